@@ -1,0 +1,151 @@
+"""PDQP as a CVXPY solver: ``problem.solve(solver="PDQP")``."""
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import cvxpy.settings as keys
+import numpy as np
+from cvxpy.error import SolverError
+from cvxpy.reductions.solution import Solution, failure_solution
+from cvxpy.reductions.solvers import utilities
+from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+
+from .registration import register_with_cvxpy
+
+if TYPE_CHECKING:
+    from .rapdhg.result import Result
+
+_STATUSES = {
+    "optimal": keys.OPTIMAL,
+    "infeasible": keys.INFEASIBLE,
+    "unbounded": keys.UNBOUNDED,
+    "optimal_inaccurate": keys.OPTIMAL_INACCURATE,
+    "iteration_limit": keys.USER_LIMIT,
+    "time_limit": keys.USER_LIMIT,
+    "stopped": keys.USER_LIMIT,
+}
+
+_CITATION = """
+@article{lu2023rapdhg,
+  title   = {A Practical and Optimal First-Order Method for Large-Scale Convex Quadratic
+             Programming},
+  author  = {Lu, Haihao and Yang, Jinwen},
+  journal = {arXiv preprint arXiv:2311.07710},
+  year    = {2023}
+}
+"""
+
+
+class PDQP(ConicSolver):
+    """Solves the problems that CVXPY can write as a quadratic or linear program::
+
+        minimise ½x'Px + c'x   subject to   Ax = b or Ax ≤ b, row by row,  lb ≤ x ≤ ub
+
+    Use it by name, as ``solver="PDQP"``. Further keywords of ``solve`` are the fields of
+    `Settings`, and ``problem.solver_stats.extra_stats`` is the `Result`.
+    """
+
+    BOUNDED_VARIABLES = True
+
+    def name(self) -> str:
+        return "PDQP"
+
+    def import_solver(self) -> None:
+        """Nothing to import yet: CVXPY calls this merely to list its solvers."""
+
+    def supports_quad_obj(self) -> bool:
+        return True
+
+    def cite(self, data: dict[str, Any]) -> str:
+        return _CITATION
+
+    def can_solve(self, problem_form: Any) -> bool:
+        """True, or a SolverError that says why not. CVXPY asks only if PDQP was named."""
+        if super().can_solve(problem_form):
+            return True
+        if problem_form.is_mixed_integer():
+            raise SolverError("PDQP cannot solve problems with integer or boolean variables.")
+        cones = problem_form.cones(quad_obj=problem_form.has_quadratic_objective())
+        needed = sorted(cone.__name__ for cone in cones if cone not in self.SUPPORTED_CONSTRAINTS)
+        raise SolverError(
+            f"PDQP solves only quadratic and linear programs, and this problem needs cones "
+            f"({', '.join(needed)}). Constraints must be linear or piecewise linear. In the "
+            f"objective, write sum_squares(x) for norm(x)**2. Otherwise try solver='CLARABEL'."
+        )
+
+    def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        data, inverse_data = super().apply(problem)
+        if data[self.DIMS].soc:
+            raise SolverError("PDQP needs the objective as a quadratic: drop use_quad_obj=False.")
+        data["n_eq"], data["n_ineq"] = data[self.DIMS].zero, data[self.DIMS].nonneg
+        data[keys.OFFSET] = inverse_data[keys.OFFSET]
+        return data, inverse_data
+
+    def solve_via_data(
+        self,
+        data: dict[str, Any],
+        warm_start: bool,
+        verbose: bool,
+        solver_opts: dict[str, Any],
+        solver_cache: dict[str, Any] | None = None,
+    ) -> "Result":
+        # Importing CVXPY imports this module, and must not pay for the solver.
+        from .cvxpy_cache import CachedSolver
+        from .rapdhg.convexity import NotConvexError
+        from .rapdhg.settings import settings_from
+
+        options = {name: value for name, value in solver_opts.items() if name != "use_quad_obj"}
+        settings = settings_from({**options, "verbose": verbose})
+        cache = {} if solver_cache is None else solver_cache
+        if not warm_start or self.name() not in cache:
+            cache[self.name()] = CachedSolver()
+        parts = {
+            "Q": data.get(keys.P),
+            "c": data[keys.C],
+            "A": data[keys.A],
+            "b": data[keys.B],
+            "lb": data[keys.LOWER_BOUNDS],
+            "ub": data[keys.UPPER_BOUNDS],
+            "offset": data[keys.OFFSET],
+        }
+        values = _variable_values(data[keys.PARAM_PROB]) if warm_start else None
+        try:
+            return cache[self.name()].solve(parts, data["n_eq"], settings, values)
+        except NotConvexError as error:
+            raise SolverError(error.about("The matrix of the quadratic objective")) from None
+
+    def invert(self, result: "Result", inverse_data: Any) -> Solution:
+        if result.status not in _STATUSES:
+            raise SolverError(f"PDQP failed: {result.message}")
+        status = _STATUSES[result.status]
+        if status in keys.INACCURATE:
+            warnings.warn(f"PDQP: {result.message}", stacklevel=2)
+        statistics = {
+            keys.SOLVE_TIME: result.solve_time,
+            keys.SETUP_TIME: result.setup_time,
+            keys.NUM_ITERS: result.iterations,
+            keys.EXTRA_STATS: result,
+        }
+        if status == keys.UNBOUNDED:
+            return failure_solution(status, statistics)
+        constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
+        duals = utilities.get_dual_values(
+            result.y.copy(), utilities.extract_dual_value, constraints
+        )
+        if status == keys.INFEASIBLE:
+            return failure_solution(status, statistics, duals)
+        variables = {inverse_data[self.VAR_ID]: result.x.copy()}
+        return Solution(status, result.objective, variables, duals, statistics)
+
+
+def _variable_values(program: Any) -> np.ndarray:
+    """What the variables hold, from the user or from the last solve; NaN where nothing."""
+    values = np.full(program.x.size, np.nan)
+    for variable in program.variables:
+        if isinstance(value := variable.value, np.ndarray | float):
+            first = program.var_id_to_col[variable.id]
+            values[first : first + variable.size] = np.ravel(value, order="F")
+    return values
+
+
+register_with_cvxpy(PDQP())

@@ -1,0 +1,1 @@
+"""The solver proper. It imports neither CVXPY nor qpsolvers; start reading at `solver`."""

@@ -1,0 +1,47 @@
+"""The back-ends, and the choice among them. numba and CuPy are imported only when chosen."""
+
+from ..problem import Model
+from ..settings import Settings
+from .cpu import CpuBackend
+from .protocol import Backend
+from .scipy_backend import ScipyBackend
+
+# Below this, importing CuPy and compiling its kernels takes longer than a CPU takes to solve.
+_GPU_NONZEROS = 1_000_000
+
+
+class BackendUnavailableError(RuntimeError):
+    """A back-end cannot run here. The message says why."""
+
+
+def choose_backend(model: Model, settings: Settings) -> Backend:
+    """The back-end that `settings` names or, for "auto", the fastest that works."""
+    if settings.backend == "cupy":
+        return _gpu_backend(model)
+    if settings.backend != "auto" or model.nonzeros < _GPU_NONZEROS:
+        return cpu_backend(model, settings)
+    try:
+        return _gpu_backend(model)
+    except BackendUnavailableError as error:
+        backend = cpu_backend(model, settings)
+        backend.description += f" ({error})"
+        return backend
+
+
+def cpu_backend(model: Model, settings: Settings) -> CpuBackend:
+    if settings.backend == "scipy":
+        return ScipyBackend(model)
+    try:
+        from .numba_backend import NumbaBackend
+    except ImportError as error:
+        reason = f"numba cannot be imported: {error}"
+        if settings.backend == "numba":
+            raise BackendUnavailableError(f"{reason}. Install it: pip install numba") from error
+        backend = ScipyBackend(model)
+        backend.description += f" ({reason})"
+        return backend
+    return NumbaBackend(model, settings.threads)
+
+
+def _gpu_backend(model: Model) -> Backend:
+    raise BackendUnavailableError("no GPU back-end is installed")

@@ -1,0 +1,122 @@
+"""The CPU back-end on fused numba kernels."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Indices, Matrix, Vector
+from ..problem import Model
+from . import numba_kernels as kernels
+from .cpu import CpuBackend
+from .protocol import ANCHOR, AVERAGE, AX, CURRENT, Q_MIXED, QX, Entries, Statistics, X
+from .team import allowed_cores, run_team
+
+# Starting a thread costs about 1e5 multiply-adds. A block of iterations pays that once, a lone
+# product each time; these are the least shares that gain.
+_ITERATION_WORK_PER_THREAD = 60_000
+_PRODUCT_WORK_PER_THREAD = 400_000
+# What a row or a variable costs besides its entries.
+_VECTOR_WORK = 5
+# A kernel cannot see Ctrl-C, so it returns after about this much work per thread.
+_UNINTERRUPTED_WORK = 10**8
+# Python's share of a check, spread over a block of iterations.
+_OVERHEAD = 3000
+
+
+def _split_rows(matrix: Matrix, parts: int) -> Indices:
+    """Boundaries of `parts` runs of rows with equal work."""
+    if parts == 1:
+        return np.array([0, matrix.shape[0]])
+    work = matrix.indptr + _VECTOR_WORK * np.arange(matrix.indptr.size)
+    return np.searchsorted(work, np.arange(parts + 1) * work[-1] // parts)
+
+
+class NumbaOperator:
+    def __init__(self, matrix: Matrix, threads: int) -> None:
+        unsigned = f"u{matrix.indices.itemsize}"
+        self.arrays = matrix.indptr.view(unsigned), matrix.indices.view(unsigned), matrix.data
+        self._m, self._n = matrix.shape
+        self._threads = max(1, min(threads, matrix.data.size // _PRODUCT_WORK_PER_THREAD))
+        self._cuts = _split_rows(matrix, self._threads).tolist()
+
+    def times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
+        out = np.empty(self._m)
+        self._multiply(False, int(entries), vector, [out] * self._threads)
+        return out
+
+    def transposed_times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
+        out, *others = parts = [np.zeros(self._n) for _ in range(self._threads)]
+        self._multiply(True, int(entries), vector, parts)
+        for part in others:
+            (np.maximum if entries == Entries.MAX else np.add)(out, part, out=out)
+        return out
+
+    def _multiply(self, transposed: bool, kind: int, vector: Vector, outs: list[Vector]) -> None:
+        if self._threads == 1:
+            kernels.multiply(self.arrays, transposed, kind, 0, self._m, vector, outs[0])
+            return
+
+        def share(member: int, _: Any) -> None:
+            first, last = self._cuts[member : member + 2]
+            kernels.multiply(self.arrays, transposed, kind, first, last, vector, outs[member])
+
+        run_team(self._threads, share)
+
+
+class NumbaBackend(CpuBackend):
+    name = "numba"
+    A: NumbaOperator
+    Q: NumbaOperator
+
+    def __init__(self, model: Model, threads: int | None) -> None:
+        super().__init__(model)
+        work = model.nonzeros + model.A.data.size + _VECTOR_WORK * (model.n + model.m)
+        # Each thread adds a part of A'y of length n, so few entries per column feed few threads.
+        useful = min(work // _ITERATION_WORK_PER_THREAD, work // (2 * model.n))
+        self._threads = threads = threads or max(1, min(allowed_cores(), useful))
+        self.description = f"numba, {threads} thread{'s' * (threads > 1)}"
+        self.iteration_cost = _OVERHEAD + work / threads
+        self.A, self.Q = self.operator(model.A), self.operator(model.Q)
+        self._partial_Aty = np.zeros((threads, model.n))
+        variables = np.arange(threads + 1) * model.n // threads
+        cuts = np.array([_split_rows(model.A, threads), _split_rows(model.Q, threads), variables])
+        self._shares = np.array([cuts[:, t : t + 2] for t in range(threads)], dtype=np.uint64)
+
+    def operator(self, matrix: Matrix) -> NumbaOperator:
+        return NumbaOperator(matrix, self._threads)
+
+    def start(self, point: Any) -> None:
+        super().start(point)
+        self._partial_Aty[:] = self.work[Q_MIXED] = 0.0  # an interrupted block leaves them dirty
+
+    def advance(self, table: Vector, complete: Callable[[Vector], object] | None = None) -> None:
+        if complete is None:
+            length = max(1, int(_UNINTERRUPTED_WORK / self.iteration_cost))
+            for first in range(0, len(table), length):
+                self._iterate(
+                    table[first : first + length], kernels.DUAL_HALF | kernels.PRIMAL_HALF
+                )
+            return
+        for row in table[:, None]:
+            self._iterate(row, kernels.DUAL_HALF)
+            complete(self._partial_Aty[0])
+            self._iterate(row, kernels.PRIMAL_HALF)
+
+    def _iterate(self, table: Vector, halves: int) -> None:
+        problem = self.A.arrays, self.Q.arrays, bool(self.linearises_Q), self.num_equalities
+        state = self.columns, self.rows, self.column_data, self.row_data, self.work
+        team = self._partial_Aty, self._shares
+        run_team(self._threads, partial(kernels.iterate, table, halves, *problem, *state, *team))
+
+    def measure(self) -> tuple[Statistics, Statistics]:
+        return self._statistics(CURRENT), self._statistics(AVERAGE)
+
+    def _statistics(self, which: int) -> Statistics:
+        columns, rows = self.columns[which], self.rows[which]
+        columns[QX], rows[AX] = self.Q.times(columns[X]), self.A.times(columns[X])
+        return Statistics(
+            *kernels.column_statistics(columns, self.columns[ANCHOR], self.column_data),
+            *kernels.row_statistics(rows, self.rows[ANCHOR], self.row_data, self.num_equalities),
+        )

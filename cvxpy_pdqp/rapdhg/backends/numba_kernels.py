@@ -1,0 +1,280 @@
+"""The fused CPU kernels. `scipy_backend` states the same arithmetic plainly.
+
+A matrix is the tuple (indptr, indices, data). Indices are unsigned throughout, since numba tests
+every signed index for being negative, which makes a sparse product four times slower.
+"""
+
+from math import sqrt
+from typing import Any
+
+from numpy import inf
+from numpy import uint64 as unsigned
+
+from .jit import helper, kernel
+from .protocol import (
+    ATY,
+    AVERAGE,
+    AX,
+    COLUMN_SCALE,
+    COST,
+    CURRENT,
+    EXACT_DIAGONAL,
+    EXTRAPOLATED,
+    LOWER,
+    MIXED,
+    PREVIOUS,
+    Q_MIXED,
+    QX,
+    RIGHT_SIDE,
+    ROW_SCALE,
+    UPPER,
+    Entries,
+    X,
+    Y,
+    Z,
+)
+from .team import wait_for_team
+
+Array = Any
+
+# The halves of an iteration, as flags: MPI ranks exchange A'y between them.
+DUAL_HALF, PRIMAL_HALF = 1, 2
+# Which range of a member's `shares` is which.
+ROWS_OF_A, ROWS_OF_Q, VARIABLES = range(3)
+
+_SIGNED, _ABS, _SQUARE, _FOURTH_ROOT, _ONE, _MAX = map(int, Entries)
+# Long rows are walked in pieces. A piece whose columns are consecutive, as in a dense block,
+# needs no indices and vectorises.
+_PIECE = unsigned(32)
+_1, _2, _3, _4 = map(unsigned, (1, 2, 3, 4))
+
+
+@helper
+def _row_dot(indices: Array, data: Array, k: int, end: int, vector: Array) -> float:
+    total = 0.0
+    while k + _PIECE <= end:
+        first = unsigned(indices[k])
+        if indices[k + _PIECE - _1] == first + _PIECE - _1:
+            for t in range(_PIECE):
+                total += data[k + t] * vector[first + t]
+        else:
+            for t in range(k, k + _PIECE, _4):
+                total += (data[t] * vector[indices[t]] + data[t + _1] * vector[indices[t + _1]]) + (
+                    data[t + _2] * vector[indices[t + _2]] + data[t + _3] * vector[indices[t + _3]]
+                )
+        k += _PIECE
+    while k < end:
+        total += data[k] * vector[indices[k]]
+        k += _1
+    return total
+
+
+@helper
+def _add_row(indices: Array, data: Array, k: int, end: int, factor: float, out: Array) -> None:
+    while k + _PIECE <= end:
+        first = unsigned(indices[k])
+        if indices[k + _PIECE - _1] == first + _PIECE - _1:
+            for t in range(_PIECE):
+                out[first + t] += factor * data[k + t]
+        else:
+            for t in range(k, k + _PIECE):
+                out[indices[t]] += factor * data[t]
+        k += _PIECE
+    while k < end:
+        out[indices[k]] += factor * data[k]
+        k += _1
+
+
+@helper
+def _entry(kind: int, a: float) -> float:
+    if kind == _ABS:
+        return abs(a)
+    if kind == _SQUARE:
+        return a * a
+    return sqrt(sqrt(abs(a))) if kind == _FOURTH_ROOT else 1.0
+
+
+@kernel
+def multiply(
+    matrix: Any, transposed: bool, kind: int, first: int, last: int, vector: Array, out: Array
+) -> None:
+    """Rows `first` to `last` of f(M)·vector, or add their part of f(M)'·vector to `out`."""
+    indptr, indices, data = matrix
+    for i in range(unsigned(first), unsigned(last)):
+        begin, end = unsigned(indptr[i]), unsigned(indptr[i + _1])
+        if transposed:
+            factor = vector[i]
+            if factor == 0.0:
+                continue
+            if kind == _SIGNED:
+                _add_row(indices, data, begin, end, factor, out)
+            elif kind == _MAX:
+                for k in range(begin, end):
+                    out[indices[k]] = max(out[indices[k]], abs(data[k]) * factor)
+            else:
+                for k in range(begin, end):
+                    out[indices[k]] += _entry(kind, data[k]) * factor
+        else:
+            total = 0.0
+            if kind == _SIGNED:
+                total = _row_dot(indices, data, begin, end, vector)
+            elif kind == _MAX:
+                for k in range(begin, end):
+                    total = max(total, abs(data[k]) * vector[indices[k]])
+            else:
+                for k in range(begin, end):
+                    total += _entry(kind, data[k]) * vector[indices[k]]
+            out[i] = total
+
+
+@kernel
+def iterate(
+    table: Array,
+    halves: int,
+    A: Any,
+    Q: Any,
+    linearises_Q: bool,
+    num_equalities: int,
+    columns: Array,
+    rows: Array,
+    column_data: Array,
+    row_data: Array,
+    work: Array,
+    partial_Aty: Array,
+    shares: Array,
+    member: int,
+    counters: Array,
+) -> None:
+    """One member's share of a block of iterations.
+
+    A is read once per iteration: row i gives yᵢ, and is at once added to the member's own part of
+    A'y while it is in the cache, unless yᵢ is zero.
+    """
+    A_indptr, A_indices, A_data = A
+    Q_indptr, Q_indices, Q_data = Q
+    team, share, arrivals = shares.shape[0], shares[member], 0
+    first, last = share[VARIABLES, 0], share[VARIABLES, 1]
+    x_extrapolated, x_md, own_Aty = work[EXTRAPOLATED], work[MIXED], partial_Aty[member]
+
+    for step in range(table.shape[0]):
+        mixing, averaging, theta = table[step, 0], table[step, 1], table[step, 2]
+        tau, sigma = table[step, 3], table[step, 4]
+
+        if halves & DUAL_HALF:
+            for j in range(first, last):
+                x = columns[CURRENT, X, j]
+                x_extrapolated[j] = x + theta * (x - work[PREVIOUS, j])
+            if linearises_Q:
+                for j in range(first, last):
+                    mixed = (1 - mixing) * columns[AVERAGE, X, j] + mixing * columns[CURRENT, X, j]
+                    x_md[j] = 0.0 if column_data[EXACT_DIAGONAL, j] > 0 else mixed
+            arrivals += team
+            if not wait_for_team(counters, arrivals):
+                return
+
+            for i in range(share[ROWS_OF_A, 0], share[ROWS_OF_A, 1]):
+                begin, end = unsigned(A_indptr[i]), unsigned(A_indptr[i + _1])
+                Ax = _row_dot(A_indices, A_data, begin, end, x_extrapolated)
+                r = row_data[ROW_SCALE, i]
+                y = rows[CURRENT, Y, i] + sigma * r * r * (Ax - row_data[RIGHT_SIDE, i])
+                if y <= 0.0 and i >= unsigned(num_equalities):
+                    y = 0.0
+                else:
+                    _add_row(A_indices, A_data, begin, end, y, own_Aty)
+                rows[CURRENT, Y, i] = y
+                rows[AVERAGE, Y, i] += averaging * (y - rows[AVERAGE, Y, i])
+            if linearises_Q:
+                for j in range(share[ROWS_OF_Q, 0], share[ROWS_OF_Q, 1]):
+                    begin, end = unsigned(Q_indptr[j]), unsigned(Q_indptr[j + _1])
+                    work[Q_MIXED, j] = _row_dot(Q_indices, Q_data, begin, end, x_md)
+            arrivals += team
+            if not wait_for_team(counters, arrivals):
+                return
+
+            for other in range(1, team):
+                for j in range(first, last):
+                    partial_Aty[0, j] += partial_Aty[other, j]
+                    partial_Aty[other, j] = 0.0
+
+        if halves & PRIMAL_HALF:
+            for j in range(first, last):
+                Aty, x, d = partial_Aty[0, j], columns[CURRENT, X, j], column_data[COLUMN_SCALE, j]
+                gradient, length = column_data[COST, j] + Aty + work[Q_MIXED, j], tau * d * d
+                new = (x - length * gradient) / (1 + length * column_data[EXACT_DIAGONAL, j])
+                new = min(max(new, column_data[LOWER, j]), column_data[UPPER, j])
+                partial_Aty[0, j], work[PREVIOUS, j] = 0.0, x
+                columns[CURRENT, X, j], columns[CURRENT, ATY, j] = new, Aty
+                columns[AVERAGE, X, j] += averaging * (new - columns[AVERAGE, X, j])
+                columns[AVERAGE, ATY, j] += averaging * (Aty - columns[AVERAGE, ATY, j])
+
+
+@kernel
+def column_statistics(point: Array, anchor: Array, data: Array) -> tuple[float, ...]:
+    """Write z, and return the first part of `Statistics`."""
+    stationarity = gradient_size = bounded_size = xQx = cx = bound_cost = stationarity_squared = 0.0
+    distance = slope = ray_error = farkas_cost = farkas_error = 0.0
+    for j in range(unsigned(point.shape[1])):
+        x, Aty, Qx = point[X, j], point[ATY, j], point[QX, j]
+        c, lb, ub, d = data[COST, j], data[LOWER, j], data[UPPER, j], data[COLUMN_SCALE, j]
+        gradient = Qx + c + Aty
+        bound, z = lb if gradient > 0 else ub, 0.0
+        if abs(x - bound) <= abs(x):
+            z = -gradient
+            bound_cost += z * bound
+        point[Z, j] = z
+        residual = (gradient + z) * d
+        stationarity = max(stationarity, abs(gradient + z))
+        gradient_size = max(max(gradient_size, abs(Qx)), max(abs(c), abs(Aty + z)))
+        if lb > -inf or ub < inf:
+            bounded_size = max(bounded_size, abs(x))
+        xQx += x * Qx
+        cx += c * x
+        stationarity_squared += residual * residual
+
+        dx, Qdx, Atdy = x - anchor[X, j], (Qx - anchor[QX, j]) * d, Aty - anchor[ATY, j]
+        move = dx / d
+        distance += move * move
+        slope += c * dx
+        ray_error += Qdx * Qdx
+        if abs(ub if dx > 0 else lb) < inf:
+            ray_error += move * move
+        bound = lb if Atdy > 0 else ub
+        if abs(bound) < inf:
+            farkas_cost -= Atdy * bound
+        else:
+            farkas_error += Atdy * d * Atdy * d
+    return (
+        stationarity,
+        gradient_size,
+        bounded_size,
+        xQx,
+        cx,
+        bound_cost,
+        stationarity_squared,
+        distance,
+        slope,
+        ray_error,
+        farkas_cost,
+        farkas_error,
+    )
+
+
+@kernel
+def row_statistics(point: Array, anchor: Array, data: Array, equalities: int) -> tuple[float, ...]:
+    """The second part of `Statistics`."""
+    violation = size = by = violation_squared = distance = ray_error = 0.0
+    farkas_cost = farkas_error = 0.0
+    for i in range(unsigned(point.shape[1])):
+        y, Ax, b, r = point[Y, i], point[AX, i], data[RIGHT_SIDE, i], data[ROW_SCALE, i]
+        excess, dy, Adx = Ax - b, y - anchor[Y, i], (Ax - anchor[AX, i]) * r
+        move = dy / r
+        if i >= unsigned(equalities):
+            excess, Adx = max(excess, 0.0), max(Adx, 0.0)
+            farkas_error += min(move, 0.0) * move
+        violation, size = max(violation, abs(excess)), max(size, abs(Ax))
+        by += b * y
+        violation_squared += excess * r * excess * r
+        distance += move * move
+        ray_error += Adx * Adx
+        farkas_cost += b * dy
+    return violation, size, by, violation_squared, distance, ray_error, farkas_cost, farkas_error

@@ -1,0 +1,158 @@
+"""What the driver asks of a back-end.
+
+A back-end owns the matrices and the iterates. The driver hands it a table of coefficients for a
+block of iterations, and gets back a few scalars about the current and the averaged point. A row
+(μ, α, θ, τ, σ) of the table means, with d and r the scales of the variables and of the rows::
+
+    x_md = (1 − μ)·x̄ + μ·x
+    y⁺   = Π(y + σr²·(A(x + θ(x − x⁻)) − b))                y ≥ 0 on inequalities
+    x⁺   = Π((x − τd²·(Q·x_md + c + A'y⁺)) / (1 + τd²·q))   lb ≤ x ≤ ub
+    x̄⁺   = x̄ + α·(x⁺ − x̄),  and likewise ȳ⁺
+
+q holds the diagonal entries of Q that are taken exactly; x_md is zero where q is not.
+With μ = α = 1/β this is the paper's Algorithm 1.
+"""
+
+from abc import ABC, abstractmethod
+from enum import IntEnum
+from types import ModuleType
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ..arrays import Vector
+from ..problem import Model, Point
+
+COEFFICIENTS = ("mixing", "averaging", "extrapolation", "primal_step", "dual_step")
+
+# The layout of a back-end's arrays. kernels.cu repeats these numbers.
+CURRENT, AVERAGE, ANCHOR, BEST = range(4)  # points; the anchor is where the epoch began
+X, ATY, QX, Z = range(4)  # columns[point, ·, n]
+Y, AX = range(2)  # rows[point, ·, m]
+COST, LOWER, UPPER, EXACT_DIAGONAL, COLUMN_SCALE = range(5)  # column_data[·, n]
+RIGHT_SIDE, ROW_SCALE = range(2)  # row_data[·, m]
+PREVIOUS, EXTRAPOLATED, MIXED, Q_MIXED = range(4)  # work[·, n]
+
+
+class Statistics(NamedTuple):
+    """Reductions over one point. Δ is its difference from the anchor, and a candidate for a ray.
+
+    Maxima are in the user's units, squared norms in the scaled space. The multiplier z of a bound
+    is the part of −(Qx + c + A'y) that has the bound's sign, provided that x is no farther from
+    the bound than from zero: a distant bound would turn a small residual into a large gap.
+    """
+
+    # Over the variables: maxima, then sums.
+    stationarity: float  # |Qx + c + A'y + z|
+    gradient_size: float  # |Qx|, |c| and |A'y + z|
+    bounded_size: float  # |x| where it has a bound
+    xQx: float
+    cx: float
+    bound_cost: float  # ub'z⁺ − lb'z⁻
+    stationarity_squared: float
+    x_distance_squared: float  # Δx
+    ray_slope: float  # c'Δx
+    ray_column_error_squared: float  # QΔx, and the part of Δx that leads toward a bound
+    farkas_bound_cost: float  # bound_cost of the part of −A'Δy that bounds can take
+    farkas_column_error_squared: float  # the rest of A'Δy
+    # Over the rows: maxima, then sums.
+    violation: float
+    row_size: float  # |Ax|
+    by: float
+    violation_squared: float
+    y_distance_squared: float  # Δy
+    ray_row_error_squared: float  # the violation of AΔx ≤ 0
+    farkas_row_cost: float  # b'Δy
+    farkas_row_error_squared: float  # the negative part of Δy on inequalities
+
+
+COLUMN_STATISTICS = Statistics._fields.index("violation")
+ROW_MAXIMA = 2
+
+
+class Entries(IntEnum):
+    """What a product makes of each stored entry a."""
+
+    SIGNED = 0
+    ABS = 1
+    SQUARE = 2
+    FOURTH_ROOT = 3  # |a|^¼
+    ONE = 4
+    MAX = 5  # |a|, and a maximum takes the place of the sum; the vector must not be negative
+
+
+class Operator(Protocol):
+    """A matrix, known by its products. Scaling, norms and verification need nothing more."""
+
+    def times(self, vector: Any, entries: Entries = Entries.SIGNED) -> Any: ...
+
+    def transposed_times(self, vector: Any, entries: Entries = Entries.SIGNED) -> Any: ...
+
+
+class Backend(ABC):
+    """The bookkeeping that all back-ends share. A subclass adds the kernels."""
+
+    name: str
+    description: str
+    xp: ModuleType = np
+    A: Operator
+    Q: Operator
+    iteration_cost: float
+    """The cost of an iteration in the polish's unit, a sparse multiply-add on one CPU core."""
+
+    def __init__(self, model: Model) -> None:
+        self.num_equalities = model.num_equalities
+        self.Q_nonzeros = model.Q.data.size
+        self.linearises_Q = True
+        self.columns = self.xp.zeros((4, 4, model.n))
+        self.rows = self.xp.zeros((4, 2, model.m))
+        self.column_data = self.xp.zeros((5, model.n))
+        self.row_data = self.xp.zeros((2, model.m))
+        self.work = self.xp.zeros((4, model.n))
+
+    @abstractmethod
+    def advance(self, table: Vector) -> None:
+        """One iteration for each row of the table. A'y and A'ȳ are kept up to date."""
+
+    @abstractmethod
+    def measure(self) -> tuple[Statistics, Statistics]:
+        """Fill in Ax, Qx and z of the current and the averaged point, and reduce over both."""
+
+    def upload(self, vector: Vector) -> Any:
+        return vector
+
+    def download(self, vector: Any) -> Vector:
+        return vector.copy()
+
+    def on_host(self, operator: Operator) -> Operator:
+        """One of this back-end's operators, taking and giving NumPy vectors."""
+        return operator
+
+    def load(self, model: Model, exact_diagonal: Vector, columns: Vector, rows: Vector) -> None:
+        """Take the model's vectors, q, and the scales of the columns and of the rows."""
+        self.linearises_Q = np.count_nonzero(exact_diagonal) < self.Q_nonzeros
+        column_data = np.array([model.c, model.lb, model.ub, exact_diagonal, columns])
+        self.column_data[...] = self.upload(column_data)
+        self.row_data[...] = self.upload(np.array([model.b, rows]))
+
+    def start(self, point: Point) -> None:
+        """Make this the current, the averaged and the previous point."""
+        self.columns[CURRENT, X] = self.upload(point.x)
+        self.rows[CURRENT, Y] = self.upload(point.y)
+        self.columns[CURRENT, ATY] = self.A.transposed_times(self.rows[CURRENT, Y])
+        self.restart(CURRENT)
+
+    def restart(self, source: int) -> None:
+        """Begin an epoch at a measured point."""
+        for target in {CURRENT, AVERAGE, ANCHOR} - {source}:
+            self.copy(source, target)
+        self.work[PREVIOUS] = self.columns[source, X]
+
+    def copy(self, source: int, target: int) -> None:
+        self.columns[target] = self.columns[source]
+        self.rows[target] = self.rows[source]
+
+    def point(self, which: int) -> Point:
+        """A measured point, on the host."""
+        x, y, z = self.columns[which, X], self.rows[which, Y], self.columns[which, Z]
+        return Point(self.download(x), self.download(y), self.download(z))

@@ -1,0 +1,129 @@
+"""Proofs of infeasibility and of unboundedness.
+
+The iterates of an infeasible or unbounded problem drift along a ray. A ray from the iteration has
+a few correct digits, which proves nothing: a feasible problem with a huge solution drifts in the
+same way. So the ray is sharpened by projection, and is accepted only if each of its equations
+holds to rounding, beside the size of its own terms.
+"""
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from .arrays import Mask, Vector, dot, largest
+from .backends.protocol import Entries, Statistics
+from .problem import Model, Point
+from .ranks import Ranks
+from .termination import pressed_bounds
+from .workspace import Workspace
+
+# What an equation of a certificate may miss by, and the least margin of its strict inequality,
+# both relative to their terms.
+_EXACT, _MARGIN = 1e-12, 1e-9
+# A drift is worth sharpening when its error is below this share of its length.
+_PROMISING = 1e-3
+# Each round of sharpening drops the entries below this share of the largest, and then projects.
+_NEGLIGIBLE = (1e-7, 1e-9, 1e-9, 1e-11, 1e-11, 1e-11)
+_PROJECTION_ACCURACY = 1e-8
+
+
+def suggests_infeasible(drift: Statistics) -> bool:
+    """Whether Δy is nearly a Farkas ray."""
+    error = drift.farkas_column_error_squared + drift.farkas_row_error_squared
+    value = drift.farkas_row_cost + drift.farkas_bound_cost
+    return value < 0 and error <= _PROMISING**2 * drift.y_distance_squared
+
+
+def suggests_unbounded(drift: Statistics) -> bool:
+    """Whether Δx is nearly a feasible direction of descent without curvature."""
+    error = drift.ray_column_error_squared + drift.ray_row_error_squared
+    return drift.ray_slope < 0 and error <= _PROMISING**2 * drift.x_distance_squared
+
+
+def prove_infeasible(workspace: Workspace, y: Vector, products: int) -> Point | None:
+    """A Farkas certificate of the user's model near y, within about so many products."""
+    model, A, ranks, (d, r) = workspace.model, workspace.A, workspace.ranks, workspace.scaling
+    inequality = np.arange(model.m) >= model.num_equalities
+    held = np.zeros(model.n, dtype=bool)  # the columns on which A'y must vanish
+    for negligible in _NEGLIGIBLE:
+        size = ranks.max(largest(y / r))
+        if not 0 < size < np.inf:
+            return None
+        y = np.where(np.where(inequality, y, np.abs(y)) > negligible * size * r, y / size, 0.0)
+        Aty = A.transposed_times(y)
+        unbounded = np.isinf(pressed_bounds(model, -Aty))
+        z = np.where(unbounded, 0.0, -Aty)
+        if ranks.sum(dot(model.b, y)) + dot(z, pressed_bounds(model, z)) >= 0:
+            return None
+        if _vanishes(Aty + z, A.transposed_times(np.abs(y), Entries.ABS)):
+            ray = workspace.presolved.restore(Point(np.full(model.n, np.nan), y, z))
+            return ray if is_farkas_ray(workspace.presolved.original, ray, ranks) else None
+        held |= unbounded
+        weights = np.where(y != 0, r * r, 0.0)
+        u = _solve(workspace, weights, held, d * Aty, products, with_Q=False)
+        y = y - weights * A.times(d * u)
+    return None
+
+
+def prove_unbounded(workspace: Workspace, ray: Vector, products: int) -> Vector | None:
+    """A ray of the user's model near this one. The model must yet be shown to be feasible."""
+    model, A, Q, (d, r) = workspace.model, workspace.A, workspace.Q, workspace.scaling
+    held = np.arange(model.m) < model.num_equalities  # the rows on which A·ray must vanish
+    for negligible in _NEGLIGIBLE:
+        size = largest(ray / d)
+        if not 0 < size < np.inf:
+            return None
+        free = np.isinf(pressed_bounds(model, ray)) & (np.abs(ray) > negligible * size * d)
+        ray = np.where(free, ray / size, 0.0)
+        if dot(model.c, ray) >= 0:
+            return None
+        if is_descent_ray(workspace.presolved.original, ray, workspace.ranks):
+            return ray / largest(ray)
+        A_ray = A.times(ray)
+        held |= A_ray > 0
+        weights = np.where(held, r * r, 0.0)
+        error = d * (A.transposed_times(weights * A_ray) + Q.times(ray))
+        ray = ray - d * _solve(workspace, weights, free, error, products, with_Q=True)
+    return None
+
+
+def is_farkas_ray(model: Model, ray: Point, ranks: Ranks) -> bool:
+    """y ≥ 0 on inequalities, A'y + z = 0, and b'y + ub'z⁺ − lb'z⁻ < 0."""
+    _, y, z = ray
+    rows = np.flatnonzero(y)
+    A, b, bounds = model.A[rows], model.b[rows], pressed_bounds(model, z)
+    Aty, terms = (ranks.sum_vector(v) for v in (A.T @ y[rows], abs(A).T @ np.abs(y[rows])))
+    value = ranks.sum(dot(b, y[rows])) + dot(bounds, z)
+    size = ranks.sum(dot(np.abs(b), np.abs(y[rows]))) + dot(np.abs(bounds), np.abs(z))
+    signs_hold = all(ranks.gather(bool((y[model.num_equalities :] >= 0).all())))
+    return signs_hold and _vanishes(Aty + z, terms) and value < -_MARGIN * size
+
+
+def is_descent_ray(model: Model, ray: Vector, ranks: Ranks) -> bool:
+    """c'd < 0, Qd = 0, and d leads out of no row and no bound."""
+    size = np.abs(ray)
+    violation = np.where(np.isfinite(model.b), model.violation(model.A @ ray), 0.0)
+    return (
+        all(ranks.gather(_vanishes(violation, abs(model.A) @ size)))
+        and bool(np.isinf(pressed_bounds(model, ray)[ray != 0]).all())
+        and _vanishes(model.Q @ ray, abs(model.Q) @ size)
+        and dot(model.c, ray) < -_MARGIN * dot(np.abs(model.c), size)
+    )
+
+
+def _vanishes(residual: Vector, terms: Vector) -> bool:
+    return bool((np.abs(residual) <= _EXACT * terms).all())
+
+
+def _solve(
+    workspace: Workspace, weights: Vector, kept: Mask, rhs: Vector, products: int, *, with_Q: bool
+) -> Vector:
+    """The least u with D(A'WA + Q)D·u = rhs on the kept columns, by conjugate gradients."""
+    A, Q, d = workspace.A, workspace.Q, workspace.scaling.columns * kept
+
+    def multiply(u: Vector) -> Vector:
+        product = A.transposed_times(weights * A.times(d * u))
+        return d * (product + Q.times(d * u) if with_Q else product)
+
+    operator = LinearOperator((d.size, d.size), multiply, dtype=np.float64)
+    steps = max(1, products // len(_NEGLIGIBLE))
+    return cg(operator, rhs * kept, rtol=_PROJECTION_ACCURACY, maxiter=steps)[0]

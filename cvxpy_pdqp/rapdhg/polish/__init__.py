@@ -1,0 +1,1 @@
+"""Newton steps on the active set, from a first-order point. `polisher` decides when."""

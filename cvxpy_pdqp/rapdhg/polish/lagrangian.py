@@ -1,0 +1,172 @@
+"""The proximal method of multipliers, with semismooth Newton steps and an exact line search.
+
+Rows and bounds are stacked as Cx ≤ limits. Each round minimises the piecewise quadratic
+
+    φ(x) = ½x'Qx + c'x + ½‖x − centre‖²_ρ + ½‖Π(y + σ(Cx − limits))‖²_{1/σ}
+
+where Π clips the multipliers of inequalities at zero, and then moves the centre to x and y to
+Π(...). The terms in ρ and 1/σ keep the Newton system definite whatever the ranks of Q and of the
+active rows. See Hermans, Themelis and Patrinos, "QPALM" (2022).
+"""
+
+import os
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Vector, dot, largest
+from ..problem import Point
+from ..workspace import Workspace
+from .system import NewtonSystem
+
+E = lambda k, v: float(os.environ.get(k, v))
+# σ and 1/ρ in the equilibrated problem, in units of the primal weight.
+_FIRST_PENALTY, _WARM_PENALTY, _MOST_PENALTY = E("S0", 1e2), E("SW", 1e5), E("SM", 1e9)
+_FIRST_REACH, _MOST_REACH = E("R0", 1e4), E("RM", 1e8)
+_GROWTH = E("G", 10)
+_LEAST_GROWTH = E("GL", 1)
+_SLOW = E("TH", 0.1)
+_INNER = E("IN", 0.1)
+_RG = E("RG", 10)
+_MOST_INNER = E("MI", 200)
+
+
+class Round(NamedTuple):
+    """The end of one minimisation: the new point, its relative error, and how it moved."""
+
+    point: Point
+    error: float
+    x_move: Vector
+    y_move: Vector
+
+
+class AugmentedLagrangian:
+    def __init__(
+        self, workspace: Workspace, system: NewtonSystem, start: Point, weight: float, warm: bool
+    ) -> None:
+        model, (d, r) = workspace.model, workspace.scaling
+        self._A, self._Q, self._c, self._m = workspace.A, workspace.Q, model.c, model.m
+        self._system, self._weight, self._d = system, weight, d
+
+        fixed = model.lb == model.ub
+        upper = np.flatnonzero(model.ub < np.inf)
+        lower = np.flatnonzero((model.lb > -np.inf) & ~fixed)
+        self._bounded = np.concatenate((upper, lower))
+        self._signs = np.repeat((1.0, -1.0), (upper.size, lower.size))
+        self._scale = np.concatenate((r, 1 / d[self._bounded]))
+        self._floor = np.zeros(self._scale.size)
+        self._floor[: model.num_equalities] = -np.inf
+        self._floor[model.m : model.m + upper.size][fixed[upper]] = -np.inf
+
+        self._x = self._centre = start.x
+        y = np.concatenate((start.y, self._signs * start.z[self._bounded]))
+        self._y = np.maximum(y, self._floor)
+        # Updated by increments: recomputed, its rounding would be multiplied by σ.
+        limits = np.concatenate((model.b, model.ub[upper], -model.lb[lower]))
+        self._excess = self._C_times(start.x) - limits
+        self._slope = self._Q.times(start.x) + model.c
+
+        unit = weight * self._scale**2
+        self._sigma = (_WARM_PENALTY if warm else _FIRST_PENALTY) * unit
+        self._most_sigma = _MOST_PENALTY * unit
+        self._reach = _MOST_REACH if warm else _FIRST_REACH
+        self._rho = weight / self._reach / d**2
+        self._last_residual = np.full(self._scale.size, np.inf)
+        self._last_dual = np.inf
+        self._factorised: Vector | None = None
+        self._inner_steps = 0
+        self._evaluate()
+
+    def newton_step(self) -> tuple[float, bool]:
+        """Return the cost of the factorisation, and whether φ is now minimised well enough."""
+        weights, cost = self._sigma * (self._shifted > self._floor), 0.0
+        if self._factorised is None or not np.array_equal(weights, self._factorised):
+            h = self._rho + np.bincount(self._bounded, weights[self._m :], self._x.size)
+            cost, self._factorised = self._system.factorise(h, weights[: self._m]), weights
+        step = self._system.solve(-self._gradient)
+        Q_step, C_step = self._Q.times(step), self._C_times(step)
+        descent, curvature = dot(self._gradient, step), dot(step, Q_step + self._rho * step)
+        self._inner_steps += 1
+        if not descent < 0 < curvature:
+            if not self._gradient.any():
+                return cost, True
+            raise np.linalg.LinAlgError("the Newton step does not descend")
+        length, crossed = self._line_search(descent, curvature, C_step, weights)
+        self._x = self._x + length * step
+        self._slope += length * Q_step
+        self._excess += length * C_step
+        before = self._stationarity
+        self._evaluate()
+        outer = max(self._weight * self._primal, self._dual)
+        done = self._stationarity <= _INNER * outer or self._inner_steps >= _MOST_INNER
+        return cost, done or (
+            not crossed and (abs(length - 1) < 1e-3 or self._stationarity > before / 2)
+        )
+
+    def finish_round(self) -> Round:
+        """Move the centre and the multipliers, and tighten what converges slowly."""
+        x, y, m, d = self._x, self._multipliers, self._m, self._d
+        x_move, y_move = x - self._centre, y - self._y
+        primal_size = max(largest(x / d), largest(y / self._scale) / self._weight * 1e-6)
+        dual_size = max(largest(d * self._c), largest(d * self._slope))
+        dual = largest(d * (self._gradient - self._rho * x_move))
+        error = max(self._primal / (primal_size or 1.0), dual / (dual_size or 1.0))
+        z = np.bincount(self._bounded, self._signs * y[m:], x.size).astype(float)
+
+        residual = self._residual
+        if self._primal > 0:
+            growth = np.maximum(_GROWTH * residual / self._primal, _LEAST_GROWTH)
+            slow = residual > _SLOW * self._last_residual
+            self._sigma = np.minimum(np.where(slow, growth, 1.0) * self._sigma, self._most_sigma)
+        if self._dual > _SLOW * self._last_dual and self._reach < _MOST_REACH:
+            self._reach *= _RG
+            self._rho = self._rho / _RG
+            self._factorised = None
+        self._last_residual, self._last_dual = residual, self._dual
+        self._centre, self._y, self._inner_steps = x, y, 0
+        self._evaluate()
+        return Round(Point(x, y[:m], z), error, x_move, y_move[:m])
+
+    def soften(self) -> None:
+        """After a breakdown: make the Newton system better conditioned."""
+        self._rho = self._rho * 10
+        self._most_sigma = self._most_sigma / 10
+        self._sigma = np.minimum(self._sigma, self._most_sigma)
+        self._factorised = None
+        self._evaluate()
+
+    def _C_times(self, x: Vector) -> Vector:
+        return np.concatenate((self._A.times(x), self._signs * x[self._bounded]))
+
+    def _evaluate(self) -> None:
+        """∇φ, and the residuals in the equilibrated problem."""
+        m = self._m
+        self._shifted = self._y + self._sigma * self._excess
+        self._multipliers = y = np.maximum(self._shifted, self._floor)
+        pull = self._rho * (self._x - self._centre)
+        self._gradient = self._slope + pull + self._A.transposed_times(y[:m])
+        self._gradient += np.bincount(self._bounded, self._signs * y[m:], pull.size)
+        self._residual = np.abs(y - self._y) / self._sigma * self._scale
+        self._primal, self._dual = largest(self._residual), largest(self._d * pull)
+        self._stationarity = largest(self._d * self._gradient)
+
+    def _line_search(
+        self, descent: float, curvature: float, C_step: Vector, weights: Vector
+    ) -> tuple[float, bool]:
+        """The root of the piecewise linear derivative of φ, and whether a kink lies before it."""
+        curvature_now = curvature + dot(weights * C_step, C_step)
+        rate = self._sigma * C_step
+        # Active inequalities that are moving out, and inactive ones that are moving in.
+        turning = np.flatnonzero(((weights > 0) == (rate < 0)) & (self._floor == 0) & (rate != 0))
+        kinks = -self._shifted[turning] / rate[turning]
+        length = -descent / curvature_now
+        if not (kinks < length).any():
+            return length, False
+        order = kinks.argsort()
+        kinks, turning = kinks[order], turning[order]
+        curvatures = curvature_now + np.cumsum(rate[turning] * np.abs(C_step[turning]))
+        curvatures = np.maximum(curvatures, curvature)  # which only rounding could undercut
+        rises = np.concatenate(([curvature_now * kinks[0]], curvatures[:-1] * np.diff(kinks)))
+        slopes = descent + np.cumsum(rises)
+        last = max(int(np.searchsorted(slopes, 0.0)) - 1, 0)
+        return float(kinks[last] - slopes[last] / curvatures[last]), True

@@ -1,0 +1,81 @@
+"""The Newton system as a sparse quasi-definite matrix, factorised by qdldl."""
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+
+from ..arrays import Matrix, Vector
+from ..problem import Model
+from .fill import Fill, estimate_fill
+
+# A factorisation cannot be interrupted, so it must take no more than about a second.
+MOST_MULTIPLY_ADDS = 1.2e9
+# The cost of an entry of the factor and of a row, besides the arithmetic; and that of ordering.
+_ENTRY_COST, _ROW_COST, ORDERING_COST = 12, 60, 150
+
+
+def kkt_fill(model: Model, most_multiply_adds: float) -> Fill | None:
+    """The fill of [[Q, A'], [A, I]]."""
+    A, Q, n = model.A, model.Q, model.n
+    order, rows = np.arange(n + model.m), np.repeat(np.arange(n, n + model.m), np.diff(A.indptr))
+    i = np.concatenate((order, np.repeat(order[:n], np.diff(Q.indptr)), rows, A.indices))
+    j = np.concatenate((order, Q.indices, A.indices, rows))
+    return estimate_fill(Matrix((np.ones(i.size, dtype=bool), (i, j))), most_multiply_adds)
+
+
+class SparseSystem:
+    """[[Q + diag(h), A'], [A, −1/w]]. Rows with w = 0 are zeroed, so one ordering serves all."""
+
+    def __init__(self, model: Model, fill: Fill) -> None:
+        A, Q, n, m = model.A, model.Q, model.n, model.m
+        self.step_cost = fill.multiply_adds + _ENTRY_COST * fill.entries + _ROW_COST * (n + m)
+        self.first_cost = self.step_cost + ORDERING_COST * model.nonzeros
+        # By columns, the upper triangle is Q's lower triangle and A by rows, then the diagonal.
+        Q_rows = np.repeat(np.arange(n), np.diff(Q.indptr))
+        self._below, self._row_lengths = Q.indices < Q_rows, np.diff(A.indptr)
+        lengths = np.concatenate((np.bincount(Q_rows[self._below], minlength=n), self._row_lengths))
+        indptr = np.concatenate(([0], np.cumsum(lengths + 1)))
+        self._diagonal = indptr[1:] - 1
+        others = np.delete(np.arange(indptr[-1]), self._diagonal)
+        self._of_Q, self._of_A = np.split(others, [others.size - A.data.size])
+        indices = np.empty(indptr[-1], dtype=np.int64)
+        indices[self._diagonal] = np.arange(n + m)
+        indices[self._of_Q], indices[self._of_A] = Q.indices[self._below], A.indices
+        self._matrix = sp.csc_matrix((np.zeros(indices.size), indices, indptr), (n + m, n + m))
+        self._factor: qdldl.Solver | None = None
+        self._rhs = np.zeros(n + m)
+        self.take_values(model)
+
+    def take_values(self, model: Model) -> None:
+        """New values in the same pattern."""
+        self._A_data, self._Q_diagonal = model.A.data, model.Q.diagonal()
+        self._matrix.data[self._of_Q] = model.Q.data[self._below]
+
+    def factorise(self, h: Vector, w: Vector) -> float:
+        data, active = self._matrix.data, w > 0
+        data[self._of_A] = self._A_data * active.repeat(self._row_lengths)
+        data[self._diagonal] = np.concatenate((self._Q_diagonal + h, -1 / np.where(active, w, 1.0)))
+        try:
+            if self._factor is None:
+                self._factor = qdldl.Solver(self._matrix, upper=True)
+                return self.first_cost
+            self._factor.update(self._matrix, upper=True)
+        except (RuntimeError, ValueError) as error:
+            raise np.linalg.LinAlgError(error) from None
+        return self.step_cost
+
+    def solve(self, rhs: Vector) -> Vector:
+        assert self._factor is not None
+        self._rhs[: rhs.size] = rhs
+        return self._factor.solve(self._rhs)[: rhs.size]
+
+
+def is_positive_definite(matrix: Matrix) -> bool | None:
+    """By the signs of its pivots; None if the factor would cost too much."""
+    # Only a check, so it may not take as long as a Newton step may.
+    if estimate_fill(matrix, MOST_MULTIPLY_ADDS / 10) is None:
+        return None
+    try:
+        return bool((qdldl.Solver(sp.csc_matrix(matrix)).factors()[1] > 0).all())
+    except (RuntimeError, ValueError):
+        return False

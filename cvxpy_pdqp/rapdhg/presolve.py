@@ -1,0 +1,144 @@
+"""Presolve and its inverse.
+
+One-variable rows become bounds; empty rows and rows without a limit go; equalities are written out
+as two rows if that is asked for. No variable is removed and no entry changes.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .arrays import Indices, Matrix, Vector, stacked
+from .problem import Model, Point
+from .ranks import Ranks
+
+# Limits that conflict by less than this are taken to differ by rounding, as 3x ≤ 1 and x ≥ 1/3 may.
+_ROUNDING = 1e-13
+
+
+class RowPlan:
+    """What becomes of each row. It holds for as long as A and the set of infinite limits do."""
+
+    def __init__(self, model: Model, split_equalities: bool) -> None:
+        A = model.A
+        lengths = np.diff(A.indptr)
+        self._source, self._limited = A, np.isfinite(model.b)
+        self.empty = np.flatnonzero(self._limited & (lengths == 0))
+        self.kept = np.flatnonzero(self._limited & (lengths > 1))
+        self.kept_equalities = int(np.searchsorted(self.kept, model.num_equalities))
+        self.mirrored = self.kept[: self.kept_equalities if split_equalities else 0]
+
+        self.singles = singles = np.flatnonzero(self._limited & (lengths == 1))
+        is_equality, positive = singles < model.num_equalities, A.data[A.indptr[singles]] > 0
+        self.lower = _BoundRows(A, singles[is_equality | ~positive], -1.0)
+        self.upper = _BoundRows(A, singles[is_equality | positive], 1.0)
+
+        self.A = A if self.kept.size == model.m else A[self.kept]
+        if self.mirrored.size:
+            self.A = stacked(self.A, -A[self.mirrored])
+
+    def fits(self, model: Model) -> bool:
+        return model.A is self._source and np.array_equal(np.isfinite(model.b), self._limited)
+
+
+class _BoundRows:
+    """One-variable rows a·x ≤ β that bound from above (side = 1) or from below (side = −1)."""
+
+    def __init__(self, A: Matrix, rows: Indices, side: float) -> None:
+        self.rows, self.side = rows, side
+        self.columns, self.entries = A.indices[A.indptr[rows]], A.data[A.indptr[rows]]
+
+    def tighten(self, bound: Vector, b: Vector, ranks: Ranks) -> tuple[Vector, Indices]:
+        """The tightest bounds, and for each the one row that sets it, as a position in `rows`."""
+        if self.rows.size == 0 and ranks.size == 1:
+            return bound, self.rows
+        # With this sign, tighter is larger.
+        given, offered = -self.side * bound, -self.side * b[self.rows] / self.entries
+        tightest = given.copy()
+        np.maximum.at(tightest, self.columns, offered)
+        ranks.max_vector(tightest)
+        tight = np.flatnonzero(offered == tightest[self.columns])
+        # Ties go to the last row of the last rank.
+        claims = ranks.rank + tight / max(self.rows.size, 1)
+        winner = np.full(bound.size, -1.0)
+        np.maximum.at(winner, self.columns[tight], claims)
+        owners = tight[claims == ranks.max_vector(winner)[self.columns[tight]]]
+        return -self.side * tightest + 0.0, owners
+
+    def take_multipliers(self, owners: Indices, z: Vector, y: Vector, taken: Vector) -> None:
+        """Move each multiplier of this side from z to the row that set the bound."""
+        columns = self.columns[owners]
+        share = self.side * np.maximum(self.side * z[columns], 0.0)
+        y[self.rows[owners]] += share / self.entries[owners]
+        taken[columns] += share
+
+
+class Presolved:
+    """A model, its reduced form, and the maps of multipliers between the two."""
+
+    def __init__(self, original: Model, plan: RowPlan, ranks: Ranks) -> None:
+        self.original, self.plan, self._ranks = original, plan, ranks
+        self._lb, self._lower_owners = plan.lower.tighten(original.lb, original.b, ranks)
+        self._ub, self._upper_owners = plan.upper.tighten(original.ub, original.b, ranks)
+        self.reduced = replace(
+            original,
+            A=plan.A,
+            b=np.concatenate((original.b[plan.kept], -original.b[plan.mirrored])),
+            lb=np.minimum(self._lb, self._ub),
+            ub=self._ub,
+            num_equalities=plan.kept_equalities - plan.mirrored.size,
+        )
+
+    def reduce(self, point: Point) -> Point:
+        """A starting point of the original model as one of the reduced model, within its domain."""
+        model, (x, y, z) = self.reduced, point
+        rows, A = self.plan.singles, self.original.A
+        first = A.indptr[rows]
+        z = z + np.bincount(A.indices[first], A.data[first] * y[rows], model.n)
+        reduced_y = np.concatenate((y[self.plan.kept], -y[self.plan.mirrored]))
+        inequalities = reduced_y[model.num_equalities :]
+        np.maximum(inequalities, 0.0, out=inequalities)
+        return Point(np.clip(x, model.lb, model.ub), reduced_y, z)
+
+    def restore(self, point: Point) -> Point:
+        """A point or a Farkas ray of the reduced model as one of the original. A'y + z is kept."""
+        plan = self.plan
+        y, taken = np.zeros(self.original.m), np.zeros(self.original.n)
+        y[plan.kept] = point.y[: plan.kept.size]
+        y[plan.mirrored] -= point.y[plan.kept.size :]
+        plan.lower.take_multipliers(self._lower_owners, point.z, y, taken)
+        plan.upper.take_multipliers(self._upper_owners, point.z, y, taken)
+        return Point(point.x, y, point.z - self._ranks.sum_vector(taken))
+
+    def conflict(self) -> tuple[Point, str] | None:
+        """A Farkas ray and its cause, if a single row or a single variable is impossible."""
+        return self._impossible_row() or self._crossed_bounds()
+
+    def _impossible_row(self) -> tuple[Point, str] | None:
+        model = self.original
+        excess = np.where(np.isinf(model.b), -model.b, 0.0)
+        excess[self.plan.empty] = -model.b[self.plan.empty]
+        rows = np.flatnonzero(model.violation(excess) > _ROUNDING)
+        found = self._ranks.gather(
+            f"row {rows[0]} cannot meet its right-hand side {model.b[rows[0]]}" if rows.size else ""
+        )
+        if not any(found):
+            return None
+        y = np.zeros(model.m)
+        y[rows[:1]] = np.sign(excess[rows[:1]])
+        return Point(np.full(model.n, np.nan), y, np.zeros(model.n)), next(filter(None, found))
+
+    def _crossed_bounds(self) -> tuple[Point, str] | None:
+        lb, ub, model = self._lb, self._ub, self.original
+        crossed = lb * (1 - _ROUNDING * np.sign(lb)) > ub
+        crossed |= (lb == np.inf) | (ub == -np.inf)
+        if not crossed.any():
+            return None
+        column = int(crossed.argmax())
+        # The sum of x ≤ ub and −x ≤ −lb is 0 ≤ ub − lb < 0.
+        push = np.zeros(model.n)
+        push[column] = 1.0
+        no_rows, no_x = np.zeros(self.reduced.m), np.full(model.n, np.nan)
+        up, down = (self.restore(Point(no_x, no_rows, side * push)) for side in (1, -1))
+        cause = f"variable {column} must be at least {lb[column]} and at most {ub[column]}"
+        return Point(no_x, up.y + down.y, up.z + down.z), cause

@@ -1,0 +1,247 @@
+"""The entry points: `solve`, and `Solver` for a problem that is solved again and again."""
+
+import math
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from functools import cache
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from .arrays import Matrix, as_vector
+from .convexity import require_convex
+from .driver import Driver
+from .finish import Finisher
+from .monitor import Monitor
+from .polish.choice import SystemChoice
+from .polish.polisher import Polisher
+from .problem import Model, Point, QuadraticProgram, as_model
+from .ranks import ALONE, Ranks
+from .result import MESSAGES, Outcome, Result, Status
+from .settings import SETUP_OPTIONS, Settings, settings_from
+from .verification import Verifier
+from .workspace import Workspace
+
+
+def solve(
+    problem: QuadraticProgram,
+    settings: Settings | None = None,
+    *,
+    x0: Any = None,
+    y0: Any = None,
+    comm: Any = None,
+    **options: Any,
+) -> Result:
+    """Minimise ½x'Qx + c'x subject to Ax ≤ b and lb ≤ x ≤ ub, by rAPDHG.
+
+    Args:
+        problem: The data. They are never changed.
+        settings: The options as a record.
+        x0: A starting point.
+        y0: Starting multipliers of the rows.
+        comm: An mpi4py communicator. Each rank then passes its own rows of A and b, with the same
+            Q, c and bounds, and gets back x and the multipliers of those rows.
+        **options: Any field of `Settings`; these win over `settings`.
+
+    Raises:
+        ValueError: An option or an array is invalid, or Q is not positive semidefinite.
+    """
+    return Solver(problem, settings, comm=comm, **options).solve(x0=x0, y0=y0)
+
+
+class Solver:
+    """A `QuadraticProgram` kept ready for re-solves. The arguments are those of `solve`.
+
+    It keeps the scaling, the norms, the buffers, the symbolic factorisation, and the last
+    solution with its primal weight and active set. Use it from one thread at a time.
+
+    Attributes:
+        settings: The options that it was made with.
+    """
+
+    def __init__(
+        self,
+        problem: QuadraticProgram | Model,
+        settings: Settings | None = None,
+        *,
+        comm: Any = None,
+        **options: Any,
+    ) -> None:
+        began = perf_counter()
+        self._ranks = ranks = _ranks_of(comm)
+        self.settings = self._checked_settings(options, settings)
+        model = ranks.together(lambda: as_model(problem))
+        ranks.require_same(Q=model.Q, c=model.c, lb=model.lb, ub=model.ub)
+        with _limited_threads(self.settings):
+            require_convex(model.Q, factorise=self.settings.polish)
+        self._last: Point | None = None
+        self._set_up(model)
+        self._setup_time = perf_counter() - began
+
+    def update(
+        self,
+        *,
+        Q: Any = None,
+        c: Any = None,
+        A: Any = None,
+        b: Any = None,
+        lb: Any = None,
+        ub: Any = None,
+        offset: float | None = None,
+    ) -> None:
+        """Replace parts of the problem by others of the same shape; None keeps a part.
+
+        Raises:
+            ValueError: A part is invalid. The solver is then as it was.
+        """
+        began = perf_counter()
+        given = {"Q": Q, "c": c, "A": A, "b": b, "lb": lb, "ub": ub, "offset": offset}
+        parts = {name: part for name, part in given.items() if part is not None}
+        model = self._ranks.together(lambda: self._model.updated(**parts))
+        self._ranks.require_same(Q=model.Q, c=model.c, lb=model.lb, ub=model.ub)
+        if Q is not None:
+            with _limited_threads(self.settings):
+                require_convex(model.Q, factorise=self.settings.polish)
+        if not self._workspace.update(model):
+            self._set_up(model)
+        self._setup_time += perf_counter() - began
+
+    def solve(
+        self, settings: Settings | None = None, *, x0: Any = None, y0: Any = None, **options: Any
+    ) -> Result:
+        """Solve from x0 and y0, or else from the last solution.
+
+        `settings` and `options` hold for this call only. They cannot change what shaped the
+        set-up, such as `backend`.
+        """
+        settings = self._checked_settings(options, settings or self.settings)
+        if not settings.shares_setup(self.settings):
+            raise ValueError(f"{', '.join(SETUP_OPTIONS)} can only be set when the Solver is made")
+        start = self._ranks.together(lambda: self._start(x0, y0))
+        monitor, result = Monitor(self._workspace, settings, self._setup_time), None
+        try:
+            # Overflow is looked for where it matters, and ends in a status.
+            with np.errstate(all="ignore"), _limited_threads(settings):
+                result = self._solve(start, settings, monitor)
+        finally:
+            monitor.close(result)
+        self._setup_time = 0.0
+        if result.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.NUMERICAL_ERROR):
+            self._last, self._weight = None, None
+        else:
+            self._last = Point(result.x.copy(), result.y.copy(), result.z.copy())
+        return result
+
+    @property
+    def _model(self) -> Model:
+        return self._workspace.presolved.original
+
+    def _checked_settings(self, options: dict[str, Any], base: Settings | None) -> Settings:
+        settings = self._ranks.together(lambda: settings_from(options, base))
+        if self._ranks.size == 1:
+            return settings
+        self._ranks.require_same(**vars(replace(settings, callback=None)))
+        return replace(settings, polish=False)  # it would have to gather the active rows
+
+    def _set_up(self, model: Model) -> None:
+        self._workspace = Workspace(model, self.settings, self._ranks)
+        self._systems = SystemChoice(self._workspace)
+        self._weight: float | None = None
+
+    def _start(self, x0: Any, y0: Any) -> Point | None:
+        """The starting point in the user's model, if there is one."""
+        if x0 is None and y0 is None:
+            return self._last
+        n, m = self._model.n, self._model.m
+        x = np.zeros(n) if x0 is None else as_vector("x0", x0, n)
+        return Point(x, np.zeros(m) if y0 is None else as_vector("y0", y0, m), np.zeros(n))
+
+    def _solve(self, given: Point | None, settings: Settings, monitor: Monitor) -> Result:
+        workspace, n, m = self._workspace, self._model.n, self._model.m
+        driver = Driver(workspace, settings, self._weight or workspace.initial_weight())
+        if conflict := workspace.presolved.conflict():
+            outcome = Outcome(Status.INFEASIBLE, conflict[0], message=conflict[1])
+            return self._result(outcome, driver, 0, monitor)
+
+        start = workspace.presolved.reduce(given or Point(np.zeros(n), np.zeros(m), np.zeros(n)))
+        verifier, polisher, found = Verifier(workspace, settings), None, None
+        if settings.polish:
+            polisher = Polisher(workspace, self._systems, verifier, monitor.out_of_time)
+            if given is not None and given is self._last:
+                found = polisher.refine(start, driver.weight, 0)
+        outcome = found or driver.run(start, Finisher(workspace, verifier, polisher), monitor)
+        if outcome.status == Status.UNBOUNDED:
+            outcome = self._with_feasible_point(outcome, settings, driver, monitor)
+        elif outcome.polished and outcome.residuals is not None:
+            monitor.check(driver.iterations, outcome.residuals, driver.weight, polished=True)
+        self._weight = driver.weight
+        return self._result(outcome, driver, polisher.newton_steps if polisher else 0, monitor)
+
+    def _with_feasible_point(
+        self, outcome: Outcome, settings: Settings, driver: Driver, monitor: Monitor
+    ) -> Outcome:
+        """A ray of descent shows unboundedness only if the constraints can be met at all."""
+        n = self._model.n
+        constraints = replace(self._model, Q=Matrix((n, n)), c=np.zeros(n))
+        rest = {
+            "max_iter": settings.max_iter - driver.iterations,
+            "time_limit": monitor.seconds_left,
+        }
+        quiet = replace(settings, verbose=False, progress=False, callback=None)
+        found = Solver(constraints, quiet, comm=self._ranks.comm, **rest).solve()
+        driver.iterations += found.iterations
+        point = Point(found.x, found.y, found.z)
+        if found.status == Status.OPTIMAL:
+            return replace(outcome, point=point)
+        if found.status == Status.INFEASIBLE:
+            return Outcome(found.status, point)
+        status = (
+            Status.ITERATION_LIMIT if driver.iterations >= settings.max_iter else Status.TIME_LIMIT
+        )
+        return Outcome(status, point, message="the problem is either infeasible or unbounded")
+
+    def _result(self, outcome: Outcome, driver: Driver, steps: int, monitor: Monitor) -> Result:
+        residuals, (x, y, z) = outcome.residuals, outcome.point
+        primal, dual, gap = residuals.relative if residuals else (math.nan,) * 3
+        objective = residuals.primal_objective + self._model.offset if residuals else math.nan
+        unattained = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}
+        return Result(
+            status=outcome.status,
+            message=MESSAGES[outcome.status] + (f" ({outcome.message})" if outcome.message else ""),
+            x=x,
+            y=y,
+            z=z,
+            ray=outcome.ray,
+            objective=unattained.get(outcome.status, objective),
+            primal_residual=primal,
+            dual_residual=dual,
+            gap=gap,
+            iterations=driver.iterations,
+            restarts=driver.restarts,
+            newton_steps=steps,
+            polished=outcome.polished,
+            setup_time=self._setup_time,
+            solve_time=monitor.seconds - self._setup_time,
+            backend=self._workspace.backend.name,
+            history=tuple(monitor.history),
+        )
+
+
+def _limited_threads(settings: Settings) -> AbstractContextManager[Any]:
+    """Hold BLAS, too, to `threads`."""
+    return nullcontext() if settings.threads is None else _blas().limit(limits=settings.threads)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _ranks_of(comm: Any) -> Ranks:
+    if comm is None:
+        return ALONE
+    from .backends.mpi import MpiRanks
+
+    return MpiRanks(comm)

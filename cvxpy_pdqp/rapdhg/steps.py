@@ -1,0 +1,78 @@
+"""The step sizes and the momentum, as pure functions of scalars.
+
+In the notation of the paper's section 6, τ is the primal step and σ the dual step.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Vector
+from .backends.protocol import COEFFICIENTS
+from .settings import Settings
+
+# PDQP's distance from the largest stable step.
+_SAFETY = 0.99
+# Below this, a norm or a distance carries no information about the primal weight.
+_NEGLIGIBLE = 1e-100
+# What one restart may make of the weight when only x or only y has moved.
+_ONE_SIDED_RATIO = 10.0
+_WEIGHT_RANGE = (1e-60, 1e60)
+
+
+class Norms(NamedTuple):
+    """Upper estimates of ‖A‖ and ‖Q‖ after scaling. Q is the part that is linearised."""
+
+    A: float
+    Q: float
+
+
+def coefficients(first: int, count: int, weight: float, norms: Norms, settings: Settings) -> Vector:
+    """The table for iterations k = first, first + 1, ... of an epoch; see `COEFFICIENTS`."""
+    k = np.arange(first, first + count, dtype=np.float64)
+    table = np.empty((count, len(COEFFICIENTS)))
+    if settings.momentum:
+        beta = (k + 2) / 2
+        table[:, 0] = table[:, 1] = 1 / beta
+        table[:, 2] = k / (k + 1)
+    else:
+        beta = np.ones(count)
+        table[:, 0] = table[:, 2] = 1.0
+        table[:, 1] = 1 / (k + 1)
+    # Any positive number bounds the norm of a zero matrix, and keeps the steps finite.
+    A, Q = norms.A or 1.0, norms.Q
+    if settings.step_rule == "theorem":
+        K = settings.restart_period
+        table[:, 3] = (k + 1) / (2 * (Q + K * A))
+        table[:, 4] = (k + 1) / (2 * K * A)
+    else:
+        # The paper takes the lesser of this and (1 + 1/k)·η[k−1], which is never the lesser.
+        curvature = Q / weight
+        step = _SAFETY * 2 * beta / (curvature + np.hypot(2 * beta * A, curvature))
+        table[:, 3] = step / weight
+        table[:, 4] = step * weight
+    return table
+
+
+def initial_weight(cost_norm: float, limit_norm: float) -> float:
+    """ω = ‖c‖/‖b‖, on the scaled data."""
+    return cost_norm / limit_norm if min(cost_norm, limit_norm) > _NEGLIGIBLE else 1.0
+
+
+def updated_weight(weight: float, x_distance: float, y_distance: float, smoothing: float) -> float:
+    """Move log ω toward log(Δy/Δx), the distances being those travelled in the last epoch.
+
+    Where one of them is zero the paper keeps ω. But then the other side is travelling alone,
+    perhaps toward a distant bound, and should take longer steps.
+    """
+    if max(x_distance, y_distance) <= _NEGLIGIBLE:
+        return weight
+    if x_distance <= _NEGLIGIBLE:
+        estimate = weight * _ONE_SIDED_RATIO
+    elif y_distance <= _NEGLIGIBLE:
+        estimate = weight / _ONE_SIDED_RATIO
+    else:
+        estimate = y_distance / x_distance
+    smoothed = math.exp(smoothing * math.log(estimate) + (1 - smoothing) * math.log(weight))
+    return min(max(smoothed, _WEIGHT_RANGE[0]), _WEIGHT_RANGE[1])
