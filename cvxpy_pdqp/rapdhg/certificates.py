@@ -39,11 +39,15 @@ def suggests_unbounded(drift: Statistics) -> bool:
     return drift.ray_slope < 0 and error <= _PROMISING**2 * drift.x_distance_squared
 
 
-def prove_infeasible(workspace: Workspace, y: Vector, products: int) -> Point | None:
-    """A Farkas certificate of the user's model near y, within about so many products."""
+def prove_infeasible(workspace: Workspace, x: Vector, y: Vector, products: int) -> Point | None:
+    """A Farkas certificate of the user's model near y, within about so many products.
+
+    A conflict that is mere rounding beside the iterate x, as of 1e-17 written for 0, is none.
+    """
     model, A, ranks, (d, r) = workspace.model, workspace.A, workspace.ranks, workspace.scaling
     inequality = np.arange(model.m) >= model.num_equalities
     held = np.zeros(model.n, dtype=bool)  # the columns on which A'y must vanish
+    rounding = _EXACT * float(np.abs(x / d).mean())
     for negligible in _NEGLIGIBLE:
         size = ranks.max(largest(y / r))
         if not 0 < size < np.inf:
@@ -52,7 +56,7 @@ def prove_infeasible(workspace: Workspace, y: Vector, products: int) -> Point | 
         Aty = A.transposed_times(y)
         unbounded = np.isinf(pressed_bounds(model, -Aty))
         z = np.where(unbounded, 0.0, -Aty)
-        if ranks.sum(dot(model.b, y)) + dot(z, pressed_bounds(model, z)) >= 0:
+        if ranks.sum(dot(model.b, y)) + dot(z, pressed_bounds(model, z)) >= -rounding:
             return None
         if _vanishes(Aty + z, A.transposed_times(np.abs(y), Entries.ABS)):
             ray = workspace.presolved.restore(Point(np.full(model.n, np.nan), y, z))

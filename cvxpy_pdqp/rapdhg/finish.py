@@ -69,7 +69,7 @@ class Finisher:
             if certificates.suggests_infeasible(drift):
                 self._next_ray = _RAY_GROWTH * iterations
                 move = point(which).y - point(ANCHOR).y
-                if farkas := certificates.prove_infeasible(workspace, move, products):
+                if farkas := certificates.prove_infeasible(workspace, point(which).x, move, products):
                     return Outcome(Status.INFEASIBLE, farkas)
             if certificates.suggests_unbounded(drift):
                 self._next_ray = _RAY_GROWTH * iterations

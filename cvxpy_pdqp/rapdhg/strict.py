@@ -23,6 +23,8 @@ from .workspace import Workspace
 _FLOOR = 1e-3
 # Rounding in the larger entries of x reaches the smaller ones; the floor must stay above that.
 _ROUNDING_SHARE = 1e-5
+# A limit this far below the typical x is a zero that rounding has touched.
+_NOISE = 1e-12
 
 
 class StrictTest:
@@ -39,12 +41,7 @@ class StrictTest:
             curved = curvature > 0
             sizes += [model.lb / d, model.ub / d, cost[curved] / curvature[curved]]
         stated = np.abs(np.concatenate(sizes))
-        logs = np.log(stated[(stated > 0) & (stated < np.inf)])
-        parts = ranks.gather((logs.size, float(logs.sum()), float(logs.min(initial=np.inf))))
-        counts, totals, minima = zip(*parts, strict=True)
-        self._stated_sizes = (
-            (math.exp(min(minima)), math.exp(sum(totals) / sum(counts))) if any(counts) else None
-        )
+        self._stated = stated[(stated > 0) & (stated < np.inf)]
 
     def typical_sizes(self, x: Vector, y: Vector) -> tuple[float, float]:
         """The sizes of a variable and of a multiplier in the equilibrated problem; never zero.
@@ -53,7 +50,12 @@ class StrictTest:
         """
         ranks, (d, r) = self._workspace.ranks, self._workspace.scaling
         mean = float(np.abs(x / d).sum()) / x.size
-        least, usual = self._stated_sizes or (1.0, 1.0)
+        logs = np.log(self._stated[self._stated > _NOISE * mean])
+        parts = ranks.gather((logs.size, float(logs.sum()), float(logs.min(initial=np.inf))))
+        counts, totals, minima = zip(*parts, strict=True)
+        least = usual = 1.0
+        if any(counts):
+            least, usual = math.exp(min(minima)), math.exp(sum(totals) / sum(counts))
         primal = min(max(mean, least), usual) + _ROUNDING_SHARE * mean
         mean_y = ranks.sum(float(np.abs(y / r).sum())) / max(ranks.sum(y.size), 1)
         return primal, max(mean_y, self._least_cost, self._curvature * primal) or 1.0

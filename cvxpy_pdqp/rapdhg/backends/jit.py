@@ -13,10 +13,15 @@ import numba
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def helper(function: Callable[..., Any]) -> Any:
-    """Compile a part of a kernel. Its sums may be reordered, which lets them vectorise."""
-    flags = {"contract", "reassoc", "nsz"}
-    return numba.njit(fastmath=flags, no_cpython_wrapper=True, **_OPTIONS)(function)
+def _part(fastmath: set[str], inline: bool) -> Any:
+    return numba.njit(fastmath=fastmath, forceinline=inline, no_cpython_wrapper=True, **_OPTIONS)
+
+
+# Parts of kernels. A call costs more than a short row, so most are inlined.
+helper = _part({"contract"}, inline=True)
+shared_helper = _part({"contract"}, inline=False)
+# Its sums may be reordered. Not for indexed loops, which would be compiled to slow gathers.
+vectorised_helper = _part({"contract", "reassoc", "nsz"}, inline=True)
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -10,7 +10,7 @@ from typing import Any
 from numpy import inf
 from numpy import uint64 as unsigned
 
-from .jit import helper, kernel
+from .jit import helper, kernel, shared_helper, vectorised_helper
 from .protocol import (
     ATY,
     AVERAGE,
@@ -45,44 +45,83 @@ ROWS_OF_A, ROWS_OF_Q, VARIABLES = range(3)
 _SIGNED, _ABS, _SQUARE, _FOURTH_ROOT, _ONE, _MAX = map(int, Entries)
 # Long rows are walked in pieces. A piece whose columns are consecutive, as in a dense block,
 # needs no indices and vectorises.
-_PIECE = unsigned(32)
-_1, _2, _3, _4 = map(unsigned, (1, 2, 3, 4))
+_PIECE, _LAST = unsigned(16), unsigned(15)
+# The entries in a tile, on average.
+_TILE = 1000
+_0, _1, _2, _3, _4 = map(unsigned, range(5))
+
+
+@helper
+def _run_length(indices: Array, k: int, end: int) -> int:
+    """How many entries from k on have consecutive columns, in whole pieces."""
+    first, length = unsigned(indices[k]), _0
+    if indices[end - _1] - first == end - _1 - k:
+        return end - k
+    while k + length + _PIECE <= end and indices[k + length + _LAST] == first + length + _LAST:
+        length += _PIECE
+    return length
+
+
+@vectorised_helper
+def _dense_dot(data: Array, k: int, vector: Array, first: int, length: int) -> float:
+    total = 0.0
+    for t in range(length):
+        total += data[k + t] * vector[first + t]
+    return total
 
 
 @helper
 def _row_dot(indices: Array, data: Array, k: int, end: int, vector: Array) -> float:
-    total = 0.0
+    total = second = third = fourth = 0.0
     while k + _PIECE <= end:
-        first = unsigned(indices[k])
-        if indices[k + _PIECE - _1] == first + _PIECE - _1:
-            for t in range(_PIECE):
-                total += data[k + t] * vector[first + t]
-        else:
-            for t in range(k, k + _PIECE, _4):
-                total += (data[t] * vector[indices[t]] + data[t + _1] * vector[indices[t + _1]]) + (
-                    data[t + _2] * vector[indices[t + _2]] + data[t + _3] * vector[indices[t + _3]]
-                )
-        k += _PIECE
+        length = _run_length(indices, k, end)
+        if length > _0:
+            total += _dense_dot(data, k, vector, unsigned(indices[k]), length)
+            k += length
+            continue
+        for _ in range(_PIECE // _4):  # four sums, so that no addition waits for the last
+            total += data[k] * vector[indices[k]]
+            second += data[k + _1] * vector[indices[k + _1]]
+            third += data[k + _2] * vector[indices[k + _2]]
+            fourth += data[k + _3] * vector[indices[k + _3]]
+            k += _4
     while k < end:
         total += data[k] * vector[indices[k]]
         k += _1
-    return total
+    return (total + second) + (third + fourth)
 
 
 @helper
 def _add_row(indices: Array, data: Array, k: int, end: int, factor: float, out: Array) -> None:
     while k + _PIECE <= end:
-        first = unsigned(indices[k])
-        if indices[k + _PIECE - _1] == first + _PIECE - _1:
-            for t in range(_PIECE):
+        length = _run_length(indices, k, end)
+        if length > _0:
+            first = unsigned(indices[k])
+            for t in range(length):
                 out[first + t] += factor * data[k + t]
-        else:
-            for t in range(k, k + _PIECE):
-                out[indices[t]] += factor * data[t]
-        k += _PIECE
+            k += length
+            continue
+        for _ in range(_PIECE):
+            out[indices[k]] += factor * data[k]
+            k += _1
     while k < end:
         out[indices[k]] += factor * data[k]
         k += _1
+
+
+@shared_helper
+def _multiply_rows(matrix: Any, first: int, last: int, vector: Array, out: Array) -> None:
+    indptr, indices, data = matrix
+    for i in range(first, last):
+        out[i] = _row_dot(indices, data, unsigned(indptr[i]), unsigned(indptr[i + _1]), vector)
+
+
+@shared_helper
+def _add_rows(matrix: Any, first: int, last: int, factors: Array, out: Array) -> None:
+    indptr, indices, data = matrix
+    for i in range(first, last):
+        if factors[i] != 0.0:
+            _add_row(indices, data, unsigned(indptr[i]), unsigned(indptr[i + _1]), factors[i], out)
 
 
 @helper
@@ -99,31 +138,28 @@ def multiply(
     matrix: Any, transposed: bool, kind: int, first: int, last: int, vector: Array, out: Array
 ) -> None:
     """Rows `first` to `last` of f(M)·vector, or add their part of f(M)'·vector to `out`."""
+    if kind == _SIGNED:
+        if transposed:
+            _add_rows(matrix, unsigned(first), unsigned(last), vector, out)
+        else:
+            _multiply_rows(matrix, unsigned(first), unsigned(last), vector, out)
+        return
     indptr, indices, data = matrix
     for i in range(unsigned(first), unsigned(last)):
-        begin, end = unsigned(indptr[i]), unsigned(indptr[i + _1])
-        if transposed:
-            factor = vector[i]
-            if factor == 0.0:
-                continue
-            if kind == _SIGNED:
-                _add_row(indices, data, begin, end, factor, out)
-            elif kind == _MAX:
-                for k in range(begin, end):
-                    out[indices[k]] = max(out[indices[k]], abs(data[k]) * factor)
-            else:
-                for k in range(begin, end):
-                    out[indices[k]] += _entry(kind, data[k]) * factor
+        begin, end, total = unsigned(indptr[i]), unsigned(indptr[i + _1]), 0.0
+        if transposed and kind == _MAX:
+            for k in range(begin, end):
+                out[indices[k]] = max(out[indices[k]], abs(data[k]) * vector[i])
+        elif transposed:
+            for k in range(begin, end):
+                out[indices[k]] += _entry(kind, data[k]) * vector[i]
+        elif kind == _MAX:
+            for k in range(begin, end):
+                total = max(total, abs(data[k]) * vector[indices[k]])
+            out[i] = total
         else:
-            total = 0.0
-            if kind == _SIGNED:
-                total = _row_dot(indices, data, begin, end, vector)
-            elif kind == _MAX:
-                for k in range(begin, end):
-                    total = max(total, abs(data[k]) * vector[indices[k]])
-            else:
-                for k in range(begin, end):
-                    total += _entry(kind, data[k]) * vector[indices[k]]
+            for k in range(begin, end):
+                total += _entry(kind, data[k]) * vector[indices[k]]
             out[i] = total
 
 
@@ -147,11 +183,11 @@ def iterate(
 ) -> None:
     """One member's share of a block of iterations.
 
-    A is read once per iteration: row i gives yᵢ, and is at once added to the member's own part of
-    A'y while it is in the cache, unless yᵢ is zero.
+    A is read once per iteration: a tile of rows gives its part of y, and is added to the member's
+    own part of A'y while it is still in the cache.
     """
-    A_indptr, A_indices, A_data = A
-    Q_indptr, Q_indices, Q_data = Q
+    y, y_bar, Ax = rows[CURRENT, Y], rows[AVERAGE, Y], rows[CURRENT, AX]
+    equalities, tile = unsigned(num_equalities), unsigned(1 + _TILE * y.size // (1 + A[2].size))
     team, share, arrivals = shares.shape[0], shares[member], 0
     first, last = share[VARIABLES, 0], share[VARIABLES, 1]
     x_extrapolated, x_md, own_Aty = work[EXTRAPOLATED], work[MIXED], partial_Aty[member]
@@ -172,21 +208,18 @@ def iterate(
             if not wait_for_team(counters, arrivals):
                 return
 
-            for i in range(share[ROWS_OF_A, 0], share[ROWS_OF_A, 1]):
-                begin, end = unsigned(A_indptr[i]), unsigned(A_indptr[i + _1])
-                Ax = _row_dot(A_indices, A_data, begin, end, x_extrapolated)
-                r = row_data[ROW_SCALE, i]
-                y = rows[CURRENT, Y, i] + sigma * r * r * (Ax - row_data[RIGHT_SIDE, i])
-                if y <= 0.0 and i >= unsigned(num_equalities):
-                    y = 0.0
-                else:
-                    _add_row(A_indices, A_data, begin, end, y, own_Aty)
-                rows[CURRENT, Y, i] = y
-                rows[AVERAGE, Y, i] += averaging * (y - rows[AVERAGE, Y, i])
+            top, bottom = share[ROWS_OF_A, 0], share[ROWS_OF_A, 1]
+            while top < bottom:
+                end = min(top + tile, bottom)
+                _multiply_rows(A, top, end, x_extrapolated, Ax)
+                for i in range(top, end):
+                    r, floor = row_data[ROW_SCALE, i], -inf if i < equalities else 0.0
+                    y[i] = max(y[i] + sigma * r * r * (Ax[i] - row_data[RIGHT_SIDE, i]), floor)
+                    y_bar[i] += averaging * (y[i] - y_bar[i])
+                _add_rows(A, top, end, y, own_Aty)
+                top = end
             if linearises_Q:
-                for j in range(share[ROWS_OF_Q, 0], share[ROWS_OF_Q, 1]):
-                    begin, end = unsigned(Q_indptr[j]), unsigned(Q_indptr[j + _1])
-                    work[Q_MIXED, j] = _row_dot(Q_indices, Q_data, begin, end, x_md)
+                _multiply_rows(Q, share[ROWS_OF_Q, 0], share[ROWS_OF_Q, 1], x_md, work[Q_MIXED])
             arrivals += team
             if not wait_for_team(counters, arrivals):
                 return

@@ -146,7 +146,7 @@ class Polisher:
 
     def _try_rays(self, end: Round) -> Outcome | None:
         self._spent += self._step_cost
-        if farkas := prove_infeasible(self._workspace, end.y_move, _RAY_PRODUCTS):
+        if farkas := prove_infeasible(self._workspace, end.point.x, end.y_move, _RAY_PRODUCTS):
             return Outcome(Status.INFEASIBLE, farkas, polished=True)
         ray = prove_unbounded(self._workspace, end.x_move, _RAY_PRODUCTS)
         return None if ray is None else Outcome(Status.UNBOUNDED, end.point, ray=ray, polished=True)
