@@ -1,6 +1,7 @@
 """The convergence plot."""
 
 from collections.abc import Mapping, Sequence
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, Literal
 
 from .rapdhg.result import Result
@@ -32,12 +33,7 @@ def plot_convergence(
     named = _by_name(results)
     if against not in _AXES:
         raise ValueError(f"against must be one of {tuple(_AXES)}, not {against!r}")
-    try:
-        from matplotlib import pyplot
-    except ImportError as error:
-        raise ImportError("plots need matplotlib: pip install 'cvxpy-pdqp[plot]'") from error
-
-    figure, panels = pyplot.subplots(
+    figure, panels = require_matplotlib().subplots(
         1, 3, figsize=(11, 3.8), sharex=True, sharey=True, layout="constrained"
     )
     for panel, (field, title) in zip(panels, _PANELS.items(), strict=True):
@@ -59,6 +55,15 @@ def plot_convergence(
     if path is not None:
         figure.savefig(path, dpi=130)
     return figure
+
+
+def require_matplotlib() -> ModuleType:
+    """pyplot, or an ImportError with the command that installs it."""
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError("plots need matplotlib: pip install 'cvxpy-pdqp[plot]'") from error
+    return pyplot
 
 
 def _by_name(results: Any) -> Mapping[str, Result]:

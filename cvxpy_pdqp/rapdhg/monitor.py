@@ -18,6 +18,7 @@ class Monitor:
         self._settings, self._offset = settings, workspace.model.offset
         self._ranks: Ranks = workspace.ranks
         self._began = perf_counter() - setup_time
+        self._any_callback = any(self._ranks.gather(settings.callback is not None))
         self.history: list[Check] = []
         self._displays: list[Log | ProgressBar] = []
         if self._ranks.rank == 0 and settings.verbose:
@@ -53,9 +54,10 @@ class Monitor:
         for display in self._displays:
             display.show(check)
         callback, ranks = self._settings.callback, self._ranks
-        stop = ranks.together(lambda: callback is not None and bool(callback(check)))
-        if any(ranks.gather(stop)):
-            return Status.STOPPED
+        if self._any_callback:
+            stop = ranks.together(lambda: callback is not None and bool(callback(check)))
+            if any(ranks.gather(stop)):
+                return Status.STOPPED
         if iteration >= self._settings.max_iter:
             return Status.ITERATION_LIMIT
         return Status.TIME_LIMIT if self.out_of_time() else None

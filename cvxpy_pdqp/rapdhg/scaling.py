@@ -73,12 +73,19 @@ def _balance(backend: Backend, model: Model) -> tuple[Any, Any]:
     def ratio(count: Any, total: Any) -> Any:
         return xp.where(total > 0, count, 1.0) / xp.where(total > 0, total, 1.0)
 
-    roots = [np.abs(model.c) ** 0.25, np.abs(model.Q.diagonal()) ** 0.125]
-    extra_rows = [(backend.upload(row), np.count_nonzero(row)) for row in roots if row.any()]
+    import os
     d = backend.upload(np.ones(model.n))  # fourth roots of the scales, until the end
     row_counts = A.times(d, Entries.ONE)
     column_counts = A.transposed_times(backend.upload(np.ones(model.m)), Entries.ONE)
-    column_counts = column_counts + backend.upload(np.count_nonzero(roots, axis=0).astype(float))
+    roots = [np.abs(model.c) ** 0.25, np.abs(model.Q.diagonal()) ** 0.125]
+    extra_rows = []
+    counts = column_counts
+    for root, share in zip(roots, (float(os.environ.get("LC", 0)), float(os.environ.get("LQ", 0)))):
+        if root.any():
+            root = backend.upload(root)
+            votes = (root > 0) * (1 + share * counts)
+            extra_rows.append((votes * root, float(votes.sum())))
+            column_counts = column_counts + votes
     extra_scale = 1.0
     for _ in range(_BALANCING_PASSES):
         r = ratio(row_counts, A.times(d, Entries.FOURTH_ROOT))

@@ -114,10 +114,13 @@ def settings_from(options: Mapping[str, Any], base: Settings | None = None) -> S
     values = dict(vars(base)) if base is not None else {}
     for name, value in sorted(options.items(), key=lambda option: option[0] not in ALIASES):
         if name not in ALIASES and name not in _RULES:
-            nearest = difflib.get_close_matches(name.lower(), [*_RULES, *ALIASES], 1, 0.0)[0]
-            raise ValueError(f"unknown option {name!r}; did you mean {nearest!r}?")
+            raise ValueError(f"unknown option {name!r}; did you mean {nearest_option(name)!r}?")
         values.update(dict.fromkeys(ALIASES.get(name, (name,)), value))
     return Settings(**values)
+
+
+def nearest_option(name: str) -> str:
+    return difflib.get_close_matches(name.lower(), [*_RULES, *ALIASES], 1, 0.0)[0]
 
 
 _Rule = tuple[Callable[[Any], bool], str, Callable[[Any], Any]]

@@ -120,6 +120,7 @@ class Solver:
         if not settings.shares_setup(self.settings):
             raise ValueError(f"{', '.join(SETUP_OPTIONS)} can only be set when the Solver is made")
         start = self._ranks.together(lambda: self._start(x0, y0))
+        self._ranks.require_same(x0=start and start.x)
         monitor, result = Monitor(self._workspace, settings, self._setup_time), None
         try:
             # Overflow is looked for where it matters, and ends in a status.

@@ -19,6 +19,7 @@ _NEGLIGIBLE = 1e-100
 # What one restart may make of the weight when only x or only y has moved.
 _ONE_SIDED_RATIO = 10.0
 _WEIGHT_RANGE = (1e-60, 1e60)
+_ROUNDING = 1e-12
 
 
 class Norms(NamedTuple):
@@ -55,8 +56,10 @@ def coefficients(first: int, count: int, weight: float, norms: Norms, settings: 
     return table
 
 
-def initial_weight(cost_norm: float, limit_norm: float) -> float:
-    """ω = ‖c‖/‖b‖, on the scaled data."""
+def initial_weight(cost_norm: float, limit_norm: float, bound_norm: float) -> float:
+    """ω = ‖c‖/‖b‖, on the scaled data. Where b is zero but for rounding, the bounds stand in."""
+    if limit_norm <= _ROUNDING * bound_norm:
+        limit_norm = bound_norm
     return cost_norm / limit_norm if min(cost_norm, limit_norm) > _NEGLIGIBLE else 1.0
 
 

@@ -34,15 +34,19 @@ class Verdict(NamedTuple):
 class Verifier:
     def __init__(self, workspace: Workspace, settings: Settings) -> None:
         self._workspace, self._settings = workspace, settings
+        self.tolerance = settings.tolerance
         self._strict = StrictTest(workspace, settings.tolerance)
 
     def verify(self, point: Point, *, polished: bool = False) -> Verdict:
         """Judge a point of the reduced model by the chosen criterion."""
-        is_strict, strict_excess = self._settings.criterion == "strict", 0.0
-        if is_strict or polished:
-            point, excess = self._strict.snap_and_judge(point)
-            strict_excess = excess if is_strict else 0.0
-        return self.by_paper(point)._replace(strict_excess=strict_excess)
+        if self._settings.criterion == "strict":
+            snapped, excess = self._strict.snap_and_judge(point)
+            return self.by_paper(snapped)._replace(strict_excess=excess)
+        verdict = self.by_paper(point)
+        if polished and verdict.optimal:  # exact zeros are welcome, if they pass too
+            exact = self.by_paper(self._strict.snap_and_judge(point)[0])
+            return exact if exact.optimal else verdict
+        return verdict
 
     def by_paper(self, point: Point) -> Verdict:
         """Judge a point of the reduced model, as it stands, by the paper's test alone."""

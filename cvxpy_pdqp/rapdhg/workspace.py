@@ -6,7 +6,7 @@ import numpy as np
 
 from .arrays import Matrix, Vector, dot, same_pattern
 from .backends import choose_backend
-from .backends.protocol import Backend
+from .backends.protocol import Backend, Entries
 from .presolve import Presolved, RowPlan
 from .problem import Model, coupled_variables
 from .ranks import Ranks
@@ -73,6 +73,11 @@ class Workspace:
         return np.where(exact, np.maximum(self.Q_diagonal, 0.0), 0.0)
 
     @cached_property
+    def occurrences(self) -> Vector:
+        """In how many rows each variable occurs."""
+        return self.A.transposed_times(np.ones(self.model.m), Entries.ONE)
+
+    @cached_property
     def norms(self) -> Norms:
         return estimate_norms(self.backend, self.scaling, self.exact_diagonal)
 
@@ -81,8 +86,12 @@ class Workspace:
         return self.ranks.max(self.presolved.original.largest_limit)
 
     def initial_weight(self) -> float:
-        c, b = self.model.c * self.scaling.columns, self.model.b * self.scaling.rows
-        return initial_weight(dot(c, c) ** 0.5, self.ranks.sum(dot(b, b)) ** 0.5)
+        model, (d, r) = self.model, self.scaling
+        c, b = model.c * d, model.b * r
+        bounds = np.concatenate((model.lb / d, model.ub / d))
+        bounds = bounds[np.isfinite(bounds)]
+        squares = dot(c, c), self.ranks.sum(dot(b, b)), dot(bounds, bounds)
+        return initial_weight(*np.sqrt(squares).tolist())
 
 
 def _resembles(new: Matrix, old: Matrix) -> bool:

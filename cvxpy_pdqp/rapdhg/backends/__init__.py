@@ -3,15 +3,11 @@
 from ..problem import Model
 from ..settings import Settings
 from .cpu import CpuBackend
-from .protocol import Backend
+from .protocol import Backend, BackendUnavailableError
 from .scipy_backend import ScipyBackend
 
 # Below this, importing CuPy and compiling its kernels takes longer than a CPU takes to solve.
 _GPU_NONZEROS = 1_000_000
-
-
-class BackendUnavailableError(RuntimeError):
-    """A back-end cannot run here. The message says why."""
 
 
 def choose_backend(model: Model, settings: Settings) -> Backend:
@@ -44,4 +40,12 @@ def cpu_backend(model: Model, settings: Settings) -> CpuBackend:
 
 
 def _gpu_backend(model: Model) -> Backend:
-    raise BackendUnavailableError("no GPU back-end is installed")
+    from .cuda import require_gpu
+
+    device_name = require_gpu()
+    from .cupy_backend import CupyBackend
+
+    try:
+        return CupyBackend(model, device_name)
+    except MemoryError as error:
+        raise BackendUnavailableError(f"the GPU has too little memory: {error}") from None

@@ -3,15 +3,11 @@
 from abc import abstractmethod
 from collections.abc import Callable
 
-from ..arrays import Matrix, Vector
-from .protocol import Backend, Operator
+from ..arrays import Vector
+from .protocol import Backend
 
 
 class CpuBackend(Backend):
-    @abstractmethod
-    def operator(self, matrix: Matrix) -> Operator:
-        """Any other matrix, with this back-end's kernels."""
-
     @abstractmethod
     def advance(self, table: Vector, complete: Callable[[Vector], object] | None = None) -> None:
         """`complete`, if given, adds the other ranks' part to A'y before each primal step."""

@@ -10,7 +10,7 @@ from ..arrays import Indices, Matrix, Vector
 from ..problem import Model
 from . import numba_kernels as kernels
 from .cpu import CpuBackend
-from .protocol import ANCHOR, AVERAGE, AX, CURRENT, Q_MIXED, QX, Entries, Statistics, X
+from .protocol import ANCHOR, AVERAGE, AX, CURRENT, QX, Entries, Statistics, X
 from .team import allowed_cores, run_team
 
 # Starting a thread costs about 1e5 multiply-adds. A block of iterations pays that once, a lone
@@ -78,18 +78,15 @@ class NumbaBackend(CpuBackend):
         self._threads = threads = threads or max(1, min(allowed_cores(), useful))
         self.description = f"numba, {threads} thread{'s' * (threads > 1)}"
         self.iteration_cost = _OVERHEAD + work / threads
-        self.A, self.Q = self.operator(model.A), self.operator(model.Q)
+        self.A, self.Q = NumbaOperator(model.A, threads), NumbaOperator(model.Q, threads)
         self._partial_Aty = np.zeros((threads, model.n))
         variables = np.arange(threads + 1) * model.n // threads
         cuts = np.array([_split_rows(model.A, threads), _split_rows(model.Q, threads), variables])
         self._shares = np.array([cuts[:, t : t + 2] for t in range(threads)], dtype=np.uint64)
 
-    def operator(self, matrix: Matrix) -> NumbaOperator:
-        return NumbaOperator(matrix, self._threads)
-
-    def start(self, point: Any) -> None:
-        super().start(point)
-        self._partial_Aty[:] = self.work[Q_MIXED] = 0.0  # an interrupted block leaves them dirty
+    def load(self, model: Model, exact_diagonal: Vector, columns: Vector, rows: Vector) -> None:
+        super().load(model, exact_diagonal, columns, rows)
+        self._partial_Aty[:] = 0.0  # an interrupted block leaves it dirty
 
     def advance(self, table: Vector, complete: Callable[[Vector], object] | None = None) -> None:
         if complete is None:

@@ -10,6 +10,7 @@ from typing import Any
 from numpy import inf
 from numpy import uint64 as unsigned
 
+from .intrinsics import prefetch
 from .jit import helper, kernel, shared_helper, vectorised_helper
 from .protocol import (
     ATY,
@@ -46,8 +47,8 @@ _SIGNED, _ABS, _SQUARE, _FOURTH_ROOT, _ONE, _MAX = map(int, Entries)
 # Long rows are walked in pieces. A piece whose columns are consecutive, as in a dense block,
 # needs no indices and vectorises.
 _PIECE, _LAST = unsigned(16), unsigned(15)
-# The entries in a tile, on average.
-_TILE = 1000
+# How many entries ahead a long row asks for memory; the hardware stops at each page.
+_AHEAD, _CACHE_LINE = unsigned(512), unsigned(8)
 _0, _1, _2, _3, _4 = map(unsigned, range(5))
 
 
@@ -79,6 +80,9 @@ def _row_dot(indices: Array, data: Array, k: int, end: int, vector: Array) -> fl
             total += _dense_dot(data, k, vector, unsigned(indices[k]), length)
             k += length
             continue
+        prefetch(data, k + _AHEAD)
+        prefetch(data, k + _AHEAD + _CACHE_LINE)
+        prefetch(indices, k + _AHEAD)
         for _ in range(_PIECE // _4):  # four sums, so that no addition waits for the last
             total += data[k] * vector[indices[k]]
             second += data[k + _1] * vector[indices[k + _1]]
@@ -116,14 +120,6 @@ def _multiply_rows(matrix: Any, first: int, last: int, vector: Array, out: Array
         out[i] = _row_dot(indices, data, unsigned(indptr[i]), unsigned(indptr[i + _1]), vector)
 
 
-@shared_helper
-def _add_rows(matrix: Any, first: int, last: int, factors: Array, out: Array) -> None:
-    indptr, indices, data = matrix
-    for i in range(first, last):
-        if factors[i] != 0.0:
-            _add_row(indices, data, unsigned(indptr[i]), unsigned(indptr[i + _1]), factors[i], out)
-
-
 @helper
 def _entry(kind: int, a: float) -> float:
     if kind == _ABS:
@@ -138,16 +134,17 @@ def multiply(
     matrix: Any, transposed: bool, kind: int, first: int, last: int, vector: Array, out: Array
 ) -> None:
     """Rows `first` to `last` of f(M)·vector, or add their part of f(M)'·vector to `out`."""
-    if kind == _SIGNED:
-        if transposed:
-            _add_rows(matrix, unsigned(first), unsigned(last), vector, out)
-        else:
-            _multiply_rows(matrix, unsigned(first), unsigned(last), vector, out)
+    if kind == _SIGNED and not transposed:
+        _multiply_rows(matrix, unsigned(first), unsigned(last), vector, out)
         return
     indptr, indices, data = matrix
     for i in range(unsigned(first), unsigned(last)):
         begin, end, total = unsigned(indptr[i]), unsigned(indptr[i + _1]), 0.0
-        if transposed and kind == _MAX:
+        if transposed and vector[i] == 0.0:
+            continue
+        if kind == _SIGNED:
+            _add_row(indices, data, begin, end, vector[i], out)
+        elif transposed and kind == _MAX:
             for k in range(begin, end):
                 out[indices[k]] = max(out[indices[k]], abs(data[k]) * vector[i])
         elif transposed:
@@ -183,11 +180,10 @@ def iterate(
 ) -> None:
     """One member's share of a block of iterations.
 
-    A is read once per iteration: a tile of rows gives its part of y, and is added to the member's
-    own part of A'y while it is still in the cache.
+    A is read once per iteration: a row gives its yᵢ and, unless that is zero, is added to the
+    member's own part of A'y while it is still in the cache.
     """
-    y, y_bar, Ax = rows[CURRENT, Y], rows[AVERAGE, Y], rows[CURRENT, AX]
-    equalities, tile = unsigned(num_equalities), unsigned(1 + _TILE * y.size // (1 + A[2].size))
+    (indptr, indices, data), equalities = A, unsigned(num_equalities)
     team, share, arrivals = shares.shape[0], shares[member], 0
     first, last = share[VARIABLES, 0], share[VARIABLES, 1]
     x_extrapolated, x_md, own_Aty = work[EXTRAPOLATED], work[MIXED], partial_Aty[member]
@@ -208,16 +204,16 @@ def iterate(
             if not wait_for_team(counters, arrivals):
                 return
 
-            top, bottom = share[ROWS_OF_A, 0], share[ROWS_OF_A, 1]
-            while top < bottom:
-                end = min(top + tile, bottom)
-                _multiply_rows(A, top, end, x_extrapolated, Ax)
-                for i in range(top, end):
-                    r, floor = row_data[ROW_SCALE, i], -inf if i < equalities else 0.0
-                    y[i] = max(y[i] + sigma * r * r * (Ax[i] - row_data[RIGHT_SIDE, i]), floor)
-                    y_bar[i] += averaging * (y[i] - y_bar[i])
-                _add_rows(A, top, end, y, own_Aty)
-                top = end
+            for i in range(share[ROWS_OF_A, 0], share[ROWS_OF_A, 1]):
+                begin, end = unsigned(indptr[i]), unsigned(indptr[i + _1])
+                Ax, r = _row_dot(indices, data, begin, end, x_extrapolated), row_data[ROW_SCALE, i]
+                y = rows[CURRENT, Y, i] + sigma * r * r * (Ax - row_data[RIGHT_SIDE, i])
+                if y <= 0.0 and i >= equalities:
+                    y = 0.0
+                else:
+                    _add_row(indices, data, begin, end, y, own_Aty)
+                rows[CURRENT, Y, i] = y
+                rows[AVERAGE, Y, i] += averaging * (y - rows[AVERAGE, Y, i])
             if linearises_Q:
                 _multiply_rows(Q, share[ROWS_OF_Q, 0], share[ROWS_OF_Q, 1], x_md, work[Q_MIXED])
             arrivals += team

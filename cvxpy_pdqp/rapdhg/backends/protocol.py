@@ -25,13 +25,18 @@ from ..problem import Model, Point
 
 COEFFICIENTS = ("mixing", "averaging", "extrapolation", "primal_step", "dual_step")
 
-# The layout of a back-end's arrays. kernels.cu repeats these numbers.
+# The layout of a back-end's arrays.
 CURRENT, AVERAGE, ANCHOR, BEST = range(4)  # points; the anchor is where the epoch began
-X, ATY, QX, Z = range(4)  # columns[point, ·, n]
-Y, AX = range(2)  # rows[point, ·, m]
+COLUMN_FIELDS, ROW_FIELDS = 4, 2
+X, ATY, QX, Z = range(COLUMN_FIELDS)  # columns[point, ·, n]
+Y, AX = range(ROW_FIELDS)  # rows[point, ·, m]
 COST, LOWER, UPPER, EXACT_DIAGONAL, COLUMN_SCALE = range(5)  # column_data[·, n]
 RIGHT_SIDE, ROW_SCALE = range(2)  # row_data[·, m]
 PREVIOUS, EXTRAPOLATED, MIXED, Q_MIXED = range(4)  # work[·, n]
+
+
+class BackendUnavailableError(RuntimeError):
+    """A back-end cannot run here. The message says why."""
 
 
 class Statistics(NamedTuple):
@@ -104,8 +109,8 @@ class Backend(ABC):
         self.num_equalities = model.num_equalities
         self.Q_nonzeros = model.Q.data.size
         self.linearises_Q = True
-        self.columns = self.xp.zeros((4, 4, model.n))
-        self.rows = self.xp.zeros((4, 2, model.m))
+        self.columns = self.xp.zeros((4, COLUMN_FIELDS, model.n))
+        self.rows = self.xp.zeros((4, ROW_FIELDS, model.m))
         self.column_data = self.xp.zeros((5, model.n))
         self.row_data = self.xp.zeros((2, model.m))
         self.work = self.xp.zeros((4, model.n))
@@ -134,6 +139,7 @@ class Backend(ABC):
         column_data = np.array([model.c, model.lb, model.ub, exact_diagonal, columns])
         self.column_data[...] = self.upload(column_data)
         self.row_data[...] = self.upload(np.array([model.b, rows]))
+        self.work[Q_MIXED] = 0.0
 
     def start(self, point: Point) -> None:
         """Make this the current, the averaged and the previous point."""

@@ -51,11 +51,8 @@ class ScipyBackend(CpuBackend):
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        self.A, self.Q = self.operator(model.A), self.operator(model.Q)
+        self.A, self.Q = ScipyOperator(model.A), ScipyOperator(model.Q)
         self.iteration_cost = _OVERHEAD + 2 * model.nonzeros + 20 * (model.n + model.m)
-
-    def operator(self, matrix: Matrix) -> ScipyOperator:
-        return ScipyOperator(matrix)
 
     def advance(self, table: Vector, complete: Callable[[Vector], object] | None = None) -> None:
         c, lb, ub, q, d = self.column_data

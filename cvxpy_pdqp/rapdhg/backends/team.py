@@ -12,17 +12,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
+from .intrinsics import atomic_add, atomic_load, yield_core
 from .jit import helper
 
 # Positions in a team's counters, a cache line apart.
 _ARRIVALS, _ABANDONED = 0, 16
 _SPINS_BEFORE_YIELDING = 2000
-_YIELD = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
 
 
 def allowed_cores() -> int:
@@ -66,43 +62,12 @@ def run_team(size: int, task: Callable[[int, Any], None]) -> None:
 @helper
 def wait_for_team(counters: Any, arrivals: int) -> bool:
     """Arrive, and wait until there have been `arrivals` in all. False if the call is abandoned."""
-    _add(counters, _ARRIVALS, 1)
+    atomic_add(counters, _ARRIVALS, 1)
     spins = 0
-    while _load(counters, _ARRIVALS) < arrivals:
+    while atomic_load(counters, _ARRIVALS) < arrivals:
         spins += 1
         if spins > _SPINS_BEFORE_YIELDING:
-            if _load(counters, _ABANDONED):
+            if atomic_load(counters, _ABANDONED):
                 return False
-            _yield_core()
+            yield_core()
     return True
-
-
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.gep(array.data, [arguments[1]])
-
-
-@intrinsic
-def _add(typing: Any, counters: Any, index: Any, amount: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments)
-        return builder.atomic_rmw("add", address, arguments[2], "acq_rel")
-
-    return types.int64(counters, types.intp, types.int64), generate
-
-
-@intrinsic
-def _load(typing: Any, counters: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load_atomic(_address(context, builder, signature, arguments), "acquire", 8)
-
-    return types.int64(counters, types.intp), generate
-
-
-@intrinsic
-def _yield_core(typing: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        prototype = ir.FunctionType(ir.IntType(32), [])
-        return builder.call(cgutils.get_or_insert_function(builder.module, prototype, _YIELD), [])
-
-    return types.int32(), generate

@@ -4,7 +4,7 @@ from functools import cached_property
 
 from ..workspace import Workspace
 from .dense import DualSchur, PrimalSchur
-from .sparse import MOST_MULTIPLY_ADDS, ORDERING_COST, SparseSystem, kkt_fill
+from .sparse import MOST_MULTIPLY_ADDS, SparseSystem, kkt_fill, least_attempt_cost
 from .system import NewtonSystem
 
 # Systems are compared, and an attempt is begun, on the cost of this many Newton steps.
@@ -33,16 +33,18 @@ class SystemChoice:
             elif self._chosen is not None:
                 self._chosen = self._dense
         if self._chosen is None:
-            # Merely to estimate the sparse factor costs about as much as to order it.
-            least_sparse_cost = 2 * ORDERING_COST * model.nonzeros
-            dense_cost = attempt_cost(self._dense)
+            least_sparse_cost, dense_cost = self._least_sparse_cost, attempt_cost(self._dense)
             if min(dense_cost, least_sparse_cost) > allowance:
                 return None
             self._chosen = self._dense
-            most = min(MOST_MULTIPLY_ADDS, (dense_cost - least_sparse_cost) / _USUAL_STEPS)
-            if most > 0 and (fill := kkt_fill(model, most)):
+            most = min(MOST_MULTIPLY_ADDS, dense_cost / _USUAL_STEPS)
+            if least_sparse_cost < dense_cost and (fill := kkt_fill(model, most)):
                 self._chosen = min(self._dense, SparseSystem(model, fill), key=attempt_cost)
         return self._chosen if attempt_cost(self._chosen) <= allowance else None
+
+    @cached_property
+    def _least_sparse_cost(self) -> float:
+        return least_attempt_cost(self._workspace, _USUAL_STEPS)
 
     @cached_property
     def _dense(self) -> NewtonSystem:

@@ -7,7 +7,7 @@ from scipy.linalg.lapack import dpotrf, dpotrs
 from ..arrays import Indices, Matrix, Vector
 from ..problem import coupled_variables
 from ..workspace import Workspace
-from ..backends.protocol import Entries
+from .system import NewtonSystem
 
 # The largest Cholesky factor: 130 MB, and under a second.
 LARGEST_ORDER = 4000
@@ -19,7 +19,8 @@ _OVERHEAD = 400_000
 _CHANGING = 0.05
 # A weight that has moved by less than this is left: Newton's method loses no more than that.
 _UNCHANGED = 1e-3
-_CHUNK_ENTRIES = 2**21
+_CHUNK_ENTRIES = 2**19
+_TRANSPOSING = 10
 # Added to the diagonal, relatively, when rounding has made the matrix indefinite.
 _SHIFTS = (0.0, 1e-14, 1e-11)
 
@@ -33,11 +34,15 @@ def _cholesky_cost(order: int) -> float:
 
 
 class _GramFactor:
-    """The Cholesky factor of B + V'·diag(weights)·V. Only rows whose weight moved are added."""
+    """The Cholesky factor of B + V'·diag(weights)·V, on some of V's columns.
 
-    def __init__(self, V: Matrix, columns: Indices | None, base: Vector | None) -> None:
-        self._V, self._columns, self._base = V, columns, base
-        self._order = V.shape[1] if columns is None else columns.size
+    From one factorisation to the next, only the rows whose weight has moved are added.
+    """
+
+    def __init__(self, V: Matrix, columns: Indices, base: Vector | None) -> None:
+        self._V, self._base, self._order = V, base, columns.size
+        self._places = np.full(V.shape[1], -1, dtype=V.indices.dtype)
+        self._places[columns] = np.arange(columns.size)
         self._clear()
 
     def _clear(self) -> None:
@@ -79,18 +84,22 @@ class _GramFactor:
         return cost
 
     def _add(self, rows: Indices, roots: Vector, sign: float) -> float:
-        block = self._V[rows] if self._columns is None else self._V[rows][:, self._columns]
-        if block.data.size == 0:
+        block = self._V[rows]
+        places = self._places.take(block.indices)
+        last = int(places.max(initial=-1)) + 1
+        if last == 0:
             return 0.0
-        first, last = block.indices.min(), block.indices.max() + 1  # the rest would add zeros
-        values = block.data * roots.repeat(np.diff(block.indptr))
-        dense = Matrix((values, block.indices - first, block.indptr), (rows.size, last - first))
+        first = int(places.view(f"u{places.itemsize}").min())  # outside these, all are zero
+        block.data *= roots.repeat(np.diff(block.indptr))
+        block.data[places < 0] = 0.0
+        shape = rows.size, last - first
+        dense = Matrix((block.data, np.maximum(places - first, 0), block.indptr), shape).toarray()
         part = self._gram[first:last, first:last]
-        part[...] = dsyrk(sign, dense.toarray().T, 1.0, part, lower=True, overwrite_c=True)
-        return _gram_cost(rows.size, int(last - first))
+        part[...] = dsyrk(sign, dense.T, 1.0, part, lower=True, overwrite_c=True)
+        return _gram_cost(*shape)
 
 
-class PrimalSchur:
+class PrimalSchur(NewtonSystem):
     """For few variables, not counting those that occur in one row only, such as slacks.
 
     Each of those is eliminated into its row's weight: 1/w becomes 1/w + Σ a²/(q + h).
@@ -99,57 +108,57 @@ class PrimalSchur:
     def __init__(self, workspace: Workspace) -> None:
         self._model, self._A, self._q = workspace.model, workspace.A, workspace.Q_diagonal
         model = self._model
-        occurrences = self._A.transposed_times(np.ones(model.m), Entries.ONE)
-        self._private = (occurrences <= 1) & ~coupled_variables(model.Q)
-        self._core = np.flatnonzero(~self._private)
+        private = (workspace.occurrences <= 1) & ~coupled_variables(model.Q)
+        self._private, self._core = np.flatnonzero(private), np.flatnonzero(~private)
         order = self._core.size
-        cholesky = _cholesky_cost(order) if order <= LARGEST_ORDER else np.inf
-        self.first_cost = cholesky + _gram_cost(model.m, order)
-        self.step_cost = cholesky + _gram_cost(_CHANGING * model.m, order) + 5 * model.A.data.size
+        fixed = (_cholesky_cost(order) if order <= LARGEST_ORDER else np.inf) + 2 * model.nonzeros
+        self.first_cost = self.full_cost = fixed + _gram_cost(model.m, order)
+        self.step_cost = fixed + _gram_cost(_CHANGING * model.m, order)
         self._factor: _GramFactor | None = None
 
     def factorise(self, h: Vector, w: Vector) -> float:
-        A, Q, core = self._model.A, self._model.Q, self._core
+        A, Q, core, private = self._model.A, self._model.Q, self._core, self._private
         if self._factor is None:
-            everything = core.size == h.size
-            base = (Q if everything else Q[core][:, core]).toarray()
-            self._factor = _GramFactor(A, None if everything else core, base)
-        self._compliance = self._private / (np.maximum(self._q, 0.0) + h)
-        self._w = w / (1 + w * self._A.times(self._compliance, Entries.SQUARE))
-        return self._factor.factorise(self._w, h[core]) + 5 * A.data.size
+            base = (Q[core][:, core] if private.size else Q).toarray()
+            self._factor, self._P = _GramFactor(A, core, base), A[:, private]
+            self._Pt, self._P_squared = self._P.T, self._P.power(2)
+        self._compliance = 1 / (np.maximum(self._q[private], 0.0) + h[private])
+        self._w = w / (1 + w * (self._P_squared @ self._compliance))
+        return self._factor.factorise(self._w, h[core]) + 2 * A.data.size
 
-    def solve(self, rhs: Vector) -> Vector:
+    def solve(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector]:
         assert self._factor is not None
-        A, core = self._A, self._core
-        if core.size == rhs.size:
-            return self._factor.solve(rhs)
-        step = self._compliance * rhs
-        step[core] = self._factor.solve((rhs - A.transposed_times(self._w * A.times(step)))[core])
-        return step - self._compliance * A.transposed_times(self._w * A.times(step))
+        A, core, private, dx = self._A, self._core, self._private, np.zeros(top.size)
+        bottom = bottom - self._P @ (self._compliance * top[private])
+        dx[core] = self._factor.solve((top + A.transposed_times(self._w * bottom))[core])
+        dy = self._w * (A.times(dx) - bottom)
+        dx[private] = self._compliance * (top[private] - self._Pt @ dy)
+        return dx, dy
 
 
-class DualSchur:
+class DualSchur(NewtonSystem):
     """For few rows and a diagonal Q: 1/w + A·diag(1/(q + h))·A', over the active rows."""
 
     def __init__(self, workspace: Workspace) -> None:
         self._model, self._A, self._q = workspace.model, workspace.A, workspace.Q_diagonal
-        n, m = self._model.n, self._model.m
+        n, m, entries = self._model.n, self._model.m, self._model.A.data.size
         applies = m <= LARGEST_ORDER and not coupled_variables(self._model.Q).any()
-        cholesky = _cholesky_cost(m) if applies else np.inf
-        self.first_cost = cholesky + _gram_cost(n, m) + 10 * self._model.A.data.size
-        self.step_cost = cholesky + _gram_cost(_CHANGING * n, m) + 2 * self._model.A.data.size
+        fixed = (_cholesky_cost(m) if applies else np.inf) + 2 * entries
+        self.full_cost = fixed + _gram_cost(n, m)
+        self.first_cost = self.full_cost + _TRANSPOSING * entries
+        self.step_cost = fixed + _gram_cost(_CHANGING * n, m)
         self._factor: _GramFactor | None = None
 
     def factorise(self, h: Vector, w: Vector) -> float:
         A = self._model.A
         if self._factor is None:
-            self._factor = _GramFactor(A.T.tocsr(), None, None)
+            self._factor = _GramFactor(A.T.tocsr(), np.arange(w.size), None)
         self._compliance, self._active = 1 / (np.maximum(self._q, 0.0) + h), np.flatnonzero(w)
         cost = self._factor.factorise(self._compliance, 1 / w[self._active], self._active)
         return cost + 2 * A.data.size
 
-    def solve(self, rhs: Vector) -> Vector:
+    def solve(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector]:
         assert self._factor is not None
-        y = np.zeros(self._model.m)
-        y[self._active] = self._factor.solve(self._A.times(self._compliance * rhs)[self._active])
-        return self._compliance * (rhs - self._A.transposed_times(y))
+        A, active, dy = self._A, self._active, np.zeros(bottom.size)
+        dy[active] = self._factor.solve((A.times(self._compliance * top) - bottom)[active])
+        return self._compliance * (top - A.transposed_times(dy)), dy

@@ -10,14 +10,13 @@ active rows. See Hermans, Themelis and Patrinos, "QPALM" (2022).
 """
 
 import os
-from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Vector, dot, largest
 from ..problem import Point
 from ..workspace import Workspace
-from .system import NewtonSystem
+from .constraints import Constraints, Round
 
 E = lambda k, v: float(os.environ.get(k, v))
 # σ and 1/ρ in the equilibrated problem, in units of the primal weight.
@@ -31,40 +30,19 @@ _RG = E("RG", 10)
 _MOST_INNER = E("MI", 200)
 
 
-class Round(NamedTuple):
-    """The end of one minimisation: the new point, its relative error, and how it moved."""
-
-    point: Point
-    error: float
-    x_move: Vector
-    y_move: Vector
-
-
 class AugmentedLagrangian:
     def __init__(
-        self, workspace: Workspace, system: NewtonSystem, start: Point, weight: float, warm: bool
+        self, workspace: Workspace, constraints: Constraints, start: Point, weight: float, warm: bool
     ) -> None:
-        model, (d, r) = workspace.model, workspace.scaling
-        self._A, self._Q, self._c, self._m = workspace.A, workspace.Q, model.c, model.m
-        self._system, self._weight, self._d = system, weight, d
-
-        fixed = model.lb == model.ub
-        upper = np.flatnonzero(model.ub < np.inf)
-        lower = np.flatnonzero((model.lb > -np.inf) & ~fixed)
-        self._bounded = np.concatenate((upper, lower))
-        self._signs = np.repeat((1.0, -1.0), (upper.size, lower.size))
-        self._scale = np.concatenate((r, 1 / d[self._bounded]))
-        self._floor = np.zeros(self._scale.size)
-        self._floor[: model.num_equalities] = -np.inf
-        self._floor[model.m : model.m + upper.size][fixed[upper]] = -np.inf
-
+        self._Q, self._c, self._C = workspace.Q, workspace.model.c, constraints
+        self._scale, self._floor, self._weight = constraints.scale, constraints.floor, weight
+        self._d = d = workspace.scaling.columns
+        self._q = workspace.Q_diagonal
         self._x = self._centre = start.x
-        y = np.concatenate((start.y, self._signs * start.z[self._bounded]))
-        self._y = np.maximum(y, self._floor)
+        self._y = constraints.multipliers(start)
         # Updated by increments: recomputed, its rounding would be multiplied by σ.
-        limits = np.concatenate((model.b, model.ub[upper], -model.lb[lower]))
-        self._excess = self._C_times(start.x) - limits
-        self._slope = self._Q.times(start.x) + model.c
+        self._excess = constraints.times(start.x) - constraints.limits
+        self._slope = self._Q.times(start.x) + self._c
 
         unit = weight * self._scale**2
         self._sigma = (_WARM_PENALTY if warm else _FIRST_PENALTY) * unit
@@ -81,10 +59,9 @@ class AugmentedLagrangian:
         """Return the cost of the factorisation, and whether φ is now minimised well enough."""
         weights, cost = self._sigma * (self._shifted > self._floor), 0.0
         if self._factorised is None or not np.array_equal(weights, self._factorised):
-            h = self._rho + np.bincount(self._bounded, weights[self._m :], self._x.size)
-            cost, self._factorised = self._system.factorise(h, weights[: self._m]), weights
-        step = self._system.solve(-self._gradient)
-        Q_step, C_step = self._Q.times(step), self._C_times(step)
+            cost, self._factorised = self._C.factorise(self._rho, weights), weights
+        step = self._C.newton_direction(self._gradient)
+        Q_step, C_step = self._Q.times(step), self._C.times(step)
         descent, curvature = dot(self._gradient, step), dot(step, Q_step + self._rho * step)
         self._inner_steps += 1
         if not descent < 0 < curvature:
@@ -105,13 +82,12 @@ class AugmentedLagrangian:
 
     def finish_round(self) -> Round:
         """Move the centre and the multipliers, and tighten what converges slowly."""
-        x, y, m, d = self._x, self._multipliers, self._m, self._d
+        x, y, d = self._x, self._multipliers, self._d
         x_move, y_move = x - self._centre, y - self._y
         primal_size = max(largest(x / d), largest(y / self._scale) / self._weight * 1e-6)
-        dual_size = max(largest(d * self._c), largest(d * self._slope))
+        dual_size = largest(d * (np.abs(self._c) + np.abs(self._slope) + self._q * np.abs(x)))
         dual = largest(d * (self._gradient - self._rho * x_move))
         error = max(self._primal / (primal_size or 1.0), dual / (dual_size or 1.0))
-        z = np.bincount(self._bounded, self._signs * y[m:], x.size).astype(float)
 
         residual = self._residual
         if self._primal > 0:
@@ -125,7 +101,7 @@ class AugmentedLagrangian:
         self._last_residual, self._last_dual = residual, self._dual
         self._centre, self._y, self._inner_steps = x, y, 0
         self._evaluate()
-        return Round(Point(x, y[:m], z), error, x_move, y_move[:m])
+        return self._C.round(x, y, error, x_move, y_move)
 
     def soften(self) -> None:
         """After a breakdown: make the Newton system better conditioned."""
@@ -135,17 +111,12 @@ class AugmentedLagrangian:
         self._factorised = None
         self._evaluate()
 
-    def _C_times(self, x: Vector) -> Vector:
-        return np.concatenate((self._A.times(x), self._signs * x[self._bounded]))
-
     def _evaluate(self) -> None:
         """∇φ, and the residuals in the equilibrated problem."""
-        m = self._m
         self._shifted = self._y + self._sigma * self._excess
         self._multipliers = y = np.maximum(self._shifted, self._floor)
         pull = self._rho * (self._x - self._centre)
-        self._gradient = self._slope + pull + self._A.transposed_times(y[:m])
-        self._gradient += np.bincount(self._bounded, self._signs * y[m:], pull.size)
+        self._gradient = self._slope + pull + self._C.transposed_times(y)
         self._residual = np.abs(y - self._y) / self._sigma * self._scale
         self._primal, self._dual = largest(self._residual), largest(self._d * pull)
         self._stationarity = largest(self._d * self._gradient)

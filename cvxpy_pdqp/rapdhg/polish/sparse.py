@@ -5,13 +5,35 @@ import qdldl
 import scipy.sparse as sp
 
 from ..arrays import Matrix, Vector
+from ..backends.protocol import Entries, Operator
 from ..problem import Model
+from ..workspace import Workspace
 from .fill import Fill, estimate_fill
+from .system import NewtonSystem
 
 # A factorisation cannot be interrupted, so it must take no more than about a second.
 MOST_MULTIPLY_ADDS = 1.2e9
 # The cost of an entry of the factor and of a row, besides the arithmetic; and that of ordering.
 _ENTRY_COST, _ROW_COST, ORDERING_COST = 12, 60, 150
+
+
+def least_attempt_cost(workspace: Workspace, steps: int) -> float:
+    """A low guess at ordering and so many factorisations, for the price of two products.
+
+    Whichever end of an entry is eliminated first, it has about as many neighbours as the lesser
+    has now, and each costs half a multiply-add. A harmonic mean stands in for the lesser.
+    """
+    model, A, Q = workspace.model, workspace.A, workspace.Q
+
+    def work(matrix: Operator, rows: Vector, columns: Vector) -> float:
+        neighbours = matrix.times(1 / np.maximum(columns, 1), Entries.ONE)
+        return float((rows**2 / (1 + neighbours)).sum()) / 2
+
+    A_rows, Q_rows = (np.diff(M.indptr).astype(float) for M in (model.A, model.Q))
+    variables = workspace.occurrences + Q_rows
+    step = work(A, A_rows, variables) + work(Q, Q_rows, variables) / 2
+    # To estimate the fill costs about as much as to order.
+    return 2 * ORDERING_COST * model.nonzeros + steps * (step + _ENTRY_COST * model.nonzeros / 2)
 
 
 def kkt_fill(model: Model, most_multiply_adds: float) -> Fill | None:
@@ -23,12 +45,13 @@ def kkt_fill(model: Model, most_multiply_adds: float) -> Fill | None:
     return estimate_fill(Matrix((np.ones(i.size, dtype=bool), (i, j))), most_multiply_adds)
 
 
-class SparseSystem:
-    """[[Q + diag(h), A'], [A, −1/w]]. Rows with w = 0 are zeroed, so one ordering serves all."""
+class SparseSystem(NewtonSystem):
+    """Rows with w = 0 are zeroed, so one ordering serves all."""
 
     def __init__(self, model: Model, fill: Fill) -> None:
         A, Q, n, m = model.A, model.Q, model.n, model.m
         self.step_cost = fill.multiply_adds + _ENTRY_COST * fill.entries + _ROW_COST * (n + m)
+        self.full_cost = self.step_cost
         self.first_cost = self.step_cost + ORDERING_COST * model.nonzeros
         # By columns, the upper triangle is Q's lower triangle and A by rows, then the diagonal.
         Q_rows = np.repeat(np.arange(n), np.diff(Q.indptr))
@@ -43,7 +66,6 @@ class SparseSystem:
         indices[self._of_Q], indices[self._of_A] = Q.indices[self._below], A.indices
         self._matrix = sp.csc_matrix((np.zeros(indices.size), indices, indptr), (n + m, n + m))
         self._factor: qdldl.Solver | None = None
-        self._rhs = np.zeros(n + m)
         self.take_values(model)
 
     def take_values(self, model: Model) -> None:
@@ -64,10 +86,10 @@ class SparseSystem:
             raise np.linalg.LinAlgError(error) from None
         return self.step_cost
 
-    def solve(self, rhs: Vector) -> Vector:
+    def solve(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector]:
         assert self._factor is not None
-        self._rhs[: rhs.size] = rhs
-        return self._factor.solve(self._rhs)[: rhs.size]
+        solution = self._factor.solve(np.concatenate((top, bottom)))
+        return solution[: top.size], solution[top.size :]
 
 
 def is_positive_definite(matrix: Matrix) -> bool | None:

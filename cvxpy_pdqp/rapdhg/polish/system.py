@@ -1,22 +1,27 @@
 """What the polish asks of a linear solver."""
 
-from typing import Protocol
+from abc import ABC, abstractmethod
 
 from ..arrays import Vector
 
 
-class NewtonSystem(Protocol):
-    """Solves (Q + diag(h) + A'·diag(w)·A)·step = rhs, with h > 0 and w ≥ 0.
+class NewtonSystem(ABC):
+    """[[Q + diag(h), A'], [A, −1/w]]·(dx, dy) = (top, bottom), with h > 0 and w ≥ 0.
 
-    Costs are counted in sparse multiply-adds, of about a nanosecond each.
+    A row with w = 0 is absent. Costs are counted in sparse multiply-adds.
     """
 
     first_cost: float
     """The cost of the first factorisation."""
+    full_cost: float
+    """The cost of a later one in which every weight has changed."""
     step_cost: float
-    """The usual cost of a later one."""
+    """The cost of one in which few have."""
 
+    @abstractmethod
     def factorise(self, h: Vector, w: Vector) -> float:
         """Return the cost. Raise LinAlgError if the matrix is singular to working precision."""
 
-    def solve(self, rhs: Vector) -> Vector: ...
+    @abstractmethod
+    def solve(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector]:
+        """dx and dy."""

@@ -1,0 +1,130 @@
+"""PDQP beside its peers, on the synthetic classes or on the Maros-Meszaros set.
+
+Set-up time counts. An answer is solved if its recomputed relKKT meets the tolerance within the
+time limit; any other is charged the limit.
+"""
+
+import argparse
+import csv
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from qpsolvers import Problem
+
+from . import problems
+from .scoring import print_header, print_row, shifted_geometric_mean
+from .trial import OURS, PEERS, run_trial, warm_up
+
+_TIME_SHIFT = 0.01
+
+
+class Row(NamedTuple):
+    """`seconds` is what the trial is charged; `memory` its growth in MB, `input` the problem's."""
+
+    problem: str
+    solver: str
+    solved: bool
+    false_optimal: bool
+    error: float
+    seconds: float
+    memory: float
+    input: float
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument("--nonzeros", type=float, help="the seven synthetic classes, at this size")
+    source.add_argument("--folder", type=Path, help="the Maros-Meszaros .mat files")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--solvers", nargs="+", choices=(*OURS, *PEERS), default=(*OURS, *PEERS))
+    parser.add_argument("--backend", default="auto")
+    parser.add_argument("--eps", type=float, default=1e-6)
+    parser.add_argument("--seconds", type=float, default=10.0, help="the limit for each solve")
+    parser.add_argument("--csv", type=Path, help="append each row to this file")
+    parser.add_argument("--plot", type=Path, help="save the performance profile")
+    arguments = parser.parse_args()
+
+    warm_up("pdqp", "scipy" if arguments.backend == "scipy" else "numba")  # CUDA must not be forked
+    print_header(Row._fields)
+    rows = []
+    for name, problem in _problems(arguments):
+        for solver in arguments.solvers:
+            rows.append(_measure(name, problem, solver, arguments))
+            print_row(*rows[-1])
+            if arguments.csv:
+                with arguments.csv.open("a", newline="") as stream:
+                    csv.writer(stream).writerow(rows[-1])
+    summarise(rows)
+    if arguments.plot:
+        plot_profile(rows, arguments.plot)
+
+
+def _problems(arguments: argparse.Namespace) -> Iterator[tuple[str, Problem]]:
+    if arguments.folder:
+        for path in problems.maros_meszaros_files(arguments.folder):
+            yield path.stem, problems.maros_meszaros(path)
+    else:
+        for kind in problems.CLASSES:
+            yield kind, problems.synthetic(kind, arguments.nonzeros, arguments.seed)
+
+
+def _measure(name: str, problem: Problem, solver: str, arguments: argparse.Namespace) -> Row:
+    eps, limit = arguments.eps, arguments.seconds
+    trial = run_trial(problem, solver, eps, limit, arguments.backend)
+    solved = trial.error <= eps and trial.seconds <= limit
+    false_optimal = trial.claims_optimal and not trial.error <= eps
+    seconds, size = trial.seconds if solved else limit, problems.input_bytes(problem) / 1e6
+    return Row(name, solver, solved, false_optimal, trial.error, seconds, trial.megabytes, size)
+
+
+def _by_solver(rows: list[Row]) -> dict[str, list[Row]]:
+    return {row.solver: [other for other in rows if other.solver == row.solver] for row in rows}
+
+
+def summarise(rows: list[Row]) -> None:
+    print_header(("solver", "solved", "false optimal", "mean seconds", "peak MB"))
+    for solver, own in _by_solver(rows).items():
+        print_row(
+            solver,
+            f"{sum(row.solved for row in own)}/{len(own)}",
+            sum(row.false_optimal for row in own),
+            shifted_geometric_mean((row.seconds for row in own), _TIME_SHIFT),
+            float(np.fmax.reduce([row.memory for row in own])),
+        )
+    times = {solver: [row.seconds for row in own] for solver, own in _by_solver(rows).items()}
+    if "pdqp" in times and (peers := [times[peer] for peer in PEERS if peer in times]):
+        leads = np.min(peers, axis=0) / times["pdqp"]
+        print(
+            f"\nThe fastest peer of each problem takes {shifted_geometric_mean(leads):.2f} times "
+            f"as long as pdqp in geometric mean, and {leads.min():.2f} times at the least."
+        )
+
+
+def plot_profile(rows: list[Row], path: Path) -> None:
+    """Dolan and Moré's performance profile."""
+    from matplotlib.figure import Figure
+
+    by_solver = _by_solver(rows)
+    times = np.array([[r.seconds if r.solved else np.inf for r in own] for own in by_solver.values()])
+    best = times.min(axis=0)
+    ratios = np.sort(times / np.where(best < np.inf, best, 1.0), axis=1)
+    end = 2 * ratios[ratios < np.inf].max(initial=1.0)
+    figure = Figure(figsize=(7.5, 4), layout="constrained")
+    axes = figure.subplots()
+    for solver, own in zip(by_solver, ratios, strict=True):
+        steps = np.concatenate(([1.0], own[own < np.inf], [end]))
+        shares = np.searchsorted(own, steps, side="right") / own.size
+        style = {"linewidth": 2.2} if solver in OURS else {"linewidth": 1.2, "linestyle": "--"}
+        axes.step(steps, shares, where="post", label=solver, **style)
+    axes.set(xscale="log", xlim=(1, end), ylim=(0, 1.02), ylabel="Share of problems solved")
+    axes.set_xlabel("Time, as a multiple of the fastest solver's")
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside right center", frameon=False)
+    figure.savefig(path, dpi=110)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,149 @@
+"""The ``pdqp`` command."""
+
+import argparse
+import contextlib
+import csv
+import json
+import math
+import sys
+from collections.abc import Sequence
+from dataclasses import fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+from .doctor import doctor
+from .plot import plot_convergence, require_matplotlib
+from .qps import QpsFile, read_qps
+from .rapdhg.backends.protocol import BackendUnavailableError
+from .rapdhg.convexity import NotConvexError
+from .rapdhg.result import Result, Status
+from .rapdhg.settings import ALIASES, Settings, nearest_option, settings_from
+from .rapdhg.solver import solve
+
+_UNFINISHED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
+_EXIT_CODES = {Status.OPTIMAL: 0, Status.INFEASIBLE: 3, Status.UNBOUNDED: 3}
+_REPORTED = (
+    *("primal_residual", "dual_residual", "gap", "iterations", "restarts", "newton_steps"),
+    *("polished", "setup_time", "solve_time", "backend", "message"),
+)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    arguments, unknown = parser.parse_known_args(argv)
+    if unknown:
+        nearest = _flags(nearest_option(unknown[0].lstrip("-").replace("-", "_")))[0]
+        hint = f"; did you mean {nearest}?" if unknown[0].startswith("--") else ""
+        parser.exit(_BAD_INPUT, f"pdqp: unknown argument {unknown[0]}{hint}\n")
+    if arguments.command == "doctor":
+        return doctor()
+    try:
+        return _solve(arguments)
+    except (OSError, ValueError, ImportError, BackendUnavailableError) as error:
+        print(f"pdqp: {error}", file=sys.stderr)
+        if arguments.json:
+            print(json.dumps({"status": "bad_input", "objective": None, "message": str(error)}))
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="pdqp", description="A convex QP and LP solver.")
+    parser.add_argument("--version", action="version", version=version("cvxpy-pdqp"))
+    commands = parser.add_subparsers(dest="command", required=True)
+    commands.add_parser("doctor", help="check the installation, the hosts and the back-ends")
+    solver = commands.add_parser(
+        "solve",
+        help="solve a QPS or MPS file",
+        epilog="Exit codes: 0 optimal, 1 stopped at a limit, 2 bad input, "
+        "3 infeasible or unbounded.",
+        allow_abbrev=False,
+    )
+    solver.add_argument("file", type=Path, help="a QPS or MPS file, plain or gzipped")
+    solver.add_argument("--json", action="store_true", help="print one JSON object")
+    solver.add_argument("--solution", type=Path, metavar="CSV", help="write the solution, by name")
+    solver.add_argument("--plot", type=Path, metavar="IMAGE", help="save the convergence plot")
+    options = solver.add_argument_group("solver options", argument_default=argparse.SUPPRESS)
+    for alias, names in ALIASES.items():
+        options.add_argument(*_flags(alias), type=float, metavar="N", help=" and ".join(names))
+    for option in fields(Settings):
+        how: dict[str, Any] = {"type": float, "metavar": "N"}
+        if option.type is bool:
+            how = {"action": argparse.BooleanOptionalAction}
+        elif get_origin(option.type) is Literal:
+            how = {"choices": get_args(option.type)}
+        if option.name != "callback":
+            options.add_argument(*_flags(option.name), help=f"default: {option.default}", **how)
+    return parser
+
+
+def _flags(name: str) -> list[str]:
+    return sorted({f"--{name.replace('_', '-')}", f"--{name}"})
+
+
+def _solve(arguments: argparse.Namespace) -> int:
+    names = {*ALIASES, *(option.name for option in fields(Settings))}
+    settings = settings_from({name: v for name, v in vars(arguments).items() if name in names})
+    for output in (arguments.solution, arguments.plot):  # better said before a long solve
+        if output is not None and not output.parent.is_dir():
+            raise ValueError(f"cannot write {output}: there is no folder {output.parent}")
+    if arguments.plot:
+        require_matplotlib()
+    try:
+        file = read_qps(arguments.file)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise ValueError(f"cannot read {arguments.file}: {cause}") from None
+    for warning in file.warnings:
+        print(f"pdqp: warning: {warning}", file=sys.stderr)
+
+    try:
+        with contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout):
+            result = solve(file.problem, settings)
+    except NotConvexError as error:
+        name = "the quadratic term" if file.sense > 0 else "minus the maximised quadratic term"
+        raise ValueError(error.about(name)) from None
+
+    if arguments.solution:
+        _write_solution(arguments.solution, file, result)
+    if arguments.plot:
+        plot_convergence({arguments.file.name: result}, path=arguments.plot)
+    objective = file.sense * result.objective + 0.0
+    print(_as_json(result, objective) if arguments.json else _summary(result, objective))
+    return _EXIT_CODES.get(result.status, _UNFINISHED)
+
+
+def _summary(result: Result, objective: float) -> str:
+    lines = [f"status      {result.status}: {result.message}", f"objective   {objective:.10g}"]
+    if not math.isnan(result.gap):
+        lines.append(
+            f"residuals   primal {result.primal_residual:.1e}, dual {result.dual_residual:.1e}, "
+            f"gap {result.gap:.1e}"
+        )
+    lines.append(
+        f"work        {result.iterations} iterations, {result.newton_steps} Newton steps, "
+        f"{result.setup_time + result.solve_time:.3g} s on {result.backend}"
+    )
+    return "\n".join(lines)
+
+
+def _as_json(result: Result, objective: float) -> str:
+    """JSON has no infinity and no NaN, so those become null."""
+    report = {"status": result.status, "objective": objective}
+    report |= {name: getattr(result, name) for name in _REPORTED}
+    return json.dumps(
+        {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in report.items()}
+    )
+
+
+def _write_solution(path: Path, file: QpsFile, result: Result) -> None:
+    variables = file.variable_names, result.x, 0.0 - file.sense * result.z
+    rows = file.row_names, file.rows @ result.x, file.shadow_prices(result.y)
+    with path.open("w", newline="", encoding="utf-8") as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(("kind", "name", "value", "dual"))
+        for kind, (names, values, duals) in (("variable", variables), ("row", rows)):
+            lines = zip(names, values.tolist(), duals.tolist(), strict=True)
+            writer.writerows((kind, *line) for line in lines)

@@ -1,0 +1,69 @@
+"""The GPU kernels' source, its compilation, and the probe for a GPU that works."""
+
+import os
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from . import protocol
+from .protocol import BackendUnavailableError, Entries, Statistics
+
+WARP, BLOCK = 32, 256
+OPTIONS = ("--std=c++17",)
+_INSTALL = "pip install 'cvxpy-pdqp[cuda12]', or [cuda13] with a driver for CUDA 13"
+_LAYOUT = (
+    *("CURRENT", "AVERAGE", "ANCHOR", "X", "ATY", "QX", "Z", "Y", "AX"),
+    *("COST", "LOWER", "UPPER", "EXACT_DIAGONAL", "COLUMN_SCALE", "RIGHT_SIDE", "ROW_SCALE"),
+    *("PREVIOUS", "EXTRAPOLATED", "MIXED", "Q_MIXED", "COLUMN_FIELDS", "ROW_FIELDS"),
+)
+
+
+def source(index_bits: int) -> str:
+    """kernels.cu, after the constants that it shares with the host."""
+    constants = {name: getattr(protocol, name) for name in _LAYOUT}
+    for names in (protocol.COEFFICIENTS, Statistics._fields, Entries.__members__):
+        constants |= {name.upper(): place for place, name in enumerate(names)}
+    constants |= {"COEFFICIENTS": len(protocol.COEFFICIENTS), "STATISTICS": len(Statistics._fields)}
+    constants |= {"WARP": WARP, "BLOCK": BLOCK}
+    lines = [f"constexpr int {name} = {value};" for name, value in constants.items()]
+    kernels = files(__package__).joinpath("kernels.cu").read_text(encoding="ascii")
+    return "\n".join([f"#define INDEX_BITS {index_bits}", *lines, "#line 1", kernels])
+
+
+@cache
+def module(index_bits: int) -> Any:
+    """The kernels. CuPy compiles them on first use, and keeps the result on disk."""
+    import cupy
+
+    return cupy.RawModule(code=source(index_bits), options=OPTIONS)
+
+
+def require_gpu() -> str:
+    """The name of the GPU. Raises `BackendUnavailableError` with the reason if none works."""
+    name, reason = _probe(os.getpid())
+    if reason:
+        raise BackendUnavailableError(f"no usable GPU: {reason}. To use one: {_INSTALL}")
+    return name
+
+
+@cache
+def _probe(process: int) -> tuple[str, str]:
+    """Once for each process, since a GPU that worked before a fork does not work after it."""
+    try:
+        import cupy
+
+        runtime = cupy.cuda.runtime
+        if runtime.driverGetVersion() == 0:
+            return "", "no NVIDIA driver is installed"
+        runtime.getDeviceCount()  # raises if the driver is too old or there is no device
+        parts, total = cupy.asarray(np.array([2.0, 7.0, 3.0])), cupy.zeros(1)
+        module(32).get_function("combine_parts")((1,), (WARP,), (parts, np.int64(3), total))
+        if total.get()[0] != 7.0:  # the first statistic is a maximum
+            return "", "a test kernel gave a wrong answer"
+        return runtime.getDeviceProperties(runtime.getDevice())["name"].decode(), ""
+    except ImportError as error:
+        return "", f"CuPy cannot be imported ({error})"
+    except Exception as error:  # CuPy's errors have no other base in common
+        return "", f"{type(error).__name__}: {error}"

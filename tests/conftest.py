@@ -1,0 +1,35 @@
+import os
+import shutil
+import sys
+from functools import partial
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from .programs import python
+
+os.environ["MPLBACKEND"] = "Agg"
+pytest.register_assert_rewrite("tests.models")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=["scipy", "numba"])
+def backend(request):
+    return request.param
+
+
+@pytest.fixture
+def on_ranks():
+    """Runs Python on so many MPI ranks, with a launcher that opens no socket."""
+    pytest.importorskip("mpi4py")
+    launcher = shutil.which("mpiexec.gforker", path=Path(sys.executable).parent)
+    if launcher is None:
+        pytest.skip("the mpich wheel is not installed")
+
+    def on(count):
+        start = launcher, "-n", str(count)
+        return partial(python, launcher=start, UCX_TLS="self,sm", MPIEXEC_TIMEOUT="150")
+
+    return on

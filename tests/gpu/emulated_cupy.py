@@ -1,0 +1,222 @@
+"""A stand-in for the part of CuPy that the back-end uses. Kernels are compiled by g++.
+
+It refuses what CuPy refuses. It also refuses what CuPy lets pass to ruin: a kernel argument of the
+wrong type or with strides, an empty grid, and a graph whose arrays have been freed.
+"""
+
+import ctypes
+import re
+import subprocess
+import tempfile
+import weakref
+from collections import Counter
+from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+
+device = SimpleNamespace()
+
+
+def reset(**changes):
+    """A healthy, idle device, but for these changes."""
+    healthy = {"driver": 13000, "fault": None, "free_bytes": 10**9, "stream": None}
+    vars(device).update(healthy | {"events": Counter()} | changes)
+
+
+def _event(kind):
+    """An allocation or a copy, neither of which belongs in a graph."""
+    if device.stream is not None and device.stream.launches is not None:
+        raise RuntimeError(f"{kind} during stream capture")
+    device.events[kind] += 1
+
+
+def _memory_of(operand):
+    if isinstance(operand, ndarray):
+        return operand.memory
+    if not np.isscalar(operand):
+        raise TypeError(f"Unsupported type {type(operand)}")
+    return operand
+
+
+def _elementwise(function):
+    def on_device(*operands):
+        _event("allocation")
+        return ndarray(np.array(function(*map(_memory_of, operands))))
+
+    return on_device
+
+
+sqrt, where, maximum = map(_elementwise, (np.sqrt, np.where, np.maximum))
+
+
+class ndarray:
+    __array_ufunc__ = None
+
+    def __init__(self, memory):
+        self.memory, self.shape, self.size = memory, memory.shape, memory.size
+
+    def __array__(self, *_, **__):
+        raise TypeError("Implicit conversion to a NumPy array is not allowed")
+
+    def __getitem__(self, key):
+        return ndarray(self.memory[key])
+
+    def __setitem__(self, key, value):
+        self.memory[key] = _memory_of(value)
+
+    def __float__(self):
+        return float(self.get())
+
+    def __bool__(self):
+        return bool(self.get())
+
+    def get(self):
+        _event("download")
+        return self.memory.copy()
+
+    def set(self, array):
+        if not isinstance(array, np.ndarray) or array.dtype != self.memory.dtype:
+            raise TypeError("set needs a NumPy array of the same type")
+        if array.shape != self.shape:
+            raise ValueError("Shape mismatch")
+        _event("upload")
+        self.memory[...] = array
+
+    sum, max = _elementwise(np.sum), _elementwise(np.max)
+
+
+for _name in ("add", "sub", "mul", "truediv", "pow", "radd", "rsub", "rmul", "rtruediv", "gt"):
+    setattr(ndarray, f"__{_name}__", _elementwise(getattr(np.ndarray, f"__{_name}__")))
+
+
+def _allocated(memory):
+    _event("allocation")
+    return ndarray(memory)
+
+
+def zeros(shape):
+    return _allocated(np.zeros(shape))
+
+
+def empty(shape):
+    return _allocated(np.full(shape, np.nan))
+
+
+def asarray(array):
+    _event("upload")
+    return _allocated(np.array(array))
+
+
+@cache
+def _library(code):
+    exports = "".join(f"EXPORT({name})\n" for name in re.findall(r"__global__ void (\w+)", code))
+    header = Path(__file__).with_name("emulator.hpp")
+    # A fortified longjmp refuses to change stacks.
+    flags = "-std=c++17", "-O1", "-shared", "-fPIC", "-U_FORTIFY_SOURCE", "-fno-gnu-unique"
+    with tempfile.TemporaryDirectory() as folder:
+        command = "g++", *flags, "-include", header, "-x", "c++", "-", "-o", f"{folder}/kernels.so"
+        subprocess.run(command, input=f"{code}\n{exports}", text=True, check=True)
+        return ctypes.CDLL(f"{folder}/kernels.so")
+
+
+class RawModule:
+    def __init__(self, *, code, options):
+        self._code = code
+
+    def get_function(self, name):
+        _event("compilation")
+        return RawKernel(_library(self._code), name)
+
+
+class RawKernel:
+    def __init__(self, library, name):
+        signature, self._launch = library[f"signature_{name}"], library[f"launch_{name}"]
+        signature.restype = self._launch.restype = ctypes.c_char_p
+        self._name, self._types = name, signature().decode().split()
+
+    def __call__(self, grid, block, arguments):
+        if not all(isinstance(part, tuple) for part in (grid, block, arguments)):
+            raise TypeError("grid, block and arguments must be tuples")
+        if grid[0] < 1:
+            raise ValueError("an empty grid would be run as one block")
+        types, words, owners = zip(*map(_argument, arguments), strict=True)
+        if list(types) != self._types:
+            raise TypeError(f"{self._name} takes {self._types}, not {types}")
+        words = (ctypes.c_longlong * len(words))(*words)
+
+        def launch():
+            if any(owner is not None and owner() is None for owner in owners):
+                raise RuntimeError(f"an array of {self._name} has been freed")
+            if fault := self._launch(grid[0], block[0], words):
+                raise RuntimeError(f"{self._name}: {fault.decode()}")
+
+        if device.stream is not None and device.stream.launches is not None:
+            device.stream.launches.append(launch)
+        else:
+            _event("kernel")
+            launch()
+
+
+def _argument(value):
+    """Its C type, its word, and a weak reference to the memory that it points to."""
+    if isinstance(value, np.integer):
+        return value.dtype.str[1:], int(value), None
+    if not isinstance(value, ndarray):
+        raise TypeError(f"a kernel cannot take a {type(value).__name__}")
+    memory = value.memory
+    if not memory.flags.c_contiguous:
+        raise ValueError("a kernel ignores strides")
+    owner = memory if memory.base is None else memory.base
+    return f"*{memory.dtype.str[1:]}", memory.ctypes.data, weakref.ref(owner)
+
+
+class Stream:
+    def __init__(self, non_blocking=False):
+        self._non_blocking, self.launches = non_blocking, None
+
+    def __enter__(self):
+        self._outer, device.stream = device.stream, self
+        return self
+
+    def __exit__(self, *_):
+        device.stream = self._outer
+
+    def begin_capture(self):
+        if not self._non_blocking:
+            raise RuntimeError("cannot capture on a stream that waits for the default one")
+        _event("capture")
+        self.launches = []
+
+    def end_capture(self):
+        launches, self.launches = self.launches, None
+
+        def replay():
+            _event("graph")
+            for launch in launches:
+                launch()
+
+        return SimpleNamespace(launch=replay)
+
+
+def _device_count():
+    if device.fault:
+        raise RuntimeError(device.fault)
+    return 1
+
+
+def get_default_memory_pool():
+    return SimpleNamespace(free_bytes=lambda: 0)
+
+
+cuda = SimpleNamespace(
+    Stream=Stream,
+    runtime=SimpleNamespace(
+        driverGetVersion=lambda: device.driver,
+        getDeviceCount=_device_count,
+        getDevice=lambda: 0,
+        getDeviceProperties=lambda _: {"name": b"emulator"},
+        memGetInfo=lambda: (device.free_bytes, device.free_bytes),
+    ),
+)

@@ -1,0 +1,139 @@
+import copy
+import pickle
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from cvxpy_pdqp import PDQP, Result
+
+from .models import by_clarabel, in_cvxpy, infeasible, planted, unbounded
+
+
+def answer(problem):
+    parts = [v.value for v in problem.variables()] + [c.dual_value for c in problem.constraints]
+    return np.hstack([problem.value, *map(np.ravel, parts)])
+
+
+@pytest.mark.parametrize("sense", [cp.Minimize, cp.Maximize])
+@pytest.mark.parametrize("seed", range(3))
+def test_x_objective_and_duals_agree_with_clarabel(seed, sense):
+    problem, _ = in_cvxpy(replace(planted(seed)[0], offset=7.0))
+    if sense is cp.Maximize:
+        problem = cp.Problem(cp.Maximize(-problem.objective.expr), problem.constraints)
+    problem.solve(solver="PDQP")
+    found = answer(problem)
+    by_clarabel(problem)
+    np.testing.assert_allclose(found, answer(problem), atol=1e-7)
+
+
+def student_models():
+    rng = np.random.default_rng(0)
+    M, v, x = rng.normal(size=(60, 40)), rng.normal(size=60), cp.Variable(40)
+    yield cp.Minimize(cp.sum_squares(M @ x) - 9 * v[:40] @ x), [cp.sum(x) == 1, cp.norm1(x) <= 1.3]
+    yield cp.Minimize(cp.norm1(M[:, :5] @ x[:5] * 50 - v)), []
+    yield cp.Minimize(cp.norm_inf(M @ x - v)), []
+    yield cp.Minimize(cp.sum(cp.huber(M @ x - 10 * v))), [cp.diff(x) >= 0]
+    yield cp.Minimize(cp.sum_largest(M @ x + v, 6) + cp.sum_squares(x)), []
+    X = cp.Variable((6, 10), bounds=[0, 0.3])
+    yield cp.Maximize(cp.sum(cp.multiply(v.reshape(6, 10), X))), [cp.sum(X, axis=1) == 1]
+
+
+@pytest.mark.parametrize(("goal", "rules"), list(student_models()))
+def test_models_with_auxiliary_variables(goal, rules):
+    problem = cp.Problem(goal, rules)
+    found = problem.solve(solver="PDQP", warm_start=False)
+    assert problem.status == cp.OPTIMAL
+    assert all(np.max(rule.violation()) <= 1e-8 for rule in rules)
+    assert found == pytest.approx(by_clarabel(problem), rel=1e-7)
+
+
+def test_a_lasso_with_huge_targets():
+    rng = np.random.default_rng(1)
+    basis, target = np.linalg.qr(rng.normal(size=(30, 8)))[0], 1e8 * rng.normal(size=30)
+    x = cp.Variable(8)
+    cp.Problem(cp.Minimize(cp.sum_squares(basis @ x - target) + 1e8 * cp.norm1(x))).solve("PDQP")
+    free = basis.T @ target
+    np.testing.assert_allclose(x.value, free - free.clip(-5e7, 5e7), atol=1.0)
+
+
+def test_every_way_of_naming_the_solver():
+    for name in ("PDQP", "pdqp", cp.PDQP, PDQP()):
+        problem, _ = in_cvxpy(planted(0)[0])
+        problem.solve(solver=name)
+        statistics = problem.solver_stats
+        assert (statistics.solver_name, problem.status) == ("PDQP", cp.OPTIMAL)
+        assert isinstance(statistics.extra_stats, Result)
+        assert statistics.num_iters == statistics.extra_stats.iterations > 0
+    assert "PDQP" in cp.installed_solvers()
+
+
+def test_the_default_solver_stays():
+    problem, _ = in_cvxpy(planted(0)[0])
+    problem.solve()
+    assert problem.solver_stats.solver_name == "OSQP"
+
+
+def test_other_kinds_of_problem_are_refused_with_the_reason():
+    x = cp.Variable(2)
+    for cost, reason in (
+        (cp.norm2(x - 1), "SOC"),
+        (cp.sum(cp.exp(x)), "ExpCone"),
+        (cp.sum_squares(cp.Variable(2, integer=True)), "integer"),
+        (cp.quad_form(x, np.array([[1, 2], [2, 1]]), assume_PSD=True), "not positive semidefinite"),
+    ):
+        with pytest.raises(cp.SolverError, match=reason):
+            cp.Problem(cp.Minimize(cost)).solve(solver="PDQP")
+
+
+def test_the_farkas_vector_reaches_the_constraints():
+    x = cp.Variable(2)
+    rules = [cp.sum(x) >= 3, 2 * x <= 2, x[0] - x[1] <= 9]
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x)), rules)
+    assert problem.solve(solver="PDQP") == np.inf
+    duals = np.hstack([rule.dual_value for rule in rules])
+    np.testing.assert_allclose(duals / duals[0], [1, 0.5, 0.5, 0])
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_statuses():
+    for data, status in ((infeasible(0), cp.INFEASIBLE), (unbounded(0), cp.UNBOUNDED)):
+        problem, _ = in_cvxpy(data)
+        problem.solve(solver="PDQP")
+        assert problem.status == status
+    x = cp.Variable(2)
+    for size, status in ((1, cp.USER_LIMIT), (1e-9, cp.OPTIMAL_INACCURATE)):
+        problem = cp.Problem(cp.Minimize(size * (cp.sum_squares(x) - cp.sum(x))))
+        with pytest.warns(UserWarning, match="raise max_iter"):
+            problem.solve(solver="PDQP", max_iter=0, polish=False, warm_start=False)
+        assert problem.status == status
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_warm_starts_from_the_last_solve_and_from_a_users_value():
+    data, (best, _, _) = planted(1)
+    problem, x = in_cvxpy(data)
+    x.value = best
+    problem.solve(solver="PDQP", max_iter=0)
+    np.testing.assert_allclose(x.value, best)
+    problem.solve(solver="PDQP")
+    problem.solve(solver="PDQP")
+    assert problem.solver_stats.num_iters == 0
+    problem.solve(solver="PDQP", warm_start=False)
+    assert problem.solver_stats.num_iters > 0
+
+
+def test_the_log_and_the_citation(capsys):
+    problem, _ = in_cvxpy(planted(0)[0])
+    problem.solve(solver="PDQP", verbose=True, bibtex=True)
+    printed = capsys.readouterr().out
+    assert "restarted accelerated PDHG" in printed
+    assert "Lu, Haihao and Yang, Jinwen" in printed
+
+
+def test_a_solved_problem_pickles_and_copies():
+    problem, _ = in_cvxpy(planted(0)[0])
+    value = problem.solve(solver="PDQP")
+    for twin in (pickle.loads(pickle.dumps(problem)), copy.deepcopy(problem)):
+        assert twin.solve(solver="PDQP") == pytest.approx(value)

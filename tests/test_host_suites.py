@@ -1,0 +1,57 @@
+"""The tests and problems that the hosts ship in their wheels, at our default options."""
+
+import numpy as np
+import pytest
+import qpsolvers
+import qpsolvers.problems
+from cvxpy.tests import solver_test_helpers as standard
+from cvxpy.tests import test_qp_solvers as quadratic
+
+import cvxpy_pdqp  # noqa: F401
+
+STANDARD_CASES = {
+    standard.StandardTestLPs: [*(f"lp_{number}" for number in range(7)), "lp_bound_attr"],
+    standard.StandardTestQPs: ["qp_0", "qp_parameter_update", "qp_bound_attr"],
+    standard.StandardTestInfeasibleProblems: ["lp_ineq_constraints", "lp_eq_constraints"],
+}
+
+
+@pytest.mark.parametrize(
+    "case",
+    [getattr(suite, f"test_{name}") for suite, names in STANDARD_CASES.items() for name in names],
+)
+def test_cvxpys_standard_cases(case):
+    case(solver="PDQP")
+
+
+def test_cvxpys_quadratic_programs():
+    suite = quadratic.TestConicQuadObj()
+    suite.setUp()
+    suite.solvers = ["PDQP"]
+    suite.test_all_solvers()
+
+
+@pytest.mark.parametrize("name", [*(f"qpsut0{number}" for number in range(1, 6)), "qptest"])
+def test_qpsolvers_problems_with_solutions(name):
+    problem, wanted = getattr(qpsolvers.problems, f"get_{name}")()
+    found = qpsolvers.solve_problem(problem, "pdqp")
+    assert found.found
+    np.testing.assert_allclose(found.x, wanted.x, atol=1e-7)
+    assert max(found.primal_residual(), found.dual_residual()) <= 1e-7
+
+
+@pytest.mark.parametrize("name", ["qpgurdu", "qpgurabs", "qpgureq"])
+def test_qpsolvers_problems_without(name):
+    problem, _ = getattr(qpsolvers.problems, f"get_{name}")()
+    found = qpsolvers.solve_problem(problem, "pdqp")
+    assert found.found
+    assert found.is_optimal(1e-6)
+
+
+def test_qpsolvers_sparse_least_squares():
+    R, s, G, h, A, b, lb, ub = qpsolvers.problems.get_sparse_least_squares(1000)
+    ours, theirs = (
+        qpsolvers.solve_ls(R, s, G, h, A, b, lb, ub, solver=name) for name in ("pdqp", "clarabel")
+    )
+    assert np.linalg.norm(R @ ours - s) == pytest.approx(np.linalg.norm(R @ theirs - s), rel=1e-6)
+    assert max((G @ ours - h).max(), np.abs(A @ ours - b).max()) <= 1e-6
