@@ -108,7 +108,9 @@ def plot_profile(rows: list[Row], path: Path) -> None:
     from matplotlib.figure import Figure
 
     by_solver = _by_solver(rows)
-    times = np.array([[r.seconds if r.solved else np.inf for r in own] for own in by_solver.values()])
+    times = np.array(
+        [[r.seconds if r.solved else np.inf for r in own] for own in by_solver.values()]
+    )
     best = times.min(axis=0)
     ratios = np.sort(times / np.where(best < np.inf, best, 1.0), axis=1)
     end = 2 * ratios[ratios < np.inf].max(initial=1.0)

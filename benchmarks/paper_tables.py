@@ -42,7 +42,9 @@ def main() -> None:
     parser.add_argument("--folder", type=Path, required=True)
     parser.add_argument("--algorithms", nargs="+", choices=ALGORITHMS, default=list(ALGORITHMS))
     parser.add_argument("--max-iter", type=int, default=200_000)
-    parser.add_argument("--most-nonzeros", type=float, default=float("inf"), help="skip larger ones")
+    parser.add_argument(
+        "--most-nonzeros", type=float, default=float("inf"), help="skip larger ones"
+    )
     parser.add_argument("--backend", default="auto")
     arguments = parser.parse_args()
 
@@ -51,7 +53,10 @@ def main() -> None:
     print_header(("problem", *runs))
     for path in problems.maros_meszaros_files(arguments.folder):
         problem = problems.maros_meszaros(path)
-        if sum(part.nnz for part in problem.unpack() if sp.issparse(part)) > arguments.most_nonzeros:
+        if (
+            sum(part.nnz for part in problem.unpack() if sp.issparse(part))
+            > arguments.most_nonzeros
+        ):
             continue
         for name, own in runs.items():
             options = {"max_iter": arguments.max_iter, "backend": arguments.backend}

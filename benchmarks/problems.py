@@ -73,8 +73,13 @@ def control(rng: Generator, nonzeros: float, steps: int = 10) -> Problem:
         to_go = np.diag(state_cost) + dynamics.T @ to_go @ dynamics - saved
     costs = [sp.diags_array(2 * state_cost)] * steps + [to_go + to_go.T]
     P = sp.block_diag([*costs, 2 * input_cost * sp.eye_array(steps * inputs)])
-    delay, identity = sp.eye_array(steps + 1, k=-1, format="csr"), sp.eye_array((steps + 1) * states)
-    A = sp.hstack((identity - sp.kron(delay, dynamics, "csr"), -sp.kron(delay[:, :-1], effect, "csr")))
+    delay, identity = (
+        sp.eye_array(steps + 1, k=-1, format="csr"),
+        sp.eye_array((steps + 1) * states),
+    )
+    A = sp.hstack(
+        (identity - sp.kron(delay, dynamics, "csr"), -sp.kron(delay[:, :-1], effect, "csr"))
+    )
     state_limit, input_limit = rng.uniform(1, 2, states), rng.uniform(0, 0.1, inputs)
     b = _pieces((states, state_limit * rng.uniform(-0.5, 0.5, states)), (steps * states, 0))
     ub = np.concatenate([state_limit] * (steps + 1) + [input_limit] * steps)

@@ -36,7 +36,9 @@ def folder(tmp_path):
 @pytest.mark.parametrize("kind", problems.CLASSES)
 def test_synthetic_problems_are_seeded_and_of_the_size_asked(kind):
     first, again, other = (problems.synthetic(kind, 2e5, seed).unpack() for seed in (0, 0, 1))
-    entries = [np.hstack([p.data for p in parts if sp.issparse(p)]) for parts in (first, again, other)]
+    entries = [
+        np.hstack([p.data for p in parts if sp.issparse(p)]) for parts in (first, again, other)
+    ]
     assert entries[0].size == pytest.approx(2e5, rel=0.3)
     assert np.array_equal(entries[0], entries[1])
     assert not np.array_equal(entries[0], entries[2])
@@ -58,13 +60,17 @@ def test_compare_on_the_synthetic_classes(run):
 
 
 def test_compare_on_files(run, folder):
-    printed = run("compare", "--folder", folder, "--csv", folder / "a.csv", "--plot", folder / "a.png")
+    printed = run(
+        "compare", "--folder", folder, "--csv", folder / "a.csv", "--plot", folder / "a.png"
+    )
     assert printed.count("| 1/1 | 0 |") == len((folder / "a.csv").read_text().splitlines()) == 9
     assert (folder / "a.png").exists()
 
 
 def test_paper_tables(run, folder):
-    assert run("paper_tables", "--folder", folder, "--max-iter", 4000).count("| rAPDHG | 1/1 |") == 2
+    assert (
+        run("paper_tables", "--folder", folder, "--max-iter", 4000).count("| rAPDHG | 1/1 |") == 2
+    )
 
 
 def test_kernels(run):

@@ -164,5 +164,10 @@ def test_the_summary_the_solution_and_the_plot(run, tmp_path):
 def test_doctor(capsys):
     assert main(["doctor"]) == 0
     printed = capsys.readouterr().out
-    for line in ("cvxpy: sees PDQP\n", "qpsolvers: sees PDQP\n", "numba: solves", "back-end cupy: "):
+    for line in (
+        "cvxpy: sees PDQP\n",
+        "qpsolvers: sees PDQP\n",
+        "numba: solves",
+        "back-end cupy: ",
+    ):
         assert line in printed

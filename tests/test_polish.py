@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
 from cvxpy_pdqp.rapdhg import convexity
-from cvxpy_pdqp.rapdhg.polish import dense, fill, polisher, sparse
+from cvxpy_pdqp.rapdhg.polish import dense, fill, gram, polisher, sparse
 
 from .models import assert_solution, by_clarabel, in_cvxpy, objective, planted, relative_kkt
 
@@ -65,7 +65,7 @@ def test_rows_of_high_powers_keep_their_meaning():
 
 
 def sparse_system(workspace):
-    return sparse.SparseSystem(workspace.model, sparse.kkt_fill(workspace.model, 1e9))
+    return sparse.SparseSystem(workspace.model, sparse.kkt_fill(workspace.model, 1e9, 1e9))
 
 
 @pytest.mark.parametrize("make", [dense.PrimalSchur, dense.DualSchur, sparse_system])
@@ -86,6 +86,19 @@ def test_each_system_solves_the_newton_equations_as_its_weights_change(make):
         np.testing.assert_allclose(dy[w > 0], (w * (A @ dx - bottom))[w > 0], atol=1e-10)
 
 
+@pytest.mark.parametrize("threads", [None, 1, 2])
+def test_the_gram_matrix_by_blas_and_by_the_sparse_kernel(threads):
+    rng = np.random.default_rng(3)
+    V = rng.normal(size=(4000, 220)) * (rng.random((4000, 220)) < 0.15)
+    columns, weights, rhs = np.arange(10, 210), rng.random(4000), rng.normal(size=200)
+    factor = gram.GramFactor(sp.csr_array(V), columns, None, threads)
+    for _ in range(2):
+        factor.factorise(weights, np.ones(200))
+        matrix = (V.T * weights @ V)[10:210, 10:210] + np.eye(200)
+        np.testing.assert_allclose(matrix @ factor.solve(rhs), rhs, atol=1e-10)
+        weights = weights * rng.choice((0, 1, 1, 3), 4000)
+
+
 def grid(side):
     line = sp.diags_array([-1, 2, -1], offsets=[-1, 0, 1], shape=(side, side), dtype=float)
     return sp.csr_array(sp.kronsum(line, line))
@@ -93,8 +106,9 @@ def grid(side):
 
 def test_the_fill_is_foreseen():
     entries = qdldl.Solver(sp.csc_matrix(grid(40))).factors()[0].nnz
-    assert fill.estimate_fill(grid(40), 1e9).entries == pytest.approx(entries, rel=0.25)
-    assert fill.estimate_fill(grid(40), 1e4) is None
+    assert fill.estimate_fill(grid(40), 1e9, 1e9).entries == pytest.approx(entries, rel=0.25)
+    assert fill.estimate_fill(grid(40), 1e4, 1e9) is None
+    assert fill.estimate_fill(grid(40), 1e9, 1e4) is None
 
 
 @pytest.fixture
@@ -102,7 +116,7 @@ def no_factorisation(monkeypatch):
     def refuse(*_, **__):
         pytest.fail("a factorisation was begun")
 
-    for owner, name in ((qdldl, "Solver"), (dense, "dpotrf"), (convexity, "dpotrf")):
+    for owner, name in ((qdldl, "Solver"), (gram, "dpotrf"), (convexity, "dpotrf")):
         monkeypatch.setattr(owner, name, refuse)
 
 

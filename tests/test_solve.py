@@ -18,8 +18,14 @@ EDGE_CASES = {
     "lp": (QuadraticProgram(None, [-3, -2], [[1, 1], [2, 1]], [4, 6], lb=0), [2, 2]),
     "empty row": (QuadraticProgram(np.eye(2), [-1, -1], [[0, 0], [1, 1]], [0, 1]), [0.5, 0.5]),
     "infinite limit": (QuadraticProgram(np.eye(2), [-1, -1], [[1, 1]], [np.inf]), [1, 1]),
-    "fixed variable": (QuadraticProgram(np.eye(2), [0, 0], [[-1, -1]], [-3], [1, 0], [1, 9]), [1, 2]),
-    "one point": (QuadraticProgram(np.eye(2), [3, -1], [[-1, -1]], [-1], ub=[0.25, 0.75]), [0.25, 0.75]),
+    "fixed variable": (
+        QuadraticProgram(np.eye(2), [0, 0], [[-1, -1]], [-3], [1, 0], [1, 9]),
+        [1, 2],
+    ),
+    "one point": (
+        QuadraticProgram(np.eye(2), [3, -1], [[-1, -1]], [-1], ub=[0.25, 0.75]),
+        [0.25, 0.75],
+    ),
 }
 
 

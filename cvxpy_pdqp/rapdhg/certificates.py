@@ -19,8 +19,9 @@ from .workspace import Workspace
 # What an equation of a certificate may miss by, and the least margin of its strict inequality,
 # both relative to their terms.
 _EXACT, _MARGIN = 1e-12, 1e-9
-# A drift is worth sharpening when its error is below this share of its length.
-_PROMISING = 1e-3
+# A drift is worth sharpening when its error is below this share of its length, and any ray is
+# given up above the second.
+_PROMISING, _HOPELESS = 1e-3, 3e-2
 # Each round of sharpening drops the entries below this share of the largest, and then projects.
 _NEGLIGIBLE = (1e-7, 1e-9, 1e-9, 1e-11, 1e-11, 1e-11)
 _PROJECTION_ACCURACY = 1e-8
@@ -61,6 +62,8 @@ def prove_infeasible(workspace: Workspace, x: Vector, y: Vector, products: int) 
         if _vanishes(Aty + z, A.transposed_times(np.abs(y), Entries.ABS)):
             ray = workspace.presolved.restore(Point(np.full(model.n, np.nan), y, z))
             return ray if is_farkas_ray(workspace.presolved.original, ray, ranks) else None
+        if not _is_near(d * (Aty + z), ranks.sum(dot(y / r, y / r))):
+            return None
         held |= unbounded
         weights = np.where(y != 0, r * r, 0.0)
         u = _solve(workspace, weights, held, d * Aty, products, with_Q=False)
@@ -86,6 +89,8 @@ def prove_unbounded(workspace: Workspace, ray: Vector, products: int) -> Vector 
         held |= A_ray > 0
         weights = np.where(held, r * r, 0.0)
         error = d * (A.transposed_times(weights * A_ray) + Q.times(ray))
+        if not _is_near(error, dot(ray / d, ray / d)):
+            return None
         ray = ray - d * _solve(workspace, weights, free, error, products, with_Q=True)
     return None
 
@@ -112,6 +117,10 @@ def is_descent_ray(model: Model, ray: Vector, ranks: Ranks) -> bool:
         and _vanishes(model.Q @ ray, abs(model.Q) @ size)
         and dot(model.c, ray) < -_MARGIN * dot(np.abs(model.c), size)
     )
+
+
+def _is_near(error: Vector, length_squared: float) -> bool:
+    return dot(error, error) <= _HOPELESS**2 * length_squared
 
 
 def _vanishes(residual: Vector, terms: Vector) -> bool:

@@ -8,7 +8,7 @@ from scipy.linalg.lapack import dpotrf
 
 from .arrays import Matrix, Vector, largest
 from .lanczos import ritz_extremes, starting_vector
-from .polish.dense import LARGEST_ORDER
+from .polish.gram import LARGEST_ORDER
 from .polish.sparse import is_positive_definite
 from .problem import coupled_variables
 

@@ -1,6 +1,5 @@
 """The ways in which a solve can end: a verified point, a polished one, a ray, or a limit."""
 
-import os
 from collections.abc import Mapping
 from functools import partial
 
@@ -12,7 +11,8 @@ from .result import Outcome, Status
 from .verification import Verifier
 from .workspace import Workspace
 
-_FIRST_POLISH = int(os.environ.get("FP", 200))
+# The iterations before the first polish.
+_FIRST_POLISH = 120
 # After a try that failed, the next waits until the iterations have grown by this factor.
 _POLISH_GROWTH, _RAY_GROWTH, _VERIFY_GROWTH = 1.3, 2.0, 1.1
 # Sharpening a ray may take this share of the products spent so far, and at least this many.
@@ -69,7 +69,9 @@ class Finisher:
             if certificates.suggests_infeasible(drift):
                 self._next_ray = _RAY_GROWTH * iterations
                 move = point(which).y - point(ANCHOR).y
-                if farkas := certificates.prove_infeasible(workspace, point(which).x, move, products):
+                if farkas := certificates.prove_infeasible(
+                    workspace, point(which).x, move, products
+                ):
                     return Outcome(Status.INFEASIBLE, farkas)
             if certificates.suggests_unbounded(drift):
                 self._next_ray = _RAY_GROWTH * iterations

@@ -1,14 +1,11 @@
 """When to restart, as pure functions of scalars."""
 
-import math, os
+import math
 from dataclasses import dataclass
 
 from .backends.protocol import Statistics
 from .settings import Settings
 from .termination import Residuals
-
-
-GAP = float(os.environ.get("GAP", 0))
 
 
 @dataclass
@@ -24,9 +21,7 @@ def restart_error(point: Statistics, residuals: Residuals, weight: float, rule: 
     """The error by which candidates are compared and restarts are timed."""
     if rule == "relative":
         return residuals.relative_error
-    return math.sqrt(
-        weight * point.violation_squared + point.stationarity_squared / weight + residuals.gap * GAP
-    )
+    return math.sqrt(weight * point.violation_squared + point.stationarity_squared / weight)
 
 
 def is_due(epoch: Epoch, error: float, iterations: int, settings: Settings) -> bool:

@@ -24,6 +24,9 @@ _RUIZ_PASSES = 10
 # Balancing ends when no column would change by more than this factor.
 _BALANCED = 1.5
 _BALANCING_PASSES = 20
+# In a column, the cost and the curvature each count for this share of A's entries. A alone would
+# blow up the tiny entries of a Vandermonde matrix.
+_EXTRA_VOTES = 0.5
 # Lanczos ends when a step raises the eigenvalue by less than this fraction.
 _NORM_SETTLED = 1e-3
 _NORM_STEPS = (8, 60)
@@ -73,19 +76,15 @@ def _balance(backend: Backend, model: Model) -> tuple[Any, Any]:
     def ratio(count: Any, total: Any) -> Any:
         return xp.where(total > 0, count, 1.0) / xp.where(total > 0, total, 1.0)
 
-    import os
     d = backend.upload(np.ones(model.n))  # fourth roots of the scales, until the end
     row_counts = A.times(d, Entries.ONE)
     column_counts = A.transposed_times(backend.upload(np.ones(model.m)), Entries.ONE)
-    roots = [np.abs(model.c) ** 0.25, np.abs(model.Q.diagonal()) ** 0.125]
-    extra_rows = []
-    counts = column_counts
-    for root, share in zip(roots, (float(os.environ.get("LC", 0)), float(os.environ.get("LQ", 0)))):
+    votes, extra_rows = 1 + _EXTRA_VOTES * column_counts, []
+    for root in (np.abs(model.c) ** 0.25, np.abs(model.Q.diagonal()) ** 0.125):
         if root.any():
-            root = backend.upload(root)
-            votes = (root > 0) * (1 + share * counts)
-            extra_rows.append((votes * root, float(votes.sum())))
-            column_counts = column_counts + votes
+            counts = votes * backend.upload((root > 0).astype(float))
+            extra_rows.append((counts * backend.upload(root), float(counts.sum())))
+            column_counts = column_counts + counts
     extra_scale = 1.0
     for _ in range(_BALANCING_PASSES):
         r = ratio(row_counts, A.times(d, Entries.FOURTH_ROOT))

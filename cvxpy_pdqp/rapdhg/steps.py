@@ -56,11 +56,17 @@ def coefficients(first: int, count: int, weight: float, norms: Norms, settings: 
     return table
 
 
-def initial_weight(cost_norm: float, limit_norm: float, bound_norm: float) -> float:
-    """ω = ‖c‖/‖b‖, on the scaled data. Where b is zero but for rounding, the bounds stand in."""
+def initial_weight(
+    curvature: float, cost_norm: float, limit_norm: float, bound_norm: float
+) -> float:
+    """ω = ‖c‖/‖b‖ on the scaled data, but at least the mean of diag(Q), since y must balance Qx.
+
+    Where b is zero but for rounding, the bounds stand in for it.
+    """
     if limit_norm <= _ROUNDING * bound_norm:
         limit_norm = bound_norm
-    return cost_norm / limit_norm if min(cost_norm, limit_norm) > _NEGLIGIBLE else 1.0
+    ratio = cost_norm / limit_norm if min(cost_norm, limit_norm) > _NEGLIGIBLE else 1.0
+    return max(ratio, curvature)
 
 
 def updated_weight(weight: float, x_distance: float, y_distance: float, smoothing: float) -> float:

@@ -91,7 +91,8 @@ class Workspace:
         bounds = np.concatenate((model.lb / d, model.ub / d))
         bounds = bounds[np.isfinite(bounds)]
         squares = dot(c, c), self.ranks.sum(dot(b, b)), dot(bounds, bounds)
-        return initial_weight(*np.sqrt(squares).tolist())
+        curvature = float((self.Q_diagonal * d * d).mean())
+        return initial_weight(curvature, *np.sqrt(squares).tolist())
 
 
 def _resembles(new: Matrix, old: Matrix) -> bool:

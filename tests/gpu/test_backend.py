@@ -74,7 +74,9 @@ def test_re_solves_warm_starts_and_overflow(gpu):
 def test_a_block_is_one_graph_and_a_check_is_one_small_copy(emulator):
     counts = []
     options = {"polish": False, "eps": 1e-300, "max_iter": 160}
-    solve(planted(3)[0], backend="cupy", callback=lambda _: counts.append(+emulator.events), **options)
+    solve(
+        planted(3)[0], backend="cupy", callback=lambda _: counts.append(+emulator.events), **options
+    )
     assert counts[-1]["capture"] == 1
     assert counts[-1] - counts[-2] == {"upload": 1, "graph": 1, "kernel": 7, "download": 1}
 

@@ -75,7 +75,9 @@ class NumbaBackend(CpuBackend):
         work = model.nonzeros + model.A.data.size + _VECTOR_WORK * (model.n + model.m)
         # Each thread adds a part of A'y of length n, so few entries per column feed few threads.
         useful = min(work // _ITERATION_WORK_PER_THREAD, work // (2 * model.n))
-        self._threads = threads = threads or max(1, min(allowed_cores(), useful))
+        self.numba_threads = self._threads = threads = threads or max(
+            1, min(allowed_cores(), useful)
+        )
         self.description = f"numba, {threads} thread{'s' * (threads > 1)}"
         self.iteration_cost = _OVERHEAD + work / threads
         self.A, self.Q = NumbaOperator(model.A, threads), NumbaOperator(model.Q, threads)

@@ -9,6 +9,8 @@ from .system import NewtonSystem
 
 # Systems are compared, and an attempt is begun, on the cost of this many Newton steps.
 _USUAL_STEPS = 15
+# To estimate the fill may take this share of the allowance. It is tried again with so much more.
+_ESTIMATING_SHARE, _EFFORT_GROWTH = 0.1, 4
 
 
 def attempt_cost(system: NewtonSystem) -> float:
@@ -21,6 +23,7 @@ class SystemChoice:
     def __init__(self, workspace: Workspace) -> None:
         self._workspace, self._model = workspace, workspace.model
         self._chosen: NewtonSystem | None = None
+        self._next_effort = 0.0
 
     def affordable(self, allowance: float) -> NewtonSystem | None:
         """The cheapest system, if an attempt with it fits the allowance."""
@@ -33,14 +36,19 @@ class SystemChoice:
             elif self._chosen is not None:
                 self._chosen = self._dense
         if self._chosen is None:
-            least_sparse_cost, dense_cost = self._least_sparse_cost, attempt_cost(self._dense)
-            if min(dense_cost, least_sparse_cost) > allowance:
-                return None
-            self._chosen = self._dense
+            self._chosen = self._choose(allowance)
+        return self._chosen if self._chosen and attempt_cost(self._chosen) <= allowance else None
+
+    def _choose(self, allowance: float) -> NewtonSystem | None:
+        """None while the allowance is too small to tell."""
+        dense_cost = attempt_cost(self._dense)
+        effort = min(_ESTIMATING_SHARE * allowance, MOST_MULTIPLY_ADDS)
+        if self._least_sparse_cost < min(dense_cost, allowance) and effort >= self._next_effort:
+            self._next_effort = _EFFORT_GROWTH * effort
             most = min(MOST_MULTIPLY_ADDS, dense_cost / _USUAL_STEPS)
-            if least_sparse_cost < dense_cost and (fill := kkt_fill(model, most)):
-                self._chosen = min(self._dense, SparseSystem(model, fill), key=attempt_cost)
-        return self._chosen if attempt_cost(self._chosen) <= allowance else None
+            if fill := kkt_fill(self._model, most, effort):
+                return min(self._dense, SparseSystem(self._model, fill), key=attempt_cost)
+        return self._dense if dense_cost <= allowance else None
 
     @cached_property
     def _least_sparse_cost(self) -> float:

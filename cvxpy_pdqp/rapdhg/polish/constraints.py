@@ -30,6 +30,7 @@ class Constraints:
     def __init__(self, workspace: Workspace, system: NewtonSystem) -> None:
         model, (d, r) = workspace.model, workspace.scaling
         self._A, self._m, self._n, self.system = workspace.A, model.m, model.n, system
+        self._cost_size, self._Q_diagonal = np.abs(model.c), workspace.Q_diagonal
         fixed = model.lb == model.ub
         upper = np.flatnonzero(model.ub < np.inf)
         lower = np.flatnonzero((model.lb > -np.inf) & ~fixed)
@@ -50,6 +51,10 @@ class Constraints:
     def multipliers(self, point: Point) -> Vector:
         stacked = np.concatenate((point.y, self._signs * point.z[self._bounded]))
         return np.maximum(stacked, self.floor)
+
+    def gradient_terms(self, x: Vector, slope: Vector) -> Vector:
+        """The size of what makes up the slope Qx + c, which may itself vanish."""
+        return self._cost_size + np.abs(slope) + self._Q_diagonal * np.abs(x)
 
     def round(self, x: Vector, y: Vector, error: float, x_move: Vector, y_move: Vector) -> Round:
         m = self._m

@@ -15,8 +15,10 @@ from ..arrays import Indices, Matrix
 
 # A factor of this many entries takes 0.3 GB.
 _MOST_ENTRIES = 20_000_000
-# Without numba the elimination is a hundred times slower, and must give up sooner.
-_MOST_ENTRIES_INTERPRETED = 200_000
+# The cost of visiting a neighbour.
+_VISIT_COST = 4
+# Without numba the elimination is far slower, and must give up sooner.
+_MOST_ENTRIES_INTERPRETED, _VISIT_COST_INTERPRETED = 200_000, 40
 # As in AMD, a node with more than this many times √n neighbours is simply put last.
 _DENSE_NODE = 10
 
@@ -26,10 +28,13 @@ class Fill(NamedTuple):
     multiply_adds: float
 
 
-def estimate_fill(pattern: Matrix, most_multiply_adds: float) -> Fill | None:
-    """The size and the cost of the LDL' factor of a symmetric pattern; None if too large."""
+def estimate_fill(pattern: Matrix, most_multiply_adds: float, effort: float) -> Fill | None:
+    """The size and the cost of the LDL' factor of a symmetric pattern.
+
+    None if it is too large, or if to find out would cost more than `effort` multiply-adds.
+    """
     n = pattern.shape[0]
-    eliminate, most_entries = _eliminator()
+    eliminate, most_entries, visit_cost = _eliminator()
     if pattern.data.size > 2 * most_entries:
         return None
     is_sparse = np.diff(pattern.indptr) <= max(16, _DENSE_NODE * n**0.5)
@@ -41,7 +46,7 @@ def estimate_fill(pattern: Matrix, most_multiply_adds: float) -> Fill | None:
     lists[:stored] = pattern.indices
     state = np.zeros((10, count + 1), dtype=np.int64)
     state[0] = pattern.indptr
-    entries, work = eliminate(lists, state, float(most_multiply_adds))
+    entries, work = eliminate(lists, state, float(most_multiply_adds), effort / visit_cost)
     # The nodes put last are taken to be neighbours of all others.
     work += last * entries + last**2 * (count / 2 + last / 6)
     entries += last * (count + last / 2)
@@ -49,15 +54,17 @@ def estimate_fill(pattern: Matrix, most_multiply_adds: float) -> Fill | None:
 
 
 @cache
-def _eliminator() -> tuple[Callable[..., Any], int]:
+def _eliminator() -> tuple[Callable[..., Any], int, int]:
     try:
         from ..backends.jit import kernel
     except ImportError:
-        return _eliminate, _MOST_ENTRIES_INTERPRETED
-    return kernel(_eliminate), _MOST_ENTRIES
+        return _eliminate, _MOST_ENTRIES_INTERPRETED, _VISIT_COST_INTERPRETED
+    return kernel(_eliminate), _MOST_ENTRIES, _VISIT_COST
 
 
-def _eliminate(lists: Indices, state: Indices, most_work: float) -> tuple[float, float]:
+def _eliminate(
+    lists: Indices, state: Indices, most_work: float, visits_left: float
+) -> tuple[float, float]:
     """Eliminate on the quotient graph, where a pivot lives on as the clique of its neighbours.
 
     lists[start[i]:][:length[i]] holds the neighbours of node i, nodes and cliques alike; once i
@@ -81,7 +88,7 @@ def _eliminate(lists: Indices, state: Indices, most_work: float) -> tuple[float,
             least += 1
         pivot, first = head[least], free
         head[least], before[after[pivot]], seen[pivot] = after[pivot], none, step
-        if free + n - step > lists.size:
+        if visits_left < 0 or free + n - step > lists.size:
             return np.inf, np.inf
         for k in range(start[pivot], start[pivot] + length[pivot]):
             other, begin, end = lists[k], k, k + 1
@@ -104,6 +111,7 @@ def _eliminate(lists: Indices, state: Indices, most_work: float) -> tuple[float,
 
         for position in range(first, free):  # outside[e]: the members of e not in the new clique
             i = lists[position]
+            visits_left -= length[i]
             for k in range(start[i], start[i] + length[i]):
                 other = lists[k]
                 if counted[other] != step:

@@ -9,8 +9,6 @@ where Π clips the multipliers of inequalities at zero, and then moves the centr
 active rows. See Hermans, Themelis and Patrinos, "QPALM" (2022).
 """
 
-import os
-
 import numpy as np
 
 from ..arrays import Vector, dot, largest
@@ -18,41 +16,45 @@ from ..problem import Point
 from ..workspace import Workspace
 from .constraints import Constraints, Round
 
-E = lambda k, v: float(os.environ.get(k, v))
-# σ and 1/ρ in the equilibrated problem, in units of the primal weight.
-_FIRST_PENALTY, _WARM_PENALTY, _MOST_PENALTY = E("S0", 1e2), E("SW", 1e5), E("SM", 1e9)
-_FIRST_REACH, _MOST_REACH = E("R0", 1e4), E("RM", 1e8)
-_GROWTH = E("G", 10)
-_LEAST_GROWTH = E("GL", 1)
-_SLOW = E("TH", 0.1)
-_INNER = E("IN", 0.1)
-_RG = E("RG", 10)
-_MOST_INNER = E("MI", 200)
+# σ and 1/ρ in the equilibrated problem, in units of the primal weight. A firm σ serves equalities
+# and warm starts; elsewhere it would make the kinks too sharp to pass.
+_FIRST_PENALTY, _FIRM_PENALTY, _MOST_PENALTY = 3e2, 1e5, 1e9
+_FIRST_REACH, _MOST_REACH = 1e4, 1e8
+# Each grows by up to this factor, after a round in which its residual fell by less.
+_GROWTH = 10
+# A round ends when ∇φ is below this share of the outer residuals, or after a step within this of
+# the full length that passed no kink.
+_INNER_ACCURACY, _FULL_STEP = 0.1, 1e-3
+# Where x tends to zero, this share of y/ω stands in for its size.
+_LEAST_SIZE = 1e-6
 
 
 class AugmentedLagrangian:
     def __init__(
-        self, workspace: Workspace, constraints: Constraints, start: Point, weight: float, warm: bool
+        self,
+        workspace: Workspace,
+        constraints: Constraints,
+        start: Point,
+        weight: float,
+        warm: bool,
     ) -> None:
-        self._Q, self._c, self._C = workspace.Q, workspace.model.c, constraints
+        self._Q, self._C = workspace.Q, constraints
         self._scale, self._floor, self._weight = constraints.scale, constraints.floor, weight
         self._d = d = workspace.scaling.columns
-        self._q = workspace.Q_diagonal
         self._x = self._centre = start.x
         self._y = constraints.multipliers(start)
         # Updated by increments: recomputed, its rounding would be multiplied by σ.
         self._excess = constraints.times(start.x) - constraints.limits
-        self._slope = self._Q.times(start.x) + self._c
+        self._slope = self._Q.times(start.x) + workspace.model.c
 
         unit = weight * self._scale**2
-        self._sigma = (_WARM_PENALTY if warm else _FIRST_PENALTY) * unit
+        self._sigma = np.where(warm | (self._floor < 0), _FIRM_PENALTY, _FIRST_PENALTY) * unit
         self._most_sigma = _MOST_PENALTY * unit
         self._reach = _MOST_REACH if warm else _FIRST_REACH
         self._rho = weight / self._reach / d**2
         self._last_residual = np.full(self._scale.size, np.inf)
         self._last_dual = np.inf
         self._factorised: Vector | None = None
-        self._inner_steps = 0
         self._evaluate()
 
     def newton_step(self) -> tuple[float, bool]:
@@ -63,7 +65,6 @@ class AugmentedLagrangian:
         step = self._C.newton_direction(self._gradient)
         Q_step, C_step = self._Q.times(step), self._C.times(step)
         descent, curvature = dot(self._gradient, step), dot(step, Q_step + self._rho * step)
-        self._inner_steps += 1
         if not descent < 0 < curvature:
             if not self._gradient.any():
                 return cost, True
@@ -75,38 +76,38 @@ class AugmentedLagrangian:
         before = self._stationarity
         self._evaluate()
         outer = max(self._weight * self._primal, self._dual)
-        done = self._stationarity <= _INNER * outer or self._inner_steps >= _MOST_INNER
+        done = self._stationarity <= _INNER_ACCURACY * outer
         return cost, done or (
-            not crossed and (abs(length - 1) < 1e-3 or self._stationarity > before / 2)
+            not crossed and (abs(length - 1) < _FULL_STEP or self._stationarity > before / 2)
         )
 
     def finish_round(self) -> Round:
         """Move the centre and the multipliers, and tighten what converges slowly."""
         x, y, d = self._x, self._multipliers, self._d
         x_move, y_move = x - self._centre, y - self._y
-        primal_size = max(largest(x / d), largest(y / self._scale) / self._weight * 1e-6)
-        dual_size = largest(d * (np.abs(self._c) + np.abs(self._slope) + self._q * np.abs(x)))
+        primal_size = max(largest(x / d), largest(y / self._scale) / self._weight * _LEAST_SIZE)
+        dual_size = largest(d * self._C.gradient_terms(x, self._slope))
         dual = largest(d * (self._gradient - self._rho * x_move))
         error = max(self._primal / (primal_size or 1.0), dual / (dual_size or 1.0))
 
         residual = self._residual
         if self._primal > 0:
-            growth = np.maximum(_GROWTH * residual / self._primal, _LEAST_GROWTH)
-            slow = residual > _SLOW * self._last_residual
+            growth = np.maximum(_GROWTH * residual / self._primal, 1.0)
+            slow = residual > self._last_residual / _GROWTH
             self._sigma = np.minimum(np.where(slow, growth, 1.0) * self._sigma, self._most_sigma)
-        if self._dual > _SLOW * self._last_dual and self._reach < _MOST_REACH:
-            self._reach *= _RG
-            self._rho = self._rho / _RG
+        if self._dual > self._last_dual / _GROWTH and self._reach < _MOST_REACH:
+            self._reach *= _GROWTH
+            self._rho = self._rho / _GROWTH
             self._factorised = None
         self._last_residual, self._last_dual = residual, self._dual
-        self._centre, self._y, self._inner_steps = x, y, 0
+        self._centre, self._y = x, y
         self._evaluate()
         return self._C.round(x, y, error, x_move, y_move)
 
     def soften(self) -> None:
         """After a breakdown: make the Newton system better conditioned."""
-        self._rho = self._rho * 10
-        self._most_sigma = self._most_sigma / 10
+        self._rho = self._rho * _GROWTH
+        self._most_sigma = self._most_sigma / _GROWTH
         self._sigma = np.minimum(self._sigma, self._most_sigma)
         self._factorised = None
         self._evaluate()

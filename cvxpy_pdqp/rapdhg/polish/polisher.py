@@ -8,7 +8,6 @@ suspended, and goes on when the iteration has earned it more. The iteration is n
 """
 
 import math
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -24,38 +23,59 @@ from .constraints import Constraints, Round
 from .lagrangian import AugmentedLagrangian
 from .smoothed import SmoothedNewton
 
-E = lambda k, v: float(os.environ.get(k, v))
-DEBUG = E("DEBUG", 0)
 # Work that any solve may spend, about 0.1 s. Within it the polish aims at full accuracy.
-_FREE_WORK = E("FW", 1e8)
-# Further work, as a multiple of the iteration's: before and after that has converged.
-_SHARE, _SHARE_AFTER_CONVERGENCE = E("SH", 4), 0.2
-_FULL_ACCURACY = 1e-10
-# Beyond the free work, a point is verified once its error is within this factor of the tolerance.
-_WORTH_VERIFYING = E("WV", 100)
+_FREE_WORK, _FULL_ACCURACY = 1e8, 1e-10
+# Further work, as a multiple of the iteration's. Each failed attempt halves it, down to 1.
+_FIRST_SHARE, _SHARE_AFTER_CONVERGENCE = 8.0, 0.2
+# A point is worth verifying once its error is within this factor of the tolerance.
+_WORTH_VERIFYING = 100
 # A step costs this much in Python, and this much for each row and each variable.
 _STEP_OVERHEAD, _VECTOR_WORK = 150_000, 60
-# The active set may take as much work to settle as this many smoothed steps would.
-_PATIENCE = E("PA", 12)
+# Semismooth steps must gain a digit with the work of this many smoothed ones. Each failed attempt
+# doubles it.
+_FIRST_PATIENCE = 3.0
 # A stage ends after so many rounds that did not halve its error, or so many breakdowns.
-_IDLE_ROUNDS, _BREAKDOWNS = E("IR", 50), 4
-# An attempt is dropped once the iteration's error is this far below its own.
-_OVERTAKEN = E("OV", 0.01)
-# After this many idle rounds, its moves are tried as rays, with so many products.
-_IDLE_BEFORE_RAYS, _RAY_PRODUCTS = 2, 60
+_IDLE_ROUNDS, _BREAKDOWNS = 50, 5
+# With an optimum in hand, it ends after this many.
+_IDLE_ROUNDS_WHEN_OPTIMAL = 3
+# Semismooth steps begin afresh once the iteration's error is this far below theirs.
+_OVERTAKEN = 0.01
+# After 2, 4, 8, ... idle rounds, the last moves are tried as rays, with so many products.
+_RAY_PRODUCTS = 60
 
 
 @dataclass
 class _Stage:
-    """One Newton method at work. `deadline` is the total of work at which it is given up."""
+    """One Newton method at work. It is given up when its work passes the deadline."""
 
     method: AugmentedLagrangian | SmoothedNewton
-    deadline: float
+    patience: float = math.inf
+    deadline: float = math.inf
     is_last: bool = False
-    least_error: float = math.inf
-    idle_rounds: int = 0
+    work: float = 0.0
     breakdowns: int = 0
+    idle_rounds: int = 0
+    last_halving: float = math.inf
+    last_digit: float = math.inf
     best: Round | None = None
+
+    @property
+    def is_smoothed(self) -> bool:
+        return isinstance(self.method, SmoothedNewton)
+
+    @property
+    def has_stalled(self) -> bool:
+        broken = self.breakdowns >= _BREAKDOWNS
+        return broken or self.idle_rounds >= _IDLE_ROUNDS or self.work > self.deadline
+
+    def record(self, end: Round) -> None:
+        self.idle_rounds += 1
+        if end.error < self.last_halving / 2:
+            self.last_halving, self.idle_rounds = end.error, 0
+        if end.error < self.last_digit / 10:
+            self.last_digit, self.deadline = end.error, self.work + self.patience
+        if self.best is None or end.error < self.best.error:
+            self.best = end
 
 
 class Polisher:
@@ -77,7 +97,8 @@ class Polisher:
         model = workspace.model
         self._step_cost = _STEP_OVERHEAD + 2 * model.nonzeros + _VECTOR_WORK * (model.n + model.m)
         self._stage: _Stage | None = None
-        self._spent, self._patience, self._excess = 0.0, _PATIENCE, math.inf
+        self._spent, self._patience, self._excess = 0.0, _FIRST_PATIENCE, math.inf
+        self._budget, self._share, self._iterations = _FREE_WORK, _FIRST_SHARE, 0
         self.newton_steps = 0
         self.best: Verdict | None = None
 
@@ -85,11 +106,13 @@ class Polisher:
         self, start: Callable[[], Point], excess: float, weight: float, iterations: int
     ) -> Outcome | None:
         """Work while the budget lasts. `excess` is the start's error over the tolerance."""
-        budget = _FREE_WORK + _SHARE * iterations * self._workspace.backend.iteration_cost
-        if self._stage is None or excess < _OVERTAKEN * self._excess:
+        work = (iterations - self._iterations) * self._workspace.backend.iteration_cost
+        self._budget, self._iterations = self._budget + self._share * work, iterations
+        stage = self._stage
+        if stage is None or (not stage.is_smoothed and excess < _OVERTAKEN * self._excess):
             self._excess = excess
-            self._begin(start, weight, budget, warm=False)
-        return self._work(budget)
+            self._begin(start, weight, self._budget, warm=False)
+        return self._work(self._budget)
 
     def refine(self, start: Point, weight: float, iterations: int) -> Outcome | None:
         """A short attempt from a point that should be close: a converged one, or a warm start."""
@@ -103,39 +126,31 @@ class Polisher:
     def _begin(self, start: Callable[[], Point], weight: float, budget: float, warm: bool) -> None:
         self._stage, system = None, self._systems.affordable(budget - self._spent)
         if system is not None:
-            if DEBUG:
-                print("attempt", budget, type(system).__name__, system.step_cost, system.full_cost, weight)
             self._constraints = Constraints(self._workspace, system)
             self._start, self._weight = start(), weight
-            self._stage = self._active_set_stage(self._start, warm)
+            self._stage = self._semismooth_stage(self._start, warm, is_last=False)
 
-    def _active_set_stage(self, start: Point, warm: bool) -> _Stage:
+    def _semismooth_stage(self, start: Point, warm: bool, is_last: bool) -> _Stage:
         system = self._constraints.system
-        allowed = system.first_cost + self._patience * (system.full_cost + 2 * self._step_cost)
+        patience = self._patience * (system.full_cost + 2 * self._step_cost)
         method = AugmentedLagrangian(self._workspace, self._constraints, start, self._weight, warm)
-        return _Stage(method, self._spent + allowed)
+        return _Stage(method, patience, system.first_cost + patience, is_last)
 
     def _next_stage(self, stage: _Stage) -> _Stage | None:
-        if stage.is_last or stage.best is None and isinstance(stage.method, SmoothedNewton):
-            self._patience *= 2
-            return None
-        if isinstance(stage.method, AugmentedLagrangian):
-            method = SmoothedNewton(self._workspace, self._constraints, self._start, self._weight)
-            return _Stage(method, math.inf)
-        assert stage.best is not None
-        last = self._active_set_stage(stage.best.point, warm=True)
-        last.is_last = True
-        return last
+        if stage.is_smoothed and stage.best is not None:
+            return self._semismooth_stage(stage.best.point, warm=True, is_last=True)
+        if not stage.is_last:
+            arguments = self._workspace, self._constraints, self._start, self._weight
+            return _Stage(SmoothedNewton(*arguments))
+        self._patience, self._share = 2 * self._patience, max(self._share / 2, 1.0)
+        return None
 
     def _work(self, budget: float) -> Outcome | None:
         while (stage := self._stage) and self._spent < budget and not self._out_of_time():
             end = self._step(stage)
-            settled = end is not None and self._judge(stage, end)
-            stalled = stage.idle_rounds >= _IDLE_ROUNDS or stage.breakdowns >= _BREAKDOWNS
-            over = settled or stalled or self._spent > stage.deadline
+            over = (end is not None and self._settles(stage, end)) or stage.has_stalled
             # An optimum from smoothed steps is still taken to the active set, if that is free.
-            smoothed = isinstance(stage.method, SmoothedNewton)
-            if (self._spent > _FREE_WORK or (over and not smoothed)) and self._optimum():
+            if (self._spent > _FREE_WORK or (over and not stage.is_smoothed)) and self._optimum():
                 break
             if end and _is_power_of_two(stage.idle_rounds) and (proof := self._try_rays(end)):
                 return proof
@@ -148,36 +163,28 @@ class Polisher:
         self.newton_steps += 1
         try:
             cost, ends_round = stage.method.newton_step()
-        except np.linalg.LinAlgError as e:
-            if DEBUG:
-                print("  breakdown", e)
+        except np.linalg.LinAlgError:
             stage.breakdowns += 1
             stage.method.soften()
-            cost, ends_round = 0.0, True
+            cost, ends_round = self._constraints.system.step_cost, True
         self._spent += cost + self._step_cost
+        stage.work += cost + self._step_cost
         return stage.method.finish_round() if ends_round else None
 
-    def _judge(self, stage: _Stage, end: Round) -> bool:
+    def _settles(self, stage: _Stage, end: Round) -> bool:
         """Record a round, verify it if it is promising, and say whether the stage has done."""
-        if DEBUG:
-            print(f"  {type(stage.method).__name__[:3]} step {self.newton_steps} err {end.error:.1e} spent {self._spent:.1e}", getattr(stage.method, "dbg", ""))
-        stage.idle_rounds = 0 if end.error < stage.least_error / 2 else stage.idle_rounds + 1
-        if stage.idle_rounds == 0:
-            stage.least_error = end.error
-        if stage.best is None or end.error < stage.best.error:
-            stage.best = end
+        stage.record(end)
         exact = end.error <= _FULL_ACCURACY
         close = end.error <= _WORTH_VERIFYING * self._verifier.tolerance
-        if not (exact or (close and (stage.idle_rounds or self._spent > _FREE_WORK))):
+        may_be_last = stage.idle_rounds or self._spent > _FREE_WORK
+        if not (exact or (close and may_be_last)):
             return False
         self._spent += 2 * self._step_cost
         verdict = self._verifier.verify(end.point, polished=True)
-        if DEBUG:
-            print("     verdict", verdict.paper_excess, verdict.strict_excess)
         self._excess = min(self._excess, verdict.paper_excess)
         if self.best is None or verdict.excess < self.best.excess:
             self.best = verdict
-        return self.best.optimal and (exact or stage.idle_rounds > 2)
+        return self.best.optimal and (exact or stage.idle_rounds >= _IDLE_ROUNDS_WHEN_OPTIMAL)
 
     def _optimum(self) -> Outcome | None:
         if self.best is None or not self.best.optimal:

@@ -6,8 +6,6 @@ Mehrotra's predictor and corrector: a primal-dual interior-point step, begun at 
 proximal terms stay, centred at the current point, so the Newton system is that of `lagrangian`.
 """
 
-import os
-
 import numpy as np
 
 from ..arrays import Vector, dot, largest
@@ -15,123 +13,110 @@ from ..problem import Point
 from ..workspace import Workspace
 from .constraints import Constraints, Round
 
-E = lambda k, v: float(os.environ.get(k, v))
-# ρ and 1/σ in the equilibrated problem, in units of the primal weight: at first, and at least.
-_FIRST_DAMPING, _LEAST_DAMPING = E("D0", 1e-8), E("DM", 1e-9)
-_DAMPING_FALL = E("DF", 3)
+# ρ and 1/σ in the equilibrated problem, in units of the primal weight: at first and at least, and
+# the factors by which they fall in a step and rise after a breakdown.
+_FIRST_DAMPING, _LEAST_DAMPING, _DAMPING_FALL, _DAMPING_RISE = 1e-8, 1e-11, 3, 30
 # The share of the way to the boundary that a step may go.
-_TO_BOUNDARY = E("TB", 0.995)
-_START = E("ST", 1)
-_ST2 = E("ST2", 0.1)
-_SPLIT = E("SP", 0)
-_REW = E("RW", 0.5)
+_TO_BOUNDARY = 0.995
+# An exact step shrinks the residuals. One that leaves them this many times larger, and above this
+# share of the point's size, was solved too inaccurately.
+_SPOILED_GROWTH, _SPOILED_SHARE = 10, 1e-8
 
 
 class SmoothedNewton:
-    dbg = ""
     def __init__(
         self, workspace: Workspace, constraints: Constraints, start: Point, weight: float
     ) -> None:
         self._Q, self._c, self._d = workspace.Q, workspace.model.c, workspace.scaling.columns
-        self._C, self._weight, self._x = constraints, weight, start.x
-        self._q = workspace.Q_diagonal
-        self._refines = E("RF", 0) == 1
-        self._linear = workspace.model.Q.data.size == 0
+        self._C, self._weight = constraints, weight
         self._inequalities = k = np.flatnonzero(constraints.floor == 0)
-        self._damping, self._least_damping = _FIRST_DAMPING, _LEAST_DAMPING
-        self._y, self._s = constraints.multipliers(start), np.zeros(0)
-        slack = constraints.limits - constraints.times(start.x)
-        self._s = np.maximum(slack[k], 0.0)
-        self._evaluate()
+        self._damping, self._least_damping, self._refines = _FIRST_DAMPING, _LEAST_DAMPING, False
+        y = constraints.multipliers(start)
+        s = np.maximum(constraints.limits - constraints.times(start.x), 0.0)[k]
+        self._move_to(start.x, s, y)
 
-        # Split t = y − ωs into two positive parts whose product suits the start's error.
+        # Split t = y − ωs into two positive parts. Where μ starts small, the steps stay short.
         unit = weight * constraints.scale[k] ** 2
-        t = self._y[k] - unit * self._s
-        size = max(weight * largest(start.x / self._d), largest(self._y / constraints.scale))
-        reach = max(_START * weight * self._primal, _START * self._dual, _ST2 * size) or weight
-        reach = reach * constraints.scale[k]
-        larger = (np.abs(t) + np.hypot(t, 2 * reach)) / 2
-        smaller = reach * (reach / larger)
-        self._y[k] = np.where(t > 0, larger, smaller)
-        self._s = np.where(t > 0, smaller, larger) / unit
-        self._moves = np.zeros(start.x.size), np.zeros(self._y.size)
-        self._evaluate()
+        t = y[k] - unit * s
+        root_mu = (max(self._residual, self._size) or weight) * constraints.scale[k]
+        larger = (np.abs(t) + np.hypot(t, 2 * root_mu)) / 2
+        smaller = root_mu * (root_mu / larger)
+        y[k] = np.where(t > 0, larger, smaller)
+        self._move_to(start.x, np.where(t > 0, smaller, larger) / unit, y)
+        self._moves = np.zeros(start.x.size), np.zeros(y.size)
 
     def newton_step(self) -> tuple[float, bool]:
         """Return the cost of the factorisation, and True: every step ends a round."""
-        C, k, s, y = self._C, self._inequalities, self._s, self._y[self._inequalities]
-        compliance = self._damping / self._weight / C.scale**2
-        compliance[k] += s / y
-        rho = self._damping * self._weight / self._d**2
-        cost = C.factorise(rho, 1 / compliance)
+        C, k, x, s, y = self._C, self._inequalities, self._x, self._s, self._y
+        self._rho = self._damping * self._weight / self._d**2
+        self._compliance = self._damping / self._weight / C.scale**2
+        self._compliance[k] += s / y[k]
+        cost = C.factorise(self._rho, 1 / self._compliance)
 
-        def direction(target: Vector | float) -> tuple[Vector, Vector, Vector, float, float]:
-            """Toward s∘y = target, with the longest steps that keep s and y positive."""
-            shift, bottom = target / y - s, -self._row_error
-            bottom[k] -= shift
-            dx, dy = C.solve(-self._column_error, bottom)
-            if self._refines and target is not zero:
-                top = -self._column_error - self._Q.times(dx) - rho * dx - C.transposed_times(dy)
-                fix = C.solve(top, bottom - C.times(dx) + compliance * dy)
-                dx, dy = dx + fix[0], dy + fix[1]
-            ds = shift - s / y * dy[k]
-            return dx, dy, ds, _longest_step(s, ds), _longest_step(y, dy[k])
-
-        zero = 0.0
-        dx, dy, ds, primal, dual = direction(zero)
+        dx, ds, dy, length = self._direction(0.0, self._refines and k.size == 0)
         if k.size:
-            gap = dot(s, y)
-            left = dot(s + min(primal, 1.0) * ds, y + min(dual, 1.0) * dy[k]) / gap
-            dx, dy, ds, primal, dual = direction(min(left, 1.0) ** 3 * gap / k.size - ds * dy[k])
-        if not (self._linear or _SPLIT):  # Q ties the dual residual to x
-            primal = dual = min(primal, dual)
-        primal, dual = min(_TO_BOUNDARY * primal, 1.0), min(_TO_BOUNDARY * dual, 1.0)
-        if not np.isfinite(dx.sum() + dy.sum()):
-            raise np.linalg.LinAlgError("the Newton step is not finite")
-        before, residual = (self._x, self._s, self._y), max(self._weight * self._primal, self._dual)
-        self._x, self._s, self._y = self._x + primal * dx, s + primal * ds, self._y + dual * dy
-        self._evaluate()
-        size = max(self._weight * largest(self._x / self._d), largest(self._y / C.scale))
-        if max(self._weight * self._primal, self._dual) > E("WO", 10) * residual + E("WF", 1e-8) * size:
-            self._x, self._s, self._y = before
-            self._evaluate()
+            gap, length = dot(s, y[k]), min(length, 1.0)
+            left = min(dot(s + length * ds, y[k] + length * dy[k]) / (gap or 1.0), 1.0)
+            dx, ds, dy, length = self._direction(left**3 * gap / k.size - ds * dy[k], self._refines)
+
+        length, before = min(_TO_BOUNDARY * length, 1.0), self._residual
+        self._move_to(x + length * dx, s + length * ds, y + length * dy)
+        if not self._residual <= _SPOILED_GROWTH * before + _SPOILED_SHARE * self._size < np.inf:
+            self._move_to(x, s, y)
             raise np.linalg.LinAlgError("rounding has spoiled the Newton step")
         self._moves = dx, dy
-        self.dbg = f"a {primal:.1e} {dual:.1e} w {self._weight:.1e}"
         self._damping = max(self._damping / _DAMPING_FALL, self._least_damping)
-        if _REW:
-            a, b = largest(self._y / C.scale), largest(self._x / self._d)
-            if a > 0 and b > 0:
-                self._weight = self._weight ** (1 - _REW) * (a / b) ** _REW
+        if self._x_size > 0 and self._y_size > 0:  # ω follows ‖y‖/‖x‖, half-way in the logarithm
+            self._weight = (self._weight * self._y_size / self._x_size) ** 0.5
         return cost, True
 
     def finish_round(self) -> Round:
-        x, y, d = self._x, self._y, self._d
-        terms = np.abs(self._c) + np.abs(self._slope) + self._q * np.abs(x)
-        primal_size = largest(x / d) or 1.0
-        dual_size = largest(d * terms) or 1.0
-        gap = dot(self._s, y[self._inequalities])
-        objective_size = dot(np.abs(x), terms) or 1.0
-        errors = self._primal / primal_size, self._dual / dual_size, gap / objective_size
-        self.dbg += " %.1e %.1e %.1e" % errors
-        return self._C.round(x, y, max(errors), *self._moves)
+        gap = dot(self._s, self._y[self._inequalities])
+        terms = self._C.gradient_terms(self._x, self._slope)
+        error = max(
+            self._primal / (self._x_size or 1.0),
+            self._dual / (largest(self._d * terms) or 1.0),
+            gap / (dot(np.abs(self._x), terms) or 1.0),
+        )
+        return self._C.round(self._x, self._y, error, *self._moves)
 
     def soften(self) -> None:
-        """After a breakdown: make the Newton system better conditioned."""
-        if E("RF", 0) == 2 and not self._refines:
-            self._refines = True
-            return
-        self._damping = self._least_damping = E("SO", 30) * self._damping
+        """After a breakdown: refine the solutions, or if that was not enough, damp the system."""
+        if self._refines:
+            self._damping = self._least_damping = _DAMPING_RISE * self._damping
+        self._refines = True
 
-    def _evaluate(self) -> None:
-        C = self._C
-        self._slope = self._Q.times(self._x) + self._c
-        self._column_error = self._slope + C.transposed_times(self._y)
-        self._row_error = C.times(self._x) - C.limits
-        self._row_error[self._inequalities] += self._s
+    def _direction(
+        self, target: Vector | float, refine: bool
+    ) -> tuple[Vector, Vector, Vector, float]:
+        """Newton's (dx, ds, dy) toward s∘y = target, and the length at which s or y reaches 0."""
+        C, k, s, y = self._C, self._inequalities, self._s, self._y[self._inequalities]
+        top, bottom, shift = -self._column_error, -self._row_error, target / y - s
+        bottom[k] -= shift
+        dx, dy = C.solve(top, bottom)
+        if refine:
+            top -= self._Q.times(dx) + self._rho * dx + C.transposed_times(dy)
+            x_rest, y_rest = C.solve(top, bottom - C.times(dx) + self._compliance * dy)
+            dx, dy = dx + x_rest, dy + y_rest
+        ds = shift - s / y * dy[k]
+        fastest = -float(np.minimum(ds / s, dy[k] / y).min(initial=0.0))
+        return dx, ds, dy, 1 / fastest if fastest > 0 else np.inf
+
+    def _move_to(self, x: Vector, s: Vector, y: Vector) -> None:
+        """Take this point, with its residuals and sizes in the equilibrated problem."""
+        C, self._x, self._s, self._y = self._C, x, s, y
+        self._slope = self._Q.times(x) + self._c
+        self._column_error = self._slope + C.transposed_times(y)
+        self._row_error = C.times(x) - C.limits
+        self._row_error[self._inequalities] += s
         self._primal = largest(C.scale * self._row_error)
         self._dual = largest(self._d * self._column_error)
+        self._x_size, self._y_size = largest(x / self._d), largest(y / C.scale)
 
+    @property
+    def _residual(self) -> float:
+        return self._weight * self._primal + self._dual
 
-def _longest_step(positive: Vector, change: Vector) -> float:
-    return 1 / max(-float((change / positive).min(initial=0.0)), 1e-300)
+    @property
+    def _size(self) -> float:
+        return max(self._weight * self._x_size, self._y_size)

@@ -36,13 +36,13 @@ def least_attempt_cost(workspace: Workspace, steps: int) -> float:
     return 2 * ORDERING_COST * model.nonzeros + steps * (step + _ENTRY_COST * model.nonzeros / 2)
 
 
-def kkt_fill(model: Model, most_multiply_adds: float) -> Fill | None:
+def kkt_fill(model: Model, most_multiply_adds: float, effort: float) -> Fill | None:
     """The fill of [[Q, A'], [A, I]]."""
     A, Q, n = model.A, model.Q, model.n
     order, rows = np.arange(n + model.m), np.repeat(np.arange(n, n + model.m), np.diff(A.indptr))
     i = np.concatenate((order, np.repeat(order[:n], np.diff(Q.indptr)), rows, A.indices))
     j = np.concatenate((order, Q.indices, A.indices, rows))
-    return estimate_fill(Matrix((np.ones(i.size, dtype=bool), (i, j))), most_multiply_adds)
+    return estimate_fill(Matrix((np.ones(i.size, dtype=bool), (i, j))), most_multiply_adds, effort)
 
 
 class SparseSystem(NewtonSystem):
@@ -95,7 +95,7 @@ class SparseSystem(NewtonSystem):
 def is_positive_definite(matrix: Matrix) -> bool | None:
     """By the signs of its pivots; None if the factor would cost too much."""
     # Only a check, so it may not take as long as a Newton step may.
-    if estimate_fill(matrix, MOST_MULTIPLY_ADDS / 10) is None:
+    if estimate_fill(matrix, most := MOST_MULTIPLY_ADDS / 10, most) is None:
         return None
     try:
         return bool((qdldl.Solver(sp.csc_matrix(matrix)).factors()[1] > 0).all())

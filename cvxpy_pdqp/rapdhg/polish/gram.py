@@ -1,0 +1,158 @@
+"""A dense matrix B + V'·diag(weights)·V of a sparse V, kept up to date and factorised."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from scipy.linalg.blas import dsyrk
+from scipy.linalg.lapack import dpotrf, dpotrs
+
+from ..arrays import Indices, Matrix, Vector
+
+# The largest Cholesky factor: 130 MB, and under a second.
+LARGEST_ORDER = 4000
+# BLAS does this many multiply-adds in the time of one sparse one.
+_BLAS_SPEED = 12
+# Python's share of a factorisation.
+_OVERHEAD = 400_000
+# The cost of making a dense entry, and of reading a sparse one.
+_ENTRY_COST = 4
+# Less work than this does not repay the compiling of a kernel or the starting of a thread.
+_WORTH_A_KERNEL = 2e6
+# Rows are added in chunks, which bounds the memory and the wait for Ctrl-C.
+_CHUNK_ENTRIES, _CHUNK_WORK = 2**19, 2e8
+# A weight that has moved by less than this is left: Newton's method loses no more than that.
+_UNCHANGED = 1e-3
+# Added to the diagonal, relatively, when rounding has made the matrix indefinite.
+_SHIFTS = (0.0, 1e-14, 1e-11)
+
+
+def cholesky_cost(order: int) -> float:
+    if order > LARGEST_ORDER:
+        return np.inf
+    return _OVERHEAD + order**2 * (_ENTRY_COST + order / 6 / _BLAS_SPEED)
+
+
+def gram_cost(row_lengths: Any, order: int, has_numba: bool) -> tuple[float, bool]:
+    """The cost of adding rows of these lengths, and whether it is least if they stay sparse."""
+    as_dense = row_lengths.size * order * (_ENTRY_COST + order / 2 / _BLAS_SPEED)
+    if not has_numba or as_dense < _WORTH_A_KERNEL:
+        return as_dense, False
+    as_sparse = float((row_lengths * (_ENTRY_COST + row_lengths / 2)).sum())
+    return min(as_dense, as_sparse), as_sparse < as_dense
+
+
+class GramFactor:
+    """The Cholesky factor, on some of V's columns. Only rows whose weight has moved are added.
+
+    `threads` is None where numba is not to be used.
+    """
+
+    def __init__(self, V: Matrix, columns: Indices, base: Any, threads: int | None) -> None:
+        self._V, self._base, self._order, self._threads = V, base, columns.size, threads
+        self._lengths = np.diff(V.indptr)
+        self._places = np.full(V.shape[1], -1, dtype=np.int32)
+        self._places[columns] = np.arange(columns.size)
+        self._clear()
+
+    def _clear(self) -> None:
+        self._weights = np.zeros(self._V.shape[0])
+        empty = self._base is None
+        self._gram = np.zeros((self._order,) * 2, order="F") if empty else np.array(self._base).T
+
+    def factorise(self, weights: Vector, diagonal: Vector, kept: Indices | None = None) -> float:
+        """Add `diagonal`, factorise the kept rows and columns, and return the cost."""
+        cost = self._update(weights)
+        for attempt, shift in enumerate(_SHIFTS):
+            if attempt == 1:  # subtracting large weights leaves rounding behind
+                self._clear()
+                cost += self._update(weights)
+            matrix = self._gram.copy("F") if kept is None else self._gram.T[np.ix_(kept, kept)].T
+            np.fill_diagonal(matrix, (matrix.diagonal() + diagonal) * (1 + shift))
+            self._factor, failed = dpotrf(matrix, lower=True, clean=False, overwrite_a=True)
+            cost += cholesky_cost(diagonal.size)
+            if not failed:
+                return cost
+        raise np.linalg.LinAlgError("the Schur complement is not positive definite")
+
+    def solve(self, rhs: Vector) -> Vector:
+        return dpotrs(self._factor, rhs, lower=True)[0] if rhs.size else rhs
+
+    def _update(self, weights: Vector) -> float:
+        moved = np.abs(weights - self._weights) > _UNCHANGED * weights
+        if np.count_nonzero(moved) > np.count_nonzero(weights):
+            self._clear()
+            moved = weights > 0
+        change, rows = np.where(moved, weights - self._weights, 0.0), np.flatnonzero(moved)
+        self._weights = self._weights + change
+        cost, sparse = gram_cost(self._lengths[rows], self._order, self._threads is not None)
+        if sparse:
+            for chunk in np.array_split(rows, 1 + int(cost / _CHUNK_WORK)):
+                self._add_sparse(chunk, change, self._threads if cost > _WORTH_A_KERNEL else 1)
+            return cost
+        length = _CHUNK_ENTRIES // max(self._order, 1)
+        for sign in (1.0, -1.0):
+            same = rows[sign * change[rows] > 0]
+            for first in range(0, same.size, length):
+                chunk = same[first : first + length]
+                self._add_dense(chunk, np.sqrt(sign * change[chunk]), sign)
+        return cost
+
+    def _add_dense(self, rows: Indices, roots: Vector, sign: float) -> None:
+        block = self._V[rows]
+        places = self._places.take(block.indices)
+        last = int(places.max(initial=-1)) + 1
+        if last == 0:
+            return
+        first = int(places.view(np.uint32).min())  # outside these two, the block is zero
+        block.data *= roots.repeat(np.diff(block.indptr))
+        block.data[places < 0] = 0.0
+        shape = rows.size, last - first
+        dense = Matrix((block.data, np.maximum(places - first, 0), block.indptr), shape).toarray()
+        part = self._gram[first:last, first:last]
+        part[...] = dsyrk(sign, dense.T, 1.0, part, lower=True, overwrite_c=True)
+
+    def _add_sparse(self, rows: Indices, weights: Vector, threads: Any) -> None:
+        from ..backends.team import run_team
+
+        V = self._V.indptr, self._V.indices, self._V.data
+        add = partial(_compiled(), V, self._places, rows, weights, self._gram.T, threads)
+
+        def share(member: int, _: Any) -> None:
+            add(member, np.empty(self._order, dtype=np.uint32), np.empty(self._order))
+
+        run_team(threads, share)
+
+
+@cache
+def _compiled() -> Callable[..., None]:
+    from ..backends.jit import kernel
+
+    return kernel(_add_outer_products)
+
+
+def _add_outer_products(
+    V: Any,
+    places: Indices,
+    rows: Indices,
+    weights: Vector,
+    upper: Vector,
+    team: int,
+    member: int,
+    own_places: Indices,
+    own_values: Vector,
+) -> None:
+    """Each member adds to its own rows of the triangle, so the sums are the same for any team."""
+    indptr, indices, data = V
+    for i in rows:
+        length = 0
+        for k in range(indptr[i], indptr[i + 1]):
+            if places[indices[k]] >= 0:
+                own_places[length], own_values[length] = places[indices[k]], data[k]
+                length += 1
+        for k in range(length):
+            if own_places[k] % np.uint32(team) == member:
+                target, factor = upper[own_places[k]], weights[i] * own_values[k]
+                for other in range(np.uint64(k), np.uint64(length)):
+                    target[own_places[other]] += factor * own_values[other]
