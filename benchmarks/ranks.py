@@ -1,4 +1,4 @@
-"""Time per iteration and peak memory for a tall SVM. Start it under mpiexec, once per rank count."""
+"""Time per iteration and peak memory for a tall SVM. Start it under mpiexec."""
 
 import argparse
 

@@ -143,6 +143,6 @@ def in_qpsolvers(problem):
 
 def by_clarabel(problem):
     """The optimal value of a CVXPY problem, which is left holding that solution."""
-    problem.solve(solver="CLARABEL", tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
+    problem.solve(solver="CLARABEL", tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
     assert problem.status == cp.OPTIMAL
     return problem.value

@@ -100,7 +100,7 @@ def test_backends_agree_on_points_and_statistics(threads):
     problem, _ = planted(5, n=150, equalities=8, inequalities=22)
     Q = problem.Q.copy()
     Q[:50], Q[:, :50] = 0, 0
-    problem = replace(problem, Q=Q + np.eye(150), A=mixed_rows())
+    problem = replace(problem, Q=Q + np.eye(150), A=mixed_rows(), b=np.ones(30))
     backends = []
     for name in ("scipy", "numba"):
         solver = Solver(problem, backend=name, threads=threads, polish=False)

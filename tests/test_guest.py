@@ -3,6 +3,7 @@
 import gc
 import multiprocessing
 import signal
+import sys
 import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -64,13 +65,13 @@ def test_a_thousand_re_solves_leak_nothing():
             solver.update(c=problem.c + rng.normal(0, 0.01, 12))
             solver.solve()
         gc.collect()
+        sys._clear_type_cache()  # it holds on to the names that extensions look up
         return tracemalloc.get_traced_memory()[0]
 
-    held_after(50)
     tracemalloc.start()
     try:
         before = held_after(50)
-        assert held_after(1000) - before < 20_000
+        assert held_after(1000) - before < 8 * 1000
     finally:
         tracemalloc.stop()
 

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
 from cvxpy_pdqp.rapdhg import convexity
-from cvxpy_pdqp.rapdhg.polish import dense, fill, gram, polisher, sparse
+from cvxpy_pdqp.rapdhg.polish import dense, fill, gram, nested, polisher, sparse
 
 from .models import assert_solution, by_clarabel, in_cvxpy, objective, planted, relative_kkt
 
@@ -68,8 +68,11 @@ def sparse_system(workspace):
     return sparse.SparseSystem(workspace.model, sparse.kkt_fill(workspace.model, 1e9, 1e9))
 
 
-@pytest.mark.parametrize("make", [dense.PrimalSchur, dense.DualSchur, sparse_system])
-def test_each_system_solves_the_newton_equations_as_its_weights_change(make):
+@pytest.mark.parametrize(
+    "make", [dense.PrimalSchur, dense.DualSchur, nested.NestedSchur, sparse_system]
+)
+def test_each_system_solves_the_newton_equations_as_its_weights_change(make, monkeypatch):
+    monkeypatch.setattr(nested, "cholesky_cost", lambda order: 1e9 * max(order, 3))  # many levels
     rng = np.random.default_rng(2)
     A = np.hstack((np.eye(9)[:, :4], rng.normal(size=(9, 6)), 2 * np.eye(9)))  # with slacks
     Q = np.diag(rng.uniform(0, 1, 19))

@@ -19,5 +19,5 @@ def test_the_example(on_ranks):
 
 
 def test_the_benchmark(on_ranks):
-    printed = on_ranks(2)("-m", "benchmarks.ranks", "--nonzeros", 1e4, cwd=ROOT)
+    printed = on_ranks(2)("-m", "benchmarks.ranks", "--nonzeros", 1e5, cwd=ROOT)
     assert printed.splitlines()[-1].startswith("| 2 |")

@@ -7,7 +7,8 @@ from .programs import python
 BOTH_HOSTS = """
 x = cvxpy.Variable()
 print(cvxpy.Problem(cvxpy.Minimize(x), [x >= 2]).solve(solver="PDQP", backend="scipy"))
-print(*qpsolvers.solve_qp(numpy.eye(1), numpy.ones(1), lb=2, solver="pdqp", backend="scipy"))
+one = numpy.ones(1)
+print(*qpsolvers.solve_qp(numpy.eye(1), one, lb=2 * one, solver="pdqp", backend="scipy"))
 """
 SOLVE = "import cvxpy_pdqp as p; r = p.solve(p.QuadraticProgram([[2]], [-4]), polish=False)"
 

@@ -56,10 +56,11 @@ def prove_infeasible(workspace: Workspace, x: Vector, y: Vector, products: int) 
         y = np.where(np.where(inequality, y, np.abs(y)) > negligible * size * r, y / size, 0.0)
         Aty = A.transposed_times(y)
         unbounded = np.isinf(pressed_bounds(model, -Aty))
-        z = np.where(unbounded, 0.0, -Aty)
+        terms = A.transposed_times(np.abs(y), Entries.ABS)
+        z = np.where(unbounded | (np.abs(Aty) <= _EXACT * terms / 2), 0.0, -Aty)
         if ranks.sum(dot(model.b, y)) + dot(z, pressed_bounds(model, z)) >= -rounding:
             return None
-        if _vanishes(Aty + z, A.transposed_times(np.abs(y), Entries.ABS)):
+        if _vanishes(Aty + z, terms):
             ray = workspace.presolved.restore(Point(np.full(model.n, np.nan), y, z))
             return ray if is_farkas_ray(workspace.presolved.original, ray, ranks) else None
         if not _is_near(d * (Aty + z), ranks.sum(dot(y / r, y / r))):

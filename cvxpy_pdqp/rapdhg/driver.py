@@ -10,7 +10,7 @@ from .monitor import Monitor
 from .problem import Point
 from .result import Outcome, Status
 from .settings import Settings
-from .steps import coefficients, updated_weight
+from .steps import coefficients, least_weight, updated_weight
 from .termination import Residuals, residuals_from
 from .workspace import Workspace
 
@@ -99,7 +99,10 @@ class Driver:
     def _restart(self, candidate: Candidate) -> restart.Epoch:
         moved = candidate.statistics
         distances = math.sqrt(moved.x_distance_squared), math.sqrt(moved.y_distance_squared)
-        self.weight = updated_weight(self.weight, *distances, self._settings.weight_smoothing)
+        if smoothing := self._settings.weight_smoothing:
+            beta = self.iterations / 2 if self._settings.momentum else 1.0  # an epoch's largest
+            weight = updated_weight(self.weight, *distances, smoothing)
+            self.weight = max(weight, least_weight(self._workspace.norms, beta))
         self._backend.restart(candidate.which)
         self.restarts += 1
         return restart.Epoch(self._error(candidate))

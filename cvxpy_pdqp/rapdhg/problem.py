@@ -175,6 +175,7 @@ def as_hessian(name: str, value: Any, n: int, *, refuse_triangle: bool = True) -
     if same_pattern(Q, mirror):
         if not np.array_equal(Q.data, mirror.data):
             Q.data = (Q.data + mirror.data) / 2
+            Q.eliminate_zeros()
         return Q
     side = Q.indices - np.repeat(np.arange(n), np.diff(Q.indptr))
     above, below, diagonal = (largest(Q.data[part]) for part in (side > 0, side < 0, side == 0))

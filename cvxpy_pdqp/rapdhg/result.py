@@ -42,7 +42,7 @@ MESSAGES = {
     Status.ITERATION_LIMIT: f"the iteration limit was reached; raise max_iter, {_ADVICE}",
     Status.TIME_LIMIT: f"the time limit was reached; raise time_limit, {_ADVICE}",
     Status.STOPPED: "the callback stopped the solve",
-    Status.NUMERICAL_ERROR: "an iterate overflowed; rescale the model so that its data are nearer 1",
+    Status.NUMERICAL_ERROR: "an iterate overflowed; rescale the model to bring its data nearer 1",
 }
 
 

@@ -77,6 +77,7 @@ class Solver:
         with _limited_threads(self.settings):
             require_convex(model.Q, factorise=self.settings.polish)
         self._last: Point | None = None
+        self._weight: float | None = None
         self._set_up(model)
         self._setup_time = perf_counter() - began
 
@@ -149,7 +150,7 @@ class Solver:
     def _set_up(self, model: Model) -> None:
         self._workspace = Workspace(model, self.settings, self._ranks)
         self._systems = SystemChoice(self._workspace)
-        self._weight: float | None = None
+        self._weight, self._polish_work = None, 0.0
 
     def _start(self, x0: Any, y0: Any) -> Point | None:
         """The starting point in the user's model, if there is one."""
@@ -171,13 +172,15 @@ class Solver:
         if settings.polish:
             polisher = Polisher(workspace, self._systems, verifier, monitor.out_of_time)
             if given is not None and given is self._last:
-                found = polisher.refine(start, driver.weight, 0)
+                found = polisher.resume(start, driver.weight, self._polish_work)
         outcome = found or driver.run(start, Finisher(workspace, verifier, polisher), monitor)
         if outcome.status == Status.UNBOUNDED:
             outcome = self._with_feasible_point(outcome, settings, driver, monitor)
         elif outcome.polished and outcome.residuals is not None:
             monitor.check(driver.iterations, outcome.residuals, driver.weight, polished=True)
         self._weight = driver.weight
+        if polisher and not found:  # a re-solve may spend at once what a polish has needed
+            self._polish_work = polisher.earned_work if outcome.polished else 0.0
         return self._result(outcome, driver, polisher.newton_steps if polisher else 0, monitor)
 
     def _with_feasible_point(

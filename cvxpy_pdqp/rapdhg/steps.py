@@ -85,3 +85,8 @@ def updated_weight(weight: float, x_distance: float, y_distance: float, smoothin
         estimate = y_distance / x_distance
     smoothed = math.exp(smoothing * math.log(estimate) + (1 - smoothing) * math.log(weight))
     return min(max(smoothed, _WEIGHT_RANGE[0]), _WEIGHT_RANGE[1])
+
+
+def least_weight(norms: Norms, beta: float) -> float:
+    """Below this ω it is Q alone that limits τ, so a lower one would only stall y."""
+    return norms.Q / (4 * beta * (norms.A or 1.0))

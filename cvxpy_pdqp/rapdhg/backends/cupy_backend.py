@@ -167,8 +167,8 @@ class CupyBackend(Backend):
             self.A.times(self.columns[which, X], out=self.rows[which, AX])
             arguments = np.int32(which), *sizes, *arrays, self._parts[which]
             self._kernels["measure"]((blocks,), (BLOCK,), arguments)
-        arguments = self._parts, np.int64(blocks), self._totals
-        self._kernels["combine_parts"]((self._totals.size,), (WARP,), arguments)
+        parts = self._parts, np.int64(blocks), self._totals
+        self._kernels["combine_parts"]((self._totals.size,), (WARP,), parts)
         current, average = self._totals.get().tolist()
         return Statistics(*current), Statistics(*average)
 

@@ -205,7 +205,7 @@ extern "C" __global__ void measure(int point, Count n, Count m, Count equalities
     }
 }
 
-// One warp for each statistic of each point: totals[·] from parts[·, count].
+// One warp for each statistic of each point: totals[k] from parts[k, :count].
 extern "C" __global__ void combine_parts(const double *parts, Count count, double *totals) {
     const bool maximum = is_maximum(blockIdx.x % STATISTICS);
     double total = 0.0;

@@ -65,7 +65,7 @@ def _digest(value: Any) -> Any:
     if sp.issparse(value):
         parts = value.data, value.indices.astype(np.int64), value.indptr.astype(np.int64)
         return [_digest(part) for part in parts]
-    return hashlib.sha256(value).digest() if isinstance(value, np.ndarray) else value
+    return hashlib.sha256(value.data).digest() if isinstance(value, np.ndarray) else value
 
 
 class _SplitOperator:

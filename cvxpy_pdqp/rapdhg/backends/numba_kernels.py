@@ -37,6 +37,7 @@ from .protocol import (
 from .team import wait_for_team
 
 Array = Any
+Unsigned = Any
 
 # The halves of an iteration, as flags: MPI ranks exchange A'y between them.
 DUAL_HALF, PRIMAL_HALF = 1, 2
@@ -53,7 +54,7 @@ _0, _1, _2, _3, _4 = map(unsigned, range(5))
 
 
 @helper
-def _run_length(indices: Array, k: int, end: int) -> int:
+def _run_length(indices: Array, k: Unsigned, end: Unsigned) -> Unsigned:
     """How many entries from k on have consecutive columns, in whole pieces."""
     first, length = unsigned(indices[k]), _0
     if indices[end - _1] - first == end - _1 - k:
@@ -72,7 +73,7 @@ def _dense_dot(data: Array, k: int, vector: Array, first: int, length: int) -> f
 
 
 @helper
-def _row_dot(indices: Array, data: Array, k: int, end: int, vector: Array) -> float:
+def _row_dot(indices: Array, data: Array, k: Unsigned, end: Unsigned, vector: Array) -> float:
     total = second = third = fourth = 0.0
     while k + _PIECE <= end:
         length = _run_length(indices, k, end)
@@ -96,7 +97,9 @@ def _row_dot(indices: Array, data: Array, k: int, end: int, vector: Array) -> fl
 
 
 @helper
-def _add_row(indices: Array, data: Array, k: int, end: int, factor: float, out: Array) -> None:
+def _add_row(
+    indices: Array, data: Array, k: Unsigned, end: Unsigned, factor: float, out: Array
+) -> None:
     while k + _PIECE <= end:
         length = _run_length(indices, k, end)
         if length > _0:

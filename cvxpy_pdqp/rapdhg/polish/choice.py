@@ -4,11 +4,13 @@ from functools import cached_property
 
 from ..workspace import Workspace
 from .dense import DualSchur, PrimalSchur
+from .nested import NestedSchur, least_nested_cost
 from .sparse import MOST_MULTIPLY_ADDS, SparseSystem, kkt_fill, least_attempt_cost
 from .system import NewtonSystem
 
 # Systems are compared, and an attempt is begun, on the cost of this many Newton steps.
 _USUAL_STEPS = 15
+_USUAL_LEVELS = 4
 # To estimate the fill may take this share of the allowance. It is tried again with so much more.
 _ESTIMATING_SHARE, _EFFORT_GROWTH = 0.1, 4
 
@@ -22,6 +24,7 @@ class SystemChoice:
 
     def __init__(self, workspace: Workspace) -> None:
         self._workspace, self._model = workspace, workspace.model
+        self._known: dict[type, NewtonSystem] = {}
         self._chosen: NewtonSystem | None = None
         self._next_effort = 0.0
 
@@ -29,32 +32,34 @@ class SystemChoice:
         """The cheapest system, if an attempt with it fits the allowance."""
         model = self._workspace.model
         if model.A is not self._model.A or model.Q is not self._model.Q:
-            self._model = model
-            vars(self).pop("_dense", None)
-            if isinstance(self._chosen, SparseSystem):
-                self._chosen.take_values(model)
-            elif self._chosen is not None:
-                self._chosen = self._dense
+            for system in self._known.values():
+                system.take_values(model)
+        self._model = model
         if self._chosen is None:
-            self._chosen = self._choose(allowance)
-        return self._chosen if self._chosen and attempt_cost(self._chosen) <= allowance else None
+            self._explore(allowance)
+        best = self._chosen or min(self._known.values(), key=attempt_cost)
+        if attempt_cost(best) > allowance:
+            return None
+        self._chosen, self._known = best, {type(best): best}
+        return best
 
-    def _choose(self, allowance: float) -> NewtonSystem | None:
-        """None while the allowance is too small to tell."""
-        dense_cost = attempt_cost(self._dense)
+    def _explore(self, allowance: float) -> None:
+        """Price each system that might be both the cheapest and affordable."""
+        workspace, model, known = self._workspace, self._model, self._known
+        if not known:
+            known |= {kind: kind(workspace) for kind in (PrimalSchur, DualSchur)}
+        cheapest = min(map(attempt_cost, known.values()))
         effort = min(_ESTIMATING_SHARE * allowance, MOST_MULTIPLY_ADDS)
-        if self._least_sparse_cost < min(dense_cost, allowance) and effort >= self._next_effort:
+        is_open = SparseSystem not in known and effort >= self._next_effort
+        if is_open and self._least_sparse_cost < min(cheapest, allowance):
             self._next_effort = _EFFORT_GROWTH * effort
-            most = min(MOST_MULTIPLY_ADDS, dense_cost / _USUAL_STEPS)
-            if fill := kkt_fill(self._model, most, effort):
-                return min(self._dense, SparseSystem(self._model, fill), key=attempt_cost)
-        return self._dense if dense_cost <= allowance else None
+            if fill := kkt_fill(model, min(MOST_MULTIPLY_ADDS, cheapest / _USUAL_STEPS), effort):
+                known[SparseSystem] = SparseSystem(model, fill)
+                cheapest = min(cheapest, attempt_cost(known[SparseSystem]))
+        least_nested = _USUAL_STEPS * _USUAL_LEVELS * least_nested_cost(model)
+        if NestedSchur not in known and least_nested < min(cheapest, allowance):
+            known[NestedSchur] = NestedSchur(workspace)
 
     @cached_property
     def _least_sparse_cost(self) -> float:
         return least_attempt_cost(self._workspace, _USUAL_STEPS)
-
-    @cached_property
-    def _dense(self) -> NewtonSystem:
-        systems: list[NewtonSystem] = [PrimalSchur(self._workspace), DualSchur(self._workspace)]
-        return min(systems, key=attempt_cost)

@@ -58,7 +58,7 @@ class Constraints:
 
     def round(self, x: Vector, y: Vector, error: float, x_move: Vector, y_move: Vector) -> Round:
         m = self._m
-        return Round(Point(x, y[:m], self._by_variable(y[m:]) + 0.0), error, x_move, y_move[:m])
+        return Round(Point(x, y[:m], self._by_variable(y[m:])), error, x_move, y_move[:m])
 
     def factorise(self, rho: Vector, weights: Vector) -> float:
         """Prepare to solve with [[Q + diag(ρ), C'], [C, −1/weights]], and return the cost."""
@@ -76,4 +76,6 @@ class Constraints:
         return self.system.solve(-gradient, np.zeros(self._m))[0]
 
     def _by_variable(self, of_bounds: Vector) -> Vector:
-        return np.bincount(self._bounded, self._signs * of_bounds, self._n)
+        return np.bincount(self._bounded, self._signs * of_bounds, self._n).astype(
+            float, copy=False
+        )

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..arrays import Vector
-from ..problem import coupled_variables
+from ..problem import Model, coupled_variables
 from ..workspace import Workspace
-from .gram import GramFactor, cholesky_cost, gram_cost
+from .gram import LARGEST_ORDER, GramFactor, cholesky_cost, gram_cost
 from .system import NewtonSystem
 
 # The share of the rows that is expected to change in a step.
@@ -14,24 +14,33 @@ _CHANGING = 0.05
 _TRANSPOSING = 30
 
 
-class PrimalSchur(NewtonSystem):
+class _DenseSchur(NewtonSystem):
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace, self._threads = workspace, workspace.backend.numba_threads
+        self.take_values(workspace.model)
+
+    def take_values(self, model: Model) -> None:
+        self._model, self._A, self._q = model, self._workspace.A, self._workspace.Q_diagonal
+        self._factor: GramFactor | None = None
+
+
+class PrimalSchur(_DenseSchur):
     """For few variables, not counting those that occur in one row only, such as slacks.
 
     Each of those is eliminated into its row's weight: 1/w becomes 1/w + Σ a²/(q + h).
     """
 
     def __init__(self, workspace: Workspace) -> None:
-        self._model, self._A, self._q = workspace.model, workspace.A, workspace.Q_diagonal
+        super().__init__(workspace)
         model = self._model
         private = (workspace.occurrences <= 1) & ~coupled_variables(model.Q)
         self._private, self._core = np.flatnonzero(private), np.flatnonzero(~private)
-        order, self._threads = self._core.size, workspace.backend.numba_threads
-        fixed = cholesky_cost(order) + 2 * model.nonzeros
+        order = self._core.size
+        fixed = cholesky_cost(order) + 2 * model.nonzeros if order <= LARGEST_ORDER else np.inf
         lengths = np.minimum(np.diff(model.A.indptr), order)
         gram, _ = gram_cost(lengths, order, self._threads is not None)
         self.first_cost = self.full_cost = fixed + gram
         self.step_cost = fixed + _CHANGING * gram
-        self._factor: GramFactor | None = None
 
     def factorise(self, h: Vector, w: Vector) -> float:
         A, Q, core, private = self._model.A, self._model.Q, self._core, self._private
@@ -53,18 +62,17 @@ class PrimalSchur(NewtonSystem):
         return dx, dy
 
 
-class DualSchur(NewtonSystem):
+class DualSchur(_DenseSchur):
     """For few rows and a diagonal Q: 1/w + A·diag(1/(q + h))·A', over the active rows."""
 
     def __init__(self, workspace: Workspace) -> None:
-        self._model, self._A, self._q = workspace.model, workspace.A, workspace.Q_diagonal
+        super().__init__(workspace)
         m, entries = self._model.m, self._model.A.data.size
-        self._threads = workspace.backend.numba_threads
-        fixed = np.inf if coupled_variables(self._model.Q).any() else cholesky_cost(m) + 2 * entries
+        applies = m <= LARGEST_ORDER and not coupled_variables(self._model.Q).any()
+        fixed = cholesky_cost(m) + 2 * entries if applies else np.inf
         gram, _ = gram_cost(workspace.occurrences, m, self._threads is not None)
         self.full_cost, self.step_cost = fixed + gram, fixed + _CHANGING * gram
         self.first_cost = self.full_cost + _TRANSPOSING * entries
-        self._factor: GramFactor | None = None
 
     def factorise(self, h: Vector, w: Vector) -> float:
         A = self._model.A

@@ -10,8 +10,8 @@ from scipy.linalg.lapack import dpotrf, dpotrs
 
 from ..arrays import Indices, Matrix, Vector
 
-# The largest Cholesky factor: 130 MB, and under a second.
-LARGEST_ORDER = 4000
+# The largest Cholesky factor: 200 MB, and about a second.
+LARGEST_ORDER = 5000
 # BLAS does this many multiply-adds in the time of one sparse one.
 _BLAS_SPEED = 12
 # Python's share of a factorisation.
@@ -29,8 +29,6 @@ _SHIFTS = (0.0, 1e-14, 1e-11)
 
 
 def cholesky_cost(order: int) -> float:
-    if order > LARGEST_ORDER:
-        return np.inf
     return _OVERHEAD + order**2 * (_ENTRY_COST + order / 6 / _BLAS_SPEED)
 
 
@@ -41,6 +39,22 @@ def gram_cost(row_lengths: Any, order: int, has_numba: bool) -> tuple[float, boo
         return as_dense, False
     as_sparse = float((row_lengths * (_ENTRY_COST + row_lengths / 2)).sum())
     return min(as_dense, as_sparse), as_sparse < as_dense
+
+
+class Cholesky:
+    """The factor of `matrix(attempt)`, a new array by columns of which the lower half is read."""
+
+    def __init__(self, matrix: Callable[[int], Vector]) -> None:
+        for attempt, shift in enumerate(_SHIFTS):
+            dense = matrix(attempt)
+            np.fill_diagonal(dense, dense.diagonal() * (1 + shift))
+            self._factor, failed = dpotrf(dense, lower=True, clean=False, overwrite_a=True)
+            if not failed:
+                return
+        raise np.linalg.LinAlgError("the Schur complement is not positive definite")
+
+    def solve(self, rhs: Vector) -> Vector:
+        return dpotrs(self._factor, rhs, lower=True)[0] if rhs.size else rhs
 
 
 class GramFactor:
@@ -63,21 +77,18 @@ class GramFactor:
 
     def factorise(self, weights: Vector, diagonal: Vector, kept: Indices | None = None) -> float:
         """Add `diagonal`, factorise the kept rows and columns, and return the cost."""
-        cost = self._update(weights)
-        for attempt, shift in enumerate(_SHIFTS):
+        costs = []
+
+        def matrix(attempt: int) -> Vector:
             if attempt == 1:  # subtracting large weights leaves rounding behind
                 self._clear()
-                cost += self._update(weights)
-            matrix = self._gram.copy("F") if kept is None else self._gram.T[np.ix_(kept, kept)].T
-            np.fill_diagonal(matrix, (matrix.diagonal() + diagonal) * (1 + shift))
-            self._factor, failed = dpotrf(matrix, lower=True, clean=False, overwrite_a=True)
-            cost += cholesky_cost(diagonal.size)
-            if not failed:
-                return cost
-        raise np.linalg.LinAlgError("the Schur complement is not positive definite")
+            costs.append(self._update(weights) + cholesky_cost(diagonal.size))
+            part = self._gram.copy("F") if kept is None else self._gram.T[np.ix_(kept, kept)].T
+            np.fill_diagonal(part, part.diagonal() + diagonal)
+            return part
 
-    def solve(self, rhs: Vector) -> Vector:
-        return dpotrs(self._factor, rhs, lower=True)[0] if rhs.size else rhs
+        self.solve = Cholesky(matrix).solve
+        return sum(costs)
 
     def _update(self, weights: Vector) -> float:
         moved = np.abs(weights - self._weights) > _UNCHANGED * weights

@@ -18,10 +18,12 @@ from .constraints import Constraints, Round
 
 # σ and 1/ρ in the equilibrated problem, in units of the primal weight. A firm σ serves equalities
 # and warm starts; elsewhere it would make the kinks too sharp to pass.
-_FIRST_PENALTY, _FIRM_PENALTY, _MOST_PENALTY = 3e2, 1e5, 1e9
+_LEAST_PENALTY, _FIRST_PENALTY, _FIRM_PENALTY, _MOST_PENALTY = 10, 3e2, 1e5, 1e9
 _FIRST_REACH, _MOST_REACH = 1e4, 1e8
 # Each grows by up to this factor, after a round in which its residual fell by less.
 _GROWTH = 10
+# A step that kinks cut shorter than this lowers σ again.
+_SHORT_STEP = 0.1
 # A round ends when ∇φ is below this share of the outer residuals, or after a step within this of
 # the full length that passed no kink.
 _INNER_ACCURACY, _FULL_STEP = 0.1, 1e-3
@@ -49,6 +51,7 @@ class AugmentedLagrangian:
 
         unit = weight * self._scale**2
         self._sigma = np.where(warm | (self._floor < 0), _FIRM_PENALTY, _FIRST_PENALTY) * unit
+        self._least_sigma = _LEAST_PENALTY * unit
         self._most_sigma = _MOST_PENALTY * unit
         self._reach = _MOST_REACH if warm else _FIRST_REACH
         self._rho = weight / self._reach / d**2
@@ -73,6 +76,9 @@ class AugmentedLagrangian:
         self._x = self._x + length * step
         self._slope += length * Q_step
         self._excess += length * C_step
+        if crossed and length < _SHORT_STEP:
+            softer = np.maximum(self._sigma / _GROWTH, self._least_sigma)
+            self._sigma = np.where(self._floor < 0, self._sigma, softer)
         before = self._stationarity
         self._evaluate()
         outer = max(self._weight * self._primal, self._dual)

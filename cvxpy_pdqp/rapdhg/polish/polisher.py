@@ -31,9 +31,9 @@ _FIRST_SHARE, _SHARE_AFTER_CONVERGENCE = 8.0, 0.2
 _WORTH_VERIFYING = 100
 # A step costs this much in Python, and this much for each row and each variable.
 _STEP_OVERHEAD, _VECTOR_WORK = 150_000, 60
-# Semismooth steps must gain a digit with the work of this many smoothed ones. Each failed attempt
-# doubles it.
-_FIRST_PATIENCE = 3.0
+# Semismooth steps must gain this factor with the work of so many smoothed ones. Each failed
+# attempt doubles that patience.
+_GAIN, _FIRST_PATIENCE = 4, 3.0
 # A stage ends after so many rounds that did not halve its error, or so many breakdowns.
 _IDLE_ROUNDS, _BREAKDOWNS = 50, 5
 # With an optimum in hand, it ends after this many.
@@ -56,7 +56,7 @@ class _Stage:
     breakdowns: int = 0
     idle_rounds: int = 0
     last_halving: float = math.inf
-    last_digit: float = math.inf
+    last_gain: float = math.inf
     best: Round | None = None
 
     @property
@@ -72,8 +72,8 @@ class _Stage:
         self.idle_rounds += 1
         if end.error < self.last_halving / 2:
             self.last_halving, self.idle_rounds = end.error, 0
-        if end.error < self.last_digit / 10:
-            self.last_digit, self.deadline = end.error, self.work + self.patience
+        if end.error < self.last_gain / _GAIN:
+            self.last_gain, self.deadline = end.error, self.work + self.patience
         if self.best is None or end.error < self.best.error:
             self.best = end
 
@@ -115,13 +115,21 @@ class Polisher:
         return self._work(self._budget)
 
     def refine(self, start: Point, weight: float, iterations: int) -> Outcome | None:
-        """A short attempt from a point that should be close: a converged one, or a warm start."""
+        """A short attempt from a point that has converged."""
         work = iterations * self._workspace.backend.iteration_cost
-        budget, self._spent = _FREE_WORK + _SHARE_AFTER_CONVERGENCE * work, 0.0
+        return self.resume(start, weight, _SHARE_AFTER_CONVERGENCE * work)
+
+    def resume(self, start: Point, weight: float, work: float) -> Outcome | None:
+        """One attempt, with so much work, from a point whose active set should be nearly right."""
+        budget, self._spent = _FREE_WORK + work, 0.0
         self._begin(lambda: start, weight, budget, warm=True)
         outcome = self._work(budget)
         self._stage, self._spent = None, 0.0
         return outcome if outcome and outcome.status == Status.OPTIMAL else None
+
+    @property
+    def earned_work(self) -> float:
+        return self._budget - _FREE_WORK
 
     def _begin(self, start: Callable[[], Point], weight: float, budget: float, warm: bool) -> None:
         self._stage, system = None, self._systems.affordable(budget - self._spent)

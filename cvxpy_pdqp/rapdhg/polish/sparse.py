@@ -69,12 +69,12 @@ class SparseSystem(NewtonSystem):
         self.take_values(model)
 
     def take_values(self, model: Model) -> None:
-        """New values in the same pattern."""
         self._A_data, self._Q_diagonal = model.A.data, model.Q.diagonal()
         self._matrix.data[self._of_Q] = model.Q.data[self._below]
 
     def factorise(self, h: Vector, w: Vector) -> float:
-        data, active = self._matrix.data, w > 0
+        data = self._matrix.data
+        self._active = active = w > 0
         data[self._of_A] = self._A_data * active.repeat(self._row_lengths)
         data[self._diagonal] = np.concatenate((self._Q_diagonal + h, -1 / np.where(active, w, 1.0)))
         try:
@@ -88,7 +88,7 @@ class SparseSystem(NewtonSystem):
 
     def solve(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector]:
         assert self._factor is not None
-        solution = self._factor.solve(np.concatenate((top, bottom)))
+        solution = self._factor.solve(np.concatenate((top, bottom * self._active)))
         return solution[: top.size], solution[top.size :]
 
 

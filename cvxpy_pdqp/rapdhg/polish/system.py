@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 
 from ..arrays import Vector
+from ..problem import Model
 
 
 class NewtonSystem(ABC):
@@ -17,6 +18,10 @@ class NewtonSystem(ABC):
     """The cost of a later one in which every weight has changed."""
     step_cost: float
     """The cost of one in which few have."""
+
+    @abstractmethod
+    def take_values(self, model: Model) -> None:
+        """Take new values of Q and A, in the same pattern."""
 
     @abstractmethod
     def factorise(self, h: Vector, w: Vector) -> float:
