@@ -45,6 +45,7 @@ def main() -> None:
     parser.add_argument(
         "--most-nonzeros", type=float, default=float("inf"), help="skip larger ones"
     )
+    parser.add_argument("--seconds", type=float, help="count a longer run as unsolved")
     parser.add_argument("--backend", default="auto")
     arguments = parser.parse_args()
 
@@ -60,6 +61,7 @@ def main() -> None:
             continue
         for name, own in runs.items():
             options = {"max_iter": arguments.max_iter, "backend": arguments.backend}
+            options |= {"time_limit": arguments.seconds}
             own.append(_iterations(problem, options | ALGORITHMS[name]))
         print_row(path.stem, *(tuple(own[-1].values()) for own in runs.values()))
 

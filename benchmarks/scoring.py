@@ -9,16 +9,16 @@ from qpsolvers import Problem, Solution
 
 def relative_kkt(problem: Problem, solution: Solution) -> float:
     """The paper's relKKT, with bounds as rows. A multiplier of the wrong sign counts as zero."""
-    x = solution.x
+    x, y, z, z_box = map(np.asarray, (solution.x, solution.y, solution.z, solution.z_box))
     blocks = []  # (Ax, b, y, A'y, is an equality)
     if problem.A is not None:
-        blocks.append((problem.A @ x, problem.b, solution.y, problem.A.T @ solution.y, True))
+        blocks.append((problem.A @ x, problem.b, y, problem.A.T @ y, True))
     if problem.G is not None:
-        z = np.where(problem.h < np.inf, solution.z.clip(0), 0.0)
+        z = np.where(problem.h < np.inf, z.clip(0), 0.0)
         blocks.append((problem.G @ x, problem.h, z, problem.G.T @ z, False))
     for side, bound in ((-1, problem.lb), (1, problem.ub)):
         if bound is not None:
-            z = np.where(np.isfinite(bound), (side * solution.z_box).clip(0), 0.0)
+            z = np.where(np.isfinite(bound), (side * z_box).clip(0), 0.0)
             blocks.append((side * x, side * bound, z, side * z, False))
 
     violation = size = by = 0.0

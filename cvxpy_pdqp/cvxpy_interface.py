@@ -141,7 +141,7 @@ class PDQP(ConicSolver):
 def _variable_values(program: Any) -> np.ndarray:
     """What the variables hold, from the user or from the last solve; NaN where nothing."""
     values = np.full(program.x.size, np.nan)
-    for key, variable in program.id_to_var.items():  # in a deep copy, variable.id is not the key
+    for key, variable in program.id_to_var.items():
         if isinstance(value := variable.value, np.ndarray | float):
             first = program.var_id_to_col[key]
             values[first : first + variable.size] = np.ravel(value, order="F")

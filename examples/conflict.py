@@ -19,7 +19,8 @@ problem.solve(solver="PDQP")
 print(f"status: {problem.status}")
 
 largest = max(rule.dual_value for rule in rules.values())
-conflict = {name: rule.dual_value / largest for name, rule in rules.items() if rule.dual_value > 0}
+weights = {name: rule.dual_value / largest for name, rule in rules.items()}
+conflict = {name: weight for name, weight in weights.items() if weight > 1e-3}  # the main part
 print("Added up with these weights, these rules demand the impossible; relax one of them:")
 for name, weight in conflict.items():
     print(f"  {weight:.2f} × {name}")

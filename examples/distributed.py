@@ -13,18 +13,18 @@ from mpi4py import MPI
 from cvxpy_pdqp import QuadraticProgram, solve
 
 comm = MPI.COMM_WORLD
-features, samples_per_rank = 100, 10_000
+features, samples_per_rank = 20, 5000
 
 truth = np.random.default_rng(0).normal(size=features)
 rng = np.random.default_rng(1 + comm.rank)
-samples = sp.random_array((samples_per_rank, features), density=0.2, format="csr", rng=rng)
-samples = samples[np.abs(samples @ truth) > 0.5]  # keep a gap between the classes
+samples = sp.random_array((samples_per_rank, features), density=0.5, format="csr", rng=rng)
+samples = samples[np.abs(samples @ truth) > 1]  # keep a gap between the classes
 rows = -sp.diags_array(np.sign(samples @ truth)) @ samples
 
 own_part = QuadraticProgram(
     Q=sp.eye_array(features), c=np.zeros(features), A=rows, b=-np.ones(rows.shape[0])
 )
-result = solve(own_part, comm=comm)
+result = solve(own_part, comm=comm, eps=1e-4)
 
 support, total = comm.reduce(np.count_nonzero(result.y)), comm.reduce(rows.shape[0])
 if comm.rank == 0:

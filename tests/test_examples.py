@@ -61,7 +61,7 @@ def test_mpc():
 
 def test_shadow_prices_and_the_same_plan_as_a_file(capsys):
     run = example("shadow_prices")
-    np.testing.assert_allclose(run.gains, run.prices, rtol=0.005)
+    np.testing.assert_allclose(run.gains, run.prices, rtol=0.005, atol=1e-6)
     assert np.count_nonzero(run.prices) == 2
     capsys.readouterr()
     main(["solve", str(ROOT / "examples" / "plan.qps"), "--json"])

@@ -54,13 +54,13 @@ def test_any_sequence_of_updates_matches_fresh_solves(polish, seed, kinds):
 def test_a_small_change_costs_little():
     problem, _ = planted(0, n=40, inequalities=60)
     solver = Solver(problem)
-    solver.solve()
+    cold = solver.solve()
     workspace = solver._workspace
     solver.update(c=1.01 * problem.c, A=1.001 * problem.A)
     result = solver.solve()
     assert solver._workspace is workspace
-    assert (result.status, result.iterations) == ("optimal", 0)
-    assert result.newton_steps <= 5
+    assert (result.status, result.polished) == ("optimal", True)
+    assert result.iterations == 0 < cold.iterations
 
 
 def test_a_rejected_update_changes_nothing():

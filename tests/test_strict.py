@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from cvxpy_pdqp import QuadraticProgram, solve
 
-from .models import assert_solution, planted
+from .models import assert_solution, planted, unbounded
 
 DECADES = st.sampled_from([-8, -4, 0, 4, 8])
 
@@ -63,6 +63,12 @@ def test_it_terminates_where_something_is_zero(case, polish):
     result = solve(problem, x0=[3, -7], polish=polish, max_iter=20_000)
     assert result.status == "optimal"
     np.testing.assert_allclose(result.x, x, atol=1e-4)
+
+
+@given(st.integers(0, 1000))
+def test_a_pure_feasibility_problem_terminates_without_polish(seed):
+    problem = replace(unbounded(seed), Q=None, c=np.zeros(6))
+    assert solve(problem, polish=False, max_iter=50_000).status == "optimal"
 
 
 def test_a_big_m_link_holds_at_a_closed_switch():

@@ -65,6 +65,8 @@ class StrictTest:
         workspace = self._workspace
         model, A, Q, (d, r) = workspace.model, workspace.A, workspace.Q, workspace.scaling
         x, y, z = point
+        if self._least_cost == self._curvature == 0:  # with no objective, multipliers are noise
+            y, z = np.zeros_like(y), np.zeros_like(z)
         primal_size, dual_size = self.typical_sizes(x, y)
 
         # Of a bound's slack and its multiplier, the relatively smaller one is meant to be zero.
@@ -74,8 +76,7 @@ class StrictTest:
         x_size, excess = np.abs(x), A.times(x) - model.b
         row_terms = np.abs(model.b) + A.times(x_size, Entries.ABS) + _FLOOR * primal_size / r
         slack = excess < -self._tolerance * row_terms
-        has_objective = self._least_cost > 0 or self._curvature > 0
-        y = np.where(slack, 0.0, y) if has_objective else np.zeros_like(y)
+        y = np.where(slack, 0.0, y)
 
         gradient = Q.times(x) + model.c + A.transposed_times(y)
         z = np.where(x == np.where(gradient > 0, model.lb, model.ub), 0.0 - gradient, 0.0)

@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Indices, Matrix
 
 # A factor of this many entries takes 0.3 GB.
-_MOST_ENTRIES = 20_000_000
+MOST_ENTRIES = 20_000_000
 # The cost of visiting a neighbour.
 _VISIT_COST = 4
 # Without numba the elimination is far slower, and must give up sooner.
@@ -59,7 +59,7 @@ def _eliminator() -> tuple[Callable[..., Any], int, int]:
         from ..backends.jit import kernel
     except ImportError:
         return _eliminate, _MOST_ENTRIES_INTERPRETED, _VISIT_COST_INTERPRETED
-    return kernel(_eliminate), _MOST_ENTRIES, _VISIT_COST
+    return kernel(_eliminate), MOST_ENTRIES, _VISIT_COST
 
 
 def _eliminate(

@@ -8,7 +8,7 @@ from ..arrays import Matrix, Vector
 from ..backends.protocol import Entries, Operator
 from ..problem import Model
 from ..workspace import Workspace
-from .fill import Fill, estimate_fill
+from .fill import MOST_ENTRIES, Fill, estimate_fill
 from .system import NewtonSystem
 
 # A factorisation cannot be interrupted, so it must take no more than about a second.
@@ -38,11 +38,12 @@ def least_attempt_cost(workspace: Workspace, steps: int) -> float:
 
 def kkt_fill(model: Model, most_multiply_adds: float, effort: float) -> Fill | None:
     """The fill of [[Q, A'], [A, I]]."""
-    A, Q, n = model.A, model.Q, model.n
-    order, rows = np.arange(n + model.m), np.repeat(np.arange(n, n + model.m), np.diff(A.indptr))
-    i = np.concatenate((order, np.repeat(order[:n], np.diff(Q.indptr)), rows, A.indices))
-    j = np.concatenate((order, Q.indices, A.indices, rows))
-    return estimate_fill(Matrix((np.ones(i.size, dtype=bool), (i, j))), most_multiply_adds, effort)
+    if model.nonzeros > MOST_ENTRIES:
+        return None
+    A, Q = model.A.astype(bool), model.Q.astype(bool)
+    of_variables, of_rows = (sp.eye_array(k, dtype=bool, format="csr") for k in (model.n, model.m))
+    pattern = sp.block_array([[Q + of_variables, A.T.tocsr()], [A, of_rows]], format="csr")
+    return estimate_fill(pattern, most_multiply_adds, effort)
 
 
 class SparseSystem(NewtonSystem):
