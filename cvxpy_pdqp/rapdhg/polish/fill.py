@@ -21,6 +21,8 @@ _VISIT_COST = 4
 _MOST_ENTRIES_INTERPRETED, _VISIT_COST_INTERPRETED = 200_000, 40
 # As in AMD, a node with more than this many times √n neighbours is simply put last.
 _DENSE_NODE = 10
+# Up to this order even a full factor costs no more than Python's share of a Newton step.
+_TINY = 80
 
 
 class Fill(NamedTuple):
@@ -34,6 +36,8 @@ def estimate_fill(pattern: Matrix, most_multiply_adds: float, effort: float) -> 
     None if it is too large, or if to find out would cost more than `effort` multiply-adds.
     """
     n = pattern.shape[0]
+    if n <= _TINY:
+        return Fill(n * n / 2, n**3 / 6) if n**3 / 6 <= most_multiply_adds else None
     eliminate, most_entries, visit_cost = _eliminator()
     if pattern.data.size > 2 * most_entries:
         return None
