@@ -17,7 +17,8 @@ features, samples_per_rank = 20, 5000
 
 truth = np.random.default_rng(0).normal(size=features)
 rng = np.random.default_rng(1 + comm.rank)
-samples = sp.random_array((samples_per_rank, features), density=0.5, format="csr", rng=rng)
+shape = samples_per_rank, features
+samples = sp.csr_array(rng.random(shape) * rng.integers(2, size=shape))
 samples = samples[np.abs(samples @ truth) > 1]  # keep a gap between the classes
 rows = -sp.diags_array(np.sign(samples @ truth)) @ samples
 

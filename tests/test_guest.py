@@ -7,9 +7,11 @@ import sys
 import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info
 
 from cvxpy_pdqp import Solver, solve
 
@@ -27,8 +29,11 @@ def test_runs_repeat_bit_for_bit(polish):
 
 
 def test_solves_from_several_threads_at_once():
+    limits, alone = threadpool_info(), partial(bits, threads=1)
     with ThreadPoolExecutor(4) as pool:
-        assert list(pool.map(bits, range(8))) == list(map(bits, range(8)))
+        for run in (bits, alone):
+            assert list(pool.map(run, range(8))) == list(map(run, range(8)))
+    assert threadpool_info()[: len(limits)] == limits
 
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")

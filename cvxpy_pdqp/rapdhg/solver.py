@@ -1,16 +1,14 @@
 """The entry points: `solve`, and `Solver` for a problem that is solved again and again."""
 
 import math
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from functools import cache
 from time import perf_counter
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from .arrays import Matrix, as_vector
+from .blas import limited_blas
 from .convexity import require_convex
 from .driver import Driver
 from .finish import Finisher
@@ -74,7 +72,7 @@ class Solver:
         self.settings = self._checked_settings(options, settings)
         model = ranks.together(lambda: as_model(problem))
         ranks.require_same(Q=model.Q, c=model.c, lb=model.lb, ub=model.ub)
-        with _limited_threads(self.settings):
+        with limited_blas(self.settings.threads):
             require_convex(model.Q, factorise=self.settings.polish)
         self._last: Point | None = None
         self._weight: float | None = None
@@ -103,7 +101,7 @@ class Solver:
         model = self._ranks.together(lambda: self._model.updated(**parts))
         self._ranks.require_same(Q=model.Q, c=model.c, lb=model.lb, ub=model.ub)
         if Q is not None:
-            with _limited_threads(self.settings):
+            with limited_blas(self.settings.threads):
                 require_convex(model.Q, factorise=self.settings.polish)
         if not self._workspace.update(model):
             self._set_up(model)
@@ -125,7 +123,7 @@ class Solver:
         monitor, result = Monitor(self._workspace, settings, self._setup_time), None
         try:
             # Overflow is looked for where it matters, and ends in a status.
-            with np.errstate(all="ignore"), _limited_threads(settings):
+            with np.errstate(all="ignore"), limited_blas(settings.threads):
                 result = self._solve(start, settings, monitor)
         finally:
             monitor.close(result)
@@ -231,16 +229,6 @@ class Solver:
             backend=self._workspace.backend.name,
             history=tuple(monitor.history),
         )
-
-
-def _limited_threads(settings: Settings) -> AbstractContextManager[Any]:
-    """Hold BLAS, too, to `threads`."""
-    return nullcontext() if settings.threads is None else _blas().limit(limits=settings.threads)
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
 
 
 def _ranks_of(comm: Any) -> Ranks:
