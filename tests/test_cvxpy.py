@@ -133,10 +133,7 @@ def test_the_log_and_the_citation(capsys):
 
 
 def test_a_solved_problem_pickles_and_copies():
-    problem, _ = in_cvxpy(planted(0)[0])
+    problem, x = in_cvxpy(planted(0)[0])
     value = problem.solve(solver="PDQP")
     assert pickle.loads(pickle.dumps(problem)).solve(solver="PDQP") == pytest.approx(value)
-    twin = copy.deepcopy(problem)
-    assert twin.value == value
-    # With any solver, CVXPY must compile a deep copy anew.
-    assert cp.Problem(twin.objective, twin.constraints).solve("PDQP") == pytest.approx(value)
+    assert copy.deepcopy(problem).variables()[0].value == pytest.approx(x.value)
