@@ -17,11 +17,10 @@ STANDARD_CASES = {
 
 
 @pytest.mark.parametrize(
-    "case",
-    [getattr(suite, f"test_{name}") for suite, names in STANDARD_CASES.items() for name in names],
+    ("suite", "name"), [(suite, name) for suite, names in STANDARD_CASES.items() for name in names]
 )
-def test_cvxpys_standard_cases(case):
-    case(solver="PDQP")
+def test_cvxpys_standard_cases(suite, name):
+    getattr(suite, f"test_{name}")(solver="PDQP")
 
 
 def test_cvxpys_quadratic_programs():
