@@ -27,9 +27,10 @@ _BALANCING_PASSES = 20
 # In a column, the cost and the curvature each count for this share of A's entries. A alone would
 # blow up the tiny entries of a Vandermonde matrix.
 _EXTRA_VOTES = 0.5
-# Lanczos ends when a step raises the eigenvalue by less than this fraction.
+# Lanczos ends when a step raises the eigenvalue by less than this fraction, within so many steps.
+# Sooner than 20, it can rest for a while at the second eigenvalue.
 _NORM_SETTLED = 1e-3
-_NORM_STEPS = (8, 60)
+_NORM_STEPS = (20, 60)
 # Ritz values are low; this is added to the eigenvalue.
 _NORM_MARGIN = 1.02
 
