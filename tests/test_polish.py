@@ -92,7 +92,7 @@ def test_each_system_solves_the_newton_equations_as_its_weights_change(make, mon
 @pytest.mark.parametrize("threads", [None, 1, 2])
 def test_the_gram_matrix_by_blas_and_by_the_sparse_kernel(threads):
     rng = np.random.default_rng(3)
-    V = rng.normal(size=(4000, 220)) * (rng.random((4000, 220)) < 0.15)
+    V = rng.normal(size=(4000, 220)) * (rng.random((4000, 220)) < 0.1)
     columns, weights, rhs = np.arange(10, 210), rng.random(4000), rng.normal(size=200)
     factor = gram.GramFactor(sp.csr_array(V), columns, None, threads)
     for _ in range(2):

@@ -18,6 +18,9 @@ _BLAS_SPEED = 12
 _OVERHEAD = 400_000
 # The cost of making a dense entry, and of reading a sparse one.
 _ENTRY_COST = 4
+# The cost of a scattered addition, which grows by 1 with each so much of the matrix's order as the
+# matrix falls out of the caches.
+_ADDITION_COST, _CACHED_ORDER = 1.5, 700
 # Less work than this does not repay the compiling of a kernel or the starting of a thread.
 _WORTH_A_KERNEL = 2e6
 # Rows are added in chunks, which bounds the memory and the wait for Ctrl-C.
@@ -37,7 +40,8 @@ def gram_cost(row_lengths: Any, order: int, has_numba: bool) -> tuple[float, boo
     as_dense = row_lengths.size * order * (_ENTRY_COST + order / 2 / _BLAS_SPEED)
     if not has_numba or as_dense < _WORTH_A_KERNEL:
         return as_dense, False
-    as_sparse = float((row_lengths * (_ENTRY_COST + row_lengths / 2)).sum())
+    addition = _ADDITION_COST + order / _CACHED_ORDER
+    as_sparse = float((row_lengths * (_ENTRY_COST + addition * row_lengths / 2)).sum())
     return min(as_dense, as_sparse), as_sparse < as_dense
 
 
