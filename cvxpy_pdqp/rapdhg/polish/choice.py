@@ -4,8 +4,15 @@ from functools import cached_property
 
 from ..workspace import Workspace
 from .dense import DualSchur, PrimalSchur
+from .fill import VISIT_COST
 from .nested import NestedSchur, least_nested_cost
-from .sparse import MOST_MULTIPLY_ADDS, SparseSystem, kkt_fill, least_attempt_cost
+from .sparse import (
+    MOST_MULTIPLY_ADDS,
+    SparseSystem,
+    kkt_fill,
+    least_attempt_cost,
+    least_multiply_adds,
+)
 from .system import NewtonSystem
 
 # Systems are compared, and an attempt is begun, on the cost of this many Newton steps.
@@ -50,8 +57,10 @@ class SystemChoice:
             known |= {kind: kind(workspace) for kind in (PrimalSchur, DualSchur)}
         cheapest = min(map(attempt_cost, known.values()))
         effort = min(_ESTIMATING_SHARE * allowance, MOST_MULTIPLY_ADDS)
-        is_open = SparseSystem not in known and effort >= self._next_effort
-        if is_open and self._least_sparse_cost < min(cheapest, allowance):
+        # The estimate visits a neighbour for each multiply-add, or more.
+        is_due = effort >= max(self._next_effort, VISIT_COST * self._least_multiply_adds)
+        least_sparse = least_attempt_cost(model, self._least_multiply_adds, _USUAL_STEPS)
+        if SparseSystem not in known and is_due and least_sparse < min(cheapest, allowance):
             self._next_effort = _EFFORT_GROWTH * effort
             if fill := kkt_fill(model, min(MOST_MULTIPLY_ADDS, cheapest / _USUAL_STEPS), effort):
                 known[SparseSystem] = SparseSystem(model, fill)
@@ -61,5 +70,5 @@ class SystemChoice:
             known[NestedSchur] = NestedSchur(workspace)
 
     @cached_property
-    def _least_sparse_cost(self) -> float:
-        return least_attempt_cost(self._workspace, _USUAL_STEPS)
+    def _least_multiply_adds(self) -> float:
+        return least_multiply_adds(self._workspace)

@@ -16,7 +16,7 @@ from ..arrays import Indices, Matrix
 # A factor of this many entries takes 0.3 GB.
 MOST_ENTRIES = 20_000_000
 # The cost of visiting a neighbour.
-_VISIT_COST = 4
+VISIT_COST = 4
 # Without numba the elimination is far slower, and must give up sooner.
 _MOST_ENTRIES_INTERPRETED, _VISIT_COST_INTERPRETED = 200_000, 40
 # As in AMD, a node with more than this many times √n neighbours is simply put last.
@@ -63,7 +63,7 @@ def _eliminator() -> tuple[Callable[..., Any], int, int]:
         from ..backends.jit import kernel
     except ImportError:
         return _eliminate, _MOST_ENTRIES_INTERPRETED, _VISIT_COST_INTERPRETED
-    return kernel(_eliminate), MOST_ENTRIES, _VISIT_COST
+    return kernel(_eliminate), MOST_ENTRIES, VISIT_COST
 
 
 def _eliminate(

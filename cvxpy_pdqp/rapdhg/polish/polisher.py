@@ -31,8 +31,8 @@ _FIRST_SHARE, _SHARE_AFTER_CONVERGENCE = 8.0, 0.2
 _WORTH_VERIFYING = 100
 # A step costs this much in Python, and this much for each row and each variable.
 _STEP_OVERHEAD, _VECTOR_WORK = 150_000, 60
-# Semismooth steps get the work of so many smoothed ones, and as much again each time that their
-# error falls by this factor. Each failed attempt doubles that patience.
+# Semismooth steps must keep gaining this factor within the work of so many smoothed ones. Each
+# failed attempt doubles that patience.
 _GAIN, _FIRST_PATIENCE = 4, 3.0
 # A stage ends after so many rounds that did not halve its error, or so many breakdowns.
 _IDLE_ROUNDS, _BREAKDOWNS = 50, 5
@@ -73,7 +73,7 @@ class _Stage:
         if end.error < self.last_halving / 2:
             self.last_halving, self.idle_rounds = end.error, 0
         if end.error < self.last_gain / _GAIN:
-            self.last_gain, self.deadline = end.error, self.deadline + self.patience
+            self.last_gain, self.deadline = end.error, self.work + self.patience
         if self.best is None or end.error < self.best.error:
             self.best = end
 

@@ -14,11 +14,11 @@ from .system import NewtonSystem
 # A factorisation cannot be interrupted, so it must take no more than about a second.
 MOST_MULTIPLY_ADDS = 1.2e9
 # The cost of an entry of the factor and of a row, besides the arithmetic; and that of ordering.
-_ENTRY_COST, _ROW_COST, ORDERING_COST = 12, 60, 150
+_ENTRY_COST, _ROW_COST, _ORDERING_COST = 12, 60, 150
 
 
-def least_attempt_cost(workspace: Workspace, steps: int) -> float:
-    """A low guess at ordering and so many factorisations, for the price of two products.
+def least_multiply_adds(workspace: Workspace) -> float:
+    """A low guess at the arithmetic of a factorisation, for the price of two products.
 
     Whichever end of an entry is eliminated first, it has about as many neighbours as the lesser
     has now, and each costs half a multiply-add. A harmonic mean stands in for the lesser.
@@ -31,9 +31,13 @@ def least_attempt_cost(workspace: Workspace, steps: int) -> float:
 
     A_rows, Q_rows = (np.diff(M.indptr).astype(float) for M in (model.A, model.Q))
     variables = workspace.occurrences + Q_rows
-    step = work(A, A_rows, variables) + work(Q, Q_rows, variables) / 2
-    # To estimate the fill costs about as much as to order.
-    return 2 * ORDERING_COST * model.nonzeros + steps * (step + _ENTRY_COST * model.nonzeros / 2)
+    return work(A, A_rows, variables) + work(Q, Q_rows, variables) / 2
+
+
+def least_attempt_cost(model: Model, multiply_adds: float, steps: int) -> float:
+    """To estimate the fill, which costs about as much as to order; to order; and to factorise."""
+    step = multiply_adds + _ENTRY_COST * model.nonzeros / 2
+    return 2 * _ORDERING_COST * model.nonzeros + steps * step
 
 
 def kkt_fill(model: Model, most_multiply_adds: float, effort: float) -> Fill | None:
@@ -53,7 +57,7 @@ class SparseSystem(NewtonSystem):
         A, Q, n, m = model.A, model.Q, model.n, model.m
         self.step_cost = fill.multiply_adds + _ENTRY_COST * fill.entries + _ROW_COST * (n + m)
         self.full_cost = self.step_cost
-        self.first_cost = self.step_cost + ORDERING_COST * model.nonzeros
+        self.first_cost = self.step_cost + _ORDERING_COST * model.nonzeros
         # By columns, the upper triangle is Q's lower triangle and A by rows, then the diagonal.
         Q_rows = np.repeat(np.arange(n), np.diff(Q.indptr))
         self._below, self._row_lengths = Q.indices < Q_rows, np.diff(A.indptr)
