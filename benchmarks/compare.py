@@ -38,6 +38,7 @@ def main() -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("--nonzeros", type=float, help="the seven synthetic classes, at this size")
     source.add_argument("--folder", type=Path, help="the Maros-Meszaros .mat files")
+    parser.add_argument("--classes", nargs="+", choices=problems.CLASSES, default=problems.CLASSES)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--solvers", nargs="+", choices=(*OURS, *PEERS), default=(*OURS, *PEERS))
     parser.add_argument("--backend", default="auto")
@@ -67,7 +68,7 @@ def _problems(arguments: argparse.Namespace) -> Iterator[tuple[str, Problem]]:
         for path in problems.maros_meszaros_files(arguments.folder):
             yield path.stem, problems.maros_meszaros(path)
     else:
-        for kind in problems.CLASSES:
+        for kind in arguments.classes:
             yield kind, problems.synthetic(kind, arguments.nonzeros, arguments.seed)
 
 

@@ -41,8 +41,8 @@ def main() -> None:
     milliseconds = 1e3 * (last.seconds - first.seconds) / (last.iteration - first.iteration)
     peak = comm.reduce(resident_megabytes("VmHWM"), MPI.MAX)
     if comm.rank == 0:
-        print_header(("ranks", "ms per iteration", "peak MB of a rank", "objective"))
-        print_row(comm.size, milliseconds, peak, f"{result.objective:.8g}")
+        print_header(("ranks", "ms per iteration", "peak MB of a rank"))
+        print_row(comm.size, milliseconds, peak)
 
 
 if __name__ == "__main__":
