@@ -19,6 +19,7 @@ _NEGLIGIBLE = 1e-100
 # What one restart may make of the weight when only x or only y has moved.
 _ONE_SIDED_RATIO = 10.0
 _WEIGHT_RANGE = (1e-60, 1e60)
+# A right-hand side this far below the bounds is a zero that rounding has touched.
 _ROUNDING = 1e-12
 
 

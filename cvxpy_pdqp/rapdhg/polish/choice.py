@@ -17,6 +17,7 @@ from .system import NewtonSystem
 
 # Systems are compared, and an attempt is begun, on the cost of this many Newton steps.
 _USUAL_STEPS = 15
+# Nested complements are priced only if they could win with this many levels.
 _USUAL_LEVELS = 4
 # To estimate the fill may take this share of the allowance. It is tried again with so much more.
 _ESTIMATING_SHARE, _EFFORT_GROWTH = 0.1, 4
