@@ -39,13 +39,16 @@ _CITATION = """
 class PDQP(ConicSolver):
     """Solves the problems that CVXPY can write as a quadratic or linear program::
 
-        minimise ½x'Px + c'x   subject to   Ax = b or Ax ≤ b, row by row,  lb ≤ x ≤ ub
+        minimise ½x'Px + c'x   subject to   Ax = b or Ax ≤ b, row by row
 
     Use it by name, as ``solver="PDQP"``. Further keywords of ``solve`` are the fields of
     `Settings`, and ``problem.solver_stats.extra_stats`` is the `Result`.
     """
 
-    BOUNDED_VARIABLES = True
+    # If this is true, CVXPY 1.9.4 also derives bounds for the helper variables of pos, abs, maximum
+    # and the like. Infinite ones turn into NaN and then into 0, so we would be handed another
+    # problem. Bounds arrive as rows instead, and presolve finds them.
+    BOUNDED_VARIABLES = False
 
     def name(self) -> str:
         return "PDQP"
@@ -104,8 +107,6 @@ class PDQP(ConicSolver):
             "c": data[keys.C],
             "A": data[keys.A],
             "b": data[keys.B],
-            "lb": data[keys.LOWER_BOUNDS],
-            "ub": data[keys.UPPER_BOUNDS],
             "offset": data[keys.OFFSET],
         }
         values = _variable_values(data[keys.PARAM_PROB]) if warm_start else None

@@ -9,9 +9,10 @@ from cvxpy.tests import test_qp_solvers as quadratic
 
 import cvxpy_pdqp  # noqa: F401
 
+# The two bound_attr cases assert BOUNDED_VARIABLES, and so do not apply.
 STANDARD_CASES = {
-    standard.StandardTestLPs: [*(f"lp_{number}" for number in range(7)), "lp_bound_attr"],
-    standard.StandardTestQPs: ["qp_0", "qp_parameter_update", "qp_bound_attr"],
+    standard.StandardTestLPs: [f"lp_{number}" for number in range(7)],
+    standard.StandardTestQPs: ["qp_0", "qp_parameter_update"],
     standard.StandardTestInfeasibleProblems: ["lp_ineq_constraints", "lp_eq_constraints"],
 }
 
