@@ -3,16 +3,25 @@
 CVXPY passes all the data anew each time, with no word of what changed, so that is found here.
 """
 
+import copy
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from cvxpy.error import SolverError
 
 from .rapdhg.arrays import Vector, same_pattern
+from .rapdhg.backends.protocol import BackendUnavailableError
+from .rapdhg.convexity import NotConvexError, made_convex
 from .rapdhg.problem import QuadraticProgram, as_hessian
 from .rapdhg.result import Result
 from .rapdhg.settings import Settings
 from .rapdhg.solver import Solver
+
+
+class BackendError(SolverError, BackendUnavailableError):
+    """A back-end cannot run. As a SolverError, it lets `solver_path` try the next solver."""
 
 
 class CachedSolver:
@@ -27,25 +36,47 @@ class CachedSolver:
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return CachedSolver, ()
 
-    def solve(
-        self, parts: dict[str, Any], num_equalities: int, settings: Settings, values: Vector | None
-    ) -> Result:
-        """`parts` are the arguments of `Solver.update`; `values` is a start, NaN where unknown."""
-        form = num_equalities, parts["A"].shape, [part is None for part in parts.values()]
+    def load(
+        self,
+        parts: dict[str, Any],
+        num_equalities: int,
+        settings: Settings,
+        is_convex: Callable[[], bool],
+    ) -> None:
+        """`parts` are the arguments of `Solver.update`. `is_convex` may overrule our test of Q."""
+        form = num_equalities, parts["A"].shape, parts["Q"] is None
         solver = self._solver
-        if solver is None or form != self._form or not settings.shares_setup(solver.settings):
-            problem = QuadraticProgram(**_symmetrised(parts), num_equalities=num_equalities)
-            self._solver = solver = Solver(problem, settings)
-            self._form, self._x, changed = form, None, parts
+        if solver is not None and form == self._form and settings.shares_setup(solver.settings):
+            parts = {name: new for name, new in parts.items() if _differs(new, self._parts[name])}
         else:
-            changed = {name: new for name, new in parts.items() if _differs(new, self._parts[name])}
-            solver.update(**_symmetrised(changed))
-        # CVXPY makes its matrices afresh, but may share vectors with arrays that the user changes.
-        for name, part in changed.items():
-            self._parts[name] = part.copy() if isinstance(part, np.ndarray) else part
-        result = solver.solve(settings, x0=self._users_start(values))
+            self._solver, self._form, self._x = None, form, None
+        changed = _symmetrised(parts)
+        try:
+            self._take(changed, num_equalities, settings)
+        except NotConvexError as error:
+            if not is_convex():
+                raise SolverError(error.about("The matrix of the quadratic objective")) from None
+            self._take({**changed, "Q": made_convex(changed["Q"])}, num_equalities, settings)
+        # The caller may edit these in place before the next solve.
+        self._parts |= {name: copy.deepcopy(part) for name, part in parts.items()}
+
+    def solve(self, settings: Settings, values: Vector | None) -> Result:
+        """`values` is a start, NaN where unknown."""
+        assert self._solver is not None
+        result = self._solver.solve(settings, x0=self._users_start(values))
         self._x = result.x.copy()
         return result
+
+    def _take(self, parts: dict[str, Any], num_equalities: int, settings: Settings) -> None:
+        try:
+            if self._solver is None:
+                problem = QuadraticProgram(**parts, num_equalities=num_equalities)
+                self._solver = Solver(problem, settings)
+            else:
+                self._solver.update(**parts)
+        except BackendUnavailableError as error:
+            self._solver = None
+            raise BackendError(*error.args) from None
 
     def _users_start(self, values: Vector | None) -> Vector | None:
         """None, which means the last solution, unless the variables hold something else."""
@@ -58,8 +89,9 @@ class CachedSolver:
 
 def _differs(new: Any, old: Any) -> bool:
     if sp.issparse(new):
-        return not (same_pattern(new, old) and np.array_equal(new.data, old.data))
-    return not np.array_equal(new, old)
+        alike = sp.issparse(old) and new.format == old.format in ("csc", "csr")
+        return not (alike and same_pattern(new, old) and np.array_equal(new.data, old.data))
+    return sp.issparse(old) or not np.array_equal(new, old)
 
 
 def _symmetrised(parts: dict[str, Any]) -> dict[str, Any]:

@@ -3,14 +3,14 @@
 import warnings
 from typing import TYPE_CHECKING, Any
 
+import cvxpy
 import cvxpy.settings as keys
-import numpy as np
 from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
-from .registration import register_with_cvxpy
+from .registration import cvxpy_is_too_old, register_with_cvxpy
 
 if TYPE_CHECKING:
     from .rapdhg.result import Result
@@ -64,6 +64,7 @@ class PDQP(ConicSolver):
 
     def can_solve(self, problem_form: Any) -> bool:
         """True, or a SolverError that says why not. CVXPY asks only if PDQP was named."""
+        _require_recent_cvxpy()
         if super().can_solve(problem_form):
             return True
         if problem_form.is_mixed_integer():
@@ -77,6 +78,7 @@ class PDQP(ConicSolver):
         )
 
     def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        _require_recent_cvxpy()
         data, inverse_data = super().apply(problem)
         if data[self.DIMS].soc:
             raise SolverError("PDQP needs the objective as a quadratic: drop use_quad_obj=False.")
@@ -94,7 +96,7 @@ class PDQP(ConicSolver):
     ) -> "Result":
         # Importing CVXPY imports this module, and must not pay for the solver.
         from .cvxpy_cache import CachedSolver
-        from .rapdhg.convexity import NotConvexError
+        from .cvxpy_model import UsersModel
         from .rapdhg.settings import settings_from
 
         options = {name: value for name, value in solver_opts.items() if name != "use_quad_obj"}
@@ -109,11 +111,9 @@ class PDQP(ConicSolver):
             "b": data[keys.B],
             "offset": data[keys.OFFSET],
         }
-        values = _variable_values(data[keys.PARAM_PROB]) if warm_start else None
-        try:
-            return cache[self.name()].solve(parts, data["n_eq"], settings, values)
-        except NotConvexError as error:
-            raise SolverError(error.about("The matrix of the quadratic objective")) from None
+        cached, model = cache[self.name()], UsersModel()
+        cached.load(parts, data["n_eq"], settings, model.is_convex)
+        return cached.solve(settings, model.values(data[keys.PARAM_PROB]) if warm_start else None)
 
     def invert(self, result: "Result", inverse_data: Any) -> Solution:
         if result.status not in _STATUSES:
@@ -139,14 +139,13 @@ class PDQP(ConicSolver):
         return Solution(status, result.objective, variables, duals, statistics)
 
 
-def _variable_values(program: Any) -> np.ndarray:
-    """What the variables hold, from the user or from the last solve; NaN where nothing."""
-    values = np.full(program.x.size, np.nan)
-    for key, variable in program.id_to_var.items():
-        if isinstance(value := variable.value, np.ndarray | float):
-            first = program.var_id_to_col[key]
-            values[first : first + variable.size] = np.ravel(value, order="F")
-    return values
+def _require_recent_cvxpy() -> None:
+    if cvxpy_is_too_old():
+        raise SolverError(
+            f"PDQP needs CVXPY 1.9 or later, and this is {cvxpy.__version__}. The usual cause is "
+            "the package cvxpy-base, which skfolio installs: it lays its own files over CVXPY's. "
+            'To mend it: pip install --force-reinstall --no-deps "cvxpy>=1.9" "cvxpy-base>=1.9"'
+        )
 
 
 register_with_cvxpy(PDQP())

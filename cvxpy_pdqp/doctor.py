@@ -65,6 +65,8 @@ def _examine_backend(backend: str) -> str:
         return f"unavailable: {error}"
     except Exception as error:
         return f"FAILS: {type(error).__name__}: {error}"
+    if result.backend != backend:
+        return f"unavailable: it is switched off, and {result.backend} runs in its place"
     if result.status != Status.OPTIMAL or not np.allclose(result.x, _SOLUTION, atol=1e-4):
         return f"FAILS: the test problem ended as {result.status} at x = {result.x}"
     return f"solves the test problem in {result.iterations} iterations"

@@ -1,5 +1,6 @@
 """The only code that touches the hosts' registries, none of which is public API."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -17,6 +18,16 @@ def register_with_cvxpy(solver: Any) -> None:
     defines.SOLVER_MAP_CONIC[name] = solver
     _list_once(name, defines.INSTALLED_CONIC_SOLVERS)
     setattr(cvxpy, name, name)
+    if cvxpy_is_too_old():  # it must get as far as the solver, which then says what is wrong
+        _list_once(name, defines.INSTALLED_SOLVERS, defines.CONIC_SOLVERS)
+        solver.SUPPORTED_CONSTRAINTS = [*solver.SUPPORTED_CONSTRAINTS, cvxpy.SOC]
+
+
+def cvxpy_is_too_old() -> bool:
+    """By the files that were imported, since pip's record may be of others."""
+    import cvxpy
+
+    return tuple(map(int, re.findall(r"\d+", cvxpy.__version__)[:2])) < (1, 9)
 
 
 def register_with_qpsolvers(name: str, solve_problem: Callable[..., Any]) -> None:

@@ -1,5 +1,6 @@
 import copy
 import pickle
+import sys
 from dataclasses import replace
 
 import cvxpy as cp
@@ -137,3 +138,103 @@ def test_a_solved_problem_pickles_and_copies():
     value = problem.solve(solver="PDQP")
     assert pickle.loads(pickle.dumps(problem)).solve(solver="PDQP") == pytest.approx(value)
     assert copy.deepcopy(problem).variables()[0].value == pytest.approx(x.value)
+
+
+def samples():
+    rng = np.random.default_rng(7)
+    X = rng.normal(size=(50, 4))
+    return X, X @ rng.normal(size=4) + rng.normal(size=50), cp.Variable(4)
+
+
+@pytest.mark.parametrize(
+    "loss",
+    [
+        lambda X, y, w: cp.sum(cp.pos(1 - cp.multiply(np.sign(y), X @ w))) + cp.sum_squares(w),
+        lambda X, y, w: cp.sum(cp.maximum(0.8 * (y - X @ w), -0.2 * (y - X @ w))),
+        lambda X, y, w: cp.norm_inf(3 * (X @ w - y)),
+    ],
+)
+def test_a_scaled_product_inside_an_atom(loss):
+    problem = cp.Problem(cp.Minimize(loss(*samples())))
+    wanted = by_clarabel(problem)
+    assert problem.solve(solver="PDQP") == pytest.approx(wanted, rel=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("attribute", "value"),
+    [
+        ({"nonneg": True}, [[1, 2], [3, 4]]),
+        ({"nonpos": True}, [[-1, -2], [-3, -4]]),
+        ({"bounds": [0, 9]}, [[1, 2], [3, 4]]),
+        ({"symmetric": True}, [[1, 2], [2, 4]]),
+        ({"diag": True}, [[1, 0], [0, 4]]),
+        ({"sparsity": ([0, 1], [1, 1])}, [[0, 2], [0, 4]]),
+    ],
+)
+def test_a_variable_with_an_attribute_starts_from_its_value(attribute, value):
+    X, namesake = (cp.Variable((2, 2), name="X", **attribute) for _ in range(2))
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(X - 1) + cp.sum_squares(namesake - 2)))
+    for factor in (1.0, 0.5):  # the second time, CVXPY does not compile again
+        X.value, namesake.value = factor * np.array(value), 2.0 * np.array(value)
+        problem.solve(solver="PDQP", max_iter=0, polish=False)
+        np.testing.assert_array_equal((X @ np.eye(2)).value, factor * np.array(value))
+        np.testing.assert_array_equal((namesake @ np.eye(2)).value, 2 * np.array(value))
+
+
+def test_parametric_bounds_are_met_exactly_and_re_solved_without_iterating():
+    X, y, _ = samples()
+    cap = cp.Parameter(value=0.2)
+    w = cp.Variable(4, bounds=[0, cap])
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(X @ w - X @ [1, -1, 1, -1] - y / 100)))
+    problem.solve(solver="PDQP")
+    cap.value = 0.3
+    problem.solve(solver="PDQP")
+    assert problem.solver_stats.num_iters == 0
+    np.testing.assert_array_equal(w.value, [0.3, 0, 0.3, 0])
+
+
+@pytest.mark.parametrize(("part", "wanted"), [("A", 0.5), ("P", -2), ("b", 2), ("c", -8)])
+def test_data_edited_in_place_between_solves(part, wanted):
+    x = cp.Variable(2)
+    cost = cp.sum_squares(x) + (8 if part in "Pc" else -8) * cp.sum(x)
+    problem = cp.Problem(cp.Minimize(cost), [cp.sum(x) <= 2])
+    data, chain, _ = problem.get_problem_data("PDQP", solver_opts={})
+    chain.solve_via_data(problem, data, warm_start=True)
+    entries = data[part].data if part in "AP" else data[part]
+    entries *= 2
+    np.testing.assert_allclose(chain.solve_via_data(problem, data, warm_start=True).x, wanted)
+
+
+def test_a_back_end_that_cannot_run_lets_the_path_move_on(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cvxpy_pdqp.rapdhg.backends.numba_backend", None)
+    problem, _ = in_cvxpy(planted(0)[0])
+    with pytest.raises(RuntimeError, match="numba cannot be imported"):
+        problem.solve(solver="PDQP", backend="numba")
+    problem.solve(solver_path=[("PDQP", {"backend": "numba"}), "CLARABEL"])
+    assert problem.solver_stats.solver_name == "CLARABEL"
+
+
+@pytest.mark.parametrize("weight", [1, 1e6])
+@pytest.mark.parametrize("wrap", [np.array, cp.psd_wrap])
+@pytest.mark.parametrize(
+    "matrix", [[[1, 0], [0, -5e-11]], [[1, 5e-6], [5e-6, 0]], [[1e-8, 1.005e-8], [1.005e-8, 1e-8]]]
+)
+def test_what_passes_cvxpys_test_of_convexity_is_solved(matrix, wrap, weight):
+    x = cp.Variable(2)
+    cost = weight * cp.quad_form(x, wrap(np.array(matrix))) + cp.sum(x)
+    cp.Problem(cp.Minimize(cost), [x >= 1, x <= 2]).solve(solver="PDQP")
+    np.testing.assert_array_equal(x.value, 1)
+
+
+def test_a_maximum_made_of_rounding_is_not_called_optimal():
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(cp.quad_form(x, np.diag([1, -1e-11])) + x[1]))
+    problem.solve(solver="PDQP")
+    assert problem.status == cp.UNBOUNDED
+
+
+def test_an_old_cvxpy_is_named_with_its_cure(monkeypatch):
+    monkeypatch.setattr(cp, "__version__", "1.7.5")
+    with pytest.raises(cp.SolverError, match=r"this is 1\.7\.5.*cvxpy-base.*pip install"):
+        in_cvxpy(planted(0)[0])[0].solve(solver="PDQP")

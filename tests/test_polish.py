@@ -163,3 +163,13 @@ def test_the_time_limit_holds_during_a_polish(monkeypatch):
     result = solve(convex_regression(), time_limit=2.9)
     assert result.status == "time_limit"
     assert 1 <= clock[0] <= 3
+
+
+def test_a_zero_pivot_in_a_later_factorisation_is_reported():
+    problem = QuadraticProgram(np.ones((2, 2)), [1, 1])
+    system = sparse_system(Solver(problem)._workspace)
+    system.factorise(np.ones(2), np.zeros(0))
+    with pytest.raises(np.linalg.LinAlgError):
+        system.factorise(np.full(2, 1e-20), np.zeros(0))
+    system.factorise(np.ones(2), np.zeros(0))
+    np.testing.assert_allclose(system.solve(np.full(2, 3.0), np.zeros(0))[0], 1)

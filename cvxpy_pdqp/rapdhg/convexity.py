@@ -5,6 +5,7 @@ from itertools import islice
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.lapack import dpotrf
+from scipy.sparse.csgraph import connected_components
 
 from .arrays import Matrix, Vector, largest
 from .lanczos import ritz_extremes, starting_vector
@@ -66,6 +67,31 @@ def require_convex(Q: Matrix, *, factorise: bool) -> None:
         definite = all(least >= -allowance for least, _ in islice(steps, _LANCZOS_STEPS))
     if not definite:
         raise NotConvexError("it has a negative eigenvalue")
+
+
+def is_convex(Q: Matrix) -> bool:
+    try:
+        require_convex(Q, factorise=True)
+    except NotConvexError:
+        return False
+    return True
+
+
+def made_convex(Q: Matrix) -> Matrix:
+    """Q with the diagonal of each of its blocks raised by about the least that makes it convex.
+
+    This is for a Q whose negative eigenvalues are known to be rounding. Left in, they would let a
+    maximum pass as optimal.
+    """
+    shifts = np.maximum(-Q.diagonal(), 0.0)
+    blocks = connected_components(Q, directed=False)[1]
+    for label in np.flatnonzero(np.bincount(blocks) > 1):
+        members = np.flatnonzero(blocks == label)
+        block, shift = Q[members][:, members], shifts[members].max()
+        while not is_convex(block + shift * sp.eye_array(members.size)):
+            shift = max(2 * shift, _ROUNDING * largest(block.data))
+        shifts[members] = shift
+    return Matrix(Q + sp.diags_array(shifts))
 
 
 def _by_factorisation(Q: Matrix, shift: Vector) -> bool | None:

@@ -3,7 +3,7 @@
 from ..problem import Model
 from ..settings import Settings
 from .cpu import CpuBackend
-from .protocol import Backend, BackendUnavailableError
+from .protocol import Backend, BackendUnavailableError, JitDisabledError
 from .scipy_backend import ScipyBackend
 
 # Below this, importing CuPy and compiling its kernels takes longer than a CPU takes to solve.
@@ -31,7 +31,8 @@ def cpu_backend(model: Model, settings: Settings) -> CpuBackend:
         from .numba_backend import NumbaBackend
     except ImportError as error:
         reason = f"numba cannot be imported: {error}"
-        if settings.backend == "numba":
+        # Whoever switches the compiler off, as coverage runs do, wants the same answers without it.
+        if settings.backend == "numba" and not isinstance(error, JitDisabledError):
             raise BackendUnavailableError(f"{reason}. Install it: pip install numba") from error
         backend = ScipyBackend(model)
         backend.description += f" ({reason})"

@@ -1,13 +1,23 @@
 """How kernels are compiled and cached."""
 
 import os
+import pickle
 import stat
 import tempfile
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+from .protocol import JitDisabledError
+
+if numba.config.DISABLE_JIT:
+    raise JitDisabledError("NUMBA_DISABLE_JIT is set")
 
 # Without numba's run-time a kernel cannot allocate, and pays for no reference counts.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -32,15 +42,51 @@ def kernel(function: Callable[..., Any]) -> Any:
     """
     compiled = numba.njit(fastmath={"contract"}, **_OPTIONS)(function)
     try:
-        compiled.enable_caching()
+        compiled._cache = _ForgivingCache(function)
     except RuntimeError:
         if folder := _private_temporary_folder():
             configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
             try:
-                compiled.enable_caching()
+                with suppress(RuntimeError):
+                    compiled._cache = _ForgivingCache(function)
             finally:
                 numba.config.CACHE_DIR = configured
     return compiled
+
+
+class _ForgivingCache(FunctionCache):
+    """numba's cache, but a file that cannot be read or written only costs a compilation."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file: Any = _CheckedFiles(self._cache_file)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(signature, compiled)
+
+
+class _CheckedFiles:
+    """Entries carry a checksum, since damaged machine code would crash the process."""
+
+    def __init__(self, files: Any) -> None:
+        self._files, self.flush = files, files.flush
+
+    def load(self, key: Any) -> Any:
+        with suppress(Exception):  # a damaged pickle can raise anything
+            checksum, content = self._files.load(key)
+            if zlib.crc32(content) == checksum:
+                stored_key, entry = pickle.loads(content)
+                return entry if stored_key == key else None
+        return None
+
+    def save(self, key: Any, entry: Any) -> None:
+        content = dumps((key, entry))
+        try:
+            self._files.save(key, (zlib.crc32(content), content))
+        except Exception:  # the index is damaged: begin a new one
+            self._files.flush()
+            self._files.save(key, (zlib.crc32(content), content))
 
 
 def _private_temporary_folder() -> Path | None:

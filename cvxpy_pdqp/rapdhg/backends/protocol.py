@@ -39,6 +39,10 @@ class BackendUnavailableError(RuntimeError):
     """A back-end cannot run here. The message says why."""
 
 
+class JitDisabledError(ImportError):
+    """numba's compiler is switched off, and the interpreter cannot run our kernels."""
+
+
 class Statistics(NamedTuple):
     """Reductions over one point. Δ is its difference from the anchor, and a candidate for a ray.
 

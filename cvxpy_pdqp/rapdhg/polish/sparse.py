@@ -89,6 +89,10 @@ class SparseSystem(NewtonSystem):
             self._factor.update(self._matrix, upper=True)
         except (RuntimeError, ValueError) as error:
             raise np.linalg.LinAlgError(error) from None
+        # Unlike the constructor, `update` stops at a zero pivot in silence.
+        pivots = self._factor.factors()[1]
+        if not (pivots.all() and np.isfinite(pivots).all()):
+            raise np.linalg.LinAlgError("a pivot is zero or not finite")
         return self.step_cost
 
     def solve(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector]:
