@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from .doctor import doctor
+from .files import ProblemFile, read_problem
 from .plot import plot_convergence, require_matplotlib
-from .qps import QpsFile, read_qps
 from .rapdhg.backends.protocol import BackendUnavailableError
 from .rapdhg.convexity import NotConvexError
 from .rapdhg.result import Result, Status
@@ -56,12 +56,12 @@ def _parser() -> argparse.ArgumentParser:
     commands.add_parser("doctor", help="check the installation, the hosts and the back-ends")
     solver = commands.add_parser(
         "solve",
-        help="solve a QPS or MPS file",
+        help="solve a QPS, MPS or LP file",
         epilog="Exit codes: 0 optimal, 1 stopped at a limit, 2 bad input, "
         "3 infeasible or unbounded.",
         allow_abbrev=False,
     )
-    solver.add_argument("file", type=Path, help="a QPS or MPS file, plain or gzipped")
+    solver.add_argument("file", type=Path, help="a QPS, MPS or LP file, plain or gzipped")
     solver.add_argument("--json", action="store_true", help="print one JSON object")
     solver.add_argument("--solution", type=Path, metavar="CSV", help="write the solution, by name")
     solver.add_argument("--plot", type=Path, metavar="IMAGE", help="save the convergence plot")
@@ -92,7 +92,7 @@ def _solve(arguments: argparse.Namespace) -> int:
     if arguments.plot:
         require_matplotlib()
     try:
-        file = read_qps(arguments.file)
+        file = read_problem(arguments.file)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise ValueError(f"cannot read {arguments.file}: {cause}") from None
@@ -138,7 +138,7 @@ def _as_json(result: Result, objective: float) -> str:
     )
 
 
-def _write_solution(path: Path, file: QpsFile, result: Result) -> None:
+def _write_solution(path: Path, file: ProblemFile, result: Result) -> None:
     variables = file.variable_names, result.x, 0.0 - file.sense * result.z
     rows = file.row_names, file.rows @ result.x, file.shadow_prices(result.y)
     with path.open("w", newline="", encoding="utf-8") as stream:

@@ -3,6 +3,7 @@
 import csv
 import gzip
 import json
+import re
 
 import pytest
 
@@ -74,6 +75,15 @@ SAME_PROBLEM = {
     "free format": PLAN.replace("  ", " ").replace("SPREAD", "a_name_of_any_length"),
     "fixed format with spaces": PLAN.replace("STOCK", "IN IT"),
     "qmatrix": PLAN.replace("QUADOBJ", "QMATRIX").replace("ENDATA", MIRROR_ENTRY),
+    "utf-16 without its mark": PLAN.encode("utf-16-le"),
+    "all lower case": PLAN.lower(),
+    "no indentation": PLAN.replace("\n    ", "\n").replace("\n ", "\n"),
+    "fortran exponents": PLAN.replace("  -8.0", "-.8D+1"),
+    "no set names": PLAN.replace("    RHS ", " ").replace("RNG", "").replace("BND", ""),
+    "qsection": PLAN.replace("QUADOBJ", "QSECTION COST"),
+    "objname": PLAN.replace("ROWS", "OBJNAME\n COST\nROWS\n N WASTE").replace(
+        "    W  ", " X WASTE 50\n    W  "
+    ),
     "minimise": PLAN.replace("ROWS", "OBJSENSE\n    MIN\nROWS"),
 }
 
@@ -93,9 +103,26 @@ def test_maximising_reaches_the_other_end_of_a_range(run, sense):
     assert objective_of(run, LP.replace("ROWS", f"{sense}\nROWS")) == pytest.approx(3.0)
 
 
-def test_small_entries_are_kept(run):
-    text = "ROWS\n N C\nCOLUMNS\n X C -1e-10\nQUADOBJ\n X X 1e-10\nENDATA\n"
-    assert objective_of(run, text) == pytest.approx(-5e-11, abs=1e-18)
+@pytest.mark.parametrize("size", [1e-10, 1e-14])
+def test_small_entries_are_kept(run, size):
+    text = f"ROWS\n N C\nCOLUMNS\n X C {-size}\nQUADOBJ\n X X {size}\nENDATA\n"
+    assert objective_of(run, text) == pytest.approx(-size / 2, abs=1e-8 * size)
+
+
+@pytest.mark.parametrize("indent", [" ", ""])
+@pytest.mark.parametrize("old", ["X", "TOTAL", "COST", "RNG", "BND"])
+def test_any_name_may_be_a_keyword_or_a_namesake(run, old, indent):
+    text = re.sub(r"\n +", f"\n{indent}", PLAN)
+    keywords = "NAME rhs BOUNDS Ranges ROWS ENDATA OBJSENSE OBJNAME QUADOBJ MARKER MAX N UP 7 inf"
+    for new in [*keywords.split(), "STOCK" if old not in ("TOTAL", "COST") else "Y"]:
+        renamed = re.sub(rf"\b{old}\b", new, text)
+        assert objective_of(run, renamed) == pytest.approx(OPTIMUM), new
+
+
+def test_of_two_right_hand_sides_the_first_counts_with_a_warning(run):
+    code, printed, errors = run(PLAN.replace("RANGES", " LEAN TOTAL 2\nRANGES"), "--json")
+    assert (code, json.loads(printed)["objective"]) == (0, pytest.approx(OPTIMUM))
+    assert "only the first, RHS, is read" in errors
 
 
 FAULTS = {
@@ -114,7 +141,18 @@ FAULTS = {
     "row SPREAD is quadratic": PLAN.replace("QUADOBJ", "QSECTION   SPREAD"),
     "OBJSENSE must be MAX or MIN": PLAN.replace("ROWS", "OBJSENSE UP\nROWS"),
     "not convex": PLAN.replace("ROWS", "OBJSENSE MAX\nROWS"),
-    "rescale": LP.replace("ENDATA", "QUADOBJ\n X X 1e-14\nENDATA"),
+    "line 19: column Z is not in COLUMNS": PLAN.replace("BND       X", "BND       Z"),
+    "line 23: column y is not in COLUMNS; did you mean Y?": PLAN.replace("Y         Y", "Y  y"),
+    "line 24: duplicate quadratic entry for Y and Y": PLAN.replace("ENDATA", " Y Y 2\nENDATA"),
+    "line 24: duplicate quadratic entry for Y and X": PLAN.replace("ENDATA", MIRROR_ENTRY),
+    "line 22: the entry for X and Y has no mirror": PLAN.replace("QUADOBJ", "QMATRIX"),
+    "line 15: RHS has a second set, MORE": PLAN.replace("RHS       SPREAD", "MORE      SPREAD"),
+    "line 20: BOUNDS has a second set, B2": PLAN.replace("QUADOBJ", " UP B2 Y 0\nQUADOBJ"),
+    "line 20: X has a duplicate upper bound": PLAN.replace("QUADOBJ", " UP BND X 1\nQUADOBJ"),
+    "line 2: OBJNAME TOTAL is not an N row": PLAN.replace("ROWS", "OBJNAME TOTAL\nROWS"),
+    "line 6: duplicate row TOTAL": PLAN.replace("E  STOCK", "E  TOTAL"),
+    "line 18: expected a name, then rows": PLAN.replace("BOUNDS", "BUONDS"),
+    "line 20: PDQP cannot solve problems with a SOS": PLAN.replace("QUADOBJ", "SOS"),
 }
 
 

@@ -1,0 +1,141 @@
+"""A problem as a file lists it, by name, and its conversion to the solver's form."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..rapdhg.arrays import INFINITE_LIMIT, Matrix, Vector
+from ..rapdhg.problem import QuadraticProgram
+from .text import LineError
+
+# Beyond this many names, to look for a similar one takes too long.
+_MOST_NAMES_SEARCHED = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class ProblemFile:
+    """A file's problem, with what is needed to answer in the file's own terms.
+
+    Attributes:
+        problem: The problem as a minimisation.
+        sense: 1, or −1 if the file maximises; the file's objective is `sense` times ours.
+        rows: The file's constraint matrix.
+        selection: The signed choice of those rows that makes `problem.A`.
+        warnings: What the user should know about the reading.
+    """
+
+    problem: QuadraticProgram
+    sense: float
+    variable_names: list[str]
+    row_names: list[str]
+    rows: Matrix
+    selection: Matrix
+    warnings: list[str]
+
+    def shadow_prices(self, y: Vector) -> Vector:
+        """How fast the file's objective rises with the limit that holds each of its rows."""
+        return 0.0 - self.sense * (self.selection.T @ y)
+
+
+@dataclass
+class Entries:
+    """The entries of a sparse matrix. Those at one position add up."""
+
+    rows: list[int] = field(default_factory=list)
+    columns: list[int] = field(default_factory=list)
+    values: list[float] = field(default_factory=list)
+
+    def add(self, row: int, column: int, value: float) -> None:
+        self.rows.append(row)
+        self.columns.append(column)
+        self.values.append(value)
+
+    def matrix(self, m: int, n: int) -> Matrix:
+        return Matrix((self.values, (self.rows, self.columns)), shape=(m, n), dtype=float)
+
+
+@dataclass
+class Listing:
+    """What a reader has gathered. The objective is ½x'(hessian)x + cost'x + offset."""
+
+    sense: float = 1.0
+    offset: float = 0.0
+    columns: dict[str, int] = field(default_factory=dict)
+    cost: dict[int, float] = field(default_factory=dict)
+    lower: dict[int, float] = field(default_factory=dict)
+    upper: dict[int, float] = field(default_factory=dict)
+    row_names: list[str] = field(default_factory=list)
+    row_limits: list[tuple[float, float]] = field(default_factory=list)
+    entries: Entries = field(default_factory=Entries)
+    hessian: Entries = field(default_factory=Entries)
+    warnings: list[str] = field(default_factory=list)
+
+    def column(self, name: str) -> int:
+        """The place of a variable, which may be new."""
+        return self.columns.setdefault(name, len(self.columns))
+
+    def set_bound(self, line: int, name: str, lower: float | None, upper: float | None) -> None:
+        """A bound may replace the default or an infinite one, but not another number."""
+        column = self.columns[name]
+        for side, bounds, new in (("lower", self.lower, lower), ("upper", self.upper, upper)):
+            if new is None:
+                continue
+            if abs(old := bounds.get(column, math.inf)) < INFINITE_LIMIT and old != new:
+                raise LineError(line, f"{name} has a duplicate {side} bound: {old:g}, now {new:g}")
+            bounds[column] = new
+
+    def finished(self) -> ProblemFile:
+        m, n, names = len(self.row_names), len(self.columns), list(self.columns)
+        if n == 0:
+            raise ValueError("it has no variables")
+        if stuck := [j for j, bound in self.upper.items() if bound < 0 and j not in self.lower]:
+            self.warnings.append(
+                f"{names[stuck[0]]} has a negative upper bound, and its lower bound is still 0"
+            )
+        rows, hessian = self.entries.matrix(m, n), self.hessian.matrix(n, n)
+        lower, upper = np.reshape(self.row_limits, (m, 2)).T
+        equal = (lower == upper) & np.isfinite(upper)
+        above, below = ~equal & (upper < INFINITE_LIMIT), ~equal & (lower > -INFINITE_LIMIT)
+        identity = sp.eye_array(m, format="csr")
+        selection = sp.vstack((identity[equal], identity[above], -identity[below]), format="csr")
+        problem = QuadraticProgram(
+            Q=self.sense * (hessian + hessian.T) / 2,
+            c=self.sense * _filled(self.cost, n, 0.0),
+            A=selection @ rows,
+            b=np.concatenate((upper[equal], upper[above], -lower[below])),
+            lb=_filled(self.lower, n, 0.0),
+            ub=_filled(self.upper, n, np.inf),
+            num_equalities=int(equal.sum()),
+            offset=self.sense * self.offset,
+        )
+        return ProblemFile(
+            problem, self.sense, names, self.row_names, rows, selection, self.warnings
+        )
+
+
+def unknown_name(line: int, cause: str, name: str, known: Iterable[str]) -> LineError:
+    """The error, with the likeliest correction."""
+    by_folded = {other.casefold(): other for other in known}
+    candidates = by_folded if len(by_folded) <= _MOST_NAMES_SEARCHED else ()
+    similar = difflib.get_close_matches(name.casefold(), candidates, 1)
+    return LineError(line, cause + "".join(f"; did you mean {by_folded[s]}?" for s in similar))
+
+
+def not_continuous(line: int, name: str, kind: str = "integer") -> LineError:
+    return LineError(
+        line, f"column {name} is {kind}; PDQP solves only problems in continuous variables"
+    )
+
+
+def not_linear(line: int, row: str) -> LineError:
+    return LineError(line, f"row {row} is quadratic; PDQP's rows are linear")
+
+
+def _filled(given: dict[int, float], size: int, default: float) -> Vector:
+    vector = np.full(size, default)
+    vector[list(given)] = list(given.values())
+    return vector

@@ -1,0 +1,301 @@
+"""MPS and QPS files, in free or fixed format.
+
+A line is a heading or data by its shape and its place, never by a word alone, so that rows,
+columns and sets may have any names.
+"""
+
+import math
+import re
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .listing import Listing, not_continuous, not_linear, unknown_name
+from .text import LineError
+
+_UNSUPPORTED = {"SOS", "SETS", "CSECTION", "INDICATORS", "GENCONS", "PWLOBJ", "LAZYCONS"}
+_SECTIONS = _UNSUPPORTED | {
+    *("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS"),
+    *("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "ENDATA"),
+}
+_COMMENT = re.compile(r"^\*.*|^\s+\*(?:[\s*].*)?$|\s\$(?:\s.*)?$")
+# The six fields of the fixed format, with the blanks between them.
+_FIXED = re.compile(r" (.{2}) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})")
+_FIXED_WIDTH = 61
+# Which of the lower and the upper bound a type sets, and to what; NaN stands for the line's value.
+_BOUNDS = {
+    "LO": (math.nan, None),
+    "UP": (None, math.nan),
+    "FX": (math.nan, math.nan),
+    "MI": (-math.inf, None),
+    "PL": (None, math.inf),
+    "FR": (-math.inf, math.inf),
+}
+_DISCRETE_BOUNDS = dict.fromkeys(("BV", "LI", "UI", "SI"), "integer") | {"SC": "semi-continuous"}
+# In the place of a row's index.
+_OBJECTIVE, _FREE_ROW = -1, -2
+
+Fields = list[str]
+
+
+def read_mps(lines: list[str]) -> Listing:
+    """In free format or, if that fails, in fixed columns, where names may hold spaces."""
+    if not any(line.upper().split()[:1] == ["ROWS"] for line in lines):
+        raise ValueError(
+            "it is not a QPS or MPS file, for there is no ROWS section, "
+            "and not an LP file, which begins with Minimize or Maximize"
+        )
+    faults = []
+    for split in (str.split, _fixed_fields):
+        try:
+            return _Reader(split).read(lines)
+        except LineError as fault:
+            faults.append(fault)
+    raise max(faults, key=lambda fault: fault.line)
+
+
+def _fixed_fields(line: str) -> Fields:
+    found = _FIXED.fullmatch(line.rstrip().ljust(_FIXED_WIDTH))
+    return [field.strip() for field in found.groups() if field.strip()] if found else line.split()
+
+
+def _as_number(field: str) -> float:
+    """NaN if it is none. Fortran writes 1D+3 for 1E+3."""
+    try:
+        return math.nan if "_" in field else float(field.upper().replace("D", "E"))
+    except ValueError:
+        return math.nan
+
+
+class _Reader:
+    def __init__(self, split: Callable[[str], Fields]) -> None:
+        self._split, self._listing, self._line = split, Listing(), 0
+        self._section, self._seen = "", set[str]()
+        self._objective_name: tuple[str, int] | None = None
+        self._rows: dict[str, int] = {}
+        self._kinds: list[str] = []
+        self._entry_lines: list[int] = []
+        self._in_integer_block = False
+        self._row_values: dict[str, dict[int, float]] = {"RHS": {}, "RANGES": {}}
+        self._first_sets: dict[str, tuple[str, set[str]]] = {}
+        self._quadratic: dict[tuple[str, str], tuple[float, int]] = {}
+
+    def read(self, lines: list[str]) -> Listing:
+        readers = {
+            "OBJSENSE": self._sense,
+            "OBJNAME": self._objective,
+            "ROWS": self._row,
+            "COLUMNS": self._column,
+            "RHS": self._row_value,
+            "RANGES": self._row_value,
+            "BOUNDS": self._bound,
+        } | dict.fromkeys(("QUADOBJ", "QSECTION", "QMATRIX"), self._quadratic_entry)
+        for self._line, line in enumerate(lines, 1):
+            line = _COMMENT.sub("", line) if "*" in line or "$" in line else line
+            if not (words := line.split()):
+                continue
+            if self._section == "ENDATA":
+                raise self._fault("it goes on after ENDATA; a file must hold one whole problem")
+            if self._is_heading(words):
+                self._begin(words[0].upper(), " ".join(words[1:]))
+            elif self._section in readers:
+                readers[self._section](self._split(line))
+            elif self._section != "NAME" or not line[0].isspace() or len(words) > 1:
+                raise self._fault(f"{words[0]} is not the name of a section")
+        if self._section != "ENDATA":
+            raise self._fault("it is truncated: there is no ENDATA line")
+        self._refuse_duplicate_entries()
+        self._set_limits()
+        self._set_hessian()
+        return self._listing
+
+    def _fault(self, cause: str) -> LineError:
+        return LineError(self._line, cause)
+
+    def _is_heading(self, words: Fields) -> bool:
+        keyword = words[0].upper()
+        if keyword not in _SECTIONS or self._section == "OBJNAME":
+            return False
+        if keyword == "NAME":
+            return "ROWS" not in self._seen
+        if keyword in ("QSECTION", "QCMATRIX") and " ".join(words[1:]) in self._rows:
+            return True
+        return len(words) == 1 or (len(words) == 2 and math.isnan(_as_number(words[1])))
+
+    def _begin(self, section: str, argument: str) -> None:
+        if section in _UNSUPPORTED:
+            raise self._fault(f"PDQP cannot solve problems with a {section} section")
+        if section in ("QSECTION", "QCMATRIX"):
+            if not argument or self._row_index(argument) == _OBJECTIVE:
+                section = "QUADOBJ" if section == "QSECTION" else "QMATRIX"
+            else:
+                raise not_linear(self._line, argument)
+        if {section, *self._seen} >= {"QUADOBJ", "QMATRIX"}:
+            raise self._fault("the quadratic term is given by both QUADOBJ and QMATRIX")
+        if section == "OBJNAME" and "ROWS" in self._seen:
+            raise self._fault("OBJNAME must come before ROWS")
+        if section == "COLUMNS" and self._objective_name and _OBJECTIVE not in self._rows.values():
+            name, line = self._objective_name
+            raise unknown_name(line, f"OBJNAME {name} is not an N row", name, self._rows)
+        self._section = section
+        self._seen.add(section)
+        if argument and section in ("OBJSENSE", "OBJNAME"):
+            (self._sense if section == "OBJSENSE" else self._objective)([argument])
+
+    def _sense(self, fields: Fields) -> None:
+        if not re.fullmatch(r"(?i)(MAX|MIN)(IMI[SZ]E)?", word := " ".join(fields)):
+            raise self._fault(f"OBJSENSE must be MAX or MIN, not {word}")
+        self._listing.sense, self._section = -1.0 if word[:3].upper() == "MAX" else 1.0, ""
+
+    def _objective(self, fields: Fields) -> None:
+        self._objective_name, self._section = (" ".join(fields), self._line), ""
+
+    def _row(self, fields: Fields) -> None:
+        kind, name = fields[0].upper(), fields[-1]
+        if len(fields) != 2 or kind not in ("N", "E", "L", "G"):
+            raise self._fault(f"expected N, E, L or G and a row's name, not {' '.join(fields)}")
+        if name in self._rows:
+            raise self._fault(f"duplicate row {name}")
+        if kind == "N":  # the first is the objective, unless OBJNAME has chosen another
+            self._objective_name = self._objective_name or (name, self._line)
+            self._rows[name] = _OBJECTIVE if name == self._objective_name[0] else _FREE_ROW
+        else:
+            self._rows[name] = len(self._kinds)
+            self._kinds.append(kind)
+            self._listing.row_names.append(name)
+
+    def _column(self, fields: Fields) -> None:
+        listing, name = self._listing, fields[0]
+        if len(fields) == 3 and (marker := fields[2].strip("'\"").upper()) in ("INTORG", "INTEND"):
+            self._in_integer_block = marker == "INTORG"
+            return
+        if self._in_integer_block:
+            raise not_continuous(self._line, name)
+        column = listing.column(name)
+        for row_name, row, value in self._pairs(fields, 1):
+            if math.isinf(value):
+                raise self._fault(f"the entry of {name} in {row_name} is infinite")
+            if row >= 0:
+                listing.entries.add(row, column, value)
+                self._entry_lines.append(self._line)
+            elif row == _OBJECTIVE:
+                if column in listing.cost:
+                    raise self._fault(f"duplicate entry of column {name} in row {row_name}")
+                listing.cost[column] = value
+
+    def _row_value(self, fields: Fields) -> None:
+        """A line of RHS or RANGES. The name of the set may be left out."""
+        values, named = self._row_values[self._section], len(fields) % 2
+        for name, row, value in self._pairs(fields, named):
+            if row != _FREE_ROW and self._counts(fields[0] if named else "", name):
+                if row in values:
+                    raise self._fault(f"duplicate {self._section} entry for row {name}")
+                values[row] = value
+
+    def _bound(self, fields: Fields) -> None:
+        kind, rest, columns = fields[0].upper(), fields[1:], self._listing.columns
+        if kind not in _BOUNDS and kind not in _DISCRETE_BOUNDS:
+            raise self._fault(f"{fields[0]} is not a type of bound")
+        sides, value = _BOUNDS.get(kind, ()), math.nan
+        # The set's name may be left out, and a type that needs no value may have one.
+        if kind in ("LO", "UP", "FX") and len(rest) > 1:
+            value = self._number(rest.pop())
+        elif len(rest) > 2 or (len(rest) == 2 and rest[1] not in columns and rest[0] in columns):
+            self._number(rest.pop())
+        if len(rest) not in (1, 2) or (kind in ("LO", "UP", "FX") and math.isnan(value)):
+            raise self._fault(f"expected a type, a set, a column and a value: {' '.join(fields)}")
+        self._require_column(name := rest[-1])
+        if kind in _DISCRETE_BOUNDS:
+            raise not_continuous(self._line, name, _DISCRETE_BOUNDS[kind])
+        if self._counts(rest[0] if len(rest) == 2 else "", name):
+            lower, upper = (value if side is math.nan else side for side in sides)
+            self._listing.set_bound(self._line, name, lower, upper)
+
+    def _counts(self, set_name: str, member: str) -> bool:
+        """Whether an entry belongs to its section's first set. Other sets are alternatives.
+
+        One that brings a new member may instead be meant to add to the first, so it is refused.
+        """
+        first, members = self._first_sets.setdefault(self._section, (set_name, set()))
+        if not first and set_name:
+            first, _ = self._first_sets[self._section] = set_name, members
+        if set_name.casefold() in ("", first.casefold()):
+            members.add(member)
+            return True
+        if member not in members:
+            raise self._fault(
+                f"{self._section} has a second set, {set_name}, with {member}, which {first} "
+                f"lacks. Rename {set_name} to {first} if both count, or else delete one"
+            )
+        warning = f"{self._section} has several sets; only the first, {first}, is read"
+        self._listing.warnings += [warning] * (warning not in self._listing.warnings)
+        return False
+
+    def _quadratic_entry(self, fields: Fields) -> None:
+        if len(fields) not in (3, 5):
+            raise self._fault(f"expected two columns and a value, not {' '.join(fields)}")
+        self._require_column(first := fields[0])
+        for second, field in zip(fields[1::2], fields[2::2], strict=True):
+            self._require_column(second)
+            if (first, second) in self._quadratic:
+                raise self._fault(f"duplicate quadratic entry for {first} and {second}")
+            if self._section == "QUADOBJ" and (second, first) in self._quadratic:
+                raise self._fault(
+                    f"duplicate quadratic entry for {first} and {second}; "
+                    "QUADOBJ takes one triangle, and QMATRIX both"
+                )
+            self._quadratic[first, second] = self._number(field), self._line
+
+    def _pairs(self, fields: Fields, first: int) -> Iterator[tuple[str, int, float]]:
+        if len(fields) - first < 2 or (len(fields) - first) % 2:
+            raise self._fault(f"expected a name, then rows with their values: {' '.join(fields)}")
+        for k in range(first, len(fields), 2):
+            yield fields[k], self._row_index(fields[k]), self._number(fields[k + 1])
+
+    def _number(self, field: str) -> float:
+        if math.isnan(value := _as_number(field)):
+            raise self._fault(f"{field} is not a number")
+        return value
+
+    def _row_index(self, name: str) -> int:
+        if name not in self._rows:
+            raise unknown_name(self._line, f"row {name} is not in ROWS", name, self._rows)
+        return self._rows[name]
+
+    def _require_column(self, name: str) -> None:
+        if name not in (columns := self._listing.columns):
+            raise unknown_name(self._line, f"column {name} is not in COLUMNS", name, columns)
+
+    def _refuse_duplicate_entries(self) -> None:
+        listing, entries = self._listing, self._listing.entries
+        places = np.array(entries.rows, dtype=np.int64) * len(listing.columns) + entries.columns
+        order = np.argsort(places, kind="stable")
+        if (again := order[1:][np.diff(places[order]) == 0]).size:
+            k = int(again.min())
+            column = list(listing.columns)[entries.columns[k]]
+            row = listing.row_names[entries.rows[k]]
+            raise LineError(
+                self._entry_lines[k], f"duplicate entry of column {column} in row {row}"
+            )
+
+    def _set_limits(self) -> None:
+        sides, ranges = self._row_values["RHS"], self._row_values["RANGES"]
+        self._listing.offset = 0.0 - sides.get(_OBJECTIVE, 0.0)
+        for row, kind in enumerate(self._kinds):
+            side, width = sides.get(row, 0.0), ranges.get(row, 0.0 if kind == "E" else math.inf)
+            below = kind == "L" or (kind == "E" and width < 0)
+            reach = -abs(width) if below else abs(width)
+            other = reach if math.isinf(reach) else side + reach
+            self._listing.row_limits.append((other, side) if below else (side, other))
+
+    def _set_hessian(self) -> None:
+        listing, whole = self._listing, "QMATRIX" in self._seen
+        for (first, second), (value, line) in self._quadratic.items():
+            if whole and value and (second, first) not in self._quadratic:
+                raise LineError(
+                    line,
+                    f"the entry for {first} and {second} has no mirror image; "
+                    "QMATRIX takes both triangles, and QUADOBJ one",
+                )
+            copies = 1 if whole or first == second else 2
+            listing.hessian.add(listing.columns[first], listing.columns[second], copies * value)
