@@ -1,13 +1,16 @@
 """What each MPI rank runs for test_ranks.py. It prints the name of each part that passes."""
 
 import sys
+from contextlib import contextmanager
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 import pytest
 from mpi4py import MPI
 
 from cvxpy_pdqp import Solver, solve
+from cvxpy_pdqp.rapdhg.backends.scipy_backend import ScipyOperator
 
 from .models import assert_farkas, assert_ray, assert_solution, infeasible, planted, unbounded
 
@@ -90,12 +93,62 @@ def errors():
             solve(own, comm=COMM, x0=np.ones(12) if IS_LAST else None)
 
 
+@contextmanager
+def products_changed(change):
+    """On the last rank alone."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("times", "transposed_times") if IS_LAST else ():
+            product = getattr(ScipyOperator, name)
+            patch.setattr(ScipyOperator, name, lambda *args, f=product: change(f(*args)))
+        yield
+
+
+def unlike_rounding():
+    """Noise far above rounding too, since it splits the ranks at many more branches."""
+    rng, (problem, point) = np.random.default_rng(0), planted(6)
+    with products_changed(lambda product: product * rng.normal(1, 1e-15, product.size)):
+        assert_solution(solve_together(problem, backend="scipy", eps=1e-9), point, 1e-6)
+        assert_farkas(infeasible(1), solve_together(infeasible(1), backend="scipy"))
+        assert_ray(unbounded(1), solve_together(unbounded(1), backend="scipy"))
+    for noise in (1e-9, 1e-5, 1e-2):
+        with products_changed(lambda p, noise=noise: p * rng.normal(1, noise, p.size)):
+            for each in (problem, infeasible(2), unbounded(2)):
+                solve_together(each, backend="scipy", max_iter=400)
+
+
+def failures_anywhere():
+    problem, point = planted(7)
+    own, products = own_part(problem), []
+    with products_changed(lambda product: products.append(0) or product):
+        solve(own, comm=COMM, backend="scipy")
+    count = max(COMM.allgather(len(products)))
+    errors = cycle((MemoryError, SystemExit, KeyboardInterrupt, OSError))
+    for place, error in zip([*range(0, count, 29), count - 1], errors, strict=False):
+        countdown = iter(range(place))
+
+        def fail(product, countdown=countdown, error=error):
+            if next(countdown, None) is None:
+                raise error("planted")
+            return product
+
+        expected = error if IS_LAST or error is MemoryError else RuntimeError
+        with products_changed(fail), pytest.raises(expected, match="planted"):
+            solve(own, comm=COMM, backend="scipy")
+    assert_solution(solve_together(problem, eps=1e-9), point, 1e-6)
+
+
+def different_calls():
+    solver = Solver(own_part(planted(8)[0]), comm=COMM)
+    with pytest.raises(RuntimeError, match="out of step"):
+        solver.update(offset=1) if IS_LAST else solver.solve()
+
+
 def log():
     solve_together(planted(5)[0], verbose=True)
 
 
 if __name__ == "__main__":
-    for part in (optimal, bounds_from_rows, certificates, updates, limits, errors, log):
+    for part in (globals()[name] for name in sys.argv[1:]):
         part()
         if len(COMM.allgather(None)) == COMM.rank + 1:
             sys.stdout.write(f"passed {part.__name__}\n")

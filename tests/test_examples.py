@@ -15,6 +15,7 @@ from matplotlib import pyplot
 from cvxpy_pdqp import Settings, Status
 from cvxpy_pdqp.cli import main
 
+from .models import by_clarabel
 from .programs import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -51,6 +52,7 @@ def test_svm():
     run = example("svm")
     margins = run.labels * (run.points @ run.normal.value + run.offset.value)
     np.testing.assert_array_equal(run.support, margins <= 1 + 1e-7)
+    assert run.hinge.value == pytest.approx(by_clarabel(run.problem))
 
 
 def test_mpc():
@@ -64,8 +66,9 @@ def test_shadow_prices_and_the_same_plan_as_a_file(capsys):
     np.testing.assert_allclose(run.gains, run.prices, rtol=0.005, atol=1e-6)
     assert np.count_nonzero(run.prices) == 2
     capsys.readouterr()
-    main(["solve", str(ROOT / "examples" / "plan.qps"), "--json"])
-    assert json.loads(capsys.readouterr().out)["objective"] == pytest.approx(run.profit)
+    for name in ("plan.qps", "plan.lp"):
+        main(["solve", str(ROOT / "examples" / name), "--json"])
+        assert json.loads(capsys.readouterr().out)["objective"] == pytest.approx(run.profit)
 
 
 def test_conflict():

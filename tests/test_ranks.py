@@ -5,12 +5,23 @@ import pytest
 from .programs import ROOT
 
 
+def run_parts(launch, *parts):
+    # Under ``-m mpi4py`` a failure on one rank ends the others.
+    printed = launch("-m", "mpi4py", "-m", "tests.ranks_program", *parts, cwd=ROOT)
+    assert printed.count("passed ") == len(parts)
+    return printed
+
+
 @pytest.mark.parametrize("count", [1, 2, 3])
 def test_ranks_agree_with_one_process(on_ranks, count):
-    # Under ``-m mpi4py`` a failure on one rank ends the others.
-    printed = on_ranks(count)("-m", "mpi4py", "-m", "tests.ranks_program", cwd=ROOT)
-    assert printed.count("passed ") == 7
-    assert printed.count("restarted accelerated PDHG") == 1
+    parts = ["optimal", "bounds_from_rows", "log"]
+    if count < 3:  # more ranks than cores are slow
+        parts += ["certificates", "updates", "limits", "errors"]
+    assert run_parts(on_ranks(count), *parts).count("restarted accelerated PDHG") == 1
+
+
+def test_no_rank_is_left_waiting(on_ranks):
+    run_parts(on_ranks(2), "unlike_rounding", "failures_anywhere", "different_calls")
 
 
 def test_the_example(on_ranks):

@@ -7,12 +7,12 @@ holds to rounding, beside the size of its own terms.
 """
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
 
-from .arrays import Mask, Vector, dot, largest
+from .arrays import Mask, Vector
 from .backends.protocol import Entries, Statistics
+from .cg import conjugate_gradients
 from .problem import Model, Point
-from .ranks import Ranks
+from .spaces import Space
 from .termination import pressed_bounds
 from .workspace import Workspace
 
@@ -45,12 +45,13 @@ def prove_infeasible(workspace: Workspace, x: Vector, y: Vector, products: int) 
 
     A conflict that is mere rounding beside the iterate x, as of 1e-17 written for 0, is none.
     """
-    model, A, ranks, (d, r) = workspace.model, workspace.A, workspace.ranks, workspace.scaling
+    model, A, (d, r) = workspace.model, workspace.A, workspace.scaling
+    rows, columns = model.rows, model.columns
     inequality = np.arange(model.m) >= model.num_equalities
     held = np.zeros(model.n, dtype=bool)  # the columns on which A'y must vanish
-    rounding = _EXACT * float(np.abs(x / d).mean())
+    rounding = _EXACT * columns.total(np.abs(x / d)) / model.n
     for negligible in _NEGLIGIBLE:
-        size = ranks.max(largest(y / r))
+        size = rows.largest(y / r)
         if not 0 < size < np.inf:
             return None
         y = np.where(np.where(inequality, y, np.abs(y)) > negligible * size * r, y / size, 0.0)
@@ -58,12 +59,12 @@ def prove_infeasible(workspace: Workspace, x: Vector, y: Vector, products: int) 
         unbounded = np.isinf(pressed_bounds(model, -Aty))
         terms = A.transposed_times(np.abs(y), Entries.ABS)
         z = np.where(unbounded | (np.abs(Aty) <= _EXACT * terms / 2), 0.0, -Aty)
-        if ranks.sum(dot(model.b, y)) + dot(z, pressed_bounds(model, z)) >= -rounding:
+        if rows.dot(model.b, y) + columns.dot(z, pressed_bounds(model, z)) >= -rounding:
             return None
-        if _vanishes(Aty + z, terms):
+        if _vanishes(columns, Aty + z, terms):
             ray = workspace.presolved.restore(Point(np.full(model.n, np.nan), y, z))
-            return ray if is_farkas_ray(workspace.presolved.original, ray, ranks) else None
-        if not _is_near(d * (Aty + z), ranks.sum(dot(y / r, y / r))):
+            return ray if is_farkas_ray(workspace.presolved.original, ray) else None
+        if not _is_near(columns, d * (Aty + z), rows.dot(y / r, y / r)):
             return None
         held |= unbounded
         weights = np.where(y != 0, r * r, 0.0)
@@ -75,57 +76,58 @@ def prove_infeasible(workspace: Workspace, x: Vector, y: Vector, products: int) 
 def prove_unbounded(workspace: Workspace, ray: Vector, products: int) -> Vector | None:
     """A ray of the user's model near this one. The model must yet be shown to be feasible."""
     model, A, Q, (d, r) = workspace.model, workspace.A, workspace.Q, workspace.scaling
+    columns = model.columns
     held = np.arange(model.m) < model.num_equalities  # the rows on which A·ray must vanish
     for negligible in _NEGLIGIBLE:
-        size = largest(ray / d)
+        size = columns.largest(ray / d)
         if not 0 < size < np.inf:
             return None
         free = np.isinf(pressed_bounds(model, ray)) & (np.abs(ray) > negligible * size * d)
-        ray = np.where(free, ray / size, 0.0)
-        if dot(model.c, ray) >= 0:
+        ray = columns.shared(np.where(free, ray / size, 0.0))
+        if columns.dot(model.c, ray) >= 0:
             return None
-        if is_descent_ray(workspace.presolved.original, ray, workspace.ranks):
-            return ray / largest(ray)
+        if is_descent_ray(workspace.presolved.original, ray):
+            return ray / columns.largest(ray)
         A_ray = A.times(ray)
         held |= A_ray > 0
         weights = np.where(held, r * r, 0.0)
         error = d * (A.transposed_times(weights * A_ray) + Q.times(ray))
-        if not _is_near(error, dot(ray / d, ray / d)):
+        if not _is_near(columns, error, columns.dot(ray / d, ray / d)):
             return None
         ray = ray - d * _solve(workspace, weights, free, error, products, with_Q=True)
     return None
 
 
-def is_farkas_ray(model: Model, ray: Point, ranks: Ranks) -> bool:
+def is_farkas_ray(model: Model, ray: Point) -> bool:
     """y ≥ 0 on inequalities, A'y + z = 0, and b'y + ub'z⁺ − lb'z⁻ < 0."""
-    _, y, z = ray
-    rows = np.flatnonzero(y)
-    A, b, bounds = model.A[rows], model.b[rows], pressed_bounds(model, z)
-    Aty, terms = (ranks.sum_vector(v) for v in (A.T @ y[rows], abs(A).T @ np.abs(y[rows])))
-    value = ranks.sum(dot(b, y[rows])) + dot(bounds, z)
-    size = ranks.sum(dot(np.abs(b), np.abs(y[rows]))) + dot(np.abs(bounds), np.abs(z))
-    signs_hold = all(ranks.gather(bool((y[model.num_equalities :] >= 0).all())))
-    return signs_hold and _vanishes(Aty + z, terms) and value < -_MARGIN * size
+    (_, y, z), rows, columns = ray, model.rows, model.columns
+    used = np.flatnonzero(y)
+    A, b, bounds = model.A[used], model.b[used], pressed_bounds(model, z)
+    Aty, terms = rows.summed(A.T @ y[used]), rows.summed(abs(A).T @ np.abs(y[used]))
+    value = rows.dot(b, y[used]) + columns.dot(bounds, z)
+    size = rows.dot(np.abs(b), np.abs(y[used])) + columns.dot(np.abs(bounds), np.abs(z))
+    signs_hold = rows.all(y[model.num_equalities :] >= 0)
+    return signs_hold and _vanishes(columns, Aty + z, terms) and value < -_MARGIN * size
 
 
-def is_descent_ray(model: Model, ray: Vector, ranks: Ranks) -> bool:
+def is_descent_ray(model: Model, ray: Vector) -> bool:
     """c'd < 0, Qd = 0, and d leads out of no row and no bound."""
-    size = np.abs(ray)
+    size, columns = np.abs(ray), model.columns
     violation = np.where(np.isfinite(model.b), model.violation(model.A @ ray), 0.0)
     return (
-        all(ranks.gather(_vanishes(violation, abs(model.A) @ size)))
-        and bool(np.isinf(pressed_bounds(model, ray)[ray != 0]).all())
-        and _vanishes(model.Q @ ray, abs(model.Q) @ size)
-        and dot(model.c, ray) < -_MARGIN * dot(np.abs(model.c), size)
+        _vanishes(model.rows, violation, abs(model.A) @ size)
+        and columns.all(np.isinf(pressed_bounds(model, ray)[ray != 0]))
+        and _vanishes(columns, model.Q @ ray, abs(model.Q) @ size)
+        and columns.dot(model.c, ray) < -_MARGIN * columns.dot(np.abs(model.c), size)
     )
 
 
-def _is_near(error: Vector, length_squared: float) -> bool:
-    return dot(error, error) <= _HOPELESS**2 * length_squared
+def _is_near(space: Space, error: Vector, length_squared: float) -> bool:
+    return space.dot(error, error) <= _HOPELESS**2 * length_squared
 
 
-def _vanishes(residual: Vector, terms: Vector) -> bool:
-    return bool((np.abs(residual) <= _EXACT * terms).all())
+def _vanishes(space: Space, residual: Vector, terms: Vector) -> bool:
+    return space.all(np.abs(residual) <= _EXACT * terms)
 
 
 def _solve(
@@ -138,6 +140,5 @@ def _solve(
         product = A.transposed_times(weights * A.times(d * u))
         return d * (product + Q.times(d * u) if with_Q else product)
 
-    operator = LinearOperator((d.size, d.size), multiply, dtype=np.float64)
-    steps = max(1, products // len(_NEGLIGIBLE))
-    return cg(operator, rhs * kept, rtol=_PROJECTION_ACCURACY, maxiter=steps)[0]
+    steps, columns = max(1, products // len(_NEGLIGIBLE)), workspace.model.columns
+    return conjugate_gradients(multiply, rhs * kept, columns, _PROJECTION_ACCURACY, steps)

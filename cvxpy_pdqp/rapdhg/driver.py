@@ -86,7 +86,7 @@ class Driver:
             candidates = self._measure()
 
     def _measure(self) -> list[Candidate]:
-        largest_limit = self._workspace.largest_limit
+        largest_limit = self._workspace.presolved.original.largest_limit
         return [
             Candidate(which, statistics, residuals_from(statistics, largest_limit))
             for which, statistics in zip((CURRENT, AVERAGE), self._backend.measure(), strict=True)
@@ -102,7 +102,9 @@ class Driver:
         if smoothing := self._settings.weight_smoothing:
             beta = self.iterations / 2 if self._settings.momentum else 1.0  # an epoch's largest
             weight = updated_weight(self.weight, *distances, smoothing)
-            self.weight = max(weight, least_weight(self._workspace.norms, beta))
+            weight = max(weight, least_weight(self._workspace.norms, beta))
+            # exp and log may round differently on another machine, and the weight steers restarts.
+            self.weight = self._workspace.model.columns.parts(weight)[0]
         self._backend.restart(candidate.which)
         self.restarts += 1
         return restart.Epoch(self._error(candidate))

@@ -34,7 +34,9 @@ class Monitor:
     @property
     def seconds_left(self) -> float:
         limit = self._settings.time_limit
-        return math.inf if limit is None else max(limit - self._ranks.max(self.seconds), 0.0)
+        return (
+            math.inf if limit is None else max(limit - max(self._ranks.gather(self.seconds)), 0.0)
+        )
 
     def out_of_time(self) -> bool:
         return self.seconds_left == 0
@@ -54,10 +56,8 @@ class Monitor:
         for display in self._displays:
             display.show(check)
         callback, ranks = self._settings.callback, self._ranks
-        if self._any_callback:
-            stop = ranks.together(lambda: callback is not None and bool(callback(check)))
-            if any(ranks.gather(stop)):
-                return Status.STOPPED
+        if self._any_callback and any(ranks.gather(callback is not None and bool(callback(check)))):
+            return Status.STOPPED
         if iteration >= self._settings.max_iter:
             return Status.ITERATION_LIMIT
         return Status.TIME_LIMIT if self.out_of_time() else None

@@ -10,7 +10,6 @@ import numpy as np
 
 from .arrays import Indices, Matrix, Vector, stacked
 from .problem import Model, Point
-from .ranks import Ranks
 
 # Limits that conflict by less than this are taken to differ by rounding, as 3x ≤ 1 and x ≥ 1/3 may.
 _ROUNDING = 1e-13
@@ -38,7 +37,8 @@ class RowPlan:
             self.A = stacked(self.A, -A[self.mirrored])
 
     def fits(self, model: Model) -> bool:
-        return model.A is self._source and np.array_equal(np.isfinite(model.b), self._limited)
+        same_limits = np.array_equal(np.isfinite(model.b), self._limited)
+        return model.rows.all(model.A is self._source and same_limits)
 
 
 class _BoundRows:
@@ -48,21 +48,20 @@ class _BoundRows:
         self.rows, self.side = rows, side
         self.columns, self.entries = A.indices[A.indptr[rows]], A.data[A.indptr[rows]]
 
-    def tighten(self, bound: Vector, b: Vector, ranks: Ranks) -> tuple[Vector, Indices]:
+    def tighten(self, bound: Vector, model: Model) -> tuple[Vector, Indices]:
         """The tightest bounds, and for each the one row that sets it, as a position in `rows`."""
-        if self.rows.size == 0 and ranks.size == 1:
+        if not model.rows.any(self.rows.size > 0):
             return bound, self.rows
         # With this sign, tighter is larger.
-        given, offered = -self.side * bound, -self.side * b[self.rows] / self.entries
+        given, offered = -self.side * bound, -self.side * model.b[self.rows] / self.entries
         tightest = given.copy()
         np.maximum.at(tightest, self.columns, offered)
-        ranks.max_vector(tightest)
+        model.rows.greatest(tightest)
         tight = np.flatnonzero(offered == tightest[self.columns])
-        # Ties go to the last row of the last rank.
-        claims = ranks.rank + tight / max(self.rows.size, 1)
+        claims = model.rows.numbered(tight, self.rows.size)  # ties go to the last row
         winner = np.full(bound.size, -1.0)
         np.maximum.at(winner, self.columns[tight], claims)
-        owners = tight[claims == ranks.max_vector(winner)[self.columns[tight]]]
+        owners = tight[claims == model.rows.greatest(winner)[self.columns[tight]]]
         return -self.side * tightest + 0.0, owners
 
     def take_multipliers(self, owners: Indices, z: Vector, y: Vector, taken: Vector) -> None:
@@ -76,10 +75,10 @@ class _BoundRows:
 class Presolved:
     """A model, its reduced form, and the maps of multipliers between the two."""
 
-    def __init__(self, original: Model, plan: RowPlan, ranks: Ranks) -> None:
-        self.original, self.plan, self._ranks = original, plan, ranks
-        self._lb, self._lower_owners = plan.lower.tighten(original.lb, original.b, ranks)
-        self._ub, self._upper_owners = plan.upper.tighten(original.ub, original.b, ranks)
+    def __init__(self, original: Model, plan: RowPlan) -> None:
+        self.original, self.plan = original, plan
+        self._lb, self._lower_owners = plan.lower.tighten(original.lb, original)
+        self._ub, self._upper_owners = plan.upper.tighten(original.ub, original)
         self.reduced = replace(
             original,
             A=plan.A,
@@ -108,7 +107,7 @@ class Presolved:
         y[plan.mirrored] -= point.y[plan.kept.size :]
         plan.lower.take_multipliers(self._lower_owners, point.z, y, taken)
         plan.upper.take_multipliers(self._upper_owners, point.z, y, taken)
-        return Point(point.x, y, point.z - self._ranks.sum_vector(taken))
+        return Point(point.x, y, point.z - self.original.rows.summed(taken))
 
     def conflict(self) -> tuple[Point, str] | None:
         """A Farkas ray and its cause, if a single row or a single variable is impossible."""
@@ -119,7 +118,7 @@ class Presolved:
         excess = np.where(np.isinf(model.b), -model.b, 0.0)
         excess[self.plan.empty] = -model.b[self.plan.empty]
         rows = np.flatnonzero(model.violation(excess) > _ROUNDING)
-        found = self._ranks.gather(
+        found = model.rows.parts(
             f"row {rows[0]} cannot meet its right-hand side {model.b[rows[0]]}" if rows.size else ""
         )
         if not any(found):
@@ -132,7 +131,7 @@ class Presolved:
         lb, ub, model = self._lb, self._ub, self.original
         crossed = lb * (1 - _ROUNDING * np.sign(lb)) > ub
         crossed |= (lb == np.inf) | (ub == -np.inf)
-        if not crossed.any():
+        if not model.columns.any(crossed):
             return None
         column = int(crossed.argmax())
         # The sum of x ≤ ub and −x ≤ −lb is 0 ≤ ub − lb < 0.

@@ -18,6 +18,7 @@ from .arrays import (
     largest,
     same_pattern,
 )
+from .spaces import WHOLE, Space
 
 # Mirror entries of Q may differ by this fraction of their size and still count as one number.
 _SYMMETRY_ROUNDING = 1e-12
@@ -65,7 +66,10 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A `QuadraticProgram` in clean arrays of the solver's own, with Q symmetric."""
+    """A `QuadraticProgram` in clean arrays of the solver's own, with Q symmetric.
+
+    A and b may be one block of many. `rows` and `columns` are the spaces of the vectors.
+    """
 
     Q: Matrix
     c: Vector
@@ -75,6 +79,8 @@ class Model:
     ub: Vector
     num_equalities: int
     offset: float = 0.0
+    rows: Space = WHOLE
+    columns: Space = WHOLE
 
     @property
     def n(self) -> int:
@@ -92,7 +98,7 @@ class Model:
     def largest_limit(self) -> float:
         """The largest finite right-hand side or bound."""
         limits = np.concatenate((self.b, self.lb, self.ub))
-        return largest(limits[np.isfinite(limits)])
+        return self.rows.largest(limits[np.isfinite(limits)])
 
     def violation(self, excess: Vector) -> Vector:
         """How far each row is from holding, given its excess Ax − b."""

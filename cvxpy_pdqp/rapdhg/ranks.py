@@ -1,47 +1,35 @@
-"""The processes that share one solve, each holding a block of the rows.
+"""The processes that share one solve. Each holds a block of the rows, and a copy of the variables.
 
-Whatever reduces over rows does it through a `Ranks`, so that one code serves one process and many.
-This class is the lone process; `backends.mpi` has the other.
+This class is the lone process; `mpi` has the other.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from .arrays import Vector
+from .spaces import WHOLE
 
 T = TypeVar("T")
 
 
 class Ranks:
+    """`rows` and `columns` are the spaces of vectors with an entry per row, and per variable."""
+
     rank = 0
     size = 1
-    comm: Any = None
+    rows = columns = WHOLE
 
     def gather(self, value: T) -> list[T]:
         """Every rank's small value, in rank order, on every rank."""
         return [value]
 
-    def sum_vector(self, vector: Vector) -> Vector:
-        """The sum over ranks, in place."""
-        return vector
-
-    def max_vector(self, vector: Vector) -> Vector:
-        """The maximum over ranks, in place."""
-        return vector
-
-    def together(self, action: Callable[[], T]) -> T:
-        """Run a local action. If it raises on any rank, it raises on all."""
-        return action()
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """If the block raises on any rank, wherever in it, it raises on all."""
+        yield
 
     def require_same(self, **values: Any) -> None:
         """Raise on all ranks unless each of these is the same on all."""
-
-    def sum(self, value: float) -> float:
-        return sum(self.gather(value))
-
-    def max(self, value: float) -> float:
-        """NaN on any rank gives NaN."""
-        return max(self.gather(value), key=lambda each: (each != each, each))
 
 
 ALONE = Ranks()

@@ -18,6 +18,7 @@ from .arrays import Vector
 from .backends.protocol import Backend, Entries
 from .lanczos import ritz_extremes, starting_vector
 from .problem import Model
+from .spaces import Space
 from .steps import Norms
 
 _RUIZ_PASSES = 10
@@ -61,7 +62,7 @@ def equilibrate(backend: Backend, model: Model, method: str) -> Scaling:
         d, r = divided(d, d * xp.sqrt(columns)), divided(r, r * xp.sqrt(rows))
         columns = A.transposed_times(r, Entries.ABS) + Q.times(d, Entries.ABS)
         d, r = divided(d, d * columns), divided(r, r * A.times(d, Entries.ABS))
-    return Scaling(backend.download(d), backend.download(r))
+    return Scaling(model.columns.shared(backend.download(d)), backend.download(r))
 
 
 def _balance(backend: Backend, model: Model) -> tuple[Any, Any]:
@@ -91,32 +92,36 @@ def _balance(backend: Backend, model: Model) -> tuple[Any, Any]:
         r = ratio(row_counts, A.times(d, Entries.FOURTH_ROOT))
         totals = A.transposed_times(r, Entries.FOURTH_ROOT)
         for row, count in extra_rows:
-            extra_scale = count / float((row * d).sum())
+            extra_scale = count / model.columns.total(row * d)
             totals = totals + extra_scale * row
         d, before = ratio(column_counts, totals), d
-        if float(xp.maximum(d / before, before / d).max()) ** 4 <= _BALANCED:
+        if model.columns.all(float(xp.maximum(d / before, before / d).max()) ** 4 <= _BALANCED):
             break
     # (td, r/t) balances A as well. The last extra row chooses t, so that diag(Q̃) is about 1.
     return (d * extra_scale) ** 4, (r / extra_scale) ** 4
 
 
-def estimate_norms(backend: Backend, scaling: Scaling, exact_diagonal: Vector) -> Norms:
+def estimate_norms(
+    backend: Backend, scaling: Scaling, exact_diagonal: Vector, space: Space
+) -> Norms:
     """‖Ã‖, and ‖Q̃‖ without the diagonal entries that the primal step takes exactly."""
     A, Q = backend.A, backend.Q
     start = backend.upload(starting_vector(scaling.columns.size))
     d, r_squared = backend.upload(scaling.columns), backend.upload(scaling.rows**2)
     linearised = backend.upload(np.where(exact_diagonal > 0, 0.0, scaling.columns))
     return Norms(
-        A=_top_eigenvalue(lambda v: d * A.transposed_times(r_squared * A.times(d * v)), start)
+        A=_top_eigenvalue(
+            lambda v: d * A.transposed_times(r_squared * A.times(d * v)), start, space
+        )
         ** 0.5,
-        Q=_top_eigenvalue(lambda v: linearised * Q.times(linearised * v), start),
+        Q=_top_eigenvalue(lambda v: linearised * Q.times(linearised * v), start, space),
     )
 
 
-def _top_eigenvalue(multiply: Callable[[Any], Any], start: Any) -> float:
+def _top_eigenvalue(multiply: Callable[[Any], Any], start: Any, space: Space) -> float:
     fewest, most = _NORM_STEPS
     estimate = 0.0
-    for step, (_, top) in enumerate(islice(ritz_extremes(multiply, start), most), 1):
+    for step, (_, top) in enumerate(islice(ritz_extremes(multiply, start, space), most), 1):
         estimate, gain = top, top - estimate
         if step >= fewest and gain <= _NORM_SETTLED * estimate:
             break

@@ -69,14 +69,13 @@ class Solver:
     ) -> None:
         began = perf_counter()
         self._ranks = ranks = _ranks_of(comm)
-        self.settings = self._checked_settings(options, settings)
-        model = ranks.together(lambda: as_model(problem))
-        ranks.require_same(Q=model.Q, c=model.c, lb=model.lb, ub=model.ub)
-        with limited_blas(self.settings.threads):
-            require_convex(model.Q, factorise=self.settings.polish)
         self._last: Point | None = None
         self._weight: float | None = None
-        self._set_up(model)
+        with ranks.together():
+            self.settings = self._checked_settings(options, settings)
+            model = replace(as_model(problem), rows=ranks.rows, columns=ranks.columns)
+            self._check(model, has_new_Q=True)
+            self._set_up(model)
         self._setup_time = perf_counter() - began
 
     def update(
@@ -98,13 +97,11 @@ class Solver:
         began = perf_counter()
         given = {"Q": Q, "c": c, "A": A, "b": b, "lb": lb, "ub": ub, "offset": offset}
         parts = {name: part for name, part in given.items() if part is not None}
-        model = self._ranks.together(lambda: self._model.updated(**parts))
-        self._ranks.require_same(Q=model.Q, c=model.c, lb=model.lb, ub=model.ub)
-        if Q is not None:
-            with limited_blas(self.settings.threads):
-                require_convex(model.Q, factorise=self.settings.polish)
-        if not self._workspace.update(model):
-            self._set_up(model)
+        with self._ranks.together():
+            model = self._model.updated(**parts)
+            self._check(model, has_new_Q=Q is not None)
+            if not self._workspace.update(model):
+                self._set_up(model)
         self._setup_time += perf_counter() - began
 
     def solve(
@@ -115,18 +112,20 @@ class Solver:
         `settings` and `options` hold for this call only. They cannot change what shaped the
         set-up, such as `backend`.
         """
-        settings = self._checked_settings(options, settings or self.settings)
-        if not settings.shares_setup(self.settings):
-            raise ValueError(f"{', '.join(SETUP_OPTIONS)} can only be set when the Solver is made")
-        start = self._ranks.together(lambda: self._start(x0, y0))
-        self._ranks.require_same(x0=start and start.x)
-        monitor, result = Monitor(self._workspace, settings, self._setup_time), None
-        try:
-            # Overflow is looked for where it matters, and ends in a status.
-            with np.errstate(all="ignore"), limited_blas(settings.threads):
-                result = self._solve(start, settings, monitor)
-        finally:
-            monitor.close(result)
+        with self._ranks.together():
+            settings = self._checked_settings(options, settings or self.settings)
+            if not settings.shares_setup(self.settings):
+                names = ", ".join(SETUP_OPTIONS)
+                raise ValueError(f"{names} can only be set when the Solver is made")
+            start = self._start(x0, y0)
+            self._ranks.require_same(x0=start and start.x)
+            monitor, result = Monitor(self._workspace, settings, self._setup_time), None
+            try:
+                # Overflow is looked for where it matters, and ends in a status.
+                with np.errstate(all="ignore"), limited_blas(settings.threads):
+                    result = self._solve(start, settings, monitor)
+            finally:
+                monitor.close(result)
         self._setup_time = 0.0
         if result.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.NUMERICAL_ERROR):
             self._last, self._weight = None, None
@@ -139,11 +138,18 @@ class Solver:
         return self._workspace.presolved.original
 
     def _checked_settings(self, options: dict[str, Any], base: Settings | None) -> Settings:
-        settings = self._ranks.together(lambda: settings_from(options, base))
+        settings = settings_from(options, base)
         if self._ranks.size == 1:
             return settings
         self._ranks.require_same(**vars(replace(settings, callback=None)))
         return replace(settings, polish=False)  # it would have to gather the active rows
+
+    def _check(self, model: Model, has_new_Q: bool) -> None:
+        self._ranks.require_same(Q=model.Q, c=model.c, lb=model.lb, ub=model.ub)
+        if has_new_Q:
+            with limited_blas(self.settings.threads):
+                require_convex(model.Q, factorise=self.settings.polish)
+        self._ranks.gather(None)  # nothing may change until every rank has accepted its part
 
     def _set_up(self, model: Model) -> None:
         self._workspace = Workspace(model, self.settings, self._ranks)
@@ -192,7 +198,7 @@ class Solver:
             "time_limit": monitor.seconds_left,
         }
         quiet = replace(settings, verbose=False, progress=False, callback=None)
-        found = Solver(constraints, quiet, comm=self._ranks.comm, **rest).solve()
+        found = Solver(constraints, quiet, comm=self._ranks, **rest).solve()
         driver.iterations += found.iterations
         point = Point(found.x, found.y, found.z)
         if found.status == Status.OPTIMAL:
@@ -214,7 +220,7 @@ class Solver:
             message=MESSAGES[outcome.status] + (f" ({outcome.message})" if outcome.message else ""),
             x=x,
             y=y,
-            z=z,
+            z=self._model.columns.shared(z),
             ray=outcome.ray,
             objective=unattained.get(outcome.status, objective),
             primal_residual=primal,
@@ -232,8 +238,8 @@ class Solver:
 
 
 def _ranks_of(comm: Any) -> Ranks:
-    if comm is None:
-        return ALONE
-    from .backends.mpi import MpiRanks
+    if comm is None or isinstance(comm, Ranks):
+        return comm or ALONE
+    from .mpi import MpiRanks
 
     return MpiRanks(comm)

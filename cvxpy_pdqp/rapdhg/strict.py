@@ -30,34 +30,33 @@ _NOISE = 1e-12
 class StrictTest:
     def __init__(self, workspace: Workspace, tolerance: float) -> None:
         self._workspace, self._tolerance = workspace, tolerance
-        model, ranks, (d, r) = workspace.model, workspace.ranks, workspace.scaling
+        model, (d, r) = workspace.model, workspace.scaling
         cost, curvature = np.abs(model.c) * d, workspace.Q_diagonal * d * d
         self._curvature = float(curvature.max())
         self._least_cost = float(cost[cost > 0].min()) if cost.any() else 0.0
 
         # The sizes of x that the data suggest: limits, and the minimisers of single variables.
-        sizes = [model.b * r]
-        if ranks.rank == 0:
-            curved = curvature > 0
-            sizes += [model.lb / d, model.ub / d, cost[curved] / curvature[curved]]
-        stated = np.abs(np.concatenate(sizes))
-        self._stated = stated[(stated > 0) & (stated < np.inf)]
+        curved = curvature > 0
+        of_columns = np.concatenate((model.lb / d, model.ub / d, cost[curved] / curvature[curved]))
+        self._stated = [
+            (space, sizes[(sizes > 0) & (sizes < np.inf)])
+            for space, sizes in ((model.rows, abs(model.b * r)), (model.columns, abs(of_columns)))
+        ]
 
     def typical_sizes(self, x: Vector, y: Vector) -> tuple[float, float]:
         """The sizes of a variable and of a multiplier in the equilibrated problem; never zero.
 
         The point cannot set them alone: it may tend to zero, or wander far along a level ray.
         """
-        ranks, (d, r) = self._workspace.ranks, self._workspace.scaling
-        mean = float(np.abs(x / d).sum()) / x.size
-        logs = np.log(self._stated[self._stated > _NOISE * mean])
-        parts = ranks.gather((logs.size, float(logs.sum()), float(logs.min(initial=np.inf))))
-        counts, totals, minima = zip(*parts, strict=True)
+        model, (d, r) = self._workspace.model, self._workspace.scaling
+        mean = model.columns.total(np.abs(x / d)) / x.size
+        logs = [(space, np.log(sizes[sizes > _NOISE * mean])) for space, sizes in self._stated]
         least = usual = 1.0
-        if any(counts):
-            least, usual = math.exp(min(minima)), math.exp(sum(totals) / sum(counts))
+        if count := sum(space.size(part) for space, part in logs):
+            least = math.exp(min(space.least(part) for space, part in logs))
+            usual = math.exp(sum(space.total(part) for space, part in logs) / count)
         primal = min(max(mean, least), usual) + _ROUNDING_SHARE * mean
-        mean_y = ranks.sum(float(np.abs(y / r).sum())) / max(ranks.sum(y.size), 1)
+        mean_y = model.rows.total(np.abs(y / r)) / max(model.rows.size(y), 1)
         return primal, max(mean_y, self._least_cost, self._curvature * primal) or 1.0
 
     def snap_and_judge(self, point: Point) -> tuple[Point, float]:
@@ -83,6 +82,7 @@ class StrictTest:
         column_terms = np.abs(model.c) + Q.times(x_size, Entries.ABS) + _FLOOR * dual_size / d
         column_terms += A.transposed_times(np.abs(y), Entries.ABS)
 
-        errors = model.violation(excess) / row_terms, np.abs(gradient + z) / column_terms
-        error = workspace.ranks.max(float(np.concatenate(errors).max()))
-        return Point(x, y, z), error / self._tolerance if math.isfinite(error) else math.inf
+        of_rows = model.rows.largest(model.violation(excess) / row_terms)
+        of_columns = model.columns.largest((gradient + z) / column_terms)
+        error = max(of_rows, of_columns) if math.isfinite(of_rows + of_columns) else math.inf
+        return Point(x, y, z), error / self._tolerance

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Vector, dot, largest
+from .arrays import Vector
 from .backends.protocol import Statistics
 from .problem import Model, Point
-from .ranks import Ranks
 from .settings import Settings
 
 
@@ -61,25 +60,22 @@ def residuals_from(point: Statistics, largest_limit: float) -> Residuals:
     )
 
 
-def residuals_of(
-    model: Model, point: Point, Qx: Vector, Ax: Vector, Aty: Vector, ranks: Ranks
-) -> Residuals:
+def residuals_of(model: Model, point: Point, Qx: Vector, Ax: Vector, Aty: Vector) -> Residuals:
     """The residuals of a point, from the model's data and the three products."""
-    x, y, z = point
+    (x, y, z), rows, columns = point, model.rows, model.columns
     limited = np.isfinite(model.b)
     bounded = np.isfinite(model.lb) | np.isfinite(model.ub)
-    outside = float(np.maximum(model.lb - x, x - model.ub).max())
-    violation = max(largest(model.violation(Ax - model.b)), outside)
-    size = max(largest(Ax[limited]), largest(x[bounded]), model.largest_limit)
-    force, half_xQx = Aty + z, dot(x, Qx) / 2
-    by = ranks.sum(dot(model.b[limited], y[limited]))
+    outside = np.maximum(np.maximum(model.lb - x, x - model.ub), 0.0)
+    size = max(rows.largest(Ax[limited]), columns.largest(x[bounded]), model.largest_limit)
+    force, half_xQx = Aty + z, columns.dot(x, Qx) / 2
+    by = rows.dot(model.b[limited], y[limited])
     return Residuals(
-        primal=ranks.max(violation),
-        primal_scale=ranks.max(size),
-        dual=largest(Qx + model.c + force),
-        dual_scale=largest(np.concatenate((Qx, force, model.c))),
-        primal_objective=half_xQx + dot(model.c, x),
-        dual_objective=-half_xQx - by - dot(z, pressed_bounds(model, z)),
+        primal=max(rows.largest(model.violation(Ax - model.b)), columns.largest(outside)),
+        primal_scale=size,
+        dual=columns.largest(Qx + model.c + force),
+        dual_scale=columns.largest(np.concatenate((Qx, force, model.c))),
+        primal_objective=half_xQx + columns.dot(model.c, x),
+        dual_objective=-half_xQx - by - columns.dot(z, pressed_bounds(model, z)),
     )
 
 

@@ -7,7 +7,6 @@ data, with SciPy's products, so that no fault in presolve or in a kernel can pas
 from typing import NamedTuple
 
 from .problem import Model, Point
-from .ranks import Ranks
 from .settings import Settings
 from .strict import StrictTest
 from .termination import Residuals, residuals_of
@@ -50,12 +49,12 @@ class Verifier:
 
     def by_paper(self, point: Point) -> Verdict:
         """Judge a point of the reduced model, as it stands, by the paper's test alone."""
-        presolved, ranks = self._workspace.presolved, self._workspace.ranks
+        presolved = self._workspace.presolved
         point = presolved.restore(point)
-        residuals = recompute_residuals(presolved.original, point, ranks)
+        residuals = recompute_residuals(presolved.original, point)
         return Verdict(point, residuals, residuals.excess(self._settings), 0.0)
 
 
-def recompute_residuals(model: Model, point: Point, ranks: Ranks) -> Residuals:
-    Aty = ranks.sum_vector(model.A.T @ point.y)
-    return residuals_of(model, point, model.Q @ point.x, model.A @ point.x, Aty, ranks)
+def recompute_residuals(model: Model, point: Point) -> Residuals:
+    Aty = model.rows.summed(model.A.T @ point.y)
+    return residuals_of(model, point, model.Q @ point.x, model.A @ point.x, Aty)

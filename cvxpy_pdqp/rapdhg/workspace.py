@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Matrix, Vector, dot, same_pattern
+from .arrays import Matrix, Vector, same_pattern
 from .backends import choose_backend
 from .backends.protocol import Backend, Entries
 from .presolve import Presolved, RowPlan
@@ -28,7 +28,7 @@ class Workspace:
 
     def __init__(self, model: Model, settings: Settings, ranks: Ranks) -> None:
         self.ranks, self._settings = ranks, settings
-        self.presolved = Presolved(model, RowPlan(model, settings.split_equalities), ranks)
+        self.presolved = Presolved(model, RowPlan(model, settings.split_equalities))
         self._scaled_for = self.model = self.presolved.reduced
         self._take_matrices()
         self.scaling = equilibrate(self.backend, self.model, settings.scaling)
@@ -36,20 +36,19 @@ class Workspace:
     def update(self, model: Model) -> bool:
         """Take new data of the same shape. False, with nothing changed, if too much differs."""
         plan = self.presolved.plan
-        if not all(self.ranks.gather(plan.fits(model))):
+        if not plan.fits(model):
             plan = RowPlan(model, self._settings.split_equalities)
-        presolved = Presolved(model, plan, self.ranks)
+        presolved = Presolved(model, plan)
         new, old, scaled = presolved.reduced, self.model, self._scaled_for
         alike = (
             np.array_equal(plan.kept, self.presolved.plan.kept)
             and _resembles(new.A, scaled.A)
             and _resembles(new.Q, scaled.Q)
         )
-        if not all(self.ranks.gather(alike)):
+        if not model.rows.all(alike):
             return False
         self.presolved, self.model = presolved, new
-        vars(self).pop("largest_limit", None)
-        if any(self.ranks.gather(new.A is not old.A or new.Q is not old.Q)):
+        if model.rows.any(new.A is not old.A or new.Q is not old.Q):
             self._take_matrices()
         return True
 
@@ -58,7 +57,7 @@ class Workspace:
         if self.ranks.size > 1:
             from .backends.mpi import MpiBackend
 
-            self.backend = MpiBackend(self.model, self._settings, self.ranks)
+            self.backend = MpiBackend(self.model, self._settings)
         else:
             self.backend = choose_backend(self.model, self._settings)
         self.A, self.Q = self.backend.on_host(self.backend.A), self.backend.on_host(self.backend.Q)
@@ -79,19 +78,15 @@ class Workspace:
 
     @cached_property
     def norms(self) -> Norms:
-        return estimate_norms(self.backend, self.scaling, self.exact_diagonal)
-
-    @cached_property
-    def largest_limit(self) -> float:
-        return self.ranks.max(self.presolved.original.largest_limit)
+        return estimate_norms(self.backend, self.scaling, self.exact_diagonal, self.model.columns)
 
     def initial_weight(self) -> float:
         model, (d, r) = self.model, self.scaling
         c, b = model.c * d, model.b * r
         bounds = np.concatenate((model.lb / d, model.ub / d))
         bounds = bounds[np.isfinite(bounds)]
-        squares = dot(c, c), self.ranks.sum(dot(b, b)), dot(bounds, bounds)
-        curvature = float((self.Q_diagonal * d * d).mean())
+        squares = model.columns.dot(c, c), model.rows.dot(b, b), model.columns.dot(bounds, bounds)
+        curvature = model.columns.total(self.Q_diagonal * d * d) / model.n
         return initial_weight(curvature, *np.sqrt(squares).tolist())
 
 

@@ -67,7 +67,9 @@ class SmoothedNewton:
         self._moves = dx, dy
         self._damping = max(self._damping / _DAMPING_FALL, self._least_damping)
         if self._x_size > 0 and self._y_size > 0:  # ω follows ‖y‖/‖x‖, half-way in the logarithm
-            self._weight = (self._weight * self._y_size / self._x_size) ** 0.5
+            self._weight = min(
+                max((self._weight * self._y_size / self._x_size) ** 0.5, 1e-60), 1e60
+            )
         return cost, True
 
     def finish_round(self) -> Round:
