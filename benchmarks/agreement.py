@@ -51,6 +51,7 @@ class _Highs(HIGHS):
 
 
 _CLARABEL = {"solver": "CLARABEL", "tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
+_FIRST_SOLVERS = {"solver": "OSQP", "polishing": False}, {"solver": "SCS"}, {"solver": "CLARABEL"}
 _THIRD_SOLVERS = (
     {"solver": _Highs(), "time_limit": 5.0},
     {"solver": "SCS", "eps": 1e-10, "max_iters": 200_000},
@@ -88,7 +89,7 @@ def _findings(seed: int) -> Iterator[Finding]:
         yield Finding(seed, 0, NOT_COMPILED, "", 0, type(error).__name__)
         return
     if seed % 5 == 0:
-        _answer(ours.problem, solver=("OSQP", "SCS", "CLARABEL")[seed % 3])
+        _answer(ours.problem, **_FIRST_SOLVERS[seed % len(_FIRST_SOLVERS)])
     for solve in range(1 + _RE_SOLVES * bool(ours.problem.parameters())):
         found = _answer(ours.problem, solver="PDQP", time_limit=20)
         unique = _unique_duals(ours.problem) if found.status == cp.OPTIMAL else np.zeros(0, bool)

@@ -79,6 +79,11 @@ class PDQP(ConicSolver):
 
     def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         _require_recent_cvxpy()
+        bounds = "lower_bounds", "upper_bounds", "lb_tensor", "ub_tensor"
+        if any(getattr(problem, name, None) is not None for name in bounds):
+            from .cvxpy_model import recompiled_program
+
+            problem = recompiled_program()
         data, inverse_data = super().apply(problem)
         if data[self.DIMS].soc:
             raise SolverError("PDQP needs the objective as a quadratic: drop use_quad_obj=False.")

@@ -23,13 +23,9 @@ class UsersModel:
     """
 
     def __init__(self) -> None:
-        self._problem: Any = None
-        self._reductions: list[Any] = []
-        frame = inspect.currentframe()
-        while frame is not None and frame.f_globals.get("__name__") != SolvingChain.__module__:
-            frame = frame.f_back
-        if frame is not None and isinstance(chain := frame.f_locals.get("self"), SolvingChain):
-            self._problem, self._reductions = frame.f_locals.get("problem"), chain.reductions
+        caller = _locals_of_method(SolvingChain)
+        self._problem = caller.get("problem")
+        self._reductions = caller["self"].reductions if caller else []
 
     def values(self, program: Any) -> Vector:
         """What the variables hold, in the compiled program's columns; NaN where nothing.
@@ -61,6 +57,33 @@ class UsersModel:
             or cp.Constant((matrix + matrix.T) / 2).is_psd()
             for matrix in _wrapped_matrices(self._problem.objective.expr)
         )
+
+
+def recompiled_program() -> Any:
+    """Compile anew the problem whose data are being fetched, and return its program.
+
+    A pickle of release 0.1.0 holds a program that was compiled with CVXPY's false bounds.
+    """
+    caller = _locals_of_method(cp.Problem)
+    if "solving_chain" not in caller:
+        raise cp.SolverError("This program was compiled with variable bounds; compile it again.")
+    problem, stale_chain = caller["self"], caller["solving_chain"]
+    problem._cache.invalidate()
+    names = "solver", "gp", "ignore_dpp", "canon_backend", "solver_opts"
+    data, chain, _ = problem.get_problem_data(**{name: caller[name] for name in names})
+    stale_chain.reductions = chain.reductions
+    return data[cp.settings.PARAM_PROB]
+
+
+def _locals_of_method(owner: type) -> dict[str, Any]:
+    """Those of the nearest running method of that class; none if there is none."""
+    frame = inspect.currentframe()
+    while frame is not None:
+        is_near = frame.f_globals.get("__name__") == owner.__module__
+        if is_near and isinstance(frame.f_locals.get("self"), owner):
+            return dict(frame.f_locals)
+        frame = frame.f_back
+    return {}
 
 
 def _wrapped_matrices(expression: Any) -> Iterator[Any]:

@@ -81,3 +81,9 @@ def test_a_conflict_of_rounding_noise_is_none():
     result = solve(replace(problem, b=[-1e-17, 3]))
     assert result.status == "optimal"
     np.testing.assert_allclose(result.x, [0, 0, 2, 1], atol=1e-8)
+
+
+def test_two_equations_for_one_variable_may_differ_by_cancelled_digits():
+    b = [(1000 + 0.01) - 1000, 3 * 0.01]
+    result = solve(QuadraticProgram([[1]], [1], [[1], [3]], b, num_equalities=2))
+    assert (result.status, result.x[0]) == ("optimal", pytest.approx(0.01))

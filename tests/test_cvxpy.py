@@ -238,3 +238,16 @@ def test_an_old_cvxpy_is_named_with_its_cure(monkeypatch):
     monkeypatch.setattr(cp, "__version__", "1.7.5")
     with pytest.raises(cp.SolverError, match=r"this is 1\.7\.5.*cvxpy-base.*pip install"):
         in_cvxpy(planted(0)[0])[0].solve(solver="PDQP")
+
+
+def test_a_problem_that_was_pickled_with_variable_bounds_is_compiled_anew(monkeypatch):
+    X, y, _ = samples()
+    w = cp.Variable(4, bounds=[0, cp.Parameter(value=0.3)])
+    problem = cp.Problem(cp.Minimize(cp.norm_inf(3 * (X @ w - y)) + cp.norm1(2 * (X @ w))))
+    with monkeypatch.context() as patch:  # as release 0.1.0 compiled it
+        patch.setattr(PDQP, "BOUNDED_VARIABLES", True)
+        patch.setattr(PDQP, "apply", PDQP.__base__.apply)
+        problem.get_problem_data("PDQP", solver_opts={})
+    loaded = pickle.loads(pickle.dumps(problem))
+    for _ in range(2):
+        assert loaded.solve(solver="PDQP") == pytest.approx(by_clarabel(problem), rel=1e-7)

@@ -11,7 +11,10 @@ import numpy as np
 from .arrays import Indices, Matrix, Vector, stacked
 from .problem import Model, Point
 
-# Limits that conflict by less than this are taken to differ by rounding, as 3x ≤ 1 and x ≥ 1/3 may.
+# Bounds that cross by less than this share differ by rounding, as 3x ≤ 1 and x ≥ 1/3 may. It is the
+# margin of any certificate, since the user's own arithmetic may have cancelled digits.
+_MARGIN = 1e-9
+# An empty row has no size to compare its right-hand side with.
 _ROUNDING = 1e-13
 
 
@@ -129,7 +132,7 @@ class Presolved:
 
     def _crossed_bounds(self) -> tuple[Point, str] | None:
         lb, ub, model = self._lb, self._ub, self.original
-        crossed = lb * (1 - _ROUNDING * np.sign(lb)) > ub
+        crossed = lb * (1 - _MARGIN * np.sign(lb)) > ub
         crossed |= (lb == np.inf) | (ub == -np.inf)
         if not model.columns.any(crossed):
             return None
