@@ -87,3 +87,11 @@ def test_two_equations_for_one_variable_may_differ_by_cancelled_digits():
     b = [(1000 + 0.01) - 1000, 3 * 0.01]
     result = solve(QuadraticProgram([[1]], [1], [[1], [3]], b, num_equalities=2))
     assert (result.status, result.x[0]) == ("optimal", pytest.approx(0.01))
+
+
+@pytest.mark.parametrize(
+    ("lb", "ub", "status"),
+    [(2e-17, 0, "optimal"), (1e-17, -1e-16, "optimal"), (2e-15, 1e-15, "infeasible")],
+)
+def test_bounds_may_cross_by_dust_around_zero_but_not_for_being_small(lb, ub, status):
+    assert solve(QuadraticProgram([[1]], [1], lb=lb, ub=ub)).status == status

@@ -240,6 +240,7 @@ def test_an_old_cvxpy_is_named_with_its_cure(monkeypatch):
         in_cvxpy(planted(0)[0])[0].solve(solver="PDQP")
 
 
+@pytest.mark.filterwarnings("ignore:invalid value")  # where CVXPY makes its false bounds
 def test_a_problem_that_was_pickled_with_variable_bounds_is_compiled_anew(monkeypatch):
     X, y, _ = samples()
     w = cp.Variable(4, bounds=[0, cp.Parameter(value=0.3)])

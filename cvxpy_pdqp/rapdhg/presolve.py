@@ -14,7 +14,7 @@ from .problem import Model, Point
 # Bounds that cross by less than this share differ by rounding, as 3x ≤ 1 and x ≥ 1/3 may. It is the
 # margin of any certificate, since the user's own arithmetic may have cancelled digits.
 _MARGIN = 1e-9
-# An empty row has no size to compare its right-hand side with.
+# Zero has no size to compare with: this much beside an empty row or a bound of 0 is rounding.
 _ROUNDING = 1e-13
 
 
@@ -133,6 +133,7 @@ class Presolved:
     def _crossed_bounds(self) -> tuple[Point, str] | None:
         lb, ub, model = self._lb, self._ub, self.original
         crossed = lb * (1 - _MARGIN * np.sign(lb)) > ub
+        crossed &= ~((lb >= 0) & (lb <= _ROUNDING) & (ub >= -_ROUNDING) & (ub <= 0))
         crossed |= (lb == np.inf) | (ub == -np.inf)
         if not model.columns.any(crossed):
             return None
