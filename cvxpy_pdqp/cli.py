@@ -16,7 +16,7 @@ from .doctor import doctor
 from .files import ProblemFile, read_problem
 from .plot import plot_convergence, require_matplotlib
 from .rapdhg.backends.protocol import BackendUnavailableError
-from .rapdhg.convexity import NotConvexError
+from .rapdhg.prepare.convexity import NotConvexError
 from .rapdhg.result import Result, Status
 from .rapdhg.settings import ALIASES, Settings, nearest_option, settings_from
 from .rapdhg.solver import solve

@@ -11,9 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.error import SolverError
 
-from .rapdhg.arrays import Vector, same_pattern
 from .rapdhg.backends.protocol import BackendUnavailableError
-from .rapdhg.convexity import NotConvexError, made_convex
+from .rapdhg.linalg.arrays import Vector, same_pattern
+from .rapdhg.prepare.convexity import NotConvexError, made_convex
 from .rapdhg.problem import QuadraticProgram, as_hessian
 from .rapdhg.result import Result
 from .rapdhg.settings import Settings

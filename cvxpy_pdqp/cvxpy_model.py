@@ -10,8 +10,8 @@ from cvxpy.atoms.affine.wraps import nsd_wrap, psd_wrap
 from cvxpy.reductions.cvx_attr2constr import CvxAttr2Constr, lower_value
 from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
-from .rapdhg.arrays import Vector
-from .rapdhg.convexity import is_convex
+from .rapdhg.linalg.arrays import Vector
+from .rapdhg.prepare.convexity import is_convex
 from .rapdhg.problem import as_hessian
 
 

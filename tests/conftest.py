@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from .programs import python
+from cvxpy_pdqp.cli import main
+from tests.programs import python
 
 os.environ["MPLBACKEND"] = "Agg"
 pytest.register_assert_rewrite("tests.models")
@@ -33,3 +34,14 @@ def on_ranks():
         return partial(python, launcher=start, UCX_TLS="self,sm", MPIEXEC_TIMEOUT="150")
 
     return on
+
+
+@pytest.fixture
+def pdqp_solve(tmp_path, capfd):
+    """Solves a file with this content; returns the exit code and both outputs."""
+
+    def solve(content, *flags, name="plan.qps"):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return main(["solve", str(tmp_path / name), *map(str, flags)]), *capfd.readouterr()
+
+    return solve

@@ -14,9 +14,8 @@ from matplotlib import pyplot
 
 from cvxpy_pdqp import Settings, Status
 from cvxpy_pdqp.cli import main
-
-from .models import by_clarabel
-from .programs import ROOT
+from tests.models import by_clarabel
+from tests.programs import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

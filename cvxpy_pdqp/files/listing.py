@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy.sparse as sp
 
-from ..rapdhg.arrays import INFINITE_LIMIT, Matrix, Vector
+from ..rapdhg.linalg.arrays import INFINITE_LIMIT, Matrix, Vector
 from ..rapdhg.problem import QuadraticProgram
 from .text import LineError
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import (
+from .linalg.arrays import (
     INFINITE_LIMIT,
     Mask,
     Matrix,
@@ -18,7 +18,8 @@ from .arrays import (
     largest,
     same_pattern,
 )
-from .spaces import WHOLE, Space
+from .linalg.spaces import WHOLE, Space
+from .stored import restore_fields
 
 # Mirror entries of Q may differ by this fraction of their size and still count as one number.
 _SYMMETRY_ROUNDING = 1e-12
@@ -54,6 +55,8 @@ class QuadraticProgram:
     ub: Any = None
     num_equalities: int = 0
     offset: float = 0.0
+
+    __setstate__ = restore_fields
 
 
 class Point(NamedTuple):

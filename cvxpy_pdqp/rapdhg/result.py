@@ -2,13 +2,9 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import TYPE_CHECKING
 
-from .arrays import Vector
-from .problem import Point
-
-if TYPE_CHECKING:
-    from .termination import Residuals
+from .linalg.arrays import Vector
+from .stored import restore_fields
 
 
 class Status(StrEnum):
@@ -60,22 +56,12 @@ class Check:
     restarted: bool = False
     polished: bool = False
 
+    __setstate__ = restore_fields
+
     @property
     def error(self) -> float:
         """The relative KKT error: the largest of the three."""
         return max(self.primal_residual, self.dual_residual, self.gap)
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """How the driver ended, before it is dressed as a `Result`."""
-
-    status: Status
-    point: Point
-    residuals: "Residuals | None" = None
-    ray: Vector | None = None
-    polished: bool = False
-    message: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,3 +107,5 @@ class Result:
     solve_time: float
     backend: str
     history: tuple[Check, ...] = field(repr=False)
+
+    __setstate__ = restore_fields

@@ -10,6 +10,7 @@ from typing import Any, Literal, get_args, get_origin
 import numpy as np
 
 from .result import Check
+from .stored import restore_fields
 
 # Other solvers' spellings, so that changing the solver's name is enough.
 ALIASES = {
@@ -81,6 +82,8 @@ class Settings:
     exact_diagonal: bool = True
     scaling: Literal["balanced", "paper", "none"] = "balanced"
     check_interval: int = 40
+
+    __setstate__ = restore_fields
 
     def __post_init__(self) -> None:
         for name, (accepts, wanted, convert) in _RULES.items():

@@ -1,26 +1,34 @@
-"""The entry points: `solve`, and `Solver` for a problem that is solved again and again."""
+"""The entry points: `solve`, and `Solver` for a problem that is solved again and again.
+
+This is the one file that knows every stage. A problem is prepared; the iteration and the Newton
+steps take turns at offering points and drifts; and the judge says which of those ends the solve.
+"""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from .arrays import Matrix, as_vector
-from .blas import limited_blas
-from .convexity import require_convex
-from .driver import Driver
-from .finish import Finisher
-from .monitor import Monitor
-from .polish.choice import SystemChoice
-from .polish.polisher import Polisher
+from .backends.protocol import BEST
+from .iterate.driver import Driver
+from .iterate.offers import Offers
+from .iterate.steps import initial_weight
+from .linalg.arrays import Matrix, as_vector
+from .linalg.blas import limited_blas
+from .linalg.ranks import ALONE, Ranks
+from .newton.choice import SystemChoice
+from .newton.schedule import Schedule
+from .prepare.convexity import require_convex
+from .prepare.setup import Setup
 from .problem import Model, Point, QuadraticProgram, as_model
-from .ranks import ALONE, Ranks
-from .result import MESSAGES, Outcome, Result, Status
+from .report.monitor import Monitor
+from .result import MESSAGES, Result, Status
 from .settings import SETUP_OPTIONS, Settings, settings_from
-from .verification import Verifier
-from .workspace import Workspace
+from .verify.judge import Drift, Judge, Outcome, with_feasibility
 
 
 def solve(
@@ -100,7 +108,9 @@ class Solver:
         with self._ranks.together():
             model = self._model.updated(**parts)
             self._check(model, has_new_Q=Q is not None)
-            if not self._workspace.update(model):
+            if self._setup.update(model):
+                self._systems.take_values(self._setup.scaled)
+            else:
                 self._set_up(model)
         self._setup_time += perf_counter() - began
 
@@ -119,8 +129,10 @@ class Solver:
                 raise ValueError(f"{names} can only be set when the Solver is made")
             start = self._start(x0, y0)
             self._ranks.require_same(x0=start and start.x)
-            monitor, result = Monitor(self._workspace, settings, self._setup_time), None
+            monitor = Monitor(settings, self._ranks, self._model.offset, self._setup_time)
+            result = None
             try:
+                monitor.open(self._model, self._setup.scaled.model, self._setup.backend.description)
                 # Overflow is looked for where it matters, and ends in a status.
                 with np.errstate(all="ignore"), limited_blas(settings.threads):
                     result = self._solve(start, settings, monitor)
@@ -135,7 +147,7 @@ class Solver:
 
     @property
     def _model(self) -> Model:
-        return self._workspace.presolved.original
+        return self._setup.presolved.original
 
     def _checked_settings(self, options: dict[str, Any], base: Settings | None) -> Settings:
         settings = settings_from(options, base)
@@ -152,8 +164,8 @@ class Solver:
         self._ranks.gather(None)  # nothing may change until every rank has accepted its part
 
     def _set_up(self, model: Model) -> None:
-        self._workspace = Workspace(model, self.settings, self._ranks)
-        self._systems = SystemChoice(self._workspace)
+        self._setup = Setup(model, self.settings)
+        self._systems = SystemChoice(self._setup.scaled, self._setup.backend.numba_threads)
         self._weight, self._polish_work = None, 0.0
 
     def _start(self, x0: Any, y0: Any) -> Point | None:
@@ -165,32 +177,62 @@ class Solver:
         return Point(x, np.zeros(m) if y0 is None else as_vector("y0", y0, m), np.zeros(n))
 
     def _solve(self, given: Point | None, settings: Settings, monitor: Monitor) -> Result:
-        workspace, n, m = self._workspace, self._model.n, self._model.m
-        driver = Driver(workspace, settings, self._weight or workspace.initial_weight())
-        if conflict := workspace.presolved.conflict():
-            outcome = Outcome(Status.INFEASIBLE, conflict[0], message=conflict[1])
-            return self._result(outcome, driver, 0, monitor)
+        setup, model, scaled = self._setup, self._model, self._setup.scaled
+        backend, weight = setup.backend, self._weight or initial_weight(scaled)
+        judge = Judge(setup.presolved, scaled, settings)
+        driver = Driver(backend, setup.norms, model.columns, model.largest_limit, settings, weight)
+        if conflict := judge.plain_conflict():
+            return self._result(conflict, driver, 0, monitor)
 
-        start = workspace.presolved.reduce(given or Point(np.zeros(n), np.zeros(m), np.zeros(n)))
-        verifier, polisher, found = Verifier(workspace, settings), None, None
+        origin = Point(np.zeros(model.n), np.zeros(model.m), np.zeros(model.n))
+        start, newton, outcome = setup.presolved.reduce(given or origin), None, None
         if settings.polish:
-            polisher = Polisher(workspace, self._systems, verifier, monitor.out_of_time)
+            cost, tolerance = backend.iteration_cost, settings.tolerance
+            newton = Schedule(scaled, self._systems, cost, tolerance, monitor.out_of_time)
             if given is not None and given is self._last:
-                found = polisher.resume(start, driver.weight, self._polish_work)
-        outcome = found or driver.run(start, Finisher(workspace, verifier, polisher), monitor)
-        if outcome.status == Status.UNBOUNDED:
+                _judge_steps(newton.resume(start, weight, self._polish_work), newton, judge)
+                outcome = judge.polished_optimum()
+        if outcome is None:
+            backend.load(scaled.model, setup.exact_diagonal, *scaled.scaling)
+            outcome = self._alternate(start, driver, newton, judge, monitor)
+            # A re-solve may spend at once what Newton steps have needed here.
+            self._polish_work = newton.earned_work if newton and outcome.polished else 0.0
+
+        if outcome.ray is not None:
             outcome = self._with_feasible_point(outcome, settings, driver, monitor)
         elif outcome.polished and outcome.residuals is not None:
             monitor.check(driver.iterations, outcome.residuals, driver.weight, polished=True)
         self._weight = driver.weight
-        if polisher and not found:  # a re-solve may spend at once what a polish has needed
-            self._polish_work = polisher.earned_work if outcome.polished else 0.0
-        return self._result(outcome, driver, polisher.newton_steps if polisher else 0, monitor)
+        return self._result(outcome, driver, newton.newton_steps if newton else 0, monitor)
+
+    def _alternate(
+        self, start: Point, driver: Driver, newton: Schedule | None, judge: Judge, monitor: Monitor
+    ) -> Outcome:
+        """Blocks of iterations and Newton steps in turn, until the judge or a limit ends them."""
+        fetch = self._setup.backend.point
+        offers = Offers(fetch)
+        for check in driver.run(start):
+            iterations, _, leader, excess, weight, restarting = check
+            limit = monitor.check(iterations, leader.residuals, weight, restarting)
+            if (point := offers.converged_point(check)) and (optimum := judge.optimum(point)):
+                if newton:
+                    _judge_steps(newton.refine(point, weight, iterations), newton, judge)
+                return judge.polished_optimum() or optimum
+            for drift in offers.drifts(check):
+                if certificate := judge.certificate(drift):
+                    return certificate
+            if newton:
+                steps = newton.attempt(partial(fetch, leader.which), excess, weight, iterations)
+                if outcome := _judge_steps(steps, newton, judge):
+                    return outcome
+            if limit is not None:
+                return judge.best_effort(limit, fetch(BEST))
+        return judge.best_effort(Status.NUMERICAL_ERROR, fetch(BEST))
 
     def _with_feasible_point(
-        self, outcome: Outcome, settings: Settings, driver: Driver, monitor: Monitor
+        self, descent: Outcome, settings: Settings, driver: Driver, monitor: Monitor
     ) -> Outcome:
-        """A ray of descent shows unboundedness only if the constraints can be met at all."""
+        """Solve for the constraints alone, within what is left of the limits."""
         n = self._model.n
         constraints = replace(self._model, Q=Matrix((n, n)), c=np.zeros(n))
         rest = {
@@ -200,15 +242,9 @@ class Solver:
         quiet = replace(settings, verbose=False, progress=False, callback=None)
         found = Solver(constraints, quiet, comm=self._ranks, **rest).solve()
         driver.iterations += found.iterations
-        point = Point(found.x, found.y, found.z)
-        if found.status == Status.OPTIMAL:
-            return replace(outcome, point=point)
-        if found.status == Status.INFEASIBLE:
-            return Outcome(found.status, point)
-        status = (
-            Status.ITERATION_LIMIT if driver.iterations >= settings.max_iter else Status.TIME_LIMIT
-        )
-        return Outcome(status, point, message="the problem is either infeasible or unbounded")
+        is_spent = driver.iterations >= settings.max_iter
+        limit = Status.ITERATION_LIMIT if is_spent else Status.TIME_LIMIT
+        return with_feasibility(descent, found, limit)
 
     def _result(self, outcome: Outcome, driver: Driver, steps: int, monitor: Monitor) -> Result:
         residuals, (x, y, z) = outcome.residuals, outcome.point
@@ -232,14 +268,24 @@ class Solver:
             polished=outcome.polished,
             setup_time=self._setup_time,
             solve_time=monitor.seconds - self._setup_time,
-            backend=self._workspace.backend.name,
+            backend=self._setup.backend.name,
             history=tuple(monitor.history),
         )
+
+
+def _judge_steps(offers: Iterator[Point | Drift], newton: Schedule, judge: Judge) -> Outcome | None:
+    for offer in offers:
+        if isinstance(offer, Point):
+            verdict = judge.examine_polished(offer)
+            newton.hear(verdict.optimal, verdict.paper_excess)
+        elif certificate := judge.certificate(offer, polished=True):
+            return certificate
+    return judge.polished_optimum()
 
 
 def _ranks_of(comm: Any) -> Ranks:
     if comm is None or isinstance(comm, Ranks):
         return comm or ALONE
-    from .mpi import MpiRanks
+    from .linalg.mpi import MpiRanks
 
     return MpiRanks(comm)

@@ -1,9 +1,10 @@
 """The back-ends, and the choice among them. numba and CuPy are imported only when chosen."""
 
+from ..linalg.compiler import JitDisabledError
 from ..problem import Model
 from ..settings import Settings
 from .cpu import CpuBackend
-from .protocol import Backend, BackendUnavailableError, JitDisabledError
+from .protocol import Backend, BackendUnavailableError
 from .scipy_backend import ScipyBackend
 
 # Below this, importing CuPy and compiling its kernels takes longer than a CPU takes to solve.
@@ -12,6 +13,10 @@ _GPU_NONZEROS = 1_000_000
 
 def choose_backend(model: Model, settings: Settings) -> Backend:
     """The back-end that `settings` names or, for "auto", the fastest that works."""
+    if model.rows.is_split:
+        from .mpi import MpiBackend
+
+        return MpiBackend(model, settings, cpu_backend)
     if settings.backend == "cupy":
         return _gpu_backend(model)
     if settings.backend != "auto" or model.nonzeros < _GPU_NONZEROS:

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 
-from ..arrays import Vector
+from ..linalg.arrays import Vector
 from .protocol import Backend
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import cupy
 import numpy as np
 
-from ..arrays import Matrix, Vector
+from ..linalg.arrays import Matrix, Vector
 from ..problem import Model
 from . import cuda
 from .cuda import BLOCK, WARP

@@ -4,15 +4,16 @@ Every rank runs a CPU back-end on its own rows and on its own copy of x. They me
 iteration, to add up A'y, and once per check, to add up the statistics of the rows.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Vector
+from ..linalg.arrays import Vector
+from ..linalg.spaces import Space
 from ..problem import Model, Point
 from ..settings import Settings
-from ..spaces import Space
-from . import cpu_backend
+from .cpu import CpuBackend
 from .protocol import COLUMN_STATISTICS, ROW_MAXIMA, Backend, Entries, Operator, Statistics
 
 
@@ -33,7 +34,9 @@ class _SplitOperator:
 class MpiBackend(Backend):
     """A CPU back-end's arrays and kernels, with the sums over rows completed across ranks."""
 
-    def __init__(self, model: Model, settings: Settings) -> None:
+    def __init__(
+        self, model: Model, settings: Settings, cpu_backend: Callable[[Model, Settings], CpuBackend]
+    ) -> None:
         if settings.backend == "cupy":
             raise ValueError("backend='cupy' cannot be combined with comm; ranks run on the CPU")
         # Ranks usually fill the cores already.

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Indices, Matrix, Vector
+from ..linalg.arrays import Indices, Matrix, Vector
+from ..linalg.team import allowed_cores, run_team
 from ..problem import Model
 from . import numba_kernels as kernels
 from .cpu import CpuBackend
 from .protocol import ANCHOR, AVERAGE, AX, CURRENT, QX, Entries, Statistics, X
-from .team import allowed_cores, run_team
 
 # Starting a thread costs about 1e5 multiply-adds. A block of iterations pays that once, a lone
 # product each time; these are the least shares that gain.

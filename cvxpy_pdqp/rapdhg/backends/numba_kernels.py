@@ -10,8 +10,9 @@ from typing import Any
 from numpy import inf
 from numpy import uint64 as unsigned
 
-from .intrinsics import prefetch
-from .jit import helper, kernel, shared_helper, vectorised_helper
+from ..linalg.intrinsics import prefetch
+from ..linalg.jit import helper, kernel, shared_helper, vectorised_helper
+from ..linalg.team import wait_for_team
 from .protocol import (
     ATY,
     AVERAGE,
@@ -34,7 +35,6 @@ from .protocol import (
     Y,
     Z,
 )
-from .team import wait_for_team
 
 Array = Any
 Unsigned = Any

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..arrays import Vector
+from ..linalg.arrays import Vector
 from ..problem import Model, Point
 
 COEFFICIENTS = ("mixing", "averaging", "extrapolation", "primal_step", "dual_step")
@@ -37,10 +37,6 @@ PREVIOUS, EXTRAPOLATED, MIXED, Q_MIXED = range(4)  # work[·, n]
 
 class BackendUnavailableError(RuntimeError):
     """A back-end cannot run here. The message says why."""
-
-
-class JitDisabledError(ImportError):
-    """numba's compiler is switched off, and the interpreter cannot run our kernels."""
 
 
 class Statistics(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Matrix, Vector, dot, largest
+from ..linalg.arrays import Matrix, Vector, dot, largest
 from ..problem import Model
 from .cpu import CpuBackend
 from .protocol import ANCHOR, ATY, AVERAGE, CURRENT, PREVIOUS, Entries, Statistics, X, Y

@@ -1,0 +1,1 @@
+"""rAPDHG, as in the paper. Start at `driver`."""

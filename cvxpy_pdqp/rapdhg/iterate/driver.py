@@ -1,0 +1,128 @@
+"""rAPDHG: advance, measure, decide, restart (the paper's Algorithm 1 and section 6)."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from ..backends.protocol import AVERAGE, BEST, CURRENT, Backend, Statistics
+from ..linalg.spaces import Space
+from ..prepare.scaling import Norms
+from ..problem import Point
+from ..settings import Settings
+from ..verify.residuals import Residuals, residuals_from
+from . import restart
+from .steps import coefficients, least_weight, updated_weight
+
+# On small problems a check costs more than its block. Late in a long solve, blocks grow to this
+# share of the iterations so far, until they hold this much work.
+_BLOCK_SHARE, _BLOCK_WORK = 0.01, 3e6
+
+
+class Candidate(NamedTuple):
+    """The current or the averaged point, as measured."""
+
+    which: int
+    statistics: Statistics
+    residuals: Residuals
+
+
+class Checkpoint(NamedTuple):
+    """The state at a check. The leader has the lesser error, `excess` times the tolerance."""
+
+    iterations: int
+    candidates: list[Candidate]
+    leader: Candidate
+    excess: float
+    weight: float
+    restarting: bool
+
+
+class Driver:
+    """One run of the iteration, on a back-end that holds the problem.
+
+    Attributes:
+        weight: The primal weight ω, which the next solve may start from.
+    """
+
+    def __init__(
+        self,
+        backend: Backend,
+        norms: Callable[[], Norms],
+        columns: Space,
+        largest_limit: float,
+        settings: Settings,
+        weight: float,
+    ) -> None:
+        self._backend, self._norms, self._columns = backend, norms, columns
+        self._largest_limit, self._settings = largest_limit, settings
+        self.weight, self.iterations, self.restarts = weight, 0, 0
+
+    def run(self, start: Point) -> Iterator[Checkpoint]:
+        """Iterate for as long as the caller asks for checks, or until an iterate overflows."""
+        backend, settings = self._backend, self._settings
+        backend.start(start)
+        backend.measure()
+        backend.restart(CURRENT)
+        backend.copy(CURRENT, BEST)
+        candidates = self._measure()
+        epoch, least_excess = restart.Epoch(self._error(candidates[CURRENT])), math.inf
+
+        while True:
+            leader = min(candidates, key=lambda each: each.residuals.excess(settings))
+            excess = leader.residuals.excess(settings)
+            if not math.isfinite(sum(leader.statistics)):
+                return
+            if excess < least_excess:
+                least_excess = excess
+                backend.copy(leader.which, BEST)
+
+            # PDQP restarts from the better point; the analysed schemes always from the average.
+            adaptive = settings.restart == "adaptive"
+            candidate = min(candidates, key=self._error) if adaptive else candidates[AVERAGE]
+            error = self._error(candidate)
+            restarting = epoch.length > 0 and restart.is_due(
+                epoch, error, self.iterations, settings
+            )
+            yield Checkpoint(self.iterations, candidates, leader, excess, self.weight, restarting)
+
+            if restarting:
+                epoch = self._restart(candidate)
+            else:
+                epoch.last_error = error
+
+            count = self._block_length(epoch)
+            backend.advance(coefficients(epoch.length, count, self.weight, self._norms(), settings))
+            epoch.length += count
+            self.iterations += count
+            candidates = self._measure()
+
+    def _measure(self) -> list[Candidate]:
+        return [
+            Candidate(which, statistics, residuals_from(statistics, self._largest_limit))
+            for which, statistics in zip((CURRENT, AVERAGE), self._backend.measure(), strict=True)
+        ]
+
+    def _error(self, candidate: Candidate) -> float:
+        rule = self._settings.restart_error
+        return restart.restart_error(candidate.statistics, candidate.residuals, self.weight, rule)
+
+    def _restart(self, candidate: Candidate) -> restart.Epoch:
+        moved = candidate.statistics
+        distances = math.sqrt(moved.x_distance_squared), math.sqrt(moved.y_distance_squared)
+        if smoothing := self._settings.weight_smoothing:
+            beta = self.iterations / 2 if self._settings.momentum else 1.0  # an epoch's largest
+            weight = updated_weight(self.weight, *distances, smoothing)
+            weight = max(weight, least_weight(self._norms(), beta))
+            # exp and log may round differently on another machine, and the weight steers restarts.
+            self.weight = self._columns.parts(weight)[0]
+        self._backend.restart(candidate.which)
+        self.restarts += 1
+        return restart.Epoch(self._error(candidate))
+
+    def _block_length(self, epoch: restart.Epoch) -> int:
+        settings = self._settings
+        wanted = min(_BLOCK_SHARE * self.iterations, _BLOCK_WORK / self._backend.iteration_cost)
+        count = settings.check_interval * max(1, int(wanted / settings.check_interval))
+        if settings.restart == "fixed":
+            count = min(count, settings.restart_period - epoch.length)
+        return min(count, settings.max_iter - self.iterations)

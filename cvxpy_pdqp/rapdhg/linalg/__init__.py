@@ -1,0 +1,1 @@
+"""Arrays, factors, Krylov methods, threads and ranks. Nothing here knows of QPs."""

@@ -1,0 +1,173 @@
+"""A dense matrix B + V'·diag(weights)·V of a sparse V, kept up to date and factorised."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from scipy.linalg.blas import dsyrk
+from scipy.linalg.lapack import dpotrf, dpotrs
+
+from .arrays import Indices, Matrix, Vector
+
+# The largest Cholesky factor: 200 MB, and about a second.
+LARGEST_ORDER = 5000
+# BLAS does this many multiply-adds in the time of one sparse one.
+_BLAS_SPEED = 12
+# Python's share of a factorisation.
+_OVERHEAD = 400_000
+# The cost of making a dense entry, and of reading a sparse one.
+_ENTRY_COST = 4
+# The cost of a scattered addition, which grows by 1 with each so much of the matrix's order as the
+# matrix falls out of the caches.
+_ADDITION_COST, _CACHED_ORDER = 1.5, 700
+# Less work than this does not repay the compiling of a kernel or the starting of a thread.
+_WORTH_A_KERNEL = 2e6
+# Rows are added in chunks, which bounds the memory and the wait for Ctrl-C.
+_CHUNK_ENTRIES, _CHUNK_WORK = 2**19, 2e8
+# A weight that has moved by less than this is left: Newton's method loses no more than that.
+_UNCHANGED = 1e-3
+# Added to the diagonal, relatively, when rounding has made the matrix indefinite.
+_SHIFTS = (0.0, 1e-14, 1e-11)
+
+
+def cholesky_cost(order: int) -> float:
+    return _OVERHEAD + order**2 * (_ENTRY_COST + order / 6 / _BLAS_SPEED)
+
+
+def gram_cost(row_lengths: Any, order: int, has_numba: bool) -> tuple[float, bool]:
+    """The cost of adding rows of these lengths, and whether it is least if they stay sparse."""
+    as_dense = row_lengths.size * order * (_ENTRY_COST + order / 2 / _BLAS_SPEED)
+    if not has_numba or as_dense < _WORTH_A_KERNEL:
+        return as_dense, False
+    addition = _ADDITION_COST + order / _CACHED_ORDER
+    as_sparse = float((row_lengths * (_ENTRY_COST + addition * row_lengths / 2)).sum())
+    return min(as_dense, as_sparse), as_sparse < as_dense
+
+
+class Cholesky:
+    """The factor of `matrix(attempt)`, a new array by columns of which the lower half is read."""
+
+    def __init__(self, matrix: Callable[[int], Vector]) -> None:
+        for attempt, shift in enumerate(_SHIFTS):
+            dense = matrix(attempt)
+            np.fill_diagonal(dense, dense.diagonal() * (1 + shift))
+            self._factor, failed = dpotrf(dense, lower=True, clean=False, overwrite_a=True)
+            if not failed:
+                return
+        raise np.linalg.LinAlgError("the Schur complement is not positive definite")
+
+    def solve(self, rhs: Vector) -> Vector:
+        return dpotrs(self._factor, rhs, lower=True)[0] if rhs.size else rhs
+
+
+class GramFactor:
+    """The Cholesky factor, on some of V's columns. Only rows whose weight has moved are added.
+
+    `threads` is None where numba is not to be used.
+    """
+
+    def __init__(self, V: Matrix, columns: Indices, base: Any, threads: int | None) -> None:
+        self._V, self._base, self._order, self._threads = V, base, columns.size, threads
+        self._lengths = np.diff(V.indptr)
+        self._places = np.full(V.shape[1], -1, dtype=np.int32)
+        self._places[columns] = np.arange(columns.size)
+        self._clear()
+
+    def _clear(self) -> None:
+        self._weights = np.zeros(self._V.shape[0])
+        empty = self._base is None
+        self._gram = np.zeros((self._order,) * 2, order="F") if empty else np.array(self._base).T
+
+    def factorise(self, weights: Vector, diagonal: Vector, kept: Indices | None = None) -> float:
+        """Add `diagonal`, factorise the kept rows and columns, and return the cost."""
+        costs = []
+
+        def matrix(attempt: int) -> Vector:
+            if attempt == 1:  # subtracting large weights leaves rounding behind
+                self._clear()
+            costs.append(self._update(weights) + cholesky_cost(diagonal.size))
+            part = self._gram.copy("F") if kept is None else self._gram.T[np.ix_(kept, kept)].T
+            np.fill_diagonal(part, part.diagonal() + diagonal)
+            return part
+
+        self.solve = Cholesky(matrix).solve
+        return sum(costs)
+
+    def _update(self, weights: Vector) -> float:
+        moved = np.abs(weights - self._weights) > _UNCHANGED * weights
+        if np.count_nonzero(moved) > np.count_nonzero(weights):
+            self._clear()
+            moved = weights > 0
+        change, rows = np.where(moved, weights - self._weights, 0.0), np.flatnonzero(moved)
+        self._weights = self._weights + change
+        cost, sparse = gram_cost(self._lengths[rows], self._order, self._threads is not None)
+        if sparse:
+            for chunk in np.array_split(rows, 1 + int(cost / _CHUNK_WORK)):
+                self._add_sparse(chunk, change, self._threads if cost > _WORTH_A_KERNEL else 1)
+            return cost
+        length = _CHUNK_ENTRIES // max(self._order, 1)
+        for sign in (1.0, -1.0):
+            same = rows[sign * change[rows] > 0]
+            for first in range(0, same.size, length):
+                chunk = same[first : first + length]
+                self._add_dense(chunk, np.sqrt(sign * change[chunk]), sign)
+        return cost
+
+    def _add_dense(self, rows: Indices, roots: Vector, sign: float) -> None:
+        block = self._V[rows]
+        places = self._places.take(block.indices)
+        last = int(places.max(initial=-1)) + 1
+        if last == 0:
+            return
+        first = int(places.view(np.uint32).min())  # outside these two, the block is zero
+        block.data *= roots.repeat(np.diff(block.indptr))
+        block.data[places < 0] = 0.0
+        shape = rows.size, last - first
+        dense = Matrix((block.data, np.maximum(places - first, 0), block.indptr), shape).toarray()
+        part = self._gram[first:last, first:last]
+        part[...] = dsyrk(sign, dense.T, 1.0, part, lower=True, overwrite_c=True)
+
+    def _add_sparse(self, rows: Indices, weights: Vector, threads: Any) -> None:
+        from .team import run_team
+
+        V = self._V.indptr, self._V.indices, self._V.data
+        add = partial(_compiled(), V, self._places, rows, weights, self._gram.T, threads)
+
+        def share(member: int, _: Any) -> None:
+            add(member, np.empty(self._order, dtype=np.uint32), np.empty(self._order))
+
+        run_team(threads, share)
+
+
+@cache
+def _compiled() -> Callable[..., None]:
+    from .jit import kernel
+
+    return kernel(_add_outer_products)
+
+
+def _add_outer_products(
+    V: Any,
+    places: Indices,
+    rows: Indices,
+    weights: Vector,
+    upper: Vector,
+    team: int,
+    member: int,
+    own_places: Indices,
+    own_values: Vector,
+) -> None:
+    """Each member adds to its own rows of the triangle, so the sums are the same for any team."""
+    indptr, indices, data = V
+    for i in rows:
+        length = 0
+        for k in range(indptr[i], indptr[i + 1]):
+            if places[indices[k]] >= 0:
+                own_places[length], own_values[length] = places[indices[k]], data[k]
+                length += 1
+        for k in range(length):
+            if own_places[k] % np.uint32(team) == member:
+                target, factor = upper[own_places[k]], weights[i] * own_values[k]
+                for other in range(np.uint64(k), np.uint64(length)):
+                    target[own_places[other]] += factor * own_values[other]

@@ -1,0 +1,1 @@
+"""Newton steps from a first-order point. `schedule` decides when, and which."""

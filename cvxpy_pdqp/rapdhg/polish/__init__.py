@@ -1,1 +1,0 @@
-"""Newton steps on the active set, from a first-order point. `polisher` decides when."""

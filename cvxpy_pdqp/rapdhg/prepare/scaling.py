@@ -1,0 +1,134 @@
+"""Diagonal preconditioning, and the norms of the preconditioned matrices.
+
+The scaled problem has Ã = RAD and Q̃ = DQD, in the variables x̃ = x/d and ỹ = y/r. It is never
+formed. A step τ on x̃ is a step τd² on x, so the back-ends iterate on the user's own numbers with
+a step for each variable and each row. That saves a copy of the matrices, and no rounding comes
+between the point that is tested and the point that is returned.
+
+Everything here runs on the back-end's arrays, and so on the GPU if that is where they are.
+"""
+
+from collections.abc import Callable
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..backends.protocol import Backend, Entries
+from ..linalg.arrays import Vector
+from ..linalg.lanczos import ritz_extremes, starting_vector
+from ..linalg.spaces import Space
+from ..problem import Model
+
+_RUIZ_PASSES = 10
+# Balancing ends when no column would change by more than this factor.
+_BALANCED = 1.5
+_BALANCING_PASSES = 20
+# In a column, the cost and the curvature each count for this share of A's entries. A alone would
+# blow up the tiny entries of a Vandermonde matrix.
+_EXTRA_VOTES = 0.5
+# Lanczos ends when a step raises the eigenvalue by less than this fraction, within so many steps.
+# Sooner than 20, it can rest for a while at the second eigenvalue.
+_NORM_SETTLED = 1e-3
+_NORM_STEPS = (20, 60)
+# Ritz values are low; this is added to the eigenvalue.
+_NORM_MARGIN = 1.02
+
+
+class Scaling(NamedTuple):
+    """The diagonals of D and R."""
+
+    columns: Vector
+    rows: Vector
+
+
+class Norms(NamedTuple):
+    """Upper estimates of ‖A‖ and ‖Q‖ after scaling. Q is the part that is linearised."""
+
+    A: float
+    Q: float
+
+
+def equilibrate(backend: Backend, model: Model, method: str) -> Scaling:
+    """10 Ruiz passes, then ℓ2, then Pock-Chambolle, on [[Q, A'], [A, 0]]."""
+    xp, A, Q = backend.xp, backend.A, backend.Q
+    d, r = backend.upload(np.ones(model.n)), backend.upload(np.ones(model.m))
+    if method == "balanced":
+        d, r = _balance(backend, model)
+
+    def divided(scale: Any, norm: Any) -> Any:
+        return scale / xp.sqrt(xp.where(norm > 0, norm, 1.0))
+
+    if method != "none":
+        for _ in range(_RUIZ_PASSES):
+            columns = xp.maximum(A.transposed_times(r, Entries.MAX), Q.times(d, Entries.MAX))
+            d, r = divided(d, d * columns), divided(r, r * A.times(d, Entries.MAX))
+        columns = A.transposed_times(r * r, Entries.SQUARE) + Q.times(d * d, Entries.SQUARE)
+        rows = A.times(d * d, Entries.SQUARE)
+        d, r = divided(d, d * xp.sqrt(columns)), divided(r, r * xp.sqrt(rows))
+        columns = A.transposed_times(r, Entries.ABS) + Q.times(d, Entries.ABS)
+        d, r = divided(d, d * columns), divided(r, r * A.times(d, Entries.ABS))
+    return Scaling(model.columns.shared(backend.download(d)), backend.download(r))
+
+
+def _balance(backend: Backend, model: Model) -> tuple[Any, Any]:
+    """Scales under which the mean of |entry|^¼ is 1 in every row and every column.
+
+    Ruiz's method has many fixed points, and which it reaches depends on the user's units. This
+    balance is unique (Sinkhorn), so it does not. The low power makes it nearly a geometric mean,
+    which converges fast, but one that an entry of 1e-17 cannot drag along. The cost and √diag(Q)
+    take part as two more rows, to fix the scale of variables that A says little about.
+    """
+    xp, A = backend.xp, backend.A
+
+    def ratio(count: Any, total: Any) -> Any:
+        return xp.where(total > 0, count, 1.0) / xp.where(total > 0, total, 1.0)
+
+    d = backend.upload(np.ones(model.n))  # fourth roots of the scales, until the end
+    row_counts = A.times(d, Entries.ONE)
+    column_counts = A.transposed_times(backend.upload(np.ones(model.m)), Entries.ONE)
+    votes, extra_rows = 1 + _EXTRA_VOTES * column_counts, []
+    for root in (np.abs(model.c) ** 0.25, np.abs(model.Q.diagonal()) ** 0.125):
+        if root.any():
+            counts = votes * backend.upload((root > 0).astype(float))
+            extra_rows.append((counts * backend.upload(root), float(counts.sum())))
+            column_counts = column_counts + counts
+    extra_scale = 1.0
+    for _ in range(_BALANCING_PASSES):
+        r = ratio(row_counts, A.times(d, Entries.FOURTH_ROOT))
+        totals = A.transposed_times(r, Entries.FOURTH_ROOT)
+        for row, count in extra_rows:
+            extra_scale = count / model.columns.total(row * d)
+            totals = totals + extra_scale * row
+        d, before = ratio(column_counts, totals), d
+        if model.columns.all(float(xp.maximum(d / before, before / d).max()) ** 4 <= _BALANCED):
+            break
+    # (td, r/t) balances A as well. The last extra row chooses t, so that diag(Q̃) is about 1.
+    return (d * extra_scale) ** 4, (r / extra_scale) ** 4
+
+
+def estimate_norms(
+    backend: Backend, scaling: Scaling, exact_diagonal: Vector, space: Space
+) -> Norms:
+    """‖Ã‖, and ‖Q̃‖ without the diagonal entries that the primal step takes exactly."""
+    A, Q = backend.A, backend.Q
+    start = backend.upload(starting_vector(scaling.columns.size))
+    d, r_squared = backend.upload(scaling.columns), backend.upload(scaling.rows**2)
+    linearised = backend.upload(np.where(exact_diagonal > 0, 0.0, scaling.columns))
+    return Norms(
+        A=_top_eigenvalue(
+            lambda v: d * A.transposed_times(r_squared * A.times(d * v)), start, space
+        )
+        ** 0.5,
+        Q=_top_eigenvalue(lambda v: linearised * Q.times(linearised * v), start, space),
+    )
+
+
+def _top_eigenvalue(multiply: Callable[[Any], Any], start: Any, space: Space) -> float:
+    fewest, most = _NORM_STEPS
+    estimate = 0.0
+    for step, (_, top) in enumerate(islice(ritz_extremes(multiply, start, space), most), 1):
+        estimate, gain = top, top - estimate
+        if step >= fewest and gain <= _NORM_SETTLED * estimate:
+            break
+    return _NORM_MARGIN * max(estimate, 0.0)

@@ -1,0 +1,79 @@
+"""Everything that is prepared once and serves solve after solve."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..backends import choose_backend
+from ..linalg.arrays import Matrix, Vector, same_pattern
+from ..problem import Model, coupled_variables
+from ..settings import Settings
+from .presolve import Presolved, RowPlan
+from .scaled import ScaledModel
+from .scaling import Norms, Scaling, equilibrate, estimate_norms
+
+# A scaling is kept while no entry has grown or shrunk by more than this factor.
+_DRIFT = 10.0
+
+
+class Setup:
+    """A presolved model on a back-end. The solver hands its parts to the stages.
+
+    Attributes:
+        scaled: The reduced model, on which everything but the final verification works.
+        exact_diagonal: The entries of Q that the primal step takes exactly.
+    """
+
+    scaled: ScaledModel
+    exact_diagonal: Vector
+    _norms: Norms | None
+
+    def __init__(self, model: Model, settings: Settings) -> None:
+        self._settings = settings
+        self.presolved = Presolved(model, RowPlan(model, settings.split_equalities))
+        self._scaled_for = self.presolved.reduced
+        self._take_matrices(self._scaled_for, None)
+
+    def update(self, model: Model) -> bool:
+        """Take new data of the same shape. False, with nothing changed, if too much differs."""
+        plan = self.presolved.plan
+        if not plan.fits(model):
+            plan = RowPlan(model, self._settings.split_equalities)
+        presolved = Presolved(model, plan)
+        new, old = presolved.reduced, self.scaled.model
+        alike = (
+            np.array_equal(plan.kept, self.presolved.plan.kept)
+            and _resembles(new.A, self._scaled_for.A)
+            and _resembles(new.Q, self._scaled_for.Q)
+        )
+        if not model.rows.all(alike):
+            return False
+        if model.rows.any(new.A is not old.A or new.Q is not old.Q):
+            self._take_matrices(new, self.scaled.scaling)
+        self.presolved, self.scaled = presolved, replace(self.scaled, model=new)
+        return True
+
+    def norms(self) -> Norms:
+        """Estimated when first asked for: a warm re-solve may never iterate."""
+        if self._norms is None:
+            scaling, space = self.scaled.scaling, self.scaled.model.columns
+            self._norms = estimate_norms(self.backend, scaling, self.exact_diagonal, space)
+        return self._norms
+
+    def _take_matrices(self, model: Model, scaling: Scaling | None) -> None:
+        self.backend = backend = choose_backend(model, self._settings)
+        scaling = scaling or equilibrate(backend, model, self._settings.scaling)
+        A, Q, diagonal = backend.on_host(backend.A), backend.on_host(backend.Q), model.Q.diagonal()
+        self.scaled = ScaledModel(model, A, Q, diagonal, scaling)
+        exact = ~coupled_variables(model.Q) & self._settings.exact_diagonal
+        self.exact_diagonal = np.where(exact, np.maximum(diagonal, 0.0), 0.0)
+        self._norms = None
+
+
+def _resembles(new: Matrix, old: Matrix) -> bool:
+    if new is old:
+        return True
+    if not same_pattern(new, old):
+        return False
+    ratio = np.abs(new.data / old.data)
+    return bool(ratio.max(initial=1.0) <= _DRIFT and ratio.min(initial=1.0) >= 1 / _DRIFT)

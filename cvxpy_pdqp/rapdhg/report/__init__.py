@@ -1,0 +1,1 @@
+"""Limits, history and displays. Nothing here changes an iterate."""

@@ -1,0 +1,70 @@
+"""The limits and the record of a solve, and those who watch it."""
+
+import math
+from time import perf_counter
+
+from ..linalg.ranks import Ranks
+from ..problem import Model
+from ..result import Check, Result, Status
+from ..settings import Settings
+from ..verify.residuals import Residuals
+from .log import Log, ProgressBar
+
+
+class Monitor:
+    """Every rank gets the same answers."""
+
+    def __init__(self, settings: Settings, ranks: Ranks, offset: float, setup_time: float) -> None:
+        self._settings, self._ranks, self._offset = settings, ranks, offset
+        self._began = perf_counter() - setup_time
+        self._any_callback = any(ranks.gather(settings.callback is not None))
+        self.history: list[Check] = []
+        self._displays: list[Log | ProgressBar] = []
+
+    def open(self, original: Model, reduced: Model, backend: str) -> None:
+        """Begin the displays that were asked for."""
+        if self._ranks.rank == 0 and self._settings.verbose:
+            self._displays.append(Log(original, reduced, backend, self._settings))
+        if self._ranks.rank == 0 and self._settings.progress:
+            self._displays.append(ProgressBar(self._settings.tolerance))
+
+    @property
+    def seconds(self) -> float:
+        """The time so far, set-up included."""
+        return perf_counter() - self._began
+
+    @property
+    def seconds_left(self) -> float:
+        limit = self._settings.time_limit
+        return (
+            math.inf if limit is None else max(limit - max(self._ranks.gather(self.seconds)), 0.0)
+        )
+
+    def out_of_time(self) -> bool:
+        return self.seconds_left == 0
+
+    def check(
+        self,
+        iteration: int,
+        residuals: Residuals,
+        weight: float,
+        restarted: bool = False,
+        polished: bool = False,
+    ) -> Status | None:
+        """Record a check, and return the limit that has been reached, if any."""
+        objective, errors = residuals.primal_objective + self._offset, residuals.relative
+        check = Check(iteration, self.seconds, objective, *errors, weight, restarted, polished)
+        self.history.append(check)
+        for display in self._displays:
+            display.show(check)
+        callback, ranks = self._settings.callback, self._ranks
+        if self._any_callback and any(ranks.gather(callback is not None and bool(callback(check)))):
+            return Status.STOPPED
+        if iteration >= self._settings.max_iter:
+            return Status.ITERATION_LIMIT
+        return Status.TIME_LIMIT if self.out_of_time() else None
+
+    def close(self, result: Result | None) -> None:
+        """`result` is None if the solve was interrupted."""
+        for display in self._displays:
+            display.close(result)

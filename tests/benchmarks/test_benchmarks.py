@@ -1,0 +1,91 @@
+"""Each benchmark runs, on a tiny input. No time is judged here."""
+
+import importlib
+import sys
+
+import numpy as np
+import pytest
+import qpsolvers
+import scipy.io
+import scipy.sparse as sp
+
+from benchmarks import problems, scoring
+from tests.models import in_qpsolvers, planted
+
+
+@pytest.fixture
+def run(monkeypatch, capsys):
+    def table_of(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+        importlib.import_module(f"benchmarks.{name}").main()
+        return capsys.readouterr().out
+
+    return table_of
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """With one problem in the layout of the Maros-Meszaros files."""
+    A = sp.csc_matrix([[1.0, 1], [1, -1], [1, 0], [0, 1]])
+    data = {"P": sp.csc_matrix([[2.0, 1], [1, 2]]), "q": [-8, -7], "A": A}
+    scipy.io.savemat(tmp_path / "TINY.mat", data | {"l": [3, -2, 0, -1e20], "u": [3, 2, 1e20, 9]})
+    return tmp_path
+
+
+@pytest.mark.parametrize("kind", problems.CLASSES)
+def test_synthetic_problems_are_seeded_and_of_the_size_asked(kind):
+    first, again, other = (problems.synthetic(kind, 2e5, seed).unpack() for seed in (0, 0, 1))
+    entries = [
+        np.hstack([p.data for p in parts if sp.issparse(p)]) for parts in (first, again, other)
+    ]
+    assert entries[0].size == pytest.approx(2e5, rel=0.3)
+    assert np.array_equal(entries[0], entries[1])
+    assert not np.array_equal(entries[0], entries[2])
+
+
+@pytest.mark.parametrize("part", ["x", "y", "z", "z_box"])
+def test_the_score_sees_an_error_in_any_part(part):
+    problem, (x, y, z) = planted(0)
+    solution = qpsolvers.Solution(in_qpsolvers(problem), x=x, y=y[:3], z=y[3:], z_box=z)
+    assert scoring.relative_kkt(solution.problem, solution) < 1e-14
+    setattr(solution, part, 1.01 * getattr(solution, part))
+    assert scoring.relative_kkt(solution.problem, solution) > 1e-4
+
+
+def test_compare_on_the_synthetic_classes(run):
+    printed = run("compare", "--nonzeros", 2000, "--solvers", "pdqp", "piqp")
+    assert "| pdqp | 7/7 | 0 |" in printed
+    assert "The fastest peer" in printed
+
+
+def test_compare_on_files(run, folder):
+    printed = run(
+        "compare", "--folder", folder, "--csv", folder / "a.csv", "--plot", folder / "a.png"
+    )
+    assert printed.count("| 1/1 | 0 |") == len((folder / "a.csv").read_text().splitlines()) == 9
+    assert (folder / "a.png").exists()
+
+
+def test_paper_tables(run, folder):
+    assert (
+        run("paper_tables", "--folder", folder, "--max-iter", 4000).count("| rAPDHG | 1/1 |") == 2
+    )
+
+
+def test_kernels(run):
+    assert "| svm |" in run("kernels", "--nonzeros", 2000)
+
+
+def test_fits(run):
+    rows = run("fits", "--nonzeros", 500, "--seeds", 1).splitlines()[-2:]
+    assert all(float(row.split("|")[-2]) <= 1e-5 for row in rows)
+
+
+def test_resolves(run):
+    printed = run("resolves", "--count", 3, "--nonzeros", 2000)
+    assert printed.count("| optimal |") == 7
+    assert all(float(row.split("|")[-2]) <= 1e-5 for row in printed.splitlines()[3:6])
+
+
+def test_under_qpbenchmark(run, folder):
+    assert "| 1/1 |" in run("under_qpbenchmark", "--folder", folder, "--results", folder / "r.csv")

@@ -1,0 +1,95 @@
+"""The shipped kernels and the real back-end class, on the emulator and on a GPU if there is one."""
+
+import importlib
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from cvxpy_pdqp import QuadraticProgram, Solver, solve
+from cvxpy_pdqp.rapdhg.backends import cuda
+from cvxpy_pdqp.rapdhg.backends.protocol import AVERAGE, CURRENT
+from tests.models import assert_farkas, assert_ray, assert_solution, infeasible, planted, unbounded
+
+
+def rows_of_every_length(n=2100):
+    """One row for a block, some for warps, many for threads, an empty one, and empty columns."""
+    rng = np.random.default_rng(0)
+    lengths = [n - 20, 300, 33, 9, 0, *rng.integers(2, 8, 300)]
+    columns = np.concatenate([rng.choice(n - 10, length, replace=False) for length in lengths])
+    rows = np.repeat(np.arange(len(lengths)), lengths)
+    A = sp.csr_array((rng.normal(size=rows.size), (rows, columns)), (len(lengths), n))
+    Q = sp.block_diag((np.eye(12) + 1, sp.eye_array(n - 12)))
+    lb = np.where(rng.random(n) < 0.5, -0.1, -np.inf)
+    return QuadraticProgram(Q, rng.normal(size=n), A, rng.random(len(lengths)), lb, 1.0, 3)
+
+
+def assert_iterates_match_scipy(problem, iterations=50):
+    backends = []
+    for name in ("scipy", "cupy"):
+        solver = Solver(problem, backend=name, polish=False, check_interval=20)
+        assert solver.solve(max_iter=iterations).backend == name
+        backends.append(solver._setup.backend)
+    np.testing.assert_allclose(*(each.measure() for each in backends), rtol=1e-7, atol=1e-10)
+    for which in (CURRENT, AVERAGE):
+        np.testing.assert_allclose(*(np.hstack(each.point(which)) for each in backends), atol=1e-9)
+
+
+def test_iterates_and_statistics_match_scipy(gpu):
+    assert_iterates_match_scipy(rows_of_every_length())
+
+
+def test_64_bit_indices(gpu, monkeypatch):
+    module = importlib.import_module("cvxpy_pdqp.rapdhg.backends.cupy_backend")
+    monkeypatch.setattr(module, "_LARGEST_INDEX_32", 0)
+    assert_iterates_match_scipy(planted(0)[0])
+
+
+@pytest.mark.parametrize("polish", [True, False])
+def test_optimal_infeasible_and_unbounded(gpu, polish):
+    options = {"backend": "cupy", "polish": polish}
+    problem, point = planted(1)
+    assert_solution(solve(problem, **options), point, 1e-8 if polish else 1e-4)
+    assert_farkas(infeasible(1), solve(infeasible(1), **options))
+    assert_ray(unbounded(1), solve(unbounded(1), **options))
+
+
+def test_one_variable_and_no_rows(gpu):
+    result = solve(QuadraticProgram([[2]], [-6], ub=2), backend="cupy", polish=False)
+    assert_solution(result, ([2], [], [2]), 1e-6)
+
+
+def test_re_solves_warm_starts_and_overflow(gpu):
+    problem, point = planted(2)
+    solver = Solver(replace(problem, c=problem.c + 1), backend="cupy", polish=False, eps=1e-9)
+    assert solver.solve(x0=np.full(12, 1e300)).status == "numerical_error"
+    assert solver.solve(max_iter=300, check_interval=300, eps=1e-300).iterations == 300
+    solver.update(c=problem.c)
+    assert_solution(solver.solve(), point)
+    assert solver.solve().iterations == 0
+
+
+def test_a_block_is_one_graph_and_a_check_is_one_small_copy(emulator):
+    counts = []
+    options = {"polish": False, "eps": 1e-300, "max_iter": 160}
+    solve(
+        planted(3)[0], backend="cupy", callback=lambda _: counts.append(+emulator.events), **options
+    )
+    assert counts[-1]["capture"] == 1
+    assert counts[-1] - counts[-2] == {"upload": 1, "graph": 1, "kernel": 7, "download": 1}
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [
+        ("i >= equalities) y = 0.0", "i > equalities) y = 0.0"),
+        ("= value;\n    __syncthreads();", "= value;"),
+    ],
+)
+def test_a_planted_bug_is_noticed(emulator, monkeypatch, right, wrong):
+    source = cuda.source(32)
+    assert source.count(right) == 1
+    monkeypatch.setattr(cuda, "source", lambda _: source.replace(right, wrong))
+    with pytest.raises(AssertionError, match="Not equal to tolerance"):
+        assert_iterates_match_scipy(rows_of_every_length(), iterations=5)

@@ -1,0 +1,115 @@
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import qdldl
+import scipy.sparse as sp
+
+from cvxpy_pdqp import QuadraticProgram, solve
+from cvxpy_pdqp.rapdhg.linalg import gram
+from cvxpy_pdqp.rapdhg.newton import schedule
+from cvxpy_pdqp.rapdhg.prepare import convexity
+from tests.models import assert_solution, by_clarabel, in_cvxpy, objective, planted, relative_kkt
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_small_problems_come_back_with_exact_zeros(seed, backend):
+    problem, (x, y, z) = planted(seed, n=30, inequalities=40)
+    result = solve(problem, backend=backend)
+    assert result.polished
+    assert_solution(result, (x, y, z), 1e-8)
+    np.testing.assert_array_equal(np.r_[result.y, result.z] == 0, np.r_[y, z] == 0)
+
+
+def test_dependent_rows():
+    problem, (x, _, _) = planted(0)
+    A = np.vstack((problem.A[0] / 3, problem.A[1] + problem.A[2], problem.A, problem.A[3:5]))
+    b = np.r_[A[:2] @ x, problem.b, problem.b[3:5]]
+    result = solve(replace(problem, A=A, b=b, num_equalities=5))
+    assert result.polished
+    np.testing.assert_allclose(result.x, x, atol=1e-8)
+
+
+@pytest.mark.parametrize("rank", [0, 3])
+def test_singular_and_linear_objectives(rank):
+    problem, (x, _, _) = planted(1, n=30, inequalities=60, rank=rank)
+    result = solve(problem)
+    assert result.polished
+    assert result.objective == pytest.approx(objective(problem, x), rel=1e-8)
+
+
+def convex_regression(n=400):
+    """A long chain of active rows, which semismooth steps would find one at a time."""
+    target = np.sqrt(np.linspace(0, 1, n)) + 0.1 * np.sin(np.arange(n))
+    bends = sp.diags_array([-1, 2, -1], offsets=[0, 1, 2], shape=(n - 2, n), dtype=float)
+    return QuadraticProgram(sp.eye_array(n), -target, bends, np.zeros(n - 2))
+
+
+def test_a_degenerate_chain_needs_few_newton_steps():
+    problem = convex_regression()
+    result = solve(problem)
+    assert result.status == "optimal"
+    assert result.newton_steps < 150
+    assert result.objective == pytest.approx(by_clarabel(in_cvxpy(problem)[0]), rel=1e-6)
+
+
+def test_rows_of_high_powers_keep_their_meaning():
+    t = np.linspace(0, 1, 400)
+    x = cp.Variable(16)
+    problem = cp.Problem(
+        cp.Minimize(cp.sum_squares(x) + cp.sum(x)), [np.vander(t, 16, True) @ x >= np.exp(-t)]
+    )
+    wanted = by_clarabel(problem)
+    assert problem.solve(solver="PDQP", warm_start=False) == pytest.approx(wanted, rel=1e-6)
+
+
+@pytest.fixture
+def no_factorisation(monkeypatch):
+    def refuse(*_, **__):
+        pytest.fail("a factorisation was begun")
+
+    for owner, name in ((qdldl, "Solver"), (gram, "dpotrf"), (convexity, "dpotrf")):
+        monkeypatch.setattr(owner, name, refuse)
+
+
+def test_without_polish_nothing_is_factorised(no_factorisation):
+    problem, point = planted(3)
+    assert_solution(solve(problem, polish=False), point, 1e-4)
+
+
+def test_a_factor_that_would_fill_in_is_never_begun(no_factorisation):
+    rng, n = np.random.default_rng(4), 20_000
+    rows = np.arange(n // 2).repeat(8)
+    A = sp.csr_array((rng.normal(size=rows.size), (rows, rng.integers(n, size=rows.size))))
+    problem = QuadraticProgram(sp.eye_array(n), rng.normal(size=n), A, np.ones(n // 2))
+    result = solve(problem, eps=1e-9)
+    assert (result.status, result.newton_steps) == ("optimal", 0)
+
+
+def test_a_failed_polish_leaves_the_iteration_untouched(monkeypatch):
+    problem, _ = planted(5, rank=2, inequalities=30)
+    plain = solve(problem, polish=False)
+
+    def break_down(*_):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr(schedule.Constraints, "factorise", break_down)
+    result = solve(problem)
+    assert result.newton_steps > 0
+    assert [check.error for check in result.history] == [check.error for check in plain.history]
+    assert relative_kkt(problem, result) <= 1e-6
+
+
+def test_the_time_limit_holds_during_a_polish(monkeypatch):
+    clock, factorise = [0.0], schedule.Constraints.factorise
+
+    def slowly(*arguments):
+        clock[0] += 1
+        return factorise(*arguments)
+
+    monkeypatch.setattr("cvxpy_pdqp.rapdhg.report.monitor.perf_counter", lambda: clock[0])
+    monkeypatch.setattr(schedule.Constraints, "factorise", slowly)
+    result = solve(convex_regression(), time_limit=2.9)
+    assert result.status == "time_limit"
+    assert 1 <= clock[0] <= 3

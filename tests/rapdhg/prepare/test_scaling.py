@@ -1,0 +1,38 @@
+"""Equilibration and the norms."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cvxpy_pdqp import Solver, solve
+from tests.models import assert_solution, planted
+
+
+def scaled_kkt_matrix(problem, **options):
+    setup = Solver(problem, **options)._setup
+    d, r = setup.scaled.scaling
+    return d[:, None] * problem.Q * d, r[:, None] * problem.A * d, setup
+
+
+def test_paper_scaling_is_ruiz_then_l2_then_pock_chambolle(backend):
+    problem, _ = planted(1)
+    K = np.block([[problem.Q, problem.A.T], [problem.A, np.zeros((13, 13))]])
+    for order in [np.inf] * 10 + [2, 1]:
+        scale = np.linalg.norm(K, order, axis=1) ** -0.5
+        K = scale[:, None] * K * scale
+    Q, A, _ = scaled_kkt_matrix(problem, scaling="paper", backend=backend)
+    np.testing.assert_allclose(np.vstack((Q, A)), K[:, :12], rtol=1e-12)
+
+
+@given(st.integers(0, 1000))
+def test_norm_estimates_are_high_but_close(seed):
+    Q, A, setup = scaled_kkt_matrix(planted(seed, n=40, inequalities=50, density=0.3)[0])
+    for estimate, matrix in zip(setup.norms(), (A, Q), strict=True):
+        assert 0.995 <= estimate / np.linalg.norm(matrix, 2) <= 1.03
+
+
+@pytest.mark.parametrize("scaling", ["balanced", "paper", "none"])
+def test_answers_come_back_in_the_users_units(scaling):
+    problem, point = planted(2)
+    assert_solution(solve(problem, scaling=scaling, polish=False, eps=1e-10), point)

@@ -1,0 +1,86 @@
+"""Life inside someone else's program."""
+
+import gc
+import multiprocessing
+import signal
+import sys
+import threading
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info
+
+from cvxpy_pdqp import Solver, solve
+from tests.models import assert_solution, planted
+
+
+def bits(seed, **options):
+    result = solve(planted(seed, n=40, inequalities=60)[0], **{"threads": 2} | options)
+    return np.r_[result.x, result.y, result.z].tobytes()
+
+
+@pytest.mark.parametrize("polish", [True, False])
+def test_runs_repeat_bit_for_bit(polish):
+    assert len({bits(0, polish=polish) for _ in range(4)}) == 1
+
+
+def test_solves_from_several_threads_at_once():
+    limits, alone = threadpool_info(), partial(bits, threads=1)
+    with ThreadPoolExecutor(4) as pool:
+        for run in (bits, alone):
+            assert list(pool.map(run, range(8))) == list(map(run, range(8)))
+    assert threadpool_info()[: len(limits)] == limits
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+def test_a_forked_child_can_solve():
+    wanted = bits(1)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(bits, (1,)).get(timeout=60) == wanted
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_stops_even_one_endless_block_and_the_solver_recovers(threads):
+    problem, point = planted(2, n=100, inequalities=200)
+    solver, before = Solver(problem, threads=threads), threading.active_count()
+    solver.solve(max_iter=1)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    timer = threading.Timer(0.2, signal.raise_signal, (signal.SIGINT,))
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            timer.start()
+            solver.solve(eps=1e-300, polish=False, check_interval=10**6)
+    finally:
+        timer.join()
+        signal.signal(signal.SIGINT, handler)
+    assert threading.active_count() == before
+    assert_solution(solver.solve(polish=False, eps=1e-10), point)
+
+
+def test_a_thousand_re_solves_leak_nothing():
+    problem, _ = planted(3)
+    solver, rng = Solver(problem), np.random.default_rng(0)
+
+    def held_after(count):
+        for _ in range(count):
+            solver.update(c=problem.c + rng.normal(0, 0.01, 12))
+            solver.solve()
+        gc.collect()
+        sys._clear_type_cache()  # it holds on to the names that extensions look up
+        return tracemalloc.get_traced_memory()[0]
+
+    tracemalloc.start()
+    try:
+        before = held_after(50)
+        assert held_after(1000) - before < 8 * 1000
+    finally:
+        tracemalloc.stop()
+
+
+def test_nothing_is_printed(capfd, recwarn):
+    bits(4)
+    assert tuple(capfd.readouterr()) == ("", "")
+    assert not recwarn.list

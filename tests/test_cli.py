@@ -1,0 +1,59 @@
+"""``pdqp solve`` and ``pdqp doctor``."""
+
+import csv
+import json
+
+import pytest
+
+from cvxpy_pdqp.cli import main
+from tests.files.plan import OPTIMUM, PLAN
+
+
+def test_a_missing_file(tmp_path, capsys):
+    assert main(["solve", str(tmp_path / "none.qps")]) == 2
+    assert "No such file" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "code", "status"),
+    [
+        (PLAN, ("--eps", 1e-8, "--backend", "scipy", "--verbose"), 0, "optimal"),
+        (PLAN, ("--max-iter", 1, "--no-polish"), 1, "iteration_limit"),
+        (PLAN, ("--max_iter", -1), 2, "bad_input"),
+        (PLAN.replace(" UP BND", " LO BND"), (), 3, "infeasible"),
+        ("ROWS\n N C\nCOLUMNS\n X C -1\nENDATA\n", (), 3, "unbounded"),
+    ],
+)
+def test_exit_codes(pdqp_solve, text, flags, code, status):
+    found, printed, _ = pdqp_solve(text, "--json", *flags)
+    assert (found, json.loads(printed, parse_constant=pytest.fail)["status"]) == (code, status)
+
+
+def test_an_unknown_flag_names_the_nearest(pdqp_solve, capfd):
+    with pytest.raises(SystemExit, match="2"):
+        pdqp_solve(PLAN, "--time-limt", 3)
+    assert "did you mean --time-limit?" in capfd.readouterr().err
+
+
+def test_the_summary_the_solution_and_the_plot(pdqp_solve, tmp_path):
+    _, printed, _ = pdqp_solve(
+        PLAN, "--solution", tmp_path / "x.csv", "--plot", tmp_path / "plot.svg"
+    )
+    assert float(printed.split("objective")[1].split()[0]) == pytest.approx(OPTIMUM)
+    assert "<svg" in (tmp_path / "plot.svg").read_text()
+    rows = list(csv.DictReader((tmp_path / "x.csv").read_text().splitlines()))
+    assert [row["name"] for row in rows] == ["X", "Y", "W", "TOTAL", "SPREAD", "STOCK"]
+    assert [float(row["value"]) for row in rows] == pytest.approx([2, 1, 3, 3, 1, 5])
+    assert [float(row["dual"]) for row in rows] == pytest.approx([0, 0, 0, -3, 0, 0], abs=1e-8)
+
+
+def test_doctor(capsys):
+    assert main(["doctor"]) == 0
+    printed = capsys.readouterr().out
+    for line in (
+        "cvxpy: sees PDQP\n",
+        "qpsolvers: sees PDQP\n",
+        "numba: solves",
+        "back-end cupy: ",
+    ):
+        assert line in printed
