@@ -133,7 +133,7 @@ def _answer(problem: cp.Problem, **options: Any) -> Answer:
     _forget_values_under_cvar(problem)
     try:
         problem.solve(**_COMPILER, **options)
-    except cp.SolverError as error:
+    except (cp.SolverError, ValueError) as error:  # SCS refuses a problem without rows
         return Answer(f"error ({error})")
     if problem.status != cp.OPTIMAL:
         return Answer(problem.status)

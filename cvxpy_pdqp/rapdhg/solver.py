@@ -18,10 +18,10 @@ from .iterate.driver import Driver
 from .iterate.offers import Offers
 from .iterate.steps import initial_weight
 from .linalg.arrays import Matrix, as_vector
-from .linalg.blas import limited_blas
+from .linalg.cores import allowed_cores
 from .linalg.ranks import ALONE, Ranks
-from .newton.choice import SystemChoice
 from .newton.schedule import Schedule
+from .newton.system import NewtonSystem
 from .prepare.convexity import require_convex
 from .prepare.setup import Setup
 from .problem import Model, Point, QuadraticProgram, as_model
@@ -29,6 +29,7 @@ from .report.monitor import Monitor
 from .result import MESSAGES, Result, Status
 from .settings import SETUP_OPTIONS, Settings, settings_from
 from .verify.judge import Drift, Judge, Outcome, with_feasibility
+from .verify.residuals import residuals_from
 
 
 def solve(
@@ -109,7 +110,7 @@ class Solver:
             model = self._model.updated(**parts)
             self._check(model, has_new_Q=Q is not None)
             if self._setup.update(model):
-                self._systems.take_values(self._setup.scaled)
+                self._system.take_values(self._setup.scaled)
             else:
                 self._set_up(model)
         self._setup_time += perf_counter() - began
@@ -134,7 +135,7 @@ class Solver:
             try:
                 monitor.open(self._model, self._setup.scaled.model, self._setup.backend.description)
                 # Overflow is looked for where it matters, and ends in a status.
-                with np.errstate(all="ignore"), limited_blas(settings.threads):
+                with np.errstate(all="ignore"):
                     result = self._solve(start, settings, monitor)
             finally:
                 monitor.close(result)
@@ -159,14 +160,17 @@ class Solver:
     def _check(self, model: Model, has_new_Q: bool) -> None:
         self._ranks.require_same(Q=model.Q, c=model.c, lb=model.lb, ub=model.ub)
         if has_new_Q:
-            with limited_blas(self.settings.threads):
-                require_convex(model.Q, factorise=self.settings.polish)
+            require_convex(model.Q, factorise=self.settings.polish)
         self._ranks.gather(None)  # nothing may change until every rank has accepted its part
 
     def _set_up(self, model: Model) -> None:
         self._setup = Setup(model, self.settings)
-        self._systems = SystemChoice(self._setup.scaled, self._setup.backend.numba_threads)
-        self._weight, self._polish_work = None, 0.0
+        self._system = NewtonSystem(
+            self._setup.scaled,
+            self.settings.threads or allowed_cores(),
+            self._setup.backend.name != "scipy",
+        )
+        self._weight = None
 
     def _start(self, x0: Any, y0: Any) -> Point | None:
         """The starting point in the user's model, if there is one."""
@@ -180,23 +184,23 @@ class Solver:
         setup, model, scaled = self._setup, self._model, self._setup.scaled
         backend, weight = setup.backend, self._weight or initial_weight(scaled)
         judge = Judge(setup.presolved, scaled, settings)
-        driver = Driver(backend, setup.norms, model.columns, model.largest_limit, settings, weight)
+        shift = scaled.model.offset - model.offset
+        residuals = partial(residuals_from, largest_limit=model.largest_limit, shift=shift)
+        driver = Driver(backend, setup.norms, model.columns, residuals, settings, weight)
         if conflict := judge.plain_conflict():
             return self._result(conflict, driver, 0, monitor)
 
         origin = Point(np.zeros(model.n), np.zeros(model.m), np.zeros(model.n))
         start, newton, outcome = setup.presolved.reduce(given or origin), None, None
         if settings.polish:
-            cost, tolerance = backend.iteration_cost, settings.tolerance
-            newton = Schedule(scaled, self._systems, cost, tolerance, monitor.out_of_time)
+            cost = backend.iteration_cost
+            newton = Schedule(scaled, self._system, cost, settings, monitor.out_of_time)
             if given is not None and given is self._last:
-                _judge_steps(newton.resume(start, weight, self._polish_work), newton, judge)
+                _judge_steps(newton.resume(start, weight), newton, judge)
                 outcome = judge.polished_optimum()
         if outcome is None:
             backend.load(scaled.model, setup.exact_diagonal, *scaled.scaling)
             outcome = self._alternate(start, driver, newton, judge, monitor)
-            # A re-solve may spend at once what Newton steps have needed here.
-            self._polish_work = newton.earned_work if newton and outcome.polished else 0.0
 
         if outcome.ray is not None:
             outcome = self._with_feasible_point(outcome, settings, driver, monitor)
@@ -211,7 +215,9 @@ class Solver:
         """Blocks of iterations and Newton steps in turn, until the judge or a limit ends them."""
         fetch = self._setup.backend.point
         offers = Offers(fetch)
-        for check in driver.run(start):
+        # Where Newton steps follow the first block, it is not worth the estimate of the norms.
+        is_prelude = newton is not None and newton.is_affordable(self.settings.check_interval)
+        for check in driver.run(start, self._setup.norm_bounds() if is_prelude else None):
             iterations, _, leader, excess, weight, restarting = check
             limit = monitor.check(iterations, leader.residuals, weight, restarting)
             if (point := offers.converged_point(check)) and (optimum := judge.optimum(point)):
@@ -276,8 +282,7 @@ class Solver:
 def _judge_steps(offers: Iterator[Point | Drift], newton: Schedule, judge: Judge) -> Outcome | None:
     for offer in offers:
         if isinstance(offer, Point):
-            verdict = judge.examine_polished(offer)
-            newton.hear(verdict.optimal, verdict.paper_excess)
+            newton.hear(judge.passes_polished(offer))
         elif certificate := judge.certificate(offer, polished=True):
             return certificate
     return judge.polished_optimum()

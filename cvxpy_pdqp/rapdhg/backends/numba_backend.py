@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..linalg.arrays import Indices, Matrix, Vector
-from ..linalg.team import allowed_cores, run_team
+from ..linalg.cores import allowed_cores
+from ..linalg.team import run_team
 from ..problem import Model
 from . import numba_kernels as kernels
 from .cpu import CpuBackend

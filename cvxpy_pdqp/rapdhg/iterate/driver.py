@@ -9,7 +9,7 @@ from ..linalg.spaces import Space
 from ..prepare.scaling import Norms
 from ..problem import Point
 from ..settings import Settings
-from ..verify.residuals import Residuals, residuals_from
+from ..verify.residuals import Residuals
 from . import restart
 from .steps import coefficients, least_weight, updated_weight
 
@@ -49,16 +49,19 @@ class Driver:
         backend: Backend,
         norms: Callable[[], Norms],
         columns: Space,
-        largest_limit: float,
+        residuals: Callable[[Statistics], Residuals],
         settings: Settings,
         weight: float,
     ) -> None:
         self._backend, self._norms, self._columns = backend, norms, columns
-        self._largest_limit, self._settings = largest_limit, settings
+        self._residuals, self._settings = residuals, settings
         self.weight, self.iterations, self.restarts = weight, 0, 0
 
-    def run(self, start: Point) -> Iterator[Checkpoint]:
-        """Iterate for as long as the caller asks for checks, or until an iterate overflows."""
+    def run(self, start: Point, first_norms: Norms | None = None) -> Iterator[Checkpoint]:
+        """Iterate for as long as the caller asks for checks, or until an iterate overflows.
+
+        `first_norms` are bounds that serve for the first block.
+        """
         backend, settings = self._backend, self._settings
         backend.start(start)
         backend.measure()
@@ -91,14 +94,15 @@ class Driver:
                 epoch.last_error = error
 
             count = self._block_length(epoch)
-            backend.advance(coefficients(epoch.length, count, self.weight, self._norms(), settings))
+            norms, first_norms = first_norms or self._norms(), None
+            backend.advance(coefficients(epoch.length, count, self.weight, norms, settings))
             epoch.length += count
             self.iterations += count
             candidates = self._measure()
 
     def _measure(self) -> list[Candidate]:
         return [
-            Candidate(which, statistics, residuals_from(statistics, self._largest_limit))
+            Candidate(which, statistics, self._residuals(statistics))
             for which, statistics in zip((CURRENT, AVERAGE), self._backend.measure(), strict=True)
         ]
 

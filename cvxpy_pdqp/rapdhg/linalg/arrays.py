@@ -81,13 +81,16 @@ def from_parts(data: Vector, indices: Indices, indptr: Indices, columns: int) ->
     return Matrix(parts, shape=(indptr.size - 1, columns))
 
 
-def stacked(top: Matrix, bottom: Matrix) -> Matrix:
-    """One matrix above the other; no copy if either has no rows."""
-    if 0 in (top.shape[0], bottom.shape[0]):
-        return top if top.shape[0] else bottom
-    data, indices = np.append(top.data, bottom.data), np.append(top.indices, bottom.indices)
-    indptr = np.append(top.indptr, bottom.indptr[1:].astype(np.int64) + top.data.size)
-    return from_parts(data, indices, indptr, top.shape[1])
+def stacked(*blocks: Matrix) -> Matrix:
+    """Each matrix above the next; no copy if only one has rows."""
+    filled = [block for block in blocks if block.shape[0]] or [blocks[0]]
+    if len(filled) == 1:
+        return filled[0]
+    starts = np.cumsum([0, *(block.data.size for block in filled)])
+    ends = [block.indptr[1:] + start for block, start in zip(filled, starts, strict=False)]
+    data = np.concatenate([block.data for block in filled])
+    indices = np.concatenate([block.indices for block in filled])
+    return from_parts(data, indices, np.concatenate((starts[:1], *ends)), filled[0].shape[1])
 
 
 def _as_real(name: str, value: Any) -> Vector:

@@ -1,4 +1,7 @@
-"""Holding BLAS to the `threads` option."""
+"""Holding BLAS to one thread.
+
+Its own threads spin while they wait, which starves ours and is very slow where cores are shared.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,12 +18,9 @@ _holders: list[Any] = []
 
 
 @contextmanager
-def limited_blas(threads: int | None) -> Iterator[None]:
-    if threads is None:
-        yield
-        return
+def single_threaded_blas() -> Iterator[None]:
     with _lock:
-        _holders.append(_holders[0] if _holders else _libraries().limit(limits=threads))
+        _holders.append(_holders[0] if _holders else _libraries().limit(limits=1))
     try:
         yield
     finally:

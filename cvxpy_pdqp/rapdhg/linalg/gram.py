@@ -1,32 +1,32 @@
 """A dense matrix B + V'·diag(weights)·V of a sparse V, kept up to date and factorised."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.linalg.blas import dsyrk
-from scipy.linalg.lapack import dpotrf, dpotrs
+from scipy.linalg.blas import dsyrk, dtrsv
+from scipy.linalg.lapack import dpotrf
 
 from .arrays import Indices, Matrix, Vector
+from .blas import single_threaded_blas
+from .compiler import compiled
 
 # The largest Cholesky factor: 200 MB, and about a second.
 LARGEST_ORDER = 5000
 # BLAS does this many multiply-adds in the time of one sparse one.
-_BLAS_SPEED = 12
+_BLAS_SPEED = 16
 # Python's share of a factorisation.
 _OVERHEAD = 400_000
 # The cost of making a dense entry, and of reading a sparse one.
 _ENTRY_COST = 4
-# The cost of a scattered addition, which grows by 1 with each so much of the matrix's order as the
-# matrix falls out of the caches.
-_ADDITION_COST, _CACHED_ORDER = 1.5, 700
+# The cost of a scattered addition, which grows by 1 with each so much of the order as the matrix
+# falls out of the caches.
+_ADDITION_COST, _CACHED_ORDER = 1.0, 1500
 # Less work than this does not repay the compiling of a kernel or the starting of a thread.
 _WORTH_A_KERNEL = 2e6
 # Rows are added in chunks, which bounds the memory and the wait for Ctrl-C.
 _CHUNK_ENTRIES, _CHUNK_WORK = 2**19, 2e8
-# A weight that has moved by less than this is left: Newton's method loses no more than that.
-_UNCHANGED = 1e-3
 # Added to the diagonal, relatively, when rounding has made the matrix indefinite.
 _SHIFTS = (0.0, 1e-14, 1e-11)
 
@@ -35,12 +35,12 @@ def cholesky_cost(order: int) -> float:
     return _OVERHEAD + order**2 * (_ENTRY_COST + order / 6 / _BLAS_SPEED)
 
 
-def gram_cost(row_lengths: Any, order: int, has_numba: bool) -> tuple[float, bool]:
+def gram_cost(row_lengths: Any, order: int, threads: int | None) -> tuple[float, bool]:
     """The cost of adding rows of these lengths, and whether it is least if they stay sparse."""
     as_dense = row_lengths.size * order * (_ENTRY_COST + order / 2 / _BLAS_SPEED)
-    if not has_numba or as_dense < _WORTH_A_KERNEL:
+    if threads is None or as_dense < _WORTH_A_KERNEL:
         return as_dense, False
-    addition = _ADDITION_COST + order / _CACHED_ORDER
+    addition = (_ADDITION_COST + order / _CACHED_ORDER) / threads
     as_sparse = float((row_lengths * (_ENTRY_COST + addition * row_lengths / 2)).sum())
     return min(as_dense, as_sparse), as_sparse < as_dense
 
@@ -58,7 +58,11 @@ class Cholesky:
         raise np.linalg.LinAlgError("the Schur complement is not positive definite")
 
     def solve(self, rhs: Vector) -> Vector:
-        return dpotrs(self._factor, rhs, lower=True)[0] if rhs.size else rhs
+        return (
+            dtrsv(self._factor, dtrsv(self._factor, rhs, lower=1), lower=1, trans=1)
+            if rhs.size
+            else rhs
+        )
 
 
 class GramFactor:
@@ -67,7 +71,7 @@ class GramFactor:
     `threads` is None where numba is not to be used.
     """
 
-    def __init__(self, V: Matrix, columns: Indices, base: Any, threads: int | None) -> None:
+    def __init__(self, V: Matrix, columns: Indices, base: Vector, threads: int | None) -> None:
         self._V, self._base, self._order, self._threads = V, base, columns.size, threads
         self._lengths = np.diff(V.indptr)
         self._places = np.full(V.shape[1], -1, dtype=np.int32)
@@ -75,44 +79,52 @@ class GramFactor:
         self._clear()
 
     def _clear(self) -> None:
-        self._weights = np.zeros(self._V.shape[0])
-        empty = self._base is None
-        self._gram = np.zeros((self._order,) * 2, order="F") if empty else np.array(self._base).T
+        self._weights, self._is_whole = np.zeros(self._V.shape[0]), True
+        self._gram = self._base.copy().T
 
-    def factorise(self, weights: Vector, diagonal: Vector, kept: Indices | None = None) -> float:
-        """Add `diagonal`, factorise the kept rows and columns, and return the cost."""
-        costs = []
+    def factorise(
+        self, weights: Vector, diagonal: Vector, kept: Indices | None, must_stop: Callable[[], bool]
+    ) -> None:
+        """Add `diagonal` to the kept rows and columns, and factorise them.
+
+        Raises:
+            TimeoutError: `must_stop` said so.
+        """
 
         def matrix(attempt: int) -> Vector:
-            if attempt == 1:  # subtracting large weights leaves rounding behind
+            if attempt == 1:
                 self._clear()
-            costs.append(self._update(weights) + cholesky_cost(diagonal.size))
+            self._update(weights, must_stop)
             part = self._gram.copy("F") if kept is None else self._gram.T[np.ix_(kept, kept)].T
             np.fill_diagonal(part, part.diagonal() + diagonal)
             return part
 
-        self.solve = Cholesky(matrix).solve
-        return sum(costs)
+        with single_threaded_blas():
+            self._factor = Cholesky(matrix)
 
-    def _update(self, weights: Vector) -> float:
-        moved = np.abs(weights - self._weights) > _UNCHANGED * weights
-        if np.count_nonzero(moved) > np.count_nonzero(weights):
+    def solve(self, rhs: Vector) -> Vector:
+        return self._factor.solve(rhs)
+
+    def _update(self, weights: Vector, must_stop: Callable[[], bool]) -> None:
+        moved = weights != self._weights
+        # To begin again may be cheaper, and subtracting leaves rounding behind.
+        if not self._is_whole or 2 * self._lengths[moved].sum() > self._lengths[weights > 0].sum():
             self._clear()
             moved = weights > 0
-        change, rows = np.where(moved, weights - self._weights, 0.0), np.flatnonzero(moved)
-        self._weights = self._weights + change
-        cost, sparse = gram_cost(self._lengths[rows], self._order, self._threads is not None)
-        if sparse:
-            for chunk in np.array_split(rows, 1 + int(cost / _CHUNK_WORK)):
-                self._add_sparse(chunk, change, self._threads if cost > _WORTH_A_KERNEL else 1)
-            return cost
+        change, rows = weights - self._weights, np.flatnonzero(moved)
+        self._weights, self._is_whole = weights, False
+        cost, sparse = gram_cost(self._lengths[rows], self._order, self._threads)
         length = _CHUNK_ENTRIES // max(self._order, 1)
-        for sign in (1.0, -1.0):
-            same = rows[sign * change[rows] > 0]
-            for first in range(0, same.size, length):
-                chunk = same[first : first + length]
-                self._add_dense(chunk, np.sqrt(sign * change[chunk]), sign)
-        return cost
+        for part in (rows,) if sparse else (rows[change[rows] > 0], rows[change[rows] < 0]):
+            count = 1 + (int(cost / _CHUNK_WORK) if sparse else part.size // length)
+            for chunk in np.array_split(part, count) if part.size else ():
+                if count > 1 and must_stop():
+                    raise TimeoutError
+                if sparse:
+                    self._add_sparse(chunk, change, self._threads if cost > _WORTH_A_KERNEL else 1)
+                else:
+                    self._add_dense(chunk, np.sqrt(abs(change[chunk])), np.sign(change[chunk[0]]))
+        self._is_whole = True
 
     def _add_dense(self, rows: Indices, roots: Vector, sign: float) -> None:
         block = self._V[rows]
@@ -132,19 +144,14 @@ class GramFactor:
         from .team import run_team
 
         V = self._V.indptr, self._V.indices, self._V.data
-        add = partial(_compiled(), V, self._places, rows, weights, self._gram.T, threads)
+        add = partial(
+            compiled(_add_outer_products), V, self._places, rows, weights, self._gram.T, threads
+        )
 
         def share(member: int, _: Any) -> None:
             add(member, np.empty(self._order, dtype=np.uint32), np.empty(self._order))
 
         run_team(threads, share)
-
-
-@cache
-def _compiled() -> Callable[..., None]:
-    from .jit import kernel
-
-    return kernel(_add_outer_products)
 
 
 def _add_outer_products(

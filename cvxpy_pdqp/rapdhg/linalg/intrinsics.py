@@ -55,3 +55,39 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.uint64), generate
+
+
+@intrinsic
+def pointer(typing: Any, array: Any) -> Any:
+    """A contiguous array's first entry. Indexing through it skips the test for a negative index."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.make_array(signature.args[0])(context, builder, arguments[0]).data
+
+    return types.CPointer(array.dtype)(array), generate
+
+
+@intrinsic
+def shifted(typing: Any, start: Any, entries: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.gep(arguments[0], [arguments[1]])
+
+    return start(start, types.intp), generate
+
+
+@intrinsic
+def call_fortran(typing: Any, address: Any, values: Any) -> Any:
+    """Call a BLAS routine with a tuple of pointers and scalars. A letter is passed as its code."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        references = []
+        for kind, value in zip(values, cgutils.unpack_tuple(builder, arguments[1]), strict=True):
+            if isinstance(kind, types.Integer):
+                value = context.cast(builder, value, kind, types.int32)
+            is_pointer = isinstance(kind, types.CPointer)
+            references.append(value if is_pointer else cgutils.alloca_once_value(builder, value))
+        prototype = ir.FunctionType(ir.VoidType(), [each.type for each in references])
+        builder.call(builder.inttoptr(arguments[0], prototype.as_pointer()), references)
+        return context.get_dummy_value()
+
+    return types.none(types.intp, values), generate

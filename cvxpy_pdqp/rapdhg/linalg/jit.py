@@ -34,13 +34,18 @@ shared_helper = _part({"contract"}, inline=False)
 vectorised_helper = _part({"contract", "reassoc", "nsz"}, inline=True)
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def vectorised_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel whose sums may be reordered."""
+    return kernel(function, {"contract", "reassoc", "nsz"})
+
+
+def kernel(function: Callable[..., Any], fastmath: set[str] | None = None) -> Any:
     """Compile on first call, and keep the machine code on disk.
 
     numba caches beside the source or, if that is read-only, in the user's cache folder. Where
     neither can be written, as in many containers, a private temporary folder serves.
     """
-    compiled = numba.njit(fastmath={"contract"}, **_OPTIONS)(function)
+    compiled = numba.njit(fastmath=fastmath or {"contract"}, **_OPTIONS)(function)
     try:
         compiled._cache = _ForgivingCache(function)
     except RuntimeError:

@@ -5,8 +5,6 @@ Ours are plain threads that live for one call of a ``nogil`` kernel, so there is
 or to inherit. Within the call they meet at a barrier that needs no Python.
 """
 
-import os
-import sys
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -19,13 +17,6 @@ from .jit import helper
 # Positions in a team's counters, a cache line apart.
 _ARRIVALS, _ABANDONED = 0, 16
 _SPINS_BEFORE_YIELDING = 2000
-
-
-def allowed_cores() -> int:
-    """The cores that this process may run on, within OMP_NUM_THREADS if that is set."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    asked = os.environ.get("OMP_NUM_THREADS", "")
-    return min(cores or 1, int(asked) if asked.isdigit() and int(asked) else sys.maxsize)
 
 
 def run_team(size: int, task: Callable[[int, Any], None]) -> None:
@@ -60,14 +51,20 @@ def run_team(size: int, task: Callable[[int, Any], None]) -> None:
 
 
 @helper
-def wait_for_team(counters: Any, arrivals: int) -> bool:
-    """Arrive, and wait until there have been `arrivals` in all. False if the call is abandoned."""
-    atomic_add(counters, _ARRIVALS, 1)
+def wait_until(flags: Any, place: int, least: int, counters: Any) -> bool:
+    """Wait until a flag has reached this value. False if the call is abandoned."""
     spins = 0
-    while atomic_load(counters, _ARRIVALS) < arrivals:
+    while atomic_load(flags, place) < least:
         spins += 1
         if spins > _SPINS_BEFORE_YIELDING:
             if atomic_load(counters, _ABANDONED):
                 return False
             yield_core()
     return True
+
+
+@helper
+def wait_for_team(counters: Any, arrivals: int) -> bool:
+    """Arrive, and wait until there have been `arrivals` in all."""
+    atomic_add(counters, _ARRIVALS, 1)
+    return wait_until(counters, _ARRIVALS, arrivals, counters)

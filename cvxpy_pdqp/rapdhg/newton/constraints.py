@@ -1,81 +1,79 @@
 """Rows and bounds as one system Cx ≤ limits, which is how the Newton methods see them."""
 
+from collections.abc import Callable
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
 from ..linalg.arrays import Vector
+from ..linalg.sparse import Factor
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
-from .system import NewtonSystem
 
 
 class Round(NamedTuple):
-    """Where a Newton method has got to: the point, its relative error, and how it last moved."""
+    """Where a Newton method has got to: its relative error, and how it last moved."""
 
-    point: Point
     error: float
     x_move: Vector
     y_move: Vector
 
 
 class Constraints:
-    """The rows of A, then the upper bounds, then the lower ones. A fixed variable is an equality.
+    """The rows of A, then the upper bounds, then the lower ones. Fixed variables do not move.
 
     Attributes:
+        bounded, signs: The variable of each bound, and its entry in C.
+        work: `vector_work`, or its kernels.
         scale: The scale of each constraint in the equilibrated problem.
-        floor: The least value of each multiplier: 0, or −inf for an equality.
+        curvature: The diagonal of Q; infinite for a fixed variable, which removes it from a factor.
     """
 
-    def __init__(self, scaled: ScaledModel, system: NewtonSystem) -> None:
+    def __init__(
+        self, scaled: ScaledModel, factor: Factor, work: ModuleType, must_stop: Callable[[], bool]
+    ) -> None:
         model, (d, r) = scaled.model, scaled.scaling
-        self._A, self._m, self._n, self.system = scaled.A, model.m, model.n, system
-        self._cost_size, self._Q_diagonal = np.abs(model.c), scaled.Q_diagonal
-        fixed = model.lb == model.ub
-        upper = np.flatnonzero(model.ub < np.inf)
-        lower = np.flatnonzero((model.lb > -np.inf) & ~fixed)
-        self._bounded = np.concatenate((upper, lower))
-        self._signs = np.repeat((1.0, -1.0), (upper.size, lower.size))
+        self._A, self._m, self._n = scaled.A, model.m, model.n
+        self.factor, self._must_stop, self.equalities = factor, must_stop, model.num_equalities
+        self.work, self._Q, self._c = work, scaled.Q, model.c
+        self._units, self._floors = np.concatenate((d**-2, -(r**-2))), np.empty(model.n + model.m)
+        is_fixed = model.lb == model.ub
+        self.fixed = is_fixed.nonzero()[0]
+        upper = ((model.ub < np.inf) & ~is_fixed).nonzero()[0]
+        lower = ((model.lb > -np.inf) & ~is_fixed).nonzero()[0]
+        self.bounded = np.concatenate((upper, lower))
+        self.signs = np.repeat((1.0, -1.0), (upper.size, lower.size))
         self.limits = np.concatenate((model.b, model.ub[upper], -model.lb[lower]))
-        self.scale = np.concatenate((r, 1 / d[self._bounded]))
-        self.floor = np.zeros(self.scale.size)
-        self.floor[: model.num_equalities] = -np.inf
-        self.floor[model.m : model.m + upper.size][fixed[upper]] = -np.inf
+        self.scale = np.concatenate((r, 1 / d[self.bounded]))
+        self.curvature = np.where(is_fixed, np.inf, scaled.Q_diagonal)
 
     def times(self, x: Vector) -> Vector:
-        return np.concatenate((self._A.times(x), self._signs * x[self._bounded]))
+        return np.concatenate((self._A.times(x), self.signs * x[self.bounded]))
 
-    def transposed_times(self, y: Vector) -> Vector:
-        return self._A.transposed_times(y[: self._m]) + self._by_variable(y[self._m :])
+    def gradient(self, slope: Vector, y: Vector) -> Vector:
+        """slope + C'y, less the multipliers of the fixed variables."""
+        gradient = slope + self._A.transposed_times(y[: self._m]) + self.by_variable(y[self._m :])
+        gradient[self.fixed] = 0.0
+        return gradient
 
     def multipliers(self, point: Point) -> Vector:
-        stacked = np.concatenate((point.y, self._signs * point.z[self._bounded]))
-        return np.maximum(stacked, self.floor)
+        stacked = np.concatenate((point.y, self.signs * point.z[self.bounded]))
+        stacked[self.equalities :].clip(min=0.0, out=stacked[self.equalities :])
+        return stacked
 
-    def gradient_terms(self, x: Vector, slope: Vector) -> Vector:
-        """The size of what makes up the slope Qx + c, which may itself vanish."""
-        return self._cost_size + np.abs(slope) + self._Q_diagonal * np.abs(x)
+    def point(self, x: Vector, y: Vector) -> Point:
+        z = self.by_variable(y[self._m :])
+        if self.fixed.size:
+            gradient = self._Q.times(x) + self._c + self._A.transposed_times(y[: self._m])
+            z[self.fixed] = -gradient[self.fixed]
+        return Point(x, y[: self._m], z)
 
-    def round(self, x: Vector, y: Vector, error: float, x_move: Vector, y_move: Vector) -> Round:
-        m = self._m
-        return Round(Point(x, y[:m], self._by_variable(y[m:])), error, x_move, y_move[:m])
+    def factorise(self, diagonal: Vector, primal_floor: float, dual_floor: float) -> None:
+        """The floors of the pivots are those of the equilibrated problem."""
+        np.multiply(self._units[: self._n], primal_floor, out=self._floors[: self._n])
+        np.multiply(self._units[self._n :], dual_floor, out=self._floors[self._n :])
+        self.factor.factorise(diagonal, self._floors, self._must_stop)
 
-    def factorise(self, rho: Vector, weights: Vector) -> float:
-        """Prepare to solve with [[Q + diag(ρ), C'], [C, −1/weights]], and return the cost."""
-        self._bound_weights = weights[self._m :]
-        h = rho + np.bincount(self._bounded, self._bound_weights, self._n)
-        return self.system.factorise(h, weights[: self._m])
-
-    def solve(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector]:
-        weights, of_bounds = self._bound_weights, bottom[self._m :]
-        dx, dy = self.system.solve(top + self._by_variable(weights * of_bounds), bottom[: self._m])
-        return dx, np.concatenate((dy, weights * (self._signs * dx[self._bounded] - of_bounds)))
-
-    def newton_direction(self, gradient: Vector) -> Vector:
-        """−(Q + diag(ρ) + C'·diag(weights)·C)⁻¹·gradient."""
-        return self.system.solve(-gradient, np.zeros(self._m))[0]
-
-    def _by_variable(self, of_bounds: Vector) -> Vector:
-        return np.bincount(self._bounded, self._signs * of_bounds, self._n).astype(
-            float, copy=False
-        )
+    def by_variable(self, of_bounds: Vector) -> Vector:
+        return np.bincount(self.bounded, self.signs * of_bounds, self._n).astype(float, copy=False)

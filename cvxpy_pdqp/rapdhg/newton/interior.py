@@ -1,124 +1,260 @@
-"""Newton steps on the same equations with their kinks smoothed, for when the active set is unclear.
+"""Interior-point steps: Newton's method on the KKT conditions with s∘y = μ, as μ goes to zero.
 
-On a degenerate problem each semismooth step passes only a few kinks, and hundreds are needed. Here
-complementarity, s∘y = 0 with s the slack, is relaxed to s∘y = μ, and μ is driven to zero by
-Mehrotra's predictor and corrector: a primal-dual interior-point step, begun at rAPDHG's point. The
-proximal terms stay, centred at the current point, so the Newton system is that of `semismooth`.
+s is the slack of Cx ≤ limits. The steps are Mehrotra's predictor and corrector (1992), with
+Gondzio's further correctors (1996), begun near rAPDHG's point.
+
+All errors are weighed by the variables that they multiply, and so are in the objective's units. The
+system is not regularised, except that a pivot is lifted to a floor; where that or rounding spoils a
+step, it is refined against the true system.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.arrays import Vector, dot, largest
+from ..linalg.arrays import Vector, largest
+from ..linalg.krylov import minimal_residual
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
 from .constraints import Constraints, Round
+from .vector_work import DS, DY, TARGET, S, Y
 
-# ρ and 1/σ in the equilibrated problem, in units of the primal weight: at first and at least, and
-# the factors by which they fall in a step and rise after a breakdown.
-_FIRST_DAMPING, _LEAST_DAMPING, _DAMPING_FALL, _DAMPING_RISE = 1e-8, 1e-11, 3, 30
-# The share of the way to the boundary that a step may go.
-_TO_BOUNDARY = 0.995
-# An exact step shrinks the residuals. One that leaves them this many times larger, and above this
-# share of the point's size, was solved too inaccurately.
-_SPOILED_GROWTH, _SPOILED_SHARE = 10, 1e-8
+# The floor of the pivots in the equilibrated problem. It begins at the root of the rounding unit,
+# and moves by at most this factor in a step.
+_FIRST_FLOOR, _FLOOR_RANGE, _FLOOR_CHANGE = 1e-8, (1e-16, 1e-6), 30.0
+# A step is refined, at most so many times, until its error is this share of the point's.
+_STEP_ACCURACY, _REFINEMENTS = 0.03, 6
+# The share of the way to the boundary that a step may go; more as the error vanishes.
+_TO_BOUNDARY = (0.995, 1 - 1e-6)
+# x and y take unequal lengths unless that leaves an error this many times what the shorter would.
+_UNEQUAL_ERROR = 3.0
+# Where the objective vanishes, this share of its terms stands in for its size. Likewise for y.
+_LEAST_SIZE = 1e-4
+_WEIGHT_RANGE = (1e-60, 1e60)
 
 
-class SmoothedNewton:
+class Sums(NamedTuple):
+    """Over a point. Its terms are |c| + |Qx|; d and r are the scales."""
+
+    x: float  # |x|/d
+    y: float  # |y|/r
+    scaled_terms: float  # d·terms
+    weighted_terms: float  # |x|·terms
+    objective: float
+    gap: float  # s'y
+    weighted_errors: float  # |x|·|gradient| and |y|·|error|
+    dual_error: float  # d·|gradient|
+    primal_error: float  # r·|error|
+
+
+class Reach(NamedTuple):
+    """Over a step: how fast the first s and the first y fall to zero, and what becomes of s'y."""
+
+    s_fall: float
+    y_fall: float
+    ds_y: float
+    s_dy: float
+    ds_dy: float
+
+    def lengths(self, share: float = 1.0) -> tuple[float, float]:
+        """For x and s, and for y."""
+        return share / max(self.s_fall, share), share / max(self.y_fall, share)
+
+
+class InteriorPoint:
     def __init__(
-        self, scaled: ScaledModel, constraints: Constraints, start: Point, weight: float
+        self,
+        scaled: ScaledModel,
+        constraints: Constraints,
+        start: Point,
+        weight: float,
+        correctors: int,
     ) -> None:
-        self._Q, self._c, self._d = scaled.Q, scaled.model.c, scaled.scaling.columns
-        self._C, self._weight = constraints, weight
-        self._inequalities = k = np.flatnonzero(constraints.floor == 0)
-        self._damping, self._least_damping, self._refines = _FIRST_DAMPING, _LEAST_DAMPING, False
-        y = constraints.multipliers(start)
-        s = np.maximum(constraints.limits - constraints.times(start.x), 0.0)[k]
-        self._move_to(start.x, s, y)
-
-        # Split t = y − ωs into two positive parts. Where μ starts small, the steps stay short.
-        unit = weight * constraints.scale[k] ** 2
-        t = y[k] - unit * s
-        root_mu = (max(self._residual, self._size) or weight) * constraints.scale[k]
-        larger = (np.abs(t) + np.hypot(t, 2 * root_mu)) / 2
-        smaller = root_mu * (root_mu / larger)
-        y[k] = np.where(t > 0, larger, smaller)
-        self._move_to(start.x, np.where(t > 0, smaller, larger) / unit, y)
-        self._moves = np.zeros(start.x.size), np.zeros(y.size)
-
-    def newton_step(self) -> tuple[float, bool]:
-        """Return the cost of the factorisation, and True: every step ends a round."""
-        C, k, x, s, y = self._C, self._inequalities, self._x, self._s, self._y
-        self._rho = self._damping * self._weight / self._d**2
-        self._compliance = self._damping / self._weight / C.scale**2
-        self._compliance[k] += s / y[k]
-        cost = C.factorise(self._rho, 1 / self._compliance)
-
-        dx, ds, dy, length = self._direction(0.0, self._refines and k.size == 0)
-        if k.size:
-            gap, length = dot(s, y[k]), min(length, 1.0)
-            left = min(dot(s + length * ds, y[k] + length * dy[k]) / (gap or 1.0), 1.0)
-            dx, ds, dy, length = self._direction(left**3 * gap / k.size - ds * dy[k], self._refines)
-
-        length, before = min(_TO_BOUNDARY * length, 1.0), self._residual
-        self._move_to(x + length * dx, s + length * ds, y + length * dy)
-        if not self._residual <= _SPOILED_GROWTH * before + _SPOILED_SHARE * self._size < np.inf:
-            self._move_to(x, s, y)
-            raise np.linalg.LinAlgError("rounding has spoiled the Newton step")
-        self._moves = dx, dy
-        self._damping = max(self._damping / _DAMPING_FALL, self._least_damping)
-        if self._x_size > 0 and self._y_size > 0:  # ω follows ‖y‖/‖x‖, half-way in the logarithm
-            self._weight = min(
-                max((self._weight * self._y_size / self._x_size) ** 0.5, 1e-60), 1e60
-            )
-        return cost, True
-
-    def finish_round(self) -> Round:
-        gap = dot(self._s, self._y[self._inequalities])
-        terms = self._C.gradient_terms(self._x, self._slope)
-        error = max(
-            self._primal / (self._x_size or 1.0),
-            self._dual / (largest(self._d * terms) or 1.0),
-            gap / (dot(np.abs(self._x), terms) or 1.0),
+        model, C, self._d = scaled.model, constraints, scaled.scaling.columns
+        self._scaled, self._C, self._work, self._correctors = scaled, C, C.work, correctors
+        self._n, self._m, self._k = model.n, model.m, C.equalities
+        self._frame = C.equalities, C.bounded, C.signs
+        self._data = model.c, self._d, C.curvature, C.limits, C.scale
+        self._weight, self._floor = weight, _FIRST_FLOOR
+        self._is_centred = self._was_spoiled = False
+        self._x, self._gradient = start.x, np.empty(model.n)
+        self._diagonal, self._rhs, self._sizes, self._defect = np.empty((4, model.n + model.m))
+        self._slots = slots = np.zeros((DY + 1, C.scale.size))
+        self._s, self._y, self._ds, self._dy, self._target = (
+            slots[row, self._k :] for row in (S, Y, DS, DY, TARGET)
         )
-        return self._C.round(self._x, self._y, error, *self._moves)
+        slots[Y] = C.multipliers(start)
+        self._s[:] = np.maximum(C.limits - C.times(start.x), 0.0)[self._k :]
+        self._measure()
+
+    def step(self) -> Round:
+        """Raises LinAlgError, with the point unchanged, if the step is not finite."""
+        if self._s.size and not self._is_centred:
+            self._centre()
+        self._work.diagonal(self._frame, self._C.curvature, self._slots, self._diagonal)
+        self._factorise()
+        step, reach = self._corrected_step() if self._s.size else self._solve()
+        refined, curving = self._refined(step, adapts=True)
+        self._was_spoiled = refined is not step
+        if self._was_spoiled:
+            step, reach = refined, self._expand(refined)
+        if not math.isfinite(sum(reach) + curving):
+            raise np.linalg.LinAlgError("the Newton step is not finite")
+
+        least, most = _TO_BOUNDARY
+        primal, dual = reach.lengths(min(max(1 - self._error, least), most))
+        shorter = min(primal, dual)
+        if abs(primal - dual) * curving > _UNEQUAL_ERROR * (1 - shorter) * self._merit:
+            primal = dual = shorter
+        x_move, y_move = primal * step[: self._n], dual * self._slots[DY]
+        self._x = self._x + x_move
+        self._slots[Y] += y_move
+        self._ds *= primal
+        self._s += self._ds
+        self._measure()
+        if self._x_size > 0 and self._y_size > 0:  # ω follows ‖y‖/‖x‖, half-way in the logarithm
+            weight = math.sqrt(self._weight * self._y_size / self._x_size)
+            self._weight = min(max(weight, _WEIGHT_RANGE[0]), _WEIGHT_RANGE[1])
+        return Round(self._error, x_move, y_move[: self._m])
 
     def soften(self) -> None:
-        """After a breakdown: refine the solutions, or if that was not enough, damp the system."""
-        if self._refines:
-            self._damping = self._least_damping = _DAMPING_RISE * self._damping
-        self._refines = True
+        """After a breakdown."""
+        self._floor *= _FLOOR_CHANGE
 
-    def _direction(
-        self, target: Vector | float, refine: bool
-    ) -> tuple[Vector, Vector, Vector, float]:
-        """Newton's (dx, ds, dy) toward s∘y = target, and the length at which s or y reaches 0."""
-        C, k, s, y = self._C, self._inequalities, self._s, self._y[self._inequalities]
-        top, bottom, shift = -self._column_error, -self._row_error, target / y - s
-        bottom[k] -= shift
-        dx, dy = C.solve(top, bottom)
-        if refine:
-            top -= self._Q.times(dx) + self._rho * dx + C.transposed_times(dy)
-            x_rest, y_rest = C.solve(top, bottom - C.times(dx) + self._compliance * dy)
-            dx, dy = dx + x_rest, dy + y_rest
-        ds = shift - s / y * dy[k]
-        fastest = -float(np.minimum(ds / s, dy[k] / y).min(initial=0.0))
-        return dx, ds, dy, 1 / fastest if fastest > 0 else np.inf
+    def point(self) -> Point:
+        return self._C.point(self._x, self._slots[Y].copy())
 
-    def _move_to(self, x: Vector, s: Vector, y: Vector) -> None:
-        """Take this point, with its residuals and sizes in the equilibrated problem."""
-        C, self._x, self._s, self._y = self._C, x, s, y
-        self._slope = self._Q.times(x) + self._c
-        self._column_error = self._slope + C.transposed_times(y)
-        self._row_error = C.times(x) - C.limits
-        self._row_error[self._inequalities] += s
-        self._primal = largest(C.scale * self._row_error)
-        self._dual = largest(self._d * self._column_error)
-        self._x_size, self._y_size = largest(x / self._d), largest(y / C.scale)
+    def ambiguity(self) -> float:
+        """How far the least settled constraint is from being either tight or without a price."""
+        scale = self._C.scale[self._k :]
+        s, y = self._s * scale / (self._x_size or 1.0), self._y / scale / (self._y_size or 1.0)
+        return largest(np.minimum(s, y))
 
     @property
-    def _residual(self) -> float:
-        return self._weight * self._primal + self._dual
+    def is_stuck(self) -> bool:
+        """Whether μ has collapsed while the residuals stay."""
+        return self._sums.gap < _FIRST_FLOOR * self._merit
 
-    @property
-    def _size(self) -> float:
-        return max(self._weight * self._x_size, self._y_size)
+    def _centre(self) -> None:
+        """Mehrotra's start: a least-squares step in all s and y, and then a shift to the inside."""
+        s, y, k, scale = self._s, self._y, self._k, self._C.scale[self._k :]
+        given = self._slots[: Y + 1].copy()
+        # At this point, and with this target, Newton's equations are those of least squares.
+        s[:], y[:] = 1 / scale, self._weight * scale
+        self._target[:] = self._weight
+        try:
+            self._work.diagonal(self._frame, self._C.curvature, self._slots, self._diagonal)
+            self._factorise()
+            step, reach = self._solve()
+        finally:
+            self._slots[: Y + 1] = given
+        if not math.isfinite(sum(reach)):
+            raise np.linalg.LinAlgError("the first step is not finite")
+        self._x = self._x + step[: self._n]
+        self._slots[Y, :k] += self._slots[DY, :k]
+        slack, price = (s + self._ds) * scale, (y + self._dy) / scale
+        slack, price = (each + max(-1.5 * each.min(), 0.0) for each in (slack, price))
+        if not (gap := float((slack * price).sum())) > 0:
+            size = self._x_size or 1.0
+            slack, price, gap = slack + size, price + self._weight * size, 0.0
+        s[:], y[:] = (
+            (slack + gap / 2 / price.sum()) / scale,
+            (price + gap / 2 / slack.sum()) * scale,
+        )
+        self._is_centred = True
+        self._measure()
+
+    def _corrected_step(self) -> tuple[Vector, Reach]:
+        s, y, ds, dy, target, gap = (
+            self._s,
+            self._y,
+            self._ds,
+            self._dy,
+            self._target,
+            self._sums.gap,
+        )
+        target[:] = 0.0
+        step, reach = self._solve()
+        if self._was_spoiled:
+            reach = self._expand(self._refined(step, adapts=False)[0])
+        primal, dual = reach.lengths()
+        left = gap + primal * reach.ds_y + dual * reach.s_dy + primal * dual * reach.ds_dy
+        mu = min(max(left / (gap or 1.0), 0.0), 1.0) ** 3 * gap / s.size
+        np.subtract(mu, np.multiply(ds, dy, out=target), out=target)
+        step, reach = self._solve()
+
+        # Gondzio: aim further, and bring the products that would be outliers there back toward μ.
+        for _ in range(self._correctors):
+            primal, dual = lengths = reach.lengths()
+            if min(lengths) > 0.9:
+                break
+            products = (s + min(1.5 * primal + 0.2, 1) * ds) * (y + min(1.5 * dual + 0.2, 1) * dy)
+            before = target.copy()
+            target += np.maximum(products.clip(mu / 10, 10 * mu) - products, -10 * mu)
+            other, further = self._solve()
+            gain = sum(further.lengths()) / sum(lengths)
+            if not (gain > 1.01 and min(further.lengths()) >= min(lengths)):
+                target[:] = before
+                self._work.right_side(self._frame, self._gradient, self._slots, self._rhs)
+                return step, self._expand(step)
+            step, reach = other, further
+        return step, reach
+
+    def _factorise(self) -> None:
+        self._C.factorise(self._diagonal, self._floor * self._weight, self._floor / self._weight)
+
+    def _solve(self) -> tuple[Vector, Reach]:
+        self._work.right_side(self._frame, self._gradient, self._slots, self._rhs)
+        step = self._C.factor.solve(self._rhs)
+        return step, self._expand(step)
+
+    def _expand(self, step: Vector) -> Reach:
+        return Reach(*self._work.expand(self._frame, step, self._n, self._slots))
+
+    def _refined(self, step: Vector, *, adapts: bool) -> tuple[Vector, float]:
+        """The same step if it is accurate enough, and what Q·dx weighs."""
+        sizes, factor, wanted = self._sizes, self._C.factor, _STEP_ACCURACY * self._merit
+        error, curving = self._weigh_defect(self._rhs, step, self._defect)
+        if not wanted < error < math.inf:
+            return step, curving + 0 * error
+        if adapts:  # the floors cause one part of the error, and a lack of them the rest
+            lifted = factor.lifts() * step * sizes
+            ratio = np.abs(self._defect - lifted).sum() / np.abs(lifted).sum()
+            change = min(max(math.sqrt(ratio), 1 / _FLOOR_CHANGE), _FLOOR_CHANGE)
+            self._floor = min(max(change * self._floor, _FLOOR_RANGE[0]), _FLOOR_RANGE[1])
+
+        def trial(defect: Vector) -> tuple[Vector, Vector]:
+            direction, image = factor.solve(defect / sizes), np.empty(sizes.size)
+            self._weigh_defect(np.zeros(sizes.size), -direction, image)
+            return direction, image
+
+        return minimal_residual(trial, step, self._defect, wanted, _REFINEMENTS), curving
+
+    def _weigh_defect(self, rhs: Vector, step: Vector, out: Vector) -> tuple[float, float]:
+        products = self._products(step[: self._n], step[self._n :])
+        diagonals = self._diagonal, self._scaled.Q_diagonal
+        return self._work.defect(rhs, step, products, diagonals, self._sizes, out)
+
+    def _products(self, x: Vector, y: Vector) -> tuple[Vector, Vector, Vector]:
+        return self._scaled.Q.times(x), self._scaled.A.transposed_times(y), self._scaled.A.times(x)
+
+    def _measure(self) -> None:
+        """The residuals, the sizes of x and y, and the error: absolute (the merit) and relative."""
+        x, y, n = self._x, self._slots[Y, : self._m], self._n
+        state = x, self._products(x, y), self._slots, self._gradient
+        self._sums = sums = Sums(*self._work.residuals(self._frame, self._data, *state))
+        self._x_size, self._y_size = sums.x / n, sums.y / max(self._C.scale.size, 1)
+        # An error counts even where its variable is zero, by the variable's usual size.
+        x_size = self._x_size or 1.0
+        y_size = self._y_size + _LEAST_SIZE * sums.scaled_terms / n or 1.0
+        for sizes, values, usual, scale in (
+            (self._sizes[:n], x, x_size, self._d),
+            (self._sizes[n:], y, y_size, self._C.scale[: self._m]),
+        ):
+            np.multiply(scale, usual, out=sizes)
+            sizes += np.abs(values)
+        errors = sums.weighted_errors + x_size * sums.dual_error + y_size * sums.primal_error
+        self._merit = sums.gap + errors
+        objective = sums.objective + self._scaled.model.offset
+        self._error = self._merit / (abs(objective) + _LEAST_SIZE * sums.weighted_terms or 1.0)

@@ -1,89 +1,72 @@
-"""The Newton system as a dense Schur complement, for problems with one small dimension."""
+"""The Newton system as a dense Schur complement in the variables, for problems that have few.
+
+Variables that occur in one row only, such as slacks, do not count: each is eliminated into its
+row's pivot. The rows are then eliminated into Q + A'·diag(w)·A, which keeps what has not changed.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from ..linalg.arrays import Vector
+from ..linalg.arrays import Mask, Vector
 from ..linalg.gram import LARGEST_ORDER, GramFactor, cholesky_cost, gram_cost
 from ..prepare.scaled import ScaledModel
 from ..problem import coupled_variables
-from .system import NewtonSystem
-
-# The share of the rows that is expected to change in a step.
-_CHANGING = 0.05
-# The cost of transposing an entry.
-_TRANSPOSING = 30
 
 
-class _DenseSchur(NewtonSystem):
-    def __init__(self, scaled: ScaledModel, threads: int | None) -> None:
-        self._threads = threads
-        self.take_values(scaled)
+def schur_cost(scaled: ScaledModel, threads: int | None) -> float:
+    """That of a factorisation in which every row has changed, and of a step's solves."""
+    order = scaled.model.n - int(np.count_nonzero(_private(scaled)))
+    if order > LARGEST_ORDER:
+        return np.inf
+    lengths = np.minimum(np.diff(scaled.model.A.indptr), order)
+    return cholesky_cost(order) + gram_cost(lengths, order, threads)[0] + 4 * lengths.sum()
 
-    def take_values(self, scaled: ScaledModel) -> None:
-        self._model, self._A, self._q = scaled.model, scaled.A, scaled.Q_diagonal
-        self._factor: GramFactor | None = None
+
+def _private(scaled: ScaledModel) -> Mask:
+    return (scaled.occurrences <= 1) & ~coupled_variables(scaled.model.Q)
 
 
-class PrimalSchur(_DenseSchur):
-    """For few variables, not counting those that occur in one row only, such as slacks.
-
-    Each of those is eliminated into its row's weight: 1/w becomes 1/w + Σ a²/(q + h).
-    """
+class SchurFactor:
+    """As a `SparseFactor` of the system. `threads` is None where numba is not to be used."""
 
     def __init__(self, scaled: ScaledModel, threads: int | None) -> None:
-        super().__init__(scaled, threads)
-        model = self._model
-        private = (scaled.occurrences <= 1) & ~coupled_variables(model.Q)
-        self._private, self._core = np.flatnonzero(private), np.flatnonzero(~private)
-        order = self._core.size
-        fixed = cholesky_cost(order) + 2 * model.nonzeros if order <= LARGEST_ORDER else np.inf
-        lengths = np.minimum(np.diff(model.A.indptr), order)
-        gram, _ = gram_cost(lengths, order, self._threads is not None)
-        self.first_cost = self.full_cost = fixed + gram
-        self.step_cost = fixed + _CHANGING * gram
+        A, Q, is_private = scaled.model.A, scaled.model.Q, _private(scaled)
+        self._A, self._private, self._core = (
+            scaled.A,
+            *(m.nonzero()[0] for m in (is_private, ~is_private)),
+        )
+        base = (Q[self._core][:, self._core] if self._private.size else Q).toarray()
+        np.fill_diagonal(base, 0.0)
+        self._gram, self._P = GramFactor(A, self._core, base, threads), A[:, self._private]
+        self._Pt, self._P_squared, self._n = self._P.T, self._P.power(2), scaled.model.n
 
-    def factorise(self, h: Vector, w: Vector) -> float:
-        A, Q, core, private = self._model.A, self._model.Q, self._core, self._private
-        if self._factor is None:
-            base = (Q[core][:, core] if private.size else Q).toarray()
-            self._factor, self._P = GramFactor(A, core, base, self._threads), A[:, private]
-            self._Pt, self._P_squared = self._P.T, self._P.power(2)
-        self._compliance = 1 / (np.maximum(self._q[private], 0.0) + h[private])
-        self._w = w / (1 + w * (self._P_squared @ self._compliance))
-        return self._factor.factorise(self._w, h[core]) + 2 * A.data.size
+    def factorise(self, diagonal: Vector, floors: Vector, must_stop: Callable[[], bool]) -> None:
+        """The variables' pivots are lifted before they are known, as qdldl's are."""
+        n, of_variables = self._n, np.maximum(diagonal[: self._n], floors[: self._n])
+        self._compliance = 1 / of_variables[self._private]
+        of_rows = diagonal[n:] - self._P_squared @ self._compliance
+        self._w = -1 / np.minimum(of_rows, floors[n:])
+        self._lifts = np.concatenate(
+            (np.maximum(floors[:n] - diagonal[:n], 0.0), np.minimum(floors[n:] - of_rows, 0.0))
+        )
+        self._moving = np.isfinite(of_variables[self._core]).nonzero()[0]
+        kept = None if self._moving.size == self._core.size else self._moving
+        self._gram.factorise(self._w, of_variables[self._core[self._moving]], kept, must_stop)
 
-    def solve(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector]:
-        assert self._factor is not None
-        A, core, private, dx = self._A, self._core, self._private, np.zeros(top.size)
-        bottom = bottom - self._P @ (self._compliance * top[private])
-        dx[core] = self._factor.solve((top + A.transposed_times(self._w * bottom))[core])
-        dy = self._w * (A.times(dx) - bottom)
+    def solve(self, rhs: Vector) -> Vector:
+        A, moving, private, out = (
+            self._A,
+            self._core[self._moving],
+            self._private,
+            np.zeros(rhs.size),
+        )
+        top, dx = rhs[: self._n], out[: self._n]
+        bottom = rhs[self._n :] - self._P @ (self._compliance * top[private])
+        dx[moving] = self._gram.solve((top + A.transposed_times(self._w * bottom))[moving])
+        out[self._n :] = dy = self._w * (A.times(dx) - bottom)
         dx[private] = self._compliance * (top[private] - self._Pt @ dy)
-        return dx, dy
+        return out
 
-
-class DualSchur(_DenseSchur):
-    """For few rows and a diagonal Q: 1/w + A·diag(1/(q + h))·A', over the active rows."""
-
-    def __init__(self, scaled: ScaledModel, threads: int | None) -> None:
-        super().__init__(scaled, threads)
-        m, entries = self._model.m, self._model.A.data.size
-        applies = m <= LARGEST_ORDER and not coupled_variables(self._model.Q).any()
-        fixed = cholesky_cost(m) + 2 * entries if applies else np.inf
-        gram, _ = gram_cost(scaled.occurrences, m, self._threads is not None)
-        self.full_cost, self.step_cost = fixed + gram, fixed + _CHANGING * gram
-        self.first_cost = self.full_cost + _TRANSPOSING * entries
-
-    def factorise(self, h: Vector, w: Vector) -> float:
-        A = self._model.A
-        if self._factor is None:
-            self._factor = GramFactor(A.T.tocsr(), np.arange(w.size), None, self._threads)
-        self._compliance, self._active = 1 / (np.maximum(self._q, 0.0) + h), np.flatnonzero(w)
-        cost = self._factor.factorise(self._compliance, 1 / w[self._active], self._active)
-        return cost + 2 * A.data.size
-
-    def solve(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector]:
-        assert self._factor is not None
-        A, active, dy = self._A, self._active, np.zeros(bottom.size)
-        dy[active] = self._factor.solve((A.times(self._compliance * top) - bottom)[active])
-        return self._compliance * (top - A.transposed_times(dy)), dy
+    def lifts(self) -> Vector:
+        return self._lifts

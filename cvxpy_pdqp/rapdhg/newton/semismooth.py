@@ -16,11 +16,9 @@ from ..prepare.scaled import ScaledModel
 from ..problem import Point
 from .constraints import Constraints, Round
 
-# σ and 1/ρ in the equilibrated problem, in units of the primal weight. A firm σ serves equalities
-# and warm starts; elsewhere it would make the kinks too sharp to pass.
-_LEAST_PENALTY, _FIRST_PENALTY, _FIRM_PENALTY, _MOST_PENALTY = 10, 3e2, 1e5, 1e9
-_FIRST_REACH, _MOST_REACH = 1e4, 1e8
-# Each grows by up to this factor, after a round in which its residual fell by less.
+# σ in the equilibrated problem, in units of the primal weight, and ρ likewise.
+_LEAST_PENALTY, _FIRST_PENALTY, _MOST_PENALTY, _DAMPING = 10, 1e5, 1e9, 1e-8
+# σ grows by up to this factor, after a round in which its residual fell by less.
 _GROWTH = 10
 # A step that kinks cut shorter than this lowers σ again.
 _SHORT_STEP = 0.1
@@ -32,17 +30,15 @@ _LEAST_SIZE = 1e-6
 
 
 class AugmentedLagrangian:
+    is_stuck = False
+
     def __init__(
-        self,
-        scaled: ScaledModel,
-        constraints: Constraints,
-        start: Point,
-        weight: float,
-        warm: bool,
+        self, scaled: ScaledModel, constraints: Constraints, start: Point, weight: float
     ) -> None:
-        self._Q, self._C = scaled.Q, constraints
-        self._scale, self._floor, self._weight = constraints.scale, constraints.floor, weight
-        self._d = d = scaled.scaling.columns
+        self._scaled, self._Q, self._C = scaled, scaled.Q, constraints
+        self._scale, self._weight, self._d = constraints.scale, weight, scaled.scaling.columns
+        self._floor = np.zeros(self._scale.size)  # of the multipliers
+        self._floor[: constraints.equalities] = -np.inf
         self._x = self._centre = start.x
         self._y = constraints.multipliers(start)
         # Updated by increments: recomputed, its rounding would be multiplied by σ.
@@ -50,27 +46,38 @@ class AugmentedLagrangian:
         self._slope = self._Q.times(start.x) + scaled.model.c
 
         unit = weight * self._scale**2
-        self._sigma = np.where(warm | (self._floor < 0), _FIRM_PENALTY, _FIRST_PENALTY) * unit
-        self._least_sigma = _LEAST_PENALTY * unit
-        self._most_sigma = _MOST_PENALTY * unit
-        self._reach = _MOST_REACH if warm else _FIRST_REACH
-        self._rho = weight / self._reach / d**2
+        self._sigma, self._rho = _FIRST_PENALTY * unit, _DAMPING * weight / self._d**2
+        self._least_sigma, self._most_sigma = _LEAST_PENALTY * unit, _MOST_PENALTY * unit
         self._last_residual = np.full(self._scale.size, np.inf)
-        self._last_dual = np.inf
         self._factorised: Vector | None = None
         self._evaluate()
 
-    def newton_step(self) -> tuple[float, bool]:
-        """Return the cost of the factorisation, and whether φ is now minimised well enough."""
-        weights, cost = self._sigma * (self._shifted > self._floor), 0.0
+    def step(self) -> Round | None:
+        """One Newton step, and the round that it ends, if any."""
+        return self._finish_round() if self._minimise() else None
+
+    def point(self) -> Point:
+        return self._C.point(self._centre, self._y)
+
+    def ambiguity(self) -> float:
+        """Each constraint is either active or not."""
+        return 0.0
+
+    def _minimise(self) -> bool:
+        """Take a step, and say whether φ is now minimised well enough."""
+        C, (m, n) = self._C, self._scaled.model.A.shape
+        weights = self._sigma * (self._shifted > self._floor)
         if self._factorised is None or not np.array_equal(weights, self._factorised):
-            cost, self._factorised = self._C.factorise(self._rho, weights), weights
-        step = self._C.newton_direction(self._gradient)
+            of_variables = C.curvature + self._rho + np.bincount(C.bounded, weights[m:], n)
+            floors = _DAMPING * self._weight / 2, 1 / (2 * _MOST_PENALTY * self._weight)
+            C.factorise(np.concatenate((of_variables, -1 / weights[:m])), *floors)
+            self._factorised = weights
+        step = C.factor.solve(np.concatenate((-self._gradient, np.zeros(m))))[:n]
         Q_step, C_step = self._Q.times(step), self._C.times(step)
         descent, curvature = dot(self._gradient, step), dot(step, Q_step + self._rho * step)
         if not descent < 0 < curvature:
             if not self._gradient.any():
-                return cost, True
+                return True
             raise np.linalg.LinAlgError("the Newton step does not descend")
         length, crossed = self._line_search(descent, curvature, C_step, weights)
         self._x = self._x + length * step
@@ -83,16 +90,19 @@ class AugmentedLagrangian:
         self._evaluate()
         outer = max(self._weight * self._primal, self._dual)
         done = self._stationarity <= _INNER_ACCURACY * outer
-        return cost, done or (
+        return done or (
             not crossed and (abs(length - 1) < _FULL_STEP or self._stationarity > before / 2)
         )
 
-    def finish_round(self) -> Round:
+    def _finish_round(self) -> Round:
         """Move the centre and the multipliers, and tighten what converges slowly."""
         x, y, d = self._x, self._multipliers, self._d
         x_move, y_move = x - self._centre, y - self._y
         primal_size = max(largest(x / d), largest(y / self._scale) / self._weight * _LEAST_SIZE)
-        dual_size = largest(d * self._C.gradient_terms(x, self._slope))
+        terms = (
+            np.abs(self._scaled.model.c) + np.abs(self._slope) + self._scaled.Q_diagonal * abs(x)
+        )
+        dual_size = largest(d * terms)
         dual = largest(d * (self._gradient - self._rho * x_move))
         error = max(self._primal / (primal_size or 1.0), dual / (dual_size or 1.0))
 
@@ -101,14 +111,10 @@ class AugmentedLagrangian:
             growth = np.maximum(_GROWTH * residual / self._primal, 1.0)
             slow = residual > self._last_residual / _GROWTH
             self._sigma = np.minimum(np.where(slow, growth, 1.0) * self._sigma, self._most_sigma)
-        if self._dual > self._last_dual / _GROWTH and self._reach < _MOST_REACH:
-            self._reach *= _GROWTH
-            self._rho = self._rho / _GROWTH
-            self._factorised = None
-        self._last_residual, self._last_dual = residual, self._dual
+        self._last_residual = residual
         self._centre, self._y = x, y
         self._evaluate()
-        return self._C.round(x, y, error, x_move, y_move)
+        return Round(error, x_move, y_move[: self._scaled.model.m])
 
     def soften(self) -> None:
         """After a breakdown: make the Newton system better conditioned."""
@@ -123,7 +129,7 @@ class AugmentedLagrangian:
         self._shifted = self._y + self._sigma * self._excess
         self._multipliers = y = np.maximum(self._shifted, self._floor)
         pull = self._rho * (self._x - self._centre)
-        self._gradient = self._slope + pull + self._C.transposed_times(y)
+        self._gradient = self._C.gradient(self._slope + pull, y)
         self._residual = np.abs(y - self._y) / self._sigma * self._scale
         self._primal, self._dual = largest(self._residual), largest(self._d * pull)
         self._stationarity = largest(self._d * self._gradient)

@@ -8,9 +8,10 @@ from scipy.linalg.lapack import dpotrf
 from scipy.sparse.csgraph import connected_components
 
 from ..linalg.arrays import Matrix, Vector, largest
+from ..linalg.blas import single_threaded_blas
 from ..linalg.gram import LARGEST_ORDER
 from ..linalg.lanczos import ritz_extremes, starting_vector
-from ..linalg.ldl import is_positive_definite
+from ..linalg.sparse.definite import is_positive_definite
 from ..problem import coupled_variables
 
 # With its diagonal scaled to 1, Q may have eigenvalues down to minus this share of its row sums:
@@ -98,9 +99,10 @@ def _by_factorisation(Q: Matrix, shift: Vector) -> bool | None:
     """Whether Q + diag(shift) is positive definite; None if a factor would cost too much."""
     n = shift.size
     if n > _ALWAYS_DENSE and Q.data.size < _DENSE_SHARE * n * n:
-        return is_positive_definite(Q + sp.diags_array(shift))
+        return is_positive_definite(Q, shift)
     if n > LARGEST_ORDER:
         return None
     dense = Q.toarray()
     dense.flat[:: n + 1] += shift
-    return bool(dpotrf(dense.T, lower=True, clean=False, overwrite_a=True)[1] == 0)
+    with single_threaded_blas():
+        return bool(dpotrf(dense.T, lower=True, clean=False, overwrite_a=True)[1] == 0)

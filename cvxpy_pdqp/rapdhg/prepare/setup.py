@@ -8,7 +8,7 @@ from ..backends import choose_backend
 from ..linalg.arrays import Matrix, Vector, same_pattern
 from ..problem import Model, coupled_variables
 from ..settings import Settings
-from .presolve import Presolved, RowPlan
+from .presolve import Presolved
 from .scaled import ScaledModel
 from .scaling import Norms, Scaling, equilibrate, estimate_norms
 
@@ -30,19 +30,16 @@ class Setup:
 
     def __init__(self, model: Model, settings: Settings) -> None:
         self._settings = settings
-        self.presolved = Presolved(model, RowPlan(model, settings.split_equalities))
+        self.presolved = Presolved(model, settings.split_equalities, None)
         self._scaled_for = self.presolved.reduced
         self._take_matrices(self._scaled_for, None)
 
     def update(self, model: Model) -> bool:
         """Take new data of the same shape. False, with nothing changed, if too much differs."""
-        plan = self.presolved.plan
-        if not plan.fits(model):
-            plan = RowPlan(model, self._settings.split_equalities)
-        presolved = Presolved(model, plan)
+        presolved = Presolved(model, self._settings.split_equalities, self.presolved)
         new, old = presolved.reduced, self.scaled.model
         alike = (
-            np.array_equal(plan.kept, self.presolved.plan.kept)
+            (new.n, new.num_equalities) == (old.n, old.num_equalities)
             and _resembles(new.A, self._scaled_for.A)
             and _resembles(new.Q, self._scaled_for.Q)
         )
@@ -59,6 +56,14 @@ class Setup:
             scaling, space = self.scaled.scaling, self.scaled.model.columns
             self._norms = estimate_norms(self.backend, scaling, self.exact_diagonal, space)
         return self._norms
+
+    def norm_bounds(self) -> Norms | None:
+        """Pock and Chambolle's pass leaves both at most 1. None if better are known, or none."""
+        model, scaled_for = self.scaled.model, self._scaled_for
+        is_as_scaled = model.A is scaled_for.A and model.Q is scaled_for.Q
+        if self._norms is not None or self._settings.scaling == "none" or not is_as_scaled:
+            return None
+        return Norms(A=1.0, Q=float(np.count_nonzero(self.exact_diagonal) < model.Q.data.size))
 
     def _take_matrices(self, model: Model, scaling: Scaling | None) -> None:
         self.backend = backend = choose_backend(model, self._settings)

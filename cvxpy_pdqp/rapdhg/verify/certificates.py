@@ -10,7 +10,7 @@ import numpy as np
 
 from ..backends.protocol import Entries
 from ..linalg.arrays import Mask, Vector
-from ..linalg.cg import conjugate_gradients
+from ..linalg.krylov import conjugate_gradients
 from ..linalg.spaces import Space
 from ..prepare.presolve import Presolved
 from ..prepare.scaled import ScaledModel
@@ -51,7 +51,7 @@ def prove_infeasible(
         if rows.dot(model.b, y) + columns.dot(z, pressed_bounds(model, z)) >= -rounding:
             return None
         if _vanishes(columns, Aty + z, terms):
-            ray = presolved.restore(Point(np.full(model.n, np.nan), y, z))
+            ray = presolved.restore(Point(np.full(model.n, np.nan), y, z), as_ray=True)
             return ray if is_farkas_ray(presolved.original, ray) else None
         if not _is_near(columns, d * (Aty + z), rows.dot(y / r, y / r)):
             return None
@@ -77,8 +77,8 @@ def prove_unbounded(
         ray = columns.shared(np.where(free, ray / size, 0.0))
         if columns.dot(model.c, ray) >= 0:
             return None
-        if is_descent_ray(presolved.original, ray):
-            return ray / columns.largest(ray)
+        if is_descent_ray(presolved.original, restored := presolved.restore_direction(ray)):
+            return restored / columns.largest(restored)
         A_ray = A.times(ray)
         held |= A_ray > 0
         weights = np.where(held, r * r, 0.0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..prepare.presolve import Presolved
+from ..prepare.bound_rows import BoundsFromRows
 from ..problem import Point
 from .certificates import MARGIN
 
@@ -10,13 +10,13 @@ from .certificates import MARGIN
 _DUST = 1e-13
 
 
-def plain_conflict(presolved: Presolved) -> tuple[Point, str] | None:
+def plain_conflict(bounds: BoundsFromRows) -> tuple[Point, str] | None:
     """A Farkas ray of the user's model, and its cause."""
-    return _impossible_row(presolved) or _crossed_bounds(presolved)
+    return _impossible_row(bounds) or _crossed_bounds(bounds)
 
 
-def _impossible_row(presolved: Presolved) -> tuple[Point, str] | None:
-    model, empty = presolved.original, presolved.plan.empty
+def _impossible_row(bounds: BoundsFromRows) -> tuple[Point, str] | None:
+    model, empty = bounds.original, bounds.plan.empty
     excess = np.where(np.isinf(model.b), -model.b, 0.0)
     excess[empty] = -model.b[empty]
     rows = np.flatnonzero(model.violation(excess) > _DUST)
@@ -30,9 +30,9 @@ def _impossible_row(presolved: Presolved) -> tuple[Point, str] | None:
     return Point(np.full(model.n, np.nan), y, np.zeros(model.n)), next(filter(None, found))
 
 
-def _crossed_bounds(presolved: Presolved) -> tuple[Point, str] | None:
+def _crossed_bounds(bounds: BoundsFromRows) -> tuple[Point, str] | None:
     """They may cross by rounding, as 3x ≤ 1 and x ≥ 1/3 do, or by digits that the user lost."""
-    lb, ub, model = presolved.lb, presolved.ub, presolved.original
+    lb, ub, model = bounds.lb, bounds.ub, bounds.original
     crossed = lb * (1 - MARGIN * np.sign(lb)) > ub
     crossed &= ~((lb >= 0) & (lb <= _DUST) & (ub >= -_DUST) & (ub <= 0))
     crossed |= (lb == np.inf) | (ub == -np.inf)
@@ -42,7 +42,7 @@ def _crossed_bounds(presolved: Presolved) -> tuple[Point, str] | None:
     # The sum of x ≤ ub and −x ≤ −lb is 0 ≤ ub − lb < 0.
     push = np.zeros(model.n)
     push[column] = 1.0
-    no_rows, no_x = np.zeros(presolved.reduced.m), np.full(model.n, np.nan)
-    up, down = (presolved.restore(Point(no_x, no_rows, side * push)) for side in (1, -1))
+    no_rows, no_x = np.zeros(bounds.reduced.m), np.full(model.n, np.nan)
+    up, down = (bounds.restore(Point(no_x, no_rows, side * push)) for side in (1, -1))
     cause = f"variable {column} must be at least {lb[column]} and at most {ub[column]}"
     return Point(no_x, up.y + down.y, up.z + down.z), cause

@@ -37,35 +37,33 @@ class Outcome:
 
 
 class Judge:
-    """For one solve. What it is offered belongs to the reduced model.
-
-    Attributes:
-        best_polished: The verdict on the Newton steps' best point so far.
-    """
+    """For one solve. What it is offered belongs to the reduced model."""
 
     def __init__(self, presolved: Presolved, scaled: ScaledModel, settings: Settings) -> None:
         self._presolved, self._scaled = presolved, scaled
         self._verifier = Verifier(presolved, scaled, settings)
-        self.best_polished: Verdict | None = None
+        self._polished: Verdict | None = None
+        self._last_refused: Point | None = None
 
     def plain_conflict(self) -> Outcome | None:
-        conflict = plain_conflict(self._presolved)
+        conflict = plain_conflict(self._presolved.bounds)
         return conflict and Outcome(Status.INFEASIBLE, conflict[0], message=conflict[1])
 
     def optimum(self, point: Point) -> Outcome | None:
         verdict = self._verifier.verify(point)
-        return _outcome(Status.OPTIMAL, verdict, polished=False) if verdict.optimal else None
+        return verdict and _outcome(Status.OPTIMAL, verdict, polished=False)
 
-    def examine_polished(self, point: Point) -> Verdict:
+    def passes_polished(self, point: Point) -> bool:
         """Newton steps may go on from an optimum, so the best of their points is kept."""
         verdict = self._verifier.verify(point, polished=True)
-        if self.best_polished is None or verdict.excess < self.best_polished.excess:
-            self.best_polished = verdict
-        return verdict
+        if verdict is None:
+            self._last_refused = point
+        elif self._polished is None or verdict.excess < self._polished.excess:
+            self._polished = verdict
+        return verdict is not None
 
     def polished_optimum(self) -> Outcome | None:
-        best = self.best_polished
-        return _outcome(Status.OPTIMAL, best, polished=True) if best and best.optimal else None
+        return self._polished and _outcome(Status.OPTIMAL, self._polished, polished=True)
 
     def certificate(self, drift: Drift, *, polished: bool = False) -> Outcome | None:
         """An outcome with a ray of descent stands only after `with_feasibility`."""
@@ -78,15 +76,13 @@ class Judge:
 
     def best_effort(self, limit: Status, best: Point) -> Outcome:
         """At a limit: the better of the iteration's and the Newton steps' best points."""
-        verdict, polished, rival = self._verifier.by_paper(best), False, self.best_polished
+        verdict, polished = self._verifier.by_paper(best), False
+        rival = self._last_refused and self._verifier.by_paper(self._last_refused)
         if rival and rival.paper_excess < verdict.paper_excess:
             verdict, polished = rival, True
         if verdict.paper_excess > 1 or limit not in (Status.ITERATION_LIMIT, Status.TIME_LIMIT):
             return _outcome(limit, verdict, polished)
-        checked = verdict if polished else self._verifier.verify(best)
-        if checked.optimal:
-            return _outcome(Status.OPTIMAL, checked, polished)
-        return _outcome(Status.OPTIMAL_INACCURATE, verdict, polished)
+        return self.optimum(best) or _outcome(Status.OPTIMAL_INACCURATE, verdict, polished)
 
 
 def with_feasibility(descent: Outcome, found: Result, limit: Status) -> Outcome:

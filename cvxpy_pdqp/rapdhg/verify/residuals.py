@@ -48,15 +48,18 @@ class Residuals(NamedTuple):
         )
 
 
-def residuals_from(point: Statistics, largest_limit: float) -> Residuals:
-    """The residuals by a back-end's sums. They decide when a point is worth verifying."""
+def residuals_from(point: Statistics, largest_limit: float, shift: float) -> Residuals:
+    """The residuals by a back-end's sums. They decide when a point is worth verifying.
+
+    `shift` is the constant that presolve has taken out of the objective.
+    """
     return Residuals(
         primal=point.violation,
         primal_scale=max(point.row_size, point.bounded_size, largest_limit),
         dual=point.stationarity,
         dual_scale=point.gradient_size,
-        primal_objective=point.xQx / 2 + point.cx,
-        dual_objective=-point.xQx / 2 - point.by - point.bound_cost,
+        primal_objective=shift + point.xQx / 2 + point.cx,
+        dual_objective=shift - point.xQx / 2 - point.by - point.bound_cost,
     )
 
 

@@ -26,26 +26,24 @@ class Verdict(NamedTuple):
     def excess(self) -> float:
         return max(self.paper_excess, self.strict_excess)
 
-    @property
-    def optimal(self) -> bool:
-        return self.paper_excess <= 1 and self.strict_excess <= 1
-
 
 class Verifier:
     def __init__(self, presolved: Presolved, scaled: ScaledModel, settings: Settings) -> None:
         self._presolved, self._settings = presolved, settings
         self._strict = StrictTest(scaled, settings.tolerance)
 
-    def verify(self, point: Point, *, polished: bool = False) -> Verdict:
-        """Judge a point of the reduced model by the chosen criterion."""
+    def verify(self, point: Point, *, polished: bool = False) -> Verdict | None:
+        """The verdict on a point of the reduced model, if it passes by the chosen criterion."""
         if self._settings.criterion == "strict":
             snapped, excess = self._strict.snap_and_judge(point)
-            return self.by_paper(snapped)._replace(strict_excess=excess)
+            return self._passed(snapped, excess) if excess <= 1 else None
+        # Exact zeros are welcome, if they pass too.
+        exact = self._passed(self._strict.snap_and_judge(point)[0]) if polished else None
+        return exact or self._passed(point)
+
+    def _passed(self, point: Point, strict_excess: float = 0.0) -> Verdict | None:
         verdict = self.by_paper(point)
-        if polished and verdict.optimal:  # exact zeros are welcome, if they pass too
-            exact = self.by_paper(self._strict.snap_and_judge(point)[0])
-            return exact if exact.optimal else verdict
-        return verdict
+        return verdict._replace(strict_excess=strict_excess) if verdict.paper_excess <= 1 else None
 
     def by_paper(self, point: Point) -> Verdict:
         """Judge a point of the reduced model, as it stands, by the paper's test alone."""

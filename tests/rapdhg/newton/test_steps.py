@@ -3,13 +3,13 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import pytest
-import qdldl
 import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, solve
 from cvxpy_pdqp.rapdhg.linalg import gram
-from cvxpy_pdqp.rapdhg.newton import schedule
+from cvxpy_pdqp.rapdhg.newton import schedule, system
 from cvxpy_pdqp.rapdhg.prepare import convexity
+from cvxpy_pdqp.rapdhg.prepare.setup import Setup
 from tests.models import assert_solution, by_clarabel, in_cvxpy, objective, planted, relative_kkt
 
 
@@ -69,7 +69,7 @@ def no_factorisation(monkeypatch):
     def refuse(*_, **__):
         pytest.fail("a factorisation was begun")
 
-    for owner, name in ((qdldl, "Solver"), (gram, "dpotrf"), (convexity, "dpotrf")):
+    for owner, name in ((system, "factor_for"), (gram, "dpotrf"), (convexity, "dpotrf")):
         monkeypatch.setattr(owner, name, refuse)
 
 
@@ -89,6 +89,7 @@ def test_a_factor_that_would_fill_in_is_never_begun(no_factorisation):
 
 def test_a_failed_polish_leaves_the_iteration_untouched(monkeypatch):
     problem, _ = planted(5, rank=2, inequalities=30)
+    monkeypatch.setattr(Setup, "norm_bounds", lambda _: None)
     plain = solve(problem, polish=False)
 
     def break_down(*_):

@@ -1,13 +1,16 @@
 from dataclasses import replace
 
+import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
+from cvxpy_pdqp.rapdhg.prepare import reduction
 from cvxpy_pdqp.rapdhg.problem import Point
-from tests.models import assert_solution, planted
+from cvxpy_pdqp.rapdhg.verify.verification import recompute_residuals
+from tests.models import assert_farkas, assert_ray, assert_solution, objective, planted
 
 
 def with_bounds_as_rows(seed):
@@ -43,3 +46,84 @@ def test_only_the_tightest_of_several_rows_has_a_multiplier():
 def test_a_one_variable_equality_has_a_multiplier_of_either_sign(c, y):
     problem = QuadraticProgram([[1]], [c], [[-2]], [-4], num_equalities=1)
     assert_solution(solve(problem), ([2], [y], [0]))
+
+
+@pytest.fixture
+def always_pays(monkeypatch):
+    monkeypatch.setattr(reduction, "_BUILDING", -np.inf)
+
+
+def emitted(seed, kind="optimal"):
+    """What CVXPY makes of a model with each pattern that presolve looks for."""
+    rng, x, spend = np.random.default_rng(seed), cp.Variable(6), cp.Variable()
+    M, v = rng.normal(size=(8, 6)), rng.normal(size=8)
+    cost = cp.norm1(M[:2] @ x - v[:2]) + cp.maximum(3 * M[2] @ x + 1, x[0] - 2) + spend / 2
+    cost += cp.sum_squares(2 * x[:3] - v[:3]) + cp.quad_form(x[1:3] + 1, np.eye(2) + 0.5)
+    rules = [M[3:6] @ x <= 1 + v[3:6] ** 2, M[3:6] @ x >= -0.1, 3 * spend == M[6] @ x, x[0] >= 0]
+    reward = cp.Variable()
+    rules += [2 * reward <= M[7] @ x, reward <= 1 - x[1]]
+    if kind == "infeasible":
+        rules += [(M[3] - M[4]) @ x >= 2 + v[3] ** 2]
+    if kind == "unbounded":
+        far = cp.Variable(2)
+        cost += cp.abs(far[0] - 2 * x[0]) - 3 * far[1]
+        rules += [far[1] - far[0] <= 1, far[1] - far[0] >= -1]
+    data = cp.Problem(cp.Minimize(cost - reward / 9), rules).get_problem_data("PDQP")[0]
+    parts = data["P"].toarray(), data["c"], data["A"].toarray(), data["b"]
+    return QuadraticProgram(*parts, num_equalities=data["n_eq"], offset=data["offset"])
+
+
+each_seed = settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=15)
+
+
+@each_seed
+@given(st.integers(0, 1000))
+def test_solutions_and_starts_map_both_ways(always_pays, seed):
+    problem = emitted(seed)
+    solver, plain = Solver(problem), solve(problem, split_equalities=True)
+    presolved, point = solver._setup.presolved, Point(plain.x, plain.y, plain.z)
+    assert (len(presolved._steps), presolved.reduced.m) == (3, len(problem.b) - 14)
+    assert_solution(solver.solve(), point, 1e-6)
+    reduced, model = presolved.reduce(point), presolved.reduced
+    assert recompute_residuals(model, reduced).relative_error < 1e-8
+    assert objective(model, reduced.x) == pytest.approx(plain.objective)
+    np.testing.assert_allclose(np.hstack(presolved.restore(reduced)), np.hstack(point), atol=1e-8)
+
+
+@pytest.mark.parametrize("polish", [True, False])
+@each_seed
+@given(st.integers(0, 1000))
+def test_certificates_come_back(always_pays, polish, seed):
+    for kind, check in (("infeasible", assert_farkas), ("unbounded", assert_ray)):
+        problem = emitted(seed, kind)
+        check(problem, solve(problem, polish=polish))
+
+
+@each_seed
+@given(st.integers(0, 1000), st.lists(st.sampled_from("bcAQlxs"), min_size=1, max_size=4))
+def test_updates_pass_through_and_may_undo_a_reduction(always_pays, seed, kinds):
+    first, rng = emitted(seed), np.random.default_rng(seed)
+    solver, problem, n = Solver(first), first, first.c.size
+    solver.solve()
+    for kind in kinds:
+        parts = {
+            "b": {"b": first.b + rng.uniform(0, 0.1, first.b.size)},
+            "c": {"c": first.c * rng.uniform(0.9, 1.1, n)},
+            "A": {"A": first.A * rng.uniform(0.9, 1.1, first.A.shape)},
+            "Q": {"Q": first.Q + np.diag(rng.integers(2, size=n))},
+            "l": {"lb": np.where(rng.random(n) < 0.5, -np.inf, -5.0)},
+            "x": {"b": first.b - 9},  # the ranges cross
+            "s": {"c": -first.c},
+        }[kind]
+        solver.update(**parts)
+        problem = replace(problem, **parts)
+        warm, plain = solver.solve(), solve(problem, split_equalities=True)
+        assert (warm.status, warm.objective) == (plain.status, pytest.approx(plain.objective))
+
+
+def test_new_vectors_keep_the_reduced_matrices(always_pays):
+    problem = emitted(0)
+    solver = Solver(problem)
+    A = solver._setup.scaled.model.A
+    solver.update(b=1.1 * problem.b, c=1.1 * problem.c)
+    assert solver._setup.scaled.model.A is A

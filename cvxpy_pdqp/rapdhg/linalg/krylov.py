@@ -1,0 +1,63 @@
+"""Krylov methods. SciPy's take no inner product, so each rank would stop by its own."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .arrays import Vector, dot
+from .spaces import Space
+
+# Refinement ends at a step that leaves this share of the error.
+_STALLED = 0.9
+
+
+def conjugate_gradients(
+    multiply: Callable[[Vector], Vector], rhs: Vector, space: Space, accuracy: float, steps: int
+) -> Vector:
+    """The least solution of a consistent semidefinite system, to that relative residual."""
+    solution, residual, direction = np.zeros(rhs.size), rhs, rhs
+    squared = space.dot(rhs, rhs)
+    wanted = accuracy**2 * squared
+    for _ in range(steps):
+        if not squared > wanted:
+            break
+        product = multiply(direction)
+        if not (curvature := space.dot(direction, product)) > 0:
+            break
+        solution += squared / curvature * direction
+        residual = residual - squared / curvature * product
+        squared, before = space.dot(residual, residual), squared
+        direction = residual + squared / before * direction
+    return solution
+
+
+def minimal_residual(
+    trial: Callable[[Vector], tuple[Vector, Vector]],
+    solution: Vector,
+    residual: Vector,
+    wanted: float,
+    steps: int,
+) -> Vector:
+    """Refinement by generalised conjugate residuals, until the 1-norm is that small or stalls.
+
+    `trial` gives an approximate solution for a residual, and its product with the matrix.
+    """
+    earlier: list[tuple[Vector, Vector]] = []
+    error = float(np.abs(residual).sum())
+    for _ in range(steps):
+        direction, image = trial(residual)
+        for other_direction, other_image in earlier:
+            overlap = dot(image, other_image)
+            direction -= overlap * other_direction
+            image -= overlap * other_image
+        if not 0 < (norm := dot(image, image) ** 0.5) < np.inf:
+            break
+        direction /= norm
+        image /= norm
+        earlier.append((direction, image))
+        length = dot(image, residual)
+        solution, residual = solution + length * direction, residual - length * image
+        error, before = float(np.abs(residual).sum()), error
+        if error <= wanted or error > _STALLED * before:
+            break
+    return solution

@@ -1,0 +1,71 @@
+"""Free variables that one equality defines, such as CVXPY's t = x − y for each squared entry.
+
+Such a variable goes with its row if the row has one other entry, or if the variable is not in Q.
+Either way no matrix grows. The model's x is then T·u + shift, with u the variables that are left.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..linalg.arrays import Mask, Vector, dot, stacked
+from ..problem import Model, Point
+from .reduction import Reduction, all_but, cleaned, compact, free_variables, pays, rows_of
+
+
+class DefinedVariables(Reduction):
+    conditions = staticmethod(free_variables)
+
+    def _find(self, model: Model) -> bool:
+        A, Q, lengths = model.A, model.Q, np.diff(model.A.indptr)
+        single: Mask = self._conditions & (np.bincount(A.indices, minlength=model.n) == 1)
+        places = np.flatnonzero(single[A.indices[: A.indptr[model.num_equalities]]])
+        rows, columns = rows_of(A, places), A.indices[places]
+        fits = (lengths[rows] == 2) | (Q.indptr[columns] == Q.indptr[columns + 1])
+        self._rows, firsts = np.unique(rows[fits], return_index=True)
+        if not pays(model, self._rows.size, lengths[self._rows].sum()):
+            return False
+        places = places[fits][firsts]
+        self._gone, self._pivots = A.indices[places], A.data[places]
+        self._kept, self._kept_rows = all_but(model.n, self._gone), all_but(model.m, self._rows)
+
+        definitions = A[self._rows]
+        definitions.data /= -self._pivots.repeat(lengths[self._rows])
+        both = stacked(sp.eye_array(self._kept.size, format="csr"), definitions[:, self._kept])
+        self._T = both[np.concatenate((self._kept, self._gone)).argsort()]
+        self._A = compact(A[self._kept_rows][:, self._kept])
+        self._Q = compact(self._T.T.tocsr() @ Q @ self._T)
+        self._Q_of_gone = Q[self._gone]
+        return True
+
+    def _shift(self) -> Vector:
+        shift = np.zeros(self.model.n)
+        shift[self._gone] = self.model.b[self._rows] / self._pivots
+        return shift
+
+    def reduced(self) -> Model:
+        model, shift = self.model, self._shift()
+        slope = model.c + self._Q_of_gone.T @ shift[self._gone]
+        return replace(
+            model,
+            Q=self._Q,
+            c=cleaned(self._T.T @ slope, abs(self._T).T @ np.abs(slope)),
+            A=self._A,
+            b=model.b[self._kept_rows],
+            lb=model.lb[self._kept],
+            ub=model.ub[self._kept],
+            num_equalities=model.num_equalities - self._rows.size,
+            offset=model.offset + dot(shift, model.c + slope) / 2,
+        )
+
+    def reduce(self, point: Point) -> Point:
+        return Point(point.x[self._kept], point.y[self._kept_rows], point.z[self._kept])
+
+    def restore(self, point: Point, *, as_ray: bool) -> Point:
+        x, y, z = self._T @ point.x, np.zeros(self.model.m), np.zeros(self.model.n)
+        y[self._kept_rows], z[self._kept] = point.y, point.z
+        if not as_ray:
+            x += self._shift()
+            y[self._rows] = 0.0 - (self._Q_of_gone @ x + self.model.c[self._gone]) / self._pivots
+        return Point(x, y, z)

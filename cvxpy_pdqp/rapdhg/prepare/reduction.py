@@ -1,0 +1,95 @@
+"""What the reductions of presolve have in common."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+import numpy as np
+
+from ..linalg.arrays import Indices, Mask, Matrix, Vector, from_parts
+from ..problem import Model, Point
+
+# In sparse multiply-adds: what a row and an entry cost over the Newton steps of a solve, and what
+# it costs to build the reduced matrices, at all and for each entry.
+_ROW_SAVING, _ENTRY_SAVING, _BUILDING, _BUILDING_ENTRY = 2500, 250, 1e6, 40
+# A sum this far below its terms is a zero that rounding has touched.
+_ROUNDING = 1e-14
+
+
+class Reduction(ABC):
+    """A smaller model with the same solutions, and the maps between the two.
+
+    It holds for the matrices that it was found in, for as long as its `conditions` stay the same.
+    """
+
+    model: Model
+    _conditions: Any
+
+    @staticmethod
+    @abstractmethod
+    def conditions(model: Model) -> Mask:
+        """What the choice depends on, besides the matrices."""
+
+    @abstractmethod
+    def _find(self, model: Model) -> bool:
+        """Choose what to remove. If that pays, build the reduced matrices and return True."""
+
+    @abstractmethod
+    def reduced(self) -> Model: ...
+
+    @abstractmethod
+    def reduce(self, point: Point) -> Point: ...
+
+    @abstractmethod
+    def restore(self, point: Point, *, as_ray: bool) -> Point:
+        """As a ray, x is a direction and (y, z) a Farkas vector: b, c and Q count as zero."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self._conditions = model, None
+        self.applies = False
+        if pays(model, model.m, model.A.data.size):
+            self._conditions = self.conditions(model)
+            self.applies = self._find(model)
+
+    def updated(self, model: Model) -> Self:
+        """The reduction of new data, with the same matrices if they can be kept."""
+        if model.A is not self.model.A or model.Q is not self.model.Q:
+            return type(self)(model)
+        known = self._conditions
+        if known is not None and not np.array_equal(self.conditions(model), known):
+            return type(self)(model)
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), model=model)
+        return twin
+
+
+def pays(model: Model, rows: int, entries: int) -> bool:
+    saving = _ROW_SAVING * rows + _ENTRY_SAVING * entries
+    return rows > 0 and saving > _BUILDING + _BUILDING_ENTRY * model.nonzeros
+
+
+def free_variables(model: Model) -> Mask:
+    return (model.lb == -np.inf) & (model.ub == np.inf)
+
+
+def rows_of(A: Matrix, places: Indices) -> Indices:
+    """The rows of the entries that are stored at these places."""
+    return np.searchsorted(A.indptr, places, side="right") - 1
+
+
+def all_but(size: int, *removed: Indices) -> Indices:
+    kept = np.ones(size, dtype=bool)
+    for each in removed:
+        kept[each] = False
+    return np.flatnonzero(kept)
+
+
+def cleaned(total: Vector, terms: Vector) -> Vector:
+    """A cost that has cancelled must be 0, or it could make a level direction fall for ever."""
+    return np.where(np.abs(total) > _ROUNDING * terms, total, 0.0)
+
+
+def compact(matrix: Any) -> Matrix:
+    """A result of SciPy's in the form that the kernels take."""
+    matrix = matrix.tocsr()
+    matrix.sort_indices()
+    return from_parts(matrix.data, matrix.indices, matrix.indptr, matrix.shape[1])
