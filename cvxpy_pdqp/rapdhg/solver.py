@@ -202,8 +202,14 @@ class Solver:
             backend.load(scaled.model, setup.exact_diagonal, *scaled.scaling)
             outcome = self._alternate(start, driver, newton, judge, monitor)
 
+        aside = partial(self._solve_aside, settings=settings, driver=driver, monitor=monitor)
         if outcome.ray is not None:
-            outcome = self._with_feasible_point(outcome, settings, driver, monitor)
+            found = aside(replace(model, Q=Matrix((model.n, model.n)), c=np.zeros(model.n)))
+            is_spent = driver.iterations >= settings.max_iter
+            limit = Status.ITERATION_LIMIT if is_spent else Status.TIME_LIMIT
+            outcome = with_feasibility(outcome, found, limit)
+        elif dusted := judge.dusted_model(outcome):
+            outcome = judge.after_dusting(outcome, aside(dusted))
         elif outcome.polished and outcome.residuals is not None:
             monitor.check(driver.iterations, outcome.residuals, driver.weight, polished=True)
         self._weight = driver.weight
@@ -235,22 +241,18 @@ class Solver:
                 return judge.best_effort(limit, fetch(BEST))
         return judge.best_effort(Status.NUMERICAL_ERROR, fetch(BEST))
 
-    def _with_feasible_point(
-        self, descent: Outcome, settings: Settings, driver: Driver, monitor: Monitor
-    ) -> Outcome:
-        """Solve for the constraints alone, within what is left of the limits."""
-        n = self._model.n
-        constraints = replace(self._model, Q=Matrix((n, n)), c=np.zeros(n))
+    def _solve_aside(
+        self, model: Model, settings: Settings, driver: Driver, monitor: Monitor
+    ) -> Result:
+        """Solve a related model, quietly and within what is left of the limits."""
         rest = {
             "max_iter": settings.max_iter - driver.iterations,
             "time_limit": monitor.seconds_left,
         }
         quiet = replace(settings, verbose=False, progress=False, callback=None)
-        found = Solver(constraints, quiet, comm=self._ranks, **rest).solve()
+        found = Solver(model, quiet, comm=self._ranks, **rest).solve()
         driver.iterations += found.iterations
-        is_spent = driver.iterations >= settings.max_iter
-        limit = Status.ITERATION_LIMIT if is_spent else Status.TIME_LIMIT
-        return with_feasibility(descent, found, limit)
+        return found
 
     def _result(self, outcome: Outcome, driver: Driver, steps: int, monitor: Monitor) -> Result:
         residuals, (x, y, z) = outcome.residuals, outcome.point

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends.protocol import Backend, Entries
-from ..linalg.arrays import Vector
+from ..linalg.arrays import Matrix, Vector
 from ..linalg.lanczos import ritz_extremes, starting_vector
 from ..linalg.spaces import Space
 from ..problem import Model
@@ -27,6 +27,8 @@ _BALANCING_PASSES = 20
 # In a column, the cost and the curvature each count for this share of A's entries. A alone would
 # blow up the tiny entries of a Vandermonde matrix.
 _EXTRA_VOTES = 0.5
+# An entry this far below its neighbours is a zero that rounding has touched.
+_DUST = 1e-14
 # Lanczos ends when a step raises the eigenvalue by less than this fraction, within so many steps.
 # Sooner than 20, it can rest for a while at the second eigenvalue.
 _NORM_SETTLED = 1e-3
@@ -49,12 +51,17 @@ class Norms(NamedTuple):
     Q: float
 
 
-def equilibrate(backend: Backend, model: Model, method: str) -> Scaling:
-    """10 Ruiz passes, then ℓ2, then Pock-Chambolle, on [[Q, A'], [A, 0]]."""
+def equilibrate(backend: Backend, model: Model, method: str, balanced_on: Backend) -> Scaling:
+    """10 Ruiz passes, then ℓ2, then Pock-Chambolle, on [[Q, A'], [A, 0]].
+
+    The balance that comes first may be given another back-end, which holds A `without_dust`.
+    """
     xp, A, Q = backend.xp, backend.A, backend.Q
     d, r = backend.upload(np.ones(model.n)), backend.upload(np.ones(model.m))
     if method == "balanced":
-        d, r = _balance(backend, model)
+        d, r = _balance(balanced_on, model)
+        if balanced_on is not backend:
+            d, r = (backend.upload(balanced_on.download(scale)) for scale in (d, r))
 
     def divided(scale: Any, norm: Any) -> Any:
         return scale / xp.sqrt(xp.where(norm > 0, norm, 1.0))
@@ -69,6 +76,25 @@ def equilibrate(backend: Backend, model: Model, method: str) -> Scaling:
         columns = A.transposed_times(r, Entries.ABS) + Q.times(d, Entries.ABS)
         d, r = divided(d, d * columns), divided(r, r * A.times(d, Entries.ABS))
     return Scaling(model.columns.shared(backend.download(d)), backend.download(r))
+
+
+def without_dust(backend: Backend, model: Model) -> Matrix | None:
+    """A without the entries that are rounding beside both their row and their column, if any are.
+
+    Where only such entries join two parts of a model, a balance would make them as large as any.
+    """
+    A, sizes = model.A, np.abs(model.A.data)
+    if not model.rows.least(sizes) < _DUST * model.rows.largest(sizes):
+        return None
+    operator = backend.on_host(backend.A)
+    of_rows = operator.times(np.ones(model.n), Entries.MAX).repeat(np.diff(A.indptr))
+    of_columns = operator.transposed_times(np.ones(model.m), Entries.MAX)[A.indices]
+    if not model.rows.any(is_dust := sizes < _DUST * np.minimum(of_rows, of_columns)):
+        return None
+    cleaned = A.copy()
+    cleaned.data[is_dust] = 0.0
+    cleaned.eliminate_zeros()
+    return cleaned
 
 
 def _balance(backend: Backend, model: Model) -> tuple[Any, Any]:

@@ -10,7 +10,7 @@ from ..problem import Model, coupled_variables
 from ..settings import Settings
 from .presolve import Presolved
 from .scaled import ScaledModel
-from .scaling import Norms, Scaling, equilibrate, estimate_norms
+from .scaling import Norms, Scaling, equilibrate, estimate_norms, without_dust
 
 # A scaling is kept while no entry has grown or shrunk by more than this factor.
 _DRIFT = 10.0
@@ -67,7 +67,11 @@ class Setup:
 
     def _take_matrices(self, model: Model, scaling: Scaling | None) -> None:
         self.backend = backend = choose_backend(model, self._settings)
-        scaling = scaling or equilibrate(backend, model, self._settings.scaling)
+        if scaling is None:
+            balanced_on, cleaned = backend, without_dust(backend, model)
+            if cleaned is not None:
+                balanced_on = choose_backend(replace(model, A=cleaned), self._settings)
+            scaling = equilibrate(backend, model, self._settings.scaling, balanced_on)
         A, Q, diagonal = backend.on_host(backend.A), backend.on_host(backend.Q), model.Q.diagonal()
         self.scaled = ScaledModel(model, A, Q, diagonal, scaling)
         exact = ~coupled_variables(model.Q) & self._settings.exact_diagonal

@@ -1,10 +1,13 @@
-"""Conflicts that need no iteration: a row that is impossible by itself, or crossed bounds."""
+"""Conflicts that need no iteration, and those that are mere dust."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from ..prepare.bound_rows import BoundsFromRows
-from ..problem import Point
+from ..problem import Model, Point
 from .certificates import MARGIN
+from .residuals import pressed_bounds
 
 # Zero has no size to compare with: this much beside an empty row or a bound of 0 is rounding.
 _DUST = 1e-13
@@ -13,6 +16,22 @@ _DUST = 1e-13
 def plain_conflict(bounds: BoundsFromRows) -> tuple[Point, str] | None:
     """A Farkas ray of the user's model, and its cause."""
     return _impossible_row(bounds) or _crossed_bounds(bounds)
+
+
+def without_dusty_conflict(model: Model, farkas: Point) -> Model | None:
+    """The model with zeros for the right-hand sides in a conflict, if those are all zero or dust.
+
+    Such a conflict is exact, but it comes of 0.1 + 0.2 − 0.3 written for 0.
+    """
+    used = np.flatnonzero(farkas.y)
+    b, entries = np.abs(model.b[used]), abs(model.A[used])
+    is_small = model.rows.all(b <= _DUST / 10 * (entries @ np.ones(model.n)))
+    if not is_small or model.columns.any(pressed_bounds(model, farkas.z) != 0):
+        return None
+    has_zero = model.rows.any(b == 0) or model.columns.any(farkas.z != 0)
+    if not (has_zero and model.rows.any(b > 0)):
+        return None
+    return replace(model, b=np.where(farkas.y != 0, 0.0, model.b))
 
 
 def _impossible_row(bounds: BoundsFromRows) -> tuple[Point, str] | None:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 from ..linalg.arrays import Vector
 from ..prepare.presolve import Presolved
 from ..prepare.scaled import ScaledModel
-from ..problem import Point
+from ..problem import Model, Point
 from ..result import Result, Status
 from ..settings import Settings
 from .certificates import prove_infeasible, prove_unbounded
-from .conflicts import plain_conflict
+from .conflicts import plain_conflict, without_dusty_conflict
 from .residuals import Residuals
-from .verification import Verdict, Verifier
+from .verification import Verdict, Verifier, recompute_residuals
 
 
 class Drift(NamedTuple):
@@ -40,7 +40,7 @@ class Judge:
     """For one solve. What it is offered belongs to the reduced model."""
 
     def __init__(self, presolved: Presolved, scaled: ScaledModel, settings: Settings) -> None:
-        self._presolved, self._scaled = presolved, scaled
+        self._presolved, self._scaled, self._settings = presolved, scaled, settings
         self._verifier = Verifier(presolved, scaled, settings)
         self._polished: Verdict | None = None
         self._last_refused: Point | None = None
@@ -73,6 +73,22 @@ class Judge:
         if x_move is not None and (ray := prove_unbounded(*problem, x_move, products)) is not None:
             return Outcome(Status.UNBOUNDED, point, ray=ray, polished=polished)
         return None
+
+    def dusted_model(self, outcome: Outcome) -> Model | None:
+        """The model to solve instead, if the outcome is a conflict of mere dust."""
+        if outcome.status != Status.INFEASIBLE:
+            return None
+        return without_dusty_conflict(self._presolved.original, outcome.point)
+
+    def after_dusting(self, conflict: Outcome, found: Result) -> Outcome:
+        """`found` is for the `dusted_model`. Its optimum must hold on the user's own numbers too."""
+        point = Point(found.x, found.y, found.z)
+        if found.status == Status.UNBOUNDED:
+            return Outcome(found.status, point, ray=found.ray)
+        residuals = recompute_residuals(self._presolved.original, point)
+        if found.status == Status.OPTIMAL and residuals.excess(self._settings) <= 1:
+            return Outcome(found.status, point, residuals, polished=found.polished)
+        return conflict
 
     def best_effort(self, limit: Status, best: Point) -> Outcome:
         """At a limit: the better of the iteration's and the Newton steps' best points."""

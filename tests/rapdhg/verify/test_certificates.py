@@ -94,3 +94,11 @@ def test_two_equations_for_one_variable_may_differ_by_cancelled_digits():
 )
 def test_bounds_may_cross_by_dust_around_zero_but_not_for_being_small(lb, ub, status):
     assert solve(QuadraticProgram([[1]], [1], lb=lb, ub=ub)).status == status
+
+
+@both_ways
+@pytest.mark.parametrize(("miss", "status"), [(0.1 + 0.2 - 0.3, "optimal"), (1e-11, "infeasible")])
+def test_a_conflict_among_limits_that_are_all_zero_or_dust_is_none(polish, miss, status):
+    A = [[1, -1, 0], [-1, 0, 1], [0, 1, -1]]
+    problem = QuadraticProgram(np.diag([1, 1, 0]), [0, 0, 0], A, [-miss, 0, 0], num_equalities=1)
+    assert solve(problem, polish=polish).status == status
