@@ -1,0 +1,109 @@
+"""PDQP beside PIQP and Clarabel on everyday CVXPY models, at default options.
+
+The time is the solver's, after CVXPY has compiled the model. An answer is right if it is optimal
+and within 1e-4 of the median of the optimal ones. Any other is charged the time limit.
+"""
+
+import argparse
+import math
+import multiprocessing
+import os
+import warnings
+from contextlib import ExitStack
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+import cvxpy_pdqp  # noqa: F401
+
+from .everyday_models import HELD_OUT, MODELS
+from .scoring import print_header, print_row, shifted_geometric_mean
+from .trial import resident_megabytes
+
+_FORK = multiprocessing.get_context("fork")
+# A short solve is repeated until this many seconds have passed, and the best counts.
+_LEAST_SECONDS = 0.3
+
+
+class Run(NamedTuple):
+    """`value` is NaN unless optimal; `megabytes` is the peak of the whole process."""
+
+    value: float
+    seconds: float
+    megabytes: float
+
+
+def run(name: str, solver: str, nonzeros: float, seed: int, limit: float) -> Run:
+    inbox, outbox = _FORK.Pipe(duplex=False)
+    child = _FORK.Process(target=_work, args=(name, solver, nonzeros, seed, outbox))
+    child.start()
+    outbox.close()
+    try:
+        inbox.recv()  # the model is compiled
+        return inbox.recv() if inbox.poll(limit) else Run(math.nan, limit, math.nan)
+    except EOFError:
+        return Run(math.nan, limit, math.nan)
+    finally:
+        child.kill()
+        child.join()
+
+
+def _work(name: str, solver: str, nonzeros: float, seed: int, outbox: Any) -> None:
+    warnings.simplefilter("ignore")
+    for warm_up in ("traffic_flow", "quantile_fit"):  # imports and kernels are charged to nobody
+        MODELS[warm_up](np.random.default_rng(0), 2e4).solve(solver=solver)
+    problem = MODELS[name](np.random.default_rng(seed), nonzeros)
+    data, chain, inverse = problem.get_problem_data(solver, solver_opts={})
+    outbox.send(None)
+    times: list[float] = []
+    while sum(times) < _LEAST_SECONDS:
+        began = perf_counter()
+        answer = chain.solver.solve_via_data(data, False, False, {}, {})
+        times.append(perf_counter() - began)
+    solution = chain.invert(answer, inverse)
+    value = solution.opt_val if solution.status == cp.OPTIMAL else math.nan
+    outbox.send(Run(value, min(times), resident_megabytes("VmHWM")))
+
+
+def _spin(core: int) -> None:
+    os.sched_setaffinity(0, {core})
+    while True:
+        pass
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--nonzeros", type=float, default=3e5)
+    parser.add_argument("--seconds", type=float, default=25.0, help="the limit for each solve")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
+    parser.add_argument("--peers", nargs="*", default=["PIQP", "CLARABEL"])
+    parser.add_argument("--busy", action="store_true", help="beside a busy process on each core")
+    arguments = parser.parse_args()
+
+    solvers, limit = ["PDQP", *arguments.peers], arguments.seconds
+    print_header(("model", *(f"{solver}, s" for solver in solvers), "lead", "peak MB"))
+    leads = {}
+    with ExitStack() as stack:
+        for core in os.sched_getaffinity(0) if arguments.busy else ():
+            (spinner := _FORK.Process(target=_spin, args=(core,), daemon=True)).start()
+            stack.callback(spinner.kill)
+        for name in arguments.models:
+            runs = [run(name, each, arguments.nonzeros, arguments.seed, limit) for each in solvers]
+            values = sorted(each.value for each in runs if not math.isnan(each.value))
+            middle = values[len(values) // 2] if values else math.nan
+            is_right = [abs(each.value - middle) <= 1e-4 * abs(middle) for each in runs]
+            times = np.where(is_right, [each.seconds for each in runs], limit)
+            leads[name] = float(times[1:].min(initial=limit) / times[0])
+            cells = [time if right else "–" for time, right in zip(times, is_right, strict=True)]
+            print_row(name, *cells, leads[name], ", ".join(f"{r.megabytes:.0f}" for r in runs))
+    held_out = [lead for name, lead in leads.items() if MODELS[name] in HELD_OUT]
+    for title, part in (("all", list(leads.values())), ("held out", held_out)):
+        if part and arguments.peers:
+            print(f"\nLead over the faster peer, {title}: {shifted_geometric_mean(part):.2f}")
+
+
+if __name__ == "__main__":
+    main()
