@@ -1,7 +1,6 @@
 """A dense matrix B + V'·diag(weights)·V of a sparse V, kept up to date and factorised."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ from scipy.linalg.lapack import dpotrf
 
 from .arrays import Indices, Matrix, Vector
 from .blas import single_threaded_blas
-from .compiler import compiled
 
 # The largest Cholesky factor: 200 MB, and about a second.
 LARGEST_ORDER = 5000
@@ -22,7 +20,7 @@ _OVERHEAD = 400_000
 _ENTRY_COST = 4
 # The cost of a scattered addition, which grows by 1 with each so much of the order as the matrix
 # falls out of the caches.
-_ADDITION_COST, _CACHED_ORDER = 1.0, 1500
+_ADDITION_COST, _CACHED_ORDER = 0.7, 3000
 # Less work than this does not repay the compiling of a kernel or the starting of a thread.
 _WORTH_A_KERNEL = 2e6
 # Rows are added in chunks, which bounds the memory and the wait for Ctrl-C.
@@ -141,40 +139,16 @@ class GramFactor:
         part[...] = dsyrk(sign, dense.T, 1.0, part, lower=True, overwrite_c=True)
 
     def _add_sparse(self, rows: Indices, weights: Vector, threads: Any) -> None:
+        from .gram_kernel import add_outer_products
         from .team import run_team
 
         V = self._V.indptr, self._V.indices, self._V.data
-        add = partial(
-            compiled(_add_outer_products), V, self._places, rows, weights, self._gram.T, threads
-        )
+        # Bands of the triangle with equal areas.
+        cuts = (self._order * (1 - np.linspace(1, 0, threads + 1) ** 0.5)).round().astype(int)
 
         def share(member: int, _: Any) -> None:
-            add(member, np.empty(self._order, dtype=np.uint32), np.empty(self._order))
+            scratch = np.empty(self._order + 1, dtype=np.int32), np.empty(self._order + 1)
+            band = cuts[member], cuts[member + 1]
+            add_outer_products(V, self._places, rows, weights, self._gram.T, *band, *scratch)
 
         run_team(threads, share)
-
-
-def _add_outer_products(
-    V: Any,
-    places: Indices,
-    rows: Indices,
-    weights: Vector,
-    upper: Vector,
-    team: int,
-    member: int,
-    own_places: Indices,
-    own_values: Vector,
-) -> None:
-    """Each member adds to its own rows of the triangle, so the sums are the same for any team."""
-    indptr, indices, data = V
-    for i in rows:
-        length = 0
-        for k in range(indptr[i], indptr[i + 1]):
-            if places[indices[k]] >= 0:
-                own_places[length], own_values[length] = places[indices[k]], data[k]
-                length += 1
-        for k in range(length):
-            if own_places[k] % np.uint32(team) == member:
-                target, factor = upper[own_places[k]], weights[i] * own_values[k]
-                for other in range(np.uint64(k), np.uint64(length)):
-                    target[own_places[other]] += factor * own_values[other]

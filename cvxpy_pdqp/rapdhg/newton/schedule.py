@@ -26,8 +26,8 @@ _USUAL_STEPS, _STEPS_WITHOUT_INEQUALITIES = 15, 2
 # It may cost as much as so many iterations, which few solves undercut, and this multiple of those
 # made so far. Few solves need the last number, so beyond it an attempt waits for as many.
 _LEAST_ITERATIONS, _SHARE, _MANY_ITERATIONS = 300, 3.0, 10_000
-# The analysis may take this share of that.
-_ANALYSIS_SHARE = 0.3
+# Likewise for the analysis, which may turn out to be for nothing.
+_ANALYSIS_ITERATIONS, _ANALYSIS_SHARE = 100, 0.3
 # Any solve may spend this, about 20 ms. An attempt within it aims at full accuracy.
 _FREE_WORK, _FULL_ACCURACY = 2e7, 1e-10
 # One of Gondzio's correctors is tried for each of these that the factor costs, beside the rest.
@@ -66,9 +66,9 @@ class Schedule:
     def is_affordable(self, iterations: int) -> bool:
         """Whether a cold attempt is, after so many. This goes on with the analysis."""
         share = min(_LEAST_ITERATIONS + _SHARE * iterations, max(_MANY_ITERATIONS, iterations))
-        allowance = _FREE_WORK + share * self._iteration_cost
-        self._system.analyse(_ANALYSIS_SHARE * allowance, self._out_of_time)
-        return self._attempt_cost <= allowance
+        effort = (_ANALYSIS_ITERATIONS + _ANALYSIS_SHARE * iterations) * self._iteration_cost
+        self._system.analyse(_FREE_WORK + effort, self._out_of_time)
+        return self._attempt_cost <= _FREE_WORK + share * self._iteration_cost
 
     def attempt(
         self, start: Callable[[], Point], excess: float, weight: float, iterations: int

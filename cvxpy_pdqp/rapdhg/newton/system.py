@@ -135,5 +135,6 @@ class NewtonSystem:
         inverse = scaled.A.times(1 / np.maximum(scaled.occurrences + of_Q, 1), Entries.ONE)
         heights = np.concatenate((rows / (1 + inverse), of_Q * 3**-0.5))
         weights = np.concatenate((1 + inverse, np.ones(model.n)))
-        costs = column_costs(heights, self._threads) + _SOLVES * heights
+        of_parents = np.concatenate((np.full(model.m, min(model.m, model.n)), of_Q))
+        costs = column_costs(heights, of_parents, self._threads) + _SOLVES * heights
         return float((weights * costs).sum())

@@ -81,7 +81,7 @@ class Judge:
         return without_dusty_conflict(self._presolved.original, outcome.point)
 
     def after_dusting(self, conflict: Outcome, found: Result) -> Outcome:
-        """`found` is for the `dusted_model`. Its optimum must hold on the user's own numbers too."""
+        """`found` is for the `dusted_model`. Its optimum must hold on the user's numbers too."""
         point = Point(found.x, found.y, found.z)
         if found.status == Status.UNBOUNDED:
             return Outcome(found.status, point, ray=found.ray)

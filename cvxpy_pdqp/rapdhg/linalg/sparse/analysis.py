@@ -6,7 +6,7 @@ up. Costs are in sparse multiply-adds.
 
 from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..arrays import Indices, Mask, Matrix, Vector
 from ..compiler import has_compiler
 from .graph import Graph, graph_of, integers
 from .minimum_degree import MinimumDegree
-from .tree import Tree, tree_of
+from .tree import FILLED, Tree, tree_of
 
 T = TypeVar("T")
 Slices = Generator[float, None, T]
@@ -42,12 +42,14 @@ class Ordering(NamedTuple):
 
     def cost(self, threads: int) -> float:
         """Of a factorisation."""
-        return float(column_costs(self.tree.below.astype(np.float64), threads).sum())
+        _, parents, below = self.tree
+        return float(column_costs(below.astype(float), below[parents], threads).sum())
 
 
-def column_costs(heights: Vector, threads: int) -> Vector:
-    """Long columns go to BLAS, and to all threads."""
-    speed = 1 + (_BLAS_SPEED * threads - 1) * heights / (heights + _LONG_COLUMN)
+def column_costs(heights: Vector, of_parents: Any, threads: int) -> Vector:
+    """Long columns go to all threads, and to BLAS if they fill enough of their parents' rows."""
+    speed = np.where(heights >= FILLED * of_parents, _BLAS_SPEED, 1) * threads
+    speed = 1 + (speed - 1) * heights / (heights + _LONG_COLUMN)
     return heights * (heights / 2 / speed + _ENTRY_COST) + _COLUMN_COST
 
 
@@ -88,9 +90,13 @@ def analyse(
     most = best.tree.multiply_adds if best else most_work
     cost = best.cost(threads) if best else most / _BLAS_SPEED
     level_cost = _VISITS_PER_LEVEL * visit_cost * (rest.neighbours.size + rest.size) / threads
-    is_possible = has_compiler() and rest.size > _SMALLEST_PART
+    is_for_hubs = best and best.tree.below.max(initial=0) < 2 * hubs.size  # no order helps there
+    is_possible = has_compiler() and rest.size > _SMALLEST_PART and not is_for_hubs
     if is_possible and _DEPTH * level_cost < _DISSECTION_WORTH * cost:
-        stages = yield from _dissect(rest, threads, most, level_cost)
+        # Once a factor is known to be possible, most of the cost will come back.
+        stages = yield from _dissect(
+            rest, threads, most, level_cost / (_DISSECTION_WORTH if best else 1)
+        )
         other = None if stages is None else (yield from ordered(stages, most))
         if other and (best is None or other.cost(threads) < cost):
             return other

@@ -40,10 +40,14 @@ class SparseFactor:
         self._is_large = total > _WORTH_A_THREAD / 50
         self._stored = ordering.graph.neighbours.size // 2 + ordering.leaves.size
         self._threads = max(1, min(threads, int(total / _WORTH_A_THREAD)))
-        self._scratch = [(integers(n), np.empty(kernels.SCRATCH)) for _ in range(self._threads)]
+        self._scratch = [
+            (integers(order.size), np.zeros(order.size), np.empty(kernels.SCRATCH))
+            for _ in range(self._threads)
+        ]
         self._batches = [np.array([[0, work.size]])]
         if self._threads > 1 or total > _UNINTERRUPTED:
             self._batches = _batches(parents, work, self._threads)
+        self._was_abandoned = False
         self.take_values(lower)
 
     def take_values(self, lower: Matrix) -> None:
@@ -65,6 +69,10 @@ class SparseFactor:
         kernels.begin(self._order, self._core, self._matrix, diagonal, floors, self._table)
         finished = np.zeros((self._panels[0].size - 1) * (self._threads > 1), dtype=np.int64)
 
+        for _, dense_column, _ in self._scratch if self._was_abandoned else ():
+            dense_column[:] = 0.0
+        self._was_abandoned = True
+
         def share(tasks: Indices, member: int, counters: Any) -> None:
             state = self._panels, self._matrix, self._values, self._table
             scratch = self._scratch[member]
@@ -75,6 +83,7 @@ class SparseFactor:
                 if place and must_stop():
                     raise TimeoutError
                 run_team(self._threads, partial(share, tasks))
+        self._was_abandoned = False
 
     def solve(self, rhs: Vector) -> Vector:
         out, reciprocals = np.empty(rhs.size), self._table[kernels.RECIPROCAL]

@@ -21,7 +21,7 @@ BLAS = tuple(get_cython_function_address("scipy.linalg.cython_blas", f) for f in
 # far it was moved.
 DIAGONAL, FLOOR, PIVOT, RECIPROCAL, TERMS, LIFT = range(6)
 # A product goes to BLAS from this many multiply-adds, in chunks of so many rows.
-_WORTH_BLAS, _CHUNK = 400, 256
+_WORTH_BLAS, _CHUNK = 2000, 256
 SCRATCH = WIDEST * (WIDEST + _CHUNK)
 # A pivot below this share of its terms has no correct digit.
 _NOISE = 2e-15
@@ -65,6 +65,30 @@ def permute(
             starts[i + 2] += starts[i + 1]
 
 
+@helper
+def _update_by_column(
+    source: Pointer,
+    rows: Pointer,
+    sizes: tuple[int, int, int, int, int],
+    pivot: float,
+    target: Pointer,
+    places: Pointer,
+    terms: Pointer,
+) -> None:
+    """As `_update_by_panel`. Two rows share their loads, and may spill above the diagonal."""
+    height, inside, _, first, width = sizes
+    for j in range(inside):
+        terms[rows[j]] += abs(pivot) * source[j] * source[j]
+    for i in range(0, height, 2):
+        h = min(i + 1, height - 1)
+        upper, above = source[i] * pivot, shifted(target, places[rows[i]] * width - first)
+        lower, below = source[h] * pivot * (h - i), shifted(target, places[rows[h]] * width - first)
+        for j in range(min(h + 1, inside)):
+            column, entry = rows[j], source[j]
+            above[column] -= upper * entry
+            below[column] -= lower * entry
+
+
 @shared_helper
 def _update_by_panel(
     source: Pointer,
@@ -87,13 +111,20 @@ def _update_by_panel(
             size += abs(entry * source[j * depth + t])
         terms[rows[j]] += size
     if height * inside * depth < _WORTH_BLAS:
-        for i in range(height):
-            line = places[rows[i]] * width - first
-            for j in range(min(i + 1, inside)):
-                total = 0.0
+        for j in range(0, inside, 2):  # two by two; an odd one out is done twice, and counted once
+            k = min(j + 1, inside - 1)
+            for i in range(j, height, 2):
+                h = min(i + 1, height - 1)
+                ij = ik = hj = hk = 0.0
                 for t in range(depth):
-                    total += source[i * depth + t] * scaled[j * depth + t]
-                target[line + rows[j]] -= total
+                    upper, lower = source[i * depth + t], source[h * depth + t]
+                    ij, ik = ij + upper * scaled[j * depth + t], ik + upper * scaled[k * depth + t]
+                    hj, hk = hj + lower * scaled[j * depth + t], hk + lower * scaled[k * depth + t]
+                above, below = places[rows[i]] * width - first, places[rows[h]] * width - first
+                target[above + rows[j]] -= ij
+                target[above + rows[k]] -= ik * (k - j)
+                target[below + rows[j]] -= hj * (h - i)
+                target[below + rows[k]] -= hk * (h - i) * (k - j)
         return
     left, top = rows[0] - first, places[rows[0]]
     is_run = rows[inside - 1] - rows[0] == inside - 1
@@ -140,16 +171,23 @@ def _finish_panel(
     """Factorise the diagonal block, and divide the rows below by it."""
     terms = shifted(pointer(table), TERMS * table.shape[1] + first)
     reciprocals = shifted(pointer(table), RECIPROCAL * table.shape[1] + first)
+    pivots = shifted(pointer(table), PIVOT * table.shape[1] + first)
     by_blas = (height - width) * width * width > 4 * _WORTH_BLAS
-    for i in range(width if by_blas else height):
-        row, known = shifted(panel, i * width), min(i, width)
-        for j in range(known):
-            scaled[j] = row[j] - _dot(scaled, shifted(panel, j * width), j)
-            row[j] = scaled[j] * reciprocals[j]
-        if i < width:
-            for j in range(i):
-                terms[i] += abs(scaled[j] * row[j])
-            _take_pivot(table, first + i, row[i] - _dot(scaled, row, i))
+    last = width if by_blas else height
+    for j in range(width):
+        row = shifted(panel, j * width)
+        pivot, size = row[j], terms[j]
+        for t in range(j):
+            scaled[t] = row[t] * pivots[t]
+            pivot, size = pivot - scaled[t] * row[t], size + abs(scaled[t] * row[t])
+        terms[j] = size
+        reciprocal = _take_pivot(table, first + j, pivot)
+        for i in range(j + 1, last, 2):
+            upper, lower = shifted(panel, i * width), shifted(panel, min(i + 1, last - 1) * width)
+            one, other = upper[j], lower[j]
+            for t in range(j):
+                one, other = one - upper[t] * scaled[t], other - lower[t] * scaled[t]
+            upper[j], lower[j] = one * reciprocal, other * reciprocal
     if by_blas:
         rest = shifted(panel, width * width)
         call_fortran(trsm, (_L, _U, _T, _U, width, height - width, 1.0, panel, width, rest, width))
@@ -188,6 +226,7 @@ def factorise(
     finished: Array,
     blas: tuple[int, int],
     row_places: Array,
+    dense_column: Array,
     scratch: Array,
     counters: Array,
 ) -> None:
@@ -215,8 +254,34 @@ def factorise(
                 shifted(values, value_starts[panel]),
             )
             width, height = last - first, row_starts[panel + 1] - row_starts[panel]
+            own_rows, sums = shifted(all_rows, row_starts[panel]), pointer(dense_column)
+            if width == 1:  # a lone column is summed in a dense vector, which it leaves at zero
+                sums[first], size = diagonal[first], abs(diagonal[first])
+                for k in range(starts[first], starts[first + 1]):
+                    sums[entry_rows[k]] = entries[k]
+                for update in range(update_starts[panel], update_starts[panel + 1]):
+                    other, offset = sources[update], offsets[update]
+                    if finished.size and not wait_until(finished, other, 1, counters):
+                        return
+                    rows = shifted(all_rows, row_starts[other] + offset)
+                    count = row_starts[other + 1] - row_starts[other] - offset
+                    depth = firsts[other + 1] - firsts[other]
+                    for t in range(depth):
+                        source = shifted(values, value_starts[other] + offset * depth + t)
+                        scaled = source[0] * pivots[firsts[other] + t]
+                        size += abs(scaled * source[0])
+                        for i in range(count):
+                            sums[rows[i]] -= scaled * source[i * depth]
+                terms[first] = size
+                reciprocal = _take_pivot(table, first, sums[first])
+                for i in range(height):
+                    target[i], sums[own_rows[i]] = sums[own_rows[i]] * reciprocal, 0.0
+                if finished.size:
+                    atomic_add(finished, panel, 1)
+                continue
+
             for i in range(height):
-                places[all_rows[row_starts[panel] + i]] = i
+                places[own_rows[i]] = i
             for k in range(height * width):
                 target[k] = 0.0
             for j in range(width):
@@ -225,7 +290,6 @@ def factorise(
                     target[j * width + j] = diagonal[first + j]
                     for k in range(starts[first + j], starts[first + j + 1]):
                         target[places[entry_rows[k]] * width + j] = entries[k]
-
             for update in range(update_starts[panel], update_starts[panel + 1]):
                 other, offset = sources[update], offsets[update]
                 if finished.size and not wait_until(finished, other, 1, counters):
@@ -236,33 +300,15 @@ def factorise(
                 source = shifted(values, value_starts[other] + offset * depth)
                 while inside < count and rows[inside] < last:
                     inside += 1
+                sizes, of_source = (count, inside, depth, first + 0, width), pivots[firsts[other]]
                 if depth > 1:
-                    sizes = count, inside, depth, first + 0, width
-                    of_source, work = shifted(pivots, firsts[other]), pointer(scratch)
+                    own = shifted(pivots, firsts[other])
                     _update_by_panel(
-                        source, rows, sizes, of_source, target, places, terms, work, blas[0]
+                        source, rows, sizes, own, target, places, terms, pointer(scratch), blas[0]
                     )
-                elif pivots[firsts[other]] != 0.0:
-                    pivot = pivots[firsts[other]]
-                    if inside == 1:
-                        scaled, column = source[0] * pivot, shifted(target, rows[0] - first)
-                        terms[rows[0]] += abs(scaled * source[0])
-                        for i in range(count):
-                            column[places[rows[i]] * width] -= scaled * source[i]
-                        continue
-                    for i in range(count):
-                        scaled, line = source[i] * pivot, places[rows[i]] * width - first
-                        if i < inside:
-                            terms[rows[i]] += abs(scaled * source[i])
-                        for j in range(min(i + 1, inside)):
-                            target[line + rows[j]] -= scaled * source[j]
-
-            if width > 1:
-                _finish_panel(target, height, width, first + 0, table, pointer(scratch), blas[1])
-            else:
-                reciprocal = _take_pivot(table, first, target[0])
-                for i in range(1, height):
-                    target[i] *= reciprocal
+                elif of_source != 0.0:
+                    _update_by_column(source, rows, sizes, of_source, target, places, terms)
+            _finish_panel(target, height, width, first + 0, table, pointer(scratch), blas[1])
             if finished.size:
                 atomic_add(finished, panel, 1)
 

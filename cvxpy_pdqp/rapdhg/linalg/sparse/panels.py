@@ -10,16 +10,16 @@ import numpy as np
 from ..arrays import Indices, Vector
 from ..jit import kernel
 from .graph import Graph, integers
-from .tree import Tree, inverse, postorder
+from .tree import FILLED, Tree, inverse, postorder
 
 WIDEST = 128
 # Columns shorter than this are fastest on their own.
 _SHORT = 12
 # A child joins its parent if no more than this share of their panel is then zero.
 _ZEROS = 0.15
-# Narrow siblings share a panel if they are this tall and fill this share of their parent's rows.
-# That is how a dense block of a matrix reaches BLAS.
-_NARROW, _TALL, _FILLED = 16, 32, 0.3
+# Narrow siblings share a panel if they are this tall, and `FILLED`. That is how a dense block of a
+# matrix reaches BLAS.
+_NARROW, _TALL = 16, 32
 
 
 class Panels(NamedTuple):
@@ -97,7 +97,7 @@ def _group(
     for k in range(n - 1, -1, -1):
         if tops[k] == k and parents[k] >= 0 and widths[k] < _NARROW and below[k] >= _TALL:
             host = tops[parents[k]]
-            if tops[host] == host and below[k] >= _FILLED * (widths[host] + below[host]):
+            if tops[host] == host and below[k] >= FILLED * (widths[host] + below[host]):
                 if pools[host] < 0 or pooled[host] + widths[k] > WIDEST:
                     pools[host], pooled[host] = k, 0
                 tops[k] = pools[host]

@@ -8,6 +8,9 @@ from ..arrays import Indices
 from ..compiler import compiled
 from .graph import Graph, integers
 
+# Sibling columns can share a dense panel if they fill this share of their parent's rows.
+FILLED = 0.3
+
 
 class Tree(NamedTuple):
     """Column k belongs to node order[k]. Its parent is a later column, or −1."""
