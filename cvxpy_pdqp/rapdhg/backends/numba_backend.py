@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ..linalg.arrays import Indices, Matrix, Vector
 from ..linalg.cores import allowed_cores
-from ..linalg.team import run_team
+from ..linalg.team import run_shares, run_team
 from ..problem import Model
 from . import numba_kernels as kernels
 from .cpu import CpuBackend
@@ -59,11 +58,11 @@ class NumbaOperator:
             kernels.multiply(self.arrays, transposed, kind, 0, self._m, vector, outs[0])
             return
 
-        def share(member: int, _: Any) -> None:
+        def share(member: int) -> None:
             first, last = self._cuts[member : member + 2]
             kernels.multiply(self.arrays, transposed, kind, first, last, vector, outs[member])
 
-        run_team(self._threads, share)
+        run_shares(self._threads, share)
 
 
 class NumbaBackend(CpuBackend):

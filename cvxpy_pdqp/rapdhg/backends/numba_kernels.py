@@ -12,7 +12,7 @@ from numpy import uint64 as unsigned
 
 from ..linalg.intrinsics import prefetch
 from ..linalg.jit import helper, kernel, shared_helper, vectorised_helper
-from ..linalg.team import wait_for_team
+from ..linalg.team import claim, finish_phase
 from .protocol import (
     ATY,
     AVERAGE,
@@ -181,63 +181,82 @@ def iterate(
     member: int,
     counters: Array,
 ) -> None:
-    """One member's share of a block of iterations.
+    """One member's part in a block of iterations. It claims its own share of each phase first.
 
-    A is read once per iteration: a row gives its yᵢ and, unless that is zero, is added to the
-    member's own part of A'y while it is still in the cache.
+    Even phases end a step over the variables and begin the next; odd ones go over the rows. A is
+    read once per iteration: a row gives its yᵢ and, unless that is zero, is added to its share's
+    part of A'y while it is still in the cache.
     """
-    (indptr, indices, data), equalities = A, unsigned(num_equalities)
-    team, share, arrivals = shares.shape[0], shares[member], 0
-    first, last = share[VARIABLES, 0], share[VARIABLES, 1]
-    x_extrapolated, x_md, own_Aty = work[EXTRAPOLATED], work[MIXED], partial_Aty[member]
+    (indptr, indices, data), equalities, team = A, unsigned(num_equalities), shares.shape[0]
+    x_extrapolated, x_md, steps = work[EXTRAPOLATED], work[MIXED], table.shape[0]
+    for phase in range(2 * steps + 1):
+        step, done = phase // 2, 0
+        for turn in range(team):
+            own = (member + turn) % team
+            if not claim(counters, own, phase):
+                continue
+            share, done = shares[own], done + 1
+            first, last = share[VARIABLES, 0], share[VARIABLES, 1]
 
-    for step in range(table.shape[0]):
-        mixing, averaging, theta = table[step, 0], table[step, 1], table[step, 2]
-        tau, sigma = table[step, 3], table[step, 4]
+            if phase % 2 and halves & DUAL_HALF:
+                averaging, sigma, own_Aty = table[step, 1], table[step, 4], partial_Aty[own]
+                for i in range(share[ROWS_OF_A, 0], share[ROWS_OF_A, 1]):
+                    begin, end = unsigned(indptr[i]), unsigned(indptr[i + _1])
+                    Ax = _row_dot(indices, data, begin, end, x_extrapolated)
+                    r = row_data[ROW_SCALE, i]
+                    y = rows[CURRENT, Y, i] + sigma * r * r * (Ax - row_data[RIGHT_SIDE, i])
+                    if y <= 0.0 and i >= equalities:
+                        y = 0.0
+                    else:
+                        _add_row(indices, data, begin, end, y, own_Aty)
+                    rows[CURRENT, Y, i] = y
+                    rows[AVERAGE, Y, i] += averaging * (y - rows[AVERAGE, Y, i])
+                if linearises_Q:
+                    _multiply_rows(Q, share[ROWS_OF_Q, 0], share[ROWS_OF_Q, 1], x_md, work[Q_MIXED])
+            if phase % 2:
+                continue
 
-        if halves & DUAL_HALF:
-            for j in range(first, last):
-                x = columns[CURRENT, X, j]
-                x_extrapolated[j] = x + theta * (x - work[PREVIOUS, j])
-            if linearises_Q:
-                for j in range(first, last):
-                    mixed = (1 - mixing) * columns[AVERAGE, X, j] + mixing * columns[CURRENT, X, j]
-                    x_md[j] = 0.0 if column_data[EXACT_DIAGONAL, j] > 0 else mixed
-            arrivals += team
-            if not wait_for_team(counters, arrivals):
-                return
-
-            for i in range(share[ROWS_OF_A, 0], share[ROWS_OF_A, 1]):
-                begin, end = unsigned(indptr[i]), unsigned(indptr[i + _1])
-                Ax, r = _row_dot(indices, data, begin, end, x_extrapolated), row_data[ROW_SCALE, i]
-                y = rows[CURRENT, Y, i] + sigma * r * r * (Ax - row_data[RIGHT_SIDE, i])
-                if y <= 0.0 and i >= equalities:
-                    y = 0.0
-                else:
-                    _add_row(indices, data, begin, end, y, own_Aty)
-                rows[CURRENT, Y, i] = y
-                rows[AVERAGE, Y, i] += averaging * (y - rows[AVERAGE, Y, i])
-            if linearises_Q:
-                _multiply_rows(Q, share[ROWS_OF_Q, 0], share[ROWS_OF_Q, 1], x_md, work[Q_MIXED])
-            arrivals += team
-            if not wait_for_team(counters, arrivals):
-                return
-
-            for other in range(1, team):
+            for other in range(1, team if step > 0 and halves & DUAL_HALF else 1):
                 for j in range(first, last):
                     partial_Aty[0, j] += partial_Aty[other, j]
                     partial_Aty[other, j] = 0.0
+            if step > 0 and halves & PRIMAL_HALF:
+                averaging, tau = table[step - 1, 1], table[step - 1, 3]
+                _step_variables(
+                    columns, column_data, work, partial_Aty, first, last, averaging, tau
+                )
+            if step < steps and halves & DUAL_HALF:
+                mixing, theta = table[step, 0], table[step, 2]
+                for j in range(first, last):
+                    x = columns[CURRENT, X, j]
+                    x_extrapolated[j] = x + theta * (x - work[PREVIOUS, j])
+                for j in range(first, last if linearises_Q else first):
+                    mixed = (1 - mixing) * columns[AVERAGE, X, j] + mixing * columns[CURRENT, X, j]
+                    x_md[j] = 0.0 if column_data[EXACT_DIAGONAL, j] > 0 else mixed
+        if not finish_phase(counters, done, phase, team):
+            return
 
-        if halves & PRIMAL_HALF:
-            for j in range(first, last):
-                Aty, x, d = partial_Aty[0, j], columns[CURRENT, X, j], column_data[COLUMN_SCALE, j]
-                gradient, length = column_data[COST, j] + Aty + work[Q_MIXED, j], tau * d * d
-                new = (x - length * gradient) / (1 + length * column_data[EXACT_DIAGONAL, j])
-                new = min(max(new, column_data[LOWER, j]), column_data[UPPER, j])
-                partial_Aty[0, j], work[PREVIOUS, j] = 0.0, x
-                columns[CURRENT, X, j], columns[CURRENT, ATY, j] = new, Aty
-                columns[AVERAGE, X, j] += averaging * (new - columns[AVERAGE, X, j])
-                columns[AVERAGE, ATY, j] += averaging * (Aty - columns[AVERAGE, ATY, j])
+
+@helper
+def _step_variables(
+    columns: Array,
+    data: Array,
+    work: Array,
+    partial_Aty: Array,
+    first: Unsigned,
+    last: Unsigned,
+    averaging: float,
+    tau: float,
+) -> None:
+    for j in range(first, last):
+        Aty, x, d = partial_Aty[0, j], columns[CURRENT, X, j], data[COLUMN_SCALE, j]
+        gradient, length = data[COST, j] + Aty + work[Q_MIXED, j], tau * d * d
+        new = (x - length * gradient) / (1 + length * data[EXACT_DIAGONAL, j])
+        new = min(max(new, data[LOWER, j]), data[UPPER, j])
+        partial_Aty[0, j], work[PREVIOUS, j] = 0.0, x
+        columns[CURRENT, X, j], columns[CURRENT, ATY, j] = new, Aty
+        columns[AVERAGE, X, j] += averaging * (new - columns[AVERAGE, X, j])
+        columns[AVERAGE, ATY, j] += averaging * (Aty - columns[AVERAGE, ATY, j])
 
 
 @kernel

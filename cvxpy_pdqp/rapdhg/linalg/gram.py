@@ -140,15 +140,15 @@ class GramFactor:
 
     def _add_sparse(self, rows: Indices, weights: Vector, threads: Any) -> None:
         from .gram_kernel import add_outer_products
-        from .team import run_team
+        from .team import run_shares
 
         V = self._V.indptr, self._V.indices, self._V.data
         # Bands of the triangle with equal areas.
         cuts = (self._order * (1 - np.linspace(1, 0, threads + 1) ** 0.5)).round().astype(int)
 
-        def share(member: int, _: Any) -> None:
+        def share(member: int) -> None:
             scratch = np.empty(self._order + 1, dtype=np.int32), np.empty(self._order + 1)
             band = cuts[member], cuts[member + 1]
             add_outer_products(V, self._places, rows, weights, self._gram.T, *band, *scratch)
 
-        run_team(threads, share)
+        run_shares(threads, share)

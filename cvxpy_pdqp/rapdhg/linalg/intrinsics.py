@@ -8,7 +8,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-_YIELD = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
+# A thread that yields its core loses its turn to a busy neighbour; one that sleeps is owed it. On
+# Windows the shortest sleep is many milliseconds.
+_NAP = ("SwitchToThread", ()) if sys.platform == "win32" else ("usleep", (20,))
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -16,13 +18,21 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.gep(array.data, [arguments[1]])
 
 
-@intrinsic
-def atomic_add(typing: Any, counters: Any, index: Any, amount: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments)
-        return builder.atomic_rmw("add", address, arguments[2], "acq_rel")
+def _atomic(operation: str) -> Any:
+    """It changes counters[index], and returns what was there."""
 
-    return types.int64(counters, types.intp, types.int64), generate
+    @intrinsic
+    def update(typing: Any, counters: Any, index: Any, operand: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            address = _address(context, builder, signature, arguments)
+            return builder.atomic_rmw(operation, address, arguments[2], "acq_rel")
+
+        return types.int64(counters, types.intp, types.int64), generate
+
+    return update
+
+
+atomic_add, atomic_max = _atomic("add"), _atomic("max")
 
 
 @intrinsic
@@ -34,10 +44,11 @@ def atomic_load(typing: Any, counters: Any, index: Any) -> Any:
 
 
 @intrinsic
-def yield_core(typing: Any) -> Any:
+def nap(typing: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        prototype = ir.FunctionType(ir.IntType(32), [])
-        return builder.call(cgutils.get_or_insert_function(builder.module, prototype, _YIELD), [])
+        name, values = _NAP[0], [ir.IntType(32)(value) for value in _NAP[1]]
+        prototype = ir.FunctionType(ir.IntType(32), [value.type for value in values])
+        return builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), values)
 
     return types.int32(), generate
 

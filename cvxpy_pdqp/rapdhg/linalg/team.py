@@ -2,52 +2,72 @@
 
 numba's own threading layers either do not survive a fork or abort when two threads enter them.
 Ours are plain threads that live for one call of a ``nogil`` kernel, so there is no pool to share
-or to inherit. Within the call they meet at a barrier that needs no Python.
+or to inherit.
+
+Work is claimed, never assigned. Where cores are shared, a member that is not running then holds up
+the others only for what it has begun, and one that starts too late is not waited for.
 """
 
-import threading
+import _thread
 from collections.abc import Callable
+from itertools import count
+from threading import Lock
 from typing import Any
 
 import numpy as np
 
-from .intrinsics import atomic_add, atomic_load, yield_core
+from .intrinsics import atomic_add, atomic_load, atomic_max, nap
 from .jit import helper
 
-# Positions in a team's counters, a cache line apart.
-_ARRIVALS, _ABANDONED = 0, 16
-_SPINS_BEFORE_YIELDING = 2000
+# Positions in a team's counters, a cache line apart. Each share has a claim.
+_LINE = 16
+PROGRESS, _ABANDONED, _CLAIMS = 0, _LINE, 2 * _LINE
+# After about 50 μs, the member that is waited for is probably not running.
+_SPINS = 100_000
 
 
 def run_team(size: int, task: Callable[[int, Any], None]) -> None:
-    """Run ``task(member, counters)`` for each member, the first on this thread."""
-    counters = np.zeros(2 * _ABANDONED, dtype=np.int64)
+    """Run ``task(member, counters)``: as member 0 here, and as others until that has returned."""
+    counters = np.zeros(_CLAIMS + _LINE * size, dtype=np.int64)
     if size == 1:
         task(0, counters)
         return
     failures: list[BaseException] = []
+    seats = [Lock() for _ in range(1, size)]
 
-    def work(member: int) -> None:
-        try:
-            task(member, counters)
-        except BaseException as failure:
-            failures.append(failure)
-            counters[_ABANDONED] = 1
+    def work(member: int, seat: Lock) -> None:
+        if seat.acquire(blocking=False):
+            try:
+                task(member, counters)
+            except BaseException as failure:
+                failures.append(failure)
+                counters[_ABANDONED] = 1
+            finally:
+                seat.release()
 
-    threads = [threading.Thread(target=work, args=(member,)) for member in range(1, size)]
     try:
-        for thread in threads:
-            thread.start()
+        for arguments in enumerate(seats, 1):
+            _thread.start_new_thread(work, arguments)  # `Thread.start` would wait until it runs
         task(0, counters)
     except BaseException:  # Ctrl-C, above all: the others must not wait for us
         counters[_ABANDONED] = 1
         raise
     finally:
-        for thread in threads:
-            if thread.is_alive():
-                thread.join()
+        for seat in seats:
+            seat.acquire()
     if failures:
         raise failures[0]
+
+
+def run_shares(size: int, share: Callable[[int], None]) -> None:
+    """Run ``share(0)`` to ``share(size - 1)``, which must not depend on each other."""
+    tickets = count()
+
+    def task(*_: Any) -> None:
+        while (ticket := next(tickets)) < size:
+            share(ticket)
+
+    run_team(size, task)
 
 
 @helper
@@ -56,15 +76,21 @@ def wait_until(flags: Any, place: int, least: int, counters: Any) -> bool:
     spins = 0
     while atomic_load(flags, place) < least:
         spins += 1
-        if spins > _SPINS_BEFORE_YIELDING:
+        if spins > _SPINS:
             if atomic_load(counters, _ABANDONED):
                 return False
-            yield_core()
+            nap()
     return True
 
 
 @helper
-def wait_for_team(counters: Any, arrivals: int) -> bool:
-    """Arrive, and wait until there have been `arrivals` in all."""
-    atomic_add(counters, _ARRIVALS, 1)
-    return wait_until(counters, _ARRIVALS, arrivals, counters)
+def claim(counters: Any, share: int, phase: int) -> bool:
+    """Whether this member is the first to ask for that share of that phase."""
+    return atomic_max(counters, _CLAIMS + _LINE * share, phase + 1) <= phase
+
+
+@helper
+def finish_phase(counters: Any, done: int, phase: int, shares: int) -> bool:
+    """Report the shares done here, and wait for the rest. False if the call is abandoned."""
+    atomic_add(counters, PROGRESS, done)
+    return wait_until(counters, PROGRESS, (phase + 1) * shares, counters)

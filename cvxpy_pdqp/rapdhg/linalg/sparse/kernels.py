@@ -10,7 +10,7 @@ from numpy import inf
 
 from ..intrinsics import atomic_add, call_fortran, pointer, shifted
 from ..jit import helper, kernel, shared_helper, vectorised_helper
-from ..team import wait_until
+from ..team import PROGRESS, wait_until
 from .panels import WIDEST
 
 Array = Any
@@ -26,7 +26,6 @@ SCRATCH = WIDEST * (WIDEST + _CHUNK)
 # A pivot below this share of its terms has no correct digit.
 _NOISE = 2e-15
 _N, _T, _L, _U = map(ord, "NTLU")
-NEXT_TASK = 0
 
 
 @vectorised_helper
@@ -244,7 +243,7 @@ def factorise(
     terms = shifted(pointer(table), TERMS * n)
 
     while True:
-        task = atomic_add(counters, NEXT_TASK, 1)
+        task = atomic_add(counters, PROGRESS, 1)
         if task >= tasks.shape[0]:
             return
         for panel in range(tasks[task, 0], tasks[task, 1]):
