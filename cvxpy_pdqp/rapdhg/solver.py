@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .backends.protocol import BEST
-from .iterate.driver import Driver
+from .iterate.driver import PRELUDE, Driver
 from .iterate.offers import Offers
 from .iterate.steps import initial_weight
 from .linalg.arrays import Matrix, as_vector
@@ -222,7 +222,7 @@ class Solver:
         fetch = self._setup.backend.point
         offers = Offers(fetch)
         # Where Newton steps follow the first block, it is not worth the estimate of the norms.
-        is_prelude = newton is not None and newton.is_affordable(self.settings.check_interval)
+        is_prelude = newton is not None and newton.is_affordable(PRELUDE)
         for check in driver.run(start, self._setup.norm_bounds() if is_prelude else None):
             iterations, _, leader, excess, weight, restarting = check
             limit = monitor.check(iterations, leader.residuals, weight, restarting)

@@ -69,14 +69,13 @@ class NumbaBackend(CpuBackend):
     name = "numba"
     A: NumbaOperator
     Q: NumbaOperator
-    numba_threads: int
 
     def __init__(self, model: Model, threads: int | None) -> None:
         super().__init__(model)
         work = model.nonzeros + model.A.data.size + _VECTOR_WORK * (model.n + model.m)
         # Each thread adds a part of A'y of length n, so few entries per column feed few threads.
         useful = min(work // _ITERATION_WORK_PER_THREAD, work // (2 * model.n))
-        self.numba_threads = threads = threads or max(1, min(allowed_cores(), useful))
+        self._threads = threads = threads or max(1, min(allowed_cores(), useful))
         self.description = f"numba, {threads} thread{'s' * (threads > 1)}"
         self.iteration_cost = _OVERHEAD + work / threads
         self.A, self.Q = NumbaOperator(model.A, threads), NumbaOperator(model.Q, threads)
@@ -107,7 +106,7 @@ class NumbaBackend(CpuBackend):
         state = self.columns, self.rows, self.column_data, self.row_data, self.work
         team = self._partial_Aty, self._shares
         task = partial(kernels.iterate, table, halves, *problem, *state, *team)
-        run_team(self.numba_threads, task)
+        run_team(self._threads, task)
 
     def measure(self) -> tuple[Statistics, Statistics]:
         return self._statistics(CURRENT), self._statistics(AVERAGE)

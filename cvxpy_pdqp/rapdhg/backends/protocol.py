@@ -102,10 +102,8 @@ class Backend(ABC):
     xp: ModuleType = np
     A: Operator
     Q: Operator
-    numba_threads: int | None = None
-    """The threads that the polish may give its own kernels; None if it may not use numba."""
     iteration_cost: float
-    """The cost of an iteration in the polish's unit, a sparse multiply-add on one CPU core."""
+    """The cost of an iteration in sparse multiply-adds on one CPU core."""
 
     def __init__(self, model: Model) -> None:
         self.num_equalities = model.num_equalities

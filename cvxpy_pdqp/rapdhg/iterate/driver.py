@@ -16,6 +16,8 @@ from .steps import coefficients, least_weight, updated_weight
 # On small problems a check costs more than its block. Late in a long solve, blocks grow to this
 # share of the iterations so far, until they hold this much work.
 _BLOCK_SHARE, _BLOCK_WORK = 0.01, 3e6
+# Interior-point steps gain no more from 40 iterations than from these.
+PRELUDE = 8
 
 
 class Candidate(NamedTuple):
@@ -57,10 +59,10 @@ class Driver:
         self._residuals, self._settings = residuals, settings
         self.weight, self.iterations, self.restarts = weight, 0, 0
 
-    def run(self, start: Point, first_norms: Norms | None = None) -> Iterator[Checkpoint]:
+    def run(self, start: Point, prelude: Norms | None = None) -> Iterator[Checkpoint]:
         """Iterate for as long as the caller asks for checks, or until an iterate overflows.
 
-        `first_norms` are bounds that serve for the first block.
+        With `prelude`, which holds bounds of the norms, the first block is short and uses those.
         """
         backend, settings = self._backend, self._settings
         backend.start(start)
@@ -94,7 +96,8 @@ class Driver:
                 epoch.last_error = error
 
             count = self._block_length(epoch)
-            norms, first_norms = first_norms or self._norms(), None
+            count = min(count, PRELUDE) if prelude else count
+            norms, prelude = prelude or self._norms(), None
             backend.advance(coefficients(epoch.length, count, self.weight, norms, settings))
             epoch.length += count
             self.iterations += count

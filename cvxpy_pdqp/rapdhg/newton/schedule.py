@@ -25,7 +25,7 @@ Offers = Iterator[Point | Drift]
 _USUAL_STEPS, _STEPS_WITHOUT_INEQUALITIES = 15, 2
 # It may cost as much as so many iterations, which few solves undercut, and this multiple of those
 # made so far. Few solves need the last number, so beyond it an attempt waits for as many.
-_LEAST_ITERATIONS, _SHARE, _MANY_ITERATIONS = 300, 3.0, 10_000
+_LEAST_ITERATIONS, _SHARE, _MANY_ITERATIONS = 600, 3.0, 10_000
 # Likewise for the analysis, which may turn out to be for nothing.
 _ANALYSIS_ITERATIONS, _ANALYSIS_SHARE = 100, 0.3
 # Any solve may spend this, about 20 ms. An attempt within it aims at full accuracy.
