@@ -98,6 +98,10 @@ class Model:
         return self.A.data.size + self.Q.data.size
 
     @cached_property
+    def Q_diagonal(self) -> Vector:
+        return self.Q.diagonal()
+
+    @cached_property
     def largest_limit(self) -> float:
         """The largest finite right-hand side or bound."""
         limits = np.concatenate((self.b, self.lb, self.ub))

@@ -1,5 +1,6 @@
 """What a solve reports: at each check, and at its end."""
 
+import math
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -17,7 +18,7 @@ class Status(StrEnum):
     UNBOUNDED = "unbounded"
     """x is feasible, and `ray` is a feasible direction d with Qd = 0 and c'd < 0."""
     OPTIMAL_INACCURATE = "optimal_inaccurate"
-    """A limit was reached at a point that passes the paper's test but not the strict one."""
+    """The residuals are small, but the objective or a constraint may miss the tolerance."""
     ITERATION_LIMIT = "iteration_limit"
     TIME_LIMIT = "time_limit"
     STOPPED = "stopped"
@@ -31,10 +32,7 @@ MESSAGES = {
     Status.OPTIMAL: "the solution meets the tolerance",
     Status.INFEASIBLE: "no point meets the constraints; nonzero multipliers mark the conflict",
     Status.UNBOUNDED: "the objective falls for ever along the ray; a constraint may be missing",
-    Status.OPTIMAL_INACCURATE: (
-        "a limit was reached with only the paper's test met; "
-        "raise max_iter or time_limit, or accept that test with criterion='paper'"
-    ),
+    Status.OPTIMAL_INACCURATE: "the point is nearly optimal, but its accuracy is not assured",
     Status.ITERATION_LIMIT: f"the iteration limit was reached; raise max_iter, {_ADVICE}",
     Status.TIME_LIMIT: f"the time limit was reached; raise time_limit, {_ADVICE}",
     Status.STOPPED: "the callback stopped the solve",
@@ -87,6 +85,7 @@ class Result:
         solve_time: Seconds spent after that.
         backend: The back-end that ran: "scipy", "numba" or "cupy".
         history: The statistics of each check, as `callback` receives them.
+        objective_error: An estimate of how far `objective` is from the optimum; NaN if unknown.
     """
 
     status: Status
@@ -107,5 +106,6 @@ class Result:
     solve_time: float
     backend: str
     history: tuple[Check, ...] = field(repr=False)
+    objective_error: float = math.nan
 
     __setstate__ = restore_fields

@@ -226,20 +226,35 @@ class Solver:
         for check in driver.run(start, self._setup.norm_bounds() if is_prelude else None):
             iterations, _, leader, excess, weight, restarting = check
             limit = monitor.check(iterations, leader.residuals, weight, restarting)
-            if (point := offers.converged_point(check)) and (optimum := judge.optimum(point)):
-                if newton:
-                    _judge_steps(newton.refine(point, weight, iterations), newton, judge)
-                return judge.polished_optimum() or optimum
+            if point := offers.converged_point(check):
+                has_factor = newton is not None and newton.is_affordable(iterations)
+                if optimum := judge.optimum(point, has_factor=False):
+                    if newton:
+                        _judge_steps(newton.refine(point, weight, iterations), newton, judge)
+                    if has_factor and not judge.polished_optimum():
+                        optimum = judge.optimum(point, has_factor=True)
+                    if outcome := judge.polished_optimum() or optimum:
+                        return outcome
             for drift in offers.drifts(check):
                 if certificate := judge.certificate(drift):
                     return certificate
-            if newton:
-                steps = newton.attempt(partial(fetch, leader.which), excess, weight, iterations)
-                if outcome := _judge_steps(steps, newton, judge):
-                    return outcome
+            is_due = newton is not None and newton.is_due(excess, iterations)
+            if (
+                newton
+                and is_due
+                and (outcome := _attempt(newton, judge, fetch(leader.which), weight))
+            ):
+                return outcome
             if limit is not None:
-                return judge.best_effort(limit, fetch(BEST))
-        return judge.best_effort(Status.NUMERICAL_ERROR, fetch(BEST))
+                return judge.best_effort(limit, fetch(BEST), has_factor=self._system.has_factor)
+            is_stalled = (
+                newton.has_failed
+                if newton and self._system.may_factorise
+                else offers.have_stalled(check)
+            )
+            if is_stalled and (outcome := judge.stalled()):
+                return outcome
+        return judge.best_effort(Status.NUMERICAL_ERROR, fetch(BEST), has_factor=False)
 
     def _solve_aside(
         self, model: Model, settings: Settings, driver: Driver, monitor: Monitor
@@ -257,7 +272,6 @@ class Solver:
     def _result(self, outcome: Outcome, driver: Driver, steps: int, monitor: Monitor) -> Result:
         residuals, (x, y, z) = outcome.residuals, outcome.point
         primal, dual, gap = residuals.relative if residuals else (math.nan,) * 3
-        objective = residuals.primal_objective + self._model.offset if residuals else math.nan
         unattained = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}
         return Result(
             status=outcome.status,
@@ -266,7 +280,8 @@ class Solver:
             y=y,
             z=self._model.columns.shared(z),
             ray=outcome.ray,
-            objective=unattained.get(outcome.status, objective),
+            objective=unattained.get(outcome.status, outcome.objective),
+            objective_error=outcome.objective_error,
             primal_residual=primal,
             dual_residual=dual,
             gap=gap,
@@ -281,12 +296,24 @@ class Solver:
         )
 
 
+def _attempt(newton: Schedule, judge: Judge, start: Point, weight: float) -> Outcome | None:
+    """Newton steps from that point and then, while they fail, around the best that they found."""
+    outcome = _judge_steps(newton.attempt(start, weight), newton, judge)
+    while outcome is None and newton.may_recentre and (problem := judge.recentre()):
+        outcome = _judge_steps(newton.attempt_recentred(*problem), newton, judge)
+    judge.restore_origin()
+    return outcome
+
+
 def _judge_steps(offers: Iterator[Point | Drift], newton: Schedule, judge: Judge) -> Outcome | None:
     for offer in offers:
         if isinstance(offer, Point):
             newton.hear(judge.passes_polished(offer))
         elif certificate := judge.certificate(offer, polished=True):
             return certificate
+        elif judge.has_new_conflict:
+            judge.passes_polished(offer.point)
+            break
     return judge.polished_optimum()
 
 

@@ -1,5 +1,6 @@
 """What a check is worth offering for a verdict: its point, or its drift as a ray."""
 
+import math
 from collections.abc import Callable, Iterator
 
 from ..backends.protocol import ANCHOR, Statistics
@@ -13,6 +14,7 @@ _POINT_GROWTH, _RAY_GROWTH = 1.1, 2.0
 _PROMISING = 1e-3
 # Sharpening a ray may take this share of the products spent so far, and at least this many.
 _RAY_SHARE, _LEAST_RAY_PRODUCTS = 0.2, 120
+_PATIENCE, _LEAST_PATIENCE = 30, 100_000
 
 
 class Offers:
@@ -20,12 +22,18 @@ class Offers:
 
     def __init__(self, point: Callable[[int], Point]) -> None:
         self._point, self._next_point, self._next_ray = point, 0.0, 1.0
+        self._first_offer = math.inf
 
     def converged_point(self, check: Checkpoint) -> Point | None:
         if check.excess > 1 or check.iterations < self._next_point:
             return None
         self._next_point = _POINT_GROWTH * check.iterations
+        self._first_offer = min(self._first_offer, check.iterations)
         return self._point(check.leader.which)
+
+    def have_stalled(self, check: Checkpoint) -> bool:
+        """Whether offers have failed for many times as long as it took to make the first."""
+        return check.iterations > max(_PATIENCE * self._first_offer, _LEAST_PATIENCE)
 
     def drifts(self, check: Checkpoint) -> Iterator[Drift]:
         """The moves since the last restart that are nearly rays."""

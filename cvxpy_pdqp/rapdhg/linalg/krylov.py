@@ -7,7 +7,7 @@ import numpy as np
 from .arrays import Vector, dot
 from .spaces import Space
 
-# Refinement ends at a step that leaves this share of the error.
+# A step of refinement has stalled if it leaves this share of the error.
 _STALLED = 0.9
 
 
@@ -37,8 +37,11 @@ def minimal_residual(
     residual: Vector,
     wanted: float,
     steps: int,
+    patience: int,
 ) -> Vector:
-    """Refinement by generalised conjugate residuals, until the 1-norm is that small or stalls.
+    """Refinement by generalised conjugate residuals, until the 1-norm is that small.
+
+    It also ends when `patience` steps have stalled.
 
     `trial` gives an approximate solution for a residual, and its product with the matrix.
     """
@@ -58,6 +61,7 @@ def minimal_residual(
         length = dot(image, residual)
         solution, residual = solution + length * direction, residual - length * image
         error, before = float(np.abs(residual).sum()), error
-        if error <= wanted or error > _STALLED * before:
+        patience -= error > _STALLED * before
+        if error <= wanted or patience == 0:
             break
     return solution

@@ -5,7 +5,8 @@ Gondzio's further correctors (1996), begun near rAPDHG's point.
 
 All errors are weighed by the variables that they multiply, and so are in the objective's units. The
 system is not regularised, except that a pivot is lifted to a floor; where that or rounding spoils a
-step, it is refined against the true system.
+step, it is refined against the true system. On a recentred model the steps are careful: every solve
+is refined as far as it will go. But rows that must yield are regularised, and nothing is refined.
 """
 
 import math
@@ -24,13 +25,18 @@ from .vector_work import DS, DY, TARGET, S, Y
 # and moves by at most this factor in a step.
 _FIRST_FLOOR, _FLOOR_RANGE, _FLOOR_CHANGE = 1e-8, (1e-16, 1e-6), 30.0
 # A step is refined, at most so many times, until its error is this share of the point's.
-_STEP_ACCURACY, _REFINEMENTS = 0.03, 6
+_STEP_ACCURACY, _REFINEMENTS = 0.03, (6, 1)
 # The share of the way to the boundary that a step may go; more as the error vanishes.
 _TO_BOUNDARY = (0.995, 1 - 1e-6)
 # x and y take unequal lengths unless that leaves an error this many times what the shorter would.
 _UNEQUAL_ERROR = 3.0
 # Where the objective vanishes, this share of its terms stands in for its size. Likewise for y.
 _LEAST_SIZE = 1e-4
+# Careful steps begin at this floor. Each of their solves is refined to this share of its right side,
+# at most so many times, of which so many may stall.
+_CAREFUL_FLOOR, _CAREFUL_ACCURACY, _CAREFUL_REFINEMENTS = 1e-12, 1e-14, (20, 4)
+# After so many steps that needed refinement, careful ones are the faster way.
+_MOST_SPOILED = 15
 _WEIGHT_RANGE = (1e-60, 1e60)
 
 
@@ -76,7 +82,9 @@ class InteriorPoint:
         self._n, self._m, self._k = model.n, model.m, C.equalities
         self._frame = C.equalities, C.bounded, C.signs
         self._data = model.c, self._d, C.curvature, C.limits, C.scale
-        self._weight, self._floor = weight, _FIRST_FLOOR
+        self._yields, self._spoiled = scaled.give is not None, 0
+        self._is_careful = scaled.length > 0 and not self._yields
+        self._weight, self._floor = weight, _CAREFUL_FLOOR if self._is_careful else _FIRST_FLOOR
         self._is_centred = self._was_spoiled = False
         self._x, self._gradient = start.x, np.empty(model.n)
         self._diagonal, self._rhs, self._sizes, self._defect = np.empty((4, model.n + model.m))
@@ -99,6 +107,7 @@ class InteriorPoint:
         self._was_spoiled = refined is not step
         if self._was_spoiled:
             step, reach = refined, self._expand(refined)
+            self._spoiled += 1
         if not math.isfinite(sum(reach) + curving):
             raise np.linalg.LinAlgError("the Newton step is not finite")
 
@@ -113,7 +122,9 @@ class InteriorPoint:
         self._ds *= primal
         self._s += self._ds
         self._measure()
-        if self._x_size > 0 and self._y_size > 0:  # ω follows ‖y‖/‖x‖, half-way in the logarithm
+        if (
+            self._x_size > 0 and self._y_size > 0 and not self._yields
+        ):  # ω follows ‖y‖/‖x‖, half-way in the logarithm
             weight = math.sqrt(self._weight * self._y_size / self._x_size)
             self._weight = min(max(weight, _WEIGHT_RANGE[0]), _WEIGHT_RANGE[1])
         return Round(self._error, x_move, y_move[: self._m])
@@ -133,8 +144,9 @@ class InteriorPoint:
 
     @property
     def is_stuck(self) -> bool:
-        """Whether μ has collapsed while the residuals stay."""
-        return self._sums.gap < _FIRST_FLOOR * self._merit
+        """Whether μ has collapsed while the residuals stay, or the factor is too inexact."""
+        is_crawling = self._spoiled >= _MOST_SPOILED and not self._is_careful
+        return is_crawling or self._sums.gap < _FIRST_FLOOR * self._merit
 
     def _centre(self) -> None:
         """Mehrotra's start: a least-squares step in all s and y, and then a shift to the inside."""
@@ -202,21 +214,30 @@ class InteriorPoint:
         return step, reach
 
     def _factorise(self) -> None:
-        self._C.factorise(self._diagonal, self._floor * self._weight, self._floor / self._weight)
+        of_rows = self._floor / self._weight
+        if (give := self._scaled.give) is not None:
+            r = self._scaled.scaling.rows
+            self._diagonal[self._n :] -= of_rows * give / r / np.mean(give * r)
+            of_rows = _FLOOR_RANGE[0] / self._weight
+        self._C.factorise(self._diagonal, self._floor * self._weight, of_rows)
 
     def _solve(self) -> tuple[Vector, Reach]:
         self._work.right_side(self._frame, self._gradient, self._slots, self._rhs)
         step = self._C.factor.solve(self._rhs)
+        if self._is_careful:
+            step = self._refined(step, adapts=False, fully=True)[0]
         return step, self._expand(step)
 
     def _expand(self, step: Vector) -> Reach:
         return Reach(*self._work.expand(self._frame, step, self._n, self._slots))
 
-    def _refined(self, step: Vector, *, adapts: bool) -> tuple[Vector, float]:
+    def _refined(self, step: Vector, *, adapts: bool, fully: bool = False) -> tuple[Vector, float]:
         """The same step if it is accurate enough, and what Q·dx weighs."""
         sizes, factor, wanted = self._sizes, self._C.factor, _STEP_ACCURACY * self._merit
+        if fully:
+            wanted = _CAREFUL_ACCURACY * float(np.abs(sizes * self._rhs).sum())
         error, curving = self._weigh_defect(self._rhs, step, self._defect)
-        if not wanted < error < math.inf:
+        if self._yields or not wanted < error < math.inf:
             return step, curving + 0 * error
         if adapts:  # the floors cause one part of the error, and a lack of them the rest
             lifted = factor.lifts() * step * sizes
@@ -229,7 +250,9 @@ class InteriorPoint:
             self._weigh_defect(np.zeros(sizes.size), -direction, image)
             return direction, image
 
-        return minimal_residual(trial, step, self._defect, wanted, _REFINEMENTS), curving
+        return minimal_residual(
+            trial, step, self._defect, wanted, *(_CAREFUL_REFINEMENTS if fully else _REFINEMENTS)
+        ), curving
 
     def _weigh_defect(self, rhs: Vector, step: Vector, out: Vector) -> tuple[float, float]:
         products = self._products(step[: self._n], step[self._n :])
@@ -244,7 +267,8 @@ class InteriorPoint:
         x, y, n = self._x, self._slots[Y, : self._m], self._n
         state = x, self._products(x, y), self._slots, self._gradient
         self._sums = sums = Sums(*self._work.residuals(self._frame, self._data, *state))
-        self._x_size, self._y_size = sums.x / n, sums.y / max(self._C.scale.size, 1)
+        self._x_size = max(sums.x / n, self._scaled.length)
+        self._y_size = sums.y / max(self._C.scale.size, 1)
         # An error counts even where its variable is zero, by the variable's usual size.
         x_size = self._x_size or 1.0
         y_size = self._y_size + _LEAST_SIZE * sums.scaled_terms / n or 1.0

@@ -5,7 +5,7 @@ cheap or if those have stalled. A warm one takes semismooth steps alone. Everyth
 counted work, so that runs repeat. The iteration is never touched.
 """
 
-import math
+import math, os
 from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
@@ -36,6 +36,10 @@ _CORRECTOR_RATIOS = (1.5, 4.0, 10.0)
 _AMBIGUITY = 30
 # Steps end after so many that did not halve the error. Long chains need that many interior ones.
 _INTERIOR_PATIENCE, _SEMISMOOTH_PATIENCE, _PATIENCE_WHEN_STUCK, _BREAKDOWNS = 200, 30, 5, 5
+# An attempt is recentred at most so often. After so many attempts, a point that is near will do.
+_RECENTRINGS, _ATTEMPTS = 3, 2
+# They also end when so many points were refused whose error, by their own measure, is spent.
+_REFUSALS, _SPENT = 4, 1e-14
 # After 2, 4, 8, ... such steps, the last moves are offered as rays, with so many products.
 _RAY_PRODUCTS = 60
 
@@ -58,7 +62,7 @@ class Schedule:
         self._usual_steps = _USUAL_STEPS if has_inequalities else _STEPS_WITHOUT_INEQUALITIES
         self._excesses: list[tuple[int, float]] = []
         self._has_optimum, self._next_attempt = False, 1.0
-        self.newton_steps = 0
+        self.newton_steps = self._attempts = self._recentrings = 0
 
     def hear(self, is_optimal: bool) -> None:
         self._has_optimum |= is_optimal
@@ -70,29 +74,32 @@ class Schedule:
         self._system.analyse(_FREE_WORK + effort, self._out_of_time)
         return self._attempt_cost <= _FREE_WORK + share * self._iteration_cost
 
-    def attempt(
-        self, start: Callable[[], Point], excess: float, weight: float, iterations: int
-    ) -> Offers:
-        """A cold attempt, if one is due. The start's error is `excess` times the tolerance."""
+    def is_due(self, excess: float, iterations: int) -> bool:
+        """Whether a cold attempt is. The iteration's error is `excess` times the tolerance."""
         self._excesses.append((iterations, excess))
         if iterations < self._next_attempt or not self.is_affordable(iterations):
-            return
-        if self._attempt_cost > _FREE_WORK + self._iterations_left() * self._iteration_cost:
-            return
-        system, before = self._system, self.newton_steps
-        correctors = sum(
-            system.factor_cost > ratio * system.rest_cost for ratio in _CORRECTOR_RATIOS
-        )
-        constraints = self._constraints()
-        interior = InteriorPoint(self._scaled, constraints, start(), weight, correctors)
-        best, is_exact = yield from self._take(interior, math.inf)
-        del interior
-        if best is not None and (not self._has_optimum or (self._is_free and not is_exact)):
-            method = AugmentedLagrangian(self._scaled, constraints, best, weight)
-            yield from self._take(method, _USUAL_STEPS * (1 if self._has_optimum else 4))
-        # If it has failed, the next waits for as much work of the iteration, and twice as long.
-        spent = (self.newton_steps - before) * self._step_cost
-        self._next_attempt = 2 * iterations + spent / self._iteration_cost
+            return False
+        return self._attempt_cost <= _FREE_WORK + self._iterations_left() * self._iteration_cost
+
+    def attempt(self, start: Point, weight: float) -> Offers:
+        self._attempts, self._recentrings = self._attempts + 1, 0
+        self._next_attempt = 2 * self._excesses[-1][0]
+        return self._cold(self._scaled, start, weight)
+
+    @property
+    def may_recentre(self) -> bool:
+        return self._recentrings < _RECENTRINGS and not self._out_of_time()
+
+    def attempt_recentred(self, scaled: ScaledModel, weight: float) -> Offers:
+        """From its origin. The multipliers begin anew, since they may have run away."""
+        self._recentrings += 1
+        model = scaled.model
+        start = Point(np.clip(0.0, model.lb, model.ub), np.zeros(model.m), np.zeros(model.n))
+        return self._cold(scaled, start, weight)
+
+    @property
+    def has_failed(self) -> bool:
+        return self._attempts >= _ATTEMPTS
 
     def refine(self, start: Point, weight: float, iterations: int) -> Offers:
         """From a point that has converged, as many steps as cost a fifth of the iteration."""
@@ -117,8 +124,22 @@ class Schedule:
     def _is_free(self) -> bool:
         return self._attempt_cost <= _FREE_WORK
 
-    def _constraints(self) -> Constraints:
-        return Constraints(self._scaled, self._system.factor, self._system.work, self._out_of_time)
+    def _cold(self, scaled: ScaledModel, start: Point, weight: float) -> Offers:
+        system, before, constraints = self._system, self.newton_steps, self._constraints(scaled)
+        correctors = sum(
+            system.factor_cost > ratio * system.rest_cost for ratio in _CORRECTOR_RATIOS
+        )
+        interior = InteriorPoint(scaled, constraints, start, weight, correctors)
+        best, is_exact = yield from self._take(interior, math.inf)
+        del interior
+        if best is not None and (not self._has_optimum or (self._is_free and not is_exact)):
+            method = AugmentedLagrangian(scaled, constraints, best, weight)
+            yield from self._take(method, _USUAL_STEPS * (1 if self._has_optimum else 4))
+        # If it has failed, the next waits for as much work of the iteration, and twice as long.
+        self._next_attempt += (self.newton_steps - before) * self._step_cost / self._iteration_cost
+
+    def _constraints(self, scaled: ScaledModel) -> Constraints:
+        return Constraints(scaled, self._system.factor, self._system.work, self._out_of_time)
 
     def _iterations_left(self) -> float:
         """Until the tolerance, at the rate of the later half of those so far."""
@@ -130,7 +151,9 @@ class Schedule:
 
     def _semismooth(self, start: Point, weight: float, steps: float) -> Offers:
         if steps >= _STEPS_WITHOUT_INEQUALITIES:
-            method = AugmentedLagrangian(self._scaled, self._constraints(), start, weight)
+            method = AugmentedLagrangian(
+                self._scaled, self._constraints(self._scaled), start, weight
+            )
             yield from self._take(method, steps)
 
     def _take(
@@ -141,6 +164,7 @@ class Schedule:
         wanted = min(tolerance, _FULL_ACCURACY) if self._is_free else tolerance
         patience = _INTERIOR_PATIENCE if is_interior else _SEMISMOOTH_PATIENCE
         best, least, last_halving, idle, breakdowns, steps = None, math.inf, math.inf, 0, 0, 0
+        refusals, crossed = 0, False
         while steps < most_steps and idle < patience and breakdowns < _BREAKDOWNS:
             try:
                 if self._out_of_time():
@@ -163,10 +187,21 @@ class Schedule:
             if end.error <= (tolerance if idle else wanted):
                 ambiguity = method.ambiguity()
                 is_ripe = self._settings.criterion == "paper" or ambiguity <= _AMBIGUITY * tolerance
+                if not is_ripe and ambiguity > float(os.environ.get("AM", 1e-3)) and not crossed:
+                    crossed = True
+                    other = AugmentedLagrangian(
+                        method._scaled, method._C, method.point(), method._weight
+                    )
+                    yield from self._take(other, int(os.environ.get("NS", 3)))
+                    if self._has_optimum:
+                        return best, False
                 if is_ripe or idle or end.error <= _FULL_ACCURACY:
                     yield method.point()
                     if self._has_optimum and (end.error <= wanted or idle > 2):
                         return best, max(end.error, ambiguity / 10) <= _FULL_ACCURACY
+                    refusals += end.error <= _SPENT
+                    if refusals > _REFUSALS:
+                        break
             if idle > 1 and idle & (idle - 1) == 0 and not self._has_optimum:
                 yield Drift(method.point(), end.x_move, end.y_move, _RAY_PRODUCTS)
             if method.is_stuck and idle >= _PATIENCE_WHEN_STUCK:

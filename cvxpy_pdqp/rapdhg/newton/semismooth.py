@@ -99,6 +99,7 @@ class AugmentedLagrangian:
         x, y, d = self._x, self._multipliers, self._d
         x_move, y_move = x - self._centre, y - self._y
         primal_size = max(largest(x / d), largest(y / self._scale) / self._weight * _LEAST_SIZE)
+        primal_size = max(primal_size, self._scaled.length)
         terms = (
             np.abs(self._scaled.model.c) + np.abs(self._slope) + self._scaled.Q_diagonal * abs(x)
         )

@@ -74,6 +74,10 @@ class NewtonSystem:
             raise
 
     @property
+    def may_factorise(self) -> bool:
+        return self._analysis is not None or self.factor_cost < math.inf
+
+    @property
     def has_factor(self) -> bool:
         return self._sparse is not None or self._dense is not None
 

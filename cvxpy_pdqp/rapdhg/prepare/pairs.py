@@ -10,6 +10,8 @@ from ..linalg.arrays import Indices, Mask, Matrix, Vector, dot, from_parts, stac
 from ..problem import Model, Point
 from .reduction import Reduction, all_but, cleaned, compact, free_variables, pays, rows_of
 
+_STEEP = 1e8
+
 
 class _Pairs(Reduction):
     def _replace(self, model: Model, pairs: Indices, merged: Matrix) -> None:
@@ -54,6 +56,13 @@ class Epigraphs(_Pairs):
     def conditions(model: Model) -> Mask:
         return np.concatenate([free_variables(model) & side for side in (model.c > 0, model.c < 0)])
 
+    @staticmethod
+    def _pays(model: Model, rows: int, entries: int) -> bool:
+        """A huge cost on t would need two multipliers as huge, whose difference counts."""
+        costs = np.abs(model.c[model.c != 0])
+        is_steep = rows > 0 and costs.size > 0 and costs.max() > _STEEP * costs.min()
+        return is_steep or pays(model, rows, entries)
+
     def _find(self, model: Model) -> bool:
         A, first = model.A, model.A.indptr[model.num_equalities]
         fits = self._conditions.reshape(2, -1).any(axis=0) & (np.diff(model.Q.indptr) == 0)
@@ -68,7 +77,7 @@ class Epigraphs(_Pairs):
         np.maximum.at(owners, pairs.ravel(), np.tile(claims, 2))  # a row can go only once
         unrivalled = (owners[pairs] == claims).all(axis=0)
         places, pairs = places[:, unrivalled], pairs[:, unrivalled]
-        if not pays(model, pairs.shape[1], np.diff(A.indptr)[pairs[1]].sum()):
+        if not self._pays(model, pairs.shape[1], np.diff(A.indptr)[pairs[1]].sum()):
             return False
 
         self._t, self._units = A.indices[places[0]], np.abs(A.data[places])

@@ -43,10 +43,14 @@ class Reduction(ABC):
     def restore(self, point: Point, *, as_ray: bool) -> Point:
         """As a ray, x is a direction and (y, z) a Farkas vector: b, c and Q count as zero."""
 
+    @staticmethod
+    def _pays(model: Model, rows: int, entries: int) -> bool:
+        return pays(model, rows, entries)
+
     def __init__(self, model: Model) -> None:
         self.model, self._conditions = model, None
         self.applies = False
-        if pays(model, model.m, model.A.data.size):
+        if self._pays(model, model.m, model.A.data.size):
             self._conditions = self.conditions(model)
             self.applies = self._find(model)
 

@@ -114,7 +114,9 @@ def _balance(backend: Backend, model: Model) -> tuple[Any, Any]:
     row_counts = A.times(d, Entries.ONE)
     column_counts = A.transposed_times(backend.upload(np.ones(model.m)), Entries.ONE)
     votes, extra_rows = 1 + _EXTRA_VOTES * column_counts, []
-    for root in (np.abs(model.c) ** 0.25, np.abs(model.Q.diagonal()) ** 0.125):
+    curvature = np.abs(model.Q_diagonal)
+    # Beside curvature a cost says only where the origin lies.
+    for root in (np.where(curvature > 0, 0.0, np.abs(model.c)) ** 0.25, curvature**0.125):
         if root.any():
             counts = votes * backend.upload((root > 0).astype(float))
             extra_rows.append((counts * backend.upload(root), float(counts.sum())))

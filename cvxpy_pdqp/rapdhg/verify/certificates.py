@@ -6,20 +6,27 @@ same way. So the ray is sharpened by projection, and is accepted only if each of
 holds to rounding, beside the size of its own terms.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..backends.protocol import Entries
-from ..linalg.arrays import Mask, Vector
+from ..linalg.arrays import Mask, Matrix, Vector, dot
+from ..linalg.compensated import quadratic
 from ..linalg.krylov import conjugate_gradients
 from ..linalg.spaces import Space
 from ..prepare.presolve import Presolved
 from ..prepare.scaled import ScaledModel
 from ..problem import Model, Point
+from .measures import ROUNDING
 from .residuals import pressed_bounds
 
 # What an equation of a certificate may miss by, and the least margin of its strict inequality,
 # both relative to their terms.
-_EXACT, MARGIN = 1e-12, 1e-9
+_EXACT, _MARGIN = 1e-12, 1e-9
+_LAST_BITS = 2 * np.finfo(float).eps
+# Right-hand sides that are all dust have no size; this share of x's stands in.
+_LEAST_SIZE = 1e-8
 # A ray is given up when its error is above this share of its length.
 _HOPELESS = 3e-2
 # Each round of sharpening drops the entries below this share of the largest, and then projects.
@@ -27,9 +34,24 @@ _NEGLIGIBLE = (1e-7, 1e-9, 1e-9, 1e-11, 1e-11, 1e-11)
 _PROJECTION_ACCURACY = 1e-8
 
 
+class Conflict(NamedTuple):
+    """A Farkas ray of the user's model, and what it is in the reduced one.
+
+    Attributes:
+        weights: |y|.
+        margin: How far b'y + ub'z⁺ − lb'z⁻ is below zero.
+        size: That of its terms.
+    """
+
+    ray: Point
+    weights: Vector
+    margin: float
+    size: float
+
+
 def prove_infeasible(
     presolved: Presolved, scaled: ScaledModel, x: Vector, y: Vector, products: int
-) -> Point | None:
+) -> Conflict | None:
     """A Farkas certificate of the user's model near y, within about so many products.
 
     A conflict that is mere rounding beside the iterate x, as of 1e-17 written for 0, is none.
@@ -38,7 +60,7 @@ def prove_infeasible(
     rows, columns = model.rows, model.columns
     inequality = np.arange(model.m) >= model.num_equalities
     held = np.zeros(model.n, dtype=bool)  # the columns on which A'y must vanish
-    rounding = _EXACT * columns.total(np.abs(x / d)) / model.n
+    mean = columns.total(np.abs(x / d)) / model.n
     for negligible in _NEGLIGIBLE:
         size = rows.largest(y / r)
         if not 0 < size < np.inf:
@@ -48,11 +70,15 @@ def prove_infeasible(
         unbounded = np.isinf(pressed_bounds(model, -Aty))
         terms = A.transposed_times(np.abs(y), Entries.ABS)
         z = np.where(unbounded | (np.abs(Aty) <= _EXACT * terms / 2), 0.0, -Aty)
-        if rows.dot(model.b, y) + columns.dot(z, pressed_bounds(model, z)) >= -rounding:
+        bounds = pressed_bounds(model, z)
+        margin = -rows.dot(model.b, y) - columns.dot(z, bounds)
+        if not margin > ROUNDING * mean:
             return None
         if _vanishes(columns, Aty + z, terms):
             ray = presolved.restore(Point(np.full(model.n, np.nan), y, z), as_ray=True)
-            return ray if is_farkas_ray(presolved.original, ray) else None
+            size = rows.dot(np.abs(model.b), np.abs(y)) + columns.dot(np.abs(z), np.abs(bounds))
+            conflict = Conflict(ray, np.abs(y), margin, size + _LEAST_SIZE * mean)
+            return conflict if is_farkas_ray(presolved.original, ray) else None
         if not _is_near(columns, d * (Aty + z), rows.dot(y / r, y / r)):
             return None
         held |= unbounded
@@ -98,7 +124,7 @@ def is_farkas_ray(model: Model, ray: Point) -> bool:
     value = rows.dot(b, y[used]) + columns.dot(bounds, z)
     size = rows.dot(np.abs(b), np.abs(y[used])) + columns.dot(np.abs(bounds), np.abs(z))
     signs_hold = rows.all(y[model.num_equalities :] >= 0)
-    return signs_hold and _vanishes(columns, Aty + z, terms) and value < -MARGIN * size
+    return signs_hold and _vanishes(columns, Aty + z, terms) and value < -ROUNDING * size
 
 
 def is_descent_ray(model: Model, ray: Vector) -> bool:
@@ -109,8 +135,17 @@ def is_descent_ray(model: Model, ray: Vector) -> bool:
         _vanishes(model.rows, violation, abs(model.A) @ size)
         and columns.all(np.isinf(pressed_bounds(model, ray)[ray != 0]))
         and _vanishes(columns, model.Q @ ray, abs(model.Q) @ size)
-        and columns.dot(model.c, ray) < -MARGIN * columns.dot(np.abs(model.c), size)
+        and columns.dot(model.c, ray) < -_MARGIN * columns.dot(np.abs(model.c), size)
+        and columns.all(_is_flat(model, ray))
     )
+
+
+def _is_flat(model: Model, ray: Vector) -> bool:
+    """Whether d'Qd is no more than the last bits of Q's entries would make it, at random."""
+    Q, squares = model.Q, np.abs(model.Q_diagonal) * ray * ray
+    pattern = Matrix((np.ones(Q.data.size), Q.indices, Q.indptr), shape=Q.shape)
+    noise = _LAST_BITS * dot(squares, pattern @ squares) ** 0.5
+    return 2 * quadratic(Q, np.zeros(model.n), 0.0, ray) <= noise
 
 
 def _is_near(space: Space, error: Vector, length_squared: float) -> bool:

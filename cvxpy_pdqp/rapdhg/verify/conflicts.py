@@ -6,16 +6,16 @@ import numpy as np
 
 from ..prepare.bound_rows import BoundsFromRows
 from ..problem import Model, Point
-from .certificates import MARGIN
+from .measures import FAR, REACH, ROUNDING, lower_quartile
 from .residuals import pressed_bounds
 
 # Zero has no size to compare with: this much beside an empty row or a bound of 0 is rounding.
 _DUST = 1e-13
 
 
-def plain_conflict(bounds: BoundsFromRows) -> tuple[Point, str] | None:
+def plain_conflict(bounds: BoundsFromRows, tolerance: float) -> tuple[Point, str] | None:
     """A Farkas ray of the user's model, and its cause."""
-    return _impossible_row(bounds) or _crossed_bounds(bounds)
+    return _impossible_row(bounds) or _crossed_bounds(bounds, tolerance)
 
 
 def without_dusty_conflict(model: Model, farkas: Point) -> Model | None:
@@ -49,10 +49,14 @@ def _impossible_row(bounds: BoundsFromRows) -> tuple[Point, str] | None:
     return Point(np.full(model.n, np.nan), y, np.zeros(model.n)), next(filter(None, found))
 
 
-def _crossed_bounds(bounds: BoundsFromRows) -> tuple[Point, str] | None:
-    """They may cross by rounding, as 3x ≤ 1 and x ≥ 1/3 do, or by digits that the user lost."""
+def _crossed_bounds(bounds: BoundsFromRows, tolerance: float) -> tuple[Point, str] | None:
+    """They may cross within the tolerance, of their size or of the reach of the other bounds."""
     lb, ub, model = bounds.lb, bounds.ub, bounds.original
-    crossed = lb * (1 - MARGIN * np.sign(lb)) > ub
+    if not model.columns.any(~(ub - lb >= 0)):
+        return None
+    length = lower_quartile(model.columns, (ub - lb)[ub > lb])
+    reach = np.where(np.abs(lb) > FAR * length, REACH * length, np.inf)
+    crossed = lb - ub > tolerance / 2 * np.minimum(np.abs(lb), reach) + ROUNDING * np.abs(lb)
     crossed &= ~((lb >= 0) & (lb <= _DUST) & (ub >= -_DUST) & (ub <= 0))
     crossed |= (lb == np.inf) | (ub == -np.inf)
     if not model.columns.any(crossed):

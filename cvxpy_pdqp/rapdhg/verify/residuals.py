@@ -10,6 +10,8 @@ from ..linalg.arrays import Vector
 from ..problem import Model, Point
 from ..settings import Settings
 
+_NOTHING = (0.0, 0.0, 0.0)
+
 
 class Residuals(NamedTuple):
     """The KKT residuals in the max-norm, each with the size of its terms. Bounds count as rows."""
@@ -34,17 +36,19 @@ class Residuals(NamedTuple):
     def relative_error(self) -> float:
         return _worst(self.relative)
 
-    def excess(self, settings: Settings) -> float:
+    def excess(self, settings: Settings, excused: tuple[float, ...] = _NOTHING) -> float:
         """The largest residual over its tolerance: the test is passed when this is at most 1."""
-        return _worst(self._against(settings.eps_abs, settings.eps_rel))
+        return _worst(self._against(settings.eps_abs, settings.eps_rel, excused))
 
-    def _against(self, absolute: float, relative: float) -> tuple[float, float, float]:
+    def _against(
+        self, absolute: float, relative: float, excused: tuple[float, ...] = _NOTHING
+    ) -> tuple[float, float, float]:
         absolute = max(absolute, math.ulp(0.0))  # 0/0 passes
         gap_scale = max(abs(self.primal_objective), abs(self.dual_objective))
         return (
-            self.primal / (absolute + relative * self.primal_scale),
-            self.dual / (absolute + relative * self.dual_scale),
-            self.gap / (absolute + relative * gap_scale),
+            self.primal / (absolute + relative * self.primal_scale + excused[0]),
+            self.dual / (absolute + relative * self.dual_scale + excused[1]),
+            self.gap / (absolute + relative * gap_scale + excused[2]),
         )
 
 

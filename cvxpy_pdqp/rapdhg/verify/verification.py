@@ -4,54 +4,96 @@ A back-end's sums merely suggest a candidate. The paper's test is then made on t
 data, with SciPy's products, so that no fault in presolve or in a kernel can pass as an answer.
 """
 
+import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ..prepare.presolve import Presolved
-from ..prepare.scaled import ScaledModel
 from ..problem import Model, Point
 from ..settings import Settings
+from .measures import Measures
+from .objective import allowed_error, estimated_error, objective_of
 from .residuals import Residuals, residuals_of
-from .strict import StrictTest
+from .strict import Snapped
+
+# Beside the strict test the paper's is a safeguard, which excuses this share of a sum's terms.
+_EXCUSED = 1e-13
 
 
 class Verdict(NamedTuple):
-    """A point of the user's model, with its errors as multiples of what each test allows."""
+    """A point of the user's model. It has passed if `excess`, the error over its limit, is ≤ 1."""
 
     point: Point
     residuals: Residuals
-    paper_excess: float
-    strict_excess: float
-
-    @property
-    def excess(self) -> float:
-        return max(self.paper_excess, self.strict_excess)
+    objective: float
+    objective_error: float
+    excess: float
 
 
 class Verifier:
-    def __init__(self, presolved: Presolved, scaled: ScaledModel, settings: Settings) -> None:
+    """It takes measured points of the reduced model. `has_factor` is as in `estimated_error`."""
+
+    def __init__(self, presolved: Presolved, settings: Settings) -> None:
         self._presolved, self._settings = presolved, settings
-        self._strict = StrictTest(scaled, settings.tolerance)
 
-    def verify(self, point: Point, *, polished: bool = False) -> Verdict | None:
-        """The verdict on a point of the reduced model, if it passes by the chosen criterion."""
-        if self._settings.criterion == "strict":
-            snapped, excess = self._strict.snap_and_judge(point)
-            return self._passed(snapped, excess) if excess <= 1 else None
-        # Exact zeros are welcome, if they pass too.
-        exact = self._passed(self._strict.snap_and_judge(point)[0]) if polished else None
-        return exact or self._passed(point)
+    def verify(self, measures: Measures, *, has_factor: bool) -> Verdict | float:
+        """By the chosen criterion. A point that fails the strict test gets only its excess."""
+        settings = self._settings
+        if settings.criterion == "paper":
+            # Exact zeros are welcome, if they pass too.
+            exact = has_factor and self.by_paper(measures, Snapped(measures, settings.tolerance))
+            return exact if exact and exact.excess <= 1 else self.by_paper(measures)
+        snapped = Snapped(measures, settings.tolerance)
+        if (excess := snapped.excess()) > 1:
+            return excess
+        verdict, allowed = self._verdict(measures, snapped, has_factor)
+        of_objective = verdict.objective_error / max(allowed, math.ulp(0.0))
+        worst = np.max((excess, of_objective, self.safeguard(verdict, measures)))
+        return verdict._replace(excess=float(worst) if worst == worst else math.inf)
 
-    def _passed(self, point: Point, strict_excess: float = 0.0) -> Verdict | None:
-        verdict = self.by_paper(point)
-        return verdict._replace(strict_excess=strict_excess) if verdict.paper_excess <= 1 else None
+    def by_paper(self, measures: Measures, snapped: Snapped | None = None) -> Verdict:
+        """By the paper's test alone."""
+        return self._verdict(measures, snapped, False)[0]
 
-    def by_paper(self, point: Point) -> Verdict:
-        """Judge a point of the reduced model, as it stands, by the paper's test alone."""
-        point = self._presolved.restore(point)
-        residuals = recompute_residuals(self._presolved.original, point)
-        return Verdict(point, residuals, residuals.excess(self._settings), 0.0)
+    def error_of(self, measures: Measures, has_factor: bool) -> float:
+        return estimated_error(measures, has_factor=has_factor)
+
+    def safeguard(self, verdict: Verdict, measures: Measures) -> float:
+        """The excess in the paper's test, of residuals that rounding does not explain."""
+        if verdict.excess <= 1:
+            return verdict.excess
+        model, (x, y, _), residuals = self._presolved.original, verdict.point, verdict.residuals
+        magnitude, prices, A = np.abs(x), np.abs(y), abs(model.A)
+        of_rows = A @ magnitude
+        of_columns = abs(model.Q) @ magnitude + np.abs(model.c) + model.rows.summed(A.T @ prices)
+        terms = model.rows.largest(of_rows), model.columns.largest(of_columns)
+        excused = _EXCUSED * np.array((*terms, model.columns.dot(magnitude, of_columns)))
+        if measures.is_far:  # the gap holds x'(Qx + c + A'y + z), which grows with the distance
+            excused[2] += model.columns.total(magnitude) * residuals.dual
+        return residuals.excess(self._settings, tuple(excused))
+
+    def _verdict(
+        self, measures: Measures, snapped: Snapped | None, has_factor: bool
+    ) -> tuple[Verdict, float]:
+        """With the paper's excess, and the error that the objective is allowed."""
+        model, point = self._presolved.original, (snapped or measures).point
+        point = self._presolved.restore(measures.scaled.from_users_origin(point))
+        residuals, Qx = _residuals_and_slope(model, point)
+        objective = objective_of(model, point.x, Qx)
+        error = estimated_error(measures, has_factor=has_factor) + abs(
+            snapped.rise if snapped else 0
+        )
+        verdict = Verdict(
+            point, residuals, objective.value, error, residuals.excess(self._settings)
+        )
+        return verdict, allowed_error(measures, objective, self._settings.tolerance)
 
 
 def recompute_residuals(model: Model, point: Point) -> Residuals:
-    Aty = model.rows.summed(model.A.T @ point.y)
-    return residuals_of(model, point, model.Q @ point.x, model.A @ point.x, Aty)
+    return _residuals_and_slope(model, point)[0]
+
+
+def _residuals_and_slope(model: Model, point: Point) -> tuple[Residuals, np.ndarray]:
+    Qx, Aty = model.Q @ point.x, model.rows.summed(model.A.T @ point.y)
+    return residuals_of(model, point, Qx, model.A @ point.x, Aty), Qx

@@ -98,7 +98,8 @@ def test_a_failed_polish_leaves_the_iteration_untouched(monkeypatch):
     monkeypatch.setattr(schedule.Constraints, "factorise", break_down)
     result = solve(problem)
     assert result.newton_steps > 0
-    assert [check.error for check in result.history] == [check.error for check in plain.history]
+    errors = [check.error for check in result.history]
+    assert errors[: len(plain.history)] == [check.error for check in plain.history]
     assert relative_kkt(problem, result) <= 1e-6
 
 

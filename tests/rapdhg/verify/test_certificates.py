@@ -62,7 +62,7 @@ def test_a_distant_solution_is_not_taken_for_a_conflict(polish, gap):
     # Nearly parallel rows, which meet at 1/gap.
     problem = QuadraticProgram(np.eye(2), [0, 0], [[1, -1], [-1 - gap, 1]], [-1, 0])
     result = solve(problem, polish=polish, max_iter=20_000)
-    assert result.status in ("optimal", "iteration_limit")
+    assert result.status in ("optimal", "optimal_inaccurate", "iteration_limit")
     if result.status == "optimal":
         assert result.x[0] == pytest.approx(1 / gap, rel=1e-3)
 

@@ -1,0 +1,53 @@
+"""Iterative refinement of the whole problem: the model as seen from a point near its solution.
+
+The residuals at that point become the new b and c. They are computed in twice the precision, so a
+solve of the new model corrects the point by digits that the first solve could not see.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..backends.protocol import Entries
+from ..linalg.arrays import Mask, Vector
+from ..linalg.compensated import affine
+from .scaled import ScaledModel
+
+# Costs this many times all lesser ones mean "never".
+_PROHIBITIVE = 1e6
+# A variable is at its bound within this share of the usual length.
+_NEAR = 1e-4
+
+
+def recentred(
+    scaled: ScaledModel, origin: Vector, objective: float, length: float, forgiven: Mask
+) -> ScaledModel:
+    """The problem in x − origin, where the objective has that value.
+
+    The forgiven rows give way until they hold at the origin.
+    """
+    model = scaled.model
+    c, b = affine(model.Q, origin, model.c)[0], affine(model.A, -origin, model.b)[0]
+    b[forgiven & (model.violation(-b) > 0)] = 0.0
+    moved = replace(model, c=c, b=b, lb=model.lb - origin, ub=model.ub - origin, offset=objective)
+    return replace(scaled, model=moved, origin=origin, length=length)
+
+
+def prohibited(scaled: ScaledModel) -> Mask:
+    """The variables with a prohibitive cost, for each unit of the rows that they serve."""
+    entries = scaled.A.transposed_times(np.ones(scaled.model.m), Entries.MAX)
+    cost = np.abs(scaled.model.c) / np.where(entries > 0, entries, np.inf)
+    ladder = np.sort(cost[cost > 0])
+    return cost >= ladder[1:][ladder[1:] > _PROHIBITIVE * ladder[:-1]].min(initial=np.inf)
+
+
+def held_at_bounds(scaled: ScaledModel, candidates: Mask) -> ScaledModel:
+    """A recentred model with those of the candidates fixed that their cost holds at a bound.
+
+    The rounding of a prohibitive cost would drown all others. This is a guess, and proves nothing.
+    """
+    model, d = scaled.model, scaled.scaling.columns
+    bound = np.where(model.c > 0, model.lb, model.ub)
+    is_held = candidates & (np.abs(bound) <= _NEAR * scaled.length * d)
+    lb, ub = (np.where(is_held, bound, each) for each in (model.lb, model.ub))
+    return replace(scaled, model=replace(model, c=np.where(is_held, 0.0, model.c), lb=lb, ub=ub))
