@@ -226,33 +226,23 @@ class Solver:
         for check in driver.run(start, self._setup.norm_bounds() if is_prelude else None):
             iterations, _, leader, excess, weight, restarting = check
             limit = monitor.check(iterations, leader.residuals, weight, restarting)
-            if point := offers.converged_point(check):
-                has_factor = newton is not None and newton.is_affordable(iterations)
-                if optimum := judge.optimum(point, has_factor=False):
-                    if newton:
-                        _judge_steps(newton.refine(point, weight, iterations), newton, judge)
-                    if has_factor and not judge.polished_optimum():
-                        optimum = judge.optimum(point, has_factor=True)
-                    if outcome := judge.polished_optimum() or optimum:
-                        return outcome
+            if (point := offers.converged_point(check)) and (
+                outcome := _confirm(newton, judge, point, weight, iterations)
+            ):
+                return outcome
             for drift in offers.drifts(check):
                 if certificate := judge.certificate(drift):
                     return certificate
-            is_due = newton is not None and newton.is_due(excess, iterations)
-            if (
-                newton
-                and is_due
-                and (outcome := _attempt(newton, judge, fetch(leader.which), weight))
-            ):
-                return outcome
+            if newton and newton.is_due(excess, iterations):
+                outcome = _attempt(newton, judge, fetch(leader.which), weight)
+                if outcome is not None:
+                    return outcome
             if limit is not None:
                 return judge.best_effort(limit, fetch(BEST), has_factor=self._system.has_factor)
-            is_stalled = (
-                newton.has_failed
-                if newton and self._system.may_factorise
-                else offers.have_stalled(check)
-            )
-            if is_stalled and (outcome := judge.stalled()):
+            has_stalled = offers.have_stalled(check)
+            if newton and self._system.may_factorise:
+                has_stalled = newton.has_failed and (has_stalled or judge.newton_came_nearest)
+            if has_stalled and (outcome := judge.stalled()):
                 return outcome
         return judge.best_effort(Status.NUMERICAL_ERROR, fetch(BEST), has_factor=False)
 
@@ -294,6 +284,18 @@ class Solver:
             backend=self._setup.backend.name,
             history=tuple(monitor.history),
         )
+
+
+def _confirm(
+    newton: Schedule | None, judge: Judge, point: Point, weight: float, iterations: int
+) -> Outcome | None:
+    """The iteration has converged. Where a factor is affordable, its word is not enough."""
+    optimum = judge.optimum(point, has_factor=False)
+    if optimum is None or newton is None:
+        return optimum
+    if polished := _judge_steps(newton.refine(point, weight, iterations), newton, judge):
+        return polished
+    return judge.optimum(point, has_factor=True) if newton.is_affordable(iterations) else optimum
 
 
 def _attempt(newton: Schedule, judge: Judge, start: Point, weight: float) -> Outcome | None:

@@ -14,6 +14,7 @@ _POINT_GROWTH, _RAY_GROWTH = 1.1, 2.0
 _PROMISING = 1e-3
 # Sharpening a ray may take this share of the products spent so far, and at least this many.
 _RAY_SHARE, _LEAST_RAY_PRODUCTS = 0.2, 120
+# The iteration has stalled after this many times the iterations to its first offer, and so many.
 _PATIENCE, _LEAST_PATIENCE = 30, 100_000
 
 
@@ -32,7 +33,6 @@ class Offers:
         return self._point(check.leader.which)
 
     def have_stalled(self, check: Checkpoint) -> bool:
-        """Whether offers have failed for many times as long as it took to make the first."""
         return check.iterations > max(_PATIENCE * self._first_offer, _LEAST_PATIENCE)
 
     def drifts(self, check: Checkpoint) -> Iterator[Drift]:

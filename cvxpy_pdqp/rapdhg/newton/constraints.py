@@ -1,15 +1,14 @@
 """Rows and bounds as one system Cx ≤ limits, which is how the Newton methods see them."""
 
 from collections.abc import Callable
-from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.arrays import Vector
-from ..linalg.sparse import Factor
+from ..linalg.arrays import Mask, Vector
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
+from .system import NewtonSystem
 
 
 class Round(NamedTuple):
@@ -31,9 +30,10 @@ class Constraints:
     """
 
     def __init__(
-        self, scaled: ScaledModel, factor: Factor, work: ModuleType, must_stop: Callable[[], bool]
+        self, scaled: ScaledModel, system: NewtonSystem, must_stop: Callable[[], bool]
     ) -> None:
-        model, (d, r) = scaled.model, scaled.scaling
+        model, (d, r), self._system = scaled.model, scaled.scaling, system
+        factor, work = system.factor, system.work
         self._A, self._m, self._n = scaled.A, model.m, model.n
         self.factor, self._must_stop, self.equalities = factor, must_stop, model.num_equalities
         self.work, self._Q, self._c = work, scaled.Q, model.c
@@ -69,11 +69,23 @@ class Constraints:
             z[self.fixed] = -gradient[self.fixed]
         return Point(x, y[: self._m], z)
 
-    def factorise(self, diagonal: Vector, primal_floor: float, dual_floor: float) -> None:
+    def is_factorised_for(self, active: Mask) -> bool:
+        """Whether the factor is still that of this active set, if only from an earlier solve."""
+        return self._system.label == self._label(active)
+
+    def factorise(
+        self, diagonal: Vector, primal_floor: float, dual_floor: float, active: Mask | None = None
+    ) -> None:
         """The floors of the pivots are those of the equilibrated problem."""
+        self._system.label = None
         np.multiply(self._units[: self._n], primal_floor, out=self._floors[: self._n])
         np.multiply(self._units[self._n :], dual_floor, out=self._floors[self._n :])
         self.factor.factorise(diagonal, self._floors, self._must_stop)
+        self._system.label = None if active is None else self._label(active)
+
+    def _label(self, active: Mask) -> object:
+        held = self.bounded[active[self._m :]]
+        return active[: self._m].tobytes(), held.tobytes(), self.fixed.tobytes()
 
     def by_variable(self, of_bounds: Vector) -> Vector:
         return np.bincount(self.bounded, self.signs * of_bounds, self._n).astype(float, copy=False)

@@ -18,6 +18,7 @@ from ..linalg.arrays import Vector, largest
 from ..linalg.krylov import minimal_residual
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
+from .active_set import ActiveSet
 from .constraints import Constraints, Round
 from .vector_work import DS, DY, TARGET, S, Y
 
@@ -32,8 +33,8 @@ _TO_BOUNDARY = (0.995, 1 - 1e-6)
 _UNEQUAL_ERROR = 3.0
 # Where the objective vanishes, this share of its terms stands in for its size. Likewise for y.
 _LEAST_SIZE = 1e-4
-# Careful steps begin at this floor. Each of their solves is refined to this share of its right side,
-# at most so many times, of which so many may stall.
+# Careful steps begin at this floor. Each solve is refined to this share of its right side, at most
+# so many times, of which so many may stall.
 _CAREFUL_FLOOR, _CAREFUL_ACCURACY, _CAREFUL_REFINEMENTS = 1e-12, 1e-14, (20, 4)
 # After so many steps that needed refinement, careful ones are the faster way.
 _MOST_SPOILED = 15
@@ -135,6 +136,9 @@ class InteriorPoint:
 
     def point(self) -> Point:
         return self._C.point(self._x, self._slots[Y].copy())
+
+    def active_set(self) -> ActiveSet:
+        return ActiveSet(self._scaled, self._C, self.point(), self._weight)
 
     def ambiguity(self) -> float:
         """How far the least settled constraint is from being either tight or without a price."""

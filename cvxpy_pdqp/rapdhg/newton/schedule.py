@@ -1,11 +1,11 @@
 """When Newton steps are taken, which, and for how long.
 
-A cold attempt takes interior-point steps, and then semismooth ones if the exact active set is
-cheap or if those have stalled. A warm one takes semismooth steps alone. Everything is decided by
-counted work, so that runs repeat. The iteration is never touched.
+A cold attempt takes interior-point steps and, near the end, guesses the active set. A warm one
+begins with that guess. Where either stalls, semismooth steps with a line search take over.
+Everything is decided by counted work, so that runs repeat. The iteration is never touched.
 """
 
-import math, os
+import math
 from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..prepare.scaled import ScaledModel
 from ..problem import Point
 from ..settings import Settings
 from ..verify.judge import Drift
+from .active_set import ActiveSet
 from .constraints import Constraints
 from .interior import InteriorPoint
 from .semismooth import AugmentedLagrangian
@@ -40,6 +41,8 @@ _INTERIOR_PATIENCE, _SEMISMOOTH_PATIENCE, _PATIENCE_WHEN_STUCK, _BREAKDOWNS = 20
 _RECENTRINGS, _ATTEMPTS = 3, 2
 # They also end when so many points were refused whose error, by their own measure, is spent.
 _REFUSALS, _SPENT = 4, 1e-14
+# At this error the active set is guessed, in at most so many steps, unless it is clearer than this.
+_NEAR, _GUESSES, _SLOW_AMBIGUITY = 1e-6, 5, 5e-4
 # After 2, 4, 8, ... such steps, the last moves are offered as rays, with so many products.
 _RAY_PRODUCTS = 60
 
@@ -61,11 +64,11 @@ class Schedule:
         has_inequalities = is_bounded or model.m > model.num_equalities
         self._usual_steps = _USUAL_STEPS if has_inequalities else _STEPS_WITHOUT_INEQUALITIES
         self._excesses: list[tuple[int, float]] = []
-        self._has_optimum, self._next_attempt = False, 1.0
+        self._has_passed, self._has_optimum, self._next_attempt = False, False, 1.0
         self.newton_steps = self._attempts = self._recentrings = 0
 
     def hear(self, is_optimal: bool) -> None:
-        self._has_optimum |= is_optimal
+        self._has_passed, self._has_optimum = is_optimal, self._has_optimum or is_optimal
 
     def is_affordable(self, iterations: int) -> bool:
         """Whether a cold attempt is, after so many. This goes on with the analysis."""
@@ -139,7 +142,7 @@ class Schedule:
         self._next_attempt += (self.newton_steps - before) * self._step_cost / self._iteration_cost
 
     def _constraints(self, scaled: ScaledModel) -> Constraints:
-        return Constraints(scaled, self._system.factor, self._system.work, self._out_of_time)
+        return Constraints(scaled, self._system, self._out_of_time)
 
     def _iterations_left(self) -> float:
         """Until the tolerance, at the rate of the later half of those so far."""
@@ -150,11 +153,35 @@ class Schedule:
         return (iterations - then) * math.log(excess) / math.log(before / excess)
 
     def _semismooth(self, start: Point, weight: float, steps: float) -> Offers:
-        if steps >= _STEPS_WITHOUT_INEQUALITIES:
-            method = AugmentedLagrangian(
-                self._scaled, self._constraints(self._scaled), start, weight
-            )
-            yield from self._take(method, steps)
+        if steps < _STEPS_WITHOUT_INEQUALITIES:
+            return
+        problem, before = (self._scaled, self._constraints(self._scaled)), self.newton_steps
+        if not (yield from self._guess(ActiveSet(*problem, start, weight), steps)):
+            method = AugmentedLagrangian(*problem, start, weight)
+            yield from self._take(method, steps + before - self.newton_steps)
+
+    def _guess(
+        self, method: ActiveSet, most_steps: float = math.inf
+    ) -> Generator[Point, None, bool]:
+        """Active-set steps for as long as they close in. Returns whether they found an optimum."""
+        for _ in range(int(min(most_steps, _GUESSES))):
+            if method.is_stuck or self._out_of_time():
+                break
+            self.newton_steps += 1
+            try:
+                error = method.step().error
+            except (TimeoutError, np.linalg.LinAlgError):
+                break
+            if error <= _FULL_ACCURACY:
+                yield method.point()
+                if self._has_passed:
+                    return True
+        return False
+
+    def _is_worth_a_guess(self, interior: InteriorPoint) -> bool:
+        """Otherwise the interior steps are about to finish, and degeneracy may spoil the guess."""
+        is_strict = self._settings.criterion == "strict"
+        return self._is_free or (is_strict and interior.ambiguity() > _SLOW_AMBIGUITY)
 
     def _take(
         self, method: InteriorPoint | AugmentedLagrangian, most_steps: float
@@ -164,7 +191,7 @@ class Schedule:
         wanted = min(tolerance, _FULL_ACCURACY) if self._is_free else tolerance
         patience = _INTERIOR_PATIENCE if is_interior else _SEMISMOOTH_PATIENCE
         best, least, last_halving, idle, breakdowns, steps = None, math.inf, math.inf, 0, 0, 0
-        refusals, crossed = 0, False
+        refusals, may_guess = 0, True
         while steps < most_steps and idle < patience and breakdowns < _BREAKDOWNS:
             try:
                 if self._out_of_time():
@@ -187,14 +214,6 @@ class Schedule:
             if end.error <= (tolerance if idle else wanted):
                 ambiguity = method.ambiguity()
                 is_ripe = self._settings.criterion == "paper" or ambiguity <= _AMBIGUITY * tolerance
-                if not is_ripe and ambiguity > float(os.environ.get("AM", 1e-3)) and not crossed:
-                    crossed = True
-                    other = AugmentedLagrangian(
-                        method._scaled, method._C, method.point(), method._weight
-                    )
-                    yield from self._take(other, int(os.environ.get("NS", 3)))
-                    if self._has_optimum:
-                        return best, False
                 if is_ripe or idle or end.error <= _FULL_ACCURACY:
                     yield method.point()
                     if self._has_optimum and (end.error <= wanted or idle > 2):
@@ -202,6 +221,10 @@ class Schedule:
                     refusals += end.error <= _SPENT
                     if refusals > _REFUSALS:
                         break
+            if may_guess and end.error <= _NEAR and isinstance(method, InteriorPoint):
+                may_guess = False
+                if self._is_worth_a_guess(method) and (yield from self._guess(method.active_set())):
+                    return best, True
             if idle > 1 and idle & (idle - 1) == 0 and not self._has_optimum:
                 yield Drift(method.point(), end.x_move, end.y_move, _RAY_PRODUCTS)
             if method.is_stuck and idle >= _PATIENCE_WHEN_STUCK:

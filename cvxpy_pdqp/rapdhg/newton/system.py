@@ -40,6 +40,7 @@ class NewtonSystem:
     Attributes:
         factor_cost: That of a factorisation; infinite until the analysis has found a way.
         rest_cost: That of the rest of a step.
+        label: Names the diagonal that was last factorised, if its maker has said.
     """
 
     def __init__(self, scaled: ScaledModel, threads: int, prefers_numba: bool) -> None:
@@ -49,6 +50,7 @@ class NewtonSystem:
         self._ordering: Ordering | None = None
         self._sparse: OrderedFactor | None = None
         self._dense: SchurFactor | None = None
+        self.label: object = None
         self._effort, self._is_dense, self.factor_cost = 0.0, False, math.inf
         self.rest_cost: float = _STEP_OVERHEAD + _VECTOR_WORK * (model.n + model.m)
         self.rest_cost += _PRODUCTS * model.nonzeros
@@ -57,6 +59,7 @@ class NewtonSystem:
         """The same problem after an update."""
         self._scaled, before = scaled, self._scaled
         if scaled.A is not before.A:
+            self.label = None
             if self._dense is not None:
                 self._dense = SchurFactor(scaled, self._numba_threads)
             if self._sparse is not None:

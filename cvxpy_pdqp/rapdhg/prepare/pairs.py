@@ -10,6 +10,7 @@ from ..linalg.arrays import Indices, Mask, Matrix, Vector, dot, from_parts, stac
 from ..problem import Model, Point
 from .reduction import Reduction, all_but, cleaned, compact, free_variables, pays, rows_of
 
+# Costs that span this much lose half their digits in a sum.
 _STEEP = 1e8
 
 

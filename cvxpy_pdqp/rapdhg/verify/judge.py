@@ -114,6 +114,10 @@ class Judge:
         """Whether a slight one has been found that the Newton steps know nothing of."""
         return self._slight_conflict is not None and not self._knows_conflict
 
+    @property
+    def newton_came_nearest(self) -> bool:
+        return self._nearest is not None and self._nearest.polished
+
     def recentre(self) -> tuple[ScaledModel, float] | None:
         """A model around the nearest point so far, and a primal weight for it."""
         if (nearest := self._nearest) is None:
@@ -171,7 +175,7 @@ class Judge:
     def best_effort(self, limit: Status, best: Point, *, has_factor: bool) -> Outcome:
         """At a limit: the better of the iteration's and the Newton steps' best points."""
         verdict, polished = self._verifier.by_paper(self._measures(best, False)), False
-        if self._nearest and self._nearest.polished:
+        if self._nearest and self.newton_came_nearest:
             rival = self._verifier.by_paper(self._nearest.measures)
             verdict, polished = (rival, True) if rival.excess < verdict.excess else (verdict, False)
         if verdict.excess > 1 or limit not in (Status.ITERATION_LIMIT, Status.TIME_LIMIT):

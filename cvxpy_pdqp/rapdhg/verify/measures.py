@@ -46,6 +46,8 @@ class DataSizes:
             for space, sizes in ((model.rows, abs(model.b * r)), (model.columns, abs(of_columns)))
         ]
 
+        self.largest = max(space.largest(sizes) for space, sizes in self._stated) or math.inf
+
     def of_x(self, mean: float) -> tuple[float, float]:
         """The size of a variable whose mean is that, and the lower quartile of the rows' limits.
 
@@ -82,7 +84,7 @@ class Measures:
         self.excess, self.slope = scaled.A.times(x) - model.b, scaled.Q.times(x) + model.c
         self.magnitude = np.abs(scaled.origin + x)
         mean = model.columns.total(self.magnitude / d) / x.size
-        primal, stated = data.of_x(mean)
+        (primal, stated), self.largest_stated = data.of_x(mean), data.largest
 
         # The slack and the multiplier of each row, and of each variable's nearer bound.
         slacks, prices = -self.excess * r, np.abs(y) / r

@@ -16,7 +16,7 @@ import numpy as np
 from ..linalg.arrays import Vector
 from ..linalg.compensated import quadratic
 from ..problem import Model
-from .measures import FLOOR, ROUNDING, Measures
+from .measures import FAR, FLOOR, ROUNDING, Measures
 
 _DISTRUST = 1e4
 # Rounding excuses no error above this share of the objective or, near zero, of its terms.
@@ -66,9 +66,12 @@ def estimated_error(measures: Measures, *, has_factor: bool) -> float:
     of_columns = np.fmin(of_columns, force * np.where(gradient > 0, x - model.lb, model.ub - x))
     of_columns = np.fmin(of_columns, force * force / (2 * scaled.lone_curvature))
 
-    # Huge multipliers round the costs away, and x is itself rounded, in each row at random.
+    # Huge multipliers round the costs away.
     of_columns += size * np.maximum(_UNIT * measures.forces - force, 0.0)
-    noise = price * measures.row_rounding * (_UNIT / ROUNDING)
+    # An x far beyond all the data comes of nearly dependent columns, and rounding may hide more.
+    beyond = measures.magnitude > FAR * measures.largest_stated * d
+    of_columns += 2 * _UNIT * measures.forces * measures.magnitude * beyond
+    noise = price * measures.row_rounding * (_UNIT / ROUNDING)  # of x itself, row by row at random
     rows, columns = model.rows, model.columns
     return rows.total(of_rows) + columns.total(of_columns) + rows.dot(noise, noise) ** 0.5
 

@@ -1,0 +1,138 @@
+"""Ill-conditioned models as users write them. Each is checked against a well-conditioned twin."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.polynomial import Chebyshev
+from numpy.polynomial.chebyshev import chebvander
+from scipy.optimize import isotonic_regression, linprog
+from scipy.sparse.linalg import spsolve
+
+from cvxpy_pdqp import QuadraticProgram, solve
+from tests.models import by_clarabel
+
+NOON = 1_797_940_800  # in Unix seconds
+
+
+def value(cost, *rules):
+    problem = cp.Problem(cp.Minimize(cost), list(rules))
+    problem.solve(solver="PDQP")
+    assert problem.status == cp.OPTIMAL
+    return problem.value
+
+
+def flights(count=40):
+    """Planned landings, the least gaps between them, and the sums of the gaps so far."""
+    rng = np.random.default_rng(8)
+    planned, gaps = np.sort(rng.integers(0, 4000, count)), rng.integers(70, 140, count - 1)
+    return planned, gaps, np.r_[0, gaps.cumsum()]
+
+
+@pytest.mark.parametrize("unit", [1, 1000])
+def test_landings_in_unix_time(unit):
+    planned, gaps, sums = flights()
+    landing = cp.Variable(planned.size, nonneg=True)
+    value(cp.sum_squares(landing - unit * (NOON + planned)), cp.diff(landing) >= unit * gaps)
+    best = isotonic_regression(planned - sums).x + sums
+    np.testing.assert_allclose(landing.value / unit - NOON, best, atol=1e-4)
+
+
+@pytest.mark.parametrize(("late", "status"), [(1, cp.INFEASIBLE), (0, cp.OPTIMAL)])
+def test_a_curfew_in_unix_time_holds_to_the_second(late, status):
+    planned, gaps, sums = flights()
+    landing, curfew = cp.Variable(planned.size), NOON + (planned - sums).max() + sums[-1] - late
+    rules = [cp.diff(landing) >= gaps, landing >= NOON + planned, landing <= curfew]
+    problem = cp.Problem(cp.Minimize(cp.sum(landing)), rules)
+    problem.solve(solver="PDQP")
+    assert problem.status == status
+
+
+@pytest.mark.parametrize("weight", [1e10, 1e13])
+def test_a_stiff_spline_is_solved_as_stored(weight, n=700):
+    seen = 80 + np.cos(np.arange(n) / 90) * 15 + np.random.default_rng(0).normal(size=n)
+    D = sp.csc_array(np.diff(np.eye(n), 2, axis=0))
+    system = sp.block_array([[sp.eye_array(n), D.T], [D, -sp.eye_array(n - 2) / weight]])
+    best = spsolve(system.tocsc(), np.r_[seen, np.zeros(n - 2)])[:n]
+    result = solve(QuadraticProgram(sp.eye_array(n) + weight * D.T @ D, -seen, lb=0))
+    assert result.status == "optimal"
+    np.testing.assert_allclose(result.x, best, rtol=1e-5)
+
+
+def test_a_long_chain_of_active_differences(n=4000):
+    t = np.linspace(-1, 1, n)
+    seen, fit = 3 * t - t**2, cp.Variable(n)  # concave, so the best convex fit is a line
+    wanted = np.sum((seen - Chebyshev.fit(t, seen, 1)(t)) ** 2)
+    assert value(cp.sum_squares(fit - seen), cp.diff(fit, 2) >= 0) == pytest.approx(wanted, 1e-6)
+
+
+def test_a_minimax_error_far_below_its_terms(degree=9):
+    t = np.linspace(0, 1, 300)
+    target, basis = np.log(1 + t), chebvander(2 * t - 1, degree)
+    rest, ones = 1e9 * (target - Chebyshev.fit(t, target, degree)(t)), np.ones((t.size, 1))
+    rows = np.block([[basis, -ones], [-basis, -ones]])
+    wanted = linprog(np.eye(degree + 2)[-1], rows, np.r_[rest, -rest], bounds=(None, None)).fun
+    found = value(cp.norm_inf(np.vander(t, degree + 1) @ cp.Variable(degree + 1) - target))
+    assert found == pytest.approx(wanted / 1e9, rel=1e-4)
+
+
+def yields(degree):
+    year = np.arange(1975.0, 2026)
+    crop = 4 + np.sin((year - 1975) / 7) + np.random.default_rng(3).normal(0, 0.1, year.size)
+    cost = cp.sum_squares(np.vander(year, degree + 1) @ cp.Variable(degree + 1) - crop)
+    return cost, np.sum((crop - Chebyshev.fit(year, crop, degree)(year)) ** 2)
+
+
+@pytest.mark.parametrize("degree", [3, 4])
+def test_a_polynomial_in_calendar_years(degree):
+    cost, wanted = yields(degree)
+    assert value(cost) == pytest.approx(wanted, rel=1e-4)
+
+
+def test_what_cannot_be_solved_ends_soon_and_says_why():
+    problem = cp.Problem(cp.Minimize(yields(6)[0]))
+    with pytest.warns(UserWarning, match="inaccurate|centre"):
+        problem.solve(solver="PDQP")
+    result = problem.solver_stats.extra_stats
+    assert (problem.status, "centre" in result.message) == (cp.OPTIMAL_INACCURATE, True)
+    assert result.iterations < 50_000
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("blocks", [1, 5])
+def test_shares_in_single_precision_are_feasible(seed, blocks, n=12):
+    rng, cost, rules, wanted = np.random.default_rng(seed), 0, [], 0
+    for _ in range(blocks):
+        have, need = rng.dirichlet(np.ones(n), 2).astype(np.float32).astype(float)
+        moved = cp.Variable((n, n), nonneg=True)
+        cost += cp.sum(cp.multiply(abs(np.arange(n)[:, None] - np.arange(n)), moved))
+        rules += [cp.sum(moved, axis=1) == have, cp.sum(moved, axis=0) == need]
+        wanted += np.abs(np.cumsum(have - need)).sum()
+    assert value(cost, *rules) == pytest.approx(wanted, rel=1e-5)
+
+
+def test_a_bound_in_single_precision_may_cross_its_double():
+    x = cp.Variable()
+    assert value(x, x >= float(np.float32(0.3)), x <= 0.3) == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize("never", [1e12, 1e20, 1e30])
+def test_a_price_that_means_never(never):
+    rng = np.random.default_rng(2)
+    hours, unable = rng.uniform(1, 8, (12, 12)), rng.random((12, 12)) < 0.4
+    does = cp.Variable((12, 12), nonneg=True)
+    rules = [cp.sum(does, axis=axis) == 1 for axis in (0, 1)]
+    twin = cp.Problem(cp.Minimize(cp.sum(cp.multiply(hours, does))), [*rules, does[unable] == 0])
+    wanted = by_clarabel(twin)
+    found = value(cp.sum(cp.multiply(np.where(unable, never, hours), does)), *rules)
+    assert found == pytest.approx(wanted, rel=1e-7)
+
+
+@pytest.mark.parametrize("atom", [cp.pos, cp.abs])
+def test_a_penalty_that_means_never(atom):
+    rng = np.random.default_rng(5)
+    content, price, x = rng.random((5, 9)), rng.random(9), cp.Variable(9, nonneg=True)
+    miss = content @ (rng.random(9) - x)
+    wanted = by_clarabel(cp.Problem(cp.Minimize(price @ x), [atom(miss) <= 0]))
+    value(price @ x + 1e18 * cp.sum(atom(miss)))
+    assert price @ x.value == pytest.approx(wanted, rel=1e-6)
