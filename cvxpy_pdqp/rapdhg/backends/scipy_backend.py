@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..linalg.arrays import Matrix, Vector, dot, largest
+from ..linalg.arrays import Matrix, Vector, dot, largest, transposed, with_entries
 from ..problem import Model
 from .cpu import CpuBackend
 from .protocol import ANCHOR, ATY, AVERAGE, CURRENT, PREVIOUS, Entries, Statistics, X, Y
@@ -21,7 +21,7 @@ _OVERHEAD = 60_000
 
 class ScipyOperator:
     def __init__(self, matrix: Matrix) -> None:
-        self._matrix, self._transpose = matrix, matrix.T
+        self._matrix, self._transpose = matrix, transposed(matrix)
 
     def times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
         M = self._matrix
@@ -43,7 +43,7 @@ class ScipyOperator:
     def _with(M: Matrix, entries: Entries) -> Matrix:
         if entries == Entries.SIGNED:
             return M
-        return type(M)((_ENTRY_FUNCTIONS[entries](M.data), M.indices, M.indptr), shape=M.shape)
+        return with_entries(M, _ENTRY_FUNCTIONS[entries](M.data))
 
 
 class ScipyBackend(CpuBackend):

@@ -13,6 +13,7 @@ Matrix: TypeAlias = sp.csr_array
 
 # Limits of this size are the customary stand-ins for "no limit".
 INFINITE_LIMIT = 1e20
+_FIELDS = vars(Matrix((1, 1)))
 
 
 def largest(vector: Vector) -> float:
@@ -77,8 +78,27 @@ def as_matrix(name: str, value: Any, columns: int, rows: int | None = None) -> M
 def from_parts(data: Vector, indices: Indices, indptr: Indices, columns: int) -> Matrix:
     """CSR around the given arrays, with 32-bit indices where they fit."""
     index_type = np.int32 if max(data.size, columns, indptr.size) < 2**31 else np.int64
-    parts = data, indices.astype(index_type, copy=False), indptr.astype(index_type, copy=False)
-    return Matrix(parts, shape=(indptr.size - 1, columns))
+    indices, indptr = indices.astype(index_type, copy=False), indptr.astype(index_type, copy=False)
+    return _unchecked(Matrix, (indptr.size - 1, columns), data, indices, indptr)
+
+
+def with_entries(matrix: Matrix, data: Vector) -> Matrix:
+    """Other values in the same places."""
+    return _unchecked(type(matrix), matrix.shape, data, matrix.indices, matrix.indptr)
+
+
+def transposed(matrix: Matrix) -> Any:
+    """The same arrays, read by columns."""
+    return _unchecked(sp.csc_array, matrix.shape[::-1], matrix.data, matrix.indices, matrix.indptr)
+
+
+def _unchecked(kind: type, shape: tuple[int, ...], data: Vector, indices: Any, indptr: Any) -> Any:
+    """SciPy's constructors check their arguments at the price of a small problem's Newton step."""
+    if "_shape" not in _FIELDS:
+        return kind((data, indices, indptr), shape=shape)
+    matrix: Any = object.__new__(kind)
+    vars(matrix).update(_FIELDS, _shape=shape, data=data, indices=indices, indptr=indptr)
+    return matrix
 
 
 def stacked(*blocks: Matrix) -> Matrix:

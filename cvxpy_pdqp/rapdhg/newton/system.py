@@ -32,6 +32,8 @@ _STEP_OVERHEAD, _VECTOR_WORK, _PRODUCTS, _SOLVES = 100_000, 40, 3, 4
 # A dense factor is taken without an analysis if it costs no more than this many times a low guess
 # at the sparse one.
 _NEAR_ENOUGH = 2.0
+# With fewer nonzeros the guess costs as much as the analysis.
+_WORTH_A_GUESS = 3000
 
 
 class NewtonSystem:
@@ -120,7 +122,8 @@ class NewtonSystem:
             return
         dense = schur_cost(self._scaled, self._numba_threads)
         ordering, is_indexable = None, model.nonzeros + order < 2**29  # by 32 bits
-        if is_indexable and (dense == math.inf or dense > _NEAR_ENOUGH * self._least_cost()):
+        is_cheap = model.nonzeros < _WORTH_A_GUESS or dense == math.inf
+        if is_indexable and (is_cheap or dense > _NEAR_ENOUGH * self._least_cost()):
             most = _MOST_WORK if has_compiler() else _MOST_WORK_OF_QDLDL
             ordering = yield from analyse(self._lower(), model.n, self._threads, most)
         if ordering and has_room(_ENTRY_BYTES * (ordering.tree.entries + model.nonzeros)):

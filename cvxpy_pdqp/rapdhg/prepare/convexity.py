@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.linalg.lapack import dpotrf
 from scipy.sparse.csgraph import connected_components
 
-from ..linalg.arrays import Matrix, Vector, largest
+from ..linalg.arrays import Matrix, Vector, largest, with_entries
 from ..linalg.blas import single_threaded_blas
 from ..linalg.gram import LARGEST_ORDER
 from ..linalg.lanczos import ritz_extremes, starting_vector
@@ -50,18 +50,18 @@ def require_convex(Q: Matrix, *, factorise: bool) -> None:
     coupled = coupled_variables(Q)
     if not coupled.any():
         return
-    if not coupled.all():
-        Q, diagonal = Q[coupled][:, coupled], diagonal[coupled]
     size = np.maximum(diagonal, 0.0) + 2 * noise / _SIX_DIGITS
     unit = size**-0.5
-    magnitudes = Matrix((np.abs(Q.data), Q.indices, Q.indptr), shape=Q.shape)
+    magnitudes = with_entries(Q, np.abs(Q.data))
     row_sums = unit * (magnitudes @ unit)
     allowance = min(_SIX_DIGITS * max(row_sums.max(), 1.0), _MOST_NEGATIVE)
     shift = allowance * size
     dominant = magnitudes @ np.ones(size.size) <= 2 * diagonal + shift
     del magnitudes
-    if dominant.all():
+    if dominant[coupled].all():
         return
+    if size.size > _ALWAYS_DENSE and not coupled.all():
+        Q, shift, unit = Q[coupled][:, coupled], shift[coupled], unit[coupled]
     definite = _by_factorisation(Q, shift) if factorise else None
     if definite is None:
         steps = ritz_extremes(lambda v: unit * (Q @ (unit * v)), starting_vector(unit.size))

@@ -20,7 +20,8 @@ from ..linalg.lanczos import ritz_extremes, starting_vector
 from ..linalg.spaces import Space
 from ..problem import Model
 
-_RUIZ_PASSES = 10
+# The paper takes the first number. After the balance, more than the second save no iterations.
+_RUIZ_PASSES, _RUIZ_PASSES_AFTER_BALANCE = 10, 3
 # Balancing ends when no column would change by more than this factor.
 _BALANCED = 1.5
 _BALANCING_PASSES = 20
@@ -52,7 +53,7 @@ class Norms(NamedTuple):
 
 
 def equilibrate(backend: Backend, model: Model, method: str, balanced_on: Backend) -> Scaling:
-    """10 Ruiz passes, then ℓ2, then Pock-Chambolle, on [[Q, A'], [A, 0]].
+    """Ruiz passes, then ℓ2, then Pock-Chambolle, on [[Q, A'], [A, 0]].
 
     The balance that comes first may be given another back-end, which holds A `without_dust`.
     """
@@ -67,7 +68,7 @@ def equilibrate(backend: Backend, model: Model, method: str, balanced_on: Backen
         return scale / xp.sqrt(xp.where(norm > 0, norm, 1.0))
 
     if method != "none":
-        for _ in range(_RUIZ_PASSES):
+        for _ in range(_RUIZ_PASSES if method == "paper" else _RUIZ_PASSES_AFTER_BALANCE):
             columns = xp.maximum(A.transposed_times(r, Entries.MAX), Q.times(d, Entries.MAX))
             d, r = divided(d, d * columns), divided(r, r * A.times(d, Entries.MAX))
         columns = A.transposed_times(r * r, Entries.SQUARE) + Q.times(d * d, Entries.SQUARE)

@@ -72,7 +72,7 @@ class Setup:
             if cleaned is not None:
                 balanced_on = choose_backend(replace(model, A=cleaned), self._settings)
             scaling = equilibrate(backend, model, self._settings.scaling, balanced_on)
-        A, Q, diagonal = backend.on_host(backend.A), backend.on_host(backend.Q), model.Q.diagonal()
+        A, Q, diagonal = backend.on_host(backend.A), backend.on_host(backend.Q), model.Q_diagonal
         self.scaled = ScaledModel(model, A, Q, diagonal, scaling)
         exact = ~coupled_variables(model.Q) & self._settings.exact_diagonal
         self.exact_diagonal = np.where(exact, np.maximum(diagonal, 0.0), 0.0)

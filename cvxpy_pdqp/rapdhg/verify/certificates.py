@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backends.protocol import Entries
-from ..linalg.arrays import Mask, Matrix, Vector, dot
+from ..linalg.arrays import Mask, Vector, dot, with_entries
 from ..linalg.compensated import quadratic
 from ..linalg.krylov import conjugate_gradients
 from ..linalg.spaces import Space
@@ -143,7 +143,7 @@ def is_descent_ray(model: Model, ray: Vector) -> bool:
 def _is_flat(model: Model, ray: Vector) -> bool:
     """Whether d'Qd is no more than the last bits of Q's entries would make it, at random."""
     Q, squares = model.Q, np.abs(model.Q_diagonal) * ray * ray
-    pattern = Matrix((np.ones(Q.data.size), Q.indices, Q.indptr), shape=Q.shape)
+    pattern = with_entries(Q, np.ones(Q.data.size))
     noise = _LAST_BITS * dot(squares, pattern @ squares) ** 0.5
     return 2 * quadratic(Q, np.zeros(model.n), 0.0, ray) <= noise
 

@@ -15,7 +15,7 @@ from ..result import Result, Status
 from ..settings import Settings
 from .certificates import Conflict, prove_infeasible, prove_unbounded
 from .conflicts import plain_conflict, without_dusty_conflict
-from .measures import DataSizes, Measures
+from .measures import FAR, REACH, DataSizes, Measures
 from .residuals import Residuals
 from .verification import Verdict, Verifier, recompute_residuals
 
@@ -23,8 +23,8 @@ from .verification import Verdict, Verifier, recompute_residuals
 _CLEAR_CONFLICT = 100
 
 _FAR = (
-    "x is large beside the differences that matter, so its digits cancel; measure from a nearer "
-    "origin, as in years − 2000 or seconds since the start"
+    "x is large beside the differences that matter, so its digits cancel; centre the data, "
+    "as in years − 2000 or seconds since the start"
 )
 _ILL_CONDITIONED = (
     "the problem is too ill-conditioned, as high powers, long chains of differences and huge "
@@ -102,9 +102,9 @@ class Judge:
         (point, x_move, y_move, products), problem = drift, (self._presolved, self._scaled)
         x = (self._of_newton if polished else self._scaled).from_users_origin(point).x
         if y_move is not None and (conflict := prove_infeasible(*problem, x, y_move, products)):
+            self._slight_conflict = conflict
             if self._is_decisive(conflict, point, polished):
                 return Outcome(Status.INFEASIBLE, conflict.ray, polished=polished)
-            self._slight_conflict = conflict
         if x_move is not None and (ray := prove_unbounded(*problem, x_move, products)) is not None:
             return Outcome(Status.UNBOUNDED, point, ray=ray, polished=polished)
         return None
@@ -186,7 +186,8 @@ class Judge:
         return self.optimum(best, has_factor=has_factor) or inaccurate
 
     def _measures(self, point: Point, polished: bool) -> Measures:
-        return Measures(self._of_newton if polished else self._scaled, self._data, point)
+        far = REACH if self._slight_conflict else FAR  # no origin may be far enough to hide it
+        return Measures(self._of_newton if polished else self._scaled, self._data, point, far)
 
     def _passed(self, measures: Measures, has_factor: bool, *, polished: bool) -> Verdict | None:
         verdict = self._verifier.verify(measures, has_factor=has_factor)

@@ -74,7 +74,9 @@ class Measures:
         is_far: Whether x is mostly far beyond that.
     """
 
-    def __init__(self, scaled: ScaledModel, data: DataSizes, point: Point) -> None:
+    def __init__(
+        self, scaled: ScaledModel, data: DataSizes, point: Point, far: float = FAR
+    ) -> None:
         model, (d, r), (x, y, z) = scaled.model, scaled.scaling, point
         self.has_objective = data.least_cost > 0 or data.curvature > 0
         if not self.has_objective:  # the multipliers are noise
@@ -107,7 +109,7 @@ class Measures:
         if count := model.rows.size(slacks):  # before any constraint is idle
             room = min(room, model.rows.total(slacks) / count)
         length = min(stated, pull, room)
-        self.is_far = mean > FAR * length
+        self.is_far = mean > far * length
         reach = REACH * length if self.is_far else math.inf
         self.primal_size = min(primal, reach) + least_primal or 1.0
         self.x_size = np.minimum(self.magnitude, reach * d) if self.is_far else self.magnitude

@@ -76,14 +76,21 @@ def estimated_error(measures: Measures, *, has_factor: bool) -> float:
     return rows.total(of_rows) + columns.total(of_columns) + rows.dot(noise, noise) ** 0.5
 
 
-def allowed_error(measures: Measures, objective: Objective, tolerance: float) -> float:
-    """The tolerance or, within limits that no multiplier can stretch, the data's rounding."""
+def allowed_error(
+    measures: Measures, objective: Objective, tolerance: float, *, may_recentre: bool
+) -> float:
+    """The tolerance or, within limits that no multiplier can stretch, the data's rounding.
+
+    That of a far origin is excused only once recentring has removed what it can.
+    """
     model, size = measures.scaled.model, abs(objective.value)
     least = model.n * measures.primal_size * measures.least_slope
     of_rows = model.rows.dot(np.abs(measures.point.y), measures.row_rounding)
     terms = model.columns.dot(np.abs(measures.slope), measures.x_size) + least
+    size_in_full, size = size, min(size, terms)  # a constant must not loosen the test
+    if may_recentre and measures.is_far and not measures.scaled.length:
+        return tolerance * size
     rounding = objective.rounding + of_rows + ROUNDING * least
     # Q's would excuse too much of a stiff problem, so it counts only for a value of zero.
-    rounding += objective.rounding_of_Q * (size <= _NEAR_ZERO * objective.rounding_of_Q)
-    size = min(size, terms)  # a constant, or a far origin, must not loosen the test
+    rounding += objective.rounding_of_Q * (size_in_full <= _NEAR_ZERO * objective.rounding_of_Q)
     return max(tolerance * size, min(rounding, max(_MOST_EXCUSED * size, _NEAR_ZERO * terms)))

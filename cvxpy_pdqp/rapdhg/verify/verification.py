@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..linalg.arrays import Vector, transposed
 from ..prepare.presolve import Presolved
 from ..problem import Model, Point
 from ..settings import Settings
@@ -87,13 +88,15 @@ class Verifier:
         verdict = Verdict(
             point, residuals, objective.value, error, residuals.excess(self._settings)
         )
-        return verdict, allowed_error(measures, objective, self._settings.tolerance)
+        return verdict, allowed_error(
+            measures, objective, self._settings.tolerance, may_recentre=has_factor
+        )
 
 
 def recompute_residuals(model: Model, point: Point) -> Residuals:
     return _residuals_and_slope(model, point)[0]
 
 
-def _residuals_and_slope(model: Model, point: Point) -> tuple[Residuals, np.ndarray]:
-    Qx, Aty = model.Q @ point.x, model.rows.summed(model.A.T @ point.y)
+def _residuals_and_slope(model: Model, point: Point) -> tuple[Residuals, Vector]:
+    Qx, Aty = model.Q @ point.x, model.rows.summed(transposed(model.A) @ point.y)
     return residuals_of(model, point, Qx, model.A @ point.x, Aty), Qx

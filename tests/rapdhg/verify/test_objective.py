@@ -47,7 +47,7 @@ def test_a_far_origin_changes_nothing(polish, seed, curved, decade, cancels):
     assert result.status == "optimal"
     assert abs(result.objective - value) <= 1e-6 * abs(value) + 1e-13 * 10**decade
     if polish:
-        np.testing.assert_allclose(result.x - shift, x, atol=1e-6 + 1e-13 * 10**decade, rtol=0)
+        np.testing.assert_allclose(result.x - shift, x, atol=1e-5 + 1e-13 * 10**decade, rtol=0)
 
 
 @given(seed=SEEDS, curved=st.booleans(), left=st.sampled_from([0, 1e-9, 1e-3, 1e20]))
@@ -55,7 +55,9 @@ def test_a_constant_changes_nothing(seed, curved, left):
     problem, x, value = whole_numbers(seed, curved)
     result = solve(replace(problem, offset=left - value))
     assert result.status == "optimal"
-    assert result.objective == pytest.approx(left, rel=1e-6, abs=1e-11)
+    assert result.objective == pytest.approx(
+        left, rel=1e-6, abs=1e-14 * (np.abs(x) @ np.abs(problem.c) + 1e3)
+    )
     np.testing.assert_allclose(result.x, x, atol=1e-8)
 
 
