@@ -5,7 +5,7 @@ steps take turns at offering points and drifts; and the judge says which of thos
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from time import perf_counter
@@ -30,6 +30,10 @@ from .result import MESSAGES, Result, Status
 from .settings import SETUP_OPTIONS, Settings, settings_from
 from .verify.judge import Drift, Judge, Outcome, with_feasibility
 from .verify.residuals import residuals_from
+
+Aside = Callable[[Model], Result]
+# The search for a conflict is work for Newton steps, and gets only so many iterations.
+_SEARCH_ITERATIONS = 1000
 
 
 def solve(
@@ -80,6 +84,7 @@ class Solver:
         self._ranks = ranks = _ranks_of(comm)
         self._last: Point | None = None
         self._weight: float | None = None
+        self._is_search = False
         with ranks.together():
             self.settings = self._checked_settings(options, settings)
             model = replace(as_model(problem), rows=ranks.rows, columns=ranks.columns)
@@ -187,7 +192,7 @@ class Solver:
         shift = scaled.model.offset - model.offset
         residuals = partial(residuals_from, largest_limit=model.largest_limit, shift=shift)
         driver = Driver(backend, setup.norms, model.columns, residuals, settings, weight)
-        if conflict := judge.plain_conflict():
+        if conflict := judge.plain_conflict(settings.tolerance):
             return self._result(conflict, driver, 0, monitor)
 
         origin = Point(np.zeros(model.n), np.zeros(model.m), np.zeros(model.n))
@@ -198,11 +203,12 @@ class Solver:
             if given is not None and given is self._last:
                 _judge_steps(newton.resume(start, weight), newton, judge)
                 outcome = judge.polished_optimum()
+        aside = partial(self._solve_aside, settings, driver, monitor)
         if outcome is None:
             backend.load(scaled.model, setup.exact_diagonal, *scaled.scaling)
-            outcome = self._alternate(start, driver, newton, judge, monitor)
+            search = None if self._is_search else partial(aside, is_search=True)
+            outcome = self._alternate(start, driver, newton, judge, monitor, search)
 
-        aside = partial(self._solve_aside, settings=settings, driver=driver, monitor=monitor)
         if outcome.ray is not None:
             found = aside(replace(model, Q=Matrix((model.n, model.n)), c=np.zeros(model.n)))
             is_spent = driver.iterations >= settings.max_iter
@@ -216,7 +222,13 @@ class Solver:
         return self._result(outcome, driver, newton.newton_steps if newton else 0, monitor)
 
     def _alternate(
-        self, start: Point, driver: Driver, newton: Schedule | None, judge: Judge, monitor: Monitor
+        self,
+        start: Point,
+        driver: Driver,
+        newton: Schedule | None,
+        judge: Judge,
+        monitor: Monitor,
+        search: Aside | None,
     ) -> Outcome:
         """Blocks of iterations and Newton steps in turn, until the judge or a limit ends them."""
         fetch = self._setup.backend.point
@@ -234,7 +246,7 @@ class Solver:
                 if certificate := judge.certificate(drift):
                     return certificate
             if newton and newton.is_due(excess, iterations):
-                outcome = _attempt(newton, judge, fetch(leader.which), weight)
+                outcome = _attempt(newton, judge, fetch(leader.which), weight, search)
                 if outcome is not None:
                     return outcome
             if limit is not None:
@@ -247,15 +259,23 @@ class Solver:
         return judge.best_effort(Status.NUMERICAL_ERROR, fetch(BEST), has_factor=False)
 
     def _solve_aside(
-        self, model: Model, settings: Settings, driver: Driver, monitor: Monitor
+        self,
+        settings: Settings,
+        driver: Driver,
+        monitor: Monitor,
+        model: Model,
+        is_search: bool = False,
     ) -> Result:
         """Solve a related model, quietly and within what is left of the limits."""
+        left = settings.max_iter - driver.iterations
         rest = {
-            "max_iter": settings.max_iter - driver.iterations,
+            "max_iter": min(left, _SEARCH_ITERATIONS) if is_search else left,
             "time_limit": monitor.seconds_left,
         }
         quiet = replace(settings, verbose=False, progress=False, callback=None)
-        found = Solver(model, quiet, comm=self._ranks, **rest).solve()
+        other = Solver(model, quiet, comm=self._ranks, **rest)
+        other._is_search = is_search
+        found = other.solve()
         driver.iterations += found.iterations
         return found
 
@@ -298,9 +318,13 @@ def _confirm(
     return judge.optimum(point, has_factor=True) if newton.is_affordable(iterations) else optimum
 
 
-def _attempt(newton: Schedule, judge: Judge, start: Point, weight: float) -> Outcome | None:
+def _attempt(
+    newton: Schedule, judge: Judge, start: Point, weight: float, aside: Aside | None
+) -> Outcome | None:
     """Newton steps from that point and then, while they fail, around the best that they found."""
     outcome = _judge_steps(newton.attempt(start, weight), newton, judge)
+    if outcome is None and aside is not None:
+        outcome = judge.search_conflict(aside)
     while outcome is None and newton.may_recentre and (problem := judge.recentre()):
         outcome = _judge_steps(newton.attempt_recentred(*problem), newton, judge)
     judge.restore_origin()

@@ -38,6 +38,8 @@ _LEAST_SIZE = 1e-4
 _CAREFUL_FLOOR, _CAREFUL_ACCURACY, _CAREFUL_REFINEMENTS = 1e-12, 1e-14, (20, 4)
 # After so many steps that needed refinement, careful ones are the faster way.
 _MOST_SPOILED = 15
+# An error that has grown so much comes of a conflict, which semismooth steps are better at proving.
+_DIVERGED = 1e8
 _WEIGHT_RANGE = (1e-60, 1e60)
 
 
@@ -87,6 +89,7 @@ class InteriorPoint:
         self._is_careful = scaled.length > 0 and not self._yields
         self._weight, self._floor = weight, _CAREFUL_FLOOR if self._is_careful else _FIRST_FLOOR
         self._is_centred = self._was_spoiled = False
+        self._least_merit = math.inf
         self._x, self._gradient = start.x, np.empty(model.n)
         self._diagonal, self._rhs, self._sizes, self._defect = np.empty((4, model.n + model.m))
         self._slots = slots = np.zeros((DY + 1, C.scale.size))
@@ -148,9 +151,10 @@ class InteriorPoint:
 
     @property
     def is_stuck(self) -> bool:
-        """Whether μ has collapsed while the residuals stay, or the factor is too inexact."""
+        """Whether the factor is too inexact, the error runs away, or μ alone has collapsed."""
         is_crawling = self._spoiled >= _MOST_SPOILED and not self._is_careful
-        return is_crawling or self._sums.gap < _FIRST_FLOOR * self._merit
+        has_diverged = self._merit > _DIVERGED * self._least_merit
+        return is_crawling or has_diverged or self._sums.gap < _FIRST_FLOOR * self._merit
 
     def _centre(self) -> None:
         """Mehrotra's start: a least-squares step in all s and y, and then a shift to the inside."""
@@ -284,5 +288,6 @@ class InteriorPoint:
             sizes += np.abs(values)
         errors = sums.weighted_errors + x_size * sums.dual_error + y_size * sums.primal_error
         self._merit = sums.gap + errors
+        self._least_merit = min(self._least_merit, self._merit) if self._is_centred else math.inf
         objective = sums.objective + self._scaled.model.offset
         self._error = self._merit / (abs(objective) + _LEAST_SIZE * sums.weighted_terms or 1.0)

@@ -1,10 +1,14 @@
-"""Conflicts that need no iteration, and those that are mere dust."""
+"""Conflicts that need no iteration, those that are mere dust, and those that need a search."""
 
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
+from ..linalg.arrays import from_parts
 from ..prepare.bound_rows import BoundsFromRows
+from ..prepare.reduction import compact
+from ..prepare.scaled import ScaledModel
 from ..problem import Model, Point
 from .measures import FAR, REACH, ROUNDING, lower_quartile
 from .residuals import pressed_bounds
@@ -32,6 +36,15 @@ def without_dusty_conflict(model: Model, farkas: Point) -> Model | None:
     if not (has_zero and model.rows.any(b > 0)):
         return None
     return replace(model, b=np.where(farkas.y != 0, 0.0, model.b))
+
+
+def least_violation(scaled: ScaledModel) -> Model:
+    """Minimise the squares of what the rows miss by. If that is not 0, y is a Farkas vector."""
+    model, (n, m) = scaled.model, scaled.model.A.shape[::-1]
+    A = compact(sp.hstack((model.A, sp.diags_array(-1 / scaled.scaling.rows))))
+    Q = from_parts(np.ones(m), np.arange(n, n + m), np.arange(-n, m + 1).clip(0), n + m)
+    lb, ub = np.append(model.lb, np.full(m, -np.inf)), np.append(model.ub, np.full(m, np.inf))
+    return Model(Q, np.zeros(n + m), A, model.b, lb, ub, model.num_equalities)
 
 
 def _impossible_row(bounds: BoundsFromRows) -> tuple[Point, str] | None:

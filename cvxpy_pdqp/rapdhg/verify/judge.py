@@ -1,6 +1,7 @@
 """The verdict on whatever the iteration and the Newton steps offer: points, and drifts."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,13 +15,14 @@ from ..problem import Model, Point
 from ..result import Result, Status
 from ..settings import Settings
 from .certificates import Conflict, prove_infeasible, prove_unbounded
-from .conflicts import plain_conflict, without_dusty_conflict
+from .conflicts import least_violation, plain_conflict, without_dusty_conflict
 from .measures import FAR, REACH, DataSizes, Measures
 from .residuals import Residuals
 from .verification import Verdict, Verifier, recompute_residuals
 
 # A conflict of this many tolerances, beside its own right-hand sides, is not weighed any further.
 _CLEAR_CONFLICT = 100
+_SEARCH_PRODUCTS = 1200
 
 _FAR = (
     "x is large beside the differences that matter, so its digits cancel; centre the data, "
@@ -75,12 +77,27 @@ class Judge:
         self._of_newton = scaled
         self._polished: Verdict | None = None
         self._nearest: _Refused | None = None
+        self._centre: _Refused | None = None
         self._slight_conflict: Conflict | None = None
-        self._knows_conflict = self._guesses = False
+        self._knows_conflict = self._guesses = self._has_searched = False
 
-    def plain_conflict(self) -> Outcome | None:
-        conflict = plain_conflict(self._presolved.bounds, self._settings.tolerance)
+    def plain_conflict(self, tolerance: float) -> Outcome | None:
+        conflict = plain_conflict(self._presolved.bounds, tolerance)
         return conflict and Outcome(Status.INFEASIBLE, conflict[0], message=conflict[1])
+
+    def search_conflict(self, solve: Callable[[Model], Result]) -> Outcome | None:
+        """After Newton steps that have found neither a feasible point nor a ray. Only once."""
+        is_settled = self._slight_conflict or self._has_searched or self._scaled.model.m == 0
+        if is_settled or (self._nearest and self._is_feasible(self._nearest.measures)):
+            return None
+        self._has_searched, n = True, self._scaled.model.n
+        found = solve(least_violation(self._scaled))
+        point = Point(found.x[:n], found.y, found.z[:n])
+        if self._is_feasible(self._measures(point, False)):
+            return None
+        # Bounds that cross within the tolerance are a proof too, if no point is feasible.
+        drift = Drift(point, None, point.y, _SEARCH_PRODUCTS)
+        return self.certificate(drift) or self.plain_conflict(0.0)
 
     def optimum(self, point: Point, *, has_factor: bool) -> Outcome | None:
         """Where a factor is within reach, the iteration is held to the Newton steps' standard."""
@@ -120,8 +137,10 @@ class Judge:
 
     def recentre(self) -> tuple[ScaledModel, float] | None:
         """A model around the nearest point so far, and a primal weight for it."""
-        if (nearest := self._nearest) is None:
+        nearest, is_news = self._nearest, self.has_new_conflict or self._guesses
+        if nearest is None or (nearest is self._centre and not is_news):
             return None
+        self._centre, candidates = nearest, prohibited(self._scaled)
         measures, conflict = nearest.measures, self._slight_conflict
         origin = measures.scaled.from_users_origin(measures.point).x
         objective, length = self._verifier.by_paper(measures).objective, measures.primal_size
@@ -130,11 +149,14 @@ class Judge:
             conflict.weights > 0 if conflict and forgives else np.zeros(self._scaled.model.m, bool)
         )
         self._of_newton = model = recentred(self._scaled, origin, objective, length, forgiven)
-        self._knows_conflict, self._guesses = conflict is not None, not self._guesses
+        self._knows_conflict, self._guesses = (
+            conflict is not None,
+            candidates.any() and not self._guesses,
+        )
         if conflict and not forgives:
             model, self._nearest = replace(model, give=measures.row_terms), None
         if self._guesses:
-            model = held_at_bounds(model, prohibited(self._scaled))
+            model = held_at_bounds(model, candidates)
         return model, measures.least_slope / length or 1.0
 
     def restore_origin(self) -> None:
