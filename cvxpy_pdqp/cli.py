@@ -25,7 +25,7 @@ _UNFINISHED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 _EXIT_CODES = {Status.OPTIMAL: 0, Status.INFEASIBLE: 3, Status.UNBOUNDED: 3}
 _REPORTED = (
     *("primal_residual", "dual_residual", "gap", "iterations", "restarts", "newton_steps"),
-    *("polished", "setup_time", "solve_time", "backend", "message"),
+    *("polished", "setup_time", "solve_time", "backend", "message", "objective_error"),
 )
 
 

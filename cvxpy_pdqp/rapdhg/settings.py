@@ -31,12 +31,12 @@ class Settings:
             the dual residual and the gap. The keyword `eps` sets both.
         eps_rel: See `eps_abs`. Equal values ε give the paper's relKKT ≤ ε.
         criterion: "paper" is that test alone; "strict" also judges each row and each variable
-            against its own scale.
+            against its own scale, and the objective against the optimum.
         max_iter: The iteration limit.
         time_limit: The limit in seconds, set-up included.
         backend: Where the iterations run; "auto" takes the fastest that works.
         threads: CPU threads; by default as many as the problem's size can use.
-        polish: Finish with Newton steps on the active set. False never factorises anything.
+        polish: Finish with Newton steps. False never factorises anything.
         split_equalities: Store each equality as two inequalities, as the paper writes it.
         verbose: Print an iteration log.
         progress: Show a progress bar.

@@ -253,7 +253,7 @@ class Solver:
                 return judge.best_effort(limit, fetch(BEST), has_factor=self._system.has_factor)
             has_stalled = offers.have_stalled(check)
             if newton and self._system.may_factorise:
-                has_stalled = newton.has_failed and (has_stalled or judge.newton_came_nearest)
+                has_stalled = newton.has_failed and (has_stalled or judge.leads.is_polished)
             if has_stalled and (outcome := judge.stalled()):
                 return outcome
         return judge.best_effort(Status.NUMERICAL_ERROR, fetch(BEST), has_factor=False)
@@ -276,7 +276,8 @@ class Solver:
         other = Solver(model, quiet, comm=self._ranks, **rest)
         other._is_search = is_search
         found = other.solve()
-        driver.iterations += found.iterations
+        if not is_search:  # that is part of a Newton attempt, and must not disturb the restarts
+            driver.iterations += found.iterations
         return found
 
     def _result(self, outcome: Outcome, driver: Driver, steps: int, monitor: Monitor) -> Result:
@@ -325,9 +326,9 @@ def _attempt(
     outcome = _judge_steps(newton.attempt(start, weight), newton, judge)
     if outcome is None and aside is not None:
         outcome = judge.search_conflict(aside)
-    while outcome is None and newton.may_recentre and (problem := judge.recentre()):
+    while outcome is None and newton.may_recentre and (problem := judge.leads.recentre()):
         outcome = _judge_steps(newton.attempt_recentred(*problem), newton, judge)
-    judge.restore_origin()
+    judge.leads.restore_origin()
     return outcome
 
 
@@ -337,7 +338,7 @@ def _judge_steps(offers: Iterator[Point | Drift], newton: Schedule, judge: Judge
             newton.hear(judge.passes_polished(offer))
         elif certificate := judge.certificate(offer, polished=True):
             return certificate
-        elif judge.has_new_conflict:
+        elif judge.leads.has_new_conflict:
             judge.passes_polished(offer.point)
             break
     return judge.polished_optimum()

@@ -9,8 +9,8 @@ import qpsolvers
 import scipy.io
 import scipy.sparse as sp
 
-from benchmarks import problems, scoring
-from tests.models import in_qpsolvers, planted
+from benchmarks import everyday_models, problems, scoring
+from tests.models import by_clarabel, in_qpsolvers, planted
 
 
 @pytest.fixture
@@ -89,3 +89,20 @@ def test_resolves(run):
 
 def test_under_qpbenchmark(run, folder):
     assert "| 1/1 |" in run("under_qpbenchmark", "--folder", folder, "--results", folder / "r.csv")
+
+
+def test_everyday(run):
+    rows = run("everyday", "--nonzeros", 1500, "--models", "inpainting", "shift_cover")
+    assert "–" not in rows
+    assert "held out: " in rows
+
+
+@pytest.mark.parametrize("name", everyday_models.MODELS)
+def test_each_everyday_model_agrees_with_clarabel(name):
+    problem = everyday_models.MODELS[name](np.random.default_rng(1), 3000)
+    found = problem.solve(solver="PDQP")
+    assert (problem.status, found) == ("optimal", pytest.approx(by_clarabel(problem), rel=1e-6))
+
+
+def test_agreement(run):
+    assert "| agrees with Clarabel | optimal |" in run("agreement", "--draws", 3, "--processes", 1)

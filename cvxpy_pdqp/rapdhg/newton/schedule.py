@@ -37,14 +37,16 @@ _CORRECTOR_RATIOS = (1.5, 4.0, 10.0)
 _AMBIGUITY = 30
 # Steps end after so many that did not halve the error. Long chains need that many interior ones.
 _INTERIOR_PATIENCE, _SEMISMOOTH_PATIENCE, _PATIENCE_WHEN_STUCK, _BREAKDOWNS = 200, 30, 5, 5
-# An attempt is recentred at most so often. After so many attempts, a point that is near will do.
-_RECENTRINGS, _ATTEMPTS = 3, 2
-# They also end when so many points were refused whose error, by their own measure, is spent.
+# After 2, 4, 8, ... such steps, the last moves are offered as rays, with so many products.
+_RAY_PRODUCTS = 60
+# Steps also end when so many points were refused whose error, by their own measure, is spent.
 _REFUSALS, _SPENT = 4, 1e-14
 # At this error the active set is guessed, in at most so many steps, unless it is clearer than this.
 _NEAR, _GUESSES, _SLOW_AMBIGUITY = 1e-6, 5, 5e-4
-# After 2, 4, 8, ... such steps, the last moves are offered as rays, with so many products.
-_RAY_PRODUCTS = 60
+# Where interior steps have failed, semismooth ones get so many.
+_RESCUE_STEPS = 60
+# An attempt is recentred at most so often. After so many attempts, a point that is near will do.
+_RECENTRINGS, _ATTEMPTS = 3, 2
 
 
 class Schedule:
@@ -134,10 +136,12 @@ class Schedule:
         )
         interior = InteriorPoint(scaled, constraints, start, weight, correctors)
         best, is_exact = yield from self._take(interior, math.inf)
+        if self._has_optimum and self._is_free and not is_exact:
+            yield from self._guess(interior.active_set())
         del interior
-        if best is not None and (not self._has_optimum or (self._is_free and not is_exact)):
+        if best is not None and not self._has_optimum:
             method = AugmentedLagrangian(scaled, constraints, best, weight)
-            yield from self._take(method, _USUAL_STEPS * (1 if self._has_optimum else 4))
+            yield from self._take(method, _RESCUE_STEPS)
         # If it has failed, the next waits for as much work of the iteration, and twice as long.
         self._next_attempt += (self.newton_steps - before) * self._step_cost / self._iteration_cost
 
@@ -216,7 +220,7 @@ class Schedule:
                 is_ripe = self._settings.criterion == "paper" or ambiguity <= _AMBIGUITY * tolerance
                 if is_ripe or idle or end.error <= _FULL_ACCURACY:
                     yield method.point()
-                    if self._has_optimum and (end.error <= wanted or idle > 2):
+                    if self._has_optimum and (end.error <= wanted or idle > 1):
                         return best, max(end.error, ambiguity / 10) <= _FULL_ACCURACY
                     refusals += end.error <= _SPENT
                     if refusals > _REFUSALS:

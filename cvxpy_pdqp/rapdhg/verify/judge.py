@@ -5,10 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import numpy as np
-
 from ..linalg.arrays import Vector
-from ..prepare.origin import held_at_bounds, prohibited, recentred
 from ..prepare.presolve import Presolved
 from ..prepare.scaled import ScaledModel
 from ..problem import Model, Point
@@ -16,12 +13,14 @@ from ..result import Result, Status
 from ..settings import Settings
 from .certificates import Conflict, prove_infeasible, prove_unbounded
 from .conflicts import least_violation, plain_conflict, without_dusty_conflict
-from .measures import FAR, REACH, DataSizes, Measures
+from .leads import Leads, Refused
+from .objective import estimated_error
 from .residuals import Residuals
 from .verification import Verdict, Verifier, recompute_residuals
 
 # A conflict of this many tolerances, beside its own right-hand sides, is not weighed any further.
 _CLEAR_CONFLICT = 100
+# The ray of a search is the last hope, and is sharpened with so many products.
 _SEARCH_PRODUCTS = 1200
 
 _FAR = (
@@ -57,56 +56,28 @@ class Outcome:
     message: str = ""
 
 
-class _Refused(NamedTuple):
-    """A point that has failed. One that failed only on its objective ranks before the others."""
-
-    rank: tuple[bool, float]
-    measures: Measures
-    polished: bool
-
-
 class Judge:
-    """For one solve. What it is offered belongs to the reduced model.
-
-    Polished offers are measured from the origin that `recentre` has last chosen.
-    """
+    """For one solve. What it is offered belongs to the reduced model."""
 
     def __init__(self, presolved: Presolved, scaled: ScaledModel, settings: Settings) -> None:
         self._presolved, self._scaled, self._settings = presolved, scaled, settings
-        self._verifier, self._data = Verifier(presolved, settings), DataSizes(scaled)
-        self._of_newton = scaled
+        self._verifier = verifier = Verifier(presolved, settings)
+        self.leads = Leads(scaled, settings.tolerance, lambda at: verifier.by_paper(at).objective)
         self._polished: Verdict | None = None
-        self._nearest: _Refused | None = None
-        self._centre: _Refused | None = None
-        self._slight_conflict: Conflict | None = None
-        self._knows_conflict = self._guesses = self._has_searched = False
+        self._has_searched = False
 
     def plain_conflict(self, tolerance: float) -> Outcome | None:
         conflict = plain_conflict(self._presolved.bounds, tolerance)
         return conflict and Outcome(Status.INFEASIBLE, conflict[0], message=conflict[1])
 
-    def search_conflict(self, solve: Callable[[Model], Result]) -> Outcome | None:
-        """After Newton steps that have found neither a feasible point nor a ray. Only once."""
-        is_settled = self._slight_conflict or self._has_searched or self._scaled.model.m == 0
-        if is_settled or (self._nearest and self._is_feasible(self._nearest.measures)):
-            return None
-        self._has_searched, n = True, self._scaled.model.n
-        found = solve(least_violation(self._scaled))
-        point = Point(found.x[:n], found.y, found.z[:n])
-        if self._is_feasible(self._measures(point, False)):
-            return None
-        # Bounds that cross within the tolerance are a proof too, if no point is feasible.
-        drift = Drift(point, None, point.y, _SEARCH_PRODUCTS)
-        return self.certificate(drift) or self.plain_conflict(0.0)
-
     def optimum(self, point: Point, *, has_factor: bool) -> Outcome | None:
         """Where a factor is within reach, the iteration is held to the Newton steps' standard."""
-        verdict = self._passed(self._measures(point, False), has_factor, polished=False)
+        verdict = self._passed(point, has_factor, polished=False)
         return verdict and _outcome(Status.OPTIMAL, verdict, polished=False)
 
     def passes_polished(self, point: Point) -> bool:
         """Newton steps may go on from an optimum, so the best of their points is kept."""
-        verdict = self._passed(self._measures(point, True), True, polished=True)
+        verdict = self._passed(point, True, polished=True)
         if verdict and (self._polished is None or verdict.excess < self._polished.excess):
             self._polished = verdict
         return verdict is not None
@@ -117,50 +88,27 @@ class Judge:
     def certificate(self, drift: Drift, *, polished: bool = False) -> Outcome | None:
         """An outcome with a ray of descent stands only after `with_feasibility`."""
         (point, x_move, y_move, products), problem = drift, (self._presolved, self._scaled)
-        x = (self._of_newton if polished else self._scaled).from_users_origin(point).x
+        x = self.leads.frame(polished).from_users_origin(point).x
         if y_move is not None and (conflict := prove_infeasible(*problem, x, y_move, products)):
-            self._slight_conflict = conflict
+            self.leads.conflict = conflict
             if self._is_decisive(conflict, point, polished):
                 return Outcome(Status.INFEASIBLE, conflict.ray, polished=polished)
         if x_move is not None and (ray := prove_unbounded(*problem, x_move, products)) is not None:
             return Outcome(Status.UNBOUNDED, point, ray=ray, polished=polished)
         return None
 
-    @property
-    def has_new_conflict(self) -> bool:
-        """Whether a slight one has been found that the Newton steps know nothing of."""
-        return self._slight_conflict is not None and not self._knows_conflict
-
-    @property
-    def newton_came_nearest(self) -> bool:
-        return self._nearest is not None and self._nearest.polished
-
-    def recentre(self) -> tuple[ScaledModel, float] | None:
-        """A model around the nearest point so far, and a primal weight for it."""
-        nearest, is_news = self._nearest, self.has_new_conflict or self._guesses
-        if nearest is None or (nearest is self._centre and not is_news):
+    def search_conflict(self, solve: Callable[[Model], Result]) -> Outcome | None:
+        """After Newton steps that have found neither a feasible point nor a ray. Only once."""
+        leads, model = self.leads, self._scaled.model
+        if self._has_searched or model.m == 0 or leads.conflict or leads.has_feasible_point:
             return None
-        self._centre, candidates = nearest, prohibited(self._scaled)
-        measures, conflict = nearest.measures, self._slight_conflict
-        origin = measures.scaled.from_users_origin(measures.point).x
-        objective, length = self._verifier.by_paper(measures).objective, measures.primal_size
-        forgives = conflict is not None and self._is_feasible(measures)
-        forgiven = (
-            conflict.weights > 0 if conflict and forgives else np.zeros(self._scaled.model.m, bool)
-        )
-        self._of_newton = model = recentred(self._scaled, origin, objective, length, forgiven)
-        self._knows_conflict, self._guesses = (
-            conflict is not None,
-            candidates.any() and not self._guesses,
-        )
-        if conflict and not forgives:
-            model, self._nearest = replace(model, give=measures.row_terms), None
-        if self._guesses:
-            model = held_at_bounds(model, candidates)
-        return model, measures.least_slope / length or 1.0
-
-    def restore_origin(self) -> None:
-        self._of_newton, self._knows_conflict = self._scaled, False
+        self._has_searched, found = True, solve(least_violation(self._scaled))
+        point = Point(found.x[: model.n], found.y, found.z[: model.n])
+        if leads.is_feasible(leads.measure(point, polished=False)):
+            return None
+        # Bounds that cross within the tolerance are a proof too, if no point is feasible.
+        drift = Drift(point, None, point.y, _SEARCH_PRODUCTS)
+        return self.certificate(drift) or self.plain_conflict(0.0)
 
     def dusted_model(self, outcome: Outcome) -> Model | None:
         """The model to solve instead, if the outcome is a conflict of mere dust."""
@@ -181,60 +129,50 @@ class Judge:
 
     def stalled(self) -> Outcome | None:
         """Where more work is not likely to help: what can be said, if anything."""
-        nearest = self._nearest
-        if self._slight_conflict and not (nearest and self._is_feasible(nearest.measures)):
-            return Outcome(Status.INFEASIBLE, self._slight_conflict.ray)
-        if nearest is None:
+        if self.leads.conflict and not self.leads.has_feasible_point:
+            return Outcome(Status.INFEASIBLE, self.leads.conflict.ray)
+        if self.leads.nearest is None or self._settings.criterion == "paper":
             return None
-        verdict = self._verifier.by_paper(nearest.measures)
-        if nearest.rank[0] and self._verifier.safeguard(verdict, nearest.measures) > 1:
+        fails_entrywise, _, measures, polished = self.leads.nearest
+        verdict = self._verifier.by_paper(measures)
+        if fails_entrywise and self._verifier.safeguard(verdict, measures) > 1:
             return None
-        error = self._verifier.error_of(nearest.measures, nearest.polished)
-        outcome = _outcome(Status.OPTIMAL_INACCURATE, verdict, nearest.polished)
-        cause = _FAR if nearest.measures.is_far else _ILL_CONDITIONED
-        return replace(outcome, objective_error=error, message=cause)
+        verdict = verdict._replace(objective_error=estimated_error(measures, has_factor=polished))
+        cause = _FAR if measures.is_far else _ILL_CONDITIONED
+        return _outcome(Status.OPTIMAL_INACCURATE, verdict, polished, cause)
 
     def best_effort(self, limit: Status, best: Point, *, has_factor: bool) -> Outcome:
         """At a limit: the better of the iteration's and the Newton steps' best points."""
-        verdict, polished = self._verifier.by_paper(self._measures(best, False)), False
-        if self._nearest and self.newton_came_nearest:
-            rival = self._verifier.by_paper(self._nearest.measures)
+        verdict, polished = self._verifier.by_paper(self.leads.measure(best, polished=False)), False
+        if (nearest := self.leads.nearest) and nearest.polished:
+            rival = self._verifier.by_paper(nearest.measures)
             verdict, polished = (rival, True) if rival.excess < verdict.excess else (verdict, False)
         if verdict.excess > 1 or limit not in (Status.ITERATION_LIMIT, Status.TIME_LIMIT):
             return _outcome(limit, verdict, polished)
         option = "max_iter" if limit == Status.ITERATION_LIMIT else "time_limit"
         cause = f"raise {option}, or accept the paper's test with criterion='paper'"
-        inaccurate = replace(_outcome(Status.OPTIMAL_INACCURATE, verdict, polished), message=cause)
+        inaccurate = _outcome(Status.OPTIMAL_INACCURATE, verdict, polished, cause)
         return self.optimum(best, has_factor=has_factor) or inaccurate
 
-    def _measures(self, point: Point, polished: bool) -> Measures:
-        far = REACH if self._slight_conflict else FAR  # no origin may be far enough to hide it
-        return Measures(self._of_newton if polished else self._scaled, self._data, point, far)
-
-    def _passed(self, measures: Measures, has_factor: bool, *, polished: bool) -> Verdict | None:
+    def _passed(self, point: Point, has_factor: bool, *, polished: bool) -> Verdict | None:
+        measures = self.leads.measure(point, polished=polished)
         verdict = self._verifier.verify(measures, has_factor=has_factor)
-        if isinstance(verdict, Verdict) and verdict.excess <= 1:
+        if not isinstance(verdict, Verdict):
+            self.leads.note(Refused(True, verdict, measures, polished))
+        elif verdict.excess <= 1:
             return verdict
-        rank = (False, verdict.excess) if isinstance(verdict, Verdict) else (True, verdict)
-        if polished and self._knows_conflict and rank[0]:  # above all, the rows must hold
-            rank = True, _violation(measures, self._settings.tolerance)
-        if rank[1] < math.inf and (self._nearest is None or rank < self._nearest.rank):
-            self._nearest = _Refused(rank, measures, polished)
+        else:
+            self.leads.note(Refused(False, verdict.excess, measures, polished))
         return None
-
-    def _is_feasible(self, measures: Measures) -> bool:
-        """On the rows as given, whatever has been forgiven since."""
-        measures = self._measures(measures.scaled.from_users_origin(measures.point), False)
-        return _violation(measures, self._settings.tolerance) <= 1
 
     def _is_decisive(self, conflict: Conflict, point: Point, polished: bool) -> bool:
         """Whether the rows conflict by more than the test of feasibility allows them together."""
         tolerance = self._settings.tolerance
         if conflict.margin > _CLEAR_CONFLICT * tolerance * conflict.size:
             return True
-        if polished and not self._knows_conflict:  # it has thrown the steps off, and the sizes
+        if polished and not self.leads.knows_conflict:  # it has thrown the steps and sizes off
             return False
-        allowed = self._measures(point, polished).allowed_violation(tolerance)
+        allowed = self.leads.measure(point, polished=polished).allowed_violation(tolerance)
         return conflict.margin > self._scaled.model.rows.dot(conflict.weights, allowed)
 
 
@@ -248,12 +186,5 @@ def with_feasibility(descent: Outcome, found: Result, limit: Status) -> Outcome:
     return Outcome(limit, point, message="the problem is either infeasible or unbounded")
 
 
-def _violation(measures: Measures, tolerance: float) -> float:
-    model = measures.scaled.model
-    return model.rows.largest(
-        model.violation(measures.excess) / measures.allowed_violation(tolerance)
-    )
-
-
-def _outcome(status: Status, verdict: Verdict, polished: bool) -> Outcome:
-    return Outcome(status, *verdict[:4], polished=polished)
+def _outcome(status: Status, verdict: Verdict, polished: bool, message: str = "") -> Outcome:
+    return Outcome(status, *verdict[:4], polished=polished, message=message)

@@ -18,6 +18,7 @@ from ..linalg.compensated import quadratic
 from ..problem import Model
 from .measures import FAR, FLOOR, ROUNDING, Measures
 
+# That many times.
 _DISTRUST = 1e4
 # Rounding excuses no error above this share of the objective or, near zero, of its terms.
 _MOST_EXCUSED, _NEAR_ZERO = 1e-4, 1e-6

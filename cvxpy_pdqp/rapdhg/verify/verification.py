@@ -14,7 +14,7 @@ from ..prepare.presolve import Presolved
 from ..problem import Model, Point
 from ..settings import Settings
 from .measures import Measures
-from .objective import allowed_error, estimated_error, objective_of
+from .objective import Objective, allowed_error, estimated_error, objective_of
 from .residuals import Residuals, residuals_of
 from .strict import Snapped
 
@@ -48,7 +48,8 @@ class Verifier:
         snapped = Snapped(measures, settings.tolerance)
         if (excess := snapped.excess()) > 1:
             return excess
-        verdict, allowed = self._verdict(measures, snapped, has_factor)
+        verdict, objective = self._verdict(measures, snapped, has_factor)
+        allowed = allowed_error(measures, objective, settings.tolerance, may_recentre=has_factor)
         of_objective = verdict.objective_error / max(allowed, math.ulp(0.0))
         worst = np.max((excess, of_objective, self.safeguard(verdict, measures)))
         return verdict._replace(excess=float(worst) if worst == worst else math.inf)
@@ -56,9 +57,6 @@ class Verifier:
     def by_paper(self, measures: Measures, snapped: Snapped | None = None) -> Verdict:
         """By the paper's test alone."""
         return self._verdict(measures, snapped, False)[0]
-
-    def error_of(self, measures: Measures, has_factor: bool) -> float:
-        return estimated_error(measures, has_factor=has_factor)
 
     def safeguard(self, verdict: Verdict, measures: Measures) -> float:
         """The excess in the paper's test, of residuals that rounding does not explain."""
@@ -76,21 +74,16 @@ class Verifier:
 
     def _verdict(
         self, measures: Measures, snapped: Snapped | None, has_factor: bool
-    ) -> tuple[Verdict, float]:
-        """With the paper's excess, and the error that the objective is allowed."""
+    ) -> tuple[Verdict, Objective]:
+        """Its excess is the paper's."""
         model, point = self._presolved.original, (snapped or measures).point
         point = self._presolved.restore(measures.scaled.from_users_origin(point))
         residuals, Qx = _residuals_and_slope(model, point)
         objective = objective_of(model, point.x, Qx)
-        error = estimated_error(measures, has_factor=has_factor) + abs(
-            snapped.rise if snapped else 0
-        )
-        verdict = Verdict(
-            point, residuals, objective.value, error, residuals.excess(self._settings)
-        )
-        return verdict, allowed_error(
-            measures, objective, self._settings.tolerance, may_recentre=has_factor
-        )
+        error = estimated_error(measures, has_factor=has_factor)
+        error += abs(snapped.rise) if snapped else 0.0
+        excess = residuals.excess(self._settings)
+        return Verdict(point, residuals, objective.value, error, excess), objective
 
 
 def recompute_residuals(model: Model, point: Point) -> Residuals:

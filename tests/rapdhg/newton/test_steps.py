@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from cvxpy_pdqp import QuadraticProgram, solve
+from cvxpy_pdqp import QuadraticProgram, Solver, solve
 from cvxpy_pdqp.rapdhg.linalg import gram
 from cvxpy_pdqp.rapdhg.newton import schedule, system
 from cvxpy_pdqp.rapdhg.prepare import convexity
@@ -115,3 +115,15 @@ def test_the_time_limit_holds_during_a_polish(monkeypatch):
     result = solve(convex_regression(), time_limit=2.9)
     assert result.status == "time_limit"
     assert 1 <= clock[0] <= 3
+
+
+def test_a_re_solve_whose_active_set_holds_keeps_the_factor(monkeypatch, backend):
+    problem, (x, y, z) = planted(7)
+    solver = Solver(problem, backend=backend)
+    for _ in range(2):  # the first may end on an interior-point step
+        solver.solve()
+    monkeypatch.delattr(schedule.Constraints, "factorise")
+    solver.update(c=problem.c - problem.A.T @ y / 10)
+    result = solver.solve()
+    assert_solution(result, (x, 1.1 * y, z))
+    assert (result.iterations, result.newton_steps <= 2) == (0, True)

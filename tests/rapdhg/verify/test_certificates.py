@@ -6,6 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cvxpy_pdqp import QuadraticProgram, solve
+from cvxpy_pdqp.rapdhg.newton.schedule import Schedule
+from cvxpy_pdqp.rapdhg.verify.judge import Drift
 from tests.models import assert_farkas, assert_ray, infeasible, unbounded
 
 both_ways = pytest.mark.parametrize("polish", [True, False])
@@ -72,6 +74,32 @@ def test_slight_curvature_is_not_taken_for_none(polish):
     result = solve(QuadraticProgram(np.diag([1, 1e-14]), [0, -1], [[1, -1]], [0]), polish=polish)
     assert result.status == "optimal"
     assert result.x[1] == pytest.approx(1e14, rel=1e-4)
+
+
+@both_ways
+def test_curvature_in_the_last_digits_of_q_is_not_taken_for_none(polish, n=50):
+    steps = np.diff(np.eye(n), axis=0)
+    problem = QuadraticProgram(np.eye(n) + 1e14 * steps.T @ steps, -np.ones(n), lb=0)
+    assert solve(problem, polish=polish, max_iter=20_000).status != "unbounded"
+
+
+def test_a_search_finds_the_conflict_that_newton_steps_miss(monkeypatch):
+    take, problem = Schedule._take, infeasible(3)
+
+    def without_drifts(*arguments):
+        steps = take(*arguments)
+        while True:
+            try:
+                offer = next(steps)
+            except StopIteration as end:
+                return end.value
+            if not isinstance(offer, Drift):
+                yield offer
+
+    monkeypatch.setattr(Schedule, "_take", without_drifts)
+    result = solve(problem)
+    assert_farkas(problem, result)
+    assert result.iterations < 40
 
 
 def test_a_conflict_of_rounding_noise_is_none():
