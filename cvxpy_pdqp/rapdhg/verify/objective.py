@@ -18,7 +18,7 @@ from ..linalg.compensated import quadratic
 from ..problem import Model
 from .measures import FAR, FLOOR, ROUNDING, Measures
 
-# That many times.
+# What Newton steps leave above rounding counts so many times.
 _DISTRUST = 1e4
 # Rounding excuses no error above this share of the objective or, near zero, of its terms.
 _MOST_EXCUSED, _NEAR_ZERO = 1e-4, 1e-6
@@ -87,7 +87,9 @@ def allowed_error(
     model, size = measures.scaled.model, abs(objective.value)
     least = model.n * measures.primal_size * measures.least_slope
     of_rows = model.rows.dot(np.abs(measures.point.y), measures.row_rounding)
-    terms = model.columns.dot(np.abs(measures.slope), measures.x_size) + least
+    slope, curvature = np.abs(measures.slope), measures.scaled.Q_diagonal
+    to_minimum = np.minimum(np.where(curvature > 0, slope / curvature, 0.0), measures.magnitude)
+    terms = model.columns.dot(slope, np.maximum(measures.x_size, to_minimum)) + least
     size_in_full, size = size, min(size, terms)  # a constant must not loosen the test
     if may_recentre and measures.is_far and not measures.scaled.length:
         return tolerance * size
