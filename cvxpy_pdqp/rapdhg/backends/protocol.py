@@ -158,6 +158,12 @@ class Backend(ABC):
         self.columns[target] = self.columns[source]
         self.rows[target] = self.rows[source]
 
+    def keep_as_best(self, source: int) -> None:
+        """Only what `point` reads: pages that are never written take no memory."""
+        for field in (X, Z):
+            self.columns[BEST, field] = self.columns[source, field]
+        self.rows[BEST, Y] = self.rows[source, Y]
+
     def point(self, which: int) -> Point:
         """A measured point, on the host."""
         x, y, z = self.columns[which, X], self.rows[which, Y], self.columns[which, Z]

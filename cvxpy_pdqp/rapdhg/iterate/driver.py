@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from ..backends.protocol import AVERAGE, BEST, CURRENT, Backend, Statistics
+from ..backends.protocol import AVERAGE, CURRENT, Backend, Statistics
 from ..linalg.spaces import Space
 from ..prepare.scaling import Norms
 from ..problem import Point
@@ -68,7 +68,7 @@ class Driver:
         backend.start(start)
         backend.measure()
         backend.restart(CURRENT)
-        backend.copy(CURRENT, BEST)
+        backend.keep_as_best(CURRENT)
         candidates = self._measure()
         epoch, least_excess = restart.Epoch(self._error(candidates[CURRENT])), math.inf
 
@@ -79,7 +79,7 @@ class Driver:
                 return
             if excess < least_excess:
                 least_excess = excess
-                backend.copy(leader.which, BEST)
+                backend.keep_as_best(leader.which)
 
             # PDQP restarts from the better point; the analysed schemes always from the average.
             adaptive = settings.restart == "adaptive"

@@ -37,7 +37,7 @@ class Constraints:
         self._A, self._m, self._n = scaled.A, model.m, model.n
         self.factor, self._must_stop, self.equalities = factor, must_stop, model.num_equalities
         self.work, self._Q, self._c = work, scaled.Q, model.c
-        self._units, self._floors = np.concatenate((d**-2, -(r**-2))), np.empty(model.n + model.m)
+        self._units = np.concatenate((d**-2, -(r**-2)))
         is_fixed = model.lb == model.ub
         self.fixed = is_fixed.nonzero()[0]
         upper = ((model.ub < np.inf) & ~is_fixed).nonzero()[0]
@@ -78,9 +78,9 @@ class Constraints:
     ) -> None:
         """The floors of the pivots are those of the equilibrated problem."""
         self._system.label = None
-        np.multiply(self._units[: self._n], primal_floor, out=self._floors[: self._n])
-        np.multiply(self._units[self._n :], dual_floor, out=self._floors[self._n :])
-        self.factor.factorise(diagonal, self._floors, self._must_stop)
+        floors = self._units * primal_floor
+        np.multiply(self._units[self._n :], dual_floor, out=floors[self._n :])
+        self.factor.factorise(diagonal, floors, self._must_stop)
         self._system.label = None if active is None else self._label(active)
 
     def _label(self, active: Mask) -> object:
