@@ -76,8 +76,8 @@ def test_a_minimax_error_far_below_its_terms(degree=9):
     assert found == pytest.approx(wanted / 1e9, rel=1e-4)
 
 
-def yields(degree):
-    year = np.arange(1975.0, 2026)
+def yields(degree, first=1975):
+    year = np.arange(float(first), 2026)
     crop = 4 + np.sin((year - 1975) / 7) + np.random.default_rng(3).normal(0, 0.1, year.size)
     cost = cp.sum_squares(np.vander(year, degree + 1) @ cp.Variable(degree + 1) - crop)
     return cost, np.sum((crop - Chebyshev.fit(year, crop, degree)(year)) ** 2)
@@ -89,13 +89,21 @@ def test_a_polynomial_in_calendar_years(degree):
     assert value(cost) == pytest.approx(wanted, rel=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate|.*centre")
 def test_what_cannot_be_solved_ends_soon_and_says_why():
-    problem = cp.Problem(cp.Minimize(yields(6)[0]))
-    with pytest.warns(UserWarning, match="inaccurate|centre"):
+    statuses = set()
+    for first in range(1975, 2000, 4):  # a quintic in these years is at the edge of the precision
+        cost, wanted = yields(5, first)
+        problem = cp.Problem(cp.Minimize(cost))
         problem.solve(solver="PDQP")
-    result = problem.solver_stats.extra_stats
-    assert (problem.status, "centre" in result.message) == (cp.OPTIMAL_INACCURATE, True)
-    assert result.iterations < 50_000
+        result = problem.solver_stats.extra_stats
+        statuses.add(problem.status)
+        if problem.status == cp.OPTIMAL:
+            assert problem.value == pytest.approx(wanted, rel=1e-4)
+        else:
+            assert (problem.status, "centre" in result.message) == (cp.OPTIMAL_INACCURATE, True)
+        assert result.iterations < 50_000
+    assert cp.OPTIMAL_INACCURATE in statuses
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -31,3 +31,9 @@ def test_a_planted_fault_is_found(monkeypatch, fault, verdict):
 
     monkeypatch.setattr(PDQP, "solve_via_data", spoiled)
     assert any(each.verdict == verdict for seed in range(30) for each in agreement.examine(seed))
+
+
+def test_an_infeasible_model_on_which_newton_steps_run_along_a_level_ray():
+    assert {(each.verdict, each.status) for each in agreement.examine(13813)} == {
+        (agreement.AGREED, "infeasible")
+    }

@@ -45,8 +45,13 @@ class DataSizes:
             (space, sizes[(sizes > 0) & (sizes < np.inf)])
             for space, sizes in ((model.rows, abs(model.b * r)), (model.columns, abs(of_columns)))
         ]
-
+        self._columns, self._d = model.columns, d
         self.largest = max(space.largest(sizes) for space, sizes in self._stated) or math.inf
+
+    def mean_of(self, magnitude: Vector) -> float:
+        """Equilibrated. However far x has run along a level ray, it must not drown the data."""
+        mean = self._columns.total(magnitude / self._d) / magnitude.size
+        return min(mean, self.largest / _ROUNDING_SHARE)
 
     def of_x(self, mean: float) -> tuple[float, float]:
         """The size of a variable whose mean is that, and the lower quartile of the rows' limits.
@@ -85,7 +90,7 @@ class Measures:
         self.scaled, self.point = scaled, Point(x, y, z)
         self.excess, self.slope = scaled.A.times(x) - model.b, scaled.Q.times(x) + model.c
         self.magnitude = np.abs(scaled.origin + x)
-        mean = model.columns.total(self.magnitude / d) / x.size
+        mean = data.mean_of(self.magnitude)
         (primal, stated), self.largest_stated = data.of_x(mean), data.largest
 
         # The slack and the multiplier of each row, and of each variable's nearer bound.
@@ -116,8 +121,10 @@ class Measures:
 
     @cached_property
     def row_rounding(self) -> Vector:
-        floor = self.primal_size / self.scaled.scaling.rows
-        return ROUNDING * (self.scaled.A.times(self.magnitude, Entries.ABS) + floor)
+        """It excuses nothing that is of the size of the data themselves."""
+        unit = 1 / self.scaled.scaling.rows
+        terms = self.scaled.A.times(self.magnitude, Entries.ABS) + self.primal_size * unit
+        return np.minimum(ROUNDING * terms, FLOOR * self.largest_stated * unit)
 
     @cached_property
     def column_rounding(self) -> Vector:

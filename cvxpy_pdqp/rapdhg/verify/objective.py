@@ -58,20 +58,21 @@ def estimated_error(measures: Measures, *, has_factor: bool) -> float:
     gradient = measures.slope + scaled.A.transposed_times(y)
     force, size = np.abs(gradient), measures.x_size + measures.primal_size * d
     of_columns = force * size
+    # An x far beyond all the data comes of nearly dependent columns, and x* may be farther still.
+    beyond = measures.magnitude > FAR * measures.largest_stated * d
     if has_factor:
         unexplained = np.maximum(violation - measures.row_rounding, 0.0)
         of_rows += _DISTRUST * (price + least_price) * unexplained
         unexplained = np.maximum(force - measures.column_rounding, 0.0)
-        of_columns += np.maximum(_DISTRUST * size, measures.magnitude) * unexplained
+        distance = _DISTRUST * np.where(beyond, measures.magnitude, size)
+        of_columns += np.maximum(distance, measures.magnitude) * unexplained
     # These two are proofs. The second is the fall to the minimum of a lone parabola.
     of_columns = np.fmin(of_columns, force * np.where(gradient > 0, x - model.lb, model.ub - x))
     of_columns = np.fmin(of_columns, force * force / (2 * scaled.lone_curvature))
 
     # Huge multipliers round the costs away.
     of_columns += size * np.maximum(_UNIT * measures.forces - force, 0.0)
-    # An x far beyond all the data comes of nearly dependent columns, and rounding may hide more.
-    beyond = measures.magnitude > FAR * measures.largest_stated * d
-    of_columns += 2 * _UNIT * measures.forces * measures.magnitude * beyond
+    of_columns += 2 * _UNIT * measures.forces * measures.magnitude * beyond  # what rounding hides
     noise = price * measures.row_rounding * (_UNIT / ROUNDING)  # of x itself, row by row at random
     rows, columns = model.rows, model.columns
     return rows.total(of_rows) + columns.total(of_columns) + rows.dot(noise, noise) ** 0.5

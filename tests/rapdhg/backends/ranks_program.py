@@ -72,7 +72,8 @@ def limits():
     stop = (lambda check: check.iteration >= 80) if IS_LAST else None
     stopped = solve_together(problem, callback=stop, eps=1e-300, polish=False)
     assert (stopped.status, stopped.iterations) == ("stopped", 80)
-    assert solve_together(problem, time_limit=0.05, eps=1e-300).status == "time_limit"
+    endless = {"eps": 1e-300, "criterion": "paper", "polish": False}
+    assert solve_together(problem, time_limit=0.05, **endless).status == "time_limit"
 
 
 def errors():
