@@ -37,7 +37,7 @@ def pdqp_solve_problem(
         model = _model_of(problem)
         x0 = None if initvals is None else as_vector("initvals", initvals)
         if x0 is not None:  # solve_ls may add variables, and does not lengthen initvals
-            x0 = as_vector("initvals", np.pad(x0, (0, max(model.n - x0.size, 0))), model.n)
+            x0 = as_vector("initvals", np.append(x0, np.zeros(max(model.n - x0.size, 0))), model.n)
         solver = Solver(model, settings)
     except NotConvexError as error:
         raise ProblemError(error.about("P")) from None
@@ -49,7 +49,7 @@ def pdqp_solve_problem(
     solution.found = result.status == Status.OPTIMAL
     solution.extras = {"status": result.status, "iterations": result.iterations, "result": result}
     solution.x, solution.obj = result.x, result.objective
-    solution.y, solution.z = np.split(result.y, [model.num_equalities])
+    solution.y, solution.z = result.y[: model.num_equalities], result.y[model.num_equalities :]
     solution.z_box = np.empty(0) if problem.lb is None and problem.ub is None else result.z
     solution.build_time, solution.solve_time = result.setup_time, result.solve_time
     if not solution.found:

@@ -8,12 +8,30 @@ import pytest
 from hypothesis import settings
 
 from cvxpy_pdqp.cli import main
+from cvxpy_pdqp.rapdhg.linalg import compiler
 from tests.programs import python
 
 os.environ["MPLBACKEND"] = "Agg"
 pytest.register_assert_rewrite("tests.models")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def new_process(monkeypatch):
+    """No test inherits the kernels that another has paid for."""
+    monkeypatch.setattr(compiler, "_ledger", compiler._Ledger())
+
+
+@pytest.fixture(params=["without kernels", "with kernels"])
+def either_way(request, new_process):
+    if request.param == "with kernels":
+        compiler.load_kernels()
+
+
+@pytest.fixture
+def kernels(new_process):
+    compiler.load_kernels()
 
 
 @pytest.fixture(params=["scipy", "numba"])

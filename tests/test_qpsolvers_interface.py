@@ -4,6 +4,7 @@ import qpsolvers
 import scipy.sparse as sp
 
 import cvxpy_pdqp
+from benchmarks.small import dense_problem
 from tests.models import in_qpsolvers, infeasible, planted
 
 
@@ -60,3 +61,13 @@ def test_errors_use_the_hosts_names(change, error, message):
     data = {"P": np.eye(2), "q": np.ones(2), "G": np.ones((1, 2)), "h": np.ones(1)}
     with pytest.raises(error, match=message):
         qpsolvers.solve_qp(**data | change, solver="pdqp")
+
+
+@pytest.mark.parametrize("n", [7, 30, 100])
+def test_initvals_that_touch_the_right_constraints_need_no_iteration(n):
+    problem = qpsolvers.Problem(**dense_problem(n, 0))
+    start = qpsolvers.solve_problem(problem, solver="pdqp").x
+    problem.q = problem.q * (1 + 1e-5)
+    warm = qpsolvers.solve_problem(problem, solver="pdqp", initvals=start)
+    assert warm.is_optimal(1e-7)
+    assert (warm.extras["iterations"], warm.extras["result"].newton_steps <= 2) == (0, True)

@@ -55,6 +55,6 @@ print(r.status, r.polished)
 
 
 def test_a_small_solve_imports_no_host_and_no_extra():
-    extras = "{'cupy', 'mpi4py', 'matplotlib', 'tqdm', 'cvxpy', 'qpsolvers'}"
+    extras = "{'numba', 'cupy', 'mpi4py', 'matplotlib', 'tqdm', 'cvxpy', 'qpsolvers'}"
     printed = python("-c", f"import sys; {SOLVE}; print(r.backend, {extras} & set(sys.modules))")
-    assert printed.split() == ["numba", "set()"]
+    assert printed.split() == ["scipy", "set()"]

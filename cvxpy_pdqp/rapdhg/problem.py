@@ -12,11 +12,16 @@ from .linalg.arrays import (
     Mask,
     Matrix,
     Vector,
+    are_equal,
     as_bound,
     as_matrix,
     as_vector,
+    diagonal_of,
     largest,
+    mirrored,
+    row_lengths,
     same_pattern,
+    zero_matrix,
 )
 from .linalg.spaces import WHOLE, Space
 from .stored import restore_fields
@@ -99,7 +104,7 @@ class Model:
 
     @cached_property
     def Q_diagonal(self) -> Vector:
-        return self.Q.diagonal()
+        return diagonal_of(self.Q)
 
     @cached_property
     def largest_limit(self) -> float:
@@ -164,7 +169,7 @@ def as_rows(name: str, matrix: Any, right_name: str, right_side: Any, n: int) ->
     if (matrix is None) != (right_side is None):
         given, missing = (right_name, name) if matrix is None else (name, right_name)
         raise ValueError(f"{given} is given without {missing}")
-    return Matrix((0, n)) if matrix is None else as_matrix(name, matrix, n)
+    return zero_matrix(0, n) if matrix is None else as_matrix(name, matrix, n)
 
 
 def as_right_side(name: str, value: Any, m: int, num_equalities: int) -> Vector:
@@ -180,17 +185,17 @@ def as_hessian(name: str, value: Any, n: int, *, refuse_triangle: bool = True) -
     A triangle may equally be meant as half of a symmetric matrix, so it is refused.
     """
     if value is None:
-        return Matrix((n, n))
+        return zero_matrix(n, n)
     Q = as_matrix(name, value, n, n)
-    if not coupled_variables(Q).any():
+    if Q.data.size <= n and not coupled_variables(Q).any():
         return Q
-    mirror = Q.tocsc()  # the same arrays as the transpose in CSR
+    mirror = mirrored(Q)
     if same_pattern(Q, mirror):
-        if not np.array_equal(Q.data, mirror.data):
+        if not are_equal(Q.data, mirror.data):
             Q.data = (Q.data + mirror.data) / 2
             Q.eliminate_zeros()
         return Q
-    side = Q.indices - np.repeat(np.arange(n), np.diff(Q.indptr))
+    side = Q.indices - np.arange(n).repeat(row_lengths(Q))
     above, below, diagonal = (largest(Q.data[part]) for part in (side > 0, side < 0, side == 0))
     if refuse_triangle and min(above, below) == 0 < above + below - _SYMMETRY_ROUNDING * diagonal:
         raise ValueError(
@@ -203,7 +208,7 @@ def as_hessian(name: str, value: Any, n: int, *, refuse_triangle: bool = True) -
 
 def coupled_variables(Q: Matrix) -> Mask:
     """The variables whose row of Q has an entry off the diagonal."""
-    return np.diff(Q.indptr) > (Q.diagonal() != 0)
+    return row_lengths(Q) > (diagonal_of(Q) != 0)
 
 
 def _as_offset(value: Any) -> float:

@@ -86,10 +86,10 @@ class Settings:
     __setstate__ = restore_fields
 
     def __post_init__(self) -> None:
-        for name, (accepts, wanted, convert) in _RULES.items():
-            value = getattr(self, name)
-            if value is None and name in _OPTIONAL:
+        for name, value in vars(self).items():
+            if value is _DEFAULTS[name]:
                 continue
+            accepts, wanted, convert = _RULES[name]
             if not accepts(value):
                 raise ValueError(f"{name} must be {wanted}, not {value!r}")
             object.__setattr__(self, name, convert(value))
@@ -154,7 +154,7 @@ def _rule_from_type(kind: Any) -> _Rule | None:
 
 _TOLERANCE: _Rule = (_between(0, np.finfo(float).max), "a finite number ≥ 0", float)
 _FRACTION: _Rule = (_between(0, 1), "a number from 0 to 1", float)
-_OPTIONAL = {option.name for option in fields(Settings) if option.default is None}
+_DEFAULTS = {option.name: option.default for option in fields(Settings)}
 _RULES: dict[str, _Rule] = {
     "eps_abs": _TOLERANCE,
     "eps_rel": _TOLERANCE,

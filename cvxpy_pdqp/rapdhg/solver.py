@@ -170,11 +170,7 @@ class Solver:
 
     def _set_up(self, model: Model) -> None:
         self._setup = Setup(model, self.settings)
-        self._system = NewtonSystem(
-            self._setup.scaled,
-            self.settings.threads or allowed_cores(),
-            self._setup.backend.name != "scipy",
-        )
+        self._system = NewtonSystem(self._setup.scaled, self.settings.threads or allowed_cores())
         self._weight = None
 
     def _start(self, x0: Any, y0: Any) -> Point | None:
@@ -200,8 +196,9 @@ class Solver:
         if settings.polish:
             cost = backend.iteration_cost
             newton = Schedule(scaled, self._system, cost, settings, monitor.out_of_time)
-            if given is not None and given is self._last:
-                _judge_steps(newton.resume(start, weight), newton, judge)
+            if given is not None:
+                steps = newton.resume if given is self._last else newton.follow
+                _judge_steps(steps(start, weight), newton, judge)
                 outcome = judge.polished_optimum()
         aside = partial(self._solve_aside, settings, driver, monitor)
         if outcome is None:

@@ -1,14 +1,19 @@
 """The back-ends, and the choice among them. numba and CuPy are imported only when chosen."""
 
-from ..linalg.compiler import JitDisabledError
+from functools import partial
+
+from ..linalg.compiler import JitDisabledError, kernels_pay, load_kernels
 from ..problem import Model
 from ..settings import Settings
 from .cpu import CpuBackend
+from .deferred import DeferredBackend
 from .protocol import Backend, BackendUnavailableError
 from .scipy_backend import ScipyBackend
 
 # Below this, importing CuPy and compiling its kernels takes longer than a CPU takes to solve.
 _GPU_NONZEROS = 1_000_000
+# What kernels save in the scaling and in the Newton steps, per entry and per row or variable.
+_ENTRY_SAVING, _VECTOR_SAVING = 200, 1000
 
 
 def choose_backend(model: Model, settings: Settings) -> Backend:
@@ -16,23 +21,31 @@ def choose_backend(model: Model, settings: Settings) -> Backend:
     if model.rows.is_split:
         from .mpi import MpiBackend
 
-        return MpiBackend(model, settings, cpu_backend)
+        return MpiBackend(model, settings, _settled_backend)
     if settings.backend == "cupy":
         return _gpu_backend(model)
     if settings.backend != "auto" or model.nonzeros < _GPU_NONZEROS:
-        return cpu_backend(model, settings)
+        return _cpu_backend(model, settings)
     try:
         return _gpu_backend(model)
     except BackendUnavailableError as error:
-        backend = cpu_backend(model, settings)
+        backend = _cpu_backend(model, settings)
         backend.description += f" ({error})"
         return backend
 
 
-def cpu_backend(model: Model, settings: Settings) -> CpuBackend:
+def _cpu_backend(model: Model, settings: Settings) -> CpuBackend:
+    saving = _ENTRY_SAVING * model.nonzeros + _VECTOR_SAVING * (model.n + model.m)
+    if settings.backend == "auto" and not kernels_pay(saving):
+        return DeferredBackend(model, partial(_settled_backend, model, settings))
+    return _settled_backend(model, settings)
+
+
+def _settled_backend(model: Model, settings: Settings) -> CpuBackend:
     if settings.backend == "scipy":
         return ScipyBackend(model)
     try:
+        load_kernels()
         from .numba_backend import NumbaBackend
     except ImportError as error:
         reason = f"numba cannot be imported: {error}"

@@ -8,7 +8,7 @@ from typing import Any
 import cupy
 import numpy as np
 
-from ..linalg.arrays import Matrix, Vector
+from ..linalg.arrays import Matrix, Vector, row_lengths
 from ..problem import Model
 from . import cuda
 from .cuda import BLOCK, WARP
@@ -44,7 +44,7 @@ class DeviceMatrix:
     """CSR on the device, with its rows binned by length."""
 
     def __init__(self, matrix: Any, index_type: type[np.integer]) -> None:
-        bins = np.searchsorted((_SHORT_ROW, _MEDIUM_ROW), np.diff(matrix.indptr))
+        bins = np.searchsorted((_SHORT_ROW, _MEDIUM_ROW), row_lengths(matrix))
         short, medium, long = np.bincount(bins, minlength=3).tolist()
         indptr, indices, order = (
             cupy.asarray(array.astype(index_type, copy=False))

@@ -143,9 +143,10 @@ class Backend(ABC):
 
     def start(self, point: Point) -> None:
         """Make this the current, the averaged and the previous point."""
-        self.columns[CURRENT, X] = self.upload(point.x)
-        self.rows[CURRENT, Y] = self.upload(point.y)
-        self.columns[CURRENT, ATY] = self.A.transposed_times(self.rows[CURRENT, Y])
+        columns, rows = self.columns[CURRENT], self.rows[CURRENT]
+        columns[X], rows[Y] = self.upload(point.x), self.upload(point.y)
+        columns[QX], rows[AX] = self.Q.times(columns[X]), self.A.times(columns[X])
+        columns[ATY] = self.A.transposed_times(rows[Y])
         self.restart(CURRENT)
 
     def restart(self, source: int) -> None:

@@ -66,10 +66,8 @@ class Driver:
         """
         backend, settings = self._backend, self._settings
         backend.start(start)
-        backend.measure()
-        backend.restart(CURRENT)
-        backend.keep_as_best(CURRENT)
         candidates = self._measure()
+        backend.keep_as_best(CURRENT)
         epoch, least_excess = restart.Epoch(self._error(candidates[CURRENT])), math.inf
 
         while True:

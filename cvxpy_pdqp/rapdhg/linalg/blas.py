@@ -3,13 +3,12 @@
 Its own threads spin while they wait, which starves ours and is very slow where cores are shared.
 """
 
+import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from threading import RLock
 from typing import Any
-
-from threadpoolctl import ThreadpoolController
 
 # The limit belongs to the whole process. Of solves that overlap, the first sets it and the last
 # puts back what the first found.
@@ -17,8 +16,17 @@ _lock = RLock()
 _holders: list[list[tuple[Any, int]]] = []
 
 
+# BLAS starts no threads for fewer multiply-adds, and the first look for its libraries takes 10 ms.
+_NEVER_THREADED = 5e4
+
+
+def single_threaded_blas(work: float = math.inf) -> AbstractContextManager[None]:
+    """For calls of at most so many multiply-adds."""
+    return _held() if work > _NEVER_THREADED else nullcontext()
+
+
 @contextmanager
-def single_threaded_blas() -> Iterator[None]:
+def _held() -> Iterator[None]:
     with _lock:
         _holders.append(_holders[0] if _holders else _limit())
     try:
@@ -40,4 +48,6 @@ def _limit() -> list[tuple[Any, int]]:
 
 @cache
 def _libraries() -> list[Any]:
+    from threadpoolctl import ThreadpoolController
+
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)

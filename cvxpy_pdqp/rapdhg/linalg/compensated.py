@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .arrays import Matrix, Vector
+from .arrays import Matrix, Vector, row_lengths
 
 # Dekker's factor, which splits a number into halves whose products are exact.
 _SPLITTER = 2.0**27 + 1
@@ -13,7 +13,7 @@ _SPLITTER = 2.0**27 + 1
 def affine(matrix: Matrix, x: Vector, constant: Vector) -> tuple[Vector, Vector]:
     """matrix·x + constant, as its rounded value and the rest."""
     count = constant.size
-    rows = np.arange(count).repeat(np.diff(matrix.indptr))
+    rows = np.arange(count).repeat(row_lengths(matrix))
     products, errors = _exact_products(matrix.data, x[matrix.indices])
     # Parts that are whole multiples of one unit add up exactly (Rump, Ogita and Oishi, 2008).
     sizes = np.bincount(rows, np.abs(products), count) + np.abs(constant)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg.blas import dsyrk, dtrsv
 from scipy.linalg.lapack import dpotrf
 
-from .arrays import Indices, Matrix, Vector
+from .arrays import Indices, Matrix, Vector, dense_columns, row_lengths
 from .blas import single_threaded_blas
 
 # The largest Cholesky factor: 200 MB, and about a second.
@@ -15,7 +15,7 @@ LARGEST_ORDER = 5000
 # BLAS does this many multiply-adds in the time of one sparse one.
 _BLAS_SPEED = 16
 # Python's share of a factorisation.
-_OVERHEAD = 400_000
+_OVERHEAD = 60_000
 # The cost of making a dense entry, and of reading a sparse one.
 _ENTRY_COST = 4
 # The cost of a scattered addition, which grows by 1 with each so much of the order as the matrix
@@ -33,13 +33,13 @@ def cholesky_cost(order: int) -> float:
     return _OVERHEAD + order**2 * (_ENTRY_COST + order / 6 / _BLAS_SPEED)
 
 
-def gram_cost(row_lengths: Any, order: int, threads: int | None) -> tuple[float, bool]:
+def gram_cost(lengths: Any, order: int, threads: int | None) -> tuple[float, bool]:
     """The cost of adding rows of these lengths, and whether it is least if they stay sparse."""
-    as_dense = row_lengths.size * order * (_ENTRY_COST + order / 2 / _BLAS_SPEED)
+    as_dense = lengths.size * order * (_ENTRY_COST + order / 2 / _BLAS_SPEED)
     if threads is None or as_dense < _WORTH_A_KERNEL:
         return as_dense, False
     addition = (_ADDITION_COST + order / _CACHED_ORDER) / threads
-    as_sparse = float((row_lengths * (_ENTRY_COST + addition * row_lengths / 2)).sum())
+    as_sparse = float((lengths * (_ENTRY_COST + addition * lengths / 2)).sum())
     return min(as_dense, as_sparse), as_sparse < as_dense
 
 
@@ -49,7 +49,8 @@ class Cholesky:
     def __init__(self, matrix: Callable[[int], Vector]) -> None:
         for attempt, shift in enumerate(_SHIFTS):
             dense = matrix(attempt)
-            np.fill_diagonal(dense, dense.diagonal() * (1 + shift))
+            if shift:
+                np.fill_diagonal(dense, dense.diagonal() * (1 + shift))
             self._factor, failed = dpotrf(dense, lower=True, clean=False, overwrite_a=True)
             if not failed:
                 return
@@ -71,9 +72,11 @@ class GramFactor:
 
     def __init__(self, V: Matrix, columns: Indices, base: Vector, threads: int | None) -> None:
         self._V, self._base, self._order, self._threads = V, base, columns.size, threads
-        self._lengths = np.diff(V.indptr)
+        self._lengths = row_lengths(V)
         self._places = np.full(V.shape[1], -1, dtype=np.int32)
         self._places[columns] = np.arange(columns.size)
+        is_small = gram_cost(self._lengths, columns.size, None)[0] < _WORTH_A_KERNEL
+        self._dense = dense_columns(V, columns) if is_small else None
         self._clear()
 
     def _clear(self) -> None:
@@ -93,9 +96,9 @@ class GramFactor:
             if attempt == 1:
                 self._clear()
             self._update(weights, must_stop)
-            part = self._gram.copy("F") if kept is None else self._gram.T[np.ix_(kept, kept)].T
-            np.fill_diagonal(part, part.diagonal() + diagonal)
-            return part
+            part = self._gram.T.copy() if kept is None else self._gram.T[kept].take(kept, 1)
+            part.ravel()[:: diagonal.size + 1] += diagonal
+            return part.T
 
         with single_threaded_blas():
             self._factor = Cholesky(matrix)
@@ -104,6 +107,11 @@ class GramFactor:
         return self._factor.solve(rhs)
 
     def _update(self, weights: Vector, must_stop: Callable[[], bool]) -> None:
+        if self._dense is not None:  # to keep track would cost more than to begin again
+            rows, self._gram = weights.nonzero()[0], self._base.T
+            if (block := self._dense[rows] * np.sqrt(weights[rows, None])).size:
+                self._gram = dsyrk(1.0, block.T, 1.0, self._gram, lower=True)
+            return
         moved = weights != self._weights
         # To begin again may be cheaper, and subtracting leaves rounding behind.
         if not self._is_whole or 2 * self._lengths[moved].sum() > self._lengths[weights > 0].sum():
@@ -131,7 +139,7 @@ class GramFactor:
         if last == 0:
             return
         first = int(places.view(np.uint32).min())  # outside these two, the block is zero
-        block.data *= roots.repeat(np.diff(block.indptr))
+        block.data *= roots.repeat(row_lengths(block))
         block.data[places < 0] = 0.0
         shape = rows.size, last - first
         dense = Matrix((block.data, np.maximum(places - first, 0), block.indptr), shape).toarray()

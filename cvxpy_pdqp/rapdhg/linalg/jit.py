@@ -3,10 +3,12 @@
 import os
 import pickle
 import stat
+import sys
 import tempfile
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +68,17 @@ class _ForgivingCache(FunctionCache):
         super().__init__(function)
         self._cache_file: Any = _CheckedFiles(self._cache_file)
 
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba's own first imports all that it needs to compile, at 0.3 s and 50 MB."""
+        if (found := self._load_overload(signature, context)) is None:
+            _announce_compilation()
+        return found
+
+    def is_filled(self) -> bool:
+        with suppress(Exception):
+            return bool(self._cache_file.index())
+        return False
+
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):
             super().save_overload(signature, compiled)
@@ -75,7 +88,7 @@ class _CheckedFiles:
     """Entries carry a checksum, since damaged machine code would crash the process."""
 
     def __init__(self, files: Any) -> None:
-        self._files, self.flush = files, files.flush
+        self._files, self.flush, self.index = files, files.flush, files._load_index
 
     def load(self, key: Any) -> Any:
         with suppress(Exception):  # a damaged pickle can raise anything
@@ -94,6 +107,15 @@ class _CheckedFiles:
             self._files.save(key, (zlib.crc32(content), content))
 
 
+@cache
+def _announce_compilation() -> None:
+    if sys.stderr is not None and sys.stderr.isatty():
+        notice = (
+            "PDQP is compiling its kernels, which takes up to half a minute. They will be kept."
+        )
+        print(notice, file=sys.stderr, flush=True)
+
+
 def _private_temporary_folder() -> Path | None:
     """The cache is executed, so a folder that someone else owns or may write to will not do."""
     try:
@@ -104,3 +126,13 @@ def _private_temporary_folder() -> Path | None:
         return None
     is_private = found.st_uid == os.getuid() and found.st_mode == stat.S_IFDIR | 0o700
     return folder if is_private else None
+
+
+@kernel
+def mark_as_used() -> None:
+    """Its entry in the cache says that kernels were compiled for this installation."""
+
+
+def was_used() -> bool:
+    cached = mark_as_used._cache
+    return isinstance(cached, _ForgivingCache) and cached.is_filled()

@@ -13,9 +13,9 @@ import numpy as np
 import scipy.sparse as sp
 from mpi4py import MPI
 
-from .arrays import Indices, Vector
+from .arrays import Indices, Mask, Vector
 from .ranks import Ranks
-from .spaces import Space
+from .spaces import WHOLE, Space
 
 T = TypeVar("T")
 
@@ -95,7 +95,32 @@ class MpiRanks(Ranks):
         return result
 
 
-class _Split(Space):
+class _Gathered(Space):
+    """Each reduction is made on every block, and then over the `parts`."""
+
+    def all(self, holds: Mask | bool) -> bool:
+        return all(self.parts(WHOLE.all(holds)))
+
+    def any(self, holds: Mask | bool) -> bool:
+        return any(self.parts(WHOLE.any(holds)))
+
+    def size(self, vector: Vector) -> int:
+        return sum(self.parts(vector.size))
+
+    def total(self, vector: Vector) -> float:
+        return sum(self.parts(WHOLE.total(vector)))
+
+    def dot(self, u: Vector, v: Vector) -> float:
+        return sum(self.parts(WHOLE.dot(u, v)))
+
+    def largest(self, vector: Vector) -> float:
+        return max(self.parts(WHOLE.largest(vector)), key=lambda each: (each != each, each))
+
+    def least(self, vector: Vector) -> float:
+        return min(self.parts(WHOLE.least(vector)))
+
+
+class _Split(_Gathered):
     """Vectors of which each rank has a block."""
 
     def __init__(self, ranks: MpiRanks) -> None:
@@ -114,7 +139,7 @@ class _Split(Space):
         return places + sum(self.parts(size)[: self._ranks.rank])
 
 
-class _Copied(Space):
+class _Copied(_Gathered):
     """Vectors of which each rank has a copy. The first rank's counts."""
 
     def __init__(self, ranks: MpiRanks) -> None:

@@ -4,11 +4,12 @@ A number that comes from a `Space` is the same on all of them. So a branch that 
 numbers is taken by all, however differently they round, and none is left waiting for another.
 """
 
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from .arrays import Indices, Mask, Vector, dot, largest
+from . import arrays
+from .arrays import Indices, Mask, Vector
 
 T = TypeVar("T")
 
@@ -38,27 +39,17 @@ class Space:
         """Places in this block, which has that size, as places in the whole vector."""
         return places
 
-    def total(self, vector: Any) -> float:
-        return sum(self.parts(float(vector.sum())))
-
-    def size(self, vector: Vector) -> int:
-        return sum(self.parts(vector.size))
-
-    def dot(self, u: Vector, v: Vector) -> float:
-        return sum(self.parts(dot(u, v)))
-
-    def largest(self, vector: Vector) -> float:
-        """The max-norm; 0 for an empty vector, NaN if there is one."""
-        return max(self.parts(largest(vector)), key=lambda each: (each != each, each))
-
-    def least(self, vector: Vector) -> float:
-        return min(self.parts(float(vector.min(initial=np.inf))))
-
     def all(self, holds: Mask | bool) -> bool:
-        return all(self.parts(bool(np.all(holds))))
+        return bool(np.count_nonzero(holds) == getattr(holds, "size", 1))
 
     def any(self, holds: Mask | bool) -> bool:
-        return any(self.parts(bool(np.any(holds))))
+        return bool(np.count_nonzero(holds))
+
+    def size(self, vector: Vector) -> int:
+        return vector.size
+
+    total, dot = staticmethod(arrays.total), staticmethod(arrays.dot)
+    largest, least = staticmethod(arrays.largest), staticmethod(arrays.least)
 
 
 WHOLE = Space()

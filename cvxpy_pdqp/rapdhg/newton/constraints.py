@@ -23,7 +23,7 @@ class Constraints:
     """The rows of A, then the upper bounds, then the lower ones. Fixed variables do not move.
 
     Attributes:
-        bounded, signs: The variable of each bound, and its entry in C.
+        bounded, signs, bounds: The variable of each bound, its entry in C, and its value.
         work: `vector_work`, or its kernels.
         scale: The scale of each constraint in the equilibrated problem.
         curvature: The diagonal of Q; infinite for a fixed variable, which removes it from a factor.
@@ -43,8 +43,9 @@ class Constraints:
         upper = ((model.ub < np.inf) & ~is_fixed).nonzero()[0]
         lower = ((model.lb > -np.inf) & ~is_fixed).nonzero()[0]
         self.bounded = np.concatenate((upper, lower))
-        self.signs = np.repeat((1.0, -1.0), (upper.size, lower.size))
-        self.limits = np.concatenate((model.b, model.ub[upper], -model.lb[lower]))
+        self.signs = np.array((1.0, -1.0)).repeat((upper.size, lower.size))
+        self.bounds = np.concatenate((model.ub[upper], model.lb[lower]))
+        self.limits = np.concatenate((model.b, self.signs * self.bounds))
         self.scale = np.concatenate((r, 1 / d[self.bounded]))
         self.curvature = np.where(is_fixed, np.inf, scaled.Q_diagonal)
 
@@ -58,9 +59,12 @@ class Constraints:
         return gradient
 
     def multipliers(self, point: Point) -> Vector:
-        stacked = np.concatenate((point.y, self.signs * point.z[self.bounded]))
-        stacked[self.equalities :].clip(min=0.0, out=stacked[self.equalities :])
-        return stacked
+        return self.clipped(np.concatenate((point.y, self.signs * point.z[self.bounded])))
+
+    def clipped(self, y: Vector) -> Vector:
+        """With no negative multiplier on an inequality. In place."""
+        np.maximum(y[self.equalities :], 0.0, out=y[self.equalities :])
+        return y
 
     def point(self, x: Vector, y: Vector) -> Point:
         z = self.by_variable(y[self._m :])

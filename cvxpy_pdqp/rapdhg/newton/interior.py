@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.arrays import Vector, largest
+from ..linalg.arrays import Mask, Vector, largest
 from ..linalg.krylov import minimal_residual
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
@@ -142,6 +142,10 @@ class InteriorPoint:
 
     def active_set(self) -> ActiveSet:
         return ActiveSet(self._scaled, self._C, self.point(), self._weight)
+
+    def tight(self) -> Mask:
+        """The inequalities whose multiplier outweighs their slack."""
+        return self._y > self._s * self._C.scale[self._k :] ** 2 * self._weight
 
     def ambiguity(self) -> float:
         """How far the least settled constraint is from being either tight or without a price."""

@@ -1,7 +1,8 @@
 """When Newton steps are taken, which, and for how long.
 
 A cold attempt takes interior-point steps and, near the end, guesses the active set. A warm one
-begins with that guess. Where either stalls, semismooth steps with a line search take over.
+begins with that guess, and so does a small one that is strictly convex. Where either stalls,
+semismooth steps with a line search take over.
 Everything is decided by counted work, so that runs repeat. The iteration is never touched.
 """
 
@@ -10,6 +11,7 @@ from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 
+from ..linalg.arrays import Mask
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
 from ..settings import Settings
@@ -18,12 +20,12 @@ from .active_set import ActiveSet
 from .constraints import Constraints
 from .interior import InteriorPoint
 from .semismooth import AugmentedLagrangian
-from .system import NewtonSystem
+from .system import USUAL_STEPS, NewtonSystem
 
 Offers = Iterator[Point | Drift]
 
-# An attempt usually takes this many steps; without inequalities, this many.
-_USUAL_STEPS, _STEPS_WITHOUT_INEQUALITIES = 15, 2
+# Without inequalities an attempt takes this many steps.
+_STEPS_WITHOUT_INEQUALITIES = 2
 # It may cost as much as so many iterations, which few solves undercut, and this multiple of those
 # made so far. Few solves need the last number, so beyond it an attempt waits for as many.
 _LEAST_ITERATIONS, _SHARE, _MANY_ITERATIONS = 600, 3.0, 10_000
@@ -43,6 +45,11 @@ _RAY_PRODUCTS = 60
 _REFUSALS, _SPENT = 4, 1e-14
 # At this error the active set is guessed, in at most so many steps, unless it is clearer than this.
 _NEAR, _GUESSES, _SLOW_AMBIGUITY = 1e-6, 5, 5e-4
+# Where steps are nearly free, it is also guessed at the start, with so many steps and setbacks, and
+# up to so many times when an interior step has changed it by at most one.
+_FIRST_GUESSES, _SETBACKS, _EARLY_GUESSES = 12, 2, 2
+# One more step on a guess that holds costs less than a verdict, so the error first falls to this.
+_ROUNDING = 1e-13
 # Where interior steps have failed, semismooth ones get so many.
 _RESCUE_STEPS = 60
 # An attempt is recentred at most so often. After so many attempts, a point that is near will do.
@@ -64,9 +71,10 @@ class Schedule:
         self._settings, self._out_of_time, model = settings, out_of_time, scaled.model
         is_bounded = ((model.lb < model.ub) & ((model.lb > -np.inf) | (model.ub < np.inf))).any()
         has_inequalities = is_bounded or model.m > model.num_equalities
-        self._usual_steps = _USUAL_STEPS if has_inequalities else _STEPS_WITHOUT_INEQUALITIES
+        self._usual_steps = USUAL_STEPS if has_inequalities else _STEPS_WITHOUT_INEQUALITIES
         self._excesses: list[tuple[int, float]] = []
-        self._has_passed, self._has_optimum, self._next_attempt = False, False, 1.0
+        self._has_passed = self._has_optimum = self._has_guessed = False
+        self._next_attempt = 1.0
         self.newton_steps = self._attempts = self._recentrings = 0
 
     def hear(self, is_optimal: bool) -> None:
@@ -110,12 +118,18 @@ class Schedule:
         """From a point that has converged, as many steps as cost a fifth of the iteration."""
         work = _FREE_WORK + iterations * self._iteration_cost / 5
         self._system.analyse(work, self._out_of_time)
-        return self._semismooth(start, weight, min(work / self._step_cost, _USUAL_STEPS))
+        return self._semismooth(start, weight, min(work / self._step_cost, USUAL_STEPS))
 
     def resume(self, start: Point, weight: float) -> Offers:
         """From the last solution, whose active set should be nearly right."""
         is_worthwhile = self._system.has_factor or self.is_affordable(0)
-        return self._semismooth(start, weight, _USUAL_STEPS if is_worthwhile else 0)
+        return self._semismooth(start, weight, USUAL_STEPS if is_worthwhile else 0)
+
+    def follow(self, start: Point, weight: float) -> Offers:
+        """From the caller's start, which may show the active set. Only where steps are free."""
+        if self._settings.max_iter and self.is_affordable(0) and self._is_free:
+            constraints = self._constraints(self._scaled)
+            yield from self._guess(ActiveSet(self._scaled, constraints, start, weight))
 
     @property
     def _step_cost(self) -> float:
@@ -131,6 +145,13 @@ class Schedule:
 
     def _cold(self, scaled: ScaledModel, start: Point, weight: float) -> Offers:
         system, before, constraints = self._system, self.newton_steps, self._constraints(scaled)
+        if self._is_free and not self._has_guessed and scaled.Q_diagonal.min() > 0:
+            guess, self._has_guessed = (
+                ActiveSet(scaled, constraints, start, weight, _SETBACKS),
+                True,
+            )
+            if (yield from self._guess(guess, _FIRST_GUESSES)):
+                return
         correctors = sum(
             system.factor_cost > ratio * system.rest_cost for ratio in _CORRECTOR_RATIOS
         )
@@ -160,15 +181,15 @@ class Schedule:
         if steps < _STEPS_WITHOUT_INEQUALITIES:
             return
         problem, before = (self._scaled, self._constraints(self._scaled)), self.newton_steps
-        if not (yield from self._guess(ActiveSet(*problem, start, weight), steps)):
+        if not (yield from self._guess(ActiveSet(*problem, start, weight), min(steps, _GUESSES))):
             method = AugmentedLagrangian(*problem, start, weight)
             yield from self._take(method, steps + before - self.newton_steps)
 
     def _guess(
-        self, method: ActiveSet, most_steps: float = math.inf
+        self, method: ActiveSet, most_steps: float = _GUESSES
     ) -> Generator[Point, None, bool]:
         """Active-set steps for as long as they close in. Returns whether they found an optimum."""
-        for _ in range(int(min(most_steps, _GUESSES))):
+        for left in range(int(most_steps), 0, -1):
             if method.is_stuck or self._out_of_time():
                 break
             self.newton_steps += 1
@@ -176,16 +197,11 @@ class Schedule:
                 error = method.step().error
             except (TimeoutError, np.linalg.LinAlgError):
                 break
-            if error <= _FULL_ACCURACY:
+            if error <= (_ROUNDING if left > 1 and not method.is_stuck else _FULL_ACCURACY):
                 yield method.point()
                 if self._has_passed:
                     return True
         return False
-
-    def _is_worth_a_guess(self, interior: InteriorPoint) -> bool:
-        """Otherwise the interior steps are about to finish, and degeneracy may spoil the guess."""
-        is_strict = self._settings.criterion == "strict"
-        return self._is_free or (is_strict and interior.ambiguity() > _SLOW_AMBIGUITY)
 
     def _take(
         self, method: InteriorPoint | AugmentedLagrangian, most_steps: float
@@ -195,7 +211,7 @@ class Schedule:
         wanted = min(tolerance, _FULL_ACCURACY) if self._is_free else tolerance
         patience = _INTERIOR_PATIENCE if is_interior else _SEMISMOOTH_PATIENCE
         best, least, last_halving, idle, breakdowns, steps = None, math.inf, math.inf, 0, 0, 0
-        refusals, may_guess = 0, True
+        refusals, timing = 0, _GuessTiming(self._is_free, self._settings.criterion == "strict")
         while steps < most_steps and idle < patience and breakdowns < _BREAKDOWNS:
             try:
                 if self._out_of_time():
@@ -225,10 +241,9 @@ class Schedule:
                     refusals += end.error <= _SPENT
                     if refusals > _REFUSALS:
                         break
-            if may_guess and end.error <= _NEAR and isinstance(method, InteriorPoint):
-                may_guess = False
-                if self._is_worth_a_guess(method) and (yield from self._guess(method.active_set())):
-                    return best, True
+            guess = timing.guess(method, end.error) if isinstance(method, InteriorPoint) else None
+            if guess and (yield from self._guess(guess)):
+                return best, True
             if idle > 1 and idle & (idle - 1) == 0 and not self._has_optimum:
                 yield Drift(method.point(), end.x_move, end.y_move, _RAY_PRODUCTS)
             if method.is_stuck and idle >= _PATIENCE_WHEN_STUCK:
@@ -236,3 +251,29 @@ class Schedule:
         if best is not None:
             yield best  # at a limit, it may be the best point there is
         return best, False
+
+
+class _GuessTiming:
+    """When interior steps should pause for a guess at the active set."""
+
+    def __init__(self, is_free: bool, is_strict: bool) -> None:
+        self._is_free, self._is_strict, self._was_near = is_free, is_strict, False
+        self._early_left = _EARLY_GUESSES * is_free
+        self._tight: Mask | None = None
+
+    def guess(self, interior: InteriorPoint, error: float) -> ActiveSet | None:
+        return interior.active_set() if self._is_due(interior, error) else None
+
+    def _is_due(self, interior: InteriorPoint, error: float) -> bool:
+        if self._was_near:
+            return False
+        if error <= _NEAR:
+            self._was_near = True
+            # Otherwise the interior steps are about to finish, and degeneracy may spoil the guess.
+            return self._is_free or (self._is_strict and interior.ambiguity() > _SLOW_AMBIGUITY)
+        if not self._early_left:
+            return False
+        before, self._tight = self._tight, interior.tight()
+        has_settled = before is not None and bool(np.count_nonzero(self._tight != before) <= 1)
+        self._early_left -= has_settled
+        return has_settled

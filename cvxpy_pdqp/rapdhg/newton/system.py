@@ -4,28 +4,27 @@ Costs are in sparse multiply-adds, of which a core does about 1e9 in a second.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from types import ModuleType
 
 import numpy as np
 
 from ..backends.protocol import Entries
-from ..linalg.arrays import Matrix, from_parts, stacked
-from ..linalg.compiler import has_compiler
+from ..linalg.arrays import Matrix, from_parts, row_lengths, stacked
+from ..linalg.compiler import has_kernels
 from ..linalg.memory import has_room
-from ..linalg.sparse import Factor, OrderedFactor, factor_for
-from ..linalg.sparse.analysis import Ordering, Slices, analyse, column_costs
+from ..linalg.sparse import Factor, OrderedFactor, plan_factor
+from ..linalg.sparse.analysis import column_costs
 from ..prepare.scaled import ScaledModel
-from . import vector_work
+from . import dense, vector_work
 from .schur import SchurFactor, schur_cost
 
-# No factor is made of more multiply-adds than this, which is about a minute. qdldl cannot be
-# interrupted, so it gets about a second.
-_MOST_WORK, _MOST_WORK_OF_QDLDL = 2e12, 1.2e9
+# An attempt usually takes this many steps.
+USUAL_STEPS = 15
+# No factor is made of more multiply-adds than this, which is about a minute.
+_MOST_WORK = 2e12
 # What an entry of the factor or of the matrix takes, with its padding and its indices.
 _ENTRY_BYTES = 24
-# Up to this order even a full factor is cheap, and SciPy's back-end does not call on numba.
-_TINY = 200
 # Besides its factorisation, a step costs this much in Python, this much for each row and variable,
 # and so many passes over the matrices and over the factor.
 _STEP_OVERHEAD, _VECTOR_WORK, _PRODUCTS, _SOLVES = 100_000, 40, 3, 4
@@ -45,15 +44,14 @@ class NewtonSystem:
         label: Names the diagonal that was last factorised, if its maker has said.
     """
 
-    def __init__(self, scaled: ScaledModel, threads: int, prefers_numba: bool) -> None:
+    def __init__(self, scaled: ScaledModel, threads: int) -> None:
         model, self._scaled, self._threads = scaled.model, scaled, threads
-        self._is_tiny = model.n + model.m <= _TINY and not prefers_numba
-        self._analysis: Slices[None] | None = self._analyse()
-        self._ordering: Ordering | None = None
+        self._analysis: Generator[float, None, None] | None = self._analyse()
+        self._make_sparse: Callable[[Matrix], OrderedFactor] | None = None
         self._sparse: OrderedFactor | None = None
-        self._dense: SchurFactor | None = None
+        self._dense: Factor | None = None
         self.label: object = None
-        self._effort, self._is_dense, self.factor_cost = 0.0, False, math.inf
+        self._effort, self.factor_cost = 0.0, math.inf
         self.rest_cost: float = _STEP_OVERHEAD + _VECTOR_WORK * (model.n + model.m)
         self.rest_cost += _PRODUCTS * model.nonzeros
 
@@ -63,7 +61,7 @@ class NewtonSystem:
         if scaled.A is not before.A:
             self.label = None
             if self._dense is not None:
-                self._dense = SchurFactor(scaled, self._numba_threads)
+                self._dense = self._dense_factor()
             if self._sparse is not None:
                 self._sparse.take_values(self._lower())
 
@@ -88,18 +86,17 @@ class NewtonSystem:
 
     @property
     def factor(self) -> Factor:
-        if self._is_dense:
-            self._dense = self._dense or SchurFactor(self._scaled, self._numba_threads)
-            return self._dense
-        if self._sparse is None:
-            self._sparse = factor_for(self._lower(), self._ordering, self._threads)
-            self._ordering = None
-        return self._sparse
+        if self._make_sparse is not None:
+            self._sparse, self._make_sparse = self._make_sparse(self._lower()), None
+        if self._sparse is not None:
+            return self._sparse
+        self._dense = self._dense or self._dense_factor()
+        return self._dense
 
     @property
     def work(self) -> ModuleType:
         """`vector_work`, or its kernels."""
-        if self._numba_threads is None:
+        if not has_kernels():
             return vector_work
         from . import fused_work
 
@@ -107,32 +104,35 @@ class NewtonSystem:
 
     @property
     def _numba_threads(self) -> int | None:
-        return self._threads if not self._is_tiny and has_compiler() else None
+        return self._threads if has_kernels() else None
+
+    def _dense_factor(self) -> Factor:
+        if sum(self._scaled.model.A.shape) <= dense.LARGEST_ORDER:
+            return dense.DenseFactor(self._scaled)
+        return SchurFactor(self._scaled, self._numba_threads)
 
     def _lower(self) -> Matrix:
         model = self._scaled.model
         both = stacked(model.Q, model.A)
         return from_parts(both.data, both.indices, both.indptr, model.n + model.m)
 
-    def _analyse(self) -> Slices[None]:
+    def _analyse(self) -> Generator[float, None, None]:
         model = self._scaled.model
         order = model.n + model.m
-        if self._is_tiny:
-            self.factor_cost = order**3 / 6
+        if order <= dense.LARGEST_ORDER:
+            self.factor_cost = order**2
             return
-        dense = schur_cost(self._scaled, self._numba_threads)
-        ordering, is_indexable = None, model.nonzeros + order < 2**29  # by 32 bits
-        is_cheap = model.nonzeros < _WORTH_A_GUESS or dense == math.inf
-        if is_indexable and (is_cheap or dense > _NEAR_ENOUGH * self._least_cost()):
-            most = _MOST_WORK if has_compiler() else _MOST_WORK_OF_QDLDL
-            ordering = yield from analyse(self._lower(), model.n, self._threads, most)
-        if ordering and has_room(_ENTRY_BYTES * (ordering.tree.entries + model.nonzeros)):
-            cost = ordering.cost(self._threads) if has_compiler() else ordering.tree.multiply_adds
-            if cost + _SOLVES * ordering.tree.entries < dense:
-                self._ordering, self.factor_cost = ordering, cost
-                self.rest_cost += _SOLVES * ordering.tree.entries
-                return
-        self._is_dense, self.factor_cost = dense < math.inf, dense
+        of_schur = schur_cost(self._scaled, self._numba_threads)
+        plan, is_indexable = None, model.nonzeros + order < 2**29  # by 32 bits
+        is_cheap = model.nonzeros < _WORTH_A_GUESS or of_schur == math.inf
+        if is_indexable and (is_cheap or of_schur > _NEAR_ENOUGH * self._least_cost()):
+            limits = self._threads, _MOST_WORK, USUAL_STEPS
+            plan = yield from plan_factor(self._lower(), model.n, *limits)
+        self.factor_cost = of_schur
+        is_better = plan and plan.cost + _SOLVES * plan.entries < of_schur
+        if plan and is_better and has_room(_ENTRY_BYTES * (plan.entries + model.nonzeros)):
+            self._make_sparse, self.factor_cost = plan.make, plan.cost
+            self.rest_cost += _SOLVES * plan.entries
 
     def _least_cost(self) -> float:
         """A low guess at the cost of the sparse factor, for the price of one product.
@@ -141,9 +141,9 @@ class NewtonSystem:
         has now. A harmonic mean stands in for the lesser.
         """
         model, scaled = self._scaled.model, self._scaled
-        rows, of_Q = np.diff(model.A.indptr), np.diff(model.Q.indptr)
+        rows, of_Q = row_lengths(model.A), row_lengths(model.Q)
         inverse = scaled.A.times(1 / np.maximum(scaled.occurrences + of_Q, 1), Entries.ONE)
-        heights = np.concatenate((rows / (1 + inverse), of_Q * 3**-0.5))
+        heights = np.concatenate((rows / (1 + inverse), of_Q * 3**-0.5), dtype=float)
         weights = np.concatenate((1 + inverse, np.ones(model.n)))
         of_parents = np.concatenate((np.full(model.m, min(model.m, model.n)), of_Q))
         costs = column_costs(heights, of_parents, self._threads) + _SOLVES * heights

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..linalg.arrays import Vector, dot
+from ..linalg.arrays import Vector, dot, least, total
 
 # The slack and the multiplier, Cx + s − limits, the wanted s∘y, and the step.
 S, Y, ERROR, TARGET, DS, DY = range(6)
@@ -24,16 +24,17 @@ def residuals(
     moves = curvature < np.inf
     gradient[:] = moves * (Qx + c + Aty + np.bincount(bounded, signs * y[Ax.size :], x.size))
     x_size, y_size, terms = np.abs(x), np.abs(y), np.abs(c) + np.abs(Qx)
+    dual, primal = np.abs(gradient), np.abs(error)
     return (
-        float((x_size / d).sum()),
-        float((y_size / scale).sum()),
+        total(x_size / d),
+        total(y_size / scale),
         dot(terms, d),
         dot(terms, x_size),
         dot(x, Qx / 2 + c),
         dot(s[k:], y[k:]),
-        dot(x_size, np.abs(gradient)) + dot(y_size, np.abs(error)),
-        dot(d, np.abs(gradient)),
-        dot(scale, np.abs(error)),
+        dot(x_size, dual) + dot(y_size, primal),
+        dot(d, dual),
+        dot(scale, primal),
     )
 
 
@@ -61,8 +62,7 @@ def expand(frame: Any, step: Vector, n: int, slots: Vector) -> tuple[float, ...]
     ds[m:] = -error[m:] - signs * step[bounded]
     dy[m:] = (target[m:] - y[m:] * ds[m:]) / s[m:] - y[m:]
     s, y, ds, dy = s[k:], y[k:], ds[k:], dy[k:]
-    falls = (-float((change / value).min(initial=0.0)) for change, value in ((ds, s), (dy, y)))
-    return (*falls, dot(ds, y), dot(s, dy), dot(ds, dy))
+    return (-min(least(ds / s), 0.0), -min(least(dy / y), 0.0), dot(ds, y), dot(s, dy), dot(ds, dy))
 
 
 def defect(
@@ -73,4 +73,4 @@ def defect(
     present = np.isfinite(whole)
     made = np.concatenate((Qdx - of_Q * step[:n] + Atdy, Adx)) + np.where(present, whole, 0) * step
     out[:] = present * sizes * (rhs - made)
-    return float(np.abs(out).sum()), dot(sizes[:n], np.abs(Qdx))
+    return total(np.abs(out)), dot(sizes[:n], np.abs(Qdx))

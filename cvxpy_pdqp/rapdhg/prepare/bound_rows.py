@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..linalg.arrays import Indices, Matrix, Vector, stacked
+from ..linalg.arrays import Indices, Matrix, Vector, are_equal, row_lengths, rows_at, stacked
 from ..problem import Model, Point
 
 
@@ -17,24 +17,24 @@ class RowPlan:
 
     def __init__(self, model: Model, split_equalities: bool) -> None:
         A = model.A
-        lengths = np.diff(A.indptr)
+        lengths = row_lengths(A)
         self._source, self._limited = A, np.isfinite(model.b)
-        self.empty = np.flatnonzero(self._limited & (lengths == 0))
-        self.kept = np.flatnonzero(self._limited & (lengths > 1))
-        self.kept_equalities = int(np.searchsorted(self.kept, model.num_equalities))
+        self.empty = (self._limited & (lengths == 0)).nonzero()[0]
+        self.kept = (self._limited & (lengths > 1)).nonzero()[0]
+        self.kept_equalities = int(self.kept.searchsorted(model.num_equalities))
         self.mirrored = self.kept[: self.kept_equalities if split_equalities else 0]
 
-        self.singles = singles = np.flatnonzero(self._limited & (lengths == 1))
+        self.singles = singles = (self._limited & (lengths == 1)).nonzero()[0]
         is_equality, positive = singles < model.num_equalities, A.data[A.indptr[singles]] > 0
         self.lower = _BoundRows(A, singles[is_equality | ~positive], -1.0)
         self.upper = _BoundRows(A, singles[is_equality | positive], 1.0)
 
-        self.A = A if self.kept.size == model.m else A[self.kept]
+        self.A = A if self.kept.size == model.m else rows_at(A, self.kept)
         if self.mirrored.size:
             self.A = stacked(self.A, -A[self.mirrored])
 
     def fits(self, model: Model) -> bool:
-        same_limits = np.array_equal(np.isfinite(model.b), self._limited)
+        same_limits = are_equal(np.isfinite(model.b), self._limited)
         return model.rows.all(model.A is self._source and same_limits)
 
 
@@ -43,7 +43,8 @@ class _BoundRows:
 
     def __init__(self, A: Matrix, rows: Indices, side: float) -> None:
         self.rows, self.side = rows, side
-        self.columns, self.entries = A.indices[A.indptr[rows]], A.data[A.indptr[rows]]
+        places = A.indptr[rows]
+        self.columns, self.entries = A.indices[places].astype(np.intp), A.data[places]
 
     def tighten(self, bound: Vector, model: Model) -> tuple[Vector, Indices]:
         """The tightest bounds, and for each the one row that sets it, as a position in `rows`."""
@@ -54,7 +55,7 @@ class _BoundRows:
         tightest = given.copy()
         np.maximum.at(tightest, self.columns, offered)
         model.rows.greatest(tightest)
-        tight = np.flatnonzero(offered == tightest[self.columns])
+        tight = (offered == tightest[self.columns]).nonzero()[0]
         claims = model.rows.numbered(tight, self.rows.size)  # ties go to the last row
         winner = np.full(bound.size, -1.0)
         np.maximum.at(winner, self.columns[tight], claims)
@@ -63,6 +64,8 @@ class _BoundRows:
 
     def take_multipliers(self, owners: Indices, z: Vector, y: Vector, taken: Vector) -> None:
         """Move each multiplier of this side from z to the row that set the bound."""
+        if not owners.size:
+            return
         columns = self.columns[owners]
         share = self.side * np.maximum(self.side * z[columns], 0.0)
         y[self.rows[owners]] += share / self.entries[owners]
@@ -90,7 +93,7 @@ class BoundsFromRows:
         )
 
     def reduce(self, point: Point) -> Point:
-        """A starting point of the original model as one of the reduced model, within its domain."""
+        """A starting point of the original model as one of the reduced model."""
         model, (x, y, z) = self.reduced, point
         rows, A = self.plan.singles, self.original.A
         first = A.indptr[rows]
@@ -98,7 +101,7 @@ class BoundsFromRows:
         reduced_y = np.concatenate((y[self.plan.kept], -y[self.plan.mirrored]))
         inequalities = reduced_y[model.num_equalities :]
         np.maximum(inequalities, 0.0, out=inequalities)
-        return Point(np.clip(x, model.lb, model.ub), reduced_y, z)
+        return Point(x, reduced_y, z)
 
     def restore(self, point: Point) -> Point:
         """A point or a Farkas ray of the reduced model as one of the original. A'y + z is kept."""

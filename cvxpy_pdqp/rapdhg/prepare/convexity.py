@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.linalg.lapack import dpotrf
 from scipy.sparse.csgraph import connected_components
 
-from ..linalg.arrays import Matrix, Vector, largest, with_entries
+from ..linalg.arrays import Matrix, Vector, as_dense, diagonal_of, largest, product, with_entries
 from ..linalg.blas import single_threaded_blas
 from ..linalg.gram import LARGEST_ORDER
 from ..linalg.lanczos import ritz_extremes, starting_vector
@@ -42,7 +42,10 @@ def require_convex(Q: Matrix, *, factorise: bool) -> None:
     """
     if Q.data.size == 0:
         return
-    diagonal = Q.diagonal()
+    is_small_and_full = Q.data.size == Q.shape[0] ** 2 <= _ALWAYS_DENSE**2
+    if factorise and is_small_and_full and _has_cholesky(as_dense(Q)):
+        return
+    diagonal = diagonal_of(Q)
     noise = _ROUNDING * (largest(diagonal) or largest(Q.data))
     if diagonal.min() < -noise:
         j = int(diagonal.argmin())
@@ -53,10 +56,10 @@ def require_convex(Q: Matrix, *, factorise: bool) -> None:
     size = np.maximum(diagonal, 0.0) + 2 * noise / _SIX_DIGITS
     unit = size**-0.5
     magnitudes = with_entries(Q, np.abs(Q.data))
-    row_sums = unit * (magnitudes @ unit)
+    row_sums = unit * (product(magnitudes, unit))
     allowance = min(_SIX_DIGITS * max(row_sums.max(), 1.0), _MOST_NEGATIVE)
     shift = allowance * size
-    dominant = magnitudes @ np.ones(size.size) <= 2 * diagonal + shift
+    dominant = product(magnitudes, np.ones(size.size)) <= 2 * diagonal + shift
     del magnitudes
     if dominant[coupled].all():
         return
@@ -104,5 +107,9 @@ def _by_factorisation(Q: Matrix, shift: Vector) -> bool | None:
         return None
     dense = Q.toarray()
     dense.flat[:: n + 1] += shift
-    with single_threaded_blas():
-        return bool(dpotrf(dense.T, lower=True, clean=False, overwrite_a=True)[1] == 0)
+    return _has_cholesky(dense, overwrite=True)
+
+
+def _has_cholesky(dense: Vector, overwrite: bool = False) -> bool:
+    with single_threaded_blas(len(dense) ** 3 / 6):
+        return bool(dpotrf(dense.T, lower=True, clean=False, overwrite_a=overwrite)[1] == 0)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..linalg.arrays import Mask, Vector, dot, stacked
+from ..linalg.arrays import Mask, Vector, dot, row_lengths, stacked
 from ..problem import Model, Point
 from .reduction import Reduction, all_but, cleaned, compact, free_variables, pays, rows_of
 
@@ -18,7 +18,9 @@ class DefinedVariables(Reduction):
     conditions = staticmethod(free_variables)
 
     def _find(self, model: Model) -> bool:
-        A, Q, lengths = model.A, model.Q, np.diff(model.A.indptr)
+        if not (model.num_equalities and self._conditions.any()):
+            return False
+        A, Q, lengths = model.A, model.Q, row_lengths(model.A)
         single: Mask = self._conditions & (np.bincount(A.indices, minlength=model.n) == 1)
         places = np.flatnonzero(single[A.indices[: A.indptr[model.num_equalities]]])
         rows, columns = rows_of(A, places), A.indices[places]

@@ -6,7 +6,7 @@ The new rows follow the model's equalities, and each has a new variable with the
 import numpy as np
 import scipy.sparse as sp
 
-from ..linalg.arrays import Indices, Mask, Matrix, Vector, dot, from_parts, stacked
+from ..linalg.arrays import Indices, Mask, Matrix, Vector, dot, from_parts, row_lengths, stacked
 from ..problem import Model, Point
 from .reduction import Reduction, all_but, cleaned, compact, free_variables, pays, rows_of
 
@@ -66,7 +66,9 @@ class Epigraphs(_Pairs):
 
     def _find(self, model: Model) -> bool:
         A, first = model.A, model.A.indptr[model.num_equalities]
-        fits = self._conditions.reshape(2, -1).any(axis=0) & (np.diff(model.Q.indptr) == 0)
+        fits = self._conditions.reshape(2, -1).any(axis=0) & (row_lengths(model.Q) == 0)
+        if not fits.any():
+            return False
         fits &= np.bincount(A.indices, minlength=model.n) == 2
         places = first + np.flatnonzero(fits[A.indices[first:]])
         places = places[A.data[places] * np.sign(model.c[A.indices[places]]) < 0]
@@ -78,14 +80,14 @@ class Epigraphs(_Pairs):
         np.maximum.at(owners, pairs.ravel(), np.tile(claims, 2))  # a row can go only once
         unrivalled = (owners[pairs] == claims).all(axis=0)
         places, pairs = places[:, unrivalled], pairs[:, unrivalled]
-        if not self._pays(model, pairs.shape[1], np.diff(A.indptr)[pairs[1]].sum()):
+        if not self._pays(model, pairs.shape[1], row_lengths(A)[pairs[1]].sum()):
             return False
 
         self._t, self._units = A.indices[places[0]], np.abs(A.data[places])
         halves: list[Matrix] = []
         for rows, at, units in zip(pairs, places, self._units, strict=True):
             half = A[rows]
-            half.data /= (2 * units).repeat(np.diff(half.indptr))
+            half.data /= (2 * units).repeat(row_lengths(half))
             half.data[half.indptr[:-1] + at - A.indptr[rows]] = -0.5 if halves else 0.5
             halves.append(half)
         self._mean = halves[0] + halves[1]
@@ -151,7 +153,7 @@ class Ranges(_Pairs):
         found = found[np.diff(found, prepend=-2) > 1]
         pairs = first + np.sort(order[np.array([found, found + 1])], axis=0)
         pairs = pairs[:, pairs[0].argsort()]
-        if not pays(model, pairs.shape[1], np.diff(A.indptr)[pairs[1]].sum()):
+        if not pays(model, pairs.shape[1], row_lengths(A)[pairs[1]].sum()):
             return False
         mirrored = np.diff((A[pairs[0]] + A[pairs[1]]).indptr) == 0
         pairs = pairs[:, mirrored & (model.b[pairs].sum(axis=0) >= 0)]

@@ -41,7 +41,7 @@ class Presolved:
         point = self.bounds.reduce(point)
         for step in self._steps:
             point = step.reduce(point)
-        return point._replace(x=np.clip(point.x, self.reduced.lb, self.reduced.ub))
+        return Point(np.minimum(np.maximum(point.x, self.reduced.lb), self.reduced.ub), *point[1:])
 
     def restore(self, point: Point, *, as_ray: bool = False) -> Point:
         """A point of the reduced model as one of the original; as a ray, (y, z) is Farkas's."""

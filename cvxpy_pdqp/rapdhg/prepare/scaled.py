@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..backends.protocol import Entries, Operator
-from ..linalg.arrays import Vector
+from ..linalg.arrays import Vector, row_lengths
 from ..problem import Model, Point
 from .scaling import Scaling
 
@@ -36,7 +36,7 @@ class ScaledModel:
     @cached_property
     def lone_curvature(self) -> Vector:
         """Q's diagonal where it couples nothing, and zero elsewhere."""
-        return np.where(np.diff(self.model.Q.indptr) == 1, np.maximum(self.Q_diagonal, 0.0), 0.0)
+        return np.where(row_lengths(self.model.Q) == 1, np.maximum(self.Q_diagonal, 0.0), 0.0)
 
     @cached_property
     def occurrences(self) -> Vector:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends.protocol import Backend, Entries
-from ..linalg.arrays import Matrix, Vector
+from ..linalg.arrays import Matrix, Vector, row_lengths
 from ..linalg.lanczos import ritz_extremes, starting_vector
 from ..linalg.spaces import Space
 from ..problem import Model
@@ -88,7 +88,7 @@ def without_dust(backend: Backend, model: Model) -> Matrix | None:
     if not model.rows.least(sizes) < _DUST * model.rows.largest(sizes):
         return None
     operator = backend.on_host(backend.A)
-    of_rows = operator.times(np.ones(model.n), Entries.MAX).repeat(np.diff(A.indptr))
+    of_rows = operator.times(np.ones(model.n), Entries.MAX).repeat(row_lengths(A))
     of_columns = operator.transposed_times(np.ones(model.m), Entries.MAX)[A.indices]
     if not model.rows.any(is_dust := sizes < _DUST * np.minimum(of_rows, of_columns)):
         return None

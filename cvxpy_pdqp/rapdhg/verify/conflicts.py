@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..linalg.arrays import from_parts
+from ..linalg.arrays import from_parts, largest
 from ..prepare.bound_rows import BoundsFromRows
 from ..prepare.reduction import compact
 from ..prepare.scaled import ScaledModel
@@ -49,6 +49,8 @@ def least_violation(scaled: ScaledModel) -> Model:
 
 def _impossible_row(bounds: BoundsFromRows) -> tuple[Point, str] | None:
     model, empty = bounds.original, bounds.plan.empty
+    if not model.rows.any(empty.size > 0 or largest(model.b) == np.inf):
+        return None
     excess = np.where(np.isinf(model.b), -model.b, 0.0)
     excess[empty] = -model.b[empty]
     rows = np.flatnonzero(model.violation(excess) > _DUST)

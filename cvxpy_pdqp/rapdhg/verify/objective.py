@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.arrays import Vector
+from ..linalg.arrays import Vector, row_lengths
 from ..linalg.compensated import quadratic
 from ..problem import Model
 from .measures import FAR, FLOOR, ROUNDING, Measures
@@ -40,7 +40,7 @@ def objective_of(model: Model, x: Vector, Qx: Vector) -> Objective:
     value = columns.dot(x, Qx / 2 + model.c) + model.offset
     terms = columns.dot(magnitude, np.abs(Qx) + np.abs(model.c)) + abs(model.offset)
     # At least |x|'|Q||x|, for a semidefinite Q.
-    terms_of_Q = columns.dot(x * x, model.Q_diagonal * np.diff(model.Q.indptr))
+    terms_of_Q = columns.dot(x * x, model.Q_diagonal * row_lengths(model.Q))
     if ROUNDING * (terms + terms_of_Q) > _PLAIN_ACCURACY * abs(value) and terms < 1e290:
         value = columns.parts(quadratic(model.Q, model.c, model.offset, x))[0]
     return Objective(value, ROUNDING * terms, ROUNDING * terms_of_Q)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.arrays import Vector, transposed
+from ..linalg.arrays import Vector, product, transposed_product
 from ..prepare.presolve import Presolved
 from ..problem import Model, Point
 from ..settings import Settings
@@ -91,5 +91,5 @@ def recompute_residuals(model: Model, point: Point) -> Residuals:
 
 
 def _residuals_and_slope(model: Model, point: Point) -> tuple[Residuals, Vector]:
-    Qx, Aty = model.Q @ point.x, model.rows.summed(transposed(model.A) @ point.y)
-    return residuals_of(model, point, Qx, model.A @ point.x, Aty), Qx
+    Qx, Aty = product(model.Q, point.x), model.rows.summed(transposed_product(model.A, point.y))
+    return residuals_of(model, point, Qx, product(model.A, point.x), Aty), Qx

@@ -10,7 +10,7 @@ import pytest
 from mpi4py import MPI
 
 from cvxpy_pdqp import Solver, solve
-from cvxpy_pdqp.rapdhg.backends.scipy_backend import ScipyOperator
+from cvxpy_pdqp.rapdhg.backends.operators import DenseOperator
 from tests.models import assert_farkas, assert_ray, assert_solution, infeasible, planted, unbounded
 
 COMM = MPI.COMM_WORLD
@@ -98,8 +98,8 @@ def products_changed(change):
     """On the last rank alone."""
     with pytest.MonkeyPatch.context() as patch:
         for name in ("times", "transposed_times") if IS_LAST else ():
-            product = getattr(ScipyOperator, name)
-            patch.setattr(ScipyOperator, name, lambda *args, f=product: change(f(*args)))
+            product = getattr(DenseOperator, name)
+            patch.setattr(DenseOperator, name, lambda *args, f=product: change(f(*args)))
         yield
 
 

@@ -12,6 +12,8 @@ from cvxpy_pdqp.rapdhg.linalg.sparse import analysis, factor, graph, minimum_deg
 from cvxpy_pdqp.rapdhg.linalg.sparse.simplicial import QdldlFactor
 from cvxpy_pdqp.rapdhg.prepare.reduction import compact
 
+pytestmark = pytest.mark.usefixtures("kernels")
+
 
 @pytest.mark.parametrize("threads", [None, 1, 2])
 def test_the_gram_matrix_by_blas_and_by_the_sparse_kernel(threads):

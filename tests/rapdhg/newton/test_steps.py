@@ -3,6 +3,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import pytest
+import qdldl
 import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
@@ -69,8 +70,9 @@ def no_factorisation(monkeypatch):
     def refuse(*_, **__):
         pytest.fail("a factorisation was begun")
 
-    for owner, name in ((system, "factor_for"), (gram, "dpotrf"), (convexity, "dpotrf")):
+    for owner, name in ((qdldl, "Solver"), (gram, "dpotrf"), (convexity, "dpotrf")):
         monkeypatch.setattr(owner, name, refuse)
+    monkeypatch.setattr(system.NewtonSystem, "factor", property(refuse))
 
 
 def test_without_polish_nothing_is_factorised(no_factorisation):

@@ -5,14 +5,15 @@ import pytest
 import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
-from cvxpy_pdqp.rapdhg.newton import fused_work, system, vector_work
+from cvxpy_pdqp.rapdhg.newton import fused_work, schedule, system, vector_work
 from tests.models import assert_solution, planted
 
 
-@pytest.fixture(params=["dense", "sparse", "qdldl"])
+@pytest.fixture(params=["LU", "Schur", "sparse", "qdldl"])
 def way(request, monkeypatch):
     """The options that lead to each factor."""
-    monkeypatch.setattr(system, "schur_cost", lambda *_: 1 if request.param == "dense" else np.inf)
+    monkeypatch.setattr(system.dense, "LARGEST_ORDER", 1000 if request.param == "LU" else 0)
+    monkeypatch.setattr(system, "schur_cost", lambda *_: 1 if request.param == "Schur" else np.inf)
     return {"backend": "scipy" if request.param == "qdldl" else "numba"}
 
 
@@ -48,6 +49,7 @@ def test_each_way_takes_fixed_variables_and_new_values(way):
 
 def test_the_kernels_take_the_steps_that_numpy_takes(monkeypatch):
     problem, _ = planted(5, n=30, inequalities=40)
+    monkeypatch.setattr(schedule, "_FIRST_GUESSES", 0)  # or no interior step would be needed
     problem.lb[20] = problem.ub[20] = 0.0
     calls = []
 
@@ -67,7 +69,7 @@ def test_the_kernels_take_the_steps_that_numpy_takes(monkeypatch):
 
     for name in ("residuals", "diagonal", "right_side", "expand", "defect"):
         monkeypatch.setattr(fused_work, name, compared(name))
-    assert solve(problem).status == "optimal"
+    assert solve(problem, backend="numba").status == "optimal"
     assert len(set(calls)) == 5
 
 

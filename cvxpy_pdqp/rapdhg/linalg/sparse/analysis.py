@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ..arrays import Indices, Mask, Matrix, Vector
-from ..compiler import has_compiler
+from ..compiler import has_kernels
 from .graph import Graph, graph_of, integers
 from .minimum_degree import MinimumDegree
 from .tree import FILLED, Tree, tree_of
@@ -60,7 +60,7 @@ def analyse(
 
     Only the entries below the diagonal are read. The first `positive` nodes have positive pivots.
     """
-    visit_cost = _VISIT_COST if has_compiler() else _INTERPRETED_VISIT_COST
+    visit_cost = _VISIT_COST if has_kernels() else _INTERPRETED_VISIT_COST
     pass_cost = visit_cost * (2 * lower.indices.size + lower.shape[0])
     yield pass_cost
     graph = graph_of(lower)
@@ -91,7 +91,7 @@ def analyse(
     cost = best.cost(threads) if best else most / _BLAS_SPEED
     level_cost = _VISITS_PER_LEVEL * visit_cost * (rest.neighbours.size + rest.size) / threads
     is_for_hubs = best and best.tree.below.max(initial=0) < 2 * hubs.size  # no order helps there
-    is_possible = has_compiler() and rest.size > _SMALLEST_PART and not is_for_hubs
+    is_possible = has_kernels() and rest.size > _SMALLEST_PART and not is_for_hubs
     if is_possible and _DEPTH * level_cost < _DISSECTION_WORTH * cost:
         # Once a factor is known to be possible, most of the cost will come back.
         stages = yield from _dissect(

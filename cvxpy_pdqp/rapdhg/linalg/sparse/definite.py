@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..arrays import Matrix, Vector
-from . import factor_for
-from .analysis import analyse
+from . import plan_factor
 
 # It is only a check, so the analysis and the factor may each cost about a tenth of a second.
 _MOST_WORK = 1.2e8
@@ -12,7 +11,7 @@ _MOST_WORK = 1.2e8
 
 def is_positive_definite(matrix: Matrix, shift: Vector) -> bool | None:
     """That of matrix + diag(shift); None if to find out would cost too much."""
-    analysis, effort = analyse(matrix, shift.size, 1, _MOST_WORK), 0.0
+    analysis, effort = plan_factor(matrix, shift.size, 1, _MOST_WORK, 1), 0.0
     try:
         while effort <= _MOST_WORK:
             effort += next(analysis)
@@ -20,7 +19,7 @@ def is_positive_definite(matrix: Matrix, shift: Vector) -> bool | None:
     except StopIteration as end:
         if end.value is None:
             return None
-        factor = factor_for(matrix, end.value, 1)
+        factor = end.value.make(matrix)
     try:
         factor.factorise(matrix.diagonal() + shift, np.finfo(float).eps * shift, bool)
     except np.linalg.LinAlgError:

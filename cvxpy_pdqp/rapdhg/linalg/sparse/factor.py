@@ -1,7 +1,6 @@
 """LDL' without pivoting, for a quasi-definite matrix whose diagonal changes."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -17,7 +16,7 @@ from .graph import integers
 from .panels import lay_out
 from .tree import inverse
 
-# Below this many multiply-adds a second thread gains nothing, and BLAS would start none.
+# Below this many multiply-adds a second thread gains nothing.
 _WORTH_A_THREAD = 5e6
 # Each thread should find this many subtrees, and no task should be smaller than this.
 _TASKS_PER_THREAD, _LEAST_TASK = 16, 1e5
@@ -37,7 +36,7 @@ class SparseFactor:
         n, total = self._order.size, float(work.sum())
         self._panels, self._values = tuple(panels), np.empty(panels.value_starts[-1])
         self._table, self._work = np.zeros((kernels.LIFT + 1, n)), np.empty(n)
-        self._is_large = total > _WORTH_A_THREAD / 50
+        self._multiply_adds = total
         self._stored = ordering.graph.neighbours.size // 2 + ordering.leaves.size
         self._threads = max(1, min(threads, int(total / _WORTH_A_THREAD)))
         self._scratch = [
@@ -78,7 +77,7 @@ class SparseFactor:
             scratch = self._scratch[member]
             kernels.factorise(*state, tasks, finished, kernels.BLAS, *scratch, counters)
 
-        with single_threaded_blas() if self._is_large else nullcontext():
+        with single_threaded_blas(self._multiply_adds):
             for place, tasks in enumerate(self._batches):
                 if place and must_stop():
                     raise TimeoutError

@@ -12,7 +12,7 @@ PROBLEM, _ = planted(0)
 
 
 def test_auto_takes_the_gpu_only_for_large_problems(emulator, monkeypatch):
-    assert solve(PROBLEM).backend == "numba"
+    assert solve(PROBLEM).backend == "scipy"
     assert not emulator.events
     monkeypatch.setattr(backends, "_GPU_NONZEROS", 100)
     assert solve(PROBLEM).backend == "cupy"
@@ -33,7 +33,7 @@ def test_auto_falls_back_and_cupy_raises(emulator, monkeypatch, capsys, trouble,
     vars(emulator).update(trouble or {})
     monkeypatch.setattr(backends, "_GPU_NONZEROS", 100)
     result = solve(PROBLEM, verbose=True)
-    assert (result.status, result.backend) == ("optimal", "numba")
+    assert (result.status, result.backend) == ("optimal", "scipy")
     with pytest.raises(RuntimeError, match=reason) as error:
         solve(PROBLEM, backend="cupy")
     assert str(error.value) in capsys.readouterr().out

@@ -1,0 +1,82 @@
+"""Products with a matrix, by SciPy if it is sparse and by BLAS if it is small and dense."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..linalg.arrays import Matrix, Vector, as_dense, product, transposed_product, with_entries
+from .protocol import Entries, Operator
+
+_ENTRY_FUNCTIONS: dict[Entries, Callable[[Vector], Vector]] = {
+    Entries.SIGNED: lambda a: a,
+    Entries.ABS: np.abs,
+    Entries.SQUARE: np.square,
+    Entries.FOURTH_ROOT: lambda a: np.sqrt(np.sqrt(np.abs(a))),
+    Entries.ONE: lambda a: (a != 0).astype(float),
+    Entries.MAX: np.abs,
+}
+# A dense product takes this many entries in the time of a sparse one, and so many in the time of
+# the call. Up to the last size it stays in the cache, and BLAS starts no threads.
+_DENSE_SPEED, _CALL_ENTRIES, _MOST_DENSE = 3, 1000, 100_000
+
+
+def is_small_and_dense(matrix: Matrix) -> bool:
+    entries = matrix.shape[0] * matrix.shape[1]
+    return entries <= min(_DENSE_SPEED * matrix.data.size + _CALL_ENTRIES, _MOST_DENSE)
+
+
+def operator_for(matrix: Matrix) -> Operator:
+    return DenseOperator(matrix) if is_small_and_dense(matrix) else SparseOperator(matrix)
+
+
+class DenseOperator:
+    def __init__(self, matrix: Matrix) -> None:
+        self._forms = _Forms(as_dense(matrix))
+
+    def times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
+        if entries is Entries.MAX:
+            return np.maximum.reduce(self._forms[entries] * vector, 1, initial=0.0)
+        return self._forms[entries].dot(vector)
+
+    def transposed_times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
+        if entries is Entries.MAX:
+            return np.maximum.reduce(self._forms[entries] * vector[:, None], 0, initial=0.0)
+        return vector.dot(self._forms[entries])
+
+
+class _Forms(dict[Entries, Any]):
+    """The array under each entry function, made when first needed."""
+
+    def __init__(self, array: Vector) -> None:
+        self[Entries.SIGNED] = array
+
+    def __missing__(self, entries: Entries) -> Vector:
+        form = self[entries] = _ENTRY_FUNCTIONS[entries](self[Entries.SIGNED])
+        return form
+
+
+class SparseOperator:
+    def __init__(self, matrix: Matrix) -> None:
+        self._matrix = matrix
+
+    def times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
+        M = self._with(entries)
+        if entries is not Entries.MAX:
+            return product(M, vector)
+        starts = M.indptr[:-1]
+        filled, out = starts < M.indptr[1:], np.zeros(starts.size)
+        out[filled] = np.maximum.reduceat(M.data * vector.take(M.indices), starts[filled])
+        return out
+
+    def transposed_times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
+        M = self._with(entries)
+        if entries is not Entries.MAX:
+            return transposed_product(M, vector)
+        out = np.zeros(M.shape[1])
+        np.maximum.at(out, M.indices, M.data * vector.repeat(M.indptr[1:] - M.indptr[:-1]))
+        return out
+
+    def _with(self, entries: Entries) -> Matrix:
+        M = self._matrix
+        return with_entries(M, _ENTRY_FUNCTIONS[entries](M.data)) if entries else M
