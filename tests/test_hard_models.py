@@ -146,3 +146,21 @@ def test_a_penalty_that_means_never(atom):
     wanted = by_clarabel(cp.Problem(cp.Minimize(price @ x), [atom(miss) <= 0]))
     value(price @ x + 1e18 * cp.sum(atom(miss)))
     assert price @ x.value == pytest.approx(wanted, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_optimum_of_zero_is_reached_in_few_steps(seed):
+    """Fewer observations than assets, so that some portfolios have no variance."""
+    rng, w = np.random.default_rng(seed), cp.Variable(40)
+    returns, held = rng.normal(0, 0.02, (10, 40)), rng.dirichlet(np.ones(40))
+    covariance, budget = cp.psd_wrap(np.cov(returns.T)), cp.sum(w) == 1
+    for cost, *rules in (
+        (cp.quad_form(w, covariance), budget),
+        (cp.quad_form(w, covariance), budget, cp.norm1(w) <= 3),
+        (cp.quad_form(w - held, covariance), budget, w >= 0),
+        (cp.sum_squares(returns @ w - returns @ held), w >= 0),
+    ):
+        problem = cp.Problem(cp.Minimize(cost), rules)
+        assert problem.solve(solver="PDQP") == pytest.approx(0, abs=1e-18)
+        assert problem.status == cp.OPTIMAL
+        assert problem.solver_stats.extra_stats.newton_steps < 50

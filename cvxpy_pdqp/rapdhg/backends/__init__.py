@@ -13,7 +13,7 @@ from .scipy_backend import ScipyBackend
 # Below this, importing CuPy and compiling its kernels takes longer than a CPU takes to solve.
 _GPU_NONZEROS = 1_000_000
 # What kernels save in the scaling and in the Newton steps, per entry and per row or variable.
-_ENTRY_SAVING, _VECTOR_SAVING = 200, 1000
+_ENTRY_SAVING, _VECTOR_SAVING = 200, 3000
 
 
 def choose_backend(model: Model, settings: Settings) -> Backend:

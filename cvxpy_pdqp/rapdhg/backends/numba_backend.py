@@ -43,21 +43,24 @@ class NumbaOperator:
 
     def times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
         out = np.empty(self._m)
-        self._multiply(False, int(entries), vector, [out] * self._threads)
+        if self._threads == 1:
+            kernels.multiply(self.arrays, False, int(entries), 0, self._m, vector, out)
+        else:
+            self._in_shares(False, int(entries), vector, [out] * self._threads)
         return out
 
     def transposed_times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
-        out, *others = parts = [np.zeros(self._n) for _ in range(self._threads)]
-        self._multiply(True, int(entries), vector, parts)
+        out = np.zeros(self._n)
+        if self._threads == 1:
+            kernels.multiply(self.arrays, True, int(entries), 0, self._m, vector, out)
+            return out
+        others = [np.zeros(self._n) for _ in range(1, self._threads)]
+        self._in_shares(True, int(entries), vector, [out, *others])
         for part in others:
             (np.maximum if entries == Entries.MAX else np.add)(out, part, out=out)
         return out
 
-    def _multiply(self, transposed: bool, kind: int, vector: Vector, outs: list[Vector]) -> None:
-        if self._threads == 1:
-            kernels.multiply(self.arrays, transposed, kind, 0, self._m, vector, outs[0])
-            return
-
+    def _in_shares(self, transposed: bool, kind: int, vector: Vector, outs: list[Vector]) -> None:
         def share(member: int) -> None:
             first, last = self._cuts[member : member + 2]
             kernels.multiply(self.arrays, transposed, kind, first, last, vector, outs[member])

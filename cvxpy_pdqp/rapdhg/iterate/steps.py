@@ -61,11 +61,10 @@ def initial_weight(scaled: ScaledModel) -> float:
     bounds = bounds[np.isfinite(bounds)]
     squares = model.columns.dot(c, c), model.rows.dot(b, b), model.columns.dot(bounds, bounds)
     cost_norm, limit_norm, bound_norm = map(math.sqrt, squares)
-    curvature = model.columns.total(scaled.Q_diagonal * d * d) / model.n
     if limit_norm <= _ROUNDING * bound_norm:
         limit_norm = bound_norm
     ratio = cost_norm / limit_norm if min(cost_norm, limit_norm) > _NEGLIGIBLE else 1.0
-    return max(ratio, curvature)
+    return max(ratio, scaled.mean_curvature)
 
 
 def updated_weight(weight: float, x_distance: float, y_distance: float, smoothing: float) -> float:

@@ -1,5 +1,6 @@
 """Array types, and the conversion of whatever users pass into them."""
 
+from itertools import accumulate
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -158,7 +159,7 @@ def as_matrix(name: str, value: Any, columns: int, rows: int | None = None) -> M
         wanted = f"{columns} columns" if rows is None else f"shape ({rows}, {columns})"
         raise ValueError(f"{name} must have {wanted}, but has shape {given.shape}")
     matrix = _sparse_to_csr(name, given) if sp.issparse(given) else _dense_to_csr(given)
-    if not np.isfinite(matrix.data).all():
+    if np.count_nonzero(np.isfinite(matrix.data)) < matrix.data.size:
         position = int(np.isfinite(matrix.data).argmin())
         row = int(np.searchsorted(matrix.indptr, position, side="right")) - 1
         column = matrix.indices[position]
@@ -196,11 +197,13 @@ def stacked(*blocks: Matrix) -> Matrix:
     filled = [block for block in blocks if block.shape[0]] or [blocks[0]]
     if len(filled) == 1:
         return filled[0]
-    starts = np.cumsum([0, *(block.data.size for block in filled)])
-    ends = [block.indptr[1:] + start for block, start in zip(filled, starts, strict=False)]
+    starts = accumulate((block.data.size for block in filled), initial=0)
+    ends = [
+        block.indptr[1:] + np.int64(start) for block, start in zip(filled, starts, strict=False)
+    ]
     data = np.concatenate([block.data for block in filled])
     indices = np.concatenate([block.indices for block in filled])
-    return from_parts(data, indices, np.concatenate((starts[:1], *ends)), filled[0].shape[1])
+    return from_parts(data, indices, np.concatenate(([0], *ends)), filled[0].shape[1])
 
 
 def _as_real(name: str, value: Any) -> Vector:

@@ -13,10 +13,12 @@ from ..prepare.scaled import ScaledModel
 from ..problem import Point
 from .constraints import Constraints, Round
 
-# The floor of the pivots in the equilibrated problem. A step with the same guess undoes its effect.
+# The floor of the pivots in the equilibrated problem. A second solve takes out most of its effect.
 _FLOOR = 1e-9
 # A multiplier or a slack this small beside the largest does not change the guess.
 _TIE = 1e-13
+# Where the gradient vanishes, as in an exact fit, this share of ω·x stands in for its size.
+_LEAST_SIZE = 1e-2
 # A constraint is touched if its slack is below this share of the largest variable.
 _TOUCH = 1e-7
 
@@ -25,6 +27,7 @@ class ActiveSet:
     """`weight` is the size of a multiplier over that of a variable, equilibrated.
 
     It is stuck after more than `setbacks` steps that changed the guess no less than the one before.
+    The first step is held against `changes`.
     """
 
     def __init__(
@@ -34,11 +37,12 @@ class ActiveSet:
         start: Point,
         weight: float,
         setbacks: int = 0,
+        changes: float = math.inf,
     ) -> None:
         self._scaled, self._C, self._weight, self._setbacks = scaled, constraints, weight, setbacks
         self._x, self._y = start.x.copy(), constraints.multipliers(start)
         self._x[constraints.fixed] = scaled.model.lb[constraints.fixed]
-        self._changes, self._error, self.is_stuck = math.inf, math.inf, False
+        self._changes, self._error, self.is_stuck = changes, math.inf, False
         excess = (constraints.times(self._x) - constraints.limits) * constraints.scale
         pressure = self._y / constraints.scale + weight * excess
         # A start without multipliers shows its active set by the constraints that it touches.
@@ -59,6 +63,7 @@ class ActiveSet:
         y = self._y[:m] * of_rows
         gradient = scaled.Q.times(x) + model.c + scaled.A.transposed_times(y)
         step = C.factor.solve(np.concatenate((-gradient, model.b - scaled.A.times(x))))
+        step += C.factor.solve(C.factor.lifts() * step)
         x_move, y_move = step[:n], step[n:]
         x, y = x + x_move, y + y_move
 
@@ -68,7 +73,9 @@ class ActiveSet:
         gradient[held] = gradient[C.fixed] = 0.0
         excess, prices = (C.times(x) - C.limits) * C.scale, self._y / C.scale
         x_size = max(largest(x / d), scaled.length) or 1.0
-        y_size = largest(d * (np.abs(model.c) + np.abs(slope))) or self._weight * x_size
+        y_size = (
+            largest(d * (np.abs(model.c) + np.abs(slope))) + _LEAST_SIZE * self._weight * x_size
+        )
         missed = largest(excess * (active | (excess > 0)))
         wrong = max(largest(d * gradient), -least(prices[C.equalities :]))
         error = max(missed / x_size, wrong / y_size)

@@ -67,7 +67,7 @@ class Constraints:
         return y
 
     def point(self, x: Vector, y: Vector) -> Point:
-        z = self.by_variable(y[self._m :])
+        z = self.by_variable(y[self._m :]) if self.bounded.size else np.zeros(self._n)
         if self.fixed.size:
             gradient = self._Q.times(x) + self._c + self._A.transposed_times(y[: self._m])
             z[self.fixed] = -gradient[self.fixed]

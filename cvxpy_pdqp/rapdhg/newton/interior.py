@@ -140,12 +140,17 @@ class InteriorPoint:
     def point(self) -> Point:
         return self._C.point(self._x, self._slots[Y].copy())
 
-    def active_set(self) -> ActiveSet:
-        return ActiveSet(self._scaled, self._C, self.point(), self._weight)
+    def active_set(self, changes: float = math.inf) -> ActiveSet:
+        return ActiveSet(self._scaled, self._C, self.point(), self._guess_weight, changes=changes)
+
+    @property
+    def _guess_weight(self) -> float:
+        """Where the objective is at its own minimum all multipliers vanish, and ω with them."""
+        return max(self._weight, self._scaled.mean_curvature)
 
     def tight(self) -> Mask:
         """The inequalities whose multiplier outweighs their slack."""
-        return self._y > self._s * self._C.scale[self._k :] ** 2 * self._weight
+        return self._y > self._s * self._C.scale[self._k :] ** 2 * self._guess_weight
 
     def ambiguity(self) -> float:
         """How far the least settled constraint is from being either tight or without a price."""

@@ -46,8 +46,9 @@ _REFUSALS, _SPENT = 4, 1e-14
 # At this error the active set is guessed, in at most so many steps, unless it is clearer than this.
 _NEAR, _GUESSES, _SLOW_AMBIGUITY = 1e-6, 5, 5e-4
 # Where steps are nearly free, it is also guessed at the start, with so many steps and setbacks, and
-# up to so many times when an interior step has changed it by at most one.
-_FIRST_GUESSES, _SETBACKS, _EARLY_GUESSES = 12, 2, 2
+# up to so many times when an interior step has changed it by at most one. Such a guess is given up
+# if its first step changes so many.
+_FIRST_GUESSES, _SETBACKS, _EARLY_GUESSES, _FAR_OFF = 12, 2, 2, 30
 # One more step on a guess that holds costs less than a verdict, so the error first falls to this.
 _ROUNDING = 1e-13
 # Where interior steps have failed, semismooth ones get so many.
@@ -262,18 +263,19 @@ class _GuessTiming:
         self._tight: Mask | None = None
 
     def guess(self, interior: InteriorPoint, error: float) -> ActiveSet | None:
-        return interior.active_set() if self._is_due(interior, error) else None
-
-    def _is_due(self, interior: InteriorPoint, error: float) -> bool:
         if self._was_near:
-            return False
+            return None
         if error <= _NEAR:
             self._was_near = True
             # Otherwise the interior steps are about to finish, and degeneracy may spoil the guess.
-            return self._is_free or (self._is_strict and interior.ambiguity() > _SLOW_AMBIGUITY)
+            is_worthwhile = self._is_free or (
+                self._is_strict and interior.ambiguity() > _SLOW_AMBIGUITY
+            )
+            return interior.active_set() if is_worthwhile else None
         if not self._early_left:
-            return False
+            return None
         before, self._tight = self._tight, interior.tight()
-        has_settled = before is not None and bool(np.count_nonzero(self._tight != before) <= 1)
-        self._early_left -= has_settled
-        return has_settled
+        if before is None or np.count_nonzero(self._tight != before) > 1:
+            return None
+        self._early_left -= 1
+        return interior.active_set(_FAR_OFF)

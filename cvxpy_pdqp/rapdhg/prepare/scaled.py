@@ -39,6 +39,11 @@ class ScaledModel:
         return np.where(row_lengths(self.model.Q) == 1, np.maximum(self.Q_diagonal, 0.0), 0.0)
 
     @cached_property
+    def mean_curvature(self) -> float:
+        """Equilibrated."""
+        return self.model.columns.dot(self.Q_diagonal, self.scaling.columns**2) / self.model.n
+
+    @cached_property
     def occurrences(self) -> Vector:
         """In how many rows each variable occurs."""
         return self.A.transposed_times(np.ones(self.model.m), Entries.ONE)

@@ -20,8 +20,8 @@ from ..linalg.lanczos import ritz_extremes, starting_vector
 from ..linalg.spaces import Space
 from ..problem import Model
 
-# The paper takes the first number. After the balance, more than the second save no iterations.
-_RUIZ_PASSES, _RUIZ_PASSES_AFTER_BALANCE = 10, 3
+# The paper's number. After the balance they save no iterations, and are left out.
+_RUIZ_PASSES = 10
 # Balancing ends when no column would change by more than this factor.
 _BALANCED = 1.5
 _BALANCING_PASSES = 20
@@ -52,10 +52,11 @@ class Norms(NamedTuple):
     Q: float
 
 
+@np.errstate(divide="ignore", invalid="ignore")  # empty rows and columns keep their scale
 def equilibrate(backend: Backend, model: Model, method: str, balanced_on: Backend) -> Scaling:
-    """Ruiz passes, then ℓ2, then Pock-Chambolle, on [[Q, A'], [A, 0]].
+    """The balance or Ruiz passes, then ℓ2, then Pock-Chambolle, on [[Q, A'], [A, 0]].
 
-    The balance that comes first may be given another back-end, which holds A `without_dust`.
+    The balance may be given another back-end, which holds A `without_dust`.
     """
     xp, A, Q = backend.xp, backend.A, backend.Q
     d, r = backend.upload(np.ones(model.n)), backend.upload(np.ones(model.m))
@@ -65,10 +66,10 @@ def equilibrate(backend: Backend, model: Model, method: str, balanced_on: Backen
             d, r = (backend.upload(balanced_on.download(scale)) for scale in (d, r))
 
     def divided(scale: Any, norm: Any) -> Any:
-        return scale / xp.sqrt(xp.where(norm > 0, norm, 1.0))
+        return scale / xp.sqrt(norm + (norm == 0))
 
     if method != "none":
-        for _ in range(_RUIZ_PASSES if method == "paper" else _RUIZ_PASSES_AFTER_BALANCE):
+        for _ in range(_RUIZ_PASSES if method == "paper" else 0):
             columns = xp.maximum(A.transposed_times(r, Entries.MAX), Q.times(d, Entries.MAX))
             d, r = divided(d, d * columns), divided(r, r * A.times(d, Entries.MAX))
         columns = A.transposed_times(r * r, Entries.SQUARE) + Q.times(d * d, Entries.SQUARE)
@@ -109,7 +110,7 @@ def _balance(backend: Backend, model: Model) -> tuple[Any, Any]:
     xp, A = backend.xp, backend.A
 
     def ratio(count: Any, total: Any) -> Any:
-        return xp.where(total > 0, count, 1.0) / xp.where(total > 0, total, 1.0)
+        return xp.where(total > 0, count / total, 1.0)
 
     d = backend.upload(np.ones(model.n))  # fourth roots of the scales, until the end
     row_counts = A.times(d, Entries.ONE)

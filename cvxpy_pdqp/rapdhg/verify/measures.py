@@ -98,7 +98,7 @@ class Measures:
         slacks[: model.num_equalities] = 0.0
         nearer = np.minimum(x - model.lb, model.ub - x) / d
         pairs = [(model.rows, slacks, prices), (model.columns, nearer, np.abs(z) * d)]
-        pull = _pull(pairs, data.curvature)
+        pull = _pull(pairs, data.curvature, _NOISE * mean)
         mean_y = model.rows.total(prices) / max(model.rows.size(y), 1)
         least_cost = min(data.least_cost, model.columns.largest(self.slope * d))
         least_primal = _ROUNDING_SHARE * mean
@@ -142,14 +142,18 @@ class Measures:
         of_rows = self.scaled.A.transposed_times(np.abs(self.point.y), Entries.ABS)
         return np.abs(self.slope) + of_rows + FLOOR * self.dual_size / self.scaled.scaling.columns
 
+    def holds_to_rounding(self) -> bool:
+        model = self.scaled.model
+        return model.rows.all(model.violation(self.excess) <= self.row_rounding)
+
     def allowed_violation(self, tolerance: float) -> Vector:
         """The test of feasibility."""
         return tolerance * self.row_terms + self.row_rounding
 
 
-def _pull(pairs: list[tuple[Space, Vector, Vector]], curvature: float) -> float:
+def _pull(pairs: list[tuple[Space, Vector, Vector]], curvature: float, noise: float) -> float:
     """How far the active constraints hold x from the objective's own minimum, at least."""
-    active = [(space, price[price > curvature * abs(slack)]) for space, slack, price in pairs]
+    active = [(space, y[y > curvature * (abs(slack) + noise)]) for space, slack, y in pairs]
     count = sum(space.size(prices) for space, prices in active)
     total = sum(space.total(prices) for space, prices in active)
     return total / count / curvature if count and curvature > 0 else math.inf

@@ -34,11 +34,11 @@ class Residuals(NamedTuple):
 
     @property
     def relative_error(self) -> float:
-        return _worst(self.relative)
+        return worst(self.relative)
 
     def excess(self, settings: Settings, excused: tuple[float, ...] = _NOTHING) -> float:
         """The largest residual over its tolerance: the test is passed when this is at most 1."""
-        return _worst(self._against(settings.eps_abs, settings.eps_rel, excused))
+        return worst(self._against(settings.eps_abs, settings.eps_rel, excused))
 
     def _against(
         self, absolute: float, relative: float, excused: tuple[float, ...] = _NOTHING
@@ -91,5 +91,5 @@ def pressed_bounds(model: Model, z: Vector) -> Vector:
     return np.where(z > 0, model.ub, np.where(z < 0, model.lb, 0.0))
 
 
-def _worst(errors: tuple[float, ...]) -> float:
+def worst(errors: tuple[float, ...]) -> float:
     return math.inf if math.isnan(sum(errors)) else max(errors)

@@ -15,7 +15,7 @@ from ..problem import Model, Point
 from ..settings import Settings
 from .measures import Measures
 from .objective import Objective, allowed_error, estimated_error, objective_of
-from .residuals import Residuals, residuals_of
+from .residuals import Residuals, residuals_of, worst
 from .strict import Snapped
 
 # Beside the strict test the paper's is a safeguard, which excuses this share of a sum's terms.
@@ -51,8 +51,8 @@ class Verifier:
         verdict, objective = self._verdict(measures, snapped, has_factor)
         allowed = allowed_error(measures, objective, settings.tolerance, may_recentre=has_factor)
         of_objective = verdict.objective_error / max(allowed, math.ulp(0.0))
-        worst = np.max((excess, of_objective, self.safeguard(verdict, measures)))
-        return verdict._replace(excess=float(worst) if worst == worst else math.inf)
+        errors = excess, of_objective, self.safeguard(verdict, measures)
+        return verdict._replace(excess=worst(errors))
 
     def by_paper(self, measures: Measures, snapped: Snapped | None = None) -> Verdict:
         """By the paper's test alone."""
@@ -82,6 +82,8 @@ class Verifier:
         objective = objective_of(model, point.x, Qx)
         error = estimated_error(measures, has_factor=has_factor)
         error += abs(snapped.rise) if snapped else 0.0
+        if not model.columns.any(model.c != 0) and measures.holds_to_rounding():
+            error = min(error, abs(objective.value - model.offset))  # x'Qx cannot fall below zero
         excess = residuals.excess(self._settings)
         return Verdict(point, residuals, objective.value, error, excess), objective
 

@@ -4,15 +4,16 @@ from collections.abc import Callable, Generator
 from functools import partial
 from typing import NamedTuple, Protocol
 
-from ..arrays import Matrix, Vector
+from ..arrays import Indices, Matrix, Vector
 from ..compiler import has_kernels, kernels_pay
-from .analysis import analyse
+from .analysis import analyse, simplicial_cost
+from .envelope import is_surely_within
 from .simplicial import QdldlFactor
 
 # qdldl cannot be interrupted, so it gets no more multiply-adds than this: about a second.
 _MOST_WORK_OF_QDLDL = 1.2e9
-# What the interpreter takes to analyse an entry, and the share of qdldl's work that BLAS saves.
-_INTERPRETED_ENTRY_COST, _SHARE_SAVED = 20_000, 0.8
+# What the interpreter takes to analyse an entry, and the share of qdldl's work that kernels save.
+_INTERPRETED_ENTRY_COST, _SHARE_SAVED = 25_000, 0.5
 
 
 class Factor(Protocol):
@@ -49,20 +50,25 @@ def plan_factor(
 ) -> Generator[float, None, Plan | None]:
     """As `analyse`. The factor will be computed about `uses` times."""
     if not has_kernels():
-        # No graph needs a front of more than about a sixth of its edges (Kneis and others, 2009).
-        front = min(lower.shape[0], lower.indices.size / 6)
-        if front**3 / 6 <= min(most_work, _MOST_WORK_OF_QDLDL):
+        if is_surely_within(lower, min(most_work, _MOST_WORK_OF_QDLDL)):
             factor = QdldlFactor(lower)
-            cost, entries = factor.counts()
-            if not kernels_pay(_SHARE_SAVED * uses * cost):
-                return Plan(cost, entries, factor.with_values)
+            plan = _simplicial_plan(factor.below, factor.with_values)
+            if not kernels_pay(_SHARE_SAVED * uses * plan.cost):
+                return plan
         elif not kernels_pay(_INTERPRETED_ENTRY_COST * lower.indices.size):
             most_work = min(most_work, _MOST_WORK_OF_QDLDL)
     if (ordering := (yield from analyse(lower, positive, threads, most_work))) is None:
         return None
-    if not kernels_pay(_SHARE_SAVED * uses * ordering.tree.multiply_adds):
-        return Plan(ordering.tree.multiply_adds, ordering.tree.entries, QdldlFactor)
+    if not has_kernels():
+        plan = _simplicial_plan(ordering.tree.below, QdldlFactor)
+        if not kernels_pay(_SHARE_SAVED * uses * plan.cost):
+            return plan
     from .factor import SparseFactor
 
     make = partial(SparseFactor, ordering=ordering, threads=threads)
     return Plan(ordering.cost(threads), ordering.tree.entries, make)
+
+
+def _simplicial_plan(below: Indices, make: Callable[[Matrix], OrderedFactor]) -> Plan:
+    heights = below.astype(float)
+    return Plan(simplicial_cost(heights), float(heights.sum()), make)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..arrays import Indices, Mask, Matrix, Vector
+from ..arrays import Indices, Mask, Matrix, Vector, dot
 from ..compiler import has_kernels
 from .graph import Graph, graph_of, integers
 from .minimum_degree import MinimumDegree
@@ -53,6 +53,11 @@ def column_costs(heights: Vector, of_parents: Any, threads: int) -> Vector:
     return heights * (heights / 2 / speed + _ENTRY_COST) + _COLUMN_COST
 
 
+def simplicial_cost(heights: Vector) -> float:
+    """That of all these columns, with neither threads nor BLAS."""
+    return dot(heights, heights / 2 + _ENTRY_COST) + _COLUMN_COST * heights.size
+
+
 def analyse(
     lower: Matrix, positive: int, threads: int, most_work: float
 ) -> Slices[Ordering | None]:
@@ -66,7 +71,7 @@ def analyse(
     graph = graph_of(lower)
     is_leaf = _leaves(graph, positive)
     graph = graph.among(~is_leaf)
-    is_hub = _hubs(graph.degrees)
+    is_hub = hubs_among(graph.degrees)
     rest = graph.among(~is_hub)
     leaves, core, hubs, others = map(_places, (is_leaf, ~is_leaf, is_hub, ~is_hub))
     hubs = hubs[graph.degrees[hubs].argsort(kind="stable")]
@@ -116,7 +121,7 @@ def _leaves(graph: Graph, positive: int) -> Mask:
     return is_leaf
 
 
-def _hubs(degrees: Indices) -> Mask:
+def hubs_among(degrees: Indices) -> Mask:
     """The nodes to put last: they would get there anyway, and make each step of the ordering slow.
 
     Those are the ones with over 10√n neighbours, as in AMD, and those far above the mean if they

@@ -6,7 +6,7 @@ from ..arrays import Matrix, Vector
 from . import plan_factor
 
 # It is only a check, so the analysis and the factor may each cost about a tenth of a second.
-_MOST_WORK = 1.2e8
+_MOST_WORK = 2e8
 
 
 def is_positive_definite(matrix: Matrix, shift: Vector) -> bool | None:

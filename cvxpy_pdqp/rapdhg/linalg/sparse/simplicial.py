@@ -8,11 +8,18 @@ import numpy as np
 import qdldl
 import scipy.sparse as sp
 
-from ..arrays import Matrix, Vector, dot, row_lengths, total
+from ..arrays import Matrix, Vector, row_lengths
+
+# A floor can be lost in the rounding of its pivot. It is then tried larger.
+_FLOOR_GROWTHS = (1.0, 1e2, 1e4)
 
 
 class QdldlFactor:
-    """As `SparseFactor`. It cannot watch its pivots, so it adds the floors to the diagonal."""
+    """As `SparseFactor`. It cannot watch its pivots, so it adds the floors to the diagonal.
+
+    Attributes:
+        below: The entries of each column of the factor below the diagonal.
+    """
 
     def __init__(self, lower: Matrix) -> None:
         n = lower.shape[0]
@@ -29,14 +36,10 @@ class QdldlFactor:
         self._matrix.data[self._diagonal] = 1.0
         self._solver = qdldl.Solver(self._matrix, upper=True)
         pattern, _, order = self._solver.factors()
-        self._heights, self._last = np.diff(pattern.indptr).astype(float), int(order[-1])
+        self.below, self._last = row_lengths(pattern), int(order[-1])
         self._probe, self._last_reciprocal = np.zeros(n), 1.0
         self._probe[self._last] = 1.0
         self.take_values(lower)
-
-    def counts(self) -> tuple[float, float]:
-        """The multiply-adds of a factorisation, and the entries of the factor."""
-        return dot(self._heights, self._heights) / 2, total(self._heights)
 
     def with_values(self, lower: Matrix) -> Self:
         self.take_values(lower)
@@ -46,26 +49,31 @@ class QdldlFactor:
         self._entries = lower.data[self._below]
 
     def factorise(self, diagonal: Vector, floors: Vector, must_stop: Callable[[], bool]) -> None:
-        """Raises LinAlgError if a pivot is zero."""
+        """Raises LinAlgError if a pivot is zero, even with raised floors."""
         self._present = present = np.isfinite(diagonal)
         self._is_whole, data = np.count_nonzero(present) == present.size, self._matrix.data
-        if self._is_whole:
-            self._lifts = floors
-            data[self._others], data[self._diagonal] = self._entries, diagonal + floors
-        else:
-            self._lifts = floors * present
-            data[self._others] = self._entries * (present[self._rows] & present[self._columns])
-            data[self._diagonal] = np.where(present, diagonal + floors, np.sign(floors))
+        data[self._others] = self._entries
+        if not self._is_whole:
+            data[self._others] *= present[self._rows] & present[self._columns]
+            diagonal, floors = np.where(present, diagonal, np.sign(floors)), floors * present
+        for growth in _FLOOR_GROWTHS:
+            self._lifts = growth * floors
+            data[self._diagonal] = diagonal + self._lifts
+            if self._update():
+                return
+        raise np.linalg.LinAlgError("a pivot is zero or not finite")
+
+    def _update(self) -> bool:
+        """qdldl stops at a zero pivot in silence, which leaves the last pivot as it was.
+
+        Only then are the others looked at, since that costs a copy of the factor.
+        """
         self._solver.update(self._matrix, upper=True)
-        # That stops at a zero pivot in silence, and leaves the last one as it was. To look at all
-        # the pivots costs a copy of the factor.
-        before, self._last_reciprocal = (
-            self._last_reciprocal,
-            self._solver.solve(self._probe)[self._last],
-        )
-        is_suspect = self._last_reciprocal == before or not math.isfinite(self._last_reciprocal)
-        if is_suspect and not ((pivots := self.pivots).all() and np.isfinite(pivots).all()):
-            raise np.linalg.LinAlgError("a pivot is zero or not finite")
+        before, after = self._last_reciprocal, self._solver.solve(self._probe)[self._last]
+        self._last_reciprocal = after
+        if after != before and math.isfinite(after):
+            return True
+        return bool((pivots := self.pivots).all() and np.isfinite(pivots).all())
 
     @property
     def pivots(self) -> Vector:
