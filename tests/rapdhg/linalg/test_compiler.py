@@ -39,12 +39,12 @@ def test_savings_add_up_to_the_price_of_loading_or_of_compiling(monkeypatch, are
     assert [compiler.kernels_pay(1e8) for _ in range(40)].index(True) == solves - 1
 
 
-def test_a_middling_problem_loads_kernels_but_does_not_compile_them(monkeypatch):
+def test_a_larger_problem_loads_kernels_but_does_not_compile_them(monkeypatch):
     monkeypatch.setattr(compiler, "_are_cached", lambda: False)
-    without = solve(isotonic(7000))
+    without = solve(isotonic(60_000))
     assert (without.status, without.polished, compiler.has_kernels()) == ("optimal", True, False)
     monkeypatch.setattr(compiler, "_are_cached", lambda: True)
-    assert solve(isotonic(7000)).objective == pytest.approx(without.objective, rel=1e-6)
+    assert solve(isotonic(60_000)).objective == pytest.approx(without.objective, rel=1e-6)
     assert compiler.has_kernels()
 
 

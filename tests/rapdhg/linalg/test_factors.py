@@ -8,7 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cvxpy_pdqp.rapdhg.linalg import gram, memory
-from cvxpy_pdqp.rapdhg.linalg.sparse import analysis, factor, graph, minimum_degree, separators
+from cvxpy_pdqp.rapdhg.linalg.sparse import (
+    analysis,
+    envelope,
+    factor,
+    graph,
+    minimum_degree,
+    separators,
+)
 from cvxpy_pdqp.rapdhg.linalg.sparse.simplicial import QdldlFactor
 from cvxpy_pdqp.rapdhg.prepare.reduction import compact
 
@@ -141,10 +148,21 @@ def test_a_zero_pivot_is_lifted_by_ours_and_reported_by_qdldl():
     ours.factorise(np.ones(2), floors, bool)
     assert sorted(ours.lifts()) == [0, 1e-9]
     theirs.factorise(np.full(2, 2.0), floors, bool)
+    theirs.factorise(np.ones(2), 1e-9 * floors, bool)
+    np.testing.assert_allclose(theirs.lifts(), 1e-15)
     with pytest.raises(np.linalg.LinAlgError):
-        theirs.factorise(np.ones(2), 1e-11 * floors, bool)
+        theirs.factorise(np.ones(2), 1e-20 * floors, bool)
 
 
 def test_there_is_room_for_what_the_machine_has():
     assert memory.has_room(2e8)
     assert not memory.has_room(1e15)
+
+
+def test_the_envelope_admits_grids_with_hubs_and_refuses_what_fills_in():
+    square, rng = grid(150, 150), np.random.default_rng(0)
+    arrow = sp.block_array([[square, None], [np.ones((3, 150**2)), sp.eye_array(3)]])
+    tangle = sp.random_array((20_000, 20_000), density=4e-4, rng=rng)
+    lowers = [compact(sp.tril(each)) for each in (square, arrow, tangle)]
+    assert [envelope.is_surely_within(each, 2e8) for each in lowers] == [True, True, False]
+    assert not envelope.is_surely_within(lowers[0], ordering_of(square, 150**2).tree.multiply_adds)

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from ..arrays import Matrix, Vector, row_lengths
 
 # A floor can be lost in the rounding of its pivot. It is then tried larger.
-_FLOOR_GROWTHS = (1.0, 1e2, 1e4)
+_FLOOR_GROWTHS = (1.0, 1e3, 1e6, 1e9)
 
 
 class QdldlFactor:
