@@ -16,7 +16,7 @@ import numpy as np
 from cvxpy.reductions.solvers.qp_solvers.highs_qpif import HIGHS
 from scipy.linalg import null_space
 
-import cvxpy_pdqp  # noqa: F401
+from cvxpy_pdqp.rapdhg.linalg.compiler import load_kernels
 
 from .random_models import RandomModel
 from .scoring import print_header, print_row
@@ -175,6 +175,15 @@ def _unique_duals(problem: cp.Problem) -> np.ndarray:
     return np.hstack([np.ravel(marks[rule.id], order="F") for rule in problem.constraints]) != 0
 
 
+def _examine_all(seeds: range, processes: int) -> Iterator[Finding]:
+    """The second half with the kernels, which models so small would never load."""
+    half = len(seeds) // 2
+    for part, prepare in ((seeds[:half], None), (seeds[half:], load_kernels)):
+        with get_context("spawn").Pool(processes, prepare) as pool:
+            for findings in pool.imap_unordered(examine, part, chunksize=10):
+                yield from findings
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=20_000)
@@ -185,13 +194,11 @@ def main() -> None:
     counts: Counter[tuple[str, str]] = Counter()
     duals, seeds = 0, range(arguments.first, arguments.first + arguments.draws)
     print_header(("seed", "solve", "verdict", "PDQP; Clarabel; HiGHS; SCS"))
-    with get_context("spawn").Pool(arguments.processes) as pool:
-        for findings in pool.imap_unordered(examine, seeds, chunksize=10):
-            for each in findings:
-                counts[each.verdict, each.status] += 1
-                duals += each.unique_duals
-                if each.verdict != AGREED:
-                    print_row(each.seed, each.solve, each.verdict, each.detail)
+    for each in _examine_all(seeds, arguments.processes):
+        counts[each.verdict, each.status] += 1
+        duals += each.unique_duals
+        if each.verdict != AGREED:
+            print_row(each.seed, each.solve, each.verdict, each.detail)
     print_header(("verdict", "PDQP's status", "solves"))
     for (verdict, status), count in sorted(counts.items()):
         print_row(verdict, status, count)

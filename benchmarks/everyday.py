@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-import cvxpy_pdqp  # noqa: F401
+from cvxpy_pdqp.rapdhg.linalg.compiler import load_kernels
 
 from .everyday_models import HELD_OUT, MODELS
 from .scoring import print_header, print_row, shifted_geometric_mean
@@ -52,7 +52,9 @@ def run(name: str, solver: str, nonzeros: float, seed: int, limit: float) -> Run
 
 def _work(name: str, solver: str, nonzeros: float, seed: int, outbox: Any) -> None:
     warnings.simplefilter("ignore")
-    for warm_up in ("traffic_flow", "quantile_fit"):  # imports and kernels are charged to nobody
+    if solver == "PDQP":  # imports and kernels are charged to nobody
+        load_kernels()
+    for warm_up in ("traffic_flow", "quantile_fit", "heated_plate"):
         MODELS[warm_up](np.random.default_rng(0), 2e4).solve(solver=solver)
     problem = MODELS[name](np.random.default_rng(seed), nonzeros)
     data, chain, inverse = problem.get_problem_data(solver, solver_opts={})

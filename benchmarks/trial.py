@@ -56,9 +56,11 @@ def options_for(solver: str, eps: float, seconds: float, backend: str) -> dict[s
 
 def warm_up(solver: str, backend: str) -> None:
     """Imports and compilation are charged to nobody."""
+    if solver in OURS and backend != "scipy":
+        load_kernels()
     for kind in ("control", "huber"):
         options = options_for(solver, 1e-3, 60, backend)
-        qpsolvers.solve_problem(synthetic(kind, 1000), **options)
+        qpsolvers.solve_problem(synthetic(kind, 5000), **options)
 
 
 def run_trial(problem: Problem, solver: str, eps: float, seconds: float, backend: str) -> Trial:

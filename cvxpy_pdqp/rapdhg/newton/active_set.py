@@ -13,8 +13,9 @@ from ..prepare.scaled import ScaledModel
 from ..problem import Point
 from .constraints import Constraints, Round
 
-# The floor of the pivots in the equilibrated problem. A second solve takes out most of its effect.
-_FLOOR = 1e-9
+# The floor of the pivots in the equilibrated problem. Its square must stay above rounding. A second
+# solve takes out most of its effect.
+_FLOOR = 1e-7
 # A multiplier or a slack this small beside the largest does not change the guess.
 _TIE = 1e-13
 # Where the gradient vanishes, as in an exact fit, this share of ω·x stands in for its size.
