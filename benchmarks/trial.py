@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import qpsolvers
 from qpsolvers import Problem
 
-import cvxpy_pdqp  # noqa: F401 (registers the solver even where the start-up hook is off)
+from cvxpy_pdqp.rapdhg.linalg.compiler import load_kernels
 
 from .problems import synthetic
 from .scoring import relative_kkt

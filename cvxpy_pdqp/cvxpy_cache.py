@@ -12,7 +12,8 @@ import scipy.sparse as sp
 from cvxpy.error import SolverError
 
 from .rapdhg.backends.protocol import BackendUnavailableError
-from .rapdhg.linalg.arrays import Vector, same_pattern
+from .rapdhg.linalg.arrays import Vector
+from .rapdhg.linalg.csr import same_pattern
 from .rapdhg.prepare.convexity import NotConvexError, made_convex
 from .rapdhg.problem import QuadraticProgram, as_hessian
 from .rapdhg.result import Result

@@ -23,7 +23,7 @@ def pdqp_solve_problem(
     `extras` holds "status", "iterations" and the whole "result".
     """
     # Importing qpsolvers imports this module, and must not pay for the solver.
-    from .rapdhg.linalg.arrays import as_vector
+    from .rapdhg.linalg.inputs import as_vector
     from .rapdhg.prepare.convexity import NotConvexError
     from .rapdhg.result import Status
     from .rapdhg.settings import settings_from
@@ -59,7 +59,8 @@ def pdqp_solve_problem(
 
 def _model_of(problem: Problem) -> "Model":
     """The checks of `as_model`, under qpsolvers' names."""
-    from .rapdhg.linalg.arrays import as_bound, stacked
+    from .rapdhg.linalg.csr import stacked
+    from .rapdhg.linalg.inputs import as_bound
     from .rapdhg.problem import Model, as_cost, as_hessian, as_right_side, as_rows
 
     q = as_cost("q", problem.q)

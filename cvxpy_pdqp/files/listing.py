@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy.sparse as sp
 
-from ..rapdhg.linalg.arrays import INFINITE_LIMIT, Matrix, Vector
+from ..rapdhg.linalg.arrays import Matrix, Vector
+from ..rapdhg.linalg.inputs import INFINITE_LIMIT
 from ..rapdhg.problem import QuadraticProgram
 from .text import LineError
 

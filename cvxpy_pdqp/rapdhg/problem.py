@@ -7,22 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .linalg.arrays import (
-    INFINITE_LIMIT,
-    Mask,
-    Matrix,
-    Vector,
-    are_equal,
-    as_bound,
-    as_matrix,
-    as_vector,
-    diagonal_of,
-    largest,
-    mirrored,
-    row_lengths,
-    same_pattern,
-    zero_matrix,
-)
+from .linalg.arrays import Mask, Matrix, Vector, are_equal, largest
+from .linalg.csr import diagonal_of, mirrored, row_lengths, same_pattern, zero_matrix
+from .linalg.inputs import INFINITE_LIMIT, as_bound, as_matrix, as_vector
 from .linalg.spaces import WHOLE, Space
 from .stored import restore_fields
 

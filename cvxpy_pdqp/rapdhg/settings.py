@@ -54,7 +54,8 @@ class Settings:
         weight_smoothing: The share of the new estimate in log ω at a restart; 0 keeps ω fixed.
         exact_diagonal: Minimise exactly over variables that Q does not couple. False takes the
             paper's gradient step.
-        scaling: "paper" is Ruiz, ℓ2 and Pock-Chambolle; "balanced" first removes the units.
+        scaling: "paper" is Ruiz, ℓ2 and Pock-Chambolle; "balanced" puts a balance in the place
+            of Ruiz that does not depend on the units.
         check_interval: Iterations between checks.
     """
 

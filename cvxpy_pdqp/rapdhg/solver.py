@@ -17,8 +17,9 @@ from .backends.protocol import BEST
 from .iterate.driver import PRELUDE, Driver
 from .iterate.offers import Offers
 from .iterate.steps import initial_weight
-from .linalg.arrays import Matrix, as_vector
+from .linalg.arrays import Matrix
 from .linalg.cores import allowed_cores
+from .linalg.inputs import as_vector
 from .linalg.ranks import ALONE, Ranks
 from .newton.schedule import Schedule
 from .newton.system import NewtonSystem

@@ -106,3 +106,9 @@ def test_each_everyday_model_agrees_with_clarabel(name):
 
 def test_agreement(run):
     assert "| agrees with Clarabel | optimal |" in run("agreement", "--draws", 3, "--processes", 1)
+
+
+def test_small_problems(run):
+    printed = run("small", "--repeats", 1)
+    assert "lasso of 40 variables" in printed
+    assert "nan" not in printed

@@ -8,7 +8,8 @@ from typing import Any
 import cupy
 import numpy as np
 
-from ..linalg.arrays import Matrix, Vector, row_lengths
+from ..linalg.arrays import Matrix, Vector
+from ..linalg.csr import row_lengths
 from ..problem import Model
 from . import cuda
 from .cuda import BLOCK, WARP

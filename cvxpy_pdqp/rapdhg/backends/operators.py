@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..linalg.arrays import Matrix, Vector, as_dense, product, transposed_product, with_entries
+from ..linalg.arrays import Matrix, Vector
+from ..linalg.csr import as_dense, product, transposed_product, with_entries
 from .protocol import Entries, Operator
 
 _ENTRY_FUNCTIONS: dict[Entries, Callable[[Vector], Vector]] = {

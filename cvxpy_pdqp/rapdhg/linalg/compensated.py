@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from .arrays import Matrix, Vector, row_lengths
+from .arrays import Matrix, Vector
+from .csr import row_lengths
 
 # Dekker's factor, which splits a number into halves whose products are exact.
 _SPLITTER = 2.0**27 + 1

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.linalg.blas import dsyrk, dtrsv
 from scipy.linalg.lapack import dpotrf
 
-from .arrays import Indices, Matrix, Vector, dense_columns, row_lengths
+from .arrays import Indices, Matrix, Vector
 from .blas import single_threaded_blas
+from .csr import dense_columns, row_lengths
 
 # The largest Cholesky factor: 200 MB, and about a second.
 LARGEST_ORDER = 5000

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
-from ..linalg.arrays import Vector, as_dense
+from ..linalg.arrays import Vector
+from ..linalg.csr import as_dense
 from ..prepare.scaled import ScaledModel
 
 # Up to this order a factor costs less than the calls of any other way, and BLAS starts no threads.

@@ -2,8 +2,8 @@
 
 A cold attempt takes interior-point steps and, near the end, guesses the active set. A warm one
 begins with that guess, and so does a small one that is strictly convex. Where either stalls,
-semismooth steps with a line search take over.
-Everything is decided by counted work, so that runs repeat. The iteration is never touched.
+semismooth steps with a line search take over. Everything is decided by counted work, so that runs
+repeat. The iteration is never touched.
 """
 
 import math
@@ -11,13 +11,13 @@ from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 
-from ..linalg.arrays import Mask
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
 from ..settings import Settings
 from ..verify.judge import Drift
 from .active_set import ActiveSet
 from .constraints import Constraints
+from .crossover import Crossover
 from .interior import InteriorPoint
 from .semismooth import AugmentedLagrangian
 from .system import USUAL_STEPS, NewtonSystem
@@ -43,12 +43,8 @@ _INTERIOR_PATIENCE, _SEMISMOOTH_PATIENCE, _PATIENCE_WHEN_STUCK, _BREAKDOWNS = 20
 _RAY_PRODUCTS = 60
 # Steps also end when so many points were refused whose error, by their own measure, is spent.
 _REFUSALS, _SPENT = 4, 1e-14
-# At this error the active set is guessed, in at most so many steps, unless it is clearer than this.
-_NEAR, _GUESSES, _SLOW_AMBIGUITY = 1e-6, 5, 5e-4
-# Where steps are nearly free, it is also guessed at the start, with so many steps and setbacks, and
-# up to so many times when an interior step has changed it by at most one. Such a guess is given up
-# if its first step changes so many.
-_FIRST_GUESSES, _SETBACKS, _EARLY_GUESSES, _FAR_OFF = 12, 2, 2, 30
+# A guess at the active set gets so many steps; one from a cold start gets more, and setbacks.
+_GUESSES, _FIRST_GUESSES, _SETBACKS = 5, 12, 2
 # One more step on a guess that holds costs less than a verdict, so the error first falls to this.
 _ROUNDING = 1e-13
 # Where interior steps have failed, semismooth ones get so many.
@@ -147,10 +143,8 @@ class Schedule:
     def _cold(self, scaled: ScaledModel, start: Point, weight: float) -> Offers:
         system, before, constraints = self._system, self.newton_steps, self._constraints(scaled)
         if self._is_free and not self._has_guessed and scaled.Q_diagonal.min() > 0:
-            guess, self._has_guessed = (
-                ActiveSet(scaled, constraints, start, weight, _SETBACKS),
-                True,
-            )
+            self._has_guessed = True
+            guess = ActiveSet(scaled, constraints, start, weight, _SETBACKS)
             if (yield from self._guess(guess, _FIRST_GUESSES)):
                 return
         correctors = sum(
@@ -212,7 +206,7 @@ class Schedule:
         wanted = min(tolerance, _FULL_ACCURACY) if self._is_free else tolerance
         patience = _INTERIOR_PATIENCE if is_interior else _SEMISMOOTH_PATIENCE
         best, least, last_halving, idle, breakdowns, steps = None, math.inf, math.inf, 0, 0, 0
-        refusals, timing = 0, _GuessTiming(self._is_free, self._settings.criterion == "strict")
+        refusals, crossover = 0, Crossover(self._is_free, self._settings.criterion == "strict")
         while steps < most_steps and idle < patience and breakdowns < _BREAKDOWNS:
             try:
                 if self._out_of_time():
@@ -242,7 +236,7 @@ class Schedule:
                     refusals += end.error <= _SPENT
                     if refusals > _REFUSALS:
                         break
-            guess = timing.guess(method, end.error) if isinstance(method, InteriorPoint) else None
+            guess = isinstance(method, InteriorPoint) and crossover.guess(method, end.error)
             if guess and (yield from self._guess(guess)):
                 return best, True
             if idle > 1 and idle & (idle - 1) == 0 and not self._has_optimum:
@@ -252,30 +246,3 @@ class Schedule:
         if best is not None:
             yield best  # at a limit, it may be the best point there is
         return best, False
-
-
-class _GuessTiming:
-    """When interior steps should pause for a guess at the active set."""
-
-    def __init__(self, is_free: bool, is_strict: bool) -> None:
-        self._is_free, self._is_strict, self._was_near = is_free, is_strict, False
-        self._early_left = _EARLY_GUESSES * is_free
-        self._tight: Mask | None = None
-
-    def guess(self, interior: InteriorPoint, error: float) -> ActiveSet | None:
-        if self._was_near:
-            return None
-        if error <= _NEAR:
-            self._was_near = True
-            # Otherwise the interior steps are about to finish, and degeneracy may spoil the guess.
-            is_worthwhile = self._is_free or (
-                self._is_strict and interior.ambiguity() > _SLOW_AMBIGUITY
-            )
-            return interior.active_set() if is_worthwhile else None
-        if not self._early_left:
-            return None
-        before, self._tight = self._tight, interior.tight()
-        if before is None or np.count_nonzero(self._tight != before) > 1:
-            return None
-        self._early_left -= 1
-        return interior.active_set(_FAR_OFF)

@@ -9,7 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..backends.protocol import Entries
-from ..linalg.arrays import Mask, Vector, dense_columns, row_lengths, rows_at
+from ..linalg.arrays import Mask, Vector
+from ..linalg.csr import dense_columns, row_lengths, rows_at
 from ..linalg.gram import LARGEST_ORDER, GramFactor, cholesky_cost, gram_cost
 from ..prepare.scaled import ScaledModel
 from ..problem import coupled_variables

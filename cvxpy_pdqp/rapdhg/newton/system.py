@@ -10,8 +10,9 @@ from types import ModuleType
 import numpy as np
 
 from ..backends.protocol import Entries
-from ..linalg.arrays import Matrix, from_parts, row_lengths, stacked
+from ..linalg.arrays import Matrix
 from ..linalg.compiler import has_kernels
+from ..linalg.csr import from_parts, row_lengths, stacked
 from ..linalg.memory import has_room
 from ..linalg.sparse import Factor, OrderedFactor, plan_factor
 from ..linalg.sparse.analysis import column_costs

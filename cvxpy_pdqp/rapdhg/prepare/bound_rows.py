@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..linalg.arrays import Indices, Matrix, Vector, are_equal, row_lengths, rows_at, stacked
+from ..linalg.arrays import Indices, Matrix, Vector, are_equal
+from ..linalg.csr import row_lengths, rows_at, stacked
 from ..problem import Model, Point
 
 

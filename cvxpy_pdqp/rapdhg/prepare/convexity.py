@@ -7,8 +7,9 @@ import scipy.sparse as sp
 from scipy.linalg.lapack import dpotrf
 from scipy.sparse.csgraph import connected_components
 
-from ..linalg.arrays import Matrix, Vector, as_dense, diagonal_of, largest, product, with_entries
+from ..linalg.arrays import Matrix, Vector, largest
 from ..linalg.blas import single_threaded_blas
+from ..linalg.csr import as_dense, diagonal_of, product, with_entries
 from ..linalg.gram import LARGEST_ORDER
 from ..linalg.lanczos import ritz_extremes, starting_vector
 from ..linalg.sparse.definite import is_positive_definite

@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..linalg.arrays import Mask, Vector, dot, row_lengths, stacked
+from ..linalg.arrays import Mask, Vector, dot
+from ..linalg.csr import row_lengths, stacked
 from ..problem import Model, Point
 from .reduction import Reduction, all_but, cleaned, compact, free_variables, pays, rows_of
 

@@ -6,7 +6,8 @@ The new rows follow the model's equalities, and each has a new variable with the
 import numpy as np
 import scipy.sparse as sp
 
-from ..linalg.arrays import Indices, Mask, Matrix, Vector, dot, from_parts, row_lengths, stacked
+from ..linalg.arrays import Indices, Mask, Matrix, Vector, dot
+from ..linalg.csr import from_parts, row_lengths, stacked
 from ..problem import Model, Point
 from .reduction import Reduction, all_but, cleaned, compact, free_variables, pays, rows_of
 

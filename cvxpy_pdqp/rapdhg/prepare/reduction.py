@@ -5,7 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..linalg.arrays import Indices, Mask, Matrix, Vector, from_parts
+from ..linalg.arrays import Indices, Mask, Matrix, Vector
+from ..linalg.csr import from_parts
 from ..problem import Model, Point
 
 # In sparse multiply-adds: what a row and an entry cost over the Newton steps of a solve, and what

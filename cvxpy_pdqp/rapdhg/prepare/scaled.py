@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ..backends.protocol import Entries, Operator
-from ..linalg.arrays import Vector, row_lengths
+from ..linalg.arrays import Vector
+from ..linalg.csr import row_lengths
 from ..problem import Model, Point
 from .scaling import Scaling
 

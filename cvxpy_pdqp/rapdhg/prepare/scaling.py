@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends.protocol import Backend, Entries
-from ..linalg.arrays import Matrix, Vector, row_lengths
+from ..linalg.arrays import Matrix, Vector
+from ..linalg.csr import row_lengths
 from ..linalg.lanczos import ritz_extremes, starting_vector
 from ..linalg.spaces import Space
 from ..problem import Model

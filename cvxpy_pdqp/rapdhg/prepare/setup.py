@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..backends import choose_backend
-from ..linalg.arrays import Matrix, Vector, same_pattern
+from ..linalg.arrays import Matrix, Vector
+from ..linalg.csr import same_pattern
 from ..problem import Model, coupled_variables
 from ..settings import Settings
 from .presolve import Presolved

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backends.protocol import Entries
-from ..linalg.arrays import Mask, Vector, dot, with_entries
+from ..linalg.arrays import Mask, Vector, dot
 from ..linalg.compensated import quadratic
+from ..linalg.csr import with_entries
 from ..linalg.krylov import conjugate_gradients
 from ..linalg.spaces import Space
 from ..prepare.presolve import Presolved

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..linalg.arrays import from_parts, largest
+from ..linalg.arrays import largest
+from ..linalg.csr import from_parts
 from ..prepare.bound_rows import BoundsFromRows
 from ..prepare.reduction import compact
 from ..prepare.scaled import ScaledModel

@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.arrays import Vector, row_lengths
+from ..linalg.arrays import Vector
 from ..linalg.compensated import quadratic
+from ..linalg.csr import row_lengths
 from ..problem import Model
 from .measures import FAR, FLOOR, ROUNDING, Measures
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.arrays import Vector, product, transposed_product
+from ..linalg.arrays import Vector
+from ..linalg.csr import product, transposed_product
 from ..prepare.presolve import Presolved
 from ..problem import Model, Point
 from ..settings import Settings

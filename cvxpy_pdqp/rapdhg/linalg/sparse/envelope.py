@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ..arrays import Matrix, dot, from_parts, mirrored, row_lengths
+from ..arrays import Matrix, dot
+from ..csr import from_parts, mirrored, row_lengths
 from .analysis import hubs_among
 
 

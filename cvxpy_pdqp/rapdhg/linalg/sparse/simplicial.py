@@ -8,7 +8,8 @@ import numpy as np
 import qdldl
 import scipy.sparse as sp
 
-from ..arrays import Matrix, Vector, row_lengths
+from ..arrays import Matrix, Vector
+from ..csr import row_lengths
 
 # A floor can be lost in the rounding of its pivot. It is then tried larger.
 _FLOOR_GROWTHS = (1.0, 1e3, 1e6, 1e9)

@@ -1,0 +1,53 @@
+"""Each short cut gives what SciPy gives, and so does its fallback."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cvxpy_pdqp.rapdhg.backends.operators import DenseOperator, SparseOperator
+from cvxpy_pdqp.rapdhg.backends.protocol import Entries
+from cvxpy_pdqp.rapdhg.linalg import csr
+from cvxpy_pdqp.rapdhg.linalg.inputs import as_matrix
+
+SHAPES = {"m": st.integers(0, 6), "n": st.integers(1, 6), "density": st.sampled_from([0, 0.4, 1])}
+
+
+def drawn(m, n, density):
+    rng = np.random.default_rng([m, n])
+    array = rng.normal(size=(m, n)) * (rng.random((m, n)) < density)
+    return array, rng.random(n), rng.random(m)
+
+
+@pytest.mark.parametrize("has_loops", [True, False])
+@given(**SHAPES)
+def test_short_cuts(has_loops, m, n, density):
+    array, x, y = drawn(m, n, density)
+    with pytest.MonkeyPatch.context() as patch:
+        if not has_loops:
+            patch.setattr(csr, "_LOOPS", None)
+            patch.setattr(csr, "_FIELDS", {})
+        for form in (np.asarray, sp.csc_array, sp.coo_array):
+            matrix = as_matrix("A", form(array), n)
+            np.testing.assert_array_equal(csr.as_dense(matrix), array)
+        rows, columns = np.arange(m)[::-2], np.arange(0, n, 2)
+        for found, wanted in (
+            (csr.product(matrix, x), array @ x),
+            (csr.transposed_product(matrix, y), y @ array),
+            (csr.mirrored(matrix).toarray(), array.T),
+            (csr.rows_at(matrix, rows).toarray(), array[rows]),
+            (csr.dense_columns(matrix, columns), array[:, columns]),
+            (csr.stacked(matrix, matrix).toarray(), np.vstack((array, array))),
+            (csr.diagonal_of(as_matrix("Q", array.T @ array, n)), (array * array).sum(axis=0)),
+        ):
+            np.testing.assert_allclose(found, wanted, atol=1e-14)
+
+
+@given(**SHAPES, entries=st.sampled_from(Entries))
+def test_the_dense_operator_is_the_sparse_one(m, n, density, entries):
+    array, x, y = drawn(m, n, density)
+    dense, sparse = (kind(as_matrix("A", array, n)) for kind in (DenseOperator, SparseOperator))
+    np.testing.assert_allclose(dense.times(x, entries), sparse.times(x, entries), atol=1e-14)
+    found, wanted = (each.transposed_times(y, entries) for each in (dense, sparse))
+    np.testing.assert_allclose(found, wanted, atol=1e-14)
