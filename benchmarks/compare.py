@@ -18,6 +18,7 @@ from .scoring import print_header, print_row, shifted_geometric_mean
 from .trial import OURS, PEERS, run_trial, warm_up
 
 _TIME_SHIFT = 0.01
+_USUAL = [solver for solver in (*OURS, *PEERS) if solver != "pdqp-cpu"]  # that one is a GPU's peer
 
 
 class Row(NamedTuple):
@@ -40,7 +41,7 @@ def main() -> None:
     source.add_argument("--folder", type=Path, help="the Maros-Meszaros .mat files")
     parser.add_argument("--classes", nargs="+", choices=problems.CLASSES, default=problems.CLASSES)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--solvers", nargs="+", choices=(*OURS, *PEERS), default=(*OURS, *PEERS))
+    parser.add_argument("--solvers", nargs="+", choices=(*OURS, *PEERS), default=_USUAL)
     parser.add_argument("--backend", default="auto")
     parser.add_argument("--eps", type=float, default=1e-6)
     parser.add_argument("--seconds", type=float, default=10.0, help="the limit for each solve")

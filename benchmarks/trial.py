@@ -22,6 +22,7 @@ OURS = {
     "pdqp-strict": {"criterion": "strict"},
     "pdqp-1-thread": {"threads": 1},
     "pdqp-no-polish": {"polish": False},
+    "pdqp-cpu": {"backend": "numba"},
 }
 PEERS = ("piqp", "clarabel", "scs", "scs-indirect", "osqp")
 _NO_ITERATION_LIMIT = 10**8

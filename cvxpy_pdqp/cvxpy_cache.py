@@ -4,7 +4,8 @@ CVXPY passes all the data anew each time, with no word of what changed, so that 
 """
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -64,17 +65,23 @@ class CachedSolver:
     def solve(self, settings: Settings, values: Vector | None) -> Result:
         """`values` is a start, NaN where unknown."""
         assert self._solver is not None
-        result = self._solver.solve(settings, x0=self._users_start(values))
+        with self._as_solver_error():
+            result = self._solver.solve(settings, x0=self._users_start(values))
         self._x = result.x.copy()
         return result
 
     def _take(self, parts: dict[str, Any], num_equalities: int, settings: Settings) -> None:
-        try:
+        with self._as_solver_error():
             if self._solver is None:
                 problem = QuadraticProgram(**parts, num_equalities=num_equalities)
                 self._solver = Solver(problem, settings)
             else:
                 self._solver.update(**parts)
+
+    @contextmanager
+    def _as_solver_error(self) -> Iterator[None]:
+        try:
+            yield
         except BackendUnavailableError as error:
             self._solver = None
             raise BackendError(*error.args) from None

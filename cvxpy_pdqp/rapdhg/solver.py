@@ -5,6 +5,7 @@ steps take turns at offering points and drifts; and the judge says which of thos
 """
 
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -13,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .backends.protocol import BEST
+from .backends.protocol import BEST, DeviceMemoryError
 from .iterate.driver import PRELUDE, Driver
 from .iterate.offers import Offers
 from .iterate.steps import initial_weight
@@ -85,7 +86,7 @@ class Solver:
         self._ranks = ranks = _ranks_of(comm)
         self._last: Point | None = None
         self._weight: float | None = None
-        self._is_search = False
+        self._is_search, self._may_use_gpu = False, True
         with ranks.together():
             self.settings = self._checked_settings(options, settings)
             model = replace(as_model(problem), rows=ranks.rows, columns=ranks.columns)
@@ -107,17 +108,23 @@ class Solver:
         """Replace parts of the problem by others of the same shape; None keeps a part.
 
         Raises:
-            ValueError: A part is invalid. The solver is then as it was.
+            ValueError: A part is invalid. The solver then still has its old problem.
+            RuntimeError: The GPU that was asked for has too little memory. Likewise.
         """
         began = perf_counter()
         given = {"Q": Q, "c": c, "A": A, "b": b, "lb": lb, "ub": ub, "offset": offset}
         parts = {name: part for name, part in given.items() if part is not None}
-        with self._ranks.together():
+        with self._ranks.together(), self._setup.backend.in_use():  # so as to stay on its device
             model = self._model.updated(**parts)
             self._check(model, has_new_Q=Q is not None)
-            if self._setup.update(model):
+            try:
+                is_kept = self._setup.update(model)
+            except DeviceMemoryError:
+                is_kept = False
+            if is_kept:
                 self._system.take_values(self._setup.scaled)
             else:
+                self._setup.backend.release()
                 self._set_up(model)
         self._setup_time += perf_counter() - began
 
@@ -140,9 +147,7 @@ class Solver:
             result = None
             try:
                 monitor.open(self._model, self._setup.scaled.model, self._setup.backend.description)
-                # Overflow is looked for where it matters, and ends in a status.
-                with np.errstate(all="ignore"):
-                    result = self._solve(start, settings, monitor)
+                result = self._solve_on_a_backend(start, settings, monitor)
             finally:
                 monitor.close(result)
         self._setup_time = 0.0
@@ -170,9 +175,19 @@ class Solver:
         self._ranks.gather(None)  # nothing may change until every rank has accepted its part
 
     def _set_up(self, model: Model) -> None:
-        self._setup = Setup(model, self.settings)
+        try:
+            self._setup = Setup(model, self.settings, self._may_use_gpu)
+        except DeviceMemoryError as error:
+            self._leave_gpu(error)
+            self._setup = Setup(model, self.settings, may_use_gpu=False)
         self._system = NewtonSystem(self._setup.scaled, self.settings.threads or allowed_cores())
         self._weight = None
+
+    def _leave_gpu(self, error: DeviceMemoryError) -> None:
+        if self.settings.backend != "auto":
+            raise error
+        self._may_use_gpu = False
+        warnings.warn(f"PDQP goes on with the CPU, since {error}", stacklevel=4)
 
     def _start(self, x0: Any, y0: Any) -> Point | None:
         """The starting point in the user's model, if there is one."""
@@ -181,6 +196,21 @@ class Solver:
         n, m = self._model.n, self._model.m
         x = np.zeros(n) if x0 is None else as_vector("x0", x0, n)
         return Point(x, np.zeros(m) if y0 is None else as_vector("y0", y0, m), np.zeros(n))
+
+    def _solve_on_a_backend(
+        self, given: Point | None, settings: Settings, monitor: Monitor
+    ) -> Result:
+        """Again on the CPU, if the GPU runs out of memory."""
+        while True:
+            if self._setup.backend.is_released:
+                with self._setup.backend.in_use():
+                    self._set_up(self._model)
+            try:
+                # Overflow is looked for where it matters, and ends in a status.
+                with self._setup.backend.in_use(), np.errstate(all="ignore"):
+                    return self._solve(given, settings, monitor)
+            except DeviceMemoryError as error:
+                self._leave_gpu(error)
 
     def _solve(self, given: Point | None, settings: Settings, monitor: Monitor) -> Result:
         setup, model, scaled = self._setup, self._model, self._setup.scaled

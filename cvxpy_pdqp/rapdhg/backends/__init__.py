@@ -16,22 +16,32 @@ _GPU_NONZEROS = 1_000_000
 _ENTRY_SAVING, _VECTOR_SAVING = 200, 3000
 
 
-def choose_backend(model: Model, settings: Settings) -> Backend:
-    """The back-end that `settings` names or, for "auto", the fastest that works."""
+def choose_backend(model: Model, settings: Settings, may_use_gpu: bool = True) -> Backend:
+    """The back-end that `settings` names or, for "auto", the fastest that works.
+
+    Raises:
+        DeviceMemoryError: Also for "auto", since that deserves a warning.
+    """
     if model.rows.is_split:
         from .mpi import MpiBackend
 
         return MpiBackend(model, settings, _settled_backend)
-    if settings.backend == "cupy":
-        return _gpu_backend(model)
-    if settings.backend != "auto" or model.nonzeros < _GPU_NONZEROS:
+    is_large = settings.backend == "auto" and model.nonzeros >= _GPU_NONZEROS
+    if not (may_use_gpu and (is_large or settings.backend == "cupy")):
         return _cpu_backend(model, settings)
+    from .cuda import require_gpu
+
     try:
-        return _gpu_backend(model)
+        require_gpu()
     except BackendUnavailableError as error:
+        if settings.backend == "cupy":
+            raise
         backend = _cpu_backend(model, settings)
         backend.description += f" ({error})"
         return backend
+    from .cupy_backend import CupyBackend
+
+    return CupyBackend(model)
 
 
 def _cpu_backend(model: Model, settings: Settings) -> CpuBackend:
@@ -56,15 +66,3 @@ def _settled_backend(model: Model, settings: Settings) -> CpuBackend:
         backend.description += f" ({reason})"
         return backend
     return NumbaBackend(model, settings.threads)
-
-
-def _gpu_backend(model: Model) -> Backend:
-    from .cuda import require_gpu
-
-    device_name = require_gpu()
-    from .cupy_backend import CupyBackend
-
-    try:
-        return CupyBackend(model, device_name)
-    except MemoryError as error:
-        raise BackendUnavailableError(f"the GPU has too little memory: {error}") from None

@@ -40,30 +40,30 @@ def module(index_bits: int) -> Any:
     return cupy.RawModule(code=source(index_bits), options=OPTIONS)
 
 
-def require_gpu() -> str:
-    """The name of the GPU. Raises `BackendUnavailableError` with the reason if none works."""
-    name, reason = _probe(os.getpid())
-    if reason:
+def require_gpu() -> None:
+    """Raises `BackendUnavailableError` with the reason if no GPU works."""
+    if reason := _probe(os.getpid()):
         raise BackendUnavailableError(f"no usable GPU: {reason}. To use one: {_INSTALL}")
-    return name
 
 
 @cache
-def _probe(process: int) -> tuple[str, str]:
+def _probe(process: int) -> str:
     """Once for each process, since a GPU that worked before a fork does not work after it."""
     try:
         import cupy
 
         runtime = cupy.cuda.runtime
         if runtime.driverGetVersion() == 0:
-            return "", "no NVIDIA driver is installed"
+            return "no NVIDIA driver is installed"
         runtime.getDeviceCount()  # raises if the driver is too old or there is no device
         parts, total = cupy.asarray(np.array([2.0, 7.0, 3.0])), cupy.zeros(1)
         module(32).get_function("combine_parts")((1,), (WARP,), (parts, np.int64(3), total))
         if total.get()[0] != 7.0:  # the first statistic is a maximum
-            return "", "a test kernel gave a wrong answer"
-        return runtime.getDeviceProperties(runtime.getDevice())["name"].decode(), ""
+            return "a test kernel gave a wrong answer"
+        return ""
+    except MemoryError:  # which may pass, and is reported by the back-end itself
+        return ""
     except ImportError as error:
-        return "", f"CuPy cannot be imported ({error})"
+        return f"CuPy cannot be imported ({error})"
     except Exception as error:  # CuPy's errors have no other base in common
-        return "", f"{type(error).__name__}: {error}"
+        return f"{type(error).__name__}: {error}"

@@ -3,13 +3,16 @@
 All work goes to the current stream. Another stream is used only to record graphs.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from traceback import clear_frames
 from typing import Any
 
 import cupy
 import numpy as np
 
-from ..linalg.arrays import Matrix, Vector
-from ..linalg.csr import row_lengths
+from ..linalg.arrays import Vector
+from ..linalg.csr import mirrored, row_lengths
 from ..problem import Model
 from . import cuda
 from .cuda import BLOCK, WARP
@@ -23,6 +26,7 @@ from .protocol import (
     Q_MIXED,
     QX,
     Backend,
+    DeviceMemoryError,
     Entries,
     Operator,
     Statistics,
@@ -30,8 +34,14 @@ from .protocol import (
     Y,
 )
 
-# Up to these lengths a row gets a thread, or a warp; a longer one gets a block.
-_SHORT_ROW, _MEDIUM_ROW = 8, 2048
+_KERNELS = (
+    *("multiply_pieces", "multiply", "begin_block", "dual_step", "primal_step"),
+    *("measure", "combine_parts"),
+)
+# Up to these lengths a row gets a thread, a warp, or a block. A longer one gets a block for each
+# piece of the last length.
+_SHORT_ROW, _MEDIUM_ROW, _PIECE = 8, 2048, 16_384
+_OUT_OF_MEMORY = 2
 _LARGEST_INDEX_32 = 2**31 - 1
 _MOST_MEASURING_BLOCKS = 512
 _LONGEST_GRAPH, _MOST_GRAPHS = 256, 8
@@ -41,24 +51,50 @@ _LAUNCH_COST, _SPEED = 20_000, 50
 _COLUMN_VECTORS, _ROW_VECTORS = 40, 20
 
 
-class DeviceMatrix:
-    """CSR on the device, with its rows binned by length."""
+def _upload(array: Any) -> Any:
+    """`cupy.asarray` would keep a pinned copy in a pool that outlives us."""
+    array = np.ascontiguousarray(array)
+    on_device = cupy.empty(array.shape, array.dtype)
+    on_device.set(array)
+    return on_device
 
-    def __init__(self, matrix: Any, index_type: type[np.integer]) -> None:
-        bins = np.searchsorted((_SHORT_ROW, _MEDIUM_ROW), row_lengths(matrix))
+
+class DeviceMatrix:
+    """CSR on the device, with its rows binned by length. The longest are cut into pieces."""
+
+    def __init__(self, matrix: Any, index_type: type[np.integer], of_pieces: Any) -> None:
+        lengths, self._of_pieces = row_lengths(matrix), of_pieces
+        bins = np.searchsorted((_SHORT_ROW, _MEDIUM_ROW), lengths)
         short, medium, long = np.bincount(bins, minlength=3).tolist()
         indptr, indices, order = (
-            cupy.asarray(array.astype(index_type, copy=False))
+            _upload(array.astype(index_type, copy=False))
             for array in (matrix.indptr, matrix.indices, np.argsort(bins, kind="stable"))
         )
-        data = cupy.asarray(matrix.data)
-        self._arguments = indptr, indices, data, order, np.int64(short), np.int64(medium)
+        rows = np.flatnonzero(lengths > _MEDIUM_ROW)
+        counts = np.where(lengths[rows] > _PIECE, -(-lengths[rows] // _PIECE), 0)
+        firsts = np.append(0, counts.cumsum(dtype=np.int64))
+        begins = matrix.indptr[rows].repeat(counts) + _PIECE * (
+            np.arange(firsts[-1]) - firsts[:-1].repeat(counts)
+        )
+        ends = np.minimum(begins + _PIECE, matrix.indptr[rows + 1].repeat(counts))
+        data, self._pieces = _upload(matrix.data), cupy.empty(begins.size)
+        self._piece_arguments = indices, data, _upload(begins), _upload(ends)
+        sizes = np.int64(short), np.int64(medium)
+        self._arguments = indptr, indices, data, order, *sizes, _upload(firsts), self._pieces
         self._blocks = _blocks(short) + _blocks(medium * WARP) + long
         self.rows = bins.size
 
-    def launch(self, kernel: Any, *arguments: Any) -> None:
-        if self._blocks:  # CuPy would raise an empty grid to one block
-            kernel((self._blocks,), (BLOCK,), (*self._arguments, *arguments))
+    def launch(self, kernel: Any, entries: Entries, vector: Any, *arguments: Any) -> None:
+        """A kernel that finishes each row's product with the vector."""
+        product = np.int32(entries), vector
+        if self._pieces.size:  # CuPy would raise an empty grid to one block
+            pieces = *self._piece_arguments, *product, self._pieces
+            self._of_pieces((self._pieces.size,), (BLOCK,), pieces)
+        if self._blocks:
+            kernel((self._blocks,), (BLOCK,), (*self._arguments, *product, *arguments))
+
+    def release(self) -> None:
+        del self._arguments, self._piece_arguments, self._pieces
 
 
 class DeviceOperator:
@@ -67,7 +103,7 @@ class DeviceOperator:
 
     def times(self, vector: Any, entries: Entries = Entries.SIGNED, out: Any = None) -> Any:
         out = cupy.empty(self.matrix.rows) if out is None else out
-        self.matrix.launch(self._kernel, np.int32(entries), vector, out)
+        self.matrix.launch(self._kernel, entries, vector, out)
         return out
 
     def transposed_times(self, vector: Any, entries: Entries = Entries.SIGNED) -> Any:
@@ -81,10 +117,10 @@ class HostOperator:
         self._operator = operator
 
     def times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
-        return self._operator.times(cupy.asarray(vector), entries).get()
+        return self._operator.times(_upload(vector), entries).get()
 
     def transposed_times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
-        return self._operator.transposed_times(cupy.asarray(vector), entries).get()
+        return self._operator.transposed_times(_upload(vector), entries).get()
 
 
 class CupyBackend(Backend):
@@ -93,24 +129,33 @@ class CupyBackend(Backend):
     A: DeviceOperator
     Q: DeviceOperator
 
-    def __init__(self, model: Model, device_name: str) -> None:
-        """Raises MemoryError if the device has too little."""
+    def __init__(self, model: Model) -> None:
+        """It stays on CuPy's current device, and takes its memory from a pool of its own."""
         fits = max(model.n, model.m, model.A.data.size, model.Q.data.size) <= _LARGEST_INDEX_32
-        index_type, index_bits = (np.int32, 32) if fits else (np.int64, 64)
-        _require_memory(model, index_bits)
-        super().__init__(model)
-        self.description = f"cupy, {device_name}"
+        index_type = np.int32 if fits else np.int64
+        self._device, self._pool = cupy.cuda.Device(), cupy.cuda.MemoryPool()
+        self._needed = _bytes_needed(model, index_type)
+        self._matrices: list[DeviceMatrix] = []
+        name = cupy.cuda.runtime.getDeviceProperties(self._device.id)["name"].decode()
+        self.description = f"cupy, {name}"
         self.iteration_cost = _LAUNCH_COST + (model.nonzeros + model.A.data.size) / _SPEED
         self._n, self._m = np.int64(model.n), np.int64(model.m)
-        names = "multiply", "begin_block", "dual_step", "primal_step", "measure", "combine_parts"
-        self._kernels = {name: cuda.module(index_bits).get_function(name) for name in names}
+        with self.in_use():
+            if self._needed > _free_bytes():
+                cupy.get_default_memory_pool().free_all_blocks()
+            if self._needed > _free_bytes():
+                raise cupy.cuda.memory.OutOfMemoryError(self._needed, 0)
+            super().__init__(model)
+            self._take_matrices(model, index_type)
 
-        def on_device(matrix: Matrix) -> DeviceMatrix:
-            return DeviceMatrix(matrix, index_type)
-
-        multiply, Q = self._kernels["multiply"], on_device(model.Q)
-        self.A = DeviceOperator(multiply, on_device(model.A), on_device(model.A.tocsc()))
-        self.Q = DeviceOperator(multiply, Q, Q)
+    def _take_matrices(self, model: Model, index_type: type[np.integer]) -> None:
+        module = cuda.module(np.iinfo(index_type).bits)
+        self._kernels = kernels = {name: module.get_function(name) for name in _KERNELS}
+        for matrix in (model.Q, model.A, mirrored(model.A)):
+            self._matrices.append(DeviceMatrix(matrix, index_type, kernels["multiply_pieces"]))
+        Q, A, transpose = self._matrices
+        self.A = DeviceOperator(kernels["multiply"], A, transpose)
+        self.Q = DeviceOperator(kernels["multiply"], Q, Q)
         blocks = min(_blocks(max(model.n, model.m)), _MOST_MEASURING_BLOCKS)
         self._parts = cupy.zeros((2, len(Statistics._fields), blocks))
         self._totals = cupy.zeros((2, len(Statistics._fields)))
@@ -118,8 +163,33 @@ class CupyBackend(Backend):
         self._table = cupy.zeros((_LONGEST_GRAPH + 1, len(COEFFICIENTS)))
         self._graphs: dict[tuple[int, bool], Any] = {}
 
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        with self._device, cupy.cuda.using_allocator(self._pool.malloc):
+            try:
+                yield
+            except Exception as error:
+                if not _is_out_of_memory(error):
+                    raise
+                clear_frames(error.__traceback__)  # they hold arrays
+                self.release()
+                raise DeviceMemoryError(
+                    f"the GPU has too little memory: about {self._needed:,} bytes are needed "
+                    f"and {_free_bytes():,} are free"
+                ) from None
+
+    def release(self) -> None:
+        self.is_released = True
+        with self._device:
+            while self._matrices:
+                self._matrices.pop().release()
+            for name in list(vars(self)):
+                if name == "_graphs" or isinstance(vars(self)[name], cupy.ndarray):
+                    delattr(self, name)
+            self._pool.free_all_blocks()
+
     def upload(self, vector: Vector) -> Any:
-        return cupy.asarray(vector)
+        return _upload(vector)
 
     def download(self, vector: Any) -> Vector:
         return vector.get()
@@ -143,18 +213,18 @@ class CupyBackend(Backend):
         kernels, n, work = self._kernels, self._n, self.work
         of_columns = self.columns, self.column_data, work
         equalities = np.int64(self.num_equalities)
-        of_rows = self._m, equalities, work[EXTRAPOLATED], self.rows, self.row_data
-        y = self.rows[CURRENT, Y]
+        of_rows = self._m, equalities, self.rows, self.row_data
+        x, y = (Entries.SIGNED, work[EXTRAPOLATED]), (Entries.SIGNED, self.rows[CURRENT, Y])
         with cupy.cuda.Stream(non_blocking=True) as stream:
             stream.begin_capture()
             try:
                 kernels["begin_block"]((_blocks(int(n)),), (BLOCK,), (self._table, n, *of_columns))
                 for step in range(count):
                     row = self._table[step]
-                    self.A.matrix.launch(kernels["dual_step"], row, *of_rows)
+                    self.A.matrix.launch(kernels["dual_step"], *x, row, *of_rows)
                     if self.linearises_Q:
                         self.Q.times(work[MIXED], out=work[Q_MIXED])
-                    self.A.transpose.launch(kernels["primal_step"], row, n, y, *of_columns)
+                    self.A.transpose.launch(kernels["primal_step"], *y, row, n, *of_columns)
             finally:
                 graph = stream.end_capture()
         return graph
@@ -178,9 +248,17 @@ def _blocks(threads: int) -> int:
     return -(-threads // BLOCK)
 
 
-def _require_memory(model: Model, index_bits: int) -> None:
-    entries = (model.nonzeros + model.A.data.size) * (8 + index_bits // 8)
-    needed = entries + 8 * (_COLUMN_VECTORS * model.n + _ROW_VECTORS * model.m)
-    free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
-    if needed > free:
-        raise MemoryError(f"{needed / 1e6:.3g} MB are needed and {free / 1e6:.3g} MB are free")
+def _bytes_needed(model: Model, index_type: type[np.integer]) -> int:
+    entries = (model.nonzeros + model.A.data.size) * (8 + np.iinfo(index_type).bits // 8)
+    return entries + 8 * (_COLUMN_VECTORS * model.n + _ROW_VECTORS * model.m)
+
+
+def _free_bytes() -> int:
+    return cupy.cuda.runtime.memGetInfo()[0]
+
+
+def _is_out_of_memory(error: Exception) -> bool:
+    """The pool has an error of its own. A graph or a module fails with CUDA's status."""
+    is_of_pool = isinstance(error, cupy.cuda.memory.OutOfMemoryError)
+    is_of_cuda = type(error).__module__.startswith("cupy")
+    return is_of_pool or (is_of_cuda and getattr(error, "status", None) == _OUT_OF_MEMORY)

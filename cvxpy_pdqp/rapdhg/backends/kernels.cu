@@ -11,11 +11,14 @@ typedef int Index;
 typedef long long Index;
 #endif
 
-// A CSR matrix. `order` lists its short rows, then the medium ones, then the long ones.
-#define MATRIX                                                                      \
-    const Index *indptr, const Index *indices, const double *data, const Index *order, \
-        Count short_rows, Count medium_rows
-#define THE_MATRIX indptr, indices, data, order, short_rows, medium_rows
+// A CSR matrix and the vector that it multiplies. `order` lists its short rows, then the medium
+// ones, then the long ones. Long row l may have been summed to pieces[firsts[l] : firsts[l + 1]].
+#define PRODUCT                                                                             \
+    const Index *indptr, const Index *indices, const double *data, const Index *order,      \
+        Count short_rows, Count medium_rows, const Count *firsts, const double *pieces,     \
+        int kind, const double *vector
+#define THE_PRODUCT \
+    indptr, indices, data, order, short_rows, medium_rows, firsts, pieces, kind, vector
 
 #define COLUMN(point, field, j) columns[((point) * COLUMN_FIELDS + (field)) * n + (j)]
 #define ROW(point, field, i) rows[((point) * ROW_FIELDS + (field)) * m + (i)]
@@ -54,10 +57,29 @@ __device__ inline double entry(int kind, double a) {
     }
 }
 
+// One thread's part of the entries from `begin` to `end`, of which it takes one in `width`.
+__device__ inline double part_of_row(const Index *indices, const double *data, Count begin,
+                                     Count end, int width, int kind, const double *vector) {
+    double total = 0.0;
+    for (Count k = begin + threadIdx.x % width; k < end; k += width)
+        total = combined(total, entry(kind, data[k]) * vector[indices[k]], kind == MAX);
+    return total;
+}
+
+// A block for each piece of a very long row.
+extern "C" __global__ void multiply_pieces(const Index *indices, const double *data,
+                                           const Count *begins, const Count *ends, int kind,
+                                           const double *vector, double *pieces) {
+    const Count piece = blockIdx.x;
+    const double own = part_of_row(indices, data, begins[piece], ends[piece], BLOCK, kind, vector);
+    const double total = over_block(own, kind == MAX);
+    if (threadIdx.x == 0) pieces[piece] = total;
+}
+
 // Calls finish(i, row i times vector), once for each row. The grid's first blocks give a thread to
 // each short row, the next a warp to each medium row, and the rest are one to each long row.
 template <class Finish>
-__device__ inline void for_each_product(MATRIX, int kind, const double *vector, Finish finish) {
+__device__ inline void for_each_product(PRODUCT, Finish finish) {
     const Count short_blocks = (short_rows + BLOCK - 1) / BLOCK;
     const Count medium_blocks = (medium_rows * WARP + BLOCK - 1) / BLOCK;
     const Count block = blockIdx.x;
@@ -75,18 +97,21 @@ __device__ inline void for_each_product(MATRIX, int kind, const double *vector, 
         place = short_rows + medium_rows + block - short_blocks - medium_blocks;
     }
 
-    const Count i = order[place], end = indptr[i + 1];
+    const Count i = order[place], l = place - short_rows - medium_rows;
     const bool maximum = kind == MAX;
     double total = 0.0;
-    for (Count k = (Count)indptr[i] + lane; k < end; k += width)
-        total = combined(total, entry(kind, data[k]) * vector[indices[k]], maximum);
+    if (width == BLOCK && firsts[l] < firsts[l + 1])
+        for (Count k = firsts[l] + lane; k < firsts[l + 1]; k += BLOCK)
+            total = combined(total, pieces[k], maximum);
+    else
+        total = part_of_row(indices, data, indptr[i], indptr[i + 1], width, kind, vector);
     if (width == WARP) total = over_warp(total, maximum);
     if (width == BLOCK) total = over_block(total, maximum);
     if (lane == 0) finish(i, total);
 }
 
-extern "C" __global__ void multiply(MATRIX, int kind, const double *vector, double *out) {
-    for_each_product(THE_MATRIX, kind, vector, [&](Count i, double total) { out[i] = total; });
+extern "C" __global__ void multiply(PRODUCT, double *out) {
+    for_each_product(THE_PRODUCT, [&](Count i, double total) { out[i] = total; });
 }
 
 // The two points at which the iteration with these coefficients will multiply by A and by Q.
@@ -104,11 +129,10 @@ extern "C" __global__ void begin_block(const double *coefficients, Count n, cons
     if (j < n) look_ahead(coefficients, j, n, columns, column_data, work);
 }
 
-// The matrix is A.
-extern "C" __global__ void dual_step(MATRIX, const double *coefficients, Count m, Count equalities,
-                                     const double *extrapolated, double *rows,
-                                     const double *row_data) {
-    for_each_product(THE_MATRIX, SIGNED, extrapolated, [&](Count i, double Ax) {
+// The product is that of A and the extrapolated x.
+extern "C" __global__ void dual_step(PRODUCT, const double *coefficients, Count m, Count equalities,
+                                     double *rows, const double *row_data) {
+    for_each_product(THE_PRODUCT, [&](Count i, double Ax) {
         const double r = row_data[ROW_SCALE * m + i], b = row_data[RIGHT_SIDE * m + i];
         double y = ROW(CURRENT, Y, i) + coefficients[DUAL_STEP] * r * r * (Ax - b);
         if (y < 0 && i >= equalities) y = 0.0;
@@ -117,10 +141,10 @@ extern "C" __global__ void dual_step(MATRIX, const double *coefficients, Count m
     });
 }
 
-// The matrix is A'. The next row of the table must follow `coefficients`.
-extern "C" __global__ void primal_step(MATRIX, const double *coefficients, Count n, const double *y,
+// The product is A'y. The next row of the table must follow `coefficients`.
+extern "C" __global__ void primal_step(PRODUCT, const double *coefficients, Count n,
                                        double *columns, const double *column_data, double *work) {
-    for_each_product(THE_MATRIX, SIGNED, y, [&](Count j, double Aty) {
+    for_each_product(THE_PRODUCT, [&](Count j, double Aty) {
         const double d = column_data[COLUMN_SCALE * n + j], old = COLUMN(CURRENT, X, j);
         const double lb = column_data[LOWER * n + j], ub = column_data[UPPER * n + j];
         const double gradient = column_data[COST * n + j] + Aty + work[Q_MIXED * n + j];

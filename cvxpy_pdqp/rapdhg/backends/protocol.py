@@ -14,6 +14,7 @@ With μ = α = 1/β this is the paper's Algorithm 1.
 """
 
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
 from enum import IntEnum
 from types import ModuleType
 from typing import Any, NamedTuple, Protocol
@@ -37,6 +38,10 @@ PREVIOUS, EXTRAPOLATED, MIXED, Q_MIXED = range(4)  # work[·, n]
 
 class BackendUnavailableError(RuntimeError):
     """A back-end cannot run here. The message says why."""
+
+
+class DeviceMemoryError(BackendUnavailableError):
+    """The GPU has too little memory. The back-end has given back what it held."""
 
 
 class Statistics(NamedTuple):
@@ -104,6 +109,7 @@ class Backend(ABC):
     Q: Operator
     iteration_cost: float
     """The cost of an iteration in sparse multiply-adds on one CPU core."""
+    is_released = False
 
     def __init__(self, model: Model) -> None:
         self.num_equalities = model.num_equalities
@@ -122,6 +128,13 @@ class Backend(ABC):
     @abstractmethod
     def measure(self) -> tuple[Statistics, Statistics]:
         """Fill in Ax, Qx and z of the current and the averaged point, and reduce over both."""
+
+    def in_use(self) -> AbstractContextManager[None]:
+        """All work on the back-end's arrays belongs in this context."""
+        return nullcontext()
+
+    def release(self) -> None:  # noqa: B027
+        """Give back a device's memory at once. A back-end that held any is then of no more use."""
 
     def upload(self, vector: Vector) -> Any:
         return vector

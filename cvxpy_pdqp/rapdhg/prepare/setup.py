@@ -1,6 +1,7 @@
 """Everything that is prepared once and serves solve after solve."""
 
 from dataclasses import replace
+from weakref import finalize
 
 import numpy as np
 
@@ -29,8 +30,8 @@ class Setup:
     exact_diagonal: Vector
     _norms: Norms | None
 
-    def __init__(self, model: Model, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, model: Model, settings: Settings, may_use_gpu: bool = True) -> None:
+        self._settings, self._may_use_gpu = settings, may_use_gpu
         self.presolved = Presolved(model, settings.split_equalities, None)
         self._scaled_for = self.presolved.reduced
         self._take_matrices(self._scaled_for, None)
@@ -44,9 +45,10 @@ class Setup:
             and _resembles(new.A, self._scaled_for.A)
             and _resembles(new.Q, self._scaled_for.Q)
         )
-        if not model.rows.all(alike):
+        if not model.rows.all(alike) or self.backend.is_released:
             return False
         if model.rows.any(new.A is not old.A or new.Q is not old.Q):
+            self.backend.release()  # or a device would hold both
             self._take_matrices(new, self.scaled.scaling)
         self.presolved, self.scaled = presolved, replace(self.scaled, model=new)
         return True
@@ -67,17 +69,22 @@ class Setup:
         return Norms(A=1.0, Q=float(np.count_nonzero(self.exact_diagonal) < model.Q.data.size))
 
     def _take_matrices(self, model: Model, scaling: Scaling | None) -> None:
-        self.backend = backend = choose_backend(model, self._settings)
-        if scaling is None:
-            balanced_on, cleaned = backend, without_dust(backend, model)
-            if cleaned is not None:
-                balanced_on = choose_backend(replace(model, A=cleaned), self._settings)
-            scaling = equilibrate(backend, model, self._settings.scaling, balanced_on)
+        self.backend = backend = choose_backend(model, self._settings, self._may_use_gpu)
+        if backend.xp is not np:  # whatever else may linger, a device's memory must not
+            finalize(self, backend.release).atexit = False
+        with backend.in_use():
+            scaling = scaling or self._scaling_of(model)
         A, Q, diagonal = backend.on_host(backend.A), backend.on_host(backend.Q), model.Q_diagonal
         self.scaled = ScaledModel(model, A, Q, diagonal, scaling)
         exact = ~coupled_variables(model.Q) & self._settings.exact_diagonal
         self.exact_diagonal = np.where(exact, np.maximum(diagonal, 0.0), 0.0)
         self._norms = None
+
+    def _scaling_of(self, model: Model) -> Scaling:
+        balanced_on, cleaned = self.backend, without_dust(self.backend, model)
+        if cleaned is not None:
+            balanced_on = choose_backend(replace(model, A=cleaned), self._settings, False)
+        return equilibrate(self.backend, model, self._settings.scaling, balanced_on)
 
 
 def _resembles(new: Matrix, old: Matrix) -> bool:

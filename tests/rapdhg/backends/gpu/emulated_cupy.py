@@ -10,6 +10,7 @@ import subprocess
 import tempfile
 import weakref
 from collections import Counter
+from contextlib import nullcontext
 from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
@@ -19,9 +20,14 @@ import numpy as np
 device = SimpleNamespace()
 
 
+class OutOfMemoryError(MemoryError):
+    pass
+
+
 def reset(**changes):
     """A healthy, idle device, but for these changes."""
     healthy = {"driver": 13000, "fault": None, "free_bytes": 10**9, "stream": None}
+    healthy |= {"current": 0, "allocations_left": np.inf}
     vars(device).update(healthy | {"events": Counter()} | changes)
 
 
@@ -29,11 +35,16 @@ def _event(kind):
     """An allocation or a copy, neither of which belongs in a graph."""
     if device.stream is not None and device.stream.launches is not None:
         raise RuntimeError(f"{kind} during stream capture")
+    device.allocations_left -= kind == "allocation"
+    if device.allocations_left < 0:
+        raise OutOfMemoryError(0, 0)
     device.events[kind] += 1
 
 
 def _memory_of(operand):
     if isinstance(operand, ndarray):
+        if operand.owner != device.current:
+            raise ValueError("the array is on another device")
         return operand.memory
     if not np.isscalar(operand):
         raise TypeError(f"Unsupported type {type(operand)}")
@@ -56,12 +67,13 @@ class ndarray:
 
     def __init__(self, memory):
         self.memory, self.shape, self.size = memory, memory.shape, memory.size
+        self.owner = device.current
 
     def __array__(self, *_, **__):
         raise TypeError("Implicit conversion to a NumPy array is not allowed")
 
     def __getitem__(self, key):
-        return ndarray(self.memory[key])
+        return ndarray(_memory_of(self)[key])
 
     def __setitem__(self, key, value):
         self.memory[key] = _memory_of(value)
@@ -87,7 +99,7 @@ class ndarray:
     sum, max = _elementwise(np.sum), _elementwise(np.max)
 
 
-for _name in ("add", "sub", "mul", "truediv", "pow", "radd", "rsub", "rmul", "rtruediv", "gt"):
+for _name in "add sub mul truediv pow radd rsub rmul rtruediv gt eq".split():  # noqa: SIM905
     setattr(ndarray, f"__{_name}__", _elementwise(getattr(np.ndarray, f"__{_name}__")))
 
 
@@ -100,8 +112,8 @@ def zeros(shape):
     return _allocated(np.zeros(shape))
 
 
-def empty(shape):
-    return _allocated(np.full(shape, np.nan))
+def empty(shape, dtype=float):
+    return _allocated(np.full(shape, np.nan if np.dtype(dtype).kind == "f" else -1, dtype))
 
 
 def asarray(array):
@@ -165,7 +177,7 @@ def _argument(value):
         return value.dtype.str[1:], int(value), None
     if not isinstance(value, ndarray):
         raise TypeError(f"a kernel cannot take a {type(value).__name__}")
-    memory = value.memory
+    memory = _memory_of(value)
     if not memory.flags.c_contiguous:
         raise ValueError("a kernel ignores strides")
     owner = memory if memory.base is None else memory.base
@@ -207,15 +219,30 @@ def _device_count():
 
 
 def get_default_memory_pool():
-    return SimpleNamespace(free_bytes=lambda: 0)
+    return SimpleNamespace(malloc=None, free_all_blocks=lambda: None)
+
+
+class Device:
+    def __init__(self):
+        self.id, self._outer = device.current, []
+
+    def __enter__(self):
+        self._outer.append(device.current)
+        device.current = self.id
+
+    def __exit__(self, *_):
+        device.current = self._outer.pop()
 
 
 cuda = SimpleNamespace(
     Stream=Stream,
+    Device=Device,
+    MemoryPool=get_default_memory_pool,
+    using_allocator=nullcontext,
+    memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
     runtime=SimpleNamespace(
         driverGetVersion=lambda: device.driver,
         getDeviceCount=_device_count,
-        getDevice=lambda: 0,
         getDeviceProperties=lambda _: {"name": b"emulator"},
         memGetInfo=lambda: (device.free_bytes, device.free_bytes),
     ),

@@ -93,3 +93,31 @@ def test_a_planted_bug_is_noticed(emulator, monkeypatch, right, wrong):
     monkeypatch.setattr(cuda, "source", lambda _: source.replace(right, wrong))
     with pytest.raises(AssertionError, match="Not equal to tolerance"):
         assert_iterates_match_scipy(rows_of_every_length(), iterations=5)
+
+
+def test_a_very_long_row_is_summed_in_pieces(gpu, monkeypatch):
+    module = importlib.import_module("cvxpy_pdqp.rapdhg.backends.cupy_backend")
+    monkeypatch.setattr(module, "_MEDIUM_ROW", 30)
+    monkeypatch.setattr(module, "_PIECE", 100)  # one long row stays whole, and two are cut
+    assert_iterates_match_scipy(rows_of_every_length(), iterations=10)
+
+
+@pytest.mark.parametrize("gpu", ["real"], indirect=True)
+def test_an_update_takes_no_more_memory_and_all_is_given_back(gpu):
+    import cupy
+
+    def taken():
+        free, total = cupy.cuda.runtime.memGetInfo()
+        return total - free
+
+    problem = rows_of_every_length(100_000)
+    solve(problem, backend="cupy", polish=False, max_iter=1)  # the kernels take memory too
+    before, pinned = taken(), cupy.get_default_pinned_memory_pool().n_free_blocks()
+    solver = Solver(problem, backend="cupy", polish=False)
+    held = taken() - before
+    solver.update(A=2 * problem.A)
+    assert 0 < taken() - before <= held
+    solver.solve(max_iter=1)
+    del solver
+    assert taken() - before < held / 10
+    assert cupy.get_default_pinned_memory_pool().n_free_blocks() == pinned

@@ -2,13 +2,15 @@
 
 import sys
 
+import cvxpy as cp
+import numpy as np
 import pytest
 
-from cvxpy_pdqp import solve
+from cvxpy_pdqp import Solver, solve
 from cvxpy_pdqp.rapdhg import backends
-from tests.models import planted
+from tests.models import assert_solution, in_cvxpy, planted
 
-PROBLEM, _ = planted(0)
+PROBLEM, POINT = planted(0)
 
 
 def test_auto_takes_the_gpu_only_for_large_problems(emulator, monkeypatch):
@@ -24,7 +26,6 @@ def test_auto_takes_the_gpu_only_for_large_problems(emulator, monkeypatch):
         (None, "CuPy cannot be imported.*pip install"),
         ({"driver": 0}, "no NVIDIA driver.*pip install"),
         ({"fault": "cudaErrorInsufficientDriver"}, "InsufficientDriver.*pip install"),
-        ({"free_bytes": 1000}, "too little memory"),
     ],
 )
 def test_auto_falls_back_and_cupy_raises(emulator, monkeypatch, capsys, trouble, reason):
@@ -37,3 +38,52 @@ def test_auto_falls_back_and_cupy_raises(emulator, monkeypatch, capsys, trouble,
     with pytest.raises(RuntimeError, match=reason) as error:
         solve(PROBLEM, backend="cupy")
     assert str(error.value) in capsys.readouterr().out
+
+
+@pytest.fixture
+def takes_gpu(emulator, monkeypatch):
+    monkeypatch.setattr(backends, "_GPU_NONZEROS", 100)
+    solve(PROBLEM)
+    return emulator
+
+
+@pytest.mark.parametrize("share", [None, 0.02, 0.3, 0.6, 0.98])
+def test_memory_may_run_out_at_any_moment(takes_gpu, share):
+    left = share and int(share * takes_gpu.events["allocation"])
+    trouble = {"allocations_left": left} if share else {"free_bytes": 1000}
+    vars(takes_gpu).update(trouble)
+    with pytest.warns(UserWarning, match="goes on with the CPU"):
+        result = solve(PROBLEM)
+    assert result.backend == "scipy"
+    assert_solution(result, POINT, 1e-8)
+    vars(takes_gpu).update(trouble)
+    with pytest.raises(RuntimeError, match=r"too little memory: about [\d,]+ bytes are needed"):
+        solve(PROBLEM, backend="cupy")
+
+
+def test_cvxpy_hears_of_memory_that_runs_out_in_a_re_solve(takes_gpu):
+    problem = in_cvxpy(PROBLEM)[0]
+    problem.solve(solver="PDQP", backend="cupy")
+    takes_gpu.allocations_left = 0
+    with pytest.raises(cp.SolverError, match="too little memory"):
+        problem.solve(solver="PDQP", backend="cupy")
+
+
+@pytest.mark.parametrize("factor", [2, 100], ids=["same scaling", "new set-up"])
+def test_after_a_failed_update_the_solver_has_its_old_problem(takes_gpu, factor):
+    solver = Solver(PROBLEM, backend="cupy")
+    takes_gpu.allocations_left = 5
+    with pytest.raises(RuntimeError, match="too little memory"):
+        solver.update(A=factor * PROBLEM.A)
+    takes_gpu.allocations_left = np.inf
+    assert_solution(solver.solve(), POINT, 1e-8)
+
+
+def test_a_solver_stays_on_the_device_of_its_set_up(takes_gpu):
+    takes_gpu.current = 1
+    solver = Solver(PROBLEM, backend="cupy")
+    takes_gpu.current = 0
+    assert_solution(solver.solve(), POINT, 1e-8)
+    solver.update(A=2 * PROBLEM.A, b=2 * PROBLEM.b)
+    np.testing.assert_allclose(solver.solve().x, POINT[0], atol=1e-8)
+    assert (solver._setup.backend.columns.owner, takes_gpu.current) == (1, 0)
