@@ -11,7 +11,7 @@ from ..problem import Model, Point
 
 # In sparse multiply-adds: what a row and an entry cost over the Newton steps of a solve, and what
 # it costs to build the reduced matrices, at all and for each entry.
-_ROW_SAVING, _ENTRY_SAVING, _BUILDING, _BUILDING_ENTRY = 2500, 250, 1e6, 40
+_ROW_SAVING, _ENTRY_SAVING, _BUILDING, _BUILDING_ENTRY = 2500.0, 250.0, 1e6, 40.0
 # A sum this far below its terms is a zero that rounding has touched.
 _ROUNDING = 1e-14
 

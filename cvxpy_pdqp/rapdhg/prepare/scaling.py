@@ -31,6 +31,8 @@ _BALANCING_PASSES = 20
 _EXTRA_VOTES = 0.5
 # An entry this far below its neighbours is a zero that rounding has touched.
 _DUST = 1e-14
+# Entries are looked through so many at a time, since a copy of all would double the peak of memory.
+_PIECE = 2**15
 # Lanczos ends when a step raises the eigenvalue by less than this fraction, within so many steps.
 # Sooner than 20, it can rest for a while at the second eigenvalue.
 _NORM_SETTLED = 1e-3
@@ -86,10 +88,12 @@ def without_dust(backend: Backend, model: Model) -> Matrix | None:
 
     Where only such entries join two parts of a model, a balance would make them as large as any.
     """
-    A, sizes = model.A, np.abs(model.A.data)
-    if not model.rows.least(sizes) < _DUST * model.rows.largest(sizes):
+    A = model.A
+    pieces = (np.abs(A.data[first : first + _PIECE]) for first in range(0, A.data.size, _PIECE))
+    extremes = np.ravel([(piece.min(), piece.max()) for piece in pieces])
+    if not model.rows.least(extremes) < _DUST * model.rows.largest(extremes):
         return None
-    operator = backend.on_host(backend.A)
+    operator, sizes = backend.on_host(backend.A), np.abs(A.data)
     of_rows = operator.times(np.ones(model.n), Entries.MAX).repeat(row_lengths(A))
     of_columns = operator.transposed_times(np.ones(model.m), Entries.MAX)[A.indices]
     if not model.rows.any(is_dust := sizes < _DUST * np.minimum(of_rows, of_columns)):

@@ -127,3 +127,8 @@ def test_new_vectors_keep_the_reduced_matrices(always_pays):
     A = solver._setup.scaled.model.A
     solver.update(b=1.1 * problem.b, c=1.1 * problem.c)
     assert solver._setup.scaled.model.A is A
+
+
+def test_the_saving_does_not_overflow_a_32_bit_count():
+    model = Solver(planted(0)[0])._setup.presolved.original
+    assert reduction.pays(model, np.int32(10**6), np.int32(15 * 10**6))

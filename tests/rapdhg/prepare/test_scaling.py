@@ -1,7 +1,10 @@
 """Equilibration and the norms."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -46,3 +49,17 @@ def test_parts_that_only_dust_joins_keep_their_sizes():
     solver = Solver(QuadraticProgram(Q, c, A, b, num_equalities=5))
     assert np.ptp(np.log10(solver._setup.scaled.scaling.columns)) < 3
     assert solver.solve().objective == pytest.approx(problem.c @ x + 2.5)
+
+
+def test_a_matrix_free_set_up_keeps_one_copy_of_the_matrix_and_makes_no_other():
+    rng = np.random.default_rng(0)
+    A = sp.csr_array(rng.normal(size=(2000, 300)))
+    problem = QuadraticProgram(sp.eye_array(300), np.ones(300), A, np.ones(2000))
+    Solver(problem, backend="numba", polish=False)  # loads the kernels
+    tracemalloc.start()
+    try:
+        Solver(problem, backend="numba", polish=False)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 1.3 * (A.data.nbytes + A.indices.nbytes)
