@@ -1,7 +1,8 @@
 """PDQP beside PIQP and Clarabel on everyday CVXPY models, at default options.
 
 The time is the solver's, after CVXPY has compiled the model. An answer is right if it is optimal
-and within 1e-4 of the median of the optimal ones. Any other is charged the time limit.
+and within 1e-4 of the median of the optimal ones, or 1e-8 near zero. Any other is charged the
+time limit.
 """
 
 import argparse
@@ -96,7 +97,7 @@ def main() -> None:
             runs = [run(name, each, arguments.nonzeros, arguments.seed, limit) for each in solvers]
             values = sorted(each.value for each in runs if not math.isnan(each.value))
             middle = values[len(values) // 2] if values else math.nan
-            is_right = [abs(each.value - middle) <= 1e-4 * abs(middle) for each in runs]
+            is_right = [abs(each.value - middle) <= 1e-4 * abs(middle) + 1e-8 for each in runs]
             times = np.where(is_right, [each.seconds for each in runs], limit)
             leads[name] = float(times[1:].min(initial=limit) / times[0])
             cells = [time if right else "–" for time, right in zip(times, is_right, strict=True)]

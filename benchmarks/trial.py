@@ -8,7 +8,9 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
 
+import numpy as np
 import qpsolvers
+import scipy.sparse as sp
 from qpsolvers import Problem
 
 from cvxpy_pdqp.rapdhg.linalg.compiler import load_kernels
@@ -59,9 +61,16 @@ def warm_up(solver: str, backend: str) -> None:
     """Imports and compilation are charged to nobody."""
     if solver in OURS and backend != "scipy":
         load_kernels()
-    for kind in ("control", "huber"):
-        options = options_for(solver, 1e-3, 60, backend)
-        qpsolvers.solve_problem(synthetic(kind, 5000), **options)
+    for problem in (synthetic("control", 5000), synthetic("huber", 5000), _grid(3), _grid(50)):
+        qpsolvers.solve_problem(problem, **options_for(solver, 1e-3, 60, backend))
+
+
+def _grid(side: int) -> Problem:
+    """Limits on the sum and on neighbours' differences. It takes the sparse factor's kernels."""
+    line, eye = sp.eye(side - 1, side) - sp.eye(side - 1, side, 1), sp.eye(side)
+    G = sp.vstack((sp.kron(line, eye), sp.kron(eye, line), np.ones((1, side**2))), "csc")
+    target = np.arange(side**2) % 7
+    return Problem(sp.eye(side**2, format="csc"), -1.0 * target, G, np.ones(G.shape[0]))
 
 
 def run_trial(problem: Problem, solver: str, eps: float, seconds: float, backend: str) -> Trial:
