@@ -237,13 +237,13 @@ class Solver:
             search = None if self._is_search else partial(aside, is_search=True)
             outcome = self._alternate(start, driver, newton, judge, monitor, search)
 
+        if dusted := judge.dusted_model(outcome):
+            outcome = judge.after_dusting(outcome, aside(dusted))
         if outcome.ray is not None:
             found = aside(replace(model, Q=Matrix((model.n, model.n)), c=np.zeros(model.n)))
             is_spent = driver.iterations >= settings.max_iter
             limit = Status.ITERATION_LIMIT if is_spent else Status.TIME_LIMIT
             outcome = with_feasibility(outcome, found, limit)
-        elif dusted := judge.dusted_model(outcome):
-            outcome = judge.after_dusting(outcome, aside(dusted))
         elif outcome.polished and outcome.residuals is not None:
             monitor.check(driver.iterations, outcome.residuals, driver.weight, polished=True)
         self._weight = driver.weight

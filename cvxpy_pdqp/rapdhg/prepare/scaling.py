@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..backends.operators import SparseOperator
 from ..backends.protocol import Backend, Entries
 from ..linalg.arrays import Matrix, Vector
 from ..linalg.csr import row_lengths
@@ -83,7 +84,7 @@ def equilibrate(backend: Backend, model: Model, method: str, balanced_on: Backen
     return Scaling(model.columns.shared(backend.download(d)), backend.download(r))
 
 
-def without_dust(backend: Backend, model: Model) -> Matrix | None:
+def without_dust(model: Model) -> Matrix | None:
     """A without the entries that are rounding beside both their row and their column, if any are.
 
     Where only such entries join two parts of a model, a balance would make them as large as any.
@@ -93,10 +94,10 @@ def without_dust(backend: Backend, model: Model) -> Matrix | None:
     extremes = np.ravel([(piece.min(), piece.max()) for piece in pieces])
     if not model.rows.least(extremes) < _DUST * model.rows.largest(extremes):
         return None
-    operator, sizes = backend.on_host(backend.A), np.abs(A.data)
+    operator, sizes = SparseOperator(A), np.abs(A.data)
     of_rows = operator.times(np.ones(model.n), Entries.MAX).repeat(row_lengths(A))
-    of_columns = operator.transposed_times(np.ones(model.m), Entries.MAX)[A.indices]
-    if not model.rows.any(is_dust := sizes < _DUST * np.minimum(of_rows, of_columns)):
+    of_columns = model.rows.greatest(operator.transposed_times(np.ones(model.m), Entries.MAX))
+    if not model.rows.any(is_dust := sizes < _DUST * np.minimum(of_rows, of_columns[A.indices])):
         return None
     cleaned = A.copy()
     cleaned.data[is_dust] = 0.0

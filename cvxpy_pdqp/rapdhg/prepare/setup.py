@@ -81,7 +81,7 @@ class Setup:
         self._norms = None
 
     def _scaling_of(self, model: Model) -> Scaling:
-        balanced_on, cleaned = self.backend, without_dust(self.backend, model)
+        balanced_on, cleaned = self.backend, without_dust(model)
         if cleaned is not None:
             balanced_on = choose_backend(replace(model, A=cleaned), self._settings, False)
         return equilibrate(self.backend, model, self._settings.scaling, balanced_on)

@@ -1,6 +1,4 @@
-"""Conflicts that need no iteration, those that are mere dust, and those that need a search."""
-
-from dataclasses import replace
+"""Conflicts that need no iteration, and those that need a search."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,32 +9,13 @@ from ..prepare.bound_rows import BoundsFromRows
 from ..prepare.reduction import compact
 from ..prepare.scaled import ScaledModel
 from ..problem import Model, Point
+from .dust import DUST
 from .measures import FAR, REACH, ROUNDING, lower_quartile
-from .residuals import pressed_bounds
-
-# Zero has no size to compare with: this much beside an empty row or a bound of 0 is rounding.
-_DUST = 1e-13
 
 
 def plain_conflict(bounds: BoundsFromRows, tolerance: float) -> tuple[Point, str] | None:
     """A Farkas ray of the user's model, and its cause."""
     return _impossible_row(bounds) or _crossed_bounds(bounds, tolerance)
-
-
-def without_dusty_conflict(model: Model, farkas: Point) -> Model | None:
-    """The model with zeros for the right-hand sides in a conflict, if those are all zero or dust.
-
-    Such a conflict is exact, but it comes of 0.1 + 0.2 − 0.3 written for 0.
-    """
-    used = np.flatnonzero(farkas.y)
-    b, entries = np.abs(model.b[used]), abs(model.A[used])
-    is_small = model.rows.all(b <= _DUST / 10 * (entries @ np.ones(model.n)))
-    if not is_small or model.columns.any(pressed_bounds(model, farkas.z) != 0):
-        return None
-    has_zero = model.rows.any(b == 0) or model.columns.any(farkas.z != 0)
-    if not (has_zero and model.rows.any(b > 0)):
-        return None
-    return replace(model, b=np.where(farkas.y != 0, 0.0, model.b))
 
 
 def least_violation(scaled: ScaledModel) -> Model:
@@ -54,7 +33,7 @@ def _impossible_row(bounds: BoundsFromRows) -> tuple[Point, str] | None:
         return None
     excess = np.where(np.isinf(model.b), -model.b, 0.0)
     excess[empty] = -model.b[empty]
-    rows = np.flatnonzero(model.violation(excess) > _DUST)
+    rows = np.flatnonzero(model.violation(excess) > DUST)
     found = model.rows.parts(
         f"row {rows[0]} cannot meet its right-hand side {model.b[rows[0]]}" if rows.size else ""
     )
@@ -73,7 +52,7 @@ def _crossed_bounds(bounds: BoundsFromRows, tolerance: float) -> tuple[Point, st
     length = lower_quartile(model.columns, (ub - lb)[ub > lb])
     reach = np.where(np.abs(lb) > FAR * length, REACH * length, np.inf)
     crossed = lb - ub > tolerance / 2 * np.minimum(np.abs(lb), reach) + ROUNDING * np.abs(lb)
-    crossed &= ~((lb >= 0) & (lb <= _DUST) & (ub >= -_DUST) & (ub <= 0))
+    crossed &= ~((lb >= 0) & (lb <= DUST) & (ub >= -DUST) & (ub <= 0))
     crossed |= (lb == np.inf) | (ub == -np.inf)
     if not model.columns.any(crossed):
         return None

@@ -12,8 +12,10 @@ from ..problem import Model, Point
 from ..result import Result, Status
 from ..settings import Settings
 from .certificates import Conflict, prove_infeasible, prove_unbounded
-from .conflicts import least_violation, plain_conflict, without_dusty_conflict
+from .conflicts import least_violation, plain_conflict
+from .dust import without_dusty_conflict, without_dusty_descent, without_dusty_entries
 from .leads import Leads, Refused
+from .measures import FAR
 from .objective import estimated_error
 from .residuals import Residuals
 from .verification import Verdict, Verifier, recompute_residuals
@@ -111,21 +113,32 @@ class Judge:
         return self.certificate(drift) or self.plain_conflict(0.0)
 
     def dusted_model(self, outcome: Outcome) -> Model | None:
-        """The model to solve instead, if the outcome is a conflict of mere dust."""
-        if outcome.status != Status.INFEASIBLE:
-            return None
-        return without_dusty_conflict(self._presolved.original, outcome.point)
+        """The model to solve instead, if the outcome may come of mere dust."""
+        model = self._presolved.original
+        if outcome.status == Status.INFEASIBLE:
+            return without_dusty_conflict(model, outcome.point)
+        if outcome.status == Status.OPTIMAL:
+            return without_dusty_entries(model, outcome.point.x)
+        return None if outcome.ray is None else without_dusty_descent(model, outcome.ray)
 
-    def after_dusting(self, conflict: Outcome, found: Result) -> Outcome:
-        """`found` is for the `dusted_model`. Its optimum must hold on the user's numbers too."""
-        point = Point(found.x, found.y, found.z)
-        if found.status == Status.UNBOUNDED:
+    def after_dusting(self, first: Outcome, found: Result) -> Outcome:
+        """`found` is for the `dusted_model`. Its optimum must hold on the user's numbers too.
+
+        It replaces a `first` optimum only if it is as good, and much nearer.
+        """
+        point, columns = Point(found.x, found.y, found.z), self._presolved.original.columns
+        if first.status == Status.OPTIMAL:
+            slack = self._settings.tolerance * abs(first.objective) + first.objective_error
+            is_nearer = FAR * columns.largest(found.x) < columns.largest(first.point.x)
+            if not (is_nearer and abs(found.objective - first.objective) <= slack):
+                return first
+        elif found.status == Status.UNBOUNDED:
             return Outcome(found.status, point, ray=found.ray)
         residuals = recompute_residuals(self._presolved.original, point)
         if found.status == Status.OPTIMAL and residuals.excess(self._settings) <= 1:
             objective = found.objective, found.objective_error
             return Outcome(found.status, point, residuals, *objective, polished=found.polished)
-        return conflict
+        return first
 
     def stalled(self) -> Outcome | None:
         """Where more work is not likely to help: what can be said, if anything."""
