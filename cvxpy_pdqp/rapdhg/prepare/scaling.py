@@ -31,7 +31,7 @@ _BALANCING_PASSES = 20
 # blow up the tiny entries of a Vandermonde matrix.
 _EXTRA_VOTES = 0.5
 # An entry this far below its neighbours is a zero that rounding has touched.
-_DUST = 1e-14
+DUST_SHARE = 1e-14
 # Entries are looked through so many at a time, since a copy of all would double the peak of memory.
 _PIECE = 2**15
 # Lanczos ends when a step raises the eigenvalue by less than this fraction, within so many steps.
@@ -92,12 +92,14 @@ def without_dust(model: Model) -> Matrix | None:
     A = model.A
     pieces = (np.abs(A.data[first : first + _PIECE]) for first in range(0, A.data.size, _PIECE))
     extremes = np.ravel([(piece.min(), piece.max()) for piece in pieces])
-    if not model.rows.least(extremes) < _DUST * model.rows.largest(extremes):
+    if not model.rows.least(extremes) < DUST_SHARE * model.rows.largest(extremes):
         return None
     operator, sizes = SparseOperator(A), np.abs(A.data)
     of_rows = operator.times(np.ones(model.n), Entries.MAX).repeat(row_lengths(A))
     of_columns = model.rows.greatest(operator.transposed_times(np.ones(model.m), Entries.MAX))
-    if not model.rows.any(is_dust := sizes < _DUST * np.minimum(of_rows, of_columns[A.indices])):
+    if not model.rows.any(
+        is_dust := sizes < DUST_SHARE * np.minimum(of_rows, of_columns[A.indices])
+    ):
         return None
     cleaned = A.copy()
     cleaned.data[is_dust] = 0.0
