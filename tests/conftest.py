@@ -19,7 +19,8 @@ settings.load_profile("seeded")
 
 @pytest.fixture(autouse=True)
 def new_process(monkeypatch):
-    """No test inherits the kernels that another has paid for."""
+    """No test inherits the kernels that another has paid for, or finds them in the store."""
+    monkeypatch.setattr(compiler, "_are_cached", lambda: False)
     monkeypatch.setattr(compiler, "_ledger", compiler._Ledger())
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..linalg.arrays import Indices, Matrix, Vector
 from ..linalg.cores import allowed_cores
+from ..linalg.csr import unsigned_parts
 from ..linalg.team import run_shares, run_team
 from ..problem import Model
 from . import numba_kernels as kernels
@@ -35,8 +36,7 @@ def _split_rows(matrix: Matrix, parts: int) -> Indices:
 
 class NumbaOperator:
     def __init__(self, matrix: Matrix, threads: int) -> None:
-        unsigned = f"u{matrix.indices.itemsize}"
-        self.arrays = matrix.indptr.view(unsigned), matrix.indices.view(unsigned), matrix.data
+        self.arrays = unsigned_parts(matrix)
         self._m, self._n = matrix.shape
         self._threads = max(1, min(threads, matrix.data.size // _PRODUCT_WORK_PER_THREAD))
         self._cuts = _split_rows(matrix, self._threads).tolist()
@@ -85,7 +85,7 @@ class NumbaBackend(CpuBackend):
         self._partial_Aty = np.zeros((threads, model.n))
         variables = np.arange(threads + 1) * model.n // threads
         cuts = np.array([_split_rows(model.A, threads), _split_rows(model.Q, threads), variables])
-        self._shares = np.array([cuts[:, t : t + 2] for t in range(threads)], dtype=np.uint64)
+        self._shares = np.array([cuts[:, t : t + 2] for t in range(threads)], dtype=np.int64)
 
     def load(self, model: Model, exact_diagonal: Vector, columns: Vector, rows: Vector) -> None:
         super().load(model, exact_diagonal, columns, rows)

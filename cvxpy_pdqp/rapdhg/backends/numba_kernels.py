@@ -1,7 +1,6 @@
 """The fused CPU kernels. `scipy_backend` states the same arithmetic plainly.
 
-A matrix is the tuple (indptr, indices, data). Indices are unsigned throughout, since numba tests
-every signed index for being negative, which makes a sparse product four times slower.
+Indices are unsigned throughout, as in `Csr`.
 """
 
 from math import sqrt
@@ -10,8 +9,19 @@ from typing import Any
 from numpy import inf
 from numpy import uint64 as unsigned
 
-from ..linalg.intrinsics import prefetch
-from ..linalg.jit import helper, kernel, shared_helper, vectorised_helper
+from ..linalg.jit import (
+    Csr,
+    FloatBlocks,
+    FloatRows,
+    Floats,
+    LongBlocks,
+    Longs,
+    helper,
+    kernel,
+    prefetch,
+    shared_helper,
+    vectorised_helper,
+)
 from ..linalg.team import claim, finish_phase
 from .protocol import (
     ATY,
@@ -134,7 +144,7 @@ def _entry(kind: int, a: float) -> float:
 
 @kernel
 def multiply(
-    matrix: Any, transposed: bool, kind: int, first: int, last: int, vector: Array, out: Array
+    matrix: Csr, transposed: bool, kind: int, first: int, last: int, vector: Floats, out: Floats
 ) -> None:
     """Rows `first` to `last` of f(M)·vector, or add their part of f(M)'·vector to `out`."""
     if kind == _SIGNED and not transposed:
@@ -165,21 +175,21 @@ def multiply(
 
 @kernel
 def iterate(
-    table: Array,
+    table: FloatRows,
     halves: int,
-    A: Any,
-    Q: Any,
+    A: Csr,
+    Q: Csr,
     linearises_Q: bool,
     num_equalities: int,
-    columns: Array,
-    rows: Array,
-    column_data: Array,
-    row_data: Array,
-    work: Array,
-    partial_Aty: Array,
-    shares: Array,
+    columns: FloatBlocks,
+    rows: FloatBlocks,
+    column_data: FloatRows,
+    row_data: FloatRows,
+    work: FloatRows,
+    partial_Aty: FloatRows,
+    shares: LongBlocks,
     member: int,
-    counters: Array,
+    counters: Longs,
 ) -> None:
     """One member's part in a block of iterations. It claims its own share of each phase first.
 
@@ -196,11 +206,11 @@ def iterate(
             if not claim(counters, own, phase):
                 continue
             share, done = shares[own], done + 1
-            first, last = share[VARIABLES, 0], share[VARIABLES, 1]
+            first, last = unsigned(share[VARIABLES, 0]), unsigned(share[VARIABLES, 1])
 
             if phase % 2 and halves & DUAL_HALF:
                 averaging, sigma, own_Aty = table[step, 1], table[step, 4], partial_Aty[own]
-                for i in range(share[ROWS_OF_A, 0], share[ROWS_OF_A, 1]):
+                for i in range(unsigned(share[ROWS_OF_A, 0]), unsigned(share[ROWS_OF_A, 1])):
                     begin, end = unsigned(indptr[i]), unsigned(indptr[i + _1])
                     Ax = _row_dot(indices, data, begin, end, x_extrapolated)
                     r = row_data[ROW_SCALE, i]
@@ -212,7 +222,8 @@ def iterate(
                     rows[CURRENT, Y, i] = y
                     rows[AVERAGE, Y, i] += averaging * (y - rows[AVERAGE, Y, i])
                 if linearises_Q:
-                    _multiply_rows(Q, share[ROWS_OF_Q, 0], share[ROWS_OF_Q, 1], x_md, work[Q_MIXED])
+                    of_Q = unsigned(share[ROWS_OF_Q, 0]), unsigned(share[ROWS_OF_Q, 1])
+                    _multiply_rows(Q, of_Q[0], of_Q[1], x_md, work[Q_MIXED])
             if phase % 2:
                 continue
 
@@ -260,7 +271,7 @@ def _step_variables(
 
 
 @kernel
-def column_statistics(point: Array, anchor: Array, data: Array) -> tuple[float, ...]:
+def column_statistics(point: FloatRows, anchor: FloatRows, data: FloatRows) -> tuple[float, ...]:
     """Write z, and return the first part of `Statistics`."""
     stationarity = gradient_size = bounded_size = xQx = cx = bound_cost = stationarity_squared = 0.0
     distance = slope = ray_error = farkas_cost = farkas_error = 0.0
@@ -311,7 +322,9 @@ def column_statistics(point: Array, anchor: Array, data: Array) -> tuple[float, 
 
 
 @kernel
-def row_statistics(point: Array, anchor: Array, data: Array, equalities: int) -> tuple[float, ...]:
+def row_statistics(
+    point: FloatRows, anchor: FloatRows, data: FloatRows, equalities: int
+) -> tuple[float, ...]:
     """The second part of `Statistics`."""
     violation = size = by = violation_squared = distance = ray_error = 0.0
     farkas_cost = farkas_error = 0.0

@@ -1,8 +1,9 @@
-"""Holding BLAS to one thread.
+"""SciPy's BLAS: where its routines are, and holding it to one thread.
 
 Its own threads spin while they wait, which starves ours and is very slow where cores are shared.
 """
 
+import ctypes
 import math
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -18,6 +19,15 @@ _holders: list[list[tuple[Any, int]]] = []
 
 # BLAS starts no threads for fewer multiply-adds, and the first look for its libraries takes 10 ms.
 _NEVER_THREADED = 5e4
+
+
+def address_of(routine: str) -> int:
+    from scipy.linalg import cython_blas
+
+    capsule, api = cython_blas.__pyx_capi__[routine], ctypes.pythonapi
+    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
+    content_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    return content_of(("PyCapsule_GetPointer", api))(capsule, name_of(capsule))
 
 
 def single_threaded_blas(work: float = math.inf) -> AbstractContextManager[None]:

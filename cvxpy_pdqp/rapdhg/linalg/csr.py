@@ -34,6 +34,12 @@ def with_entries(matrix: Matrix, data: Vector) -> Matrix:
     return _unchecked(matrix.shape, data, matrix.indices, matrix.indptr)
 
 
+def unsigned_parts(matrix: Matrix) -> tuple[Indices, Indices, Vector]:
+    """As kernels take a matrix: with up to 2³¹ columns, and any number of entries."""
+    indices = matrix.indices.astype(np.int32, copy=False).view(np.uint32)
+    return matrix.indptr.astype(np.uint64), indices, matrix.data
+
+
 def row_lengths(matrix: Matrix) -> Indices:
     return matrix.indptr[1:] - matrix.indptr[:-1]
 

@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dpotrf
 
 from .arrays import Indices, Matrix, Vector
 from .blas import single_threaded_blas
-from .csr import dense_columns, row_lengths
+from .csr import dense_columns, row_lengths, unsigned_parts
 
 # The largest Cholesky factor: 200 MB, and about a second.
 LARGEST_ORDER = 5000
@@ -151,7 +151,7 @@ class GramFactor:
         from .gram_kernel import add_outer_products
         from .team import run_shares
 
-        V = self._V.indptr, self._V.indices, self._V.data
+        V = unsigned_parts(self._V)
         # Bands of the triangle with equal areas.
         cuts = (self._order * (1 - np.linspace(1, 0, threads + 1) ** 0.5)).round().astype(int)
 

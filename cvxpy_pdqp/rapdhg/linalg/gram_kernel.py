@@ -1,24 +1,19 @@
 """The kernel that adds sparse rows to a dense Gram matrix."""
 
-from typing import Any
-
-from .intrinsics import pointer, shifted
-from .jit import kernel
-
-Array = Any
+from .jit import Csr, FloatRows, Floats, Ints, Longs, kernel, pointer, shifted
 
 
 @kernel
 def add_outer_products(
-    V: Any,
-    column_places: Array,
-    rows: Array,
-    weights: Array,
-    upper: Array,
+    V: Csr,
+    column_places: Ints,
+    rows: Longs,
+    weights: Floats,
+    upper: FloatRows,
     first: int,
     last: int,
-    own_places: Array,
-    own_values: Array,
+    own_places: Ints,
+    own_values: Floats,
 ) -> None:
     """To one band of the upper triangle, so the sums are the same for any team.
 

@@ -16,8 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from .intrinsics import atomic_add, atomic_load, atomic_max, nap
-from .jit import helper
+from .jit import atomic_add, atomic_load, atomic_max, helper, nap
 
 # Positions in a team's counters, a cache line apart. Each share has a claim.
 _LINE = 16

@@ -1,19 +1,18 @@
 """`vector_work` as numba kernels, each of which passes once over its vectors."""
 
-from typing import Any
-
 from numpy import inf
 
-from ..linalg.intrinsics import pointer
-from ..linalg.jit import vectorised_kernel
+from ..linalg.jit import FloatRows, Floats, Longs, pointer, vectorised_kernel
 from .vector_work import DS, DY, ERROR, TARGET, S, Y
 
-Array = Any
+Frame = tuple[int, Longs, Floats]
+Data = tuple[Floats, Floats, Floats, Floats, Floats]
+Products = tuple[Floats, Floats, Floats]
 
 
 @vectorised_kernel
 def residuals(
-    frame: Any, data: Any, x: Array, products: Any, slots: Array, gradient: Array
+    frame: Frame, data: Data, x: Floats, products: Products, slots: FloatRows, gradient: Floats
 ) -> tuple[float, ...]:
     (_, bounded, signs), (c, d, curvature, limits, scale), (Qx, Aty, Ax) = frame, data, products
     s, y, error, m = pointer(slots[S]), pointer(slots[Y]), pointer(slots[ERROR]), Ax.size
@@ -46,7 +45,7 @@ def residuals(
 
 
 @vectorised_kernel
-def diagonal(frame: Any, curvature: Array, slots: Array, out: Array) -> None:
+def diagonal(frame: Frame, curvature: Floats, slots: FloatRows, out: Floats) -> None:
     (k, bounded, _), n, s, y = frame, curvature.size, pointer(slots[S]), pointer(slots[Y])
     m, entries = out.size - n, pointer(out)
     for j in range(n):
@@ -58,7 +57,7 @@ def diagonal(frame: Any, curvature: Array, slots: Array, out: Array) -> None:
 
 
 @vectorised_kernel
-def right_side(frame: Any, gradient: Array, slots: Array, out: Array) -> None:
+def right_side(frame: Frame, gradient: Floats, slots: FloatRows, out: Floats) -> None:
     (k, bounded, signs), n, s, y = frame, gradient.size, pointer(slots[S]), pointer(slots[Y])
     error, target, entries, m = (
         pointer(slots[ERROR]),
@@ -76,7 +75,7 @@ def right_side(frame: Any, gradient: Array, slots: Array, out: Array) -> None:
 
 
 @vectorised_kernel
-def expand(frame: Any, step: Array, n: int, slots: Array) -> tuple[float, ...]:
+def expand(frame: Frame, step: Floats, n: int, slots: FloatRows) -> tuple[float, ...]:
     (k, bounded, signs), m, solution = frame, step.size - n, pointer(step)
     s, y, ds, dy = pointer(slots[S]), pointer(slots[Y]), pointer(slots[DS]), pointer(slots[DY])
     error, target = pointer(slots[ERROR]), pointer(slots[TARGET])
@@ -100,7 +99,12 @@ def expand(frame: Any, step: Array, n: int, slots: Array) -> tuple[float, ...]:
 
 @vectorised_kernel
 def defect(
-    rhs: Array, step: Array, products: Any, diagonals: Any, sizes: Array, out: Array
+    rhs: Floats,
+    step: Floats,
+    products: Products,
+    diagonals: tuple[Floats, Floats],
+    sizes: Floats,
+    out: Floats,
 ) -> tuple[float, float]:
     (Qdx, Atdy, Adx), (whole, of_Q), n = products, diagonals, products[0].size
     total = curving = 0.0

@@ -8,9 +8,12 @@ import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
 from cvxpy_pdqp.rapdhg.backends import deferred
-from cvxpy_pdqp.rapdhg.linalg import compiler, jit
+from cvxpy_pdqp.rapdhg.linalg import compiler
+from cvxpy_pdqp.rapdhg.linalg.jit import library, translation
 from tests.models import planted
 from tests.programs import python
+
+are_cached = compiler._are_cached.__wrapped__
 
 
 def isotonic(n):
@@ -18,7 +21,8 @@ def isotonic(n):
     return QuadraticProgram(sp.eye_array(n), np.sin(np.arange(n)), A, np.zeros(n - 1))
 
 
-def test_no_number_of_small_solves_imports_numba():
+@pytest.mark.parametrize("is_stored", [True, False])
+def test_no_number_of_small_solves_imports_numba(kernels, is_stored, tmp_path):
     program = """
 import sys, cvxpy as cp, numpy as np, qpsolvers
 rng = np.random.default_rng(0)
@@ -28,15 +32,16 @@ for _ in range(60):
     lasso.solve(solver="PDQP", warm_start=False)
     G = rng.normal(size=(100, 100))
     assert qpsolvers.solve_qp(G.T @ G, G[0], G, np.ones(100), solver="pdqp") is not None
-print(lasso.status, "numba" in sys.modules)
+print(lasso.status, lasso.solver_stats.extra_stats.backend, "numba" in sys.modules)
 """
-    assert python("-c", program).split() == ["optimal", "False"]
+    printed = python("-c", program, **{} if is_stored else {"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert printed.split() == ["optimal", "numba" if is_stored else "scipy", "False"]
 
 
-@pytest.mark.parametrize(("are_cached", "solves"), [(True, 3), (False, 30)])
-def test_savings_add_up_to_the_price_of_loading_or_of_compiling(monkeypatch, are_cached, solves):
-    monkeypatch.setattr(compiler, "_are_cached", lambda: are_cached)
-    assert [compiler.kernels_pay(1e8) for _ in range(40)].index(True) == solves - 1
+@pytest.mark.parametrize(("is_stored", "solves"), [(True, 2), (False, 100)])
+def test_savings_add_up_to_the_price_of_loading_or_of_compiling(monkeypatch, is_stored, solves):
+    monkeypatch.setattr(compiler, "_are_cached", lambda: is_stored)
+    assert [compiler.kernels_pay(3e7) for _ in range(120)].index(True) == solves - 1
 
 
 def test_a_larger_problem_loads_kernels_but_does_not_compile_them(monkeypatch):
@@ -60,21 +65,20 @@ def test_a_long_iteration_changes_to_kernels_on_its_way(monkeypatch):
     assert solver.solve(polish=False, x0=np.zeros(12)).status == "optimal"
 
 
-def test_a_new_cache_knows_that_it_is_empty(tmp_path):
-    program = (
-        "from cvxpy_pdqp.rapdhg.linalg import compiler, jit;"
-        "print(jit.was_used()); compiler.load_kernels()"
-    )
-    printed = [python("-c", program, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
-    assert printed == ["False\n", "True\n"]
+def test_a_store_counts_only_when_it_is_complete(kernels, monkeypatch):
+    assert are_cached()
+    monkeypatch.delitem(library._stored(), compiler._all_kernels()[-1].name)
+    assert not are_cached()
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])
 def test_a_compilation_is_announced_once_and_only_on_a_terminal(monkeypatch, capsys, is_terminal):
+    stored = {}
     monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
-    monkeypatch.setattr(jit._ForgivingCache, "_load_overload", lambda *_: None)
-    monkeypatch.setattr(jit._ForgivingCache, "save_overload", lambda *_: None)
-    jit._announce_compilation.cache_clear()
-    twice = jit.kernel(lambda x: 2 * x)
-    assert (twice(1), twice(1.5)) == (2, 3.0)
+    monkeypatch.setattr(library, "_stored", lambda: stored)
+    monkeypatch.setattr(library.store, "write", lambda *_: None)
+    monkeypatch.setattr(translation, "translate", lambda *_: (b"", []))
+    library._announce_compilation.cache_clear()
+    compiler.load_kernels()
+    assert len(stored) > 1
     assert capsys.readouterr().err.count("compiling") == is_terminal

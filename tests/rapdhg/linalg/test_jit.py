@@ -1,22 +1,115 @@
-"""The kernels' cache, and life without the compiler."""
+"""Calls into kernels, their store, and life without the compiler."""
 
+import sys
+
+import numpy as np
 import pytest
 
+from cvxpy_pdqp.rapdhg.backends.numba_kernels import multiply
+from cvxpy_pdqp.rapdhg.linalg import compiler
+from cvxpy_pdqp.rapdhg.linalg.jit import store
 from tests.programs import python
 
+TWICE = """
+import sys
+from cvxpy_pdqp.rapdhg.linalg.jit import helper, kernel
 
-def test_kernels_are_cached_even_where_no_usual_folder_can_be_written(tmp_path):
-    # A file in a folder's place stops even the superuser.
-    (tmp_path / "__pycache__").touch()
-    (tmp_path / "home").touch()
-    (tmp_path / "twice.py").write_text(
-        "from cvxpy_pdqp.rapdhg.linalg.jit import kernel\n"
-        "twice = kernel(lambda x: 2 * x)\n"
-        "print(twice(4), sum(twice.stats.cache_hits.values()))\n"
-    )
-    home = str(tmp_path / "home")
-    places = {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": "", "TMPDIR": str(tmp_path)}
-    assert [python(tmp_path / "twice.py", **places) for _ in range(2)] == ["8 0\n", "8 1\n"]
+FACTOR = 2
+
+@helper
+def scaled(x):
+    return FACTOR * x
+
+@kernel
+def twice(x: int) -> int:
+    return scaled(x)
+
+print(twice(4), "compiled" if "numba" in sys.modules else "stored")
+"""
+
+
+def test_an_edit_to_a_constant_of_a_helper_is_noticed(tmp_path):
+    (program := tmp_path / "twice.py").write_text(TWICE)
+
+    def run():
+        return python(program, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+
+    assert [run(), run()] == ["8 compiled\n", "8 stored\n"]
+    program.write_text(TWICE.replace("FACTOR = 2", "FACTOR = 3"))
+    assert run() == "12 compiled\n"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no owners of folders")
+def test_a_private_temporary_folder_serves_where_no_other_can_be_written(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()  # in a folder's place, it stops even the superuser
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setattr(store, "_HOME", tmp_path / "file")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
+    monkeypatch.setattr(store.tempfile, "tempdir", str(tmp_path))
+    assert not store.has_any()
+    store.write("machine", {"kernel": 1})
+    assert (store.has_any(), store.read("machine")) == (True, {"kernel": 1})
+    next(tmp_path.glob("cvxpy-pdqp-*")).chmod(0o777)
+    assert store.read("machine") == {}
+
+
+@pytest.mark.parametrize("damage", ["emptied", "cut", "zeroed"])
+def test_a_damaged_file_is_not_read(damage, tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    entries = {"kernel": (1, bytes(range(200)), [])}
+    store.write("machine", entries)
+    assert (store.read("machine"), store.read("other")) == (entries, {})
+    (file,) = tmp_path.iterdir()
+    content = file.read_bytes()
+    zeroed = content[:60] + bytes(9) + content[69:]
+    file.write_bytes({"emptied": b"", "cut": content[:40], "zeroed": zeroed}[damage])
+    assert store.read("machine") == {}
+    store.write("machine", entries)
+    assert store.read("machine") == entries
+
+
+def test_stored_kernels_run_without_numba(kernels):
+    program = """
+import sys, numpy as np, scipy.sparse as sp, cvxpy_pdqp as p
+from cvxpy_pdqp.rapdhg.linalg import compiler
+from cvxpy_pdqp.rapdhg.linalg.jit import library
+A = sp.eye_array(999, 1000) - sp.eye_array(999, 1000, k=1)
+problem = p.QuadraticProgram(sp.eye_array(1000), np.sin(np.arange(1000)), A, np.zeros(999))
+r = p.solve(problem, backend="numba")
+print(r.backend, r.status, all(map(library.entry_of, compiler._all_kernels())))
+print("numba" in sys.modules)
+"""
+    assert python("-c", program).split() == ["numba", "optimal", "True", "False"]
+
+
+@pytest.mark.parametrize(
+    "vector",
+    [np.ones(2, np.int64), np.ones(2, np.float32), np.ones((2, 1)), np.ones(4)[::2], [1.0, 1.0]],
+)
+def test_an_argument_of_another_type_is_refused_and_nothing_is_kept(kernels, vector):
+    matrix = np.array([0, 2], np.uint64), np.array([0, 1], np.uint32), np.array([3.0, 4.0])
+    out = np.zeros(1)
+    references = sys.getrefcount(matrix[2])
+    for given in (matrix, vector), (matrix[:2], np.ones(2)):
+        with pytest.raises((TypeError, ValueError)):
+            multiply(given[0], False, 0, 0, 1, given[1], out)
+    assert out[0] == 0
+    multiply(matrix, False, 0, 0, 1, np.ones(2), out)
+    after = sys.getrefcount(matrix[2])
+    assert (out[0], after) == (7, references)
+
+
+def test_no_kernel_is_left_out_of_the_first_compilation():
+    program = """
+import importlib, pkgutil, cvxpy_pdqp.rapdhg as package
+from cvxpy_pdqp.rapdhg.linalg import compiler, jit
+listed = len(compiler._all_kernels())
+for module in pkgutil.walk_packages(package.__path__, package.__name__ + "."):
+    if not module.name.endswith(("mpi", "cupy_backend")):
+        importlib.import_module(module.name)
+print(listed, len(jit.declared))
+"""
+    assert python("-c", program).split() == [str(len(compiler._all_kernels()))] * 2
 
 
 @pytest.mark.parametrize("backend", ["auto", "numba"])
@@ -29,37 +122,3 @@ r = p.solve(problem, backend="{backend}")
 print(r.status, r.polished)
 """
     assert python("-c", program, NUMBA_DISABLE_JIT="1").split() == ["optimal", "True"]
-
-
-CACHE_DAMAGE = """
-import os, pathlib
-from cvxpy_pdqp.rapdhg.linalg.jit import kernel
-
-def twice(x):
-    return 2 * x
-
-def hits():
-    compiled = kernel(twice)
-    assert compiled(4) == 8
-    return sum(compiled.stats.cache_hits.values())
-
-def zeroed(content):
-    start = content.find(b"ELF") + 30
-    return content[:start] + bytes(300) + content[start + 300 :]
-
-hits()
-for pattern in ("*.nbi", "*.nbc"):
-    (file,) = pathlib.Path(os.environ["NUMBA_CACHE_DIR"]).rglob(pattern)
-    for damage in (lambda content: b"", lambda content: content[:40], zeroed):
-        file.write_bytes(damage(file.read_bytes()))
-        print(hits(), hits())
-file.unlink()
-file.mkdir()  # which even the superuser cannot write
-print(hits(), hits())
-"""
-
-
-def test_a_damaged_cache_is_written_anew_and_an_unwritable_one_is_left(tmp_path):
-    (tmp_path / "damage.py").write_text(CACHE_DAMAGE)
-    printed = python(tmp_path / "damage.py", NUMBA_CACHE_DIR=str(tmp_path / "cache"))
-    assert printed.splitlines() == ["0 1"] * 6 + ["0 0"]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Indices, Matrix, Vector
 from ..blas import single_threaded_blas
-from ..jit import kernel
+from ..jit import Floats, Ints, LongRows, kernel
 from ..team import run_team
 from . import kernels
 from .analysis import Ordering
@@ -34,7 +34,7 @@ class SparseFactor:
             order.size,
         )
         n, total = self._order.size, float(work.sum())
-        self._panels, self._values = tuple(panels), np.empty(panels.value_starts[-1])
+        self._panels, self._values = panels, np.empty(panels.value_starts[-1])
         self._table, self._work = np.zeros((kernels.LIFT + 1, n)), np.empty(n)
         self._multiply_adds = total
         self._stored = ordering.graph.neighbours.size // 2 + ordering.leaves.size
@@ -66,7 +66,7 @@ class SparseFactor:
             TimeoutError: `must_stop` said so.
         """
         kernels.begin(self._order, self._core, self._matrix, diagonal, floors, self._table)
-        finished = np.zeros((self._panels[0].size - 1) * (self._threads > 1), dtype=np.int64)
+        finished = np.zeros((self._panels.firsts.size - 1) * (self._threads > 1), dtype=np.int64)
 
         for _, dense_column, _ in self._scratch if self._was_abandoned else ():
             dense_column[:] = 0.0
@@ -112,7 +112,9 @@ def _batches(parents: Indices, work: Vector, threads: int) -> list[Indices]:
 
 
 @kernel
-def _list_tasks(parents: Any, work: Any, below: Any, share: float, tasks: Any, costs: Any) -> int:
+def _list_tasks(
+    parents: Ints, work: Floats, below: Floats, share: float, tasks: LongRows, costs: Floats
+) -> int:
     for panel in range(work.size):
         if parents[panel] >= 0:
             below[parents[panel]] += below[panel]

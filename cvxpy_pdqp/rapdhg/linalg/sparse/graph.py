@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Indices, Mask, Matrix
-from ..compiler import compiled
+from ..compiler import optional_kernel
+from ..jit import Ints
 
 
 class Graph(NamedTuple):
@@ -31,7 +32,7 @@ class Graph(NamedTuple):
             integers(int(np.count_nonzero(kept)) + 1),
             integers(self.neighbours.size),
         )
-        compiled(_restrict)(*self, names, starts, neighbours)
+        _restrict(*self, names, starts, neighbours)
         return Graph(starts, neighbours[: starts[-1]])
 
 
@@ -42,11 +43,12 @@ def integers(*shape: int) -> Indices:
 def graph_of(lower: Matrix) -> Graph:
     """Only the entries below the diagonal are read."""
     starts, neighbours = integers(lower.shape[0] + 2), integers(2 * lower.indices.size)
-    compiled(_mirror)(lower.indptr, lower.indices, starts, neighbours)
+    _mirror(lower.indptr, lower.indices, starts, neighbours)
     return Graph(starts[:-1], neighbours[: starts[-1]])
 
 
-def _mirror(indptr: Indices, indices: Indices, starts: Indices, neighbours: Indices) -> None:
+@optional_kernel
+def _mirror(indptr: Ints, indices: Ints, starts: Ints, neighbours: Ints) -> None:
     n = indptr.size - 1
     for i in range(n):
         for k in range(indptr[i], indptr[i + 1]):
@@ -64,9 +66,8 @@ def _mirror(indptr: Indices, indices: Indices, starts: Indices, neighbours: Indi
                 starts[j + 1] += 1
 
 
-def _restrict(
-    starts: Indices, neighbours: Indices, names: Indices, new_starts: Indices, kept: Indices
-) -> None:
+@optional_kernel
+def _restrict(starts: Ints, neighbours: Ints, names: Ints, new_starts: Ints, kept: Ints) -> None:
     end = 0
     for i in range(names.size):
         if names[i] >= 0:

@@ -5,18 +5,33 @@ A node whose diagonal entry is infinite is absent: its pivot, its reciprocal and
 
 from typing import Any
 
-from numba.extending import get_cython_function_address
 from numpy import inf
 
-from ..intrinsics import atomic_add, call_fortran, pointer, shifted
-from ..jit import helper, kernel, shared_helper, vectorised_helper
+from ..blas import address_of
+from ..jit import (
+    FloatRows,
+    Floats,
+    Ints,
+    LongRows,
+    Longs,
+    atomic_add,
+    call_fortran,
+    helper,
+    kernel,
+    pointer,
+    shared_helper,
+    shifted,
+    vectorised_helper,
+)
 from ..team import PROGRESS, wait_until
-from .panels import WIDEST
+from .panels import WIDEST, Panels
 
 Array = Any
 Pointer = Any
+# A matrix by rows or by columns: where each begins, its indices, and its values.
+Compressed = tuple[Ints, Ints, Floats]
 
-BLAS = tuple(get_cython_function_address("scipy.linalg.cython_blas", f) for f in ("dgemm", "dtrsm"))
+BLAS = address_of("dgemm"), address_of("dtrsm")
 # The rows of the table of pivots. TERMS is the size of what a pivot was summed from; LIFT is how
 # far it was moved.
 DIAGONAL, FLOOR, PIVOT, RECIPROCAL, TERMS, LIFT = range(6)
@@ -38,7 +53,7 @@ def _dot(u: Pointer, v: Pointer, length: int) -> float:
 
 @kernel
 def permute(
-    lower: Any, places: Array, core: int, starts: Array, rows: Array, values: Array
+    lower: Compressed, places: Ints, core: int, starts: Ints, rows: Ints, values: Floats
 ) -> None:
     """What lies below the diagonal, by columns in the new order. `starts` has one spare place.
 
@@ -197,7 +212,7 @@ def _finish_panel(
 
 @kernel
 def begin(
-    order: Array, core: int, matrix: Any, diagonal: Array, floors: Array, table: Array
+    order: Ints, core: int, matrix: Compressed, diagonal: Floats, floors: Floats, table: FloatRows
 ) -> None:
     """Take the diagonal, and eliminate the leaves."""
     nodes, starts, rows, entries = (
@@ -217,17 +232,17 @@ def begin(
 
 @kernel
 def factorise(
-    panels: Any,
-    matrix: Any,
-    factor: Array,
-    table: Array,
-    tasks: Array,
-    finished: Array,
+    panels: Panels,
+    matrix: Compressed,
+    factor: Floats,
+    table: FloatRows,
+    tasks: LongRows,
+    finished: Longs,
     blas: tuple[int, int],
-    row_places: Array,
-    dense_column: Array,
-    scratch: Array,
-    counters: Array,
+    row_places: Ints,
+    dense_column: Floats,
+    scratch: Floats,
+    counters: Longs,
 ) -> None:
     """One member's part: it claims the next run of panels until none is left.
 
@@ -314,14 +329,14 @@ def factorise(
 
 @kernel
 def solve(
-    panels: Any,
-    matrix: Any,
-    factor: Array,
-    reciprocals: Array,
-    order: Array,
-    rhs: Array,
-    work: Array,
-    out: Array,
+    panels: Panels,
+    matrix: Compressed,
+    factor: Floats,
+    reciprocals: Floats,
+    order: Ints,
+    rhs: Floats,
+    work: Floats,
+    out: Floats,
 ) -> None:
     firsts, row_starts, all_rows = pointer(panels[0]), pointer(panels[1]), pointer(panels[2])
     value_starts, values, x = pointer(panels[3]), pointer(factor), pointer(work)

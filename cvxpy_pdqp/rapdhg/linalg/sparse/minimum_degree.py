@@ -6,8 +6,9 @@ neighbours, and nodes with the same neighbours are merged into one of greater we
 
 import numpy as np
 
-from ..arrays import Indices, Vector
-from ..compiler import compiled
+from ..arrays import Indices
+from ..compiler import optional_kernel
+from ..jit import Floats, IntRows, Ints, Longs
 from .graph import Graph, integers
 
 # The rows of the table of nodes. A node's list holds its cliques first, and then its neighbours;
@@ -58,7 +59,7 @@ class MinimumDegree:
         if self._counters[_FREE] + self.order.size > self._lists.size:
             self._compact()
         state = self._lists, self._nodes, self._marks, self._counters, self._work
-        return compiled(_eliminate)(*state, self._stages, self.order, float(visits))
+        return _eliminate(*state, self._stages, self.order, float(visits))
 
     def _compact(self) -> None:
         """What is still in use is never more than the graph was."""
@@ -69,14 +70,15 @@ class MinimumDegree:
         starts[:], self._counters[_FREE] = ends - lengths, ends[-1]
 
 
+@optional_kernel
 def _eliminate(
-    lists: Indices,
-    nodes: Indices,
-    marks: Indices,
-    counters: Indices,
-    work: Vector,
-    stages: Indices,
-    order: Indices,
+    lists: Ints,
+    nodes: IntRows,
+    marks: Longs,
+    counters: Longs,
+    work: Floats,
+    stages: Ints,
+    order: Ints,
     most_visits: float,
 ) -> float:
     """A node's weight is 0 once it is gone, and negative while it is in the new clique.

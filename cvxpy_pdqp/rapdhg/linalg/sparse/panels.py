@@ -3,12 +3,12 @@
 Where there is little fill most panels are single columns, and the factor is a simplicial one.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Indices, Vector
-from ..jit import kernel
+from ..jit import Floats, IntRows, Ints, Longs, kernel
 from .graph import Graph, integers
 from .tree import FILLED, Tree, inverse, postorder
 
@@ -29,13 +29,13 @@ class Panels(NamedTuple):
     first such row.
     """
 
-    firsts: Indices
-    row_starts: Indices
-    rows: Indices
-    value_starts: Indices
-    update_starts: Indices
-    update_sources: Indices
-    update_places: Indices
+    firsts: Ints
+    row_starts: Longs
+    rows: Ints
+    value_starts: Longs
+    update_starts: Longs
+    update_sources: Ints
+    update_places: Ints
 
 
 class Layout(NamedTuple):
@@ -76,7 +76,7 @@ def lay_out(graph: Graph, tree: Tree) -> Layout:
 
 @kernel
 def _group(
-    parents: Any, below: Any, groups: Any, group_parents: Any, scratch: Any, entries: Any
+    parents: Ints, below: Ints, groups: Ints, group_parents: Ints, scratch: IntRows, entries: Floats
 ) -> int:
     """Number the groups of columns that will be stored together, children first."""
     n, tops, widths, pools, pooled = parents.size, scratch[0], scratch[1], scratch[2], scratch[3]
@@ -116,15 +116,15 @@ def _group(
 
 @kernel
 def _cut(
-    nodes: Any,
-    groups: Any,
-    group_parents: Any,
-    ranks: Any,
-    order: Any,
-    owners: Any,
-    firsts: Any,
-    parents: Any,
-    scratch: Any,
+    nodes: Ints,
+    groups: Ints,
+    group_parents: Ints,
+    ranks: Ints,
+    order: Ints,
+    owners: Ints,
+    firsts: Ints,
+    parents: Ints,
+    scratch: IntRows,
 ) -> int:
     """Put the groups in postorder, and cut wide ones into panels. `owners` are by column."""
     starts, first_panels, count = scratch[0], scratch[1], 0
@@ -151,15 +151,15 @@ def _cut(
 
 @kernel
 def _list_rows(
-    starts: Any,
-    neighbours: Any,
-    order: Any,
-    places: Any,
-    owners: Any,
-    parents: Any,
-    seen: Any,
-    ends: Any,
-    rows: Any,
+    starts: Ints,
+    neighbours: Ints,
+    order: Ints,
+    places: Ints,
+    owners: Ints,
+    parents: Ints,
+    seen: Ints,
+    ends: Longs,
+    rows: Ints,
 ) -> None:
     """Row i is in every panel from one of its entries up to its own. With no `rows`, only count."""
     for i in range(order.size):
@@ -177,7 +177,13 @@ def _list_rows(
 
 @kernel
 def _list_updates(
-    firsts: Any, row_starts: Any, rows: Any, owners: Any, ends: Any, updates: Any, work: Any
+    firsts: Ints,
+    row_starts: Longs,
+    rows: Ints,
+    owners: Ints,
+    ends: Longs,
+    updates: IntRows,
+    work: Floats,
 ) -> None:
     """With no `updates`, only count them, and the work."""
     for source in range(work.size):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Indices
-from ..jit import helper, kernel
+from ..jit import IntRows, Ints, Longs, helper, kernel
 from .graph import Graph, integers
 
 SEPARATOR = 2  # the two sides are 0 and 1
@@ -24,10 +24,10 @@ _CLIMB, _PASSES = 200, 10
 
 
 class _Level(NamedTuple):
-    starts: Indices
-    neighbours: Indices
-    edge_weights: Indices
-    weights: Indices
+    starts: Ints
+    neighbours: Ints
+    edge_weights: Ints
+    weights: Ints
 
 
 def separate(graph: Graph) -> Indices:
@@ -39,7 +39,7 @@ def separate(graph: Graph) -> Indices:
         coarse = _Level(*(np.empty(k, np.int32) for k in (size + 1, edges, edges, size)))
         merged, scratch = integers(size), np.full((3, size), -1, dtype=np.int32)
         heaviest, seed = 2 * n // _COARSEST, int(rng.integers(2**30))
-        count = _coarsen(tuple(fine), tuple(coarse), heaviest, seed, merged, scratch)
+        count = _coarsen(fine, coarse, heaviest, seed, merged, scratch)
         edges = coarse.starts[count]
         levels.append(_Level(*(a[:k] for a, k in zip(coarse, (count + 1, edges, edges, count)))))  # noqa: B905
         merges.append(merged)
@@ -47,15 +47,15 @@ def separate(graph: Graph) -> Indices:
             break
 
     scratch, heap = np.empty((4, 2 * n), dtype=np.int32), np.empty(4 * n, dtype=np.int64)
-    coarsest, tries = tuple(levels.pop()), []
-    for seed in rng.integers(coarsest[3].size, size=_SEEDS):
-        sides = np.ones(coarsest[3].size, dtype=np.int32)
+    coarsest, tries = levels.pop(), []
+    for seed in rng.integers(coarsest.weights.size, size=_SEEDS):
+        sides = np.ones(coarsest.weights.size, dtype=np.int32)
         _grow(coarsest, seed, sides, scratch[0], 0.5)
         tries.append((_improve(coarsest, sides, scratch, heap), sides))
     sides = min(tries, key=lambda each: each[0])[1]
     score = np.inf
     while levels:
-        sides, finest = sides.take(merges.pop()), tuple(levels.pop())
+        sides, finest = sides.take(merges.pop()), levels.pop()
         score = _improve(finest, sides, scratch, heap)
 
     # On a grid the best cuts are diagonal. Coarsening hides them; growth from a corner does not.
@@ -69,7 +69,9 @@ def separate(graph: Graph) -> Indices:
 
 
 @kernel
-def _coarsen(fine: Any, coarse: Any, heaviest: int, seed: int, merged: Any, scratch: Any) -> int:
+def _coarsen(
+    fine: _Level, coarse: _Level, heaviest: int, seed: int, merged: Ints, scratch: IntRows
+) -> int:
     """Pair each node with a free neighbour over its heaviest edge, or else with a sibling."""
     starts, neighbours, edge_weights, weights = fine
     new_starts, new_neighbours, new_edge_weights, new_weights = coarse
@@ -118,7 +120,7 @@ def _coarsen(fine: Any, coarse: Any, heaviest: int, seed: int, merged: Any, scra
 
 
 @kernel
-def _grow(level: Any, seed: int, sides: Any, queue: Any, share: float) -> int:
+def _grow(level: _Level, seed: int, sides: Ints, queue: Ints, share: float) -> int:
     """Move nodes from side 1 to side 0, breadth first. The frontier is the separator.
 
     Returns the last node that was reached.
@@ -169,7 +171,7 @@ def _pop(heap: Any, size: int) -> int:
 
 
 @kernel
-def _improve(level: Any, sides: Any, scratch: Any, heap: Any) -> float:
+def _improve(level: _Level, sides: Ints, scratch: IntRows, heap: Longs) -> float:
     """Passes that move separator nodes to one side, which pulls in their neighbours on the other.
 
     Returns the separator's weight, with a penalty for unequal sides.

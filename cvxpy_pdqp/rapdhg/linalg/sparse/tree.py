@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Indices
-from ..compiler import compiled
+from ..compiler import optional_kernel
+from ..jit import IntRows, Ints
 from .graph import Graph, integers
 
 # Sibling columns can share a dense panel if they fill this share of their parent's rows.
@@ -32,8 +33,8 @@ class Tree(NamedTuple):
 def tree_of(graph: Graph, order: Indices) -> Tree:
     n, places = order.size, inverse(order)
     parents, below, scratch = integers(n), integers(n), np.full((4, n), -1, dtype=np.int32)
-    compiled(_link)(*graph, order, places, parents, scratch[0])
-    compiled(_count)(*graph, order, places, parents, postorder(parents), below, scratch)
+    _link(*graph, order, places, parents, scratch[0])
+    _count(*graph, order, places, parents, postorder(parents), below, scratch)
     return Tree(order, parents, below)
 
 
@@ -46,11 +47,12 @@ def inverse(permutation: Indices) -> Indices:
 def postorder(parents: Indices) -> Indices:
     """Each node's place in an order where it directly follows its subtree. Parents come later."""
     places = integers(parents.size)
-    compiled(_place)(parents, places, np.ones(parents.size, dtype=np.int32))
+    _place(parents, places, np.ones(parents.size, dtype=np.int32))
     return places
 
 
-def _place(parents: Indices, places: Indices, sizes: Indices) -> None:
+@optional_kernel
+def _place(parents: Ints, places: Ints, sizes: Ints) -> None:
     for k in range(parents.size):
         if parents[k] >= 0:
             sizes[parents[k]] += sizes[k]
@@ -65,13 +67,9 @@ def _place(parents: Indices, places: Indices, sizes: Indices) -> None:
         sizes[k] = places[k]
 
 
+@optional_kernel
 def _link(
-    starts: Indices,
-    neighbours: Indices,
-    order: Indices,
-    places: Indices,
-    parents: Indices,
-    roots: Indices,
+    starts: Ints, neighbours: Ints, order: Ints, places: Ints, parents: Ints, roots: Ints
 ) -> None:
     """Liu's algorithm, with compressed paths."""
     for k in range(order.size):
@@ -85,15 +83,16 @@ def _link(
                 j = following
 
 
+@optional_kernel
 def _count(
-    starts: Indices,
-    neighbours: Indices,
-    order: Indices,
-    places: Indices,
-    parents: Indices,
-    ranks: Indices,
-    below: Indices,
-    scratch: Indices,
+    starts: Ints,
+    neighbours: Ints,
+    order: Ints,
+    places: Ints,
+    parents: Ints,
+    ranks: Ints,
+    below: Ints,
+    scratch: IntRows,
 ) -> None:
     """Gilbert, Ng and Peyton (1994): row i of the factor is a subtree that ends at i.
 
