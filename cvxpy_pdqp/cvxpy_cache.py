@@ -3,9 +3,9 @@
 CVXPY passes all the data anew each time, with no word of what changed, so that is found here.
 """
 
-import copy
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from hashlib import sha256
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,14 @@ from cvxpy.error import SolverError
 
 from .rapdhg.backends.protocol import BackendUnavailableError
 from .rapdhg.linalg.arrays import Vector
-from .rapdhg.linalg.csr import same_pattern
 from .rapdhg.prepare.convexity import NotConvexError, made_convex
 from .rapdhg.problem import QuadraticProgram, as_hessian
 from .rapdhg.result import Result
 from .rapdhg.settings import Settings
 from .rapdhg.solver import Solver
+
+# A larger array is remembered by its digest, and a smaller one by a copy, which is faster.
+_MOST_COPIED = 2**19
 
 
 class BackendError(SolverError, BackendUnavailableError):
@@ -32,7 +34,7 @@ class CachedSolver:
     def __init__(self) -> None:
         self._solver: Solver | None = None
         self._form: object = None
-        self._parts: dict[str, Any] = {}
+        self._prints: dict[str, object] = {}
         self._x: Vector | None = None
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
@@ -47,9 +49,10 @@ class CachedSolver:
     ) -> None:
         """`parts` are the arguments of `Solver.update`. `is_convex` may overrule our test of Q."""
         form = num_equalities, parts["A"].shape, parts["Q"] is None
-        solver = self._solver
+        # The caller may edit the parts in place before the next solve.
+        solver, prints = self._solver, {name: _fingerprint(part) for name, part in parts.items()}
         if solver is not None and form == self._form and settings.shares_setup(solver.settings):
-            parts = {name: new for name, new in parts.items() if _differs(new, self._parts[name])}
+            parts = {name: new for name, new in parts.items() if prints[name] != self._prints[name]}
         else:
             self._solver, self._form, self._x = None, form, None
         changed = _symmetrised(parts)
@@ -59,8 +62,7 @@ class CachedSolver:
             if not is_convex():
                 raise SolverError(error.about("The matrix of the quadratic objective")) from None
             self._take({**changed, "Q": made_convex(changed["Q"])}, num_equalities, settings)
-        # The caller may edit these in place before the next solve.
-        self._parts |= {name: copy.deepcopy(part) for name, part in parts.items()}
+        self._prints = prints
 
     def solve(self, settings: Settings, values: Vector | None) -> Result:
         """`values` is a start, NaN where unknown."""
@@ -95,11 +97,15 @@ class CachedSolver:
         return None if np.array_equal(start, last) else start
 
 
-def _differs(new: Any, old: Any) -> bool:
-    if sp.issparse(new):
-        alike = sp.issparse(old) and new.format == old.format in ("csc", "csr")
-        return not (alike and same_pattern(new, old) and np.array_equal(new.data, old.data))
-    return sp.issparse(old) or not np.array_equal(new, old)
+def _fingerprint(part: Any) -> object:
+    if part is None:
+        return None
+    if sp.issparse(part):
+        part = part if part.format in ("csc", "csr") else part.tocsr()
+        return part.format, *map(_fingerprint, (part.indptr, part.indices, part.data))
+    array = np.ascontiguousarray(part)
+    content = array.tobytes() if array.nbytes <= _MOST_COPIED else sha256(array.data).digest()
+    return array.dtype, array.shape, content
 
 
 def _symmetrised(parts: dict[str, Any]) -> dict[str, Any]:

@@ -99,6 +99,9 @@ class Model:
         limits = np.concatenate((self.b, self.lb, self.ub))
         return self.rows.largest(limits[np.isfinite(limits)])
 
+    def origin(self) -> Point:
+        return Point(np.zeros(self.n), np.zeros(self.m), np.zeros(self.n))
+
     def violation(self, excess: Vector) -> Vector:
         """How far each row is from holding, given its excess Ax − b."""
         violation = np.maximum(excess, 0.0)

@@ -222,8 +222,7 @@ class Solver:
         if conflict := judge.plain_conflict(settings.tolerance):
             return self._result(conflict, driver, 0, monitor)
 
-        origin = Point(np.zeros(model.n), np.zeros(model.m), np.zeros(model.n))
-        start, newton, outcome = setup.presolved.reduce(given or origin), None, None
+        start, newton, outcome = setup.presolved.reduce(given or model.origin()), None, None
         if settings.polish:
             cost = backend.iteration_cost
             newton = Schedule(scaled, self._system, cost, settings, monitor.out_of_time)
@@ -259,7 +258,7 @@ class Solver:
         search: Aside | None,
     ) -> Outcome:
         """Blocks of iterations and Newton steps in turn, until the judge or a limit ends them."""
-        fetch = self._setup.backend.point
+        backend, fetch = self._setup.backend, self._setup.backend.point
         offers = Offers(fetch)
         # Where Newton steps follow the first block, it is not worth the estimate of the norms.
         is_prelude = newton is not None and newton.is_affordable(PRELUDE)
@@ -274,9 +273,11 @@ class Solver:
                 if certificate := judge.certificate(drift):
                     return certificate
             if newton and newton.is_due(excess, iterations):
-                outcome = _attempt(newton, judge, fetch(leader.which), weight, search)
-                if outcome is not None:
+                start = fetch(leader.which)
+                backend.set_aside()
+                if outcome := _attempt(newton, judge, start, weight, search):
                     return outcome
+                backend.take_up()
             if limit is not None:
                 return judge.best_effort(limit, fetch(BEST), has_factor=self._system.has_factor)
             has_stalled = offers.have_stalled(check)

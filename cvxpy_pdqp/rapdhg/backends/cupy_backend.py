@@ -146,6 +146,7 @@ class CupyBackend(Backend):
             if self._needed > _free_bytes():
                 raise cupy.cuda.memory.OutOfMemoryError(self._needed, 0)
             super().__init__(model)
+            self._allocate(model.n, model.m)
             self._take_matrices(model, index_type)
 
     def _take_matrices(self, model: Model, index_type: type[np.integer]) -> None:
@@ -187,6 +188,12 @@ class CupyBackend(Backend):
                 if name == "_graphs" or isinstance(vars(self)[name], cupy.ndarray):
                     delattr(self, name)
             self._pool.free_all_blocks()
+
+    def set_aside(self) -> None:
+        """Nothing: the graphs hold addresses."""
+
+    def take_up(self) -> None:
+        pass
 
     def upload(self, vector: Vector) -> Any:
         return _upload(vector)

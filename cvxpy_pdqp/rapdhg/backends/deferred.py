@@ -24,8 +24,14 @@ class DeferredBackend(ScipyBackend):
 
     def load(self, model: Model, exact_diagonal: Vector, columns: Vector, rows: Vector) -> None:
         self._forgone = 0.0
-        load = self._successor.load if self._successor else super().load
-        load(model, exact_diagonal, columns, rows)
+        super().load(model, exact_diagonal, columns, rows)
+        if self._successor:
+            self._hand_over(self._successor)
+
+    def set_aside(self) -> None:
+        if self._successor:
+            self._successor.set_aside()
+        super().set_aside()
 
     def advance(self, table: Vector, complete: Callable[[Vector], object] | None = None) -> None:
         self._forgone += _SHARE_SAVED * len(table) * self.iteration_cost
@@ -40,7 +46,8 @@ class DeferredBackend(ScipyBackend):
         return self._successor.measure() if self._successor else super().measure()
 
     def _hand_over(self, successor: CpuBackend) -> None:
-        for state in ("columns", "rows", "column_data", "row_data", "work", "linearises_Q"):
+        for state in ("columns", "rows", "column_data", "row_data", "work"):
             setattr(successor, state, getattr(self, state))
+        successor.load(*self._loaded)
         self.name, self.description = successor.name, successor.description
         self._successor, self.iteration_cost = successor, successor.iteration_cost

@@ -46,11 +46,16 @@ class MpiBackend(Backend):
         costs = model.rows.parts(local.iteration_cost)
         self.description = f"{local.description}, on each of {len(costs)} ranks"
         self.A, self.Q = _SplitOperator(local.A, model.rows), local.Q
-        self.columns, self.rows, self.work = local.columns, local.rows, local.work
         self.iteration_cost = max(costs)
 
     def load(self, model: Model, exact_diagonal: Vector, columns: Vector, rows: Vector) -> None:
-        self._local.load(model, exact_diagonal, columns, rows)
+        local, self._loaded = self._local, (model, exact_diagonal, columns, rows)
+        local.load(*self._loaded)
+        self.columns, self.rows, self.work = local.columns, local.rows, local.work
+
+    def set_aside(self) -> None:
+        super().set_aside()
+        self._local.set_aside()
 
     def advance(self, table: Vector) -> None:
         self._local.advance(table, complete=self._row_space.summed)

@@ -82,14 +82,17 @@ class NumbaBackend(CpuBackend):
         self.description = f"numba, {threads} thread{'s' * (threads > 1)}"
         self.iteration_cost = _OVERHEAD + work / threads
         self.A, self.Q = NumbaOperator(model.A, threads), NumbaOperator(model.Q, threads)
-        self._partial_Aty = np.zeros((threads, model.n))
         variables = np.arange(threads + 1) * model.n // threads
         cuts = np.array([_split_rows(model.A, threads), _split_rows(model.Q, threads), variables])
         self._shares = np.array([cuts[:, t : t + 2] for t in range(threads)], dtype=np.int64)
 
     def load(self, model: Model, exact_diagonal: Vector, columns: Vector, rows: Vector) -> None:
         super().load(model, exact_diagonal, columns, rows)
-        self._partial_Aty[:] = 0.0  # an interrupted block leaves it dirty
+        self._partial_Aty = np.zeros((self._threads, model.n))
+
+    def set_aside(self) -> None:
+        super().set_aside()
+        del self._partial_Aty
 
     def advance(self, table: Vector, complete: Callable[[Vector], object] | None = None) -> None:
         if complete is None:

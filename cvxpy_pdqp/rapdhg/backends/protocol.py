@@ -110,16 +110,18 @@ class Backend(ABC):
     iteration_cost: float
     """The cost of an iteration in sparse multiply-adds on one CPU core."""
     is_released = False
+    # `load` makes these.
+    columns: Any = None
+    rows: Any = None
+    column_data: Any = None
+    row_data: Any = None
+    work: Any = None
 
     def __init__(self, model: Model) -> None:
         self.num_equalities = model.num_equalities
         self.Q_nonzeros = model.Q.data.size
         self.linearises_Q = True
-        self.columns = self.xp.zeros((4, COLUMN_FIELDS, model.n))
-        self.rows = self.xp.zeros((4, ROW_FIELDS, model.m))
-        self.column_data = self.xp.zeros((5, model.n))
-        self.row_data = self.xp.zeros((2, model.m))
-        self.work = self.xp.zeros((4, model.n))
+        self._kept: tuple[Any, ...] = ()
 
     @abstractmethod
     def advance(self, table: Vector) -> None:
@@ -149,18 +151,44 @@ class Backend(ABC):
     def load(self, model: Model, exact_diagonal: Vector, columns: Vector, rows: Vector) -> None:
         """Take the model's vectors, q, and the scales of the columns and of the rows."""
         self.linearises_Q = np.count_nonzero(exact_diagonal) < self.Q_nonzeros
+        self._loaded, self._kept = (model, exact_diagonal, columns, rows), ()
+        if self.columns is None:
+            self._allocate(model.n, model.m)
         column_data = np.array([model.c, model.lb, model.ub, exact_diagonal, columns])
         self.column_data[...] = self.upload(column_data)
         self.row_data[...] = self.upload(np.array([model.b, rows]))
         self.work[Q_MIXED] = 0.0
 
+    def _allocate(self, n: int, m: int) -> None:
+        zeros = self.xp.zeros
+        self.columns, self.rows = zeros((4, COLUMN_FIELDS, n)), zeros((4, ROW_FIELDS, m))
+        self.column_data, self.row_data, self.work = zeros((5, n)), zeros((2, m)), zeros((4, n))
+
+    def set_aside(self) -> None:
+        """Keep of the iteration only what cannot be computed again, which is a quarter."""
+        columns = self.columns
+        kept = columns[:, X], self.rows[:, Y], columns[BEST, Z], self.work[PREVIOUS]
+        self._kept = tuple(each.copy() for each in kept)
+        self.columns = self.rows = self.column_data = self.row_data = self.work = None
+
+    def take_up(self) -> None:
+        """After `set_aside`. Until the next measure, only the best point has its z."""
+        kept = self._kept
+        self.load(*self._loaded)
+        self.columns[:, X], self.rows[:, Y], self.columns[BEST, Z], self.work[PREVIOUS] = kept
+        for which in (CURRENT, AVERAGE, ANCHOR):
+            self._multiply(which)
+
     def start(self, point: Point) -> None:
         """Make this the current, the averaged and the previous point."""
-        columns, rows = self.columns[CURRENT], self.rows[CURRENT]
-        columns[X], rows[Y] = self.upload(point.x), self.upload(point.y)
+        self.columns[CURRENT, X], self.rows[CURRENT, Y] = self.upload(point.x), self.upload(point.y)
+        self._multiply(CURRENT)
+        self.restart(CURRENT)
+
+    def _multiply(self, which: int) -> None:
+        columns, rows = self.columns[which], self.rows[which]
         columns[QX], rows[AX] = self.Q.times(columns[X]), self.A.times(columns[X])
         columns[ATY] = self.A.transposed_times(rows[Y])
-        self.restart(CURRENT)
 
     def restart(self, source: int) -> None:
         """Begin an epoch at a measured point."""

@@ -120,9 +120,10 @@ class InteriorPoint:
         shorter = min(primal, dual)
         if abs(primal - dual) * curving > _UNEQUAL_ERROR * (1 - shorter) * self._merit:
             primal = dual = shorter
-        x_move, y_move = primal * step[: self._n], dual * self._slots[DY]
+        self._slots[DY] *= dual
+        x_move, y_move = primal * step[: self._n], self._slots[DY, : self._m].copy()
         self._x = self._x + x_move
-        self._slots[Y] += y_move
+        self._slots[Y] += self._slots[DY]
         self._ds *= primal
         self._s += self._ds
         self._measure()
@@ -131,7 +132,7 @@ class InteriorPoint:
         ):  # ω follows ‖y‖/‖x‖, half-way in the logarithm
             weight = math.sqrt(self._weight * self._y_size / self._x_size)
             self._weight = min(max(weight, _WEIGHT_RANGE[0]), _WEIGHT_RANGE[1])
-        return Round(self._error, x_move, y_move[: self._m])
+        return Round(self._error, x_move, y_move)
 
     def soften(self) -> None:
         """After a breakdown."""

@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver
-from cvxpy_pdqp.rapdhg.backends.protocol import AVERAGE, CURRENT, Entries
+from cvxpy_pdqp.rapdhg.backends.protocol import AVERAGE, BEST, CURRENT, Entries
 from tests.models import planted
 
 
@@ -46,3 +46,18 @@ def test_products_with_functions_of_the_entries(backend, entries):
     x, y = np.linspace(0, 1, 150), np.linspace(0, 1, 29)
     np.testing.assert_allclose(operator.times(x, entries), reduce(M * x, axis=1))
     np.testing.assert_allclose(operator.transposed_times(y, entries), reduce(M.T * y, axis=1))
+
+
+def test_an_iteration_that_was_set_aside_goes_on_as_before(backend):
+    table, ends = np.tile([0.3, 0.3, 0.8, 0.1, 0.1], (5, 1)), []
+    for pauses in (False, True):
+        solver = Solver(planted(5)[0], backend=backend, polish=False)
+        solver.solve(max_iter=50)
+        state = solver._setup.backend
+        if pauses:
+            state.set_aside()
+            assert state.columns is None
+            state.take_up()
+        state.advance(table)
+        ends.append(np.hstack((*state.measure(), *state.point(AVERAGE), *state.point(BEST))))
+    np.testing.assert_allclose(*ends, rtol=1e-7, atol=1e-10)
