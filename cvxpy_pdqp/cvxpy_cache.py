@@ -13,9 +13,9 @@ import scipy.sparse as sp
 from cvxpy.error import SolverError
 
 from .rapdhg.backends.protocol import BackendUnavailableError
-from .rapdhg.linalg.arrays import Vector
+from .rapdhg.linalg.arrays import Matrix, Vector
 from .rapdhg.prepare.convexity import NotConvexError, made_convex
-from .rapdhg.problem import QuadraticProgram, as_hessian
+from .rapdhg.problem import QuadraticProgram, TriangularError, as_hessian
 from .rapdhg.result import Result
 from .rapdhg.settings import Settings
 from .rapdhg.solver import Solver
@@ -55,13 +55,14 @@ class CachedSolver:
             parts = {name: new for name, new in parts.items() if prints[name] != self._prints[name]}
         else:
             self._solver, self._form, self._x = None, form, None
-        changed = _symmetrised(parts)
         try:
-            self._take(changed, num_equalities, settings)
+            self._take(parts, num_equalities, settings)
         except NotConvexError as error:
             if not is_convex():
                 raise SolverError(error.about("The matrix of the quadratic objective")) from None
-            self._take({**changed, "Q": made_convex(changed["Q"])}, num_equalities, settings)
+            self._take(
+                {**parts, "Q": made_convex(_symmetric(parts["Q"]))}, num_equalities, settings
+            )
         self._prints = prints
 
     def solve(self, settings: Settings, values: Vector | None) -> Result:
@@ -73,12 +74,15 @@ class CachedSolver:
         return result
 
     def _take(self, parts: dict[str, Any], num_equalities: int, settings: Settings) -> None:
-        with self._as_solver_error():
-            if self._solver is None:
-                problem = QuadraticProgram(**parts, num_equalities=num_equalities)
-                self._solver = Solver(problem, settings)
-            else:
-                self._solver.update(**parts)
+        try:
+            with self._as_solver_error():
+                if self._solver is None:
+                    problem = QuadraticProgram(**parts, num_equalities=num_equalities)
+                    self._solver = Solver(problem, settings)
+                else:
+                    self._solver.update(**parts)
+        except TriangularError:
+            self._take({**parts, "Q": _symmetric(parts["Q"])}, num_equalities, settings)
 
     @contextmanager
     def _as_solver_error(self) -> Iterator[None]:
@@ -108,8 +112,6 @@ def _fingerprint(part: Any) -> object:
     return array.dtype, array.shape, content
 
 
-def _symmetrised(parts: dict[str, Any]) -> dict[str, Any]:
+def _symmetric(Q: Any) -> Matrix:
     """CVXPY means x'Px as written, even if `psd_wrap` let a triangle through."""
-    if (Q := parts.get("Q")) is None:
-        return parts
-    return {**parts, "Q": as_hessian("P", Q, Q.shape[0], refuse_triangle=False)}
+    return as_hessian("P", Q, Q.shape[0], refuse_triangle=False)

@@ -25,6 +25,9 @@ _STATUSES = {
     "stopped": keys.USER_LIMIT,
 }
 
+# The releases whose compiled programs `cvxpy_data` is known to read rightly.
+_KNOWN_SERIES = "1.9."
+
 _CITATION = """
 @article{lu2023rapdhg,
   title   = {A Practical and Optimal First-Order Method for Large-Scale Convex Quadratic
@@ -84,11 +87,25 @@ class PDQP(ConicSolver):
             from .cvxpy_model import recompiled_program
 
             problem = recompiled_program()
-        data, inverse_data = super().apply(problem)
-        if data[self.DIMS].soc:
+        dims = problem.cone_dims
+        if dims.soc:
             raise SolverError("PDQP needs the objective as a quadratic: drop use_quad_obj=False.")
-        data["n_eq"], data["n_ineq"] = data[self.DIMS].zero, data[self.DIMS].nonneg
-        data[keys.OFFSET] = inverse_data[keys.OFFSET]
+        if problem.formatted or not cvxpy.__version__.startswith(_KNOWN_SERIES):
+            data, inverse_data = super().apply(problem)
+            data[keys.OFFSET] = inverse_data[keys.OFFSET]
+        else:
+            from .cvxpy_data import evaluated
+
+            data = evaluated(problem) | {keys.PARAM_PROB: problem, self.DIMS: dims}
+            data |= {keys.LOWER_BOUNDS: None, keys.UPPER_BOUNDS: None}
+            inverse_data = {
+                self.VAR_ID: problem.x.id,
+                self.DIMS: dims,
+                self.EQ_CONSTR: problem.constr_map[cvxpy.Zero],
+                self.NEQ_CONSTR: problem.constr_map[cvxpy.NonNeg],
+                keys.OFFSET: data[keys.OFFSET],
+            }
+        data["n_eq"], data["n_ineq"] = dims.zero, dims.nonneg
         return data, inverse_data
 
     def solve_via_data(

@@ -6,8 +6,10 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
-from cvxpy_pdqp import PDQP, Result
+from benchmarks.random_models import RandomModel
+from cvxpy_pdqp import PDQP, Result, cvxpy_interface
 from tests.models import by_clarabel, in_cvxpy, infeasible, planted, unbounded
 
 
@@ -251,3 +253,17 @@ def test_a_problem_that_was_pickled_with_variable_bounds_is_compiled_anew(monkey
     loaded = pickle.loads(pickle.dumps(problem))
     for _ in range(2):
         assert loaded.solve(solver="PDQP") == pytest.approx(by_clarabel(problem), rel=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore:.*(CPP backend|not DPP|sparse CVXPY)")  # of the models
+@pytest.mark.parametrize("seed", range(40))
+def test_the_data_are_those_that_cvxpy_itself_evaluates(seed, monkeypatch):
+    found = []
+    for series in (cp.__version__, "unknown"):
+        monkeypatch.setattr(cvxpy_interface, "_KNOWN_SERIES", series)
+        data = RandomModel(seed).problem.get_problem_data("PDQP")[0]
+        assert data["param_prob"].formatted == (series == "unknown")
+        parts = [data.get(name, 0.0) for name in ("P", "c", "A", "b", "offset")]
+        found.append([part.toarray() if sp.issparse(part) else part for part in parts])
+    for ours, theirs in zip(*found, strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-14, atol=1e-14, strict=True)

@@ -17,6 +17,10 @@ from .stored import restore_fields
 _SYMMETRY_ROUNDING = 1e-12
 
 
+class TriangularError(ValueError):
+    """Q may be one half of the matrix that was meant."""
+
+
 @dataclass(frozen=True, eq=False)
 class QuadraticProgram:
     """A convex quadratic program::
@@ -188,7 +192,7 @@ def as_hessian(name: str, value: Any, n: int, *, refuse_triangle: bool = True) -
     side = Q.indices - np.arange(n).repeat(row_lengths(Q))
     above, below, diagonal = (largest(Q.data[part]) for part in (side > 0, side < 0, side == 0))
     if refuse_triangle and min(above, below) == 0 < above + below - _SYMMETRY_ROUNDING * diagonal:
-        raise ValueError(
+        raise TriangularError(
             f"{name} is {'upper' if above else 'lower'} triangular, not symmetric. If it is one "
             f"half of a symmetric matrix, pass {name} + {name}.T - diag({name}); "
             f"if x'{name}x is meant as written, pass ({name} + {name}.T) / 2"

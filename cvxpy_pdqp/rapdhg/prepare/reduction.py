@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..linalg.arrays import Indices, Mask, Matrix, Vector
-from ..linalg.csr import from_parts
+from ..linalg.csr import from_parts, same_pattern
 from ..problem import Model, Point
 
 # In sparse multiply-adds: what a row and an entry cost over the Newton steps of a solve, and what
@@ -57,7 +57,9 @@ class Reduction(ABC):
 
     def updated(self, model: Model) -> Self:
         """The reduction of new data, with the same matrices if they can be kept."""
-        if model.A is not self.model.A or model.Q is not self.model.Q:
+        Q, before = model.Q, self.model.Q
+        is_alike = Q is before or (not self.applies and same_pattern(Q, before))
+        if model.A is not self.model.A or not is_alike:
             return type(self)(model)
         known = self._conditions
         if known is not None and not np.array_equal(self.conditions(model), known):
