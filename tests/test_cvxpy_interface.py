@@ -255,7 +255,7 @@ def test_a_problem_that_was_pickled_with_variable_bounds_is_compiled_anew(monkey
         assert loaded.solve(solver="PDQP") == pytest.approx(by_clarabel(problem), rel=1e-7)
 
 
-@pytest.mark.filterwarnings("ignore:.*(CPP backend|not DPP|sparse CVXPY)")  # of the models
+@pytest.mark.filterwarnings("ignore:.*(SCIPY backend|not DPP|sparse CVXPY)")  # of the models
 @pytest.mark.parametrize("seed", range(40))
 def test_the_data_are_those_that_cvxpy_itself_evaluates(seed, monkeypatch):
     found = []

@@ -44,18 +44,18 @@ class NumbaOperator:
     def times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
         out = np.empty(self._m)
         if self._threads == 1:
-            kernels.multiply(self.arrays, False, int(entries), 0, self._m, vector, out)
+            kernels.multiply(self.arrays, False, entries, 0, self._m, vector, out)
         else:
-            self._in_shares(False, int(entries), vector, [out] * self._threads)
+            self._in_shares(False, entries, vector, [out] * self._threads)
         return out
 
     def transposed_times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
         out = np.zeros(self._n)
         if self._threads == 1:
-            kernels.multiply(self.arrays, True, int(entries), 0, self._m, vector, out)
+            kernels.multiply(self.arrays, True, entries, 0, self._m, vector, out)
             return out
         others = [np.zeros(self._n) for _ in range(1, self._threads)]
-        self._in_shares(True, int(entries), vector, [out, *others])
+        self._in_shares(True, entries, vector, [out, *others])
         for part in others:
             (np.maximum if entries == Entries.MAX else np.add)(out, part, out=out)
         return out
