@@ -17,6 +17,7 @@ from . import problems
 from .scoring import print_header, print_row, relative_kkt, shifted_geometric_mean
 
 _AS_IN_THE_PAPER = {
+    "halpern": False,
     "scaling": "paper",
     "exact_diagonal": False,
     "restart_error": "relative",

@@ -42,6 +42,8 @@ class Settings:
         progress: Show a progress bar.
         callback: Called with the statistics of each check; a true return value stops the solve.
         momentum: Accelerate, with β = (k+2)/2 and θ = k/(k+1). False gives PDHG.
+        halpern: Go on with reflected Halpern steps after 400 iterations, given momentum and
+            adaptive restarts. False keeps to rAPDHG.
         step_rule: PDQP's adaptive steps, or those of Theorem 1, which need fixed restarts.
         restart: "adaptive" is PDQP's three conditions; "halving" restarts when the error has
             halved; "fixed" every `restart_period` iterations; "none" never.
@@ -72,6 +74,7 @@ class Settings:
     progress: bool = False
     callback: Callable[[Check], object] | None = None
     momentum: bool = True
+    halpern: bool = True
     step_rule: Literal["pdqp", "theorem"] = "pdqp"
     restart: Literal["adaptive", "halving", "fixed", "none"] = "adaptive"
     restart_period: int = 1000

@@ -218,7 +218,8 @@ class Solver:
         judge = Judge(setup.presolved, scaled, settings)
         shift = scaled.model.offset - model.offset
         residuals = partial(residuals_from, largest_limit=model.largest_limit, shift=shift)
-        driver = Driver(backend, setup.norms, model.columns, residuals, settings, weight)
+        rescale = setup.rescale if settings.scaling == "balanced" else None
+        driver = Driver(backend, setup.norms, rescale, model.columns, residuals, settings, weight)
         if conflict := judge.plain_conflict(settings.tolerance):
             return self._result(conflict, driver, 0, monitor)
 

@@ -3,7 +3,7 @@
 All work goes to the current stream. Another stream is used only to record graphs.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from traceback import clear_frames
 from typing import Any
@@ -17,7 +17,6 @@ from ..problem import Model
 from . import cuda
 from .cuda import BLOCK, WARP
 from .protocol import (
-    AVERAGE,
     AX,
     COEFFICIENTS,
     CURRENT,
@@ -236,19 +235,19 @@ class CupyBackend(Backend):
                 graph = stream.end_capture()
         return graph
 
-    def measure(self) -> tuple[Statistics, Statistics]:
+    def measure(self, points: Sequence[int]) -> list[Statistics]:
         sizes = self._n, self._m, np.int64(self.num_equalities)
         arrays = self.columns, self.rows, self.column_data, self.row_data
         blocks = self._parts.shape[2]
-        for which in (CURRENT, AVERAGE):
+        for which in points:
             self.Q.times(self.columns[which, X], out=self.columns[which, QX])
             self.A.times(self.columns[which, X], out=self.rows[which, AX])
             arguments = np.int32(which), *sizes, *arrays, self._parts[which]
             self._kernels["measure"]((blocks,), (BLOCK,), arguments)
         parts = self._parts, np.int64(blocks), self._totals
         self._kernels["combine_parts"]((self._totals.size,), (WARP,), parts)
-        current, average = self._totals.get().tolist()
-        return Statistics(*current), Statistics(*average)
+        totals = self._totals.get().tolist()
+        return [Statistics(*totals[which]) for which in points]
 
 
 def _blocks(threads: int) -> int:

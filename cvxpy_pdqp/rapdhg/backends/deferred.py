@@ -1,6 +1,6 @@
 """The SciPy back-end, until the iteration has gone on for long enough to pay for numba's."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from ..linalg.arrays import Vector
 from ..linalg.compiler import kernels_pay, why_no_kernels
@@ -42,8 +42,8 @@ class DeferredBackend(ScipyBackend):
         advance = self._successor.advance if self._successor else super().advance
         advance(table, complete)
 
-    def measure(self) -> tuple[Statistics, Statistics]:
-        return self._successor.measure() if self._successor else super().measure()
+    def measure(self, points: Sequence[int]) -> list[Statistics]:
+        return self._successor.measure(points) if self._successor else super().measure(points)
 
     def _hand_over(self, successor: CpuBackend) -> None:
         for state in ("columns", "rows", "column_data", "row_data", "work"):

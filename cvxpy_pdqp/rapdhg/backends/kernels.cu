@@ -114,11 +114,25 @@ extern "C" __global__ void multiply(PRODUCT, double *out) {
     for_each_product(THE_PRODUCT, [&](Count i, double total) { out[i] = total; });
 }
 
+// A new entry of x, y or A'y, into the current and the averaged point.
+__device__ inline void take(const double *coefficients, double value, double &current,
+                            double &average, const double &anchor) {
+    if (coefficients[ANCHORING] > 0) {
+        const double reflected = 2 * value - current;
+        current = reflected + coefficients[ANCHORING] * (anchor - reflected);
+        average = value;
+    } else {
+        current = value;
+        average += coefficients[AVERAGING] * (value - average);
+    }
+}
+
 // The two points at which the iteration with these coefficients will multiply by A and by Q.
 __device__ inline void look_ahead(const double *coefficients, Count j, Count n,
                                   const double *columns, const double *column_data, double *work) {
     const double x = COLUMN(CURRENT, X, j), mixing = coefficients[MIXING];
-    const double mixed = (1 - mixing) * COLUMN(AVERAGE, X, j) + mixing * x;
+    const double base = coefficients[ANCHORING] > 0 ? work[PREVIOUS * n + j] : COLUMN(AVERAGE, X, j);
+    const double mixed = (1 - mixing) * base + mixing * x;
     work[EXTRAPOLATED * n + j] = x + coefficients[EXTRAPOLATION] * (x - work[PREVIOUS * n + j]);
     work[MIXED * n + j] = column_data[EXACT_DIAGONAL * n + j] > 0 ? 0.0 : mixed;
 }
@@ -136,8 +150,7 @@ extern "C" __global__ void dual_step(PRODUCT, const double *coefficients, Count 
         const double r = row_data[ROW_SCALE * m + i], b = row_data[RIGHT_SIDE * m + i];
         double y = ROW(CURRENT, Y, i) + coefficients[DUAL_STEP] * r * r * (Ax - b);
         if (y < 0 && i >= equalities) y = 0.0;
-        ROW(CURRENT, Y, i) = y;
-        ROW(AVERAGE, Y, i) += coefficients[AVERAGING] * (y - ROW(AVERAGE, Y, i));
+        take(coefficients, y, ROW(CURRENT, Y, i), ROW(AVERAGE, Y, i), ROW(ANCHOR, Y, i));
     });
 }
 
@@ -147,15 +160,21 @@ extern "C" __global__ void primal_step(PRODUCT, const double *coefficients, Coun
     for_each_product(THE_PRODUCT, [&](Count j, double Aty) {
         const double d = column_data[COLUMN_SCALE * n + j], old = COLUMN(CURRENT, X, j);
         const double lb = column_data[LOWER * n + j], ub = column_data[UPPER * n + j];
-        const double gradient = column_data[COST * n + j] + Aty + work[Q_MIXED * n + j];
-        const double step = coefficients[PRIMAL_STEP] * d * d, averaging = coefficients[AVERAGING];
+        const double mixing = coefficients[MIXING], anchoring = coefficients[ANCHORING];
+        double force = Aty, previous = old;
+        if (anchoring > 0) {
+            const double mixed = (1 - mixing) * work[PREVIOUS * n + j] + mixing * old;
+            force = 2 * Aty - COLUMN(CURRENT, ATY, j);
+            previous = mixed + anchoring * (COLUMN(ANCHOR, X, j) - mixed);
+        }
+        const double gradient = column_data[COST * n + j] + force + work[Q_MIXED * n + j];
+        const double step = coefficients[PRIMAL_STEP] * d * d;
         double x = (old - step * gradient) / (1 + step * column_data[EXACT_DIAGONAL * n + j]);
         x = x < lb ? lb : x > ub ? ub : x;  // fmin and fmax would hide a NaN
-        work[PREVIOUS * n + j] = old;
-        COLUMN(CURRENT, X, j) = x;
-        COLUMN(CURRENT, ATY, j) = Aty;
-        COLUMN(AVERAGE, X, j) += averaging * (x - COLUMN(AVERAGE, X, j));
-        COLUMN(AVERAGE, ATY, j) += averaging * (Aty - COLUMN(AVERAGE, ATY, j));
+        work[PREVIOUS * n + j] = previous;
+        take(coefficients, x, COLUMN(CURRENT, X, j), COLUMN(AVERAGE, X, j), COLUMN(ANCHOR, X, j));
+        take(coefficients, Aty, COLUMN(CURRENT, ATY, j), COLUMN(AVERAGE, ATY, j),
+             COLUMN(ANCHOR, ATY, j));
         look_ahead(coefficients + COEFFICIENTS, j, n, columns, column_data, work);
     });
 }
@@ -195,6 +214,8 @@ extern "C" __global__ void measure(int point, Count n, Count m, Count equalities
         const double dx = x - COLUMN(ANCHOR, X, j), Atdy = Aty - COLUMN(ANCHOR, ATY, j);
         const double farkas_bound = Atdy > 0 ? lb : ub;
         add(X_DISTANCE_SQUARED, squared(dx / d));
+        if (column_data[EXACT_DIAGONAL * n + j] == 0)
+            add(CURVATURE, dx * (Qx - COLUMN(ANCHOR, QX, j)));
         add(RAY_SLOPE, c * dx);
         add(RAY_COLUMN_ERROR_SQUARED, squared((Qx - COLUMN(ANCHOR, QX, j)) * d));
         add(RAY_COLUMN_ERROR_SQUARED, isfinite(dx > 0 ? ub : lb) ? squared(dx / d) : 0.0);

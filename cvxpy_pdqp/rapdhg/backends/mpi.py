@@ -4,7 +4,7 @@ Every rank runs a CPU back-end on its own rows and on its own copy of x. They me
 iteration, to add up A'y, and once per check, to add up the statistics of the rows.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -68,13 +68,12 @@ class MpiBackend(Backend):
         x, y, z = super().point(which)
         return Point(self._column_space.shared(x), y, self._column_space.shared(z))
 
-    def measure(self) -> tuple[Statistics, Statistics]:
-        everyone = np.array(self._row_space.parts(self._local.measure()))
+    def measure(self, points: Sequence[int]) -> list[Statistics]:
+        everyone = np.array(self._row_space.parts(self._local.measure(points)))
         of_rows = everyone[..., COLUMN_STATISTICS:]
         parts = (
             everyone[0, :, :COLUMN_STATISTICS],
             of_rows[..., :ROW_MAXIMA].max(axis=0),
             of_rows[..., ROW_MAXIMA:].sum(axis=0),
         )
-        current, average = np.hstack(parts).tolist()
-        return Statistics(*current), Statistics(*average)
+        return [Statistics(*each) for each in np.hstack(parts).tolist()]

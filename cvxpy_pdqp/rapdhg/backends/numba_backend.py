@@ -1,6 +1,6 @@
 """The CPU back-end on fused numba kernels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..linalg.team import run_shares, run_team
 from ..problem import Model
 from . import numba_kernels as kernels
 from .cpu import CpuBackend
-from .protocol import ANCHOR, AVERAGE, AX, CURRENT, QX, Entries, Statistics, X
+from .protocol import ANCHOR, AX, QX, Entries, Statistics, X
 
 # Starting a thread costs about 1e5 multiply-adds. A block of iterations pays that once, a lone
 # product each time; these are the least shares that gain.
@@ -114,8 +114,8 @@ class NumbaBackend(CpuBackend):
         task = partial(kernels.iterate, table, halves, *problem, *state, *team)
         run_team(self._threads, task)
 
-    def measure(self) -> tuple[Statistics, Statistics]:
-        return self._statistics(CURRENT), self._statistics(AVERAGE)
+    def measure(self, points: Sequence[int]) -> list[Statistics]:
+        return list(map(self._statistics, points))
 
     def _statistics(self, which: int) -> Statistics:
         columns, rows = self.columns[which], self.rows[which]

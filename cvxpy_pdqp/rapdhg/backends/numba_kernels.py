@@ -24,6 +24,7 @@ from ..linalg.jit import (
 )
 from ..linalg.team import claim, finish_phase
 from .protocol import (
+    ANCHOR,
     ATY,
     AVERAGE,
     AX,
@@ -209,7 +210,8 @@ def iterate(
             first, last = unsigned(share[VARIABLES, 0]), unsigned(share[VARIABLES, 1])
 
             if phase % 2 and halves & DUAL_HALF:
-                averaging, sigma, own_Aty = table[step, 1], table[step, 4], partial_Aty[own]
+                averaging, sigma, anchoring = table[step, 1], table[step, 4], table[step, 5]
+                own_Aty = partial_Aty[own]
                 for i in range(unsigned(share[ROWS_OF_A, 0]), unsigned(share[ROWS_OF_A, 1])):
                     begin, end = unsigned(indptr[i]), unsigned(indptr[i + _1])
                     Ax = _row_dot(indices, data, begin, end, x_extrapolated)
@@ -219,8 +221,7 @@ def iterate(
                         y = 0.0
                     else:
                         _add_row(indices, data, begin, end, y, own_Aty)
-                    rows[CURRENT, Y, i] = y
-                    rows[AVERAGE, Y, i] += averaging * (y - rows[AVERAGE, Y, i])
+                    _take(rows, Y, i, y, averaging, anchoring)
                 if linearises_Q:
                     of_Q = unsigned(share[ROWS_OF_Q, 0]), unsigned(share[ROWS_OF_Q, 1])
                     _multiply_rows(Q, of_Q[0], of_Q[1], x_md, work[Q_MIXED])
@@ -232,20 +233,34 @@ def iterate(
                     partial_Aty[0, j] += partial_Aty[other, j]
                     partial_Aty[other, j] = 0.0
             if step > 0 and halves & PRIMAL_HALF:
-                averaging, tau = table[step - 1, 1], table[step - 1, 3]
                 _step_variables(
-                    columns, column_data, work, partial_Aty, first, last, averaging, tau
+                    columns, column_data, work, partial_Aty, first, last, table[step - 1]
                 )
             if step < steps and halves & DUAL_HALF:
                 mixing, theta = table[step, 0], table[step, 2]
                 for j in range(first, last):
                     x = columns[CURRENT, X, j]
                     x_extrapolated[j] = x + theta * (x - work[PREVIOUS, j])
+                base = work[PREVIOUS] if table[step, 5] > 0 else columns[AVERAGE, X]
                 for j in range(first, last if linearises_Q else first):
-                    mixed = (1 - mixing) * columns[AVERAGE, X, j] + mixing * columns[CURRENT, X, j]
+                    mixed = (1 - mixing) * base[j] + mixing * columns[CURRENT, X, j]
                     x_md[j] = 0.0 if column_data[EXACT_DIAGONAL, j] > 0 else mixed
         if not finish_phase(counters, done, phase, team):
             return
+
+
+@helper
+def _take(
+    points: Array, field: int, j: Unsigned, new: float, averaging: float, anchoring: float
+) -> None:
+    """A new entry of x, y or A'y, into the current and the averaged point."""
+    if anchoring > 0:
+        reflected = 2 * new - points[CURRENT, field, j]
+        points[CURRENT, field, j] = reflected + anchoring * (points[ANCHOR, field, j] - reflected)
+        points[AVERAGE, field, j] = new
+    else:
+        points[CURRENT, field, j] = new
+        points[AVERAGE, field, j] += averaging * (new - points[AVERAGE, field, j])
 
 
 @helper
@@ -256,25 +271,30 @@ def _step_variables(
     partial_Aty: Array,
     first: Unsigned,
     last: Unsigned,
-    averaging: float,
-    tau: float,
+    coefficients: Array,
 ) -> None:
+    mixing, averaging, tau = coefficients[0], coefficients[1], coefficients[3]
+    anchoring = coefficients[5]
     for j in range(first, last):
         Aty, x, d = partial_Aty[0, j], columns[CURRENT, X, j], data[COLUMN_SCALE, j]
-        gradient, length = data[COST, j] + Aty + work[Q_MIXED, j], tau * d * d
+        force, previous = Aty, x
+        if anchoring > 0:
+            force = 2 * Aty - columns[CURRENT, ATY, j]
+            mixed = (1 - mixing) * work[PREVIOUS, j] + mixing * x
+            previous = mixed + anchoring * (columns[ANCHOR, X, j] - mixed)
+        gradient, length = data[COST, j] + force + work[Q_MIXED, j], tau * d * d
         new = (x - length * gradient) / (1 + length * data[EXACT_DIAGONAL, j])
         new = min(max(new, data[LOWER, j]), data[UPPER, j])
-        partial_Aty[0, j], work[PREVIOUS, j] = 0.0, x
-        columns[CURRENT, X, j], columns[CURRENT, ATY, j] = new, Aty
-        columns[AVERAGE, X, j] += averaging * (new - columns[AVERAGE, X, j])
-        columns[AVERAGE, ATY, j] += averaging * (Aty - columns[AVERAGE, ATY, j])
+        partial_Aty[0, j], work[PREVIOUS, j] = 0.0, previous
+        _take(columns, X, j, new, averaging, anchoring)
+        _take(columns, ATY, j, Aty, averaging, anchoring)
 
 
 @kernel
 def column_statistics(point: FloatRows, anchor: FloatRows, data: FloatRows) -> tuple[float, ...]:
     """Write z, and return the first part of `Statistics`."""
     stationarity = gradient_size = bounded_size = xQx = cx = bound_cost = stationarity_squared = 0.0
-    distance = slope = ray_error = farkas_cost = farkas_error = 0.0
+    distance = curvature = slope = ray_error = farkas_cost = farkas_error = 0.0
     for j in range(unsigned(point.shape[1])):
         x, Aty, Qx = point[X, j], point[ATY, j], point[QX, j]
         c, lb, ub, d = data[COST, j], data[LOWER, j], data[UPPER, j], data[COLUMN_SCALE, j]
@@ -296,6 +316,8 @@ def column_statistics(point: FloatRows, anchor: FloatRows, data: FloatRows) -> t
         dx, Qdx, Atdy = x - anchor[X, j], (Qx - anchor[QX, j]) * d, Aty - anchor[ATY, j]
         move = dx / d
         distance += move * move
+        if data[EXACT_DIAGONAL, j] == 0:
+            curvature += move * Qdx
         slope += c * dx
         ray_error += Qdx * Qdx
         if abs(ub if dx > 0 else lb) < inf:
@@ -314,6 +336,7 @@ def column_statistics(point: FloatRows, anchor: FloatRows, data: FloatRows) -> t
         bound_cost,
         stationarity_squared,
         distance,
+        curvature,
         slope,
         ray_error,
         farkas_cost,

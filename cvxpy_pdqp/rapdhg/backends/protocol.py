@@ -2,7 +2,7 @@
 
 A back-end owns the matrices and the iterates. The driver hands it a table of coefficients for a
 block of iterations, and gets back a few scalars about the current and the averaged point. A row
-(μ, α, θ, τ, σ) of the table means, with d and r the scales of the variables and of the rows::
+(μ, α, θ, τ, σ, λ) of the table means, with d and r the scales of the variables and of the rows::
 
     x_md = (1 − μ)·x̄ + μ·x
     y⁺   = Π(y + σr²·(A(x + θ(x − x⁻)) − b))                y ≥ 0 on inequalities
@@ -10,10 +10,17 @@ block of iterations, and gets back a few scalars about the current and the avera
     x̄⁺   = x̄ + α·(x⁺ − x̄),  and likewise ȳ⁺
 
 q holds the diagonal entries of Q that are taken exactly; x_md is zero where q is not.
-With μ = α = 1/β this is the paper's Algorithm 1.
+With μ = α = 1/β and λ = 0 this is the paper's Algorithm 1.
+
+A row with λ > 0 is a reflected Halpern step. x_md is then (1 − μ)·x⁻ + μ·x, and the primal step
+takes A'(2y⁺ − y). (x⁺, y⁺) goes to the average's place. It is the point to measure, since the
+current one, drawn toward the anchor (x₀, y₀), may leave the bounds::
+
+    x ← λ·x₀ + (1 − λ)·(2x⁺ − x),  and likewise y        x⁻ ← λ·x₀ + (1 − λ)·x_md
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from enum import IntEnum
 from types import ModuleType
@@ -24,7 +31,7 @@ import numpy as np
 from ..linalg.arrays import Vector
 from ..problem import Model, Point
 
-COEFFICIENTS = ("mixing", "averaging", "extrapolation", "primal_step", "dual_step")
+COEFFICIENTS = ("mixing", "averaging", "extrapolation", "primal_step", "dual_step", "anchoring")
 
 # The layout of a back-end's arrays.
 CURRENT, AVERAGE, ANCHOR, BEST = range(4)  # points; the anchor is where the epoch began
@@ -61,6 +68,7 @@ class Statistics(NamedTuple):
     bound_cost: float  # ub'z⁺ − lb'z⁻
     stationarity_squared: float
     x_distance_squared: float  # Δx
+    curvature: float  # Δx'QΔx, without q
     ray_slope: float  # c'Δx
     ray_column_error_squared: float  # QΔx, and the part of Δx that leads toward a bound
     farkas_bound_cost: float  # bound_cost of the part of −A'Δy that bounds can take
@@ -128,8 +136,8 @@ class Backend(ABC):
         """One iteration for each row of the table. A'y and A'ȳ are kept up to date."""
 
     @abstractmethod
-    def measure(self) -> tuple[Statistics, Statistics]:
-        """Fill in Ax, Qx and z of the current and the averaged point, and reduce over both."""
+    def measure(self, points: Sequence[int]) -> list[Statistics]:
+        """Fill in Ax, Qx and z of the current point, the averaged one or both, and reduce."""
 
     def in_use(self) -> AbstractContextManager[None]:
         """All work on the back-end's arrays belongs in this context."""
@@ -158,6 +166,10 @@ class Backend(ABC):
         self.column_data[...] = self.upload(column_data)
         self.row_data[...] = self.upload(np.array([model.b, rows]))
         self.work[Q_MIXED] = 0.0
+
+    def rescale(self, columns: Vector, rows: Vector) -> None:
+        """Other scales for the same iterates."""
+        self.load(*self._loaded[:2], columns, rows)
 
     def _allocate(self, n: int, m: int) -> None:
         zeros = self.xp.zeros

@@ -1,14 +1,14 @@
 """The iteration in plain NumPy and SciPy: the reference, to be read beside the paper."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..linalg.arrays import Vector, dot, largest
-from ..problem import Model, Point
+from ..problem import Model
 from .cpu import CpuBackend
 from .operators import operator_for
-from .protocol import ANCHOR, ATY, AVERAGE, CURRENT, PREVIOUS, Statistics, X, Y
+from .protocol import ANCHOR, ATY, PREVIOUS, Statistics, X, Y
 
 # Python's share of an iteration, in multiply-adds.
 _OVERHEAD = 20_000
@@ -20,53 +20,49 @@ class ScipyBackend(CpuBackend):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self.A, self.Q = operator_for(model.A), operator_for(model.Q)
-        self._has_moved = True
         self.iteration_cost = _OVERHEAD + 2 * model.nonzeros + 20 * (model.n + model.m)
-
-    def start(self, point: Point) -> None:
-        super().start(point)
-        self._has_moved = False
 
     def advance(self, table: Vector, complete: Callable[[Vector], object] | None = None) -> None:
         c, lb, ub, q, d = self.column_data
         b, r = self.row_data
-        x, x_bar, x_previous = (
-            self.columns[CURRENT, X],
-            self.columns[AVERAGE, X],
-            self.work[PREVIOUS],
-        )
-        y, y_bar = self.rows[CURRENT, Y], self.rows[AVERAGE, Y]
-        Aty, Aty_bar = self.columns[CURRENT, ATY], self.columns[AVERAGE, ATY]
-        y_inequalities, d_squared, r_squared = y[self.num_equalities :], d * d, r * r
-        is_linearised, self._has_moved = q == 0, True
+        (x, x_bar, x_0), x_previous = self.columns[: ANCHOR + 1, X], self.work[PREVIOUS]
+        y, y_bar, y_0 = self.rows[: ANCHOR + 1, Y]
+        Aty, Aty_bar, Aty_0 = self.columns[: ANCHOR + 1, ATY]
+        k, d_squared, r_squared, is_linearised = self.num_equalities, d * d, r * r, q == 0
 
-        for mixing, averaging, theta, tau, sigma in table.tolist():
-            y += sigma * r_squared * (self.A.times(x + theta * (x - x_previous)) - b)
-            np.maximum(y_inequalities, 0.0, out=y_inequalities)
-            Aty[:] = self.A.transposed_times(y)
+        for mixing, averaging, theta, tau, sigma, anchoring in table.tolist():
+            y_new = y + sigma * r_squared * (self.A.times(x + theta * (x - x_previous)) - b)
+            np.maximum(y_new[k:], 0.0, out=y_new[k:])
+            Aty_new = self.A.transposed_times(y_new)
             if complete is not None:
-                complete(Aty)
+                complete(Aty_new)
 
-            gradient = c + Aty
+            gradient = c + (2 * Aty_new - Aty if anchoring else Aty_new)
+            base = x_previous if anchoring else x_bar
+            x_md = base + mixing * (x - base)
             if self.linearises_Q:
-                gradient += self.Q.times(is_linearised * (x_bar + mixing * (x - x_bar)))
+                gradient += self.Q.times(is_linearised * x_md)
             step = tau * d_squared
-            x_previous[:] = x
-            np.minimum(np.maximum((x - step * gradient) / (1 + step * q), lb), ub, out=x)
+            x_new = np.minimum(np.maximum((x - step * gradient) / (1 + step * q), lb), ub)
 
-            x_bar += averaging * (x - x_bar)
-            y_bar += averaging * (y - y_bar)
-            Aty_bar += averaging * (Aty - Aty_bar)
+            x_previous[:] = x_md + anchoring * (x_0 - x_md) if anchoring else x
+            for current, average, anchor, new in (
+                (x, x_bar, x_0, x_new),
+                (y, y_bar, y_0, y_new),
+                (Aty, Aty_bar, Aty_0, Aty_new),
+            ):
+                if anchoring:
+                    reflected = 2 * new - current
+                    current[:], average[:] = reflected + anchoring * (anchor - reflected), new
+                else:
+                    current[:] = new
+                    average += averaging * (new - average)
 
-    def measure(self) -> tuple[Statistics, Statistics]:
-        current = self._statistics(CURRENT)
-        if self._has_moved:
-            return current, self._statistics(AVERAGE)
-        self.copy(CURRENT, AVERAGE)
-        return current, current
+    def measure(self, points: Sequence[int]) -> list[Statistics]:
+        return list(map(self._statistics, points))
 
     def _statistics(self, which: int) -> Statistics:
-        c, lb, ub, _, d = self.column_data
+        c, lb, ub, q, d = self.column_data
         b, r = self.row_data
         x, Aty, Qx, z = self.columns[which]
         y, Ax = self.rows[which]
@@ -95,6 +91,7 @@ class ScipyBackend(CpuBackend):
             bound_cost=dot(z[near], bound[near]),
             stationarity_squared=_squared(stationarity * d),
             x_distance_squared=_squared(move),
+            curvature=dot(dx * (q == 0), Qdx),
             ray_slope=dot(c, dx),
             ray_column_error_squared=_squared(Qdx * d) + _squared(move[blocked]),
             farkas_bound_cost=-dot(Atdy[takes], farkas_bound[takes]),

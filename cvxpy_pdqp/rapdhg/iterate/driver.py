@@ -10,7 +10,7 @@ from ..prepare.scaling import Norms
 from ..problem import Point
 from ..settings import Settings
 from ..verify.residuals import Residuals
-from . import restart
+from . import halpern, restart
 from .steps import coefficients, least_weight, updated_weight
 
 # On small problems a check costs more than its block. Late in a long solve, blocks grow to this
@@ -18,6 +18,8 @@ from .steps import coefficients, least_weight, updated_weight
 _BLOCK_SHARE, _BLOCK_WORK = 0.01, 3e6
 # Interior-point steps gain no more from 40 iterations than from these.
 PRELUDE = 8
+# After so many iterations a solve is hard, and other scales are worth their cost.
+_RESCALING = 4000
 
 
 class Candidate(NamedTuple):
@@ -42,6 +44,8 @@ class Checkpoint(NamedTuple):
 class Driver:
     """One run of the iteration, on a back-end that holds the problem.
 
+    `rescale` gives the back-end a second scaling, and returns the norms under that.
+
     Attributes:
         weight: The primal weight ω, which the next solve may start from.
     """
@@ -50,13 +54,15 @@ class Driver:
         self,
         backend: Backend,
         norms: Callable[[], Norms],
+        rescale: Callable[[], Norms] | None,
         columns: Space,
         residuals: Callable[[Statistics], Residuals],
         settings: Settings,
         weight: float,
     ) -> None:
         self._backend, self._norms, self._columns = backend, norms, columns
-        self._residuals, self._settings = residuals, settings
+        self._residuals, self._settings, self._rescale = residuals, settings, rescale
+        self._halpern: halpern.Halpern | None = None
         self.weight, self.iterations, self.restarts = weight, 0, 0
 
     def run(self, start: Point, prelude: Norms | None = None) -> Iterator[Checkpoint]:
@@ -66,7 +72,7 @@ class Driver:
         """
         backend, settings = self._backend, self._settings
         backend.start(start)
-        candidates = self._measure()
+        candidates = self._measure(CURRENT)
         backend.keep_as_best(CURRENT)
         epoch, least_excess = restart.Epoch(self._error(candidates[CURRENT])), math.inf
 
@@ -81,10 +87,11 @@ class Driver:
 
             # PDQP restarts from the better point; the analysed schemes always from the average.
             adaptive = settings.restart == "adaptive"
-            candidate = min(candidates, key=self._error) if adaptive else candidates[AVERAGE]
+            candidate = min(candidates, key=self._error) if adaptive else candidates[-1]
             error = self._error(candidate)
+            artificial = halpern.ARTIFICIAL if self._halpern else settings.restart_artificial
             restarting = epoch.length > 0 and restart.is_due(
-                epoch, error, self.iterations, settings
+                epoch, error, self.iterations, settings, artificial
             )
             yield Checkpoint(self.iterations, candidates, leader, excess, self.weight, restarting)
 
@@ -96,15 +103,20 @@ class Driver:
             count = self._block_length(epoch)
             count = min(count, PRELUDE) if prelude else count
             norms, prelude = prelude or self._norms(), None
-            backend.advance(coefficients(epoch.length, count, self.weight, norms, settings))
+            block = epoch.length, count, self.weight, norms
+            if self._halpern:
+                backend.advance(self._halpern.coefficients(*block))
+                candidates = self._measure(AVERAGE)
+            else:
+                backend.advance(coefficients(*block, settings))
+                candidates = self._measure(CURRENT, AVERAGE)
             epoch.length += count
             self.iterations += count
-            candidates = self._measure()
 
-    def _measure(self) -> list[Candidate]:
+    def _measure(self, *points: int) -> list[Candidate]:
         return [
             Candidate(which, statistics, self._residuals(statistics))
-            for which, statistics in zip((CURRENT, AVERAGE), self._backend.measure(), strict=True)
+            for which, statistics in zip(points, self._backend.measure(points), strict=True)
         ]
 
     def _error(self, candidate: Candidate) -> float:
@@ -112,17 +124,27 @@ class Driver:
         return restart.restart_error(candidate.statistics, candidate.residuals, self.weight, rule)
 
     def _restart(self, candidate: Candidate) -> restart.Epoch:
-        moved = candidate.statistics
-        distances = math.sqrt(moved.x_distance_squared), math.sqrt(moved.y_distance_squared)
-        if smoothing := self._settings.weight_smoothing:
-            beta = self.iterations / 2 if self._settings.momentum else 1.0  # an epoch's largest
-            weight = updated_weight(self.weight, *distances, smoothing)
-            weight = max(weight, least_weight(self._norms(), beta))
+        settings = self._settings
+        if settings.weight_smoothing:
             # exp and log may round differently on another machine, and the weight steers restarts.
-            self.weight = self._columns.parts(weight)[0]
+            self.weight = self._columns.parts(self._updated_weight(candidate.statistics))[0]
         self._backend.restart(candidate.which)
         self.restarts += 1
+        is_practical = settings.momentum and settings.restart == "adaptive"
+        if settings.halpern and is_practical and self.iterations >= halpern.TAKEOVER:
+            self._halpern = self._halpern or halpern.Halpern()
+        if self._halpern and self._rescale and self.iterations >= _RESCALING:
+            norms, self._rescale = self._rescale(), None
+            self._norms, (candidate,) = lambda: norms, self._measure(AVERAGE)
         return restart.Epoch(self._error(candidate))
+
+    def _updated_weight(self, moved: Statistics) -> float:
+        if self._halpern:
+            return self._halpern.updated_weight(self.weight, moved, self._norms())
+        distances = math.sqrt(moved.x_distance_squared), math.sqrt(moved.y_distance_squared)
+        weight = updated_weight(self.weight, *distances, self._settings.weight_smoothing)
+        beta = self.iterations / 2 if self._settings.momentum else 1.0  # an epoch's largest
+        return max(weight, least_weight(self._norms(), beta))
 
     def _block_length(self, epoch: restart.Epoch) -> int:
         settings = self._settings

@@ -24,13 +24,18 @@ def restart_error(point: Statistics, residuals: Residuals, weight: float, rule: 
     return math.sqrt(weight * point.violation_squared + point.stationarity_squared / weight)
 
 
-def is_due(epoch: Epoch, error: float, iterations: int, settings: Settings) -> bool:
-    """Whether to restart at a candidate with this error, after `iterations` in all."""
+def is_due(
+    epoch: Epoch, error: float, iterations: int, settings: Settings, artificial: float
+) -> bool:
+    """Whether to restart at a candidate with this error, after `iterations` in all.
+
+    `artificial` is the share of those that an epoch may hold.
+    """
     match settings.restart:
         case "adaptive":
             sufficient = error <= settings.restart_sufficient * epoch.first_error
             stalled = epoch.last_error < error <= settings.restart_necessary * epoch.first_error
-            too_long = epoch.length >= settings.restart_artificial * iterations
+            too_long = epoch.length >= artificial * iterations
             return sufficient or stalled or too_long
         case "halving":
             return error <= epoch.first_error / 2

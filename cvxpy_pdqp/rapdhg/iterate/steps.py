@@ -14,7 +14,7 @@ from ..prepare.scaling import Norms
 from ..settings import Settings
 
 # PDQP's distance from the largest stable step.
-_SAFETY = 0.99
+SAFETY = 0.99
 # Below this, a norm or a distance carries no information about the primal weight.
 _NEGLIGIBLE = 1e-100
 # What one restart may make of the weight when only x or only y has moved.
@@ -27,7 +27,7 @@ _ROUNDING = 1e-12
 def coefficients(first: int, count: int, weight: float, norms: Norms, settings: Settings) -> Vector:
     """The table for iterations k = first, first + 1, ... of an epoch; see `COEFFICIENTS`."""
     k = np.arange(first, first + count, dtype=np.float64)
-    table = np.empty((count, len(COEFFICIENTS)))
+    table = np.zeros((count, len(COEFFICIENTS)))
     if settings.momentum:
         beta = (k + 2) / 2
         table[:, 0] = table[:, 1] = 1 / beta
@@ -45,7 +45,7 @@ def coefficients(first: int, count: int, weight: float, norms: Norms, settings: 
     else:
         # The paper takes the lesser of this and (1 + 1/k)·η[k−1], which is never the lesser.
         curvature = Q / weight
-        step = _SAFETY * 2 * beta / (curvature + np.hypot(2 * beta * A, curvature))
+        step = SAFETY * 2 * beta / (curvature + np.hypot(2 * beta * A, curvature))
         table[:, 3] = step / weight
         table[:, 4] = step * weight
     return table

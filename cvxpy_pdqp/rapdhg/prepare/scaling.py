@@ -22,7 +22,7 @@ from ..linalg.lanczos import ritz_extremes, starting_vector
 from ..linalg.spaces import Space
 from ..problem import Model
 
-# The paper's number. After the balance they save no iterations, and are left out.
+# The paper's number. After the balance they save iterations only on hard problems.
 _RUIZ_PASSES = 10
 # Balancing ends when no column would change by more than this factor.
 _BALANCED = 1.5
@@ -62,26 +62,36 @@ def equilibrate(backend: Backend, model: Model, method: str, balanced_on: Backen
 
     The balance may be given another back-end, which holds A `without_dust`.
     """
-    xp, A, Q = backend.xp, backend.A, backend.Q
-    d, r = backend.upload(np.ones(model.n)), backend.upload(np.ones(model.m))
-    if method == "balanced":
-        d, r = _balance(balanced_on, model)
-        if balanced_on is not backend:
-            d, r = (backend.upload(balanced_on.download(scale)) for scale in (d, r))
+    if method != "balanced":
+        ones = Scaling(np.ones(model.n), np.ones(model.m))
+        return ones if method == "none" else after_ruiz(backend, model, ones)
+    d, r = _balance(balanced_on, model)
+    if balanced_on is not backend:
+        d, r = (backend.upload(balanced_on.download(scale)) for scale in (d, r))
+    return _finished(backend, model, d, r)
 
-    def divided(scale: Any, norm: Any) -> Any:
-        return scale / xp.sqrt(norm + (norm == 0))
 
-    if method != "none":
-        for _ in range(_RUIZ_PASSES if method == "paper" else 0):
-            columns = xp.maximum(A.transposed_times(r, Entries.MAX), Q.times(d, Entries.MAX))
-            d, r = divided(d, d * columns), divided(r, r * A.times(d, Entries.MAX))
-        columns = A.transposed_times(r * r, Entries.SQUARE) + Q.times(d * d, Entries.SQUARE)
-        rows = A.times(d * d, Entries.SQUARE)
-        d, r = divided(d, d * xp.sqrt(columns)), divided(r, r * xp.sqrt(rows))
-        columns = A.transposed_times(r, Entries.ABS) + Q.times(d, Entries.ABS)
-        d, r = divided(d, d * columns), divided(r, r * A.times(d, Entries.ABS))
+def after_ruiz(backend: Backend, model: Model, start: Scaling) -> Scaling:
+    """The paper's scaling, begun at another."""
+    A, Q, (d, r) = backend.A, backend.Q, map(backend.upload, start)
+    for _ in range(_RUIZ_PASSES):
+        columns = np.maximum(A.transposed_times(r, Entries.MAX), Q.times(d, Entries.MAX))
+        d, r = _divided(d, d * columns), _divided(r, r * A.times(d, Entries.MAX))
+    return _finished(backend, model, d, r)
+
+
+def _finished(backend: Backend, model: Model, d: Any, r: Any) -> Scaling:
+    A, Q = backend.A, backend.Q
+    columns = A.transposed_times(r * r, Entries.SQUARE) + Q.times(d * d, Entries.SQUARE)
+    rows = A.times(d * d, Entries.SQUARE)
+    d, r = _divided(d, d * np.sqrt(columns)), _divided(r, r * np.sqrt(rows))
+    columns = A.transposed_times(r, Entries.ABS) + Q.times(d, Entries.ABS)
+    d, r = _divided(d, d * columns), _divided(r, r * A.times(d, Entries.ABS))
     return Scaling(model.columns.shared(backend.download(d)), backend.download(r))
+
+
+def _divided(scale: Any, norm: Any) -> Any:
+    return scale / np.sqrt(norm + (norm == 0))
 
 
 def without_dust(model: Model) -> Matrix | None:
@@ -115,10 +125,10 @@ def _balance(backend: Backend, model: Model) -> tuple[Any, Any]:
     which converges fast, but one that an entry of 1e-17 cannot drag along. The cost and √diag(Q)
     take part as two more rows, to fix the scale of variables that A says little about.
     """
-    xp, A = backend.xp, backend.A
+    A = backend.A
 
     def ratio(count: Any, total: Any) -> Any:
-        return xp.where(total > 0, count / total, 1.0)
+        return np.where(total > 0, count / total, 1.0)
 
     d = backend.upload(np.ones(model.n))  # fourth roots of the scales, until the end
     row_counts = A.times(d, Entries.ONE)
@@ -139,7 +149,7 @@ def _balance(backend: Backend, model: Model) -> tuple[Any, Any]:
             extra_scale = count / model.columns.total(row * d)
             totals = totals + extra_scale * row
         d, before = ratio(column_counts, totals), d
-        if model.columns.all(float(xp.maximum(d / before, before / d).max()) ** 4 <= _BALANCED):
+        if model.columns.all(float(np.maximum(d / before, before / d).max()) ** 4 <= _BALANCED):
             break
     # (td, r/t) balances A as well. The last extra row chooses t, so that diag(Q̃) is about 1.
     return (d * extra_scale) ** 4, (r / extra_scale) ** 4

@@ -12,7 +12,7 @@ from ..problem import Model, coupled_variables
 from ..settings import Settings
 from .presolve import Presolved
 from .scaled import ScaledModel
-from .scaling import Norms, Scaling, equilibrate, estimate_norms, without_dust
+from .scaling import Norms, Scaling, after_ruiz, equilibrate, estimate_norms, without_dust
 
 # A scaling is kept while no entry has grown or shrunk by more than this factor.
 _DRIFT = 10.0
@@ -59,6 +59,13 @@ class Setup:
             scaling, space = self.scaled.scaling, self.scaled.model.columns
             self._norms = estimate_norms(self.backend, scaling, self.exact_diagonal, space)
         return self._norms
+
+    def rescale(self) -> Norms:
+        """Give the iteration Ruiz's passes after the balance. All else keeps the first scaling."""
+        model = self.scaled.model
+        scaling = after_ruiz(self.backend, model, self.scaled.scaling)
+        self.backend.rescale(*scaling)
+        return estimate_norms(self.backend, scaling, self.exact_diagonal, model.columns)
 
     def norm_bounds(self) -> Norms | None:
         """Pock and Chambolle's pass leaves both at most 1. None if better are known, or none."""

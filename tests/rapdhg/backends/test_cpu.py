@@ -31,7 +31,9 @@ def test_backends_agree_on_points_and_statistics(threads):
         solver.solve(max_iter=70)
         backends.append(solver._setup.backend)
     plain, fused = backends
-    np.testing.assert_allclose(fused.measure(), plain.measure(), rtol=1e-7, atol=1e-10)
+    np.testing.assert_allclose(
+        fused.measure((CURRENT, AVERAGE)), plain.measure((CURRENT, AVERAGE)), rtol=1e-7, atol=1e-10
+    )
     for which in (CURRENT, AVERAGE):
         np.testing.assert_allclose(*(np.hstack(each.point(which)) for each in backends), atol=1e-9)
 
@@ -49,7 +51,7 @@ def test_products_with_functions_of_the_entries(backend, entries):
 
 
 def test_an_iteration_that_was_set_aside_goes_on_as_before(backend):
-    table, ends = np.tile([0.3, 0.3, 0.8, 0.1, 0.1], (5, 1)), []
+    table, ends = np.tile([0.3, 0.3, 0.8, 0.1, 0.1, 0.0], (5, 1)), []
     for pauses in (False, True):
         solver = Solver(planted(5)[0], backend=backend, polish=False)
         solver.solve(max_iter=50)
@@ -59,5 +61,9 @@ def test_an_iteration_that_was_set_aside_goes_on_as_before(backend):
             assert state.columns is None
             state.take_up()
         state.advance(table)
-        ends.append(np.hstack((*state.measure(), *state.point(AVERAGE), *state.point(BEST))))
+        ends.append(
+            np.hstack(
+                (*state.measure((CURRENT, AVERAGE)), *state.point(AVERAGE), *state.point(BEST))
+            )
+        )
     np.testing.assert_allclose(*ends, rtol=1e-7, atol=1e-10)

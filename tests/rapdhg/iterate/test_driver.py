@@ -90,13 +90,13 @@ def test_momentum_and_the_exact_diagonal_each_save_iterations():
 )  # fmt: skip
 def test_the_three_restart_conditions(error, last_error, length, due):
     epoch = restart.Epoch(1.0, last_error, length)
-    settings = Settings(restart_sufficient=0.2, restart_necessary=0.8, restart_artificial=0.36)
-    assert restart.is_due(epoch, error, 100, settings) == due
+    settings = Settings(restart_sufficient=0.2, restart_necessary=0.8)
+    assert restart.is_due(epoch, error, 100, settings, 0.36) == due
 
 
 def test_steps_stay_just_within_the_stable_region():
     table = steps.coefficients(0, 500, 3.0, steps.Norms(A=2.0, Q=7.0), Settings())
-    mixing, _, _, tau, sigma = table.T
+    mixing, _, _, tau, sigma, _ = table.T
     load = tau * mixing * 7.0 + tau * sigma * 2.0**2
     assert ((load > 0.98) & (load < 1)).all()
     np.testing.assert_allclose(sigma / tau, 3.0**2)

@@ -31,7 +31,9 @@ def assert_iterates_match_scipy(problem, iterations=50):
         solver = Solver(problem, backend=name, polish=False, check_interval=20)
         assert solver.solve(max_iter=iterations).backend == name
         backends.append(solver._setup.backend)
-    np.testing.assert_allclose(*(each.measure() for each in backends), rtol=1e-7, atol=1e-10)
+    np.testing.assert_allclose(
+        *(each.measure((CURRENT, AVERAGE)) for each in backends), rtol=1e-7, atol=1e-10
+    )
     for which in (CURRENT, AVERAGE):
         np.testing.assert_allclose(*(np.hstack(each.point(which)) for each in backends), atol=1e-9)
 
