@@ -24,6 +24,7 @@ OURS = {
     "pdqp-strict": {"criterion": "strict"},
     "pdqp-1-thread": {"threads": 1},
     "pdqp-no-polish": {"polish": False},
+    "pdqp-cg": {"linear_solver": "cg"},
     "pdqp-cpu": {"backend": "numba"},
 }
 PEERS = ("piqp", "clarabel", "scs", "scs-indirect", "osqp")

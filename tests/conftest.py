@@ -5,10 +5,13 @@ from functools import partial
 from pathlib import Path
 
 import pytest
+import qdldl
 from hypothesis import settings
 
 from cvxpy_pdqp.cli import main
-from cvxpy_pdqp.rapdhg.linalg import compiler
+from cvxpy_pdqp.rapdhg.linalg import compiler, gram
+from cvxpy_pdqp.rapdhg.newton.system import NewtonSystem
+from cvxpy_pdqp.rapdhg.prepare import convexity
 from tests.programs import python
 
 os.environ["MPLBACKEND"] = "Agg"
@@ -38,6 +41,16 @@ def kernels(new_process):
 @pytest.fixture(params=["scipy", "numba"])
 def backend(request):
     return request.param
+
+
+@pytest.fixture
+def no_factorisation(monkeypatch):
+    def refuse(*_, **__):
+        pytest.fail("a factorisation was begun")
+
+    for owner, name in ((qdldl, "Solver"), (gram, "dpotrf"), (convexity, "dpotrf")):
+        monkeypatch.setattr(owner, name, refuse)
+    monkeypatch.setattr(NewtonSystem, "factor", property(refuse))
 
 
 @pytest.fixture

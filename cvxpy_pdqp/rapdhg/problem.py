@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .linalg.arrays import Mask, Matrix, Vector, are_equal, largest
+from .linalg.arrays import Mask, Matrix, Vector, are_equal, largest, on_host
 from .linalg.csr import diagonal_of, mirrored, row_lengths, same_pattern, zero_matrix
 from .linalg.inputs import INFINITE_LIMIT, as_bound, as_matrix, as_vector
 from .linalg.spaces import WHOLE, Space
@@ -61,6 +61,9 @@ class Point(NamedTuple):
     x: Vector
     y: Vector
     z: Vector
+
+    def on_host(self) -> "Point":
+        return Point(*map(on_host, self))
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,6 +37,8 @@ class Settings:
         backend: Where the iterations run; "auto" takes the fastest that works.
         threads: CPU threads; by default as many as the problem's size can use.
         polish: Finish with Newton steps. False never factorises anything.
+        linear_solver: How the Newton steps solve their system: by a factor ("direct"), by products
+            alone ("cg"), or by products while no factor is affordable ("auto").
         split_equalities: Store each equality as two inequalities, as the paper writes it.
         verbose: Print an iteration log.
         progress: Show a progress bar.
@@ -69,6 +71,7 @@ class Settings:
     backend: Literal["auto", "scipy", "numba", "cupy"] = "auto"
     threads: int | None = None
     polish: bool = True
+    linear_solver: Literal["auto", "direct", "cg"] = "auto"
     split_equalities: bool = False
     verbose: bool = False
     progress: bool = False

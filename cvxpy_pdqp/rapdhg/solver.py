@@ -22,6 +22,7 @@ from .linalg.arrays import Matrix
 from .linalg.cores import allowed_cores
 from .linalg.inputs import as_vector
 from .linalg.ranks import ALONE, Ranks
+from .newton.matrix_free import MatrixFreeSchedule
 from .newton.schedule import Schedule
 from .newton.system import NewtonSystem
 from .prepare.convexity import require_convex
@@ -166,12 +167,16 @@ class Solver:
         if self._ranks.size == 1:
             return settings
         self._ranks.require_same(**vars(replace(settings, callback=None)))
-        return replace(settings, polish=False)  # it would have to gather the active rows
+        if settings.linear_solver == "direct":
+            raise ValueError(
+                "linear_solver='direct' cannot be combined with comm: no rank has all rows"
+            )
+        return replace(settings, linear_solver="cg")
 
     def _check(self, model: Model, has_new_Q: bool) -> None:
         self._ranks.require_same(Q=model.Q, c=model.c, lb=model.lb, ub=model.ub)
         if has_new_Q:
-            require_convex(model.Q, factorise=self.settings.polish)
+            require_convex(model.Q, factorise=self.settings.polish and self._ranks.size == 1)
         self._ranks.gather(None)  # nothing may change until every rank has accepted its part
 
     def _set_up(self, model: Model) -> None:
@@ -224,18 +229,20 @@ class Solver:
             return self._result(conflict, driver, 0, monitor)
 
         start, newton, outcome = setup.presolved.reduce(given or model.origin()), None, None
-        if settings.polish:
-            cost = backend.iteration_cost
+        cost, by_cg = backend.iteration_cost, None
+        if settings.polish and settings.linear_solver != "direct":
+            by_cg = MatrixFreeSchedule(scaled, cost, settings.tolerance, monitor.out_of_time)
+        if settings.polish and settings.linear_solver != "cg":
             newton = Schedule(scaled, self._system, cost, settings, monitor.out_of_time)
             if given is not None:
-                steps = newton.resume if given is self._last else newton.follow
-                _judge_steps(steps(start, weight), newton, judge)
+                warm = newton.resume if given is self._last else newton.follow
+                _judge_steps(warm(start, weight), newton, judge)
                 outcome = judge.polished_optimum()
         aside = partial(self._solve_aside, settings, driver, monitor)
         if outcome is None:
             backend.load(scaled.model, setup.exact_diagonal, *scaled.scaling)
             search = None if self._is_search else partial(aside, is_search=True)
-            outcome = self._alternate(start, driver, newton, judge, monitor, search)
+            outcome = self._alternate(start, driver, newton, by_cg, judge, monitor, search)
 
         if dusted := judge.dusted_model(outcome):
             outcome = judge.after_dusting(outcome, aside(dusted))
@@ -247,13 +254,15 @@ class Solver:
         elif outcome.polished and outcome.residuals is not None:
             monitor.check(driver.iterations, outcome.residuals, driver.weight, polished=True)
         self._weight = driver.weight
-        return self._result(outcome, driver, newton.newton_steps if newton else 0, monitor)
+        steps = sum(each.newton_steps for each in (newton, by_cg) if each)
+        return self._result(outcome, driver, steps, monitor)
 
     def _alternate(
         self,
         start: Point,
         driver: Driver,
         newton: Schedule | None,
+        by_cg: MatrixFreeSchedule | None,
         judge: Judge,
         monitor: Monitor,
         search: Aside | None,
@@ -274,11 +283,19 @@ class Solver:
                 if certificate := judge.certificate(drift):
                     return certificate
             if newton and newton.is_due(excess, iterations):
-                start = fetch(leader.which)
+                start = fetch(leader.which).on_host()
                 backend.set_aside()
                 if outcome := _attempt(newton, judge, start, weight, search):
                     return outcome
                 backend.take_up()
+            elif (
+                by_cg
+                and by_cg.is_due(iterations)
+                and not (newton and newton.is_affordable(iterations))
+            ):
+                for point in by_cg.attempt(fetch(leader.which), weight, iterations):
+                    if outcome := _confirm(newton, judge, point, weight, iterations):
+                        return replace(outcome, polished=True)
             if limit is not None:
                 return judge.best_effort(limit, fetch(BEST), has_factor=self._system.has_factor)
             has_stalled = offers.have_stalled(check)
@@ -344,7 +361,7 @@ def _confirm(
     optimum = judge.optimum(point, has_factor=False)
     if optimum is None or newton is None:
         return optimum
-    if polished := _judge_steps(newton.refine(point, weight, iterations), newton, judge):
+    if polished := _judge_steps(newton.refine(point.on_host(), weight, iterations), newton, judge):
         return polished
     return judge.optimum(point, has_factor=True) if newton.is_affordable(iterations) else optimum
 

@@ -1,6 +1,7 @@
 """The GPU kernels' source, its compilation, and the probe for a GPU that works."""
 
 import os
+import re
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -11,6 +12,8 @@ from . import protocol
 from .protocol import BackendUnavailableError, Entries, Statistics
 
 WARP, BLOCK = 32, 256
+# A pass of the radix sort orders so many bits, and gives each thread so many keys.
+DIGIT_BITS, CHUNK = 8, 2048
 OPTIONS = ("--std=c++17",)
 _INSTALL = "pip install 'cvxpy-pdqp[cuda12]', or [cuda13] with a driver for CUDA 13"
 _LAYOUT = (
@@ -26,7 +29,7 @@ def source(index_bits: int) -> str:
     for names in (protocol.COEFFICIENTS, Statistics._fields, Entries.__members__):
         constants |= {name.upper(): place for place, name in enumerate(names)}
     constants |= {"COEFFICIENTS": len(protocol.COEFFICIENTS), "STATISTICS": len(Statistics._fields)}
-    constants |= {"WARP": WARP, "BLOCK": BLOCK}
+    constants |= {"WARP": WARP, "BLOCK": BLOCK, "DIGIT_BITS": DIGIT_BITS, "CHUNK": CHUNK}
     lines = [f"constexpr int {name} = {value};" for name, value in constants.items()]
     kernels = files(__package__).joinpath("kernels.cu").read_text(encoding="ascii")
     return "\n".join([f"#define INDEX_BITS {index_bits}", *lines, "#line 1", kernels])
@@ -38,6 +41,19 @@ def module(index_bits: int) -> Any:
     import cupy
 
     return cupy.RawModule(code=source(index_bits), options=OPTIONS)
+
+
+class Kernels:
+    """All are fetched at once, since none can be loaded while a graph is being recorded."""
+
+    def __init__(self, index_type: type[np.integer]) -> None:
+        self.index_type, bits = index_type, np.iinfo(index_type).bits
+        names = re.findall(r"__global__ void (\w+)", source(bits))
+        self._functions = {name: module(bits).get_function(name) for name in names}
+
+    def launch(self, name: str, blocks: int, *arguments: Any, threads: int = BLOCK) -> None:
+        if blocks:  # CuPy would raise an empty grid to one block
+            self._functions[name]((blocks,), (threads,), arguments)
 
 
 def require_gpu() -> None:

@@ -12,11 +12,11 @@ import cupy
 import numpy as np
 
 from ..linalg.arrays import Vector
-from ..linalg.csr import mirrored, row_lengths
 from ..problem import Model
-from . import cuda
-from .cuda import BLOCK, WARP
+from .cuda import WARP, Kernels
+from .device import DEVICE, DeviceMatrix, DeviceOperator, HostOperator, blocks_for
 from .protocol import (
+    AVERAGE,
     AX,
     COEFFICIENTS,
     CURRENT,
@@ -33,98 +33,17 @@ from .protocol import (
     Y,
 )
 
-_KERNELS = (
-    *("multiply_pieces", "multiply", "begin_block", "dual_step", "primal_step"),
-    *("measure", "combine_parts"),
-)
-# Up to these lengths a row gets a thread, a warp, or a block. A longer one gets a block for each
-# piece of the last length.
-_SHORT_ROW, _MEDIUM_ROW, _PIECE = 8, 2048, 16_384
 _OUT_OF_MEMORY = 2
 _LARGEST_INDEX_32 = 2**31 - 1
 _MOST_MEASURING_BLOCKS = 512
 _LONGEST_GRAPH, _MOST_GRAPHS = 256, 8
-# Estimates, for the polish's budget: an iteration's launches, and the GPU's lead over one core.
-_LAUNCH_COST, _SPEED = 20_000, 50
 # Vectors of length n and of length m on the device, the temporaries of scaling included.
 _COLUMN_VECTORS, _ROW_VECTORS = 40, 20
 
 
-def _upload(array: Any) -> Any:
-    """`cupy.asarray` would keep a pinned copy in a pool that outlives us."""
-    array = np.ascontiguousarray(array)
-    on_device = cupy.empty(array.shape, array.dtype)
-    on_device.set(array)
-    return on_device
-
-
-class DeviceMatrix:
-    """CSR on the device, with its rows binned by length. The longest are cut into pieces."""
-
-    def __init__(self, matrix: Any, index_type: type[np.integer], of_pieces: Any) -> None:
-        lengths, self._of_pieces = row_lengths(matrix), of_pieces
-        bins = np.searchsorted((_SHORT_ROW, _MEDIUM_ROW), lengths)
-        short, medium, long = np.bincount(bins, minlength=3).tolist()
-        indptr, indices, order = (
-            _upload(array.astype(index_type, copy=False))
-            for array in (matrix.indptr, matrix.indices, np.argsort(bins, kind="stable"))
-        )
-        rows = np.flatnonzero(lengths > _MEDIUM_ROW)
-        counts = np.where(lengths[rows] > _PIECE, -(-lengths[rows] // _PIECE), 0)
-        firsts = np.append(0, counts.cumsum(dtype=np.int64))
-        begins = matrix.indptr[rows].repeat(counts) + _PIECE * (
-            np.arange(firsts[-1]) - firsts[:-1].repeat(counts)
-        )
-        ends = np.minimum(begins + _PIECE, matrix.indptr[rows + 1].repeat(counts))
-        data, self._pieces = _upload(matrix.data), cupy.empty(begins.size)
-        self._piece_arguments = indices, data, _upload(begins), _upload(ends)
-        sizes = np.int64(short), np.int64(medium)
-        self._arguments = indptr, indices, data, order, *sizes, _upload(firsts), self._pieces
-        self._blocks = _blocks(short) + _blocks(medium * WARP) + long
-        self.rows = bins.size
-
-    def launch(self, kernel: Any, entries: Entries, vector: Any, *arguments: Any) -> None:
-        """A kernel that finishes each row's product with the vector."""
-        product = np.int32(entries), vector
-        if self._pieces.size:  # CuPy would raise an empty grid to one block
-            pieces = *self._piece_arguments, *product, self._pieces
-            self._of_pieces((self._pieces.size,), (BLOCK,), pieces)
-        if self._blocks:
-            kernel((self._blocks,), (BLOCK,), (*self._arguments, *product, *arguments))
-
-    def release(self) -> None:
-        del self._arguments, self._piece_arguments, self._pieces
-
-
-class DeviceOperator:
-    def __init__(self, kernel: Any, matrix: DeviceMatrix, transpose: DeviceMatrix) -> None:
-        self._kernel, self.matrix, self.transpose = kernel, matrix, transpose
-
-    def times(self, vector: Any, entries: Entries = Entries.SIGNED, out: Any = None) -> Any:
-        out = cupy.empty(self.matrix.rows) if out is None else out
-        self.matrix.launch(self._kernel, entries, vector, out)
-        return out
-
-    def transposed_times(self, vector: Any, entries: Entries = Entries.SIGNED) -> Any:
-        return DeviceOperator(self._kernel, self.transpose, self.matrix).times(vector, entries)
-
-
-class HostOperator:
-    """A device's operator for NumPy vectors."""
-
-    def __init__(self, operator: Operator) -> None:
-        self._operator = operator
-
-    def times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
-        return self._operator.times(_upload(vector), entries).get()
-
-    def transposed_times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
-        return self._operator.transposed_times(_upload(vector), entries).get()
-
-
 class CupyBackend(Backend):
     name = "cupy"
-    xp = cupy
+    xp, space = cupy, DEVICE
     A: DeviceOperator
     Q: DeviceOperator
 
@@ -137,7 +56,7 @@ class CupyBackend(Backend):
         self._matrices: list[DeviceMatrix] = []
         name = cupy.cuda.runtime.getDeviceProperties(self._device.id)["name"].decode()
         self.description = f"cupy, {name}"
-        self.iteration_cost = _LAUNCH_COST + (model.nonzeros + model.A.data.size) / _SPEED
+        self.iteration_cost = DEVICE.cost(2, model.nonzeros + model.A.data.size)
         self._n, self._m = np.int64(model.n), np.int64(model.m)
         with self.in_use():
             if self._needed > _free_bytes():
@@ -145,23 +64,24 @@ class CupyBackend(Backend):
             if self._needed > _free_bytes():
                 raise cupy.cuda.memory.OutOfMemoryError(self._needed, 0)
             super().__init__(model)
-            self._allocate(model.n, model.m)
             self._take_matrices(model, index_type)
+            self._pool.free_all_blocks()  # those of the transposition
+            self._allocate(model.n, model.m)
 
     def _take_matrices(self, model: Model, index_type: type[np.integer]) -> None:
-        module = cuda.module(np.iinfo(index_type).bits)
-        self._kernels = kernels = {name: module.get_function(name) for name in _KERNELS}
-        for matrix in (model.Q, model.A, mirrored(model.A)):
-            self._matrices.append(DeviceMatrix(matrix, index_type, kernels["multiply_pieces"]))
-        Q, A, transpose = self._matrices
-        self.A = DeviceOperator(kernels["multiply"], A, transpose)
-        self.Q = DeviceOperator(kernels["multiply"], Q, Q)
-        blocks = min(_blocks(max(model.n, model.m)), _MOST_MEASURING_BLOCKS)
+        self._kernels = kernels = Kernels(index_type)
+        matrices = self._matrices  # one by one, so that `release` finds them
+        matrices.append(DeviceMatrix.uploaded(kernels, model.A))
+        matrices.append(matrices[0].transposed(model.n))
+        matrices.append(DeviceMatrix.uploaded(kernels, model.Q))
+        A, transpose, Q = matrices
+        self.A, self.Q = DeviceOperator(A, transpose), DeviceOperator(Q, Q)
+        blocks = min(blocks_for(max(model.n, model.m)), _MOST_MEASURING_BLOCKS)
         self._parts = cupy.zeros((2, len(Statistics._fields), blocks))
         self._totals = cupy.zeros((2, len(Statistics._fields)))
         # A graph holds addresses, not arrays: all that it touches lives as long as we do.
         self._table = cupy.zeros((_LONGEST_GRAPH + 1, len(COEFFICIENTS)))
-        self._graphs: dict[tuple[int, bool], Any] = {}
+        self._graphs: dict[tuple[int, int, bool], Any] = {}
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
@@ -194,43 +114,41 @@ class CupyBackend(Backend):
     def take_up(self) -> None:
         pass
 
-    def upload(self, vector: Vector) -> Any:
-        return _upload(vector)
-
-    def download(self, vector: Any) -> Vector:
-        return vector.get()
-
     def on_host(self, operator: Operator) -> Operator:
         return HostOperator(operator)
 
     def advance(self, table: Vector) -> None:
         for first in range(0, len(table), _LONGEST_GRAPH):
             part = table[first : first + _LONGEST_GRAPH]
-            key = len(part), bool(self.linearises_Q)
+            new_y = AVERAGE if part[0, COEFFICIENTS.index("anchoring")] else CURRENT
+            key = len(part), new_y, bool(self.linearises_Q)
             if key not in self._graphs:
                 if len(self._graphs) == _MOST_GRAPHS:
                     del self._graphs[next(iter(self._graphs))]
-                self._graphs[key] = self._record(len(part))
+                self._graphs[key] = self._record(len(part), new_y)
             self._table[: len(part)].set(part)
             self._graphs[key].launch()
 
-    def _record(self, count: int) -> Any:
-        """A graph of so many iterations, which reads its coefficients from the device's table."""
+    def _record(self, count: int, new_y: int) -> Any:
+        """A graph of so many iterations, which reads its coefficients from the device's table.
+
+        `new_y` is the point in which a dual step leaves y⁺.
+        """
         kernels, n, work = self._kernels, self._n, self.work
         of_columns = self.columns, self.column_data, work
         equalities = np.int64(self.num_equalities)
         of_rows = self._m, equalities, self.rows, self.row_data
-        x, y = (Entries.SIGNED, work[EXTRAPOLATED]), (Entries.SIGNED, self.rows[CURRENT, Y])
+        x, y = (Entries.SIGNED, work[EXTRAPOLATED]), (Entries.SIGNED, self.rows[new_y, Y])
         with cupy.cuda.Stream(non_blocking=True) as stream:
             stream.begin_capture()
             try:
-                kernels["begin_block"]((_blocks(int(n)),), (BLOCK,), (self._table, n, *of_columns))
+                kernels.launch("begin_block", blocks_for(int(n)), self._table, n, *of_columns)
                 for step in range(count):
                     row = self._table[step]
-                    self.A.matrix.launch(kernels["dual_step"], *x, row, *of_rows)
+                    self.A.matrix.launch("dual_step", *x, row, *of_rows)
                     if self.linearises_Q:
                         self.Q.times(work[MIXED], out=work[Q_MIXED])
-                    self.A.transpose.launch(kernels["primal_step"], *y, row, n, *of_columns)
+                    self.A.transpose.launch("primal_step", *y, row, n, *of_columns)
             finally:
                 graph = stream.end_capture()
         return graph
@@ -243,20 +161,17 @@ class CupyBackend(Backend):
             self.Q.times(self.columns[which, X], out=self.columns[which, QX])
             self.A.times(self.columns[which, X], out=self.rows[which, AX])
             arguments = np.int32(which), *sizes, *arrays, self._parts[which]
-            self._kernels["measure"]((blocks,), (BLOCK,), arguments)
+            self._kernels.launch("measure", blocks, *arguments)
         parts = self._parts, np.int64(blocks), self._totals
-        self._kernels["combine_parts"]((self._totals.size,), (WARP,), parts)
+        self._kernels.launch("combine_parts", self._totals.size, *parts, threads=WARP)
         totals = self._totals.get().tolist()
         return [Statistics(*totals[which]) for which in points]
 
 
-def _blocks(threads: int) -> int:
-    return -(-threads // BLOCK)
-
-
 def _bytes_needed(model: Model, index_type: type[np.integer]) -> int:
-    entries = (model.nonzeros + model.A.data.size) * (8 + np.iinfo(index_type).bits // 8)
-    return entries + 8 * (_COLUMN_VECTORS * model.n + _ROW_VECTORS * model.m)
+    index, of_A = np.iinfo(index_type).bits // 8, model.A.data.size
+    vectors = 8 * (_COLUMN_VECTORS * model.n + _ROW_VECTORS * model.m)
+    return (model.nonzeros + of_A) * (8 + index) + max(vectors, 2 * of_A * index)
 
 
 def _free_bytes() -> int:

@@ -114,6 +114,28 @@ extern "C" __global__ void multiply(PRODUCT, double *out) {
     for_each_product(THE_PRODUCT, [&](Count i, double total) { out[i] = total; });
 }
 
+// One pass of a radix sort of `order` by keys[order]. Each thread has a chunk of it, and for each
+// digit a counter: counters[digit, chunk]. Calls visit(entry of order, its counter), last to first.
+#define DIGITS const Index *keys, const Index *order, Count size, int shift, Count *counters
+template <class Visit> __device__ inline void for_each_digit(DIGITS, Visit visit) {
+    const Count chunk = (Count)blockIdx.x * BLOCK + threadIdx.x, chunks = (size + CHUNK - 1) / CHUNK;
+    const Count end = chunk + 1 < chunks ? (chunk + 1) * CHUNK : size;
+    for (Count k = end - 1; k >= chunk * CHUNK; --k) {
+        const Count digit = (keys[order[k]] >> shift) & ((1 << DIGIT_BITS) - 1);
+        visit(order[k], counters[digit * chunks + chunk]);
+    }
+}
+
+extern "C" __global__ void count_digits(DIGITS) {
+    for_each_digit(keys, order, size, shift, counters, [](Index, Count &count) { ++count; });
+}
+
+// The counters hold the running sums of the counts.
+extern "C" __global__ void place_digits(DIGITS, Index *placed) {
+    for_each_digit(keys, order, size, shift, counters,
+                   [&](Index entry, Count &end) { placed[--end] = entry; });
+}
+
 // A new entry of x, y or A'y, into the current and the averaged point.
 __device__ inline void take(const double *coefficients, double value, double &current,
                             double &average, const double &anchor) {

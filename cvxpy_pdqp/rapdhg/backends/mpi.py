@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..linalg.arrays import Vector
+from ..linalg.arrays import Indices, Vector
 from ..linalg.spaces import Space
 from ..problem import Model, Point
 from ..settings import Settings
@@ -22,6 +22,10 @@ class _SplitOperator:
 
     def __init__(self, block: Operator, rows: Space) -> None:
         self._block, self._rows = block, rows
+        self.shape, self.cost = block.shape, max(rows.parts(block.cost))
+
+    def part(self, rows: Indices, columns: Indices) -> Operator:
+        return _SplitOperator(self._block.part(rows, columns), self._rows)
 
     def times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
         return self._block.times(vector, entries)

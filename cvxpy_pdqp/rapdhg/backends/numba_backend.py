@@ -12,7 +12,8 @@ from ..linalg.team import run_shares, run_team
 from ..problem import Model
 from . import numba_kernels as kernels
 from .cpu import CpuBackend
-from .protocol import ANCHOR, AX, QX, Entries, Statistics, X
+from .operators import part_of
+from .protocol import ANCHOR, AX, QX, Entries, Operator, Statistics, X
 
 # Starting a thread costs about 1e5 multiply-adds. A block of iterations pays that once, a lone
 # product each time; these are the least shares that gain.
@@ -37,9 +38,14 @@ def _split_rows(matrix: Matrix, parts: int) -> Indices:
 class NumbaOperator:
     def __init__(self, matrix: Matrix, threads: int) -> None:
         self.arrays = unsigned_parts(matrix)
+        self._matrix, self.shape = matrix, matrix.shape
         self._m, self._n = matrix.shape
         self._threads = max(1, min(threads, matrix.data.size // _PRODUCT_WORK_PER_THREAD))
         self._cuts = _split_rows(matrix, self._threads).tolist()
+        self.cost = _OVERHEAD + (matrix.data.size + self._m) / self._threads
+
+    def part(self, rows: Indices, columns: Indices) -> Operator:
+        return part_of(self._matrix, partial(NumbaOperator, threads=self._threads), rows, columns)
 
     def times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
         out = np.empty(self._m)

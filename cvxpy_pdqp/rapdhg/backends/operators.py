@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..linalg.arrays import Matrix, Vector
-from ..linalg.csr import as_dense, product, transposed_product, with_entries
+from ..linalg.arrays import Indices, Matrix, Vector
+from ..linalg.csr import as_dense, product, row_lengths, rows_at, transposed_product, with_entries
+from ..linalg.spaces import WHOLE, Space
 from .protocol import Entries, Operator
 
 _ENTRY_FUNCTIONS: dict[Entries, Callable[[Vector], Vector]] = {
@@ -20,6 +21,9 @@ _ENTRY_FUNCTIONS: dict[Entries, Callable[[Vector], Vector]] = {
 # A dense product takes this many entries in the time of a sparse one, and so many in the time of
 # the call. Up to the last size it stays in the cache, and BLAS starts no threads.
 _DENSE_SPEED, _CALL_ENTRIES, _MOST_DENSE = 3, 1000, 100_000
+_CALL_COST = 3000.0
+# The share of the entries that some columns hold is judged by so many.
+_SAMPLE = 9973
 
 
 def is_small_and_dense(matrix: Matrix) -> bool:
@@ -31,9 +35,60 @@ def operator_for(matrix: Matrix) -> Operator:
     return DenseOperator(matrix) if is_small_and_dense(matrix) else SparseOperator(matrix)
 
 
+def part_of(
+    matrix: Matrix, make: Callable[[Matrix], Operator], rows: Indices, columns: Indices
+) -> Operator:
+    """A copy, unless that would hold more than half of the entries."""
+    (m, n), half = matrix.shape, matrix.data.size / 2
+    if rows.size < m and row_lengths(matrix)[rows].sum() <= half:
+        matrix = rows_at(matrix, rows)
+        return make(matrix[:, columns] if columns.size < n else matrix)
+    is_kept = np.zeros(n, dtype=bool)
+    is_kept[columns] = True
+    sample = matrix.indices[:: 1 + matrix.data.size // _SAMPLE]
+    if 2 * np.count_nonzero(is_kept[sample]) < sample.size:
+        matrix = matrix[:, columns]
+        return make(rows_at(matrix, rows) if rows.size < m else matrix)
+    return Embedded(make(matrix), rows, columns)
+
+
+class Embedded:
+    """A part of a matrix, by products with the whole."""
+
+    def __init__(
+        self, whole: Operator, rows: Indices, columns: Indices, space: Space = WHOLE
+    ) -> None:
+        self._whole, self._rows, self._columns = whole, rows, columns
+        self.shape = rows.size, columns.size
+        self.cost = whole.cost + space.cost(3, sum(whole.shape))
+
+    def part(self, rows: Indices, columns: Indices) -> Operator:
+        return self._whole.part(self._rows[rows], self._columns[columns])
+
+    def times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
+        spread = _spread(vector, self._columns, self._whole.shape[1])
+        return self._whole.times(spread, entries)[self._rows]
+
+    def transposed_times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
+        spread = _spread(vector, self._rows, self._whole.shape[0])
+        return self._whole.transposed_times(spread, entries)[self._columns]
+
+
+def _spread(vector: Vector, places: Indices, size: int) -> Vector:
+    if places.size == size:
+        return vector
+    whole = np.zeros_like(vector, shape=size)
+    whole[places] = vector
+    return whole
+
+
 class DenseOperator:
     def __init__(self, matrix: Matrix) -> None:
-        self._forms = _Forms(as_dense(matrix))
+        self._forms, self.shape = _Forms(as_dense(matrix)), matrix.shape
+        self.cost = _CALL_COST + matrix.data.size / _DENSE_SPEED
+
+    def part(self, rows: Indices, columns: Indices) -> Operator:
+        return Embedded(self, rows, columns)
 
     def times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
         if entries is Entries.MAX:
@@ -59,7 +114,10 @@ class _Forms(dict[Entries, Any]):
 
 class SparseOperator:
     def __init__(self, matrix: Matrix) -> None:
-        self._matrix = matrix
+        self._matrix, self.shape, self.cost = matrix, matrix.shape, _CALL_COST + matrix.data.size
+
+    def part(self, rows: Indices, columns: Indices) -> Operator:
+        return part_of(self._matrix, operator_for, rows, columns)
 
     def times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
         M = self._with(entries)

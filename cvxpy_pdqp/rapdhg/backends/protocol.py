@@ -29,6 +29,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..linalg.arrays import Vector
+from ..linalg.spaces import WHOLE
 from ..problem import Model, Point
 
 COEFFICIENTS = ("mixing", "averaging", "extrapolation", "primal_step", "dual_step", "anchoring")
@@ -102,6 +103,13 @@ class Entries(IntEnum):
 class Operator(Protocol):
     """A matrix, known by its products. Scaling, norms and verification need nothing more."""
 
+    shape: tuple[int, int]
+    cost: float
+    """That of a product, in the units of `Backend.iteration_cost`."""
+
+    def part(self, rows: Any, columns: Any) -> "Operator":
+        """The matrix of those rows and columns, which ascend."""
+
     def times(self, vector: Any, entries: Entries = Entries.SIGNED) -> Any: ...
 
     def transposed_times(self, vector: Any, entries: Entries = Entries.SIGNED) -> Any: ...
@@ -113,6 +121,7 @@ class Backend(ABC):
     name: str
     description: str
     xp: ModuleType = np
+    space = WHOLE
     A: Operator
     Q: Operator
     iteration_cost: float
@@ -147,10 +156,7 @@ class Backend(ABC):
         """Give back a device's memory at once. A back-end that held any is then of no more use."""
 
     def upload(self, vector: Vector) -> Any:
-        return vector
-
-    def download(self, vector: Any) -> Vector:
-        return vector.copy()
+        return self.space.own(vector)
 
     def on_host(self, operator: Operator) -> Operator:
         """One of this back-end's operators, taking and giving NumPy vectors."""
@@ -219,6 +225,6 @@ class Backend(ABC):
         self.rows[BEST, Y] = self.rows[source, Y]
 
     def point(self, which: int) -> Point:
-        """A measured point, on the host."""
+        """A copy of a measured point, on the back-end's arrays."""
         x, y, z = self.columns[which, X], self.rows[which, Y], self.columns[which, Z]
-        return Point(self.download(x), self.download(y), self.download(z))
+        return Point(x.copy(), y.copy(), z.copy())

@@ -15,6 +15,11 @@ Matrix: TypeAlias = sp.csr_array
 _SHORT = 10_000
 
 
+def on_host(array: Any) -> Any:
+    """It may be CuPy's."""
+    return array if isinstance(array, np.ndarray) else array.get()
+
+
 def largest(vector: Vector) -> float:
     """The max-norm; 0 for an empty vector, NaN if there is one."""
     sizes = np.abs(vector)
@@ -26,7 +31,7 @@ def least(vector: Vector) -> float:
     return vector.item(vector.argmin()) if vector.size else np.inf
 
 
-def total(vector: Vector) -> float:
+def total(vector: Vector | Mask) -> float:
     return float(vector.sum())
 
 

@@ -12,11 +12,19 @@ _STALLED = 0.9
 
 
 def conjugate_gradients(
-    multiply: Callable[[Vector], Vector], rhs: Vector, space: Space, accuracy: float, steps: int
+    multiply: Callable[[Vector], Vector],
+    rhs: Vector,
+    space: Space,
+    accuracy: float,
+    steps: int,
+    pivots: Vector | float = 1.0,
 ) -> Vector:
-    """The least solution of a consistent semidefinite system, to that relative residual."""
-    solution, residual, direction = np.zeros(rhs.size), rhs, rhs
-    squared = space.dot(rhs, rhs)
+    """The least solution of a consistent semidefinite system, to that relative residual.
+
+    `pivots` are a diagonal preconditioner, and weigh both the solution and the residual.
+    """
+    solution, residual, direction = np.zeros_like(rhs), rhs, rhs / pivots
+    squared = space.dot(rhs, direction)
     wanted = accuracy**2 * squared
     for _ in range(steps):
         if not squared > wanted:
@@ -26,8 +34,9 @@ def conjugate_gradients(
             break
         solution += squared / curvature * direction
         residual = residual - squared / curvature * product
-        squared, before = space.dot(residual, residual), squared
-        direction = residual + squared / before * direction
+        preconditioned = residual / pivots
+        squared, before = space.dot(residual, preconditioned), squared
+        direction = preconditioned + squared / before * direction
     return solution
 
 

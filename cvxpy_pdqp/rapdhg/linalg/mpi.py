@@ -107,7 +107,7 @@ class _Gathered(Space):
     def size(self, vector: Vector) -> int:
         return sum(self.parts(vector.size))
 
-    def total(self, vector: Vector) -> float:
+    def total(self, vector: Vector | Mask) -> float:
         return sum(self.parts(WHOLE.total(vector)))
 
     def dot(self, u: Vector, v: Vector) -> float:
@@ -124,7 +124,7 @@ class _Split(_Gathered):
     """Vectors of which each rank has a block."""
 
     def __init__(self, ranks: MpiRanks) -> None:
-        self._ranks, self.is_split = ranks, ranks.size > 1
+        self._ranks, self.is_split, self.is_first = ranks, ranks.size > 1, ranks.rank == 0
 
     def parts(self, value: T) -> list[T]:
         return self._ranks.gather(value)

@@ -4,7 +4,7 @@ A number that comes from a `Space` is the same on all of them. So a branch that 
 numbers is taken by all, however differently they round, and none is left waiting for another.
 """
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,12 +12,21 @@ from . import arrays
 from .arrays import Indices, Mask, Vector
 
 T = TypeVar("T")
+_CALL_COST = 1500
 
 
 class Space:
     """This class is for vectors that one process holds whole. `mpi` has the others."""
 
-    is_split = False
+    is_split, is_first = False, True
+
+    def own(self, array: Any) -> Any:
+        """An array where this space's vectors are, which may be on a device."""
+        return arrays.on_host(array)
+
+    def cost(self, calls: float, entries: float) -> float:
+        """That of so many array operations on so many entries in all, in sparse multiply-adds."""
+        return _CALL_COST * calls + entries
 
     def parts(self, value: T) -> list[T]:
         """A small value from each block of the vector, in order."""
@@ -47,6 +56,11 @@ class Space:
 
     def size(self, vector: Vector) -> int:
         return vector.size
+
+    def lower_quartile(self, values: Vector) -> float:
+        """Of positive values; the least of any block's."""
+        place = values.size // 4
+        return min(self.parts(float(np.partition(values, place)[place]) if values.size else np.inf))
 
     total, dot = staticmethod(arrays.total), staticmethod(arrays.dot)
     largest, least = staticmethod(arrays.largest), staticmethod(arrays.least)

@@ -1,14 +1,14 @@
 """Rows and bounds as one system Cx ≤ limits, which is how the Newton methods see them."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..linalg.arrays import Mask, Vector
+from ..linalg.sparse import Factor
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
-from .system import NewtonSystem
 
 
 class Round(NamedTuple):
@@ -19,32 +19,45 @@ class Round(NamedTuple):
     y_move: Vector
 
 
+class System(Protocol):
+    """A way to solve the Newton system. `label` names what was last factorised."""
+
+    label: object
+
+    @property
+    def factor(self) -> Factor: ...
+
+
 class Constraints:
     """The rows of A, then the upper bounds, then the lower ones. Fixed variables do not move.
 
     Attributes:
         bounded, signs, bounds: The variable of each bound, its entry in C, and its value.
-        work: `vector_work`, or its kernels.
+        counted: The constraints that this rank adds to a sum; each has a copy of the bounds.
         scale: The scale of each constraint in the equilibrated problem.
         curvature: The diagonal of Q; infinite for a fixed variable, which removes it from a factor.
     """
 
-    def __init__(
-        self, scaled: ScaledModel, system: NewtonSystem, must_stop: Callable[[], bool]
-    ) -> None:
+    def __init__(self, scaled: ScaledModel, system: System, must_stop: Callable[[], bool]) -> None:
         model, (d, r), self._system = scaled.model, scaled.scaling, system
-        factor, work = system.factor, system.work
         self._A, self._m, self._n = scaled.A, model.m, model.n
-        self.factor, self._must_stop, self.equalities = factor, must_stop, model.num_equalities
-        self.work, self._Q, self._c = work, scaled.Q, model.c
+        self.factor, self._must_stop, self.equalities = (
+            system.factor,
+            must_stop,
+            model.num_equalities,
+        )
+        self._Q, self._c = scaled.Q, model.c
         self._units = np.concatenate((d**-2, -(r**-2)))
         is_fixed = model.lb == model.ub
         self.fixed = is_fixed.nonzero()[0]
         upper = ((model.ub < np.inf) & ~is_fixed).nonzero()[0]
         lower = ((model.lb > -np.inf) & ~is_fixed).nonzero()[0]
         self.bounded = np.concatenate((upper, lower))
-        self.signs = np.array((1.0, -1.0)).repeat((upper.size, lower.size))
+        self._sides = (upper, slice(upper.size)), (lower, slice(upper.size, None))
         self.bounds = np.concatenate((model.ub[upper], model.lb[lower]))
+        self.signs = np.ones_like(self.bounds)
+        self.signs[upper.size :] = -1.0
+        self.counted = slice(None if model.rows.is_first else model.m)
         self.limits = np.concatenate((model.b, self.signs * self.bounds))
         self.scale = np.concatenate((r, 1 / d[self.bounded]))
         self.curvature = np.where(is_fixed, np.inf, scaled.Q_diagonal)
@@ -54,7 +67,8 @@ class Constraints:
 
     def gradient(self, slope: Vector, y: Vector) -> Vector:
         """slope + C'y, less the multipliers of the fixed variables."""
-        gradient = slope + self._A.transposed_times(y[: self._m]) + self.by_variable(y[self._m :])
+        gradient = slope + self._A.transposed_times(y[: self._m])
+        gradient += self.by_variable(self.signs * y[self._m :])
         gradient[self.fixed] = 0.0
         return gradient
 
@@ -67,7 +81,7 @@ class Constraints:
         return y
 
     def point(self, x: Vector, y: Vector) -> Point:
-        z = self.by_variable(y[self._m :]) if self.bounded.size else np.zeros(self._n)
+        z = self.by_variable(self.signs * y[self._m :])
         if self.fixed.size:
             gradient = self._Q.times(x) + self._c + self._A.transposed_times(y[: self._m])
             z[self.fixed] = -gradient[self.fixed]
@@ -92,4 +106,9 @@ class Constraints:
         return active[: self._m].tobytes(), held.tobytes(), self.fixed.tobytes()
 
     def by_variable(self, of_bounds: Vector) -> Vector:
-        return np.bincount(self.bounded, self.signs * of_bounds, self._n).astype(float, copy=False)
+        """The sum over each variable's bounds."""
+        sums = np.zeros_like(self._c)
+        for variables, side in self._sides:
+            if variables.size:
+                sums[variables] += of_bounds[side]
+        return sums

@@ -10,14 +10,17 @@ is refined as far as it will go. But rows that must yield are regularised, and n
 """
 
 import math
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
 from ..linalg.arrays import Mask, Vector, largest
+from ..linalg.compiler import has_kernels
 from ..linalg.krylov import minimal_residual
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
+from . import vector_work
 from .active_set import ActiveSet
 from .constraints import Constraints, Round
 from .vector_work import DS, DY, TARGET, S, Y
@@ -71,6 +74,14 @@ class Reach(NamedTuple):
         return share / max(self.s_fall, share), share / max(self.y_fall, share)
 
 
+def _vector_work() -> ModuleType:
+    if not has_kernels():
+        return vector_work
+    from . import fused_work
+
+    return fused_work
+
+
 class InteriorPoint:
     def __init__(
         self,
@@ -81,7 +92,7 @@ class InteriorPoint:
         correctors: int,
     ) -> None:
         model, C, self._d = scaled.model, constraints, scaled.scaling.columns
-        self._scaled, self._C, self._work, self._correctors = scaled, C, C.work, correctors
+        self._scaled, self._C, self._work, self._correctors = scaled, C, _vector_work(), correctors
         self._n, self._m, self._k = model.n, model.m, C.equalities
         self._frame = C.equalities, C.bounded, C.signs
         self._data = model.c, self._d, C.curvature, C.limits, C.scale

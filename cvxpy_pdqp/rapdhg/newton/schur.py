@@ -1,7 +1,8 @@
-"""The Newton system as a dense Schur complement in the variables, for problems that have few.
+"""The Newton system through its Schur complement in the variables.
 
 Variables that occur in one row only, such as slacks, do not count: each is eliminated into its
-row's pivot. The rows are then eliminated into Q + A'·diag(w)·A, which keeps what has not changed.
+row's pivot. The rows are then eliminated into Q + A'·diag(w)·A, which is either
+dense and factorised, or known by its products.
 """
 
 from collections.abc import Callable
@@ -9,11 +10,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ..backends.protocol import Entries
-from ..linalg.arrays import Mask, Vector
+from ..linalg.arrays import Indices, Mask, Vector
 from ..linalg.csr import dense_columns, row_lengths, rows_at
 from ..linalg.gram import LARGEST_ORDER, GramFactor, cholesky_cost, gram_cost
 from ..prepare.scaled import ScaledModel
 from ..problem import coupled_variables
+from .products import ConjugateGradients
 
 
 def schur_cost(scaled: ScaledModel, threads: int | None) -> float:
@@ -26,50 +28,54 @@ def schur_cost(scaled: ScaledModel, threads: int | None) -> float:
 
 
 def _private(scaled: ScaledModel) -> Mask:
-    return (scaled.occurrences <= 1) & ~coupled_variables(scaled.model.Q)
+    return (scaled.occurrences <= 1) & scaled.model.columns.own(~coupled_variables(scaled.model.Q))
+
+
+def core_of(scaled: ScaledModel) -> Indices:
+    return np.flatnonzero(~_private(scaled))
+
+
+def dense_complement(scaled: ScaledModel, threads: int | None) -> GramFactor:
+    """`threads` is None where numba is not to be used."""
+    model, core = scaled.model, core_of(scaled)
+    base = dense_columns(rows_at(model.Q, core) if core.size < model.n else model.Q, core)
+    np.fill_diagonal(base, 0.0)
+    return GramFactor(model.A, core, base, threads)
 
 
 class SchurFactor:
-    """As a `SparseFactor` of the system. `threads` is None where numba is not to be used."""
+    """As a `SparseFactor` of the system, given a solver of the complement in `core_of`."""
 
-    def __init__(self, scaled: ScaledModel, threads: int | None) -> None:
-        model, is_private, self._A = scaled.model, _private(scaled), scaled.A
-        self._n, self._m = model.n, model.m
-        self._private, self._core = is_private.nonzero()[0], (~is_private).nonzero()[0]
-        # The row and the entry of each private variable that has one.
-        self._attached = (is_private & (scaled.occurrences == 1)).nonzero()[0]
-        numbers = scaled.A.transposed_times(np.arange(float(model.m)), Entries.ONE)
-        self._rows = numbers[self._attached].astype(np.intp)
-        self._entries = scaled.A.transposed_times(np.ones(model.m))[self._attached]
-        Q = rows_at(model.Q, self._core) if self._private.size else model.Q
-        base = dense_columns(Q, self._core)
-        np.fill_diagonal(base, 0.0)
-        self._gram = GramFactor(model.A, self._core, base, threads)
+    def __init__(self, scaled: ScaledModel, complement: GramFactor | ConjugateGradients) -> None:
+        model, self._A, self._complement = scaled.model, scaled.A, complement
+        self._n, is_private = model.n, _private(scaled)
+        self._private, self._core = np.flatnonzero(is_private), np.flatnonzero(~is_private)
+        if self._private.size:
+            self._of_private = scaled.A.part(model.rows.own(np.arange(model.m)), self._private)
 
     def factorise(self, diagonal: Vector, floors: Vector, must_stop: Callable[[], bool]) -> None:
         """The variables' pivots are lifted before they are known, as qdldl's are."""
         n, of_variables = self._n, np.maximum(diagonal[: self._n], floors[: self._n])
-        self._compliance = 1 / of_variables[self._private]
-        self._pulls = self._entries / of_variables[self._attached]
-        of_rows = diagonal[n:] - np.bincount(self._rows, self._entries * self._pulls, self._m)
+        self._compliance, of_rows = 1 / of_variables[self._private], diagonal[n:]
+        if self._private.size:
+            of_rows = of_rows - self._of_private.times(self._compliance, Entries.SQUARE)
         self._w = -1 / np.minimum(of_rows, floors[n:])
         self._lifts = np.concatenate(
             (np.maximum(floors[:n] - diagonal[:n], 0.0), np.minimum(floors[n:] - of_rows, 0.0))
         )
-        moves = np.isfinite(of_variables[self._core]).nonzero()[0]
+        moves = np.flatnonzero(np.isfinite(of_variables[self._core]))
         self._moving, kept = self._core[moves], None if moves.size == self._core.size else moves
-        self._gram.factorise(self._w, of_variables[self._moving], kept, must_stop)
+        self._complement.factorise(self._w, of_variables[self._moving], kept, must_stop)
 
     def solve(self, rhs: Vector) -> Vector:
-        A, moving, attached, out = self._A, self._moving, self._attached, np.zeros(rhs.size)
+        A, moving, private, out = self._A, self._moving, self._private, np.zeros_like(rhs)
         top, bottom, dx = rhs[: self._n], rhs[self._n :], out[: self._n]
-        if attached.size:
-            bottom = bottom - np.bincount(self._rows, self._pulls * top[attached], self._m)
-        dx[moving] = self._gram.solve((top + A.transposed_times(self._w * bottom))[moving])
+        if private.size:
+            bottom = bottom - self._of_private.times(self._compliance * top[private])
+        dx[moving] = self._complement.solve((top + A.transposed_times(self._w * bottom))[moving])
         out[self._n :] = dy = self._w * (A.times(dx) - bottom)
-        if self._private.size:
-            dx[self._private] = self._compliance * top[self._private]
-            dx[attached] -= self._pulls * dy[self._rows]
+        if private.size:
+            dx[private] = self._compliance * (top[private] - self._of_private.transposed_times(dy))
         return out
 
     def lifts(self) -> Vector:

@@ -9,15 +9,16 @@ where Π clips the multipliers of inequalities at zero, and then moves the centr
 active rows. See Hermans, Themelis and Patrinos, "QPALM" (2022).
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
-from ..linalg.arrays import Vector, dot, largest
+from ..linalg.arrays import Mask, Vector
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
 from .constraints import Constraints, Round
 
-# σ in the equilibrated problem, in units of the primal weight, and ρ likewise.
-_LEAST_PENALTY, _FIRST_PENALTY, _MOST_PENALTY, _DAMPING = 10, 1e5, 1e9, 1e-8
 # σ grows by up to this factor, after a round in which its residual fell by less.
 _GROWTH = 10
 # A step that kinks cut shorter than this lowers σ again.
@@ -27,17 +28,41 @@ _SHORT_STEP = 0.1
 _INNER_ACCURACY, _FULL_STEP = 0.1, 1e-3
 # Where x tends to zero, this share of y/ω stands in for its size.
 _LEAST_SIZE = 1e-6
+# A line search that has not settled after so many steps is at the root but for rounding.
+_SEARCH_STEPS = 50
+
+
+class Penalties(NamedTuple):
+    """σ and ρ in the equilibrated problem, in units of the primal weight. These suit a factor."""
+
+    least: float = 10.0
+    first: float = 1e5
+    most: float = 1e9
+    damping: float = 1e-8
+    of_bounds: float = 1.0
+    """Their σ is this many times the rows'."""
+    setbacks: int = 0
+    """A round takes full steps until so many have changed the active set no less than the last."""
+
+
+FOR_A_FACTOR = Penalties()
 
 
 class AugmentedLagrangian:
     is_stuck = False
 
     def __init__(
-        self, scaled: ScaledModel, constraints: Constraints, start: Point, weight: float
+        self,
+        scaled: ScaledModel,
+        constraints: Constraints,
+        start: Point,
+        weight: float,
+        penalties: Penalties = FOR_A_FACTOR,
     ) -> None:
         self._scaled, self._Q, self._C = scaled, scaled.Q, constraints
         self._scale, self._weight, self._d = constraints.scale, weight, scaled.scaling.columns
-        self._floor = np.zeros(self._scale.size)  # of the multipliers
+        self._rows, self._columns = scaled.model.rows, scaled.model.columns
+        self._floor = np.zeros_like(self._scale)  # of the multipliers
         self._floor[: constraints.equalities] = -np.inf
         self._x = self._centre = start.x
         self._y = constraints.multipliers(start)
@@ -46,10 +71,14 @@ class AugmentedLagrangian:
         self._slope = self._Q.times(start.x) + scaled.model.c
 
         unit = weight * self._scale**2
-        self._sigma, self._rho = _FIRST_PENALTY * unit, _DAMPING * weight / self._d**2
-        self._least_sigma, self._most_sigma = _LEAST_PENALTY * unit, _MOST_PENALTY * unit
-        self._last_residual = np.full(self._scale.size, np.inf)
+        unit[scaled.model.m :] *= penalties.of_bounds
+        self._sigma, self._rho = penalties.first * unit, penalties.damping * weight / self._d**2
+        self._least_sigma, self._most_sigma = penalties.least * unit, penalties.most * unit
+        self._pivot_floors = penalties.damping * weight / 2, 1 / (2 * penalties.most * weight)
+        self._last_residual = np.full_like(self._scale, np.inf)
         self._factorised: Vector | None = None
+        self._setbacks = self._setbacks_left = penalties.setbacks
+        self._changes = math.inf
         self._evaluate()
 
     def step(self) -> Round | None:
@@ -67,19 +96,21 @@ class AugmentedLagrangian:
         """Take a step, and say whether φ is now minimised well enough."""
         C, (m, n) = self._C, self._scaled.model.A.shape
         weights = self._sigma * (self._shifted > self._floor)
-        if self._factorised is None or not np.array_equal(weights, self._factorised):
-            of_variables = C.curvature + self._rho + np.bincount(C.bounded, weights[m:], n)
-            floors = _DAMPING * self._weight / 2, 1 / (2 * _MOST_PENALTY * self._weight)
-            C.factorise(np.concatenate((of_variables, -1 / weights[:m])), *floors)
+        if self._factorised is None or self._rows.any(weights != self._factorised):
+            of_variables = C.curvature + self._rho + C.by_variable(weights[m:])
+            C.factorise(np.concatenate((of_variables, -1 / weights[:m])), *self._pivot_floors)
             self._factorised = weights
-        step = C.factor.solve(np.concatenate((-self._gradient, np.zeros(m))))[:n]
+        step = C.factor.solve(np.concatenate((-self._gradient, np.zeros_like(weights[:m]))))
+        step, dot = self._columns.shared(step[:n]), self._columns.dot
         Q_step, C_step = self._Q.times(step), self._C.times(step)
         descent, curvature = dot(self._gradient, step), dot(step, Q_step + self._rho * step)
         if not descent < 0 < curvature:
-            if not self._gradient.any():
+            if not self._columns.any(self._gradient != 0):
                 return True
             raise np.linalg.LinAlgError("the Newton step does not descend")
-        length, crossed = self._line_search(descent, curvature, C_step, weights)
+        length, crossed = self._line_search(descent, curvature, C_step, weights > 0)
+        if crossed and self._setbacks_left > 0:
+            length = 1.0
         self._x = self._x + length * step
         self._slope += length * Q_step
         self._excess += length * C_step
@@ -88,6 +119,12 @@ class AugmentedLagrangian:
             self._sigma = np.where(self._floor < 0, self._sigma, softer)
         before = self._stationarity
         self._evaluate()
+        if self._setbacks_left > 0:
+            changes = self._rows.total(((self._shifted > self._floor) != (weights > 0))[C.counted])
+            self._setbacks_left, self._changes = (
+                self._setbacks_left - (changes >= self._changes),
+                changes,
+            )
         outer = max(self._weight * self._primal, self._dual)
         done = self._stationarity <= _INNER_ACCURACY * outer
         return done or (
@@ -97,8 +134,10 @@ class AugmentedLagrangian:
     def _finish_round(self) -> Round:
         """Move the centre and the multipliers, and tighten what converges slowly."""
         x, y, d = self._x, self._multipliers, self._d
-        x_move, y_move = x - self._centre, y - self._y
-        primal_size = max(largest(x / d), largest(y / self._scale) / self._weight * _LEAST_SIZE)
+        self._setbacks_left, self._changes = self._setbacks, math.inf
+        x_move, y_move, largest = x - self._centre, y - self._y, self._columns.largest
+        y_size = self._rows.largest(y / self._scale)
+        primal_size = max(largest(x / d), y_size / self._weight * _LEAST_SIZE)
         primal_size = max(primal_size, self._scaled.length)
         terms = (
             np.abs(self._scaled.model.c) + np.abs(self._slope) + self._scaled.Q_diagonal * abs(x)
@@ -132,26 +171,33 @@ class AugmentedLagrangian:
         pull = self._rho * (self._x - self._centre)
         self._gradient = self._C.gradient(self._slope + pull, y)
         self._residual = np.abs(y - self._y) / self._sigma * self._scale
-        self._primal, self._dual = largest(self._residual), largest(self._d * pull)
-        self._stationarity = largest(self._d * self._gradient)
+        self._primal = self._rows.largest(self._residual)
+        self._dual = self._columns.largest(self._d * pull)
+        self._stationarity = self._columns.largest(self._d * self._gradient)
 
     def _line_search(
-        self, descent: float, curvature: float, C_step: Vector, weights: Vector
+        self, descent: float, curvature: float, C_step: Vector, active: Mask
     ) -> tuple[float, bool]:
-        """The root of the piecewise linear derivative of φ, and whether a kink lies before it."""
-        curvature_now = curvature + dot(weights * C_step, C_step)
-        rate = self._sigma * C_step
+        """The root of the piecewise linear derivative of φ, and whether a kink lies before it.
+
+        Newton's method, kept within a bracket. Unlike a sort of the kinks it needs only sums.
+        """
+        rows, counted = self._rows, self._C.counted
+        rate, C_step, active = (self._sigma * C_step)[counted], C_step[counted], active[counted]
+        at_first = curvature + rows.dot(rate * active, C_step)
         # Active inequalities that are moving out, and inactive ones that are moving in.
-        turning = np.flatnonzero(((weights > 0) == (rate < 0)) & (self._floor == 0) & (rate != 0))
+        turning = np.flatnonzero((active == (rate < 0)) & (self._floor[counted] == 0) & (rate != 0))
         kinks = -self._shifted[turning] / rate[turning]
-        length = -descent / curvature_now
-        if not (kinks < length).any():
-            return length, False
-        order = kinks.argsort()
-        kinks, turning = kinks[order], turning[order]
-        curvatures = curvature_now + np.cumsum(rate[turning] * np.abs(C_step[turning]))
-        curvatures = np.maximum(curvatures, curvature)  # which only rounding could undercut
-        rises = np.concatenate(([curvature_now * kinks[0]], curvatures[:-1] * np.diff(kinks)))
-        slopes = descent + np.cumsum(rises)
-        last = max(int(np.searchsorted(slopes, 0.0)) - 1, 0)
-        return float(kinks[last] - slopes[last] / curvatures[last]), True
+        changes = rate[turning] * np.abs(C_step[turning])
+        length, low, high, last = -descent / at_first, 0.0, -descent / curvature, 0.0
+        for _ in range(_SEARCH_STEPS):
+            is_passed = kinks < length
+            if (count := rows.total(is_passed)) == last:
+                break
+            passed, last = changes * is_passed, count
+            slope = descent + length * at_first + rows.dot(passed, np.maximum(length - kinks, 0.0))
+            low, high = (length, high) if slope < 0 else (low, length)
+            length -= slope / max(at_first + rows.total(passed), curvature)
+            if not low <= length <= high:
+                length, last = (low * high) ** 0.5 or high / 2, -1.0
+        return length, last != 0

@@ -5,7 +5,6 @@ Costs are in sparse multiply-adds, of which a core does about 1e9 in a second.
 
 import math
 from collections.abc import Callable, Generator
-from types import ModuleType
 
 import numpy as np
 
@@ -14,11 +13,11 @@ from ..linalg.arrays import Matrix
 from ..linalg.compiler import has_kernels
 from ..linalg.csr import from_parts, row_lengths, stacked
 from ..linalg.memory import has_room
-from ..linalg.sparse import Factor, OrderedFactor, plan_factor
+from ..linalg.sparse import Factor, OrderedFactor, Plan, plan_factor
 from ..linalg.sparse.analysis import column_costs
 from ..prepare.scaled import ScaledModel
-from . import dense, vector_work
-from .schur import SchurFactor, schur_cost
+from . import dense
+from .schur import SchurFactor, dense_complement, schur_cost
 
 # An attempt usually takes this many steps.
 USUAL_STEPS = 15
@@ -35,6 +34,9 @@ _NEAR_ENOUGH = 2.0
 # With fewer nonzeros the guess costs as much as the analysis.
 _WORTH_A_GUESS = 3000
 
+# It yields its own costs, and returns that of the cheapest factor, with a plan if that is sparse.
+_Analysis = Generator[float, None, tuple[float, Plan | None]]
+
 
 class NewtonSystem:
     """It is kept from solve to solve, and so is ordered once.
@@ -47,7 +49,8 @@ class NewtonSystem:
 
     def __init__(self, scaled: ScaledModel, threads: int) -> None:
         model, self._scaled, self._threads = scaled.model, scaled, threads
-        self._analysis: Generator[float, None, None] | None = self._analyse()
+        self._analysis: _Analysis | None = None
+        self._is_analysed = False
         self._make_sparse: Callable[[Matrix], OrderedFactor] | None = None
         self._sparse: OrderedFactor | None = None
         self._dense: Factor | None = None
@@ -64,22 +67,26 @@ class NewtonSystem:
             if self._dense is not None:
                 self._dense = self._dense_factor()
             if self._sparse is not None:
-                self._sparse.take_values(self._lower())
+                self._sparse.take_values(_lower(scaled))
 
     def analyse(self, effort: float, must_stop: Callable[[], bool]) -> None:
         """Go on with the analysis, for as long as it then has cost no more than this in all."""
         try:
-            while self._analysis is not None and self._effort <= effort and not must_stop():
-                cost = next(self._analysis, None)
-                self._effort += cost or 0.0
-                self._analysis = None if cost is None else self._analysis
+            while not self._is_analysed and self._effort <= effort and not must_stop():
+                self._analysis = self._analysis or _analyse(self._scaled, self._threads)
+                self._effort += next(self._analysis)
+        except StopIteration as end:
+            self._analysis, self._is_analysed, (self.factor_cost, plan) = None, True, end.value
+            if plan is not None:
+                self._make_sparse = plan.make
+                self.rest_cost += _SOLVES * plan.entries
         except BaseException:  # Ctrl-C ends a generator for good
-            self._analysis, self._effort = self._analyse(), 0.0
+            self._analysis, self._effort = None, 0.0
             raise
 
     @property
     def may_factorise(self) -> bool:
-        return self._analysis is not None or self.factor_cost < math.inf
+        return not self._is_analysed or self.factor_cost < math.inf
 
     @property
     def has_factor(self) -> bool:
@@ -88,64 +95,52 @@ class NewtonSystem:
     @property
     def factor(self) -> Factor:
         if self._make_sparse is not None:
-            self._sparse, self._make_sparse = self._make_sparse(self._lower()), None
+            self._sparse, self._make_sparse = self._make_sparse(_lower(self._scaled)), None
         if self._sparse is not None:
             return self._sparse
         self._dense = self._dense or self._dense_factor()
         return self._dense
 
-    @property
-    def work(self) -> ModuleType:
-        """`vector_work`, or its kernels."""
-        if not has_kernels():
-            return vector_work
-        from . import fused_work
-
-        return fused_work
-
-    @property
-    def _numba_threads(self) -> int | None:
-        return self._threads if has_kernels() else None
-
     def _dense_factor(self) -> Factor:
         if sum(self._scaled.model.A.shape) <= dense.LARGEST_ORDER:
             return dense.DenseFactor(self._scaled)
-        return SchurFactor(self._scaled, self._numba_threads)
+        threads = self._threads if has_kernels() else None
+        return SchurFactor(self._scaled, dense_complement(self._scaled, threads))
 
-    def _lower(self) -> Matrix:
-        model = self._scaled.model
-        both = stacked(model.Q, model.A)
-        return from_parts(both.data, both.indices, both.indptr, model.n + model.m)
 
-    def _analyse(self) -> Generator[float, None, None]:
-        model = self._scaled.model
-        order = model.n + model.m
-        if order <= dense.LARGEST_ORDER:
-            self.factor_cost = order**2
-            return
-        of_schur = schur_cost(self._scaled, self._numba_threads)
-        plan, is_indexable = None, model.nonzeros + order < 2**29  # by 32 bits
-        is_cheap = model.nonzeros < _WORTH_A_GUESS or of_schur == math.inf
-        if is_indexable and (is_cheap or of_schur > _NEAR_ENOUGH * self._least_cost()):
-            limits = self._threads, _MOST_WORK, USUAL_STEPS
-            plan = yield from plan_factor(self._lower(), model.n, *limits)
-        self.factor_cost = of_schur
-        is_better = plan and plan.cost + _SOLVES * plan.entries < of_schur
-        if plan and is_better and has_room(_ENTRY_BYTES * (plan.entries + model.nonzeros)):
-            self._make_sparse, self.factor_cost = plan.make, plan.cost
-            self.rest_cost += _SOLVES * plan.entries
+def _lower(scaled: ScaledModel) -> Matrix:
+    model = scaled.model
+    both = stacked(model.Q, model.A)
+    return from_parts(both.data, both.indices, both.indptr, model.n + model.m)
 
-    def _least_cost(self) -> float:
-        """A low guess at the cost of the sparse factor, for the price of one product.
 
-        Whichever end of an entry is eliminated first, it has about as many neighbours as the lesser
-        has now. A harmonic mean stands in for the lesser.
-        """
-        model, scaled = self._scaled.model, self._scaled
-        rows, of_Q = row_lengths(model.A), row_lengths(model.Q)
-        inverse = scaled.A.times(1 / np.maximum(scaled.occurrences + of_Q, 1), Entries.ONE)
-        heights = np.concatenate((rows / (1 + inverse), of_Q * 3**-0.5), dtype=float)
-        weights = np.concatenate((1 + inverse, np.ones(model.n)))
-        of_parents = np.concatenate((np.full(model.m, min(model.m, model.n)), of_Q))
-        costs = column_costs(heights, of_parents, self._threads) + _SOLVES * heights
-        return float((weights * costs).sum())
+def _analyse(scaled: ScaledModel, threads: int) -> _Analysis:
+    model = scaled.model
+    order = model.n + model.m
+    if order <= dense.LARGEST_ORDER:
+        return order**2, None
+    of_schur = schur_cost(scaled, threads if has_kernels() else None)
+    plan, is_indexable = None, model.nonzeros + order < 2**29  # by 32 bits
+    is_cheap = model.nonzeros < _WORTH_A_GUESS or of_schur == math.inf
+    if is_indexable and (is_cheap or of_schur > _NEAR_ENOUGH * _least_cost(scaled, threads)):
+        plan = yield from plan_factor(_lower(scaled), model.n, threads, _MOST_WORK, USUAL_STEPS)
+    is_better = plan and plan.cost + _SOLVES * plan.entries < of_schur
+    if plan and is_better and has_room(_ENTRY_BYTES * (plan.entries + model.nonzeros)):
+        return plan.cost, plan
+    return of_schur, None
+
+
+def _least_cost(scaled: ScaledModel, threads: int) -> float:
+    """A low guess at the cost of the sparse factor, for the price of one product.
+
+    Whichever end of an entry is eliminated first, it has about as many neighbours as the lesser
+    has now. A harmonic mean stands in for the lesser.
+    """
+    model = scaled.model
+    rows, of_Q = row_lengths(model.A), row_lengths(model.Q)
+    inverse = scaled.A.times(1 / np.maximum(scaled.occurrences + of_Q, 1), Entries.ONE)
+    heights = np.concatenate((rows / (1 + inverse), of_Q * 3**-0.5), dtype=float)
+    weights = np.concatenate((1 + inverse, np.ones(model.n)))
+    of_parents = np.concatenate((np.full(model.m, min(model.m, model.n)), of_Q))
+    costs = column_costs(heights, of_parents, threads) + _SOLVES * heights
+    return float((weights * costs).sum())

@@ -1,11 +1,11 @@
 """A model as the rules see it: through its products, and in its equilibrated units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..backends.protocol import Entries, Operator
+from ..backends.protocol import Backend, Entries, Operator
 from ..linalg.arrays import Vector
 from ..linalg.csr import row_lengths
 from ..problem import Model, Point
@@ -20,6 +20,7 @@ class ScaledModel:
         origin: The point from which a recentred model measures x.
         length: The least size of a variable there, equilibrated. Without it x would set its own.
         give: If the rows are known to conflict slightly, the proportions in which they may yield.
+        device: The back-end, if its arrays are not the host's.
     """
 
     model: Model
@@ -30,6 +31,22 @@ class ScaledModel:
     origin: Vector | float = 0.0
     length: float = 0.0
     give: Vector | None = None
+    device: Backend | None = None
+
+    @property
+    def resident(self) -> "ScaledModel":
+        """The same with its vectors where the back-end keeps them."""
+        return self if self.device is None else self._on_device
+
+    @cached_property
+    def _on_device(self) -> "ScaledModel":
+        assert self.device is not None
+        A, Q, space = self.device.A, self.device.Q, self.device.space
+        vectors = {name: space.own(getattr(self.model, name)) for name in ("c", "b", "lb", "ub")}
+        model = replace(self.model, **vectors, rows=space, columns=space)
+        origin = space.own(self.origin) if self.length else 0.0
+        scaling = Scaling(*map(space.own, self.scaling))
+        return ScaledModel(model, A, Q, space.own(self.Q_diagonal), scaling, origin, self.length)
 
     def from_users_origin(self, point: Point) -> Point:
         return point._replace(x=self.origin + point.x) if self.length else point
@@ -37,7 +54,8 @@ class ScaledModel:
     @cached_property
     def lone_curvature(self) -> Vector:
         """Q's diagonal where it couples nothing, and zero elsewhere."""
-        return np.where(row_lengths(self.model.Q) == 1, np.maximum(self.Q_diagonal, 0.0), 0.0)
+        is_alone = self.model.columns.own(row_lengths(self.model.Q) == 1)
+        return np.where(is_alone, np.maximum(self.Q_diagonal, 0.0), 0.0)
 
     @cached_property
     def mean_curvature(self) -> float:
@@ -47,4 +65,4 @@ class ScaledModel:
     @cached_property
     def occurrences(self) -> Vector:
         """In how many rows each variable occurs."""
-        return self.A.transposed_times(np.ones(self.model.m), Entries.ONE)
+        return self.A.transposed_times(np.ones_like(self.model.b), Entries.ONE)

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..backends.operators import SparseOperator
 from ..backends.protocol import Backend, Entries
-from ..linalg.arrays import Matrix, Vector
+from ..linalg.arrays import Matrix, Vector, on_host
 from ..linalg.csr import row_lengths
 from ..linalg.lanczos import ritz_extremes, starting_vector
 from ..linalg.spaces import Space
@@ -67,7 +67,7 @@ def equilibrate(backend: Backend, model: Model, method: str, balanced_on: Backen
         return ones if method == "none" else after_ruiz(backend, model, ones)
     d, r = _balance(balanced_on, model)
     if balanced_on is not backend:
-        d, r = (backend.upload(balanced_on.download(scale)) for scale in (d, r))
+        d, r = (backend.upload(scale) for scale in (d, r))
     return _finished(backend, model, d, r)
 
 
@@ -87,7 +87,7 @@ def _finished(backend: Backend, model: Model, d: Any, r: Any) -> Scaling:
     d, r = _divided(d, d * np.sqrt(columns)), _divided(r, r * np.sqrt(rows))
     columns = A.transposed_times(r, Entries.ABS) + Q.times(d, Entries.ABS)
     d, r = _divided(d, d * columns), _divided(r, r * A.times(d, Entries.ABS))
-    return Scaling(model.columns.shared(backend.download(d)), backend.download(r))
+    return Scaling(model.columns.shared(on_host(d)), on_host(r))
 
 
 def _divided(scale: Any, norm: Any) -> Any:

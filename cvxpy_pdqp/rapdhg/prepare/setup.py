@@ -77,12 +77,13 @@ class Setup:
 
     def _take_matrices(self, model: Model, scaling: Scaling | None) -> None:
         self.backend = backend = choose_backend(model, self._settings, self._may_use_gpu)
-        if backend.xp is not np:  # whatever else may linger, a device's memory must not
+        device = None if backend.xp is np else backend
+        if device:  # whatever else may linger, a device's memory must not
             finalize(self, backend.release).atexit = False
         with backend.in_use():
             scaling = scaling or self._scaling_of(model)
         A, Q, diagonal = backend.on_host(backend.A), backend.on_host(backend.Q), model.Q_diagonal
-        self.scaled = ScaledModel(model, A, Q, diagonal, scaling)
+        self.scaled = ScaledModel(model, A, Q, diagonal, scaling, device=device)
         exact = ~coupled_variables(model.Q) & self._settings.exact_diagonal
         self.exact_diagonal = np.where(exact, np.maximum(diagonal, 0.0), 0.0)
         self._norms = None

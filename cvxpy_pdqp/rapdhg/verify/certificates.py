@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backends.protocol import Entries
-from ..linalg.arrays import Mask, Vector, dot
+from ..linalg.arrays import Mask, Vector, dot, on_host
 from ..linalg.compensated import quadratic
 from ..linalg.csr import with_entries
 from ..linalg.krylov import conjugate_gradients
@@ -59,8 +59,8 @@ def prove_infeasible(
     """
     model, A, (d, r) = scaled.model, scaled.A, scaled.scaling
     rows, columns = model.rows, model.columns
-    inequality = np.arange(model.m) >= model.num_equalities
-    held = np.zeros(model.n, dtype=bool)  # the columns on which A'y must vanish
+    x, y, inequality = map(rows.own, (x, y, np.arange(model.m) >= model.num_equalities))
+    held = np.zeros_like(x, dtype=bool)  # the columns on which A'y must vanish
     mean = columns.total(np.abs(x / d)) / model.n
     for negligible in _NEGLIGIBLE:
         size = rows.largest(y / r)
@@ -76,9 +76,9 @@ def prove_infeasible(
         if not margin > ROUNDING * mean:
             return None
         if _vanishes(columns, Aty + z, terms):
-            ray = presolved.restore(Point(np.full(model.n, np.nan), y, z), as_ray=True)
+            ray = presolved.restore(Point(np.full(model.n, np.nan), y, z).on_host(), as_ray=True)
             size = rows.dot(np.abs(model.b), np.abs(y)) + columns.dot(np.abs(z), np.abs(bounds))
-            conflict = Conflict(ray, np.abs(y), margin, size + _LEAST_SIZE * mean)
+            conflict = Conflict(ray, np.abs(on_host(y)), margin, size + _LEAST_SIZE * mean)
             return conflict if is_farkas_ray(presolved.original, ray) else None
         if not _is_near(columns, d * (Aty + z), rows.dot(y / r, y / r)):
             return None
@@ -95,7 +95,8 @@ def prove_unbounded(
     """A ray of the user's model near this one. The model must yet be shown to be feasible."""
     model, A, Q, (d, r) = scaled.model, scaled.A, scaled.Q, scaled.scaling
     columns = model.columns
-    held = np.arange(model.m) < model.num_equalities  # the rows on which A·ray must vanish
+    # The held rows are those on which A·ray must vanish.
+    ray, held = map(columns.own, (ray, np.arange(model.m) < model.num_equalities))
     for negligible in _NEGLIGIBLE:
         size = columns.largest(ray / d)
         if not 0 < size < np.inf:
@@ -104,8 +105,9 @@ def prove_unbounded(
         ray = columns.shared(np.where(free, ray / size, 0.0))
         if columns.dot(model.c, ray) >= 0:
             return None
-        if is_descent_ray(presolved.original, restored := presolved.restore_direction(ray)):
-            return restored / columns.largest(restored)
+        restored = presolved.restore_direction(on_host(ray))
+        if is_descent_ray(presolved.original, restored):
+            return restored / presolved.original.columns.largest(restored)
         A_ray = A.times(ray)
         held |= A_ray > 0
         weights = np.where(held, r * r, 0.0)

@@ -10,7 +10,7 @@ from ..prepare.reduction import compact
 from ..prepare.scaled import ScaledModel
 from ..problem import Model, Point
 from .dust import DUST
-from .measures import FAR, REACH, ROUNDING, lower_quartile
+from .measures import FAR, REACH, ROUNDING
 
 
 def plain_conflict(bounds: BoundsFromRows, tolerance: float) -> tuple[Point, str] | None:
@@ -49,7 +49,7 @@ def _crossed_bounds(bounds: BoundsFromRows, tolerance: float) -> tuple[Point, st
     lb, ub, model = bounds.lb, bounds.ub, bounds.original
     if not model.columns.any(~(ub - lb >= 0)):
         return None
-    length = lower_quartile(model.columns, (ub - lb)[ub > lb])
+    length = model.columns.lower_quartile((ub - lb)[ub > lb])
     reach = np.where(np.abs(lb) > FAR * length, REACH * length, np.inf)
     crossed = lb - ub > tolerance / 2 * np.minimum(np.abs(lb), reach) + ROUNDING * np.abs(lb)
     crossed &= ~((lb >= 0) & (lb <= DUST) & (ub >= -DUST) & (ub <= 0))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from ..linalg.arrays import Vector
+from ..linalg.arrays import Vector, on_host
 from ..prepare.presolve import Presolved
 from ..prepare.scaled import ScaledModel
 from ..problem import Model, Point
@@ -89,14 +89,14 @@ class Judge:
 
     def certificate(self, drift: Drift, *, polished: bool = False) -> Outcome | None:
         """An outcome with a ray of descent stands only after `with_feasibility`."""
-        (point, x_move, y_move, products), problem = drift, (self._presolved, self._scaled)
+        (point, x_move, y_move, products), problem = drift, (self._presolved, self._scaled.resident)
         x = self.leads.frame(polished).from_users_origin(point).x
         if y_move is not None and (conflict := prove_infeasible(*problem, x, y_move, products)):
             self.leads.conflict = conflict
             if self._is_decisive(conflict, point, polished):
                 return Outcome(Status.INFEASIBLE, conflict.ray, polished=polished)
         if x_move is not None and (ray := prove_unbounded(*problem, x_move, products)) is not None:
-            return Outcome(Status.UNBOUNDED, point, ray=ray, polished=polished)
+            return Outcome(Status.UNBOUNDED, point.on_host(), ray=ray, polished=polished)
         return None
 
     def search_conflict(self, solve: Callable[[Model], Result]) -> Outcome | None:
@@ -186,7 +186,7 @@ class Judge:
         if polished and not self.leads.knows_conflict:  # it has thrown the steps and sizes off
             return False
         allowed = self.leads.measure(point, polished=polished).allowed_violation(tolerance)
-        return conflict.margin > self._scaled.model.rows.dot(conflict.weights, allowed)
+        return conflict.margin > self._scaled.model.rows.dot(conflict.weights, on_host(allowed))
 
 
 def with_feasibility(descent: Outcome, found: Result, limit: Status) -> Outcome:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..linalg.arrays import on_host
 from ..prepare.origin import held_at_bounds, prohibited, recentred
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
@@ -36,7 +37,7 @@ class Leads:
         self, scaled: ScaledModel, tolerance: float, objective: Callable[[Measures], float]
     ) -> None:
         self._scaled, self._tolerance, self._objective = scaled, tolerance, objective
-        self._data, self._of_newton = DataSizes(scaled), scaled
+        self._data, self._of_newton = DataSizes(scaled.resident), scaled
         self.nearest: Refused | None = None
         self._centre: Refused | None = None
         self.conflict: Conflict | None = None
@@ -60,7 +61,8 @@ class Leads:
 
     def measure(self, point: Point, *, polished: bool) -> Measures:
         far = REACH if self.conflict else FAR  # no origin may be far enough to hide a conflict
-        return Measures(self.frame(polished), self._data, point, far)
+        frame = self.frame(polished).resident
+        return Measures(frame, self._data, Point(*map(frame.model.columns.own, point)), far)
 
     def is_feasible(self, measures: Measures) -> bool:
         """On the rows as given, whatever has been forgiven since."""
@@ -87,11 +89,12 @@ class Leads:
         yields = conflict is not None and not self.has_feasible_point
         if conflict and not yields:
             forgiven = conflict.weights > 0
-        origin, length = measures.scaled.from_users_origin(measures.point).x, measures.primal_size
+        origin = on_host(measures.scaled.from_users_origin(measures.point).x)
+        length = measures.primal_size
         model = recentred(self._scaled, origin, self._objective(measures), length, forgiven)
         self._of_newton, self._centre, self.knows_conflict = model, nearest, conflict is not None
         if yields:
-            model, self.nearest = replace(model, give=measures.row_terms), None
+            model, self.nearest = replace(model, give=on_host(measures.row_terms)), None
         self._has_guessed = bool(candidates.any()) and not self._has_guessed
         if self._has_guessed:
             model = held_at_bounds(model, candidates)
@@ -101,5 +104,5 @@ class Leads:
         self._of_newton, self.knows_conflict = self._scaled, False
 
     def _violation(self, measures: Measures) -> float:
-        model, allowed = self._scaled.model, measures.allowed_violation(self._tolerance)
+        model, allowed = measures.scaled.model, measures.allowed_violation(self._tolerance)
         return model.rows.largest(model.violation(measures.excess) / allowed)

@@ -63,7 +63,7 @@ class DataSizes:
         if count := sum(space.size(part) for space, part in stated):
             least = min(space.least(part) for space, part in stated)
             usual = math.exp(sum(space.total(np.log(part)) for space, part in stated) / count)
-        return min(max(mean, least), usual), lower_quartile(*stated[0])
+        return min(max(mean, least), usual), stated[0][0].lower_quartile(stated[0][1])
 
 
 class Measures:
@@ -110,7 +110,7 @@ class Measures:
         is_open = (slacks > _NOISE * mean) & (slacks < np.inf)
         slacks, is_idle = slacks[is_open], prices[is_open] <= _IDLE * self.least_slope
         violation = model.rows.largest(model.violation(self.excess) * r)
-        room = lower_quartile(model.rows, slacks[is_idle & (slacks > violation)])
+        room = model.rows.lower_quartile(slacks[is_idle & (slacks > violation)])
         if count := model.rows.size(slacks):  # before any constraint is idle
             room = min(room, model.rows.total(slacks) / count)
         length = min(stated, pull, room)
@@ -157,8 +157,3 @@ def _pull(pairs: list[tuple[Space, Vector, Vector]], curvature: float, noise: fl
     count = sum(space.size(prices) for space, prices in active)
     total = sum(space.total(prices) for space, prices in active)
     return total / count / curvature if count and curvature > 0 else math.inf
-
-
-def lower_quartile(space: Space, values: Vector) -> float:
-    place = values.size // 4
-    return min(space.parts(float(np.partition(values, place)[place]) if values.size else math.inf))

@@ -78,7 +78,7 @@ class Verifier:
     ) -> tuple[Verdict, Objective]:
         """Its excess is the paper's."""
         model, point = self._presolved.original, (snapped or measures).point
-        point = self._presolved.restore(measures.scaled.from_users_origin(point))
+        point = self._presolved.restore(measures.scaled.from_users_origin(point).on_host())
         residuals, Qx = _residuals_and_slope(model, point)
         objective = objective_of(model, point.x, Qx)
         error = estimated_error(measures, has_factor=has_factor)

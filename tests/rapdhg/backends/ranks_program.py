@@ -43,6 +43,16 @@ def optimal():
         assert_solution(result, (alone.x, alone.y, alone.z), 1e-6)
 
 
+def newton_steps():
+    problem, point = planted(9, n=40, inequalities=60)
+    result = solve_together(problem, eps=1e-9)
+    assert result.polished or COMM.size == 1
+    assert_solution(result, point, 1e-6)
+    if COMM.size > 1:
+        with pytest.raises(ValueError, match="no rank has all rows"):
+            solve_together(problem, linear_solver="direct")
+
+
 def bounds_from_rows():
     problem, _ = planted(1, equalities=0, bounds=False)
     A, b = problem.A.copy(), problem.b.copy()

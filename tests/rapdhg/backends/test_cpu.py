@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver
 from cvxpy_pdqp.rapdhg.backends.protocol import AVERAGE, BEST, CURRENT, Entries
+from cvxpy_pdqp.rapdhg.iterate import halpern
 from tests.models import planted
 
 
@@ -19,8 +20,10 @@ def mixed_rows():
     return A
 
 
+@pytest.mark.parametrize("takeover", [20, 400])
 @pytest.mark.parametrize("threads", [1, 2])
-def test_backends_agree_on_points_and_statistics(threads):
+def test_backends_agree_on_points_and_statistics(threads, takeover, monkeypatch):
+    monkeypatch.setattr(halpern, "TAKEOVER", takeover)
     problem, _ = planted(5, n=150, equalities=8, inequalities=22)
     Q = problem.Q.copy()
     Q[:50], Q[:, :50] = 0, 0

@@ -5,7 +5,7 @@ import pytest
 
 from cvxpy_pdqp import QuadraticProgram, Settings, Solver, solve
 from cvxpy_pdqp.rapdhg.backends.protocol import AVERAGE
-from cvxpy_pdqp.rapdhg.iterate import restart, steps
+from cvxpy_pdqp.rapdhg.iterate import halpern, restart, steps
 from tests.models import assert_solution, planted, relative_kkt
 
 PLAIN = {"polish": False, "scaling": "none", "exact_diagonal": False, "criterion": "paper"}
@@ -57,6 +57,42 @@ def test_theorem_1_contracts_the_distance_at_each_restart(backend):
     distances += [np.linalg.norm(np.r_[point.x - x, point.y - y]) for point in averages]
     assert len(distances) == 7
     assert (np.array(distances[1:]) <= np.array(distances[:-1]) / np.e).all()
+
+
+def test_halpern_steps_are_reflected_pdhg_steps_drawn_to_the_anchor(backend):
+    """With Q = R'R as a second dual block u, of which the back-end holds only R'u = Q·w."""
+    problem, _ = planted(4, n=30, equalities=0, inequalities=20, bounds=False)
+    Q, c, A, b, R = problem.Q, problem.c, problem.A, problem.b, np.linalg.cholesky(problem.Q).T
+    solver = Solver(problem, backend=backend, **PLAIN)
+    solver.solve(x0=np.ones(30), y0=np.ones(20), max_iter=0)
+    state, norms = solver._setup.backend, solver._setup.norms()
+    table = halpern.Halpern().coefficients(0, 25, 0.05, norms)
+    state.advance(table)
+
+    mixing, _, _, tau, sigma, _ = table[0]
+    s = mixing / (2 - mixing)
+    assert s < 1 < tau * norms.Q
+    assert tau * (sigma * np.linalg.norm(A, 2) ** 2 + s * np.linalg.norm(Q, 2)) < 1
+    z = anchor = np.ones(30), np.ones(20), R @ np.ones(30)
+    for k in range(25):
+        x, y, u = z
+        y_new, u_new = np.maximum(y + sigma * (A @ x - b), 0), (u + s * R @ x) / (1 + s)
+        x_new = x - tau * (c + A.T @ (2 * y_new - y) + R.T @ (2 * u_new - u))
+        parts = zip(anchor, (x_new, y_new, u_new), z, strict=True)
+        z = [(first + (k + 1) * (2 * new - old)) / (k + 2) for first, new, old in parts]
+    found = state.point(AVERAGE)
+    np.testing.assert_allclose(np.r_[found.x, found.y], np.r_[x_new, y_new], atol=1e-10)
+
+
+def test_halpern_steps_take_over_a_long_solve_and_shorten_it(backend):
+    problem, _ = planted(3, n=60, inequalities=120, rank=10)
+    with_them, without = (
+        solve(problem, backend=backend, polish=False, halpern=each) for each in (True, False)
+    )
+    assert relative_kkt(problem, with_them) <= 1e-6
+    assert halpern.TAKEOVER < with_them.iterations < without.iterations
+    for one, other in zip(with_them.history, without.history, strict=False):
+        assert one.error == other.error or one.iteration > halpern.TAKEOVER
 
 
 def test_stored_and_implied_splitting_agree(backend):

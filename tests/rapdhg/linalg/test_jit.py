@@ -105,7 +105,7 @@ import importlib, pkgutil, cvxpy_pdqp.rapdhg as package
 from cvxpy_pdqp.rapdhg.linalg import compiler, jit
 listed = len(compiler._all_kernels())
 for module in pkgutil.walk_packages(package.__path__, package.__name__ + "."):
-    if not module.name.endswith(("mpi", "cupy_backend")):
+    if not module.name.endswith(("mpi", "cupy_backend", "device")):
         importlib.import_module(module.name)
 print(listed, len(jit.declared))
 """

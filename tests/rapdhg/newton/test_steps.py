@@ -3,13 +3,10 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import pytest
-import qdldl
 import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
-from cvxpy_pdqp.rapdhg.linalg import gram
-from cvxpy_pdqp.rapdhg.newton import schedule, system
-from cvxpy_pdqp.rapdhg.prepare import convexity
+from cvxpy_pdqp.rapdhg.newton import schedule
 from cvxpy_pdqp.rapdhg.prepare.setup import Setup
 from tests.models import assert_solution, by_clarabel, in_cvxpy, objective, planted, relative_kkt
 
@@ -65,16 +62,6 @@ def test_rows_of_high_powers_keep_their_meaning():
     assert problem.solve(solver="PDQP", warm_start=False) == pytest.approx(wanted, rel=1e-6)
 
 
-@pytest.fixture
-def no_factorisation(monkeypatch):
-    def refuse(*_, **__):
-        pytest.fail("a factorisation was begun")
-
-    for owner, name in ((qdldl, "Solver"), (gram, "dpotrf"), (convexity, "dpotrf")):
-        monkeypatch.setattr(owner, name, refuse)
-    monkeypatch.setattr(system.NewtonSystem, "factor", property(refuse))
-
-
 def test_without_polish_nothing_is_factorised(no_factorisation):
     problem, point = planted(3)
     assert_solution(solve(problem, polish=False), point, 1e-4)
@@ -85,11 +72,14 @@ def test_a_factor_that_would_fill_in_is_never_begun(no_factorisation):
     rows = np.arange(n // 2).repeat(8)
     A = sp.csr_array((rng.normal(size=rows.size), (rows, rng.integers(n, size=rows.size))))
     problem = QuadraticProgram(sp.eye_array(n), rng.normal(size=n), A, np.ones(n // 2))
-    result = solve(problem, eps=1e-9)
+    result = solve(problem, eps=1e-9, linear_solver="direct")
     assert (result.status, result.newton_steps) == ("optimal", 0)
+    result = solve(problem, eps=1e-9)
+    assert (result.status, result.polished) == ("optimal", True)
 
 
-def test_a_failed_polish_leaves_the_iteration_untouched(monkeypatch):
+@pytest.mark.parametrize("linear_solver", ["direct", "cg"])
+def test_a_failed_polish_leaves_the_iteration_untouched(monkeypatch, linear_solver):
     problem, _ = planted(5, rank=2, inequalities=30)
     monkeypatch.setattr(Setup, "norm_bounds", lambda _: None)
     plain = solve(problem, polish=False)
@@ -98,10 +88,10 @@ def test_a_failed_polish_leaves_the_iteration_untouched(monkeypatch):
         raise np.linalg.LinAlgError
 
     monkeypatch.setattr(schedule.Constraints, "factorise", break_down)
-    result = solve(problem)
+    result = solve(problem, linear_solver=linear_solver)
     assert result.newton_steps > 0
-    errors = [check.error for check in result.history]
-    assert errors[: len(plain.history)] == [check.error for check in plain.history]
+    errors = [check.error for check in result.history][: len(plain.history)]
+    np.testing.assert_allclose(errors, [check.error for check in plain.history], rtol=1e-6)
     assert relative_kkt(problem, result) <= 1e-6
 
 

@@ -78,5 +78,5 @@ def test_a_factor_that_would_not_fit_is_never_begun(monkeypatch):
     problem = QuadraticProgram(line, np.sin(np.arange(6000)), lb=0)
     assert solve(problem).newton_steps > 0
     monkeypatch.setattr(system, "has_room", lambda size: False)
-    result = solve(problem)
+    result = solve(problem, linear_solver="direct")
     assert (result.status, result.newton_steps) == ("optimal", 0)

@@ -12,7 +12,8 @@ from . import emulated_cupy
 def forget_cupy():
     cuda.module.cache_clear()
     cuda._probe.cache_clear()
-    sys.modules.pop("cvxpy_pdqp.rapdhg.backends.cupy_backend", None)
+    for name in ("cupy_backend", "device"):
+        sys.modules.pop(f"cvxpy_pdqp.rapdhg.backends.{name}", None)
 
 
 @pytest.fixture

@@ -27,7 +27,7 @@ class OutOfMemoryError(MemoryError):
 def reset(**changes):
     """A healthy, idle device, but for these changes."""
     healthy = {"driver": 13000, "fault": None, "free_bytes": 10**9, "stream": None}
-    healthy |= {"current": 0, "allocations_left": np.inf}
+    healthy |= {"current": 0, "allocations_left": np.inf, "downloaded": 0}
     vars(device).update(healthy | {"events": Counter()} | changes)
 
 
@@ -46,46 +46,71 @@ def _memory_of(operand):
         if operand.owner != device.current:
             raise ValueError("the array is on another device")
         return operand.memory
-    if not np.isscalar(operand):
+    if isinstance(operand, tuple | list):
+        return tuple(map(_memory_of, operand))
+    if isinstance(operand, np.ndarray):
         raise TypeError(f"Unsupported type {type(operand)}")
     return operand
 
 
-def _elementwise(function):
-    def on_device(*operands):
-        _event("allocation")
-        return ndarray(np.array(function(*map(_memory_of, operands))))
+def _on_device(function):
+    """Even a single number stays there."""
 
-    return on_device
+    def emulated(*operands, **options):
+        options = {name: _memory_of(value) for name, value in options.items()}
+        result = function(*_memory_of(operands), **options)
+        if isinstance(result, tuple):
+            return tuple(map(_allocated, result))
+        return _allocated(np.asarray(result))
+
+    return emulated
 
 
-sqrt, where, maximum = map(_elementwise, (np.sqrt, np.where, np.maximum))
+# What CuPy does with kernels of its own. The rest needs cuBLAS or Thrust, or is not used.
+_FUNCTIONS = (
+    *(np.where, np.concatenate, np.searchsorted, np.flatnonzero, np.count_nonzero),
+    *(np.zeros_like, np.ones_like, np.full_like, np.empty_like, np.arange, np.zeros, np.minimum),
+)
+globals().update({function.__name__: _on_device(function) for function in _FUNCTIONS})
 
 
-class ndarray:
-    __array_ufunc__ = None
-
+class ndarray(np.lib.mixins.NDArrayOperatorsMixin):
     def __init__(self, memory):
         self.memory, self.shape, self.size = memory, memory.shape, memory.size
-        self.owner = device.current
+        self.owner, self.dtype = device.current, memory.dtype
 
     def __array__(self, *_, **__):
         raise TypeError("Implicit conversion to a NumPy array is not allowed")
 
+    def __array_ufunc__(self, ufunc, method, *operands, **options):
+        if method != "__call__":
+            return NotImplemented
+        with np.errstate(all="ignore"):
+            return _on_device(ufunc)(*operands, **options)
+
+    def __array_function__(self, function, _, operands, options):
+        if function not in _FUNCTIONS:
+            return NotImplemented
+        return _on_device(function)(*operands, **options)
+
     def __getitem__(self, key):
-        return ndarray(_memory_of(self)[key])
+        return ndarray(np.asarray(_memory_of(self)[_memory_of(key)]))
 
     def __setitem__(self, key, value):
-        self.memory[key] = _memory_of(value)
+        self.memory[_memory_of(key)] = _memory_of(value)
 
     def __float__(self):
         return float(self.get())
+
+    def __int__(self):
+        return int(self.get())
 
     def __bool__(self):
         return bool(self.get())
 
     def get(self):
         _event("download")
+        device.downloaded += self.memory.nbytes
         return self.memory.copy()
 
     def set(self, array):
@@ -96,20 +121,14 @@ class ndarray:
         _event("upload")
         self.memory[...] = array
 
-    sum, max = _elementwise(np.sum), _elementwise(np.max)
 
-
-for _name in "add sub mul truediv pow radd rsub rmul rtruediv gt eq".split():  # noqa: SIM905
-    setattr(ndarray, f"__{_name}__", _elementwise(getattr(np.ndarray, f"__{_name}__")))
+for _name in ("sum", "max", "min", "any", "cumsum", "copy", "astype", "nonzero"):
+    setattr(ndarray, _name, _on_device(getattr(np.ndarray, _name)))
 
 
 def _allocated(memory):
     _event("allocation")
     return ndarray(memory)
-
-
-def zeros(shape):
-    return _allocated(np.zeros(shape))
 
 
 def empty(shape, dtype=float):

@@ -10,6 +10,8 @@ import scipy.sparse as sp
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
 from cvxpy_pdqp.rapdhg.backends import cuda
 from cvxpy_pdqp.rapdhg.backends.protocol import AVERAGE, CURRENT
+from cvxpy_pdqp.rapdhg.iterate import driver, halpern
+from cvxpy_pdqp.rapdhg.newton import matrix_free
 from tests.models import assert_farkas, assert_ray, assert_solution, infeasible, planted, unbounded
 
 
@@ -35,11 +37,55 @@ def assert_iterates_match_scipy(problem, iterations=50):
         *(each.measure((CURRENT, AVERAGE)) for each in backends), rtol=1e-7, atol=1e-10
     )
     for which in (CURRENT, AVERAGE):
-        np.testing.assert_allclose(*(np.hstack(each.point(which)) for each in backends), atol=1e-9)
+        points = (np.hstack(each.point(which).on_host()) for each in backends)
+        np.testing.assert_allclose(*points, atol=1e-9)
 
 
 def test_iterates_and_statistics_match_scipy(gpu):
     assert_iterates_match_scipy(rows_of_every_length())
+
+
+def test_halpern_steps_and_a_second_scaling_match_scipy(gpu, monkeypatch):
+    monkeypatch.setattr(halpern, "TAKEOVER", 20)
+    monkeypatch.setattr(driver, "_RESCALING", 30)
+    assert_iterates_match_scipy(planted(0, n=40)[0], iterations=80)
+
+
+@pytest.mark.parametrize("columns", [1, 256, 257, 70_000])
+def test_the_transpose_and_parts_of_a_matrix(gpu, columns):
+    device = importlib.import_module("cvxpy_pdqp.rapdhg.backends.device")
+    rng = np.random.default_rng(columns)
+    places = rng.integers(900, size=5000), rng.integers(columns, size=5000)
+    A = sp.csr_array((rng.normal(size=5000), places), (900, columns))
+    matrix = device.DeviceMatrix.uploaded(cuda.Kernels(np.int32), A)
+    transpose, wanted = matrix.transposed(columns), A.tocsc()
+    for found, array in zip(
+        transpose._csr, (wanted.indptr, wanted.indices, wanted.data), strict=True
+    ):
+        np.testing.assert_array_equal(found.get(), array)
+    rows, kept = np.arange(0, 900, 7), np.arange(0, columns, 2)
+    part = device.DeviceOperator(matrix, transpose).part(*map(device.DEVICE.own, (rows, kept)))
+    part, wanted = device.HostOperator(part), A[rows][:, kept]
+    np.testing.assert_allclose(part.times(kept + 1.0), wanted @ (kept + 1.0), atol=1e-8)
+    np.testing.assert_allclose(
+        part.transposed_times(rows + 1.0), wanted.T @ (rows + 1.0), atol=1e-8
+    )
+
+
+def test_a_quartile_without_a_sort(gpu):
+    space = importlib.import_module("cvxpy_pdqp.rapdhg.backends.device").DEVICE
+    values = np.random.default_rng(0).permutation(np.geomspace(1e-200, 1e200, 101))
+    assert space.lower_quartile(space.own(values)) == pytest.approx(1e-100, rel=0.01, abs=0)
+
+
+def test_steps_by_cg_leave_the_vectors_on_the_device(emulator, monkeypatch):
+    monkeypatch.setattr(matrix_free, "_LEAST_ITERATIONS", 10**5)  # small steps are dear on a GPU
+    problem, point = planted(4, n=100, inequalities=80, density=0.1)
+    result = solve(problem, backend="cupy", linear_solver="cg", eps=1e-8)
+    assert result.polished
+    assert_solution(result, point, 1e-6)
+    in_vectors = emulator.downloaded - 8 * emulator.events["download"]
+    assert in_vectors < 5 * (result.x.nbytes + result.y.nbytes)
 
 
 def test_64_bit_indices(gpu, monkeypatch):
@@ -48,11 +94,11 @@ def test_64_bit_indices(gpu, monkeypatch):
     assert_iterates_match_scipy(planted(0)[0])
 
 
-@pytest.mark.parametrize("polish", [True, False])
-def test_optimal_infeasible_and_unbounded(gpu, polish):
-    options = {"backend": "cupy", "polish": polish}
+@pytest.mark.parametrize("steps", [{}, {"linear_solver": "cg"}, {"polish": False}], ids=str)
+def test_optimal_infeasible_and_unbounded(gpu, steps):
+    options = {"backend": "cupy", **steps}
     problem, point = planted(1)
-    assert_solution(solve(problem, **options), point, 1e-8 if polish else 1e-4)
+    assert_solution(solve(problem, **options), point, 1e-4 if steps else 1e-8)
     assert_farkas(infeasible(1), solve(infeasible(1), **options))
     assert_ray(unbounded(1), solve(unbounded(1), **options))
 
@@ -98,7 +144,7 @@ def test_a_planted_bug_is_noticed(emulator, monkeypatch, right, wrong):
 
 
 def test_a_very_long_row_is_summed_in_pieces(gpu, monkeypatch):
-    module = importlib.import_module("cvxpy_pdqp.rapdhg.backends.cupy_backend")
+    module = importlib.import_module("cvxpy_pdqp.rapdhg.backends.device")
     monkeypatch.setattr(module, "_MEDIUM_ROW", 30)
     monkeypatch.setattr(module, "_PIECE", 100)  # one long row stays whole, and two are cut
     assert_iterates_match_scipy(rows_of_every_length(), iterations=10)

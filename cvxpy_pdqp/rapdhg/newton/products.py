@@ -1,0 +1,112 @@
+"""The Schur complement Q + A'·diag(w)·A + diag(h), known by its products and solved by CG."""
+
+from collections.abc import Callable
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backends.protocol import Entries, Operator
+from ..linalg.arrays import Indices, Vector
+from ..linalg.krylov import conjugate_gradients
+from ..linalg.spaces import Space
+from ..prepare.scaled import ScaledModel
+
+# The relative residual at which a solve ends. With less accuracy, full Newton steps go astray.
+_ACCURACY = 0.01
+# A variable is held if h, which is then a bound's penalty, is over this share of its pivot.
+_HELD = 0.97
+# Besides its products, a step of CG makes so many calls, and this much work for each entry.
+_CALLS, _VECTOR_WORK = 20, 6
+# The clock is looked at after so much work.
+_UNINTERRUPTED = 2e8
+
+
+class _Part(NamedTuple):
+    rows: Indices
+    columns: Indices
+    operator: Operator
+
+
+class ConjugateGradients:
+    """As a `GramFactor` on the core variables. CG runs over the active rows and free variables.
+
+    The held variables are solved for by their pivots alone, before it and after. A row is active if
+    its equilibrated weight is above `negligible`.
+
+    Attributes:
+        work: The cost of all steps of CG so far.
+        most_work: A solve ends early when `work` gets there.
+    """
+
+    def __init__(self, scaled: ScaledModel, core: Indices, negligible: float) -> None:
+        self._scaled, self._core, self._negligible = scaled, core, negligible
+        self._row_units = scaled.scaling.rows**2
+        self._squares = scaled.A.transposed_times(self._row_units, Entries.SQUARE)
+        self._parts: dict[str, _Part] = {}
+        self.work, self.most_work = 0.0, np.inf
+
+    def factorise(
+        self, weights: Vector, diagonal: Vector, kept: Indices | None, must_stop: Callable[[], bool]
+    ) -> None:
+        """`diagonal` includes Q's."""
+        scaled, rows, columns = self._scaled, self._scaled.model.rows, self._scaled.model.columns
+        self._moving = moving = self._core if kept is None else self._core[kept]
+        self._weights, self._must_stop = weights, must_stop
+        self._added, sizes = diagonal - scaled.Q_diagonal[moving], weights / self._row_units
+        # For a held variable, this bound on its pivot is near enough.
+        self._pivots = columns.shared(diagonal + rows.largest(sizes) * self._squares[moving])
+        self._is_held = self._added > _HELD * self._pivots
+        self._free, active = (
+            np.flatnonzero(~self._is_held),
+            np.flatnonzero(sizes > self._negligible),
+        )
+        free = moving[self._free]
+        self._select("Q", scaled.Q, columns, free, free)
+        A = self._select("A", scaled.A, rows, active, free)
+        of_rows = A.transposed_times(weights[active], Entries.SQUARE)
+        self._pivots[self._free] = diagonal[self._free] + of_rows
+
+    def solve(self, rhs: Vector) -> Vector:
+        """Raises TimeoutError if `must_stop` says so."""
+        free, pivots = self._free, self._pivots
+        if free.size == rhs.size:
+            return self._solve_free(rhs)
+        step = self._is_held * rhs / pivots
+        step[free] = self._solve_free((rhs - self._times(step))[free])
+        return step + self._is_held * (rhs - self._times(step)) / pivots
+
+    def _select(
+        self, name: str, whole: Operator, space: Space, rows: Indices, columns: Indices
+    ) -> Operator:
+        last = self._parts.get(name)
+        if not (last and space.all(_is_same(last.rows, rows) and _is_same(last.columns, columns))):
+            last = self._parts[name] = None  # type: ignore[assignment]  # not two at once
+            self._parts[name] = _Part(rows, columns, whole.part(rows, columns))
+        return self._parts[name].operator
+
+    def _solve_free(self, rhs: Vector) -> Vector:
+        (active, _, A), Q, model = self._parts["A"], self._parts["Q"].operator, self._scaled.model
+        weights, added, steps = self._weights[active], self._added[self._free], count(1)
+        of_vectors = model.rows.cost(_CALLS, _VECTOR_WORK * (rhs.size + active.size))
+        cost = max(model.rows.parts(2 * A.cost + Q.cost + of_vectors))
+
+        def multiply(vector: Vector) -> Vector:
+            self.work += cost
+            if next(steps) % (1 + _UNINTERRUPTED // cost) == 0 and self._must_stop():
+                raise TimeoutError
+            return A.transposed_times(weights * A.times(vector)) + Q.times(vector) + added * vector
+
+        most = 1 + int(min(max(self.most_work - self.work, 0.0) / cost, 1e9))
+        pivots = self._pivots[self._free]
+        return conjugate_gradients(multiply, rhs, model.columns, _ACCURACY, most, pivots)
+
+    def _times(self, vector: Vector) -> Vector:
+        A, Q, whole = self._scaled.A, self._scaled.Q, np.zeros_like(self._squares)
+        whole[self._moving] = vector
+        image = A.transposed_times(self._weights * A.times(whole)) + Q.times(whole)
+        return image[self._moving] + self._added * vector
+
+
+def _is_same(one: Indices, other: Indices) -> bool:
+    return one.size == other.size and not np.count_nonzero(one != other)
