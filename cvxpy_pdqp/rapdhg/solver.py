@@ -290,7 +290,7 @@ class Solver:
                 backend.take_up()
             elif (
                 by_cg
-                and by_cg.is_due(iterations)
+                and by_cg.is_due(excess, iterations)
                 and not (newton and newton.is_affordable(iterations))
             ):
                 for point in by_cg.attempt(fetch(leader.which), weight, iterations):

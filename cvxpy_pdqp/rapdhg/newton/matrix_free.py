@@ -14,6 +14,7 @@ import numpy as np
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
 from .constraints import Constraints
+from .forecast import Forecast
 from .products import ConjugateGradients
 from .schur import SchurFactor, core_of
 from .semismooth import AugmentedLagrangian, Penalties
@@ -32,6 +33,8 @@ _STEP_ITERATIONS, _STEP_CALLS = 7, 250
 _ONE_STEP = 1 / 12
 # An attempt has gained if its error fell by this factor. So must the error between two offers.
 _GAIN = 4.0
+# After the first, an attempt must cost less than the iteration's forecast, which is about this low.
+_OPTIMISM = 2.0
 
 
 @dataclass
@@ -53,10 +56,15 @@ class MatrixFreeSchedule:
         self._scaled, self._iteration_cost, self._out_of_time = scaled, iteration_cost, out_of_time
         self._tolerance, self._next_attempt = tolerance, float(_FIRST)
         self._run: _Run | None = None
-        self._share, self.newton_steps = 1.0, 0
+        self._share, self.newton_steps, self._forecast = 1.0, 0, Forecast()
 
-    def is_due(self, iterations: int) -> bool:
-        return iterations >= self._next_attempt
+    def is_due(self, excess: float, iterations: int) -> bool:
+        """The iteration's error is `excess` times the tolerance."""
+        self._forecast.note(iterations, excess)
+        if iterations < self._next_attempt:
+            return False
+        left = self._scaled.model.columns.parts(self._forecast.iterations_left())[0]
+        return not self.newton_steps or _OPTIMISM * left > _LEAST_ITERATIONS + iterations
 
     def attempt(self, start: Point, weight: float, iterations: int) -> Iterator[Point]:
         """It goes on with the last one if that was gaining, and otherwise begins at `start`."""

@@ -18,6 +18,7 @@ from ..verify.judge import Drift
 from .active_set import ActiveSet
 from .constraints import Constraints
 from .crossover import Crossover
+from .forecast import Forecast
 from .interior import InteriorPoint
 from .semismooth import AugmentedLagrangian
 from .system import USUAL_STEPS, NewtonSystem
@@ -69,7 +70,7 @@ class Schedule:
         is_bounded = ((model.lb < model.ub) & ((model.lb > -np.inf) | (model.ub < np.inf))).any()
         has_inequalities = is_bounded or model.m > model.num_equalities
         self._usual_steps = USUAL_STEPS if has_inequalities else _STEPS_WITHOUT_INEQUALITIES
-        self._excesses: list[tuple[int, float]] = []
+        self._forecast = Forecast()
         self._has_passed = self._has_optimum = self._has_guessed = False
         self._next_attempt = 1.0
         self.newton_steps = self._attempts = self._recentrings = 0
@@ -86,14 +87,15 @@ class Schedule:
 
     def is_due(self, excess: float, iterations: int) -> bool:
         """Whether a cold attempt is. The iteration's error is `excess` times the tolerance."""
-        self._excesses.append((iterations, excess))
+        self._forecast.note(iterations, excess)
         if iterations < self._next_attempt or not self.is_affordable(iterations):
             return False
-        return self._attempt_cost <= _FREE_WORK + self._iterations_left() * self._iteration_cost
+        left = self._forecast.iterations_left()
+        return self._attempt_cost <= _FREE_WORK + left * self._iteration_cost
 
     def attempt(self, start: Point, weight: float) -> Offers:
         self._attempts, self._recentrings = self._attempts + 1, 0
-        self._next_attempt = 2 * self._excesses[-1][0]
+        self._next_attempt = 2 * self._forecast.iterations
         return self._cold(self._scaled, start, weight)
 
     @property
@@ -163,14 +165,6 @@ class Schedule:
 
     def _constraints(self, scaled: ScaledModel) -> Constraints:
         return Constraints(scaled, self._system, self._out_of_time)
-
-    def _iterations_left(self) -> float:
-        """Until the tolerance, at the rate of the later half of those so far."""
-        iterations, excess = self._excesses[-1]
-        then, before = next(each for each in self._excesses[::-1] if 2 * each[0] <= iterations)
-        if not (then and 1 < excess < before):
-            return math.inf
-        return (iterations - then) * math.log(excess) / math.log(before / excess)
 
     def _semismooth(self, start: Point, weight: float, steps: float) -> Offers:
         if steps < _STEPS_WITHOUT_INEQUALITIES:
