@@ -1,6 +1,7 @@
 """Time per iteration and peak memory for a tall SVM. Start it under mpiexec."""
 
 import argparse
+import ctypes
 
 import numpy as np
 import scipy.sparse as sp
@@ -36,6 +37,8 @@ def main() -> None:
 
     comm = MPI.COMM_WORLD
     problem = own_part(arguments.nonzeros, comm.rank, comm.size)
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)  # or the blocks that the problem was made of may stay resident
     result = solve(problem, comm=comm, threads=1, polish=False, max_iter=arguments.iterations)
     first, last = result.history[1], result.history[-1]  # the first block pays for the norms
     milliseconds = 1e3 * (last.seconds - first.seconds) / (last.iteration - first.iteration)

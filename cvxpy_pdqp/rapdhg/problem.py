@@ -186,6 +186,9 @@ def as_hessian(name: str, value: Any, n: int, *, refuse_triangle: bool = True) -
     Q = as_matrix(name, value, n, n)
     if Q.data.size <= n and not coupled_variables(Q).any():
         return Q
+    is_by_columns = getattr(value, "format", None) == "csc" and value.dtype == np.float64
+    if is_by_columns and same_pattern(Q, value) and are_equal(Q.data, value.data):
+        return Q
     mirror = mirrored(Q)
     if same_pattern(Q, mirror):
         if not are_equal(Q.data, mirror.data):

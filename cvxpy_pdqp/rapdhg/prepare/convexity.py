@@ -106,7 +106,7 @@ def _by_factorisation(Q: Matrix, shift: Vector) -> bool | None:
         return is_positive_definite(Q, shift)
     if n > LARGEST_ORDER:
         return None
-    dense = Q.toarray()
+    dense = np.require(as_dense(Q), requirements="O")
     dense.flat[:: n + 1] += shift
     return _has_cholesky(dense, overwrite=True)
 

@@ -1,0 +1,80 @@
+"""The share of a solve by CG that a GPU would leave to the host.
+
+It needs no GPU. The stages that run on a back-end's arrays are timed on numba's, and taken off.
+"""
+
+import argparse
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from inspect import isgeneratorfunction
+from time import perf_counter
+from typing import Any
+from unittest.mock import patch
+
+import qpsolvers
+
+from cvxpy_pdqp.rapdhg.backends.protocol import Backend
+from cvxpy_pdqp.rapdhg.iterate.driver import Driver
+from cvxpy_pdqp.rapdhg.newton.matrix_free import MatrixFreeSchedule
+from cvxpy_pdqp.rapdhg.prepare import setup
+from cvxpy_pdqp.rapdhg.verify import judge, leads, strict, verification
+
+from . import problems
+from .scoring import print_header, print_row, shifted_geometric_mean
+from .trial import options_for, warm_up
+
+# None of these calls another.
+_ON_THE_DEVICE = (
+    (setup, "equilibrate"),
+    (Backend, "_allocate"),
+    (Backend, "point"),
+    (Driver, "run"),
+    (MatrixFreeSchedule, "attempt"),
+    (leads, "DataSizes"),
+    (leads, "Measures"),
+    (verification, "Snapped"),
+    (strict.Snapped, "excess"),
+    (verification, "estimated_error"),
+    (verification, "allowed_error"),
+    (judge, "prove_infeasible"),
+    (judge, "prove_unbounded"),
+)
+
+
+def _timed(function: Callable[..., Any], times: list[float]) -> Callable[..., Any]:
+    def call(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        began = perf_counter()
+        result = function(*arguments, **options)
+        times.append(perf_counter() - began)
+        return result
+
+    def resumed(*arguments: Any) -> Iterator[Any]:
+        items = function(*arguments)
+        return iter(lambda: call(next, items, None), None)
+
+    return resumed if isgeneratorfunction(function) else lambda *a, **o: call(function, *a, **o)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--nonzeros", type=float, default=3e6)
+    arguments = parser.parse_args()
+
+    warm_up("pdqp-cg", "numba")
+    print_header(("class", "seconds", "on the host", "share"))
+    shares = []
+    for kind in problems.CLASSES:
+        problem, times = problems.synthetic(kind, arguments.nonzeros), []
+        with ExitStack() as stack:
+            for owner, name in _ON_THE_DEVICE:
+                stack.enter_context(patch.object(owner, name, _timed(getattr(owner, name), times)))
+            began = perf_counter()
+            qpsolvers.solve_problem(problem, **options_for("pdqp-cg", 1e-6, 600, "numba"))
+            seconds = perf_counter() - began
+        shares.append(1 - sum(times) / seconds)
+        print_row(kind, seconds, seconds - sum(times), shares[-1])
+    print_row("geometric mean", "", "", shifted_geometric_mean(shares))
+
+
+if __name__ == "__main__":
+    main()
