@@ -12,7 +12,9 @@ import _cvxpy_pdqp_hook
 
 if _TYPE_CHECKING:
     from cvxpy_pdqp.cvxpy_interface import PDQP
+    from cvxpy_pdqp.explanation.of_cvxpy import explain
     from cvxpy_pdqp.plot import plot_convergence
+    from cvxpy_pdqp.rapdhg.batch import solve_batch
     from cvxpy_pdqp.rapdhg.problem import QuadraticProgram
     from cvxpy_pdqp.rapdhg.result import Result, Status
     from cvxpy_pdqp.rapdhg.settings import Settings
@@ -25,8 +27,10 @@ __all__ = [
     "Settings",
     "Solver",
     "Status",
+    "explain",
     "plot_convergence",
     "solve",
+    "solve_batch",
 ]
 
 _HOMES = {
@@ -36,8 +40,10 @@ _HOMES = {
     "Settings": "rapdhg.settings",
     "Solver": "rapdhg.solver",
     "Status": "rapdhg.result",
+    "explain": "explanation.of_cvxpy",
     "plot_convergence": "plot",
     "solve": "rapdhg.solver",
+    "solve_batch": "rapdhg.batch",
 }
 
 

@@ -13,6 +13,8 @@ from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from .doctor import doctor
+from .explanation.of_file import SolvedFile
+from .explanation.record import EXPLAINED, Explanation
 from .files import ProblemFile, read_problem
 from .plot import plot_convergence, require_matplotlib
 from .rapdhg.backends.protocol import BackendUnavailableError
@@ -65,6 +67,9 @@ def _parser() -> argparse.ArgumentParser:
     solver.add_argument("--json", action="store_true", help="print one JSON object")
     solver.add_argument("--solution", type=Path, metavar="CSV", help="write the solution, by name")
     solver.add_argument("--plot", type=Path, metavar="IMAGE", help="save the convergence plot")
+    solver.add_argument(
+        "--explain", action="store_true", help="print the conflict, the prices or the ray, by name"
+    )
     options = solver.add_argument_group("solver options", argument_default=argparse.SUPPRESS)
     for alias, names in ALIASES.items():
         options.add_argument(*_flags(alias), type=float, metavar="N", help=" and ".join(names))
@@ -112,7 +117,18 @@ def _solve(arguments: argparse.Namespace) -> int:
         plot_convergence({arguments.file.name: result}, path=arguments.plot)
     objective = file.sense * result.objective + 0.0
     print(_as_json(result, objective) if arguments.json else _summary(result, objective))
+    if arguments.explain:
+        print(
+            f"\n{_explained(file, result, settings)}", file=sys.stderr if arguments.json else None
+        )
     return _EXIT_CODES.get(result.status, _UNFINISHED)
+
+
+def _explained(file: ProblemFile, result: Result, settings: Settings) -> str:
+    """The reduction of a conflict gets the time limit anew."""
+    if result.status not in EXPLAINED:
+        return "There is nothing to explain until the solve is finished."
+    return str(Explanation(SolvedFile(file, result), settings.time_limit))
 
 
 def _summary(result: Result, objective: float) -> str:

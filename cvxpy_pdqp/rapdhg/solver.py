@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from .backends.protocol import BEST, DeviceMemoryError
+from .gradients import Gradients, gradients_at
 from .iterate.driver import PRELUDE, Driver
 from .iterate.offers import Offers
 from .iterate.steps import initial_weight
@@ -87,6 +88,7 @@ class Solver:
         self._ranks = ranks = _ranks_of(comm)
         self._last: Point | None = None
         self._weight: float | None = None
+        self._is_solved = False
         self._is_search, self._may_use_gpu = False, True
         with ranks.together():
             self.settings = self._checked_settings(options, settings)
@@ -127,6 +129,7 @@ class Solver:
             else:
                 self._setup.backend.release()
                 self._set_up(model)
+        self._is_solved = False
         self._setup_time += perf_counter() - began
 
     def solve(
@@ -151,12 +154,39 @@ class Solver:
                 result = self._solve_on_a_backend(start, settings, monitor)
             finally:
                 monitor.close(result)
-        self._setup_time = 0.0
+        self._setup_time, self._is_solved = 0.0, result.status == Status.OPTIMAL
         if result.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.NUMERICAL_ERROR):
             self._last, self._weight = None, None
         else:
             self._last = Point(result.x.copy(), result.y.copy(), result.z.copy())
         return result
+
+    def backward(self, dx: Any) -> Gradients:
+        """The gradients of a loss in Q, c, A, b, lb and ub, given its gradient `dx` in x.
+
+        They are those at the last solution.
+
+        Raises:
+            ValueError: `dx` is invalid, or the problem as it stands has not been solved.
+        """
+        if self._ranks.size > 1:
+            raise ValueError("backward cannot be combined with comm")
+        if not self._is_solved or self._last is None:
+            raise ValueError("backward needs an optimal solve, with no update since; call solve")
+        dx = as_vector("dx", dx, self._model.n)
+        with self._setup.backend.in_use(), np.errstate(all="ignore"):
+            if self._setup.backend.is_released:
+                self._set_up(self._model)
+            return gradients_at(self._last, dx, self._setup, self._system, self.settings)
+
+    def _begin_afresh(self, *, keeps_weight: bool) -> None:
+        """For a batch: the next solve is cold, and the norms are worth their estimate."""
+        self._last = None
+        if not keeps_weight:
+            self._weight = None
+            self._system.forget()
+        with self._setup.backend.in_use():
+            self._setup.norms()
 
     @property
     def _model(self) -> Model:
@@ -272,7 +302,10 @@ class Solver:
         offers = Offers(fetch)
         # Where Newton steps follow the first block, it is not worth the estimate of the norms.
         is_prelude = newton is not None and newton.is_affordable(PRELUDE)
-        for check in driver.run(start, self._setup.norm_bounds() if is_prelude else None):
+        bounds = self._setup.norm_bounds() if is_prelude else None
+        if newton and is_prelude and bounds is None:
+            newton.wait_for_a_guess()
+        for check in driver.run(start, bounds):
             iterations, _, leader, excess, weight, restarting = check
             limit = monitor.check(iterations, leader.residuals, weight, restarting)
             if (point := offers.converged_point(check)) and (

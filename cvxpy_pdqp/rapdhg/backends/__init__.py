@@ -11,7 +11,7 @@ from .protocol import Backend, BackendUnavailableError
 from .scipy_backend import ScipyBackend
 
 # Below this, importing CuPy and compiling its kernels takes longer than a CPU takes to solve.
-_GPU_NONZEROS = 1_000_000
+GPU_NONZEROS = 1_000_000
 # What kernels save in the scaling and in the Newton steps, per entry and per row or variable.
 _ENTRY_SAVING, _VECTOR_SAVING = 200, 3000
 
@@ -26,7 +26,7 @@ def choose_backend(model: Model, settings: Settings, may_use_gpu: bool = True) -
         from .mpi import MpiBackend
 
         return MpiBackend(model, settings, _settled_backend)
-    is_large = settings.backend == "auto" and model.nonzeros >= _GPU_NONZEROS
+    is_large = settings.backend == "auto" and model.nonzeros >= GPU_NONZEROS
     if not (may_use_gpu and (is_large or settings.backend == "cupy")):
         return _cpu_backend(model, settings)
     from .cuda import require_gpu
@@ -44,9 +44,13 @@ def choose_backend(model: Model, settings: Settings, may_use_gpu: bool = True) -
     return CupyBackend(model)
 
 
+def saving_of_kernels(model: Model) -> float:
+    """In one solve."""
+    return _ENTRY_SAVING * model.nonzeros + _VECTOR_SAVING * (model.n + model.m)
+
+
 def _cpu_backend(model: Model, settings: Settings) -> CpuBackend:
-    saving = _ENTRY_SAVING * model.nonzeros + _VECTOR_SAVING * (model.n + model.m)
-    if settings.backend == "auto" and not kernels_pay(saving):
+    if settings.backend == "auto" and not kernels_pay(saving_of_kernels(model)):
         return DeferredBackend(model, partial(_settled_backend, model, settings))
     return _settled_backend(model, settings)
 

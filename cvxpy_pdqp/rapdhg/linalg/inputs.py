@@ -14,7 +14,7 @@ INFINITE_LIMIT = 1e20
 
 def as_vector(name: str, value: Any, size: int | None = None, *, finite: bool = True) -> Vector:
     """A flat float64 copy of a list, a scalar, a row or a column."""
-    array = _as_real(name, value.toarray() if sp.issparse(value) else value)
+    array = as_real(name, value.toarray() if sp.issparse(value) else value)
     if array.ndim > 1 and sum(length != 1 for length in array.shape) > 1:
         raise ValueError(f"{name} must be a vector, but has shape {array.shape}")
     vector = array.flatten()
@@ -39,7 +39,7 @@ def as_bound(name: str, value: Any, size: int, absent: float) -> Vector:
 
 def as_matrix(name: str, value: Any, columns: int, rows: int | None = None) -> Matrix:
     """A float64 CSR copy with sorted indices, no duplicates and no stored zeros."""
-    given = value if sp.issparse(value) else _as_real(name, value)
+    given = value if sp.issparse(value) else as_real(name, value)
     if given.ndim < 2:
         flat_size = given.shape[0] if given.ndim else 1
         given = given.reshape((1, flat_size) if flat_size else (0, columns))
@@ -55,7 +55,7 @@ def as_matrix(name: str, value: Any, columns: int, rows: int | None = None) -> M
     return matrix
 
 
-def _as_real(name: str, value: Any) -> Vector:
+def as_real(name: str, value: Any) -> Vector:
     if type(value) is np.ndarray and value.dtype == np.float64:
         return value
     try:
@@ -70,7 +70,7 @@ def _sparse_to_csr(name: str, given: Any) -> Matrix:
     if given.dtype != np.float64:
         # Convert first: duplicates summed in a narrow integer type would overflow.
         entries = given.tocoo()
-        values = _as_real(name, entries.data)
+        values = as_real(name, entries.data)
         given = sp.coo_array((values, (entries.row, entries.col)), shape=given.shape)
     is_plain = given.format == "csc" and given.indptr[-1] == given.data.size
     matrix = mirrored(given) if is_plain else given.tocsr(copy=True)

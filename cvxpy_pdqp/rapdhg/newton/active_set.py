@@ -15,7 +15,7 @@ from .constraints import Constraints, Round
 
 # The floor of the pivots in the equilibrated problem. Its square must stay above rounding. A second
 # solve takes out most of its effect.
-_FLOOR = 1e-7
+PIVOT_FLOOR = 1e-7
 # A multiplier or a slack this small beside the largest does not change the guess.
 _TIE = 1e-13
 # Where the gradient vanishes, as in an exact fit, this share of ω·x stands in for its size.
@@ -60,7 +60,7 @@ class ActiveSet:
         if not C.is_factorised_for(active):
             diagonal = np.concatenate((C.curvature, np.where(of_rows, 0.0, -np.inf)))
             diagonal[held] = np.inf
-            C.factorise(diagonal, _FLOOR * self._weight, _FLOOR / self._weight, active)
+            C.factorise(diagonal, PIVOT_FLOOR * self._weight, PIVOT_FLOOR / self._weight, active)
         y = self._y[:m] * of_rows
         gradient = scaled.Q.times(x) + model.c + scaled.A.transposed_times(y)
         step = C.factor.solve(np.concatenate((-gradient, model.b - scaled.A.times(x))))

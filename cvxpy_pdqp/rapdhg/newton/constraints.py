@@ -1,6 +1,7 @@
 """Rows and bounds as one system Cx ≤ limits, which is how the Newton methods see them."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -41,11 +42,7 @@ class Constraints:
     def __init__(self, scaled: ScaledModel, system: System, must_stop: Callable[[], bool]) -> None:
         model, (d, r), self._system = scaled.model, scaled.scaling, system
         self._A, self._m, self._n = scaled.A, model.m, model.n
-        self.factor, self._must_stop, self.equalities = (
-            system.factor,
-            must_stop,
-            model.num_equalities,
-        )
+        self._must_stop, self.equalities = must_stop, model.num_equalities
         self._Q, self._c = scaled.Q, model.c
         self._units = np.concatenate((d**-2, -(r**-2)))
         is_fixed = model.lb == model.ub
@@ -61,6 +58,10 @@ class Constraints:
         self.limits = np.concatenate((model.b, self.signs * self.bounds))
         self.scale = np.concatenate((r, 1 / d[self.bounded]))
         self.curvature = np.where(is_fixed, np.inf, scaled.Q_diagonal)
+
+    @cached_property
+    def factor(self) -> Factor:
+        return self._system.factor
 
     def times(self, x: Vector) -> Vector:
         return np.concatenate((self._A.times(x), self.signs * x[self.bounded]))

@@ -46,6 +46,8 @@ _RAY_PRODUCTS = 60
 _REFUSALS, _SPENT = 4, 1e-14
 # A guess at the active set gets so many steps; one from a cold start gets more, and setbacks.
 _GUESSES, _FIRST_GUESSES, _SETBACKS = 5, 12, 2
+# Iterations for the price of so many steps save about eight, on dense problems of 50 variables.
+_STEPS_BEFORE_A_GUESS = 4
 # One more step on a guess that holds costs less than a verdict, so the error first falls to this.
 _ROUNDING = 1e-13
 # Where interior steps have failed, semismooth ones get so many.
@@ -84,6 +86,11 @@ class Schedule:
         effort = (_ANALYSIS_ITERATIONS + _ANALYSIS_SHARE * iterations) * self._iteration_cost
         self._system.analyse(_FREE_WORK + effort, self._out_of_time)
         return self._attempt_cost <= _FREE_WORK + share * self._iteration_cost
+
+    def wait_for_a_guess(self) -> None:
+        """With true norms, the iteration finds the active set for less than the steps would."""
+        if self._may_guess(self._scaled):
+            self._next_attempt = _STEPS_BEFORE_A_GUESS * self._step_cost / self._iteration_cost
 
     def is_due(self, excess: float, iterations: int) -> bool:
         """Whether a cold attempt is. The iteration's error is `excess` times the tolerance."""
@@ -142,9 +149,12 @@ class Schedule:
     def _is_free(self) -> bool:
         return self._attempt_cost <= _FREE_WORK
 
+    def _may_guess(self, scaled: ScaledModel) -> bool:
+        return self._is_free and not self._has_guessed and scaled.Q_diagonal.min() > 0
+
     def _cold(self, scaled: ScaledModel, start: Point, weight: float) -> Offers:
         system, before, constraints = self._system, self.newton_steps, self._constraints(scaled)
-        if self._is_free and not self._has_guessed and scaled.Q_diagonal.min() > 0:
+        if self._may_guess(scaled):
             self._has_guessed = True
             guess = ActiveSet(scaled, constraints, start, weight, _SETBACKS)
             if (yield from self._guess(guess, _FIRST_GUESSES)):

@@ -69,6 +69,10 @@ class NewtonSystem:
             if self._sparse is not None:
                 self._sparse.take_values(_lower(scaled))
 
+    def forget(self) -> None:
+        """The rounding that earlier weights have left in a dense factor."""
+        self.label = self._dense = None
+
     def analyse(self, effort: float, must_stop: Callable[[], bool]) -> None:
         """Go on with the analysis, for as long as it then has cost no more than this in all."""
         try:

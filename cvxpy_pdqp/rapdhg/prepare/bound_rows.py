@@ -63,12 +63,14 @@ class _BoundRows:
         owners = tight[claims == model.rows.greatest(winner)[self.columns[tight]]]
         return -self.side * tightest + 0.0, owners
 
-    def take_multipliers(self, owners: Indices, z: Vector, y: Vector, taken: Vector) -> None:
-        """Move each multiplier of this side from z to the row that set the bound."""
+    def take_multipliers(
+        self, owners: Indices, z: Vector, signs: Vector, y: Vector, taken: Vector
+    ) -> None:
+        """Move each multiplier that `signs` puts on this side to the row that set the bound."""
         if not owners.size:
             return
         columns = self.columns[owners]
-        share = self.side * np.maximum(self.side * z[columns], 0.0)
+        share = np.where((signs[columns] < 0) == (self.side < 0), z[columns], 0.0)
         y[self.rows[owners]] += share / self.entries[owners]
         taken[columns] += share
 
@@ -104,12 +106,26 @@ class BoundsFromRows:
         np.maximum(inequalities, 0.0, out=inequalities)
         return Point(x, reduced_y, z)
 
-    def restore(self, point: Point) -> Point:
-        """A point or a Farkas ray of the reduced model as one of the original. A'y + z is kept."""
-        plan = self.plan
+    def restore(self, point: Point, signs: Vector | None = None) -> Point:
+        """A point or a Farkas ray of the reduced model as one of the original. A'y + z is kept.
+
+        `signs` say which bound each z belongs to, if its own sign does not.
+        """
+        plan, signs = self.plan, point.z if signs is None else signs
         y, taken = np.zeros(self.original.m), np.zeros(self.original.n)
         y[plan.kept] = point.y[: plan.kept.size]
         y[plan.mirrored] -= point.y[plan.kept.size :]
-        plan.lower.take_multipliers(self._lower_owners, point.z, y, taken)
-        plan.upper.take_multipliers(self._upper_owners, point.z, y, taken)
+        plan.lower.take_multipliers(self._lower_owners, point.z, signs, y, taken)
+        plan.upper.take_multipliers(self._upper_owners, point.z, signs, y, taken)
         return Point(point.x, y, point.z - self.original.rows.summed(taken))
+
+    def has_ties(self, x: Vector, tolerance: float) -> bool:
+        """Whether one-variable rows and bounds, which are merged here, are tight together."""
+        model, rows = self.original, self.plan.singles
+        if not rows.size:
+            return False
+        first, b = model.A.indptr[rows], model.b[rows]
+        columns = model.A.indices[first]
+        is_tight = np.abs(model.A.data[first] * x[columns] - b) <= tolerance * np.abs(b)
+        counts = np.bincount(columns, is_tight, model.n) + ((x == model.lb) | (x == model.ub))
+        return bool(counts.max() > 1)

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..linalg.arrays import Mask, Vector, dot
-from ..linalg.csr import row_lengths, stacked
+from ..linalg.csr import row_lengths, stacked, transposed_product
 from ..problem import Model, Point
 from .reduction import Reduction, all_but, cleaned, compact, free_variables, pays, rows_of
 
@@ -72,3 +72,11 @@ class DefinedVariables(Reduction):
             x += self._shift()
             y[self._rows] = 0.0 - (self._Q_of_gone @ x + self.model.c[self._gone]) / self._pivots
         return Point(x, y, z)
+
+    def reduce_gradient(self, gradient: Vector) -> Vector:
+        return transposed_product(self._T, gradient)
+
+    def restore_adjoint(self, adjoint: Point, gradient: Vector, solution: Point) -> Point:
+        u, v, w = self.restore(adjoint, as_ray=True)
+        v[self._rows] = (gradient[self._gone] - self._Q_of_gone @ u) / self._pivots
+        return Point(u, v, w)

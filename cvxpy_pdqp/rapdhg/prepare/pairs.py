@@ -43,7 +43,7 @@ class _Pairs(Reduction):
     def _multipliers(self, y: Vector, of_firsts: Vector, of_seconds: Vector) -> Vector:
         restored, first = np.empty(self.model.m), self.model.num_equalities
         restored[:first], restored[self._others] = y[:first], y[first + of_firsts.size :]
-        restored[self._pairs] = np.maximum((of_firsts, of_seconds), 0.0) + 0.0
+        restored[self._pairs] = of_firsts + 0.0, of_seconds + 0.0
         return restored
 
 
@@ -127,9 +127,25 @@ class Epigraphs(_Pairs):
         model, t = self.model, self._t
         x, z = point.x[: model.n].copy(), point.z[: model.n].copy()
         x[t] = np.sign(model.c[t]) * self._sides(x, 0.0 if as_ray else model.b).max(axis=0)
-        y = self._multipliers(point.y, *(np.array((z[t], point.z[model.n :])) / (-2 * self._units)))
+        y = self._multipliers(point.y, *np.maximum(self._of_pairs(point.z), 0.0))
         z[t] = 0.0
         return Point(x, y, z)
+
+    def _of_pairs(self, z: Vector) -> Vector:
+        """The rows' multipliers, from those of p ≥ 0 and q ≥ 0."""
+        return np.array((z[self._t], z[self.model.n :])) / (-2 * self._units)
+
+    def reduce_gradient(self, gradient: Vector) -> Vector:
+        of_t = np.sign(self.model.c[self._t]) * gradient[self._t]
+        reduced = np.append(gradient + self._mean.T @ of_t, of_t)
+        reduced[self._t] = of_t
+        return reduced
+
+    def restore_adjoint(self, adjoint: Point, gradient: Vector, solution: Point) -> Point:
+        n, t = self.model.n, self._t
+        u, w = adjoint.x[:n].copy(), adjoint.z[:n].copy()
+        u[t], w[t] = np.sign(self.model.c[t]) * (self._mean @ u + u[t] + adjoint.x[n:]), 0.0
+        return Point(u, self._multipliers(adjoint.y, *self._of_pairs(adjoint.z)), w)
 
 
 class Ranges(_Pairs):
@@ -174,4 +190,12 @@ class Ranges(_Pairs):
 
     def restore(self, point: Point, *, as_ray: bool) -> Point:
         (x, y, z), n = point, self.model.n
-        return Point(x[:n], self._multipliers(y, z[n:], -z[n:]), z[:n])
+        return Point(x[:n], self._multipliers(y, *np.maximum((z[n:], -z[n:]), 0.0)), z[:n])
+
+    def reduce_gradient(self, gradient: Vector) -> Vector:
+        return np.append(gradient, np.zeros(self._pairs.shape[1]))
+
+    def restore_adjoint(self, adjoint: Point, gradient: Vector, solution: Point) -> Point:
+        (u, v, w), n, (upper, lower) = adjoint, self.model.n, solution.y[self._pairs]
+        sides = w[n:] * (upper >= lower), -w[n:] * (upper < lower)
+        return Point(u[:n], self._multipliers(v, *sides), w[:n])

@@ -1,5 +1,7 @@
 """Presolve and its inverse: a chain of reductions, for what CVXPY emits."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..linalg.arrays import Vector
@@ -52,3 +54,15 @@ class Presolved:
     def restore_direction(self, direction: Vector) -> Vector:
         ray = Point(direction, np.zeros(self.reduced.m), np.zeros(self.reduced.n))
         return self.restore(ray, as_ray=True).x
+
+    def adjoint(
+        self, solution: Point, gradient: Vector, solve_reduced: Callable[[Vector], Point]
+    ) -> Point:
+        """(u, v, w) with Q·u + A'v + w = gradient, from a solver of that for the reduced model."""
+        levels = [(gradient, self.bounds.reduce(solution))]
+        for step in self._steps:
+            levels.append((step.reduce_gradient(levels[-1][0]), step.reduce(levels[-1][1])))
+        adjoint = solve_reduced(levels[-1][0])
+        for step, level in zip(self._steps[::-1], levels[-2::-1], strict=True):
+            adjoint = step.restore_adjoint(adjoint, *level)
+        return self.bounds.restore(adjoint, signs=levels[0][1].z)

@@ -44,6 +44,14 @@ class Reduction(ABC):
     def restore(self, point: Point, *, as_ray: bool) -> Point:
         """As a ray, x is a direction and (y, z) a Farkas vector: b, c and Q count as zero."""
 
+    @abstractmethod
+    def reduce_gradient(self, gradient: Vector) -> Vector:
+        """That of a function of x, in the reduced model's variables."""
+
+    @abstractmethod
+    def restore_adjoint(self, adjoint: Point, gradient: Vector, solution: Point) -> Point:
+        """(u, v, w) with Q·u + A'v + w = gradient. The other two are in the unreduced model."""
+
     @staticmethod
     def _pays(model: Model, rows: int, entries: int) -> bool:
         return pays(model, rows, entries)

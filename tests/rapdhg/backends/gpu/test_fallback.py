@@ -16,7 +16,7 @@ PROBLEM, POINT = planted(0)
 def test_auto_takes_the_gpu_only_for_large_problems(emulator, monkeypatch):
     assert solve(PROBLEM).backend == "scipy"
     assert not emulator.events
-    monkeypatch.setattr(backends, "_GPU_NONZEROS", 100)
+    monkeypatch.setattr(backends, "GPU_NONZEROS", 100)
     assert solve(PROBLEM).backend == "cupy"
 
 
@@ -32,7 +32,7 @@ def test_auto_falls_back_and_cupy_raises(emulator, monkeypatch, capsys, trouble,
     if trouble is None:
         monkeypatch.setitem(sys.modules, "cupy", None)
     vars(emulator).update(trouble or {})
-    monkeypatch.setattr(backends, "_GPU_NONZEROS", 100)
+    monkeypatch.setattr(backends, "GPU_NONZEROS", 100)
     result = solve(PROBLEM, verbose=True)
     assert (result.status, result.backend) == ("optimal", "scipy")
     with pytest.raises(RuntimeError, match=reason) as error:
@@ -42,7 +42,7 @@ def test_auto_falls_back_and_cupy_raises(emulator, monkeypatch, capsys, trouble,
 
 @pytest.fixture
 def takes_gpu(emulator, monkeypatch):
-    monkeypatch.setattr(backends, "_GPU_NONZEROS", 100)
+    monkeypatch.setattr(backends, "GPU_NONZEROS", 100)
     solve(PROBLEM)
     return emulator
 

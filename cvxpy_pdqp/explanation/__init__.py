@@ -1,0 +1,1 @@
+"""Why a solve ended as it did, in the user's own terms."""

@@ -1,0 +1,212 @@
+"""A solved CVXPY problem as the subject of an explanation."""
+
+import re
+from bisect import bisect_right
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import accumulate
+from typing import Any
+
+import cvxpy as cp
+import cvxpy.settings as keys
+import numpy as np
+import scipy.sparse as sp
+
+from ..rapdhg.linalg.arrays import Vector
+from ..rapdhg.linalg.csr import row_lengths
+from ..rapdhg.problem import Model, Point, QuadraticProgram, as_hessian, as_model
+from ..rapdhg.result import Result, Status
+from ..rapdhg.settings import Settings
+from ..rapdhg.verify.certificates import is_descent_ray
+from ..rapdhg.verify.verification import recompute_residuals
+from .conflict import IsFeasibleError
+from .record import EXPLAINED, Explanation
+from .subject import Entry, Priced, Subject, slacks_of
+
+_SOLVE = 'call problem.solve(solver="PDQP") first'
+_CHANGED = f"the problem's data have changed since it was solved; {_SOLVE}"
+# The data are those of the solve if they give its residuals, to within this factor and rounding.
+_SAME_RESIDUALS, _ROUNDING = 2.0, 1e-12
+_LONGEST_NAME = 60
+_LONG_ARRAY = re.compile(r"\[[^\[\]]{24,}\]|\[(?:\[[^\[\]]*\]|[\s.]){2,}\]")
+_BOUNDS = ("nonneg", "nonpos", "pos", "neg", "bounds")
+
+
+def explain(problem: cp.Problem, *, time_limit: float | None = None) -> Explanation:
+    """Why a CVXPY problem that PDQP has solved is infeasible or unbounded, or its shadow prices.
+
+    The record prints as a table. It has `.conflict` if the problem is infeasible, `.prices` if it
+    is optimal, and `.direction` if it is unbounded.
+
+    Args:
+        problem: It is not changed.
+        time_limit: Seconds for making a conflict irreducible.
+
+    Raises:
+        ValueError: PDQP has not solved the problem as it stands to one of those three ends.
+    """
+    if not isinstance(problem, cp.Problem):
+        raise TypeError(f"problem must be a CVXPY Problem, not {type(problem).__name__}")
+    time_limit, statistics = Settings(time_limit=time_limit).time_limit, problem.solver_stats
+    if statistics is None:
+        raise ValueError(f"the problem has not been solved; {_SOLVE}")
+    if not isinstance(result := statistics.extra_stats, Result):
+        raise ValueError(f"the problem was last solved by {statistics.solver_name}; {_SOLVE}")
+    if result.status not in EXPLAINED:
+        raise ValueError(f"the solve must be finished first, but {result.message}")
+    if _is_a_deep_copy(problem):
+        raise ValueError(
+            "CVXPY cannot compile a deep copy of a solved problem; explain the original"
+        )
+    try:
+        return Explanation(_Compiled(problem, result), time_limit)
+    except IsFeasibleError:
+        raise ValueError(_CHANGED) from None
+
+
+class _Compiled(Subject):
+    price_means = "A price is CVXPY's dual: for an inequality, what each unit of relaxation gains."
+
+    def __init__(self, problem: cp.Problem, result: Result) -> None:
+        self._problem, self.result, self.objective = problem, result, problem.value
+        data, self._chain, self._inverse = _data_of(problem)
+        self._program, n = data[keys.PARAM_PROB], data[keys.C].size
+        Q = as_hessian("P", data.get(keys.P), n, refuse_triangle=False)
+        parts = Q, data[keys.C], data[keys.A], data[keys.B]
+        self.model = model = as_model(QuadraticProgram(*parts, num_equalities=data["n_eq"]))
+        if not _fits(model, result):
+            raise ValueError(_CHANGED)
+
+        self._constraints = list({each.id: each for each in problem.constraints}.values())
+        bounded = [v for v in problem.variables() if any(v.attributes[key] for key in _BOUNDS)]
+        self._sources = [*self._constraints, *bounded]
+        self._firsts = list(accumulate((each.size for each in self._sources), initial=0))
+        # CVXPY carries the rows' numbers back to the constraints, as it would their duals.
+        self._marks = self._by_entry(np.arange(1.0, model.m + 1))
+        self.owners = np.full(model.m + 1, -1)
+        for marks in (self._marks.real, self._marks.imag):
+            self.owners[np.abs(marks).astype(int)] = np.arange(marks.size)
+        self.owners = self.owners[1:]
+        if bounded:
+            self._claim_bounds(bounded)
+
+    def entry(self, number: int) -> Entry:
+        place = bisect_right(self._firsts, number) - 1
+        source, offset = self._sources[place], number - self._firsts[place]
+        return source, tuple(map(int, np.unravel_index(offset, source.shape)))
+
+    def is_variable(self, number: int) -> bool:
+        return number >= self._marks.size
+
+    def name(self, source: Any) -> str:
+        if label := getattr(source, "label", None):
+            return label
+        text = " ".join(str(source).split())
+        if isinstance(source, cp.Variable):
+            return source.name()
+        while len(text) > _LONGEST_NAME and (shorter := _LONG_ARRAY.sub("[…]", text)) != text:
+            text = shorter
+        half = _LONGEST_NAME // 2
+        return text if len(text) <= _LONGEST_NAME else f"{text[:half]} … {text[-half:]}"
+
+    def by_variable(self, x: Vector) -> dict[Any, Any]:
+        """Unlike a solution, it is not projected on the variables' bounds."""
+        parts = self._program.split_solution(x, list(self._program.var_id_to_col))
+        for reduction in self._chain.reductions[::-1]:
+            parts = reduction.var_forward(parts)
+        found = {v: parts.get(v.id, np.zeros(v.shape)) for v in self._problem.variables()}
+        return {v: part.toarray() if sp.issparse(part) else part for v, part in found.items()}
+
+    def priced(self) -> Priced:
+        model, (x, y), marks = self.model, (self.result.x, self.result.y), self._marks
+        rows = np.where(marks.imag == 0, np.abs(marks.real).astype(int) - 1, -1)
+        slacks = np.append(slacks_of(model, x, y), 0.0)[rows]
+        curved = [
+            place for place, each in enumerate(self._constraints) if not each.expr.is_affine()
+        ]
+        with _holding(self.by_variable(x) if curved else {}):
+            for place in curved:  # their helper variables need not be tight
+                own = slacks[self._firsts[place] : self._firsts[place + 1]]
+                sides = [np.abs(side.value) for side in self._constraints[place].args]
+                slack = np.abs(self._constraints[place].expr.value)
+                is_loose = np.ravel(slack > Settings().tolerance * sum(sides))
+                is_priced = y[rows[self._firsts[place] :][: own.size]] != 0
+                own[:] = np.where(is_loose & ~(is_priced & (own == 0)), np.ravel(slack), 0.0)
+        sizes = [each.size for each in self._constraints]
+        is_reversed = np.array([*map(_is_reversed, self._constraints)], dtype=bool).repeat(sizes)
+        prices, signs = self._by_entry(y), np.where(marks.real < 0, -1.0, 1.0)
+        return Priced(rows, slacks, prices, signs, is_reversed)
+
+    def _by_entry(self, y: Vector) -> Any:
+        """A vector over the rows, as CVXPY would make duals of it."""
+        marked = replace(self.result, status=Status.OPTIMAL, x=np.zeros(self.model.n), y=y)
+        duals = self._chain.invert(marked, self._inverse).dual_vars
+        parts = (duals.get(each.id, np.zeros(each.size)) for each in self._constraints)
+        return np.concatenate([[], *map(np.ravel, parts)])
+
+    def _claim_bounds(self, bounded: list[Any]) -> None:
+        """Each row that is left, with one entry, in such a variable."""
+        model, of_columns = self.model, np.full(self.model.n + 1, -1)
+        columns = self.by_variable(np.arange(1.0, model.n + 1))
+        marks = np.concatenate([np.ravel(columns[variable]) for variable in bounded])
+        of_columns[marks.real.astype(int)[::-1]] = self._marks.size + np.arange(marks.size)[::-1]
+        rows = np.flatnonzero((self.owners < 0) & (row_lengths(model.A) == 1))
+        rows = rows[rows >= model.num_equalities]
+        self.owners[rows] = of_columns[1 + model.A.indices[model.A.indptr[rows]]]
+
+
+def _data_of(problem: cp.Problem) -> tuple[dict[str, Any], Any, Any]:
+    """As the last solve compiled them. Any other call would drop what the problem has cached."""
+    solver, gp, ignore_dpp, use_quad_obj = problem._cache.key or (None,) * 4
+    chain = problem._cache.solving_chain
+    if chain is None or chain.solver.name() != "PDQP":
+        return cp.Problem(problem.objective, problem.constraints).get_problem_data("PDQP")
+    if gp:
+        raise ValueError(
+            "a geometric program cannot be explained; write it in the logarithms first"
+        )
+    options = {"use_quad_obj": use_quad_obj}
+    return problem.get_problem_data(solver, ignore_dpp=ignore_dpp, solver_opts=options)
+
+
+def _is_a_deep_copy(problem: cp.Problem) -> bool:
+    """Its parts have new ids, and what it has kept from the solve has the old ones."""
+    known = {*problem.solution.primal_vars, *problem.solution.dual_vars}
+    for inverse in problem._cache.inverse_data or ():
+        known |= set(getattr(inverse, "id2var", ()))
+    return bool(known) and known.isdisjoint(
+        each.id for each in problem.variables() + problem.constraints
+    )
+
+
+def _fits(model: Model, result: Result) -> bool:
+    """Whether the result holds for these data. A conflict is checked when it is reduced."""
+    if (model.n, model.m) != (result.x.size, result.y.size):
+        return False
+    if result.status != Status.OPTIMAL:
+        return result.ray is None or is_descent_ray(model, result.ray)
+    error = recompute_residuals(model, Point(result.x, result.y, result.z)).relative_error
+    reported = max(result.primal_residual, result.dual_residual, result.gap)
+    return error <= _SAME_RESIDUALS * reported + _ROUNDING
+
+
+def _is_reversed(constraint: Any) -> bool:
+    """CVXPY keeps `x >= 5` as `5 <= x`."""
+    if len(constraint.args) == 1:
+        return isinstance(constraint, cp.NonNeg)
+    left, right = constraint.args
+    return left.is_constant() and not right.is_constant()
+
+
+@contextmanager
+def _holding(values: dict[Any, Any]) -> Iterator[None]:
+    """Another problem may have left its own values in the variables."""
+    before = {variable: variable._value for variable in values}
+    try:
+        for variable, value in values.items():
+            variable.save_value(value)
+        yield
+    finally:
+        for variable, value in before.items():
+            variable._value = value

@@ -1,0 +1,162 @@
+"""The optimality conditions around a solution, with its active constraints held as equations.
+
+    Q·u + A'v = top  on the free variables,    A·u = bottom  on the active rows
+
+with u = 0 on the other variables and v = 0 on the other rows. This is the Newton system of the
+active-set steps, and gives the derivatives of the solution.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, lsmr, minres
+
+from ..backends.protocol import Entries
+from ..linalg.arrays import Mask, Vector, dot
+from ..linalg.krylov import minimal_residual
+from ..linalg.lanczos import starting_vector
+from ..prepare.scaled import ScaledModel
+from ..problem import Point
+from ..verify.measures import FLOOR, DataSizes, Measures
+from .active_set import PIVOT_FLOOR
+from .constraints import Constraints
+from .system import NewtonSystem
+
+# Refinement ends at this relative residual, or within so many steps, of which so many may stall.
+_ACCURACY, _STEPS, _PATIENCE = 1e-11, 30, 2
+# The system is singular if a right-hand side of standard normal entries leaves this much.
+_INCONSISTENT = 1e-4
+# Each of so many passes shrinks what is outside the null space by the floor over its eigenvalue.
+_PASSES = 4
+# Without a factor, the relative residual, and the one at which a system counts as solved.
+_KRYLOV_ACCURACY, _KRYLOV_SOLVED = 1e-11, 1e-5
+
+
+class Activity(NamedTuple):
+    """A tight constraint without a multiplier is weak. It does not count as active.
+
+    Attributes:
+        rows, bounds: The active ones, the latter in the order of `Constraints`.
+        row_terms: The size of each row's terms.
+    """
+
+    rows: Mask
+    bounds: Mask
+    weak_rows: Mask
+    has_weak: bool
+    row_terms: Vector
+
+
+def activity_at(scaled: ScaledModel, C: Constraints, point: Point, tolerance: float) -> Activity:
+    """Of a slack and its multiplier, the one that is smaller beside its terms is meant to be 0."""
+    at, m = Measures(scaled, DataSizes(scaled), point), scaled.model.m
+    x_size = at.x_size + FLOOR * at.primal_size * scaled.scaling.columns
+    terms = np.concatenate((at.row_terms, x_size[C.bounded]))
+    shares = np.concatenate((scaled.A.times(1 / at.forces, Entries.MAX), 1 / at.forces[C.bounded]))
+    slacks, prices = (C.limits - C.times(at.point.x)) / terms, C.multipliers(at.point) * shares
+    is_weak = np.maximum(slacks, prices) <= tolerance
+    is_active = (prices > slacks) & ~is_weak
+    is_active[: C.equalities], is_weak[: C.equalities] = True, False
+    return Activity(is_active[:m], is_active[m:], is_weak[:m], bool(is_weak.any()), at.row_terms)
+
+
+class Linearised:
+    """Without `may_factorise`, or if no factor is affordable, it works by products."""
+
+    def __init__(
+        self,
+        scaled: ScaledModel,
+        system: NewtonSystem,
+        point: Point,
+        tolerance: float,
+        may_factorise: bool,
+    ) -> None:
+        self._scaled, self._n, (d, r) = scaled, scaled.model.n, scaled.scaling
+        self._C = C = Constraints(scaled, system, bool)
+        self.activity = activity = activity_at(scaled, C, point, tolerance)
+        self.is_free = C.curvature < np.inf
+        self.is_free[C.bounded[activity.bounds]] = False
+        # In these units both matrices are about 1. What is absent has the unit 0.
+        self._weight = scaled.mean_curvature or 1.0
+        self._is_present = np.concatenate((self.is_free, activity.rows))
+        self._units = np.concatenate((d / self._weight**0.5, r * self._weight**0.5))
+        self._inverse_units = self._is_present / self._units
+        self._units *= self._is_present
+        self._shifts = PIVOT_FLOOR * np.repeat((1.0, -1.0), (d.size, r.size))
+        self._has_factor = may_factorise and system.factor_cost < np.inf
+        self.is_singular = int(activity.rows.sum()) > int(self.is_free.sum())
+        if self._has_factor:
+            self._factorise()
+
+    def solve(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector]:
+        """If the system is singular, the least (u, v) of least squares, in equilibrated units."""
+        rhs = self._units * np.concatenate((top, bottom))
+        if not self._has_factor:
+            solution = self._by_products(rhs)
+        elif self.is_singular:
+            # A Krylov method would chase what rounding leaves of the null part.
+            rhs, solution = self._without_null_part(rhs), np.zeros_like(rhs)
+            for _ in range(_PASSES):
+                solution += self._roughly_solved(rhs - self._times(solution))
+            solution = self._without_null_part(solution)
+        else:
+            solution = self._refined(rhs)
+        solution = self._units * solution + 0.0
+        return solution[: self._n], solution[self._n :]
+
+    def _factorise(self) -> None:
+        """The last solve's factor may serve. Only a singular system needs every pivot shifted."""
+        C, active = self._C, np.concatenate((self.activity.rows, self.activity.bounds))
+        floors = PIVOT_FLOOR * self._weight, PIVOT_FLOOR / self._weight
+        diagonal = np.concatenate((C.curvature, np.where(self.activity.rows, 0.0, -np.inf)))
+        diagonal[: self._n][~self.is_free] = np.inf
+        if not self.is_singular:
+            try:
+                if not C.is_factorised_for(active):
+                    C.factorise(diagonal, *floors, active)
+                self.is_singular = self._misses_a_random_side()
+            except np.linalg.LinAlgError:
+                self.is_singular = True
+        if self.is_singular:
+            shifted = diagonal + self._shifts * self._inverse_units**2
+            C.factorise(shifted, floors[0] * PIVOT_FLOOR, floors[1] * PIVOT_FLOOR)
+
+    def _misses_a_random_side(self) -> bool:
+        probe = self._is_present * starting_vector(self._units.size)
+        left = probe - self._times(self._refined(probe, _INCONSISTENT / 2))
+        return not dot(left, left) <= _INCONSISTENT**2
+
+    def _times(self, vector: Vector) -> Vector:
+        A, Q, vector = self._scaled.A, self._scaled.Q, self._units * vector
+        u, v = vector[: self._n], vector[self._n :]
+        return self._units * np.concatenate((Q.times(u) + A.transposed_times(v), A.times(u)))
+
+    def _roughly_solved(self, rhs: Vector) -> Vector:
+        return self._inverse_units * self._C.factor.solve(self._inverse_units * rhs)
+
+    def _refined(self, rhs: Vector, wanted: float | None = None) -> Vector:
+        def trial(residual: Vector) -> tuple[Vector, Vector]:
+            step = self._roughly_solved(residual)
+            return step, self._times(step)
+
+        wanted = wanted or _ACCURACY * float(np.abs(rhs).sum())
+        return minimal_residual(trial, np.zeros_like(rhs), rhs, wanted, _STEPS, _PATIENCE)
+
+    def _without_null_part(self, vector: Vector) -> Vector:
+        """With S the shifts, (K + S)⁻¹S keeps the null space of K and shrinks the rest."""
+        for _ in range(2):  # once leaves the factor's rounding
+            null_part = vector
+            for _ in range(_PASSES):
+                null_part = self._roughly_solved(self._shifts * null_part)
+            vector = vector - null_part
+        return vector
+
+    def _by_products(self, rhs: Vector) -> Vector:
+        """Singularity shows only if it leaves this very system without a solution."""
+        K = LinearOperator((rhs.size,) * 2, self._times, self._times, dtype=float)
+        solution = minres(K, rhs, rtol=_KRYLOV_ACCURACY)[0]
+        left = rhs - self._times(solution)
+        if dot(left, left) <= _KRYLOV_SOLVED**2 * dot(rhs, rhs):
+            return solution
+        self.is_singular = True
+        return lsmr(K, rhs, atol=_KRYLOV_ACCURACY, btol=_KRYLOV_ACCURACY, maxiter=5 * rhs.size)[0]

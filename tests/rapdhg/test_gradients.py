@@ -1,0 +1,107 @@
+"""`Solver.backward` against finite differences."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cvxpy_pdqp import QuadraticProgram, Solver, solve
+from cvxpy_pdqp.rapdhg.newton.constraints import Constraints
+from cvxpy_pdqp.rapdhg.prepare import reduction
+from tests.models import dense_parts, planted
+from tests.rapdhg.prepare.test_presolve import emitted, with_bounds_as_rows
+
+
+def assert_matches_differences(problem, tolerance=1e-5, **options):
+    """Along one random direction in each part."""
+    rng, solver = np.random.default_rng(0), Solver(problem, **options)
+    dx = rng.normal(size=solver.solve().x.size)
+    gradients = solver.backward(dx)
+    assert not gradients.degenerate
+    for name, part in zip(("Q", "c", "A", "b", "lb", "ub"), dense_parts(problem), strict=True):
+        move, found = rng.normal(size=part.shape) * 1e-6, getattr(gradients, name)
+        if name in "QA":
+            move, found = move * part, found.toarray()
+            assert ((found != 0) <= (part != 0)).all()
+        if name == "Q":
+            move = move + move.T
+            np.testing.assert_array_equal(found, found.T)
+        plus, minus = (
+            solve(replace(problem, **{name: part + s * move}), eps=1e-10).x for s in (1, -1)
+        )
+        assert 1e6 * (found * move).sum() == pytest.approx(
+            5e5 * dx @ (plus - minus), rel=tolerance, abs=tolerance
+        )
+
+
+@given(st.integers(0, 10**6), st.sampled_from([12, 70]))
+def test_random_problems(seed, n):
+    assert_matches_differences(planted(seed, n, density=0.7)[0])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"polish": False}, {"linear_solver": "cg"}, {"split_equalities": True}, {"backend": "numba"}],
+    ids=str,
+)
+def test_every_way_of_solving(options):
+    assert_matches_differences(planted(1, n=80, density=0.2)[0], eps=1e-9, **options)
+
+
+def test_a_vertex_of_an_lp():
+    assert_matches_differences(
+        QuadraticProgram(None, [-3, -5], [[1, 0], [0, 2], [3, 2]], [4, 12, 18], 0)
+    )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_through_each_reduction_of_presolve(monkeypatch, seed):
+    monkeypatch.setattr(reduction, "_BUILDING", -np.inf)
+    assert len(Solver(emitted(seed))._setup.presolved._steps) == 3
+    assert_matches_differences(emitted(seed), tolerance=1e-4)
+    problem = with_bounds_as_rows(seed)[0]
+    assert_matches_differences(replace(problem, A=problem.A[:-2], b=problem.b[:-2]))
+
+
+@pytest.mark.parametrize("options", [{}, {"polish": False}], ids=str)
+@pytest.mark.parametrize("padding", [0, 100])
+def test_degenerate_points_get_least_squares(padding, options):
+    def backward(Q, c, A, b, equalities, dx):
+        Q, A = sp.block_diag((Q, sp.eye_array(padding))), np.pad(A, ((0, 0), (0, padding)))
+        problem = QuadraticProgram(Q, np.pad(c, (0, padding)), A, b, num_equalities=equalities)
+        solver = Solver(problem, eps=1e-9, **options)
+        solver.solve()
+        return solver.backward(np.pad(dx, (0, padding)))
+
+    twice = backward(np.eye(2), [0, 0], [[1, 1], [1, 1]], [2, 2], 2, [1, 0])
+    np.testing.assert_allclose([*twice.b, *twice.c[:2]], [0.25, 0.25, -0.5, 0.5], atol=1e-6)
+    assert twice.degenerate or options
+    level = backward(np.ones((2, 2)), [-1, -1], [[1, -1]], [1e3], 0, [1, 0])
+    np.testing.assert_allclose(level.c[:2], [-0.25, -0.25], atol=1e-6)
+    assert level.degenerate
+    assert backward(np.eye(2), [-1, -1], [[1, 1]], [2], 0, [1, 0]).degenerate
+    assert backward(np.eye(2), [-5, -1], [[1, 0], [2, 0]], [1, 2], 0, [1, 0]).degenerate
+
+
+def test_the_factor_of_the_solve_is_used_again(monkeypatch):
+    solver = Solver(planted(7)[0])
+    for _ in range(2):  # the first may end on an interior-point step
+        solver.solve()
+    monkeypatch.delattr(Constraints, "factorise")
+    assert solver.backward(np.ones(12)).c.any()
+
+
+def test_refusals():
+    problem, _ = planted(0)
+    solver = Solver(problem)
+    with pytest.raises(ValueError, match="call solve"):
+        solver.backward(np.ones(12))
+    solver.solve()
+    with pytest.raises(ValueError, match="dx must have 12 entries"):
+        solver.backward(np.ones(3))
+    solver.update(c=2 * problem.c)
+    with pytest.raises(ValueError, match="no update since"):
+        solver.backward(np.ones(12))
