@@ -6,32 +6,23 @@ would take a solve each. But the vertices of the set of Farkas vectors have irre
 """
 
 import math
-from dataclasses import replace
 from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 from ..rapdhg.linalg.arrays import Indices, Mask, Matrix, Vector
-from ..rapdhg.linalg.csr import row_lengths
-from ..rapdhg.linalg.lanczos import starting_vector
-from ..rapdhg.problem import Model, Point, QuadraticProgram
-from ..rapdhg.result import Result, Status
+from ..rapdhg.problem import Model, Point, QuadraticProgram, as_model
+from ..rapdhg.result import Status
 from ..rapdhg.solver import solve
 from ..rapdhg.verify.certificates import is_farkas_ray
+from .witnesses import needed_members
 
 # In the LP, rows of no member count this much, and a weight this far below the largest is zero.
 _OF_NO_MEMBER, _NEGLIGIBLE = 1e-3, 1e-7
-# A point meets a row within this share of its terms, and of the conflict.
-_ROUNDING, _OF_THE_CONFLICT = 1e-12, 1e-7
-# Rows are independent if they can take standard normal values to within this.
-_INDEPENDENT = 1e-6
-# The weight of ‖x‖² in the equations for a least x. A small one keeps their condition down.
-_LEAST_NORM = 1e-6
-# Points are tried so many entries at a time. Rows that cannot matter are sought in so many passes.
-_BLOCK_ENTRIES, _PRUNINGS = 2**19, 10
+# Rows that cannot matter are sought in so many passes.
+_PRUNINGS = 10
 
 
 class Conflict(NamedTuple):
@@ -102,10 +93,7 @@ class _Search:
 
     def solved(self, rows: Mask, time_limit: float | None) -> tuple[Status, Vector]:
         """Whether those rows are feasible, and their multipliers."""
-        y, A = np.zeros(rows.size), _used_columns(self._A[rows])
-        equalities = int(np.count_nonzero(rows & self._is_equality))
-        problem = QuadraticProgram(None, np.zeros(A.shape[1]), A, self._b[rows])
-        result: Result = solve(replace(problem, num_equalities=equalities), time_limit=time_limit)
+        y, result = np.zeros(rows.size), solve(self._problem_of(rows), time_limit=time_limit)
         y[rows] = result.y
         return result.status, y
 
@@ -127,62 +115,17 @@ class _Search:
         return support
 
     def shown_to_be_needed(self, rows: Mask, y: Vector) -> Indices:
-        """Members without which a point meets the rows. Only a vertex y shows any.
+        model = as_model(self._problem_of(rows))
+        with np.errstate(all="ignore"):
+            return needed_members(model, self._owners[rows], y[rows], lambda: not self.seconds_left)
 
-        At a vertex, all rows of the support but any one can be met as equations.
-        """
-        A, b, owners, y = _used_columns(self._A[rows]), self._b[rows], self._owners[rows], y[rows]
-        none, support = np.zeros(0, int), np.flatnonzero(y)
-        if not 1 < support.size <= A.shape[1] + 1 or not np.isfinite(b).all():
-            return none
-        A, row_units = _equilibrated(A)
-        b, y = b * row_units, y / row_units
-        basis = np.delete(support, np.abs(y[support]).argmax())
-        try:
-            least_x = _LeastSolution(A[basis])
-        except RuntimeError:  # singular
-            return none
-        probe = starting_vector(basis.size)[:, None]
-        if not np.abs(A[basis] @ least_x(probe) - probe).max() <= _INDEPENDENT:
-            return none
-        if support.size == y.size:
-            return owners
-        dropped, needed, conflict = support[owners[support] >= 0], [none], -(y @ b)
-        is_equality, sizes = self._is_equality[rows], abs(A)
-        for block in np.array_split(dropped, 1 + dropped.size * sum(A.shape) // _BLOCK_ENTRIES):
-            if not (block.size and self.seconds_left):
-                continue
-            x = least_x(b[basis, None] + (basis[:, None] == block) * conflict / y[block])
-            excess = A @ x - b[:, None]
-            excess[is_equality] = np.abs(excess[is_equality])
-            allowed = (
-                _ROUNDING * (sizes @ np.abs(x)) + _OF_THE_CONFLICT * conflict / np.abs(y).sum()
-            )
-            holds = (excess <= allowed) | (owners[:, None] == owners[block])
-            needed.append(owners[block[holds.all(axis=0)]])
-        return np.concatenate(needed)
-
-
-class _LeastSolution:
-    """The least x with Ax = b, for each column of b. Raises RuntimeError if A is singular."""
-
-    def __init__(self, A: Matrix) -> None:
-        self._n = n = A.shape[1]
-        system = sp.block_array([[_LEAST_NORM * sp.eye_array(n), A.T], [A, None]], format="csc")
-        self._factor = splu(system)
-
-    def __call__(self, b: Vector) -> Vector:
-        return self._factor.solve(np.pad(b, ((self._n, 0), (0, 0))))[: self._n]
+    def _problem_of(self, rows: Mask) -> QuadraticProgram:
+        A, equalities = _used_columns(self._A[rows]), int((rows & self._is_equality).sum())
+        return QuadraticProgram(
+            None, np.zeros(A.shape[1]), A, self._b[rows], None, None, equalities
+        )
 
 
 def _used_columns(A: Matrix) -> Matrix:
     """At least one, since a problem needs a variable."""
     return A[:, np.union1d(A.indices, 0)]
-
-
-def _equilibrated(A: Matrix) -> tuple[Matrix, Vector]:
-    """With largest entries of 1, and the factors of its rows."""
-    rows = 1 / np.where(row_lengths(A) > 0, abs(A).max(axis=1).toarray().ravel(), 1.0)
-    A = sp.diags_array(rows) @ A
-    columns = abs(A).max(axis=0).toarray().ravel()
-    return Matrix(A @ sp.diags_array(1 / np.where(columns > 0, columns, 1.0))), rows

@@ -13,7 +13,7 @@ import cvxpy.settings as keys
 import numpy as np
 import scipy.sparse as sp
 
-from ..rapdhg.linalg.arrays import Vector
+from ..rapdhg.linalg.arrays import Vector, largest
 from ..rapdhg.linalg.csr import row_lengths
 from ..rapdhg.problem import Model, Point, QuadraticProgram, as_hessian, as_model
 from ..rapdhg.result import Result, Status
@@ -70,7 +70,9 @@ class _Compiled(Subject):
 
     def __init__(self, problem: cp.Problem, result: Result) -> None:
         self._problem, self.result, self.objective = problem, result, problem.value
-        data, self._chain, self._inverse = _data_of(problem)
+        # CVXPY 1.9.4 cannot compile `cvar` of variables that have values.
+        with _holding(dict.fromkeys(problem.variables())):
+            data, self._chain, self._inverse = _data_of(problem)
         self._program, n = data[keys.PARAM_PROB], data[keys.C].size
         Q = as_hessian("P", data.get(keys.P), n, refuse_triangle=False)
         parts = Q, data[keys.C], data[keys.A], data[keys.B]
@@ -122,17 +124,11 @@ class _Compiled(Subject):
         model, (x, y), marks = self.model, (self.result.x, self.result.y), self._marks
         rows = np.where(marks.imag == 0, np.abs(marks.real).astype(int) - 1, -1)
         slacks = np.append(slacks_of(model, x, y), 0.0)[rows]
-        curved = [
-            place for place, each in enumerate(self._constraints) if not each.expr.is_affine()
-        ]
+        curved = [k for k, each in enumerate(self._constraints) if not each.expr.is_affine()]
         with _holding(self.by_variable(x) if curved else {}):
-            for place in curved:  # their helper variables need not be tight
-                own = slacks[self._firsts[place] : self._firsts[place + 1]]
-                sides = [np.abs(side.value) for side in self._constraints[place].args]
-                slack = np.abs(self._constraints[place].expr.value)
-                is_loose = np.ravel(slack > Settings().tolerance * sum(sides))
-                is_priced = y[rows[self._firsts[place] :][: own.size]] != 0
-                own[:] = np.where(is_loose & ~(is_priced & (own == 0)), np.ravel(slack), 0.0)
+            for place in curved:  # their rows have the slack of the helper variables
+                slack = _slack_by_value(self._constraints[place], _ROUNDING * largest(x))
+                slacks[self._firsts[place] : self._firsts[place + 1]] = np.ravel(slack)
         sizes = [each.size for each in self._constraints]
         is_reversed = np.array([*map(_is_reversed, self._constraints)], dtype=bool).repeat(sizes)
         prices, signs = self._by_entry(y), np.where(marks.real < 0, -1.0, 1.0)
@@ -191,6 +187,11 @@ def _fits(model: Model, result: Result) -> bool:
     return error <= _SAME_RESIDUALS * reported + _ROUNDING
 
 
+def _slack_by_value(constraint: Any, noise: float) -> Vector:
+    slack, sides = np.abs(constraint.expr.value), sum(abs(side.value) for side in constraint.args)
+    return np.where(slack > Settings().tolerance * sides + noise, slack, 0.0)
+
+
 def _is_reversed(constraint: Any) -> bool:
     """CVXPY keeps `x >= 5` as `5 <= x`."""
     if len(constraint.args) == 1:
@@ -201,7 +202,7 @@ def _is_reversed(constraint: Any) -> bool:
 
 @contextmanager
 def _holding(values: dict[Any, Any]) -> Iterator[None]:
-    """Another problem may have left its own values in the variables."""
+    """The variables hold these values for a while, whatever the user has left in them."""
     before = {variable: variable._value for variable in values}
     try:
         for variable, value in values.items():

@@ -12,18 +12,15 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from ..rapdhg.backends import choose_backend
 from ..rapdhg.backends.protocol import Entries
 from ..rapdhg.linalg.arrays import Vector, largest, least
-from ..rapdhg.linalg.cores import allowed_cores
 from ..rapdhg.newton.linearised import Linearised
-from ..rapdhg.newton.system import NewtonSystem
 from ..rapdhg.prepare.scaled import ScaledModel
-from ..rapdhg.prepare.scaling import equilibrate
 from ..rapdhg.problem import Model, Point, QuadraticProgram
 from ..rapdhg.result import Status
 from ..rapdhg.settings import Settings
 from ..rapdhg.solver import solve
+from .system import analysed
 
 # A rate or a range this far below its terms is a zero that rounding has touched.
 _NOISE = 1e-9
@@ -63,20 +60,15 @@ class Ranging:
             return float(y)
         return 0.0 if abs(y + side * move) <= noise else float(y + side * move)
 
-    @cached_property
+    @property
     def _scaled(self) -> ScaledModel:
-        """Without presolve, which would merge the rows."""
-        model, backend = self._model, choose_backend(self._model, Settings(), may_use_gpu=False)
-        scaling = equilibrate(backend, model, "balanced", backend)
-        return ScaledModel(model, backend.A, backend.Q, model.Q_diagonal, scaling)
+        return self._linearised.scaled
 
     @cached_property
     def _linearised(self) -> Linearised:
-        system = NewtonSystem(self._scaled, allowed_cores())
-        system.analyse(math.inf, bool)
         point = Point(self._x, self._y, np.zeros(self._x.size))
         with np.errstate(all="ignore"):
-            return Linearised(self._scaled, system, point, Settings().tolerance, True)
+            return Linearised(*analysed(self._model, bool), point, Settings().tolerance, True)
 
     @cached_property
     def _slacks(self) -> Vector:

@@ -98,6 +98,15 @@ def test_a_long_chain_takes_few_solves(link, solves):
     assert "x[999]" in str(found).replace(x.name(), "x")
 
 
+@pytest.mark.parametrize("limit", [1, 0.02], ids=["of rows", "of bounds"])
+def test_a_transport_plan_takes_few_solves(limit, solves):
+    sent = cp.Variable((20, 200), bounds=[0, limit])
+    rules = [sent.sum(1) <= 9.9, sent.sum(0) >= 1] if limit == 1 else [cp.sum(sent) >= 81]
+    found = explained(rules)
+    assert (len(found.conflict), found.is_irreducible) == (220 if limit == 1 else 4001, True)
+    assert len(solves) <= 4
+
+
 def test_one_of_many_conflicts_takes_few_solves(solves):
     rng, x = np.random.default_rng(0), cp.Variable(15)
     found = explained([rng.normal(size=(1000, 15)) @ x <= rng.normal(size=1000)])

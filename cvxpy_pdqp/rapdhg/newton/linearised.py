@@ -71,7 +71,7 @@ class Linearised:
         tolerance: float,
         may_factorise: bool,
     ) -> None:
-        self._scaled, self._n, (d, r) = scaled, scaled.model.n, scaled.scaling
+        self.scaled, self._n, (d, r) = scaled, scaled.model.n, scaled.scaling
         self._C = C = Constraints(scaled, system, bool)
         self.activity = activity = activity_at(scaled, C, point, tolerance)
         self.is_free = C.curvature < np.inf
@@ -127,7 +127,7 @@ class Linearised:
         return not dot(left, left) <= _INCONSISTENT**2
 
     def _times(self, vector: Vector) -> Vector:
-        A, Q, vector = self._scaled.A, self._scaled.Q, self._units * vector
+        A, Q, vector = self.scaled.A, self.scaled.Q, self._units * vector
         u, v = vector[: self._n], vector[self._n :]
         return self._units * np.concatenate((Q.times(u) + A.transposed_times(v), A.times(u)))
 
