@@ -32,7 +32,7 @@ def _conflicts(rng: Generator, count: int) -> Iterator[tuple[str, list[Any]]]:
     yield "ramp limits", [cp.abs(cp.diff(x)) <= 1, x[0] == 0, x[-1] >= count]
     made, stock = cp.Variable(count // 2, nonneg=True), cp.Variable(count // 2 + 1, nonneg=True)
     balance = cp.diff(stock) == made - rng.uniform(0.5, 1.6, count // 2)
-    yield "production plan", [balance, made <= 1, stock[0] == 10]
+    yield "production plan", [balance, made <= 1, stock[0] == count / 100]
     sent = cp.Variable((count // 20, count - count // 20), bounds=[0, 1])
     yield "transport", [sent.sum(1) <= 18.9, sent.sum(0) >= 1]
 
@@ -48,14 +48,14 @@ def conflicts(count: int) -> None:
         print_row(name, members, 1e3 * solving, 1e3 * seconds, seconds / solving)
 
 
-def _dense(rng: Generator, cost: float) -> tuple[QuadraticProgram, Any]:
+def _dense(rng: Generator, cost: float, count: int) -> tuple[QuadraticProgram, Any]:
     root, A = rng.normal(size=(50, 50)), rng.normal(size=(80, 50))
-    Q, costs = root.T @ root / 50 + np.eye(50) / 10, cost * rng.normal(size=(1000, 50))
+    Q, costs = root.T @ root / 50 + np.eye(50) / 10, cost * rng.normal(size=(count, 50))
     return QuadraticProgram(Q, costs[0], A, rng.uniform(0.5, 1.5, 80)), costs
 
 
 def _differentiated(nonzeros: float) -> Iterator[tuple[str, QuadraticProgram]]:
-    yield "dense, 50 variables", _dense(np.random.default_rng(0), 1.0)[0]
+    yield "dense, 50 variables", _dense(np.random.default_rng(0), 1.0, 1)[0]
     for kind in problems.CLASSES:
         P, q, G, h, A, b, lb, ub = problems.synthetic(kind, nonzeros).unpack()
         rows, limits = ([part for part in parts if part is not None] for parts in ((A, G), (b, h)))
@@ -90,12 +90,12 @@ def _by_osqp(problem: QuadraticProgram, costs: Any) -> list[Any]:
     return solutions
 
 
-def batches() -> None:
+def batches(count: int) -> None:
     print_header(
         ("size of the costs", "active rows", "PDQP, s", "OSQP, s", "ratio", "x differs by")
     )
     for cost in (0.1, 1.0, 10.0):
-        problem, costs = _dense(np.random.default_rng(1), cost)
+        problem, costs = _dense(np.random.default_rng(1), cost, count)
         ours, results = _timed(solve_batch, problem, c=costs)
         theirs, solutions = _timed(_by_osqp, problem, costs)
         active = np.mean([np.count_nonzero(result.y) for result in results])
@@ -107,12 +107,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--constraints", type=int, default=1000)
     parser.add_argument("--nonzeros", type=float, default=3e5)
+    parser.add_argument("--members", type=int, default=1000)
     arguments = parser.parse_args()
 
     warm_up("pdqp", "numba")
     conflicts(arguments.constraints)
     gradients(arguments.nonzeros)
-    batches()
+    batches(arguments.members)
 
 
 if __name__ == "__main__":

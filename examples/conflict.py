@@ -1,8 +1,11 @@
-"""Why is this model infeasible? The duals are then a certificate, which names the conflict."""
+"""Why is this model infeasible? `explain` finds a few rules that cannot all hold."""
 
 import cvxpy as cp
 
-north, south, imports, stored = (cp.Variable() for _ in range(4))
+from cvxpy_pdqp import explain
+
+north, south, imports = cp.Variable(), cp.Variable(), cp.Variable()
+stored = cp.Variable(bounds=[0, 30], name="stored")
 rules = {
     "demand": north + south + imports - stored >= 100,
     "north's capacity": north <= 60,
@@ -10,17 +13,10 @@ rules = {
     "emissions cap": north + 2 * south <= 110,
     "import quota": imports <= 10,
     "south's contract": south >= 5,
-    "least storage": stored >= 0,
-    "size of the store": stored <= 30,
 }
 cost = cp.square(north) + 2 * cp.square(south) + 300 * imports
-problem = cp.Problem(cp.Minimize(cost), list(rules.values()))
+problem = cp.Problem(cp.Minimize(cost), [rule.set_label(name) for name, rule in rules.items()])
 problem.solve(solver="PDQP")
-print(f"status: {problem.status}")
 
-largest = max(rule.dual_value for rule in rules.values())
-weights = {name: rule.dual_value / largest for name, rule in rules.items()}
-conflict = {name: weight for name, weight in weights.items() if weight > 1e-3}  # the main part
-print("Added up with these weights, these rules demand the impossible; relax one of them:")
-for name, weight in conflict.items():
-    print(f"  {weight:.2f} × {name}")
+why = explain(problem)
+print(why)

@@ -62,8 +62,9 @@ def test_mpc():
 
 def test_shadow_prices_and_the_same_plan_as_a_file(capsys):
     run = example("shadow_prices")
-    np.testing.assert_allclose(run.gains, run.prices, rtol=0.005, atol=1e-6)
-    assert np.count_nonzero(run.prices) == 2
+    prices = [entry.price for entry in run.report.prices]
+    np.testing.assert_allclose(run.gains, prices, rtol=0.005, atol=1e-6)
+    assert np.count_nonzero(prices) == 2
     capsys.readouterr()
     for name in ("plan.qps", "plan.lp"):
         main(["solve", str(ROOT / "examples" / name), "--json"])
@@ -71,8 +72,15 @@ def test_shadow_prices_and_the_same_plan_as_a_file(capsys):
 
 
 def test_conflict():
-    wanted = {"demand", "north's capacity", "emissions cap", "import quota", "least storage"}
-    assert wanted <= set(example("conflict").conflict) <= wanted | {"south's capacity"}
+    wanted = {"demand", "north's capacity", "emissions cap", "import quota", "stored"}
+    assert {
+        source.label or source.name() for source, _ in example("conflict").why.conflict
+    } == wanted
+
+
+def test_learn_costs():
+    run = example("learn_costs")
+    np.testing.assert_allclose(run.costs, run.true_costs, atol=1e-4)
 
 
 def test_notebook():

@@ -62,7 +62,7 @@ def test_compare_on_files(run, folder):
     printed = run(
         "compare", "--folder", folder, "--csv", folder / "a.csv", "--plot", folder / "a.png"
     )
-    assert printed.count("| 1/1 | 0 |") == len((folder / "a.csv").read_text().splitlines()) == 9
+    assert printed.count("| 1/1 | 0 |") == len((folder / "a.csv").read_text().splitlines()) == 10
     assert (folder / "a.png").exists()
 
 
@@ -102,6 +102,16 @@ def test_each_everyday_model_agrees_with_clarabel(name):
     problem = everyday_models.MODELS[name](np.random.default_rng(1), 3000)
     found = problem.solve(solver="PDQP")
     assert (problem.status, found) == ("optimal", pytest.approx(by_clarabel(problem), rel=1e-6))
+
+
+def test_questions(run):
+    printed = run("questions", "--constraints", 400, "--nonzeros", 2000, "--members", 3)
+    assert "irreducible" not in printed
+    assert all(float(row.split("|")[-2]) <= 1e-3 for row in printed.splitlines()[-3:])
+
+
+def test_host_share(run):
+    assert 0 < float(run("host_share", "--nonzeros", 2000).split("|")[-2]) < 1
 
 
 def test_agreement(run):

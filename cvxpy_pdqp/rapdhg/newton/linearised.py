@@ -9,7 +9,7 @@ active-set steps, and gives the derivatives of the solution.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, lsmr, minres
+from scipy.sparse.linalg import LinearOperator, lsmr
 
 from ..backends.protocol import Entries
 from ..linalg.arrays import Mask, Vector, dot
@@ -20,6 +20,7 @@ from ..problem import Point
 from ..verify.measures import FLOOR, DataSizes, Measures
 from .active_set import PIVOT_FLOOR
 from .constraints import Constraints
+from .matrix_free import constraints_by_products
 from .system import NewtonSystem
 
 # Refinement ends at this relative residual, or within so many steps, of which so many may stall.
@@ -28,8 +29,9 @@ _ACCURACY, _STEPS, _PATIENCE = 1e-11, 30, 2
 _INCONSISTENT = 1e-4
 # Each of so many passes shrinks what is outside the null space by the floor over its eigenvalue.
 _PASSES = 4
-# Without a factor, the relative residual, and the one at which a system counts as solved.
-_KRYLOV_ACCURACY, _KRYLOV_SOLVED = 1e-11, 1e-5
+# CG is quicker with a high floor, which serves unless the active rows are nearly dependent. With
+# it, a system counts as solved at this relative residual.
+_FLOORS_OF_CG, _SOLVED_BY_CG = (1e-4, PIVOT_FLOOR), 1e-9
 
 
 class Activity(NamedTuple):
@@ -108,8 +110,7 @@ class Linearised:
         """The last solve's factor may serve. Only a singular system needs every pivot shifted."""
         C, active = self._C, np.concatenate((self.activity.rows, self.activity.bounds))
         floors = PIVOT_FLOOR * self._weight, PIVOT_FLOOR / self._weight
-        diagonal = np.concatenate((C.curvature, np.where(self.activity.rows, 0.0, -np.inf)))
-        diagonal[: self._n][~self.is_free] = np.inf
+        diagonal = self._diagonal()
         if not self.is_singular:
             try:
                 if not C.is_factorised_for(active):
@@ -120,6 +121,10 @@ class Linearised:
         if self.is_singular:
             shifted = diagonal + self._shifts * self._inverse_units**2
             C.factorise(shifted, floors[0] * PIVOT_FLOOR, floors[1] * PIVOT_FLOOR)
+
+    def _diagonal(self) -> Vector:
+        of_variables = np.where(self.is_free, self._C.curvature, np.inf)
+        return np.concatenate((of_variables, np.where(self.activity.rows, 0.0, -np.inf)))
 
     def _misses_a_random_side(self) -> bool:
         probe = self._is_present * starting_vector(self._units.size)
@@ -153,10 +158,13 @@ class Linearised:
 
     def _by_products(self, rhs: Vector) -> Vector:
         """Singularity shows only if it leaves this very system without a solution."""
-        K = LinearOperator((rhs.size,) * 2, self._times, self._times, dtype=float)
-        solution = minres(K, rhs, rtol=_KRYLOV_ACCURACY)[0]
-        left = rhs - self._times(solution)
-        if dot(left, left) <= _KRYLOV_SOLVED**2 * dot(rhs, rhs):
-            return solution
+        self._C, _ = constraints_by_products(self.scaled, 0.0, bool)
+        for floor in _FLOORS_OF_CG:
+            self._C.factorise(self._diagonal(), PIVOT_FLOOR * self._weight, floor / self._weight)
+            solution = self._refined(rhs)
+            left = rhs - self._times(solution)
+            if dot(left, left) <= _SOLVED_BY_CG**2 * dot(rhs, rhs):
+                return solution
         self.is_singular = True
-        return lsmr(K, rhs, atol=_KRYLOV_ACCURACY, btol=_KRYLOV_ACCURACY, maxiter=5 * rhs.size)[0]
+        K = LinearOperator((rhs.size,) * 2, self._times, self._times, dtype=float)
+        return lsmr(K, rhs, atol=_ACCURACY, btol=_ACCURACY, maxiter=5 * rhs.size)[0]

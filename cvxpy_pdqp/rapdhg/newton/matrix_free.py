@@ -43,6 +43,14 @@ class _System:
     label: object = None
 
 
+def constraints_by_products(
+    scaled: ScaledModel, negligible: float, must_stop: Callable[[], bool]
+) -> tuple[Constraints, ConjugateGradients]:
+    """With the solver that stands in for their factor."""
+    solver = ConjugateGradients(scaled, core_of(scaled), negligible)
+    return Constraints(scaled, _System(SchurFactor(scaled, solver)), must_stop), solver
+
+
 class MatrixFreeSchedule:
     """The steps of one solve. Its points are on the back-end's arrays."""
 
@@ -99,8 +107,7 @@ class _Run:
         self, scaled: ScaledModel, start: Point, weight: float, must_stop: Callable[[], bool]
     ) -> None:
         negligible = _NEGLIGIBLE * _PENALTIES.damping * weight
-        self._solver = ConjugateGradients(scaled, core_of(scaled), negligible)
-        constraints = Constraints(scaled, _System(SchurFactor(scaled, self._solver)), must_stop)
+        constraints, self._solver = constraints_by_products(scaled, negligible, must_stop)
         self.method = AugmentedLagrangian(scaled, constraints, start, weight, _PENALTIES)
         self.first_error = self.least_error = math.inf
 

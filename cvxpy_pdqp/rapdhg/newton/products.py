@@ -18,6 +18,8 @@ _ACCURACY = 0.01
 _HELD = 0.97
 # Besides its products, a step of CG makes so many calls, and this much work for each entry.
 _CALLS, _VECTOR_WORK = 20, 6
+# In exact arithmetic CG ends within one step for each variable. With rounding it gets so many.
+_MOST_SWEEPS = 20
 # The clock is looked at after so much work.
 _UNINTERRUPTED = 2e8
 
@@ -97,7 +99,7 @@ class ConjugateGradients:
                 raise TimeoutError
             return A.transposed_times(weights * A.times(vector)) + Q.times(vector) + added * vector
 
-        most = 1 + int(min(max(self.most_work - self.work, 0.0) / cost, 1e9))
+        most = 1 + int(min(max(self.most_work - self.work, 0.0) / cost, _MOST_SWEEPS * rhs.size))
         pivots = self._pivots[self._free]
         return conjugate_gradients(multiply, rhs, model.columns, _ACCURACY, most, pivots)
 

@@ -49,7 +49,7 @@ _GUESSES, _FIRST_GUESSES, _SETBACKS = 5, 12, 2
 # Iterations for the price of so many steps save about eight, on dense problems of 50 variables.
 _STEPS_BEFORE_A_GUESS = 4
 # One more step on a guess that holds costs less than a verdict, so the error first falls to this.
-_ROUNDING = 1e-13
+_ROUNDING = 1e-11
 # Where interior steps have failed, semismooth ones get so many.
 _RESCUE_STEPS = 60
 # An attempt is recentred at most so often. After so many attempts, a point that is near will do.
