@@ -11,6 +11,8 @@ import multiprocessing
 import os
 import warnings
 from contextlib import ExitStack
+from itertools import cycle
+from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -84,11 +86,12 @@ def main() -> None:
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     parser.add_argument("--peers", nargs="*", default=["PIQP", "CLARABEL"])
     parser.add_argument("--busy", action="store_true", help="beside a busy process on each core")
+    parser.add_argument("--plot", type=Path, help="save the times as a picture")
     arguments = parser.parse_args()
 
     solvers, limit = ["PDQP", *arguments.peers], arguments.seconds
     print_header(("model", *(f"{solver}, s" for solver in solvers), "lead", "peak MB"))
-    leads = {}
+    leads, seconds = {}, {}
     with ExitStack() as stack:
         for core in os.sched_getaffinity(0) if arguments.busy else ():
             (spinner := _FORK.Process(target=_spin, args=(core,), daemon=True)).start()
@@ -100,12 +103,31 @@ def main() -> None:
             is_right = [abs(each.value - middle) <= 1e-4 * abs(middle) + 1e-8 for each in runs]
             times = np.where(is_right, [each.seconds for each in runs], limit)
             leads[name] = float(times[1:].min(initial=limit) / times[0])
+            seconds[name] = np.where(is_right, times, np.nan)
             cells = [time if right else "–" for time, right in zip(times, is_right, strict=True)]
             print_row(name, *cells, leads[name], ", ".join(f"{r.megabytes:.0f}" for r in runs))
     held_out = [lead for name, lead in leads.items() if MODELS[name] in HELD_OUT]
     for title, part in (("all", list(leads.values())), ("held out", held_out)):
         if part and arguments.peers:
             print(f"\nLead over the faster peer, {title}: {shifted_geometric_mean(part):.2f}")
+    if arguments.plot:
+        by_lead = {name: seconds[name] for name in sorted(leads, key=leads.__getitem__)}
+        _plot(by_lead, solvers, arguments)
+
+
+def _plot(seconds: dict[str, Any], solvers: list[str], arguments: argparse.Namespace) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7.5, 4.6), layout="constrained")
+    axes, names = figure.subplots(), [name.replace("_", " ") for name in seconds]
+    for solver, times, marker in zip(solvers, np.transpose([*seconds.values()]), cycle("os^D")):
+        is_ours = solver == "PDQP"
+        axes.plot(times, names, marker, label=solver, fillstyle="full" if is_ours else "none")
+    axes.set(xscale="log", title=f"Everyday CVXPY models of {arguments.nonzeros:,.0f} nonzeros")
+    axes.set_xlabel(f"Seconds; a missing mark is no right answer in {arguments.seconds:g} s")
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside right center", frameon=False)
+    figure.savefig(arguments.plot, dpi=110)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from .rapdhg.solver import solve
 
 _PACKAGES = (
     *("cvxpy-pdqp", "cvxpy", "cvxpy-base", "qpsolvers", "numpy", "scipy", "numba", "qdldl"),
-    *("psutil", "matplotlib", "mpi4py", "cupy", "cupy-cuda12x", "cupy-cuda13x"),
+    *("llvmlite", "loky", "psutil", "matplotlib", "mpi4py", "cupy", "cupy-cuda12x", "cupy-cuda13x"),
 )
 # Each must print 2: the least x ≥ 2.
 _HOST_PROGRAMS = {

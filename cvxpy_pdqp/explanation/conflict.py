@@ -47,25 +47,24 @@ def irreducible_conflict(
         found, y = search.solved(np.ones(model.m, dtype=bool), time_limit=None)
         if found != Status.INFEASIBLE:
             raise IsFeasibleError
-    # Whether each member is known to be needed, or has had its removal tried in vain.
-    needed, undecided, is_new, is_vertex = np.zeros(0, int), np.zeros(0, int), True, False
+    needed: set[int] = set()
     while True:
+        y = search.vertex(y)
         members = np.setdiff1d(owners[y != 0], -1)
         rows = search.rows_of(members)
-        if is_new and search.seconds_left:
-            needed, is_new = np.union1d(needed, search.shown_to_be_needed(rows, y)), False
-        doubtful = np.setdiff1d(members, np.append(needed, undecided))
-        if not (doubtful.size and search.seconds_left):
-            return Conflict(members, y, bool(np.isin(members, needed).all()), doubtful.size > 0)
-        trial = rows & (owners != doubtful[0]) if is_vertex else search.vertex(y)
-        status, farkas = search.solved(trial, time_limit=search.seconds_left)
-        if status == Status.INFEASIBLE:
-            y, is_new = farkas, True
-        elif is_vertex and status == Status.OPTIMAL:
-            needed = np.append(needed, doubtful[0])
-        elif is_vertex and status != Status.TIME_LIMIT:
-            undecided = np.append(undecided, doubtful[0])
-        is_vertex = not (is_vertex and is_new)
+        needed.update(search.shown_to_be_needed(rows, y).tolist())
+        for member in members.tolist():
+            if member in needed or not search.seconds_left:
+                continue
+            status, smaller = search.solved(rows & (owners != member), search.seconds_left)
+            if status == Status.INFEASIBLE:
+                y = smaller
+                break
+            if status == Status.OPTIMAL:
+                needed.add(member)
+        else:
+            is_done = needed.issuperset(members.tolist())
+            return Conflict(members, y, is_done, not (is_done or search.seconds_left))
 
 
 class _Search:
@@ -97,14 +96,14 @@ class _Search:
         y[rows] = result.y
         return result.status, y
 
-    def vertex(self, y: Vector) -> Mask:
-        """The support of a vertex within that of y.
+    def vertex(self, y: Vector) -> Vector:
+        """A vertex within the support of y; y itself if that search fails.
 
         It is the dual of: minimise t with yᵢ(aᵢ'x − bᵢ) ≤ wᵢt. Random w make that dual unique.
         """
         support = y != 0
-        if not np.isfinite(self._b[support]).all():
-            return support
+        if not (self.seconds_left and np.isfinite(self._b[support]).all()):
+            return y
         A = _used_columns(sp.diags_array(y[support]) @ self._A[support])
         w = np.random.default_rng(0).uniform(1, 2, A.shape[0])
         w[self._owners[support] < 0] *= _OF_NO_MEMBER
@@ -112,7 +111,8 @@ class _Search:
         elastic = QuadraticProgram(None, cost, sp.hstack((A, -w[:, None])), b)
         weights = solve(elastic, time_limit=self.seconds_left).y
         support[support] = weights > _NEGLIGIBLE * weights.max()
-        return support
+        status, vertex = self.solved(support, self.seconds_left)
+        return vertex if status == Status.INFEASIBLE else y
 
     def shown_to_be_needed(self, rows: Mask, y: Vector) -> Indices:
         model = as_model(self._problem_of(rows))

@@ -18,10 +18,8 @@ class SolvedFile(Subject):
 
     def __init__(self, file: ProblemFile, result: Result) -> None:
         self._file, problem, rows = file, as_model(file.problem), len(file.row_names)
-        self._names, self.objective = (
-            file.row_names + file.variable_names,
-            file.sense * result.objective,
-        )
+        self._names = file.row_names + file.variable_names
+        self.objective = file.sense * result.objective
         upper, lower = np.flatnonzero(problem.ub < np.inf), np.flatnonzero(problem.lb > -np.inf)
         identity = sp.eye_array(problem.n, format="csr")
         A = sp.vstack((problem.A, identity[upper], -identity[lower]))

@@ -55,9 +55,8 @@ class Price:
     @property
     def is_one_sided(self) -> bool:
         """Whether those two differ, as they can at a degenerate solution."""
-        return abs(self._multipliers[0] - self._multipliers[1]) > 0 and not math.isclose(
-            *self._multipliers, rel_tol=_ALIKE
-        )
+        down, up = self._multipliers
+        return not (math.isnan(down - up) or math.isclose(down, up, rel_tol=_ALIKE))
 
     @cached_property
     def _ranges(self) -> tuple[float, ...]:
@@ -76,9 +75,6 @@ class Price:
     @cached_property
     def _multipliers(self) -> tuple[float, ...]:
         """For a decrease and an increase of the row's b. Over a range, the price is unique."""
-        return tuple(
-            self._ranging.extreme_multiplier(self._row, side)
-            if not change
-            else self.price.real / self._sign
-            for side, change in zip((-1.0, 1.0), self._of_row, strict=True)
-        )
+        own, extreme = self.price.real / self._sign, self._ranging.extreme_multiplier
+        sides = zip((-1.0, 1.0), self._of_row, strict=True)
+        return tuple(extreme(self._row, side) if change == 0 else own for side, change in sides)

@@ -47,10 +47,8 @@ class Explanation:
             parts = subject.by_variable(np.where(np.abs(result.ray) > _NOISE, result.ray, 0.0))
             self.direction = {variable: part for variable, part in parts.items() if np.any(part)}
         if result.status == Status.OPTIMAL:
-            self._priced, self._ranging = (
-                subject.priced(),
-                Ranging(subject.model, result.x, result.y),
-            )
+            self._priced = subject.priced()
+            self._ranging = Ranging(subject.model, result.x, result.y)
 
     @cached_property
     def prices(self) -> list[Price]:

@@ -16,8 +16,10 @@ from ..rapdhg.newton.constraints import Constraints
 from ..rapdhg.problem import Model, QuadraticProgram, as_model
 from .system import analysed
 
-# A point meets a row within this share of its terms, and of the conflict.
-_ROUNDING, _OF_THE_CONFLICT = 1e-12, 1e-7
+# A point meets a row within this share of its terms. Equations are solved to the second.
+_MET, _ROUNDING = 1e-8, 1e-12
+# A row with less than this share of the largest weight may only cancel rounding in the others.
+_DUST = 1e-10
 # Rows are independent if they can take standard normal values to within this.
 _INDEPENDENT = 1e-6
 # The floor of the pivots is low, for the sake of long chains. So many solves make up for that.
@@ -29,25 +31,29 @@ def needed_members(
 ) -> Indices:
     """`owners` has each row's member, or −1."""
     none, support = np.zeros(0, int), np.flatnonzero(y)
-    if not 1 < support.size <= model.n + 1 or not np.isfinite(model.b).all():
+    if must_stop() or not (1 < support.size <= model.n + 1 and np.isfinite(model.b).all()):
         return none
-    basis = np.delete(support, (np.abs(y) * (abs(model.A) @ np.ones(model.n)))[support].argmax())
+    weights = np.abs(y) * (abs(model.A) @ np.ones(model.n))
+    basis = np.delete(support, weights[support].argmax())
     try:
         equations = _Equations(model.A[basis], must_stop)
     except (TimeoutError, np.linalg.LinAlgError):
         return none
     if not equations.are_independent():
         return none
-    if ((y != 0) | _are_other_bounds(model, owners, y)).all():
-        return owners
-    conflict, sizes, needed = -(y @ model.b), abs(model.A), []
-    slack = _OF_THE_CONFLICT * conflict / np.abs(y).sum()
-    for row in support[owners[support] >= 0]:
+    dropped = np.flatnonzero((weights > _DUST * weights.max()) & (owners >= 0))
+    others = np.flatnonzero((y == 0) & ~_are_other_bounds(model, owners, y))
+    if not others.size:
+        return owners[dropped]
+    A, b, is_equality = model.A[others], model.b[others], others < model.num_equalities
+    conflict, sizes, needed = -(y @ model.b), abs(A), []
+    for row in dropped:
         if must_stop():
             break
         x = equations.solve(model.b[basis] + (basis == row) * (conflict / y[row]))
-        is_met = model.violation(model.A @ x - model.b) <= _ROUNDING * (sizes @ np.abs(x)) + slack
-        if (is_met | (owners == owners[row])).all():
+        excess, terms = A @ x - b, sizes @ np.abs(x) + conflict / np.abs(y).sum()
+        is_met = np.where(is_equality, np.abs(excess), excess) <= _MET * terms
+        if (is_met | (owners[others] == owners[row])).all():
             needed.append(owners[row])
     return np.array(needed, dtype=int)
 

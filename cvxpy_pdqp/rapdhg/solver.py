@@ -300,10 +300,10 @@ class Solver:
         """Blocks of iterations and Newton steps in turn, until the judge or a limit ends them."""
         backend, fetch = self._setup.backend, self._setup.backend.point
         offers = Offers(fetch)
+        is_affordable = newton.is_affordable if newton else lambda _: False
         # Where Newton steps follow the first block, it is not worth the estimate of the norms.
-        is_prelude = newton is not None and newton.is_affordable(PRELUDE)
-        bounds = self._setup.norm_bounds() if is_prelude else None
-        if newton and is_prelude and bounds is None:
+        bounds = self._setup.norm_bounds() if is_affordable(PRELUDE) else None
+        if newton and bounds is None:
             newton.wait_for_a_guess()
         for check in driver.run(start, bounds):
             iterations, _, leader, excess, weight, restarting = check
@@ -321,11 +321,7 @@ class Solver:
                 if outcome := _attempt(newton, judge, start, weight, search):
                     return outcome
                 backend.take_up()
-            elif (
-                by_cg
-                and by_cg.is_due(excess, iterations)
-                and not (newton and newton.is_affordable(iterations))
-            ):
+            elif by_cg and by_cg.is_due(excess, iterations) and not is_affordable(iterations):
                 for point in by_cg.attempt(fetch(leader.which), weight, iterations):
                     if outcome := _confirm(newton, judge, point, weight, iterations):
                         return replace(outcome, polished=True)

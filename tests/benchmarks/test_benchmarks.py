@@ -91,8 +91,10 @@ def test_under_qpbenchmark(run, folder):
     assert "| 1/1 |" in run("under_qpbenchmark", "--folder", folder, "--results", folder / "r.csv")
 
 
-def test_everyday(run):
-    rows = run("everyday", "--nonzeros", 1500, "--models", "inpainting", "shift_cover")
+def test_everyday(run, tmp_path):
+    models, picture = ("inpainting", "shift_cover"), tmp_path / "times.png"
+    rows = run("everyday", "--nonzeros", 1500, "--models", *models, "--plot", picture)
+    assert picture.exists()
     assert "–" not in rows
     assert "held out: " in rows
 

@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cvxpy_pdqp import explain
+from cvxpy_pdqp import QuadraticProgram, explain
 from cvxpy_pdqp.explanation import conflict
+from cvxpy_pdqp.rapdhg.problem import as_model
 
 
 def explained(rules, **options):
@@ -114,8 +115,17 @@ def test_one_of_many_conflicts_takes_few_solves(solves):
     assert_irreducible(found)
 
 
+def test_a_bound_that_only_cancels_rounding_is_no_member(monkeypatch):
+    model = as_model(
+        QuadraticProgram(None, [0, 0], [[1, 1], [-1, -1 + 2e-16], [0, -1]], [0, -1, 0])
+    )
+    monkeypatch.setattr(conflict._Search, "vertex", lambda _, y: y)
+    found = conflict.irreducible_conflict(model, np.arange(3), np.array([1, 1, 2e-16]), None)
+    assert (found.members.tolist(), found.is_irreducible) == ([0, 1], True)
+
+
 def test_removal_one_by_one_is_the_fallback(monkeypatch):
-    monkeypatch.setattr(conflict._Search, "vertex", lambda _, y: y != 0)
+    monkeypatch.setattr(conflict._Search, "vertex", lambda _, y: y)
     monkeypatch.setattr(conflict._Search, "shown_to_be_needed", lambda *_: np.zeros(0, int))
     rng, x = np.random.default_rng(1), cp.Variable(3)
     assert_irreducible(explained([rng.normal(size=(25, 3)) @ x <= -1]))

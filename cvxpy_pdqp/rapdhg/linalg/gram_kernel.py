@@ -30,10 +30,8 @@ def add_outer_products(
         for k in range(0, inside, 2):
             h = min(k + 1, inside - 1)
             one, above = weights[i] * values[k], shifted(pointer(upper), places[k] * order)
-            other, below = (
-                weights[i] * values[h] * (h - k),
-                shifted(pointer(upper), places[h] * order),
-            )
+            other = weights[i] * values[h] * (h - k)
+            below = shifted(pointer(upper), places[h] * order)
             for t in range(k, length):
                 column, entry = places[t], values[t]
                 above[column] += one * entry

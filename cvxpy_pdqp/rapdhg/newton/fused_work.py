@@ -59,12 +59,10 @@ def diagonal(frame: Frame, curvature: Floats, slots: FloatRows, out: Floats) -> 
 @vectorised_kernel
 def right_side(frame: Frame, gradient: Floats, slots: FloatRows, out: Floats) -> None:
     (k, bounded, signs), n, s, y = frame, gradient.size, pointer(slots[S]), pointer(slots[Y])
-    error, target, entries, m = (
-        pointer(slots[ERROR]),
-        pointer(slots[TARGET]),
-        pointer(out),
-        out.size - n,
-    )
+    error = pointer(slots[ERROR])
+    target = pointer(slots[TARGET])
+    entries = pointer(out)
+    m = out.size - n
     for j in range(n):
         entries[j] = -gradient[j]
     for t in range(bounded.size):

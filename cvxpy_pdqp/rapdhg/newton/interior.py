@@ -138,9 +138,8 @@ class InteriorPoint:
         self._ds *= primal
         self._s += self._ds
         self._measure()
-        if (
-            self._x_size > 0 and self._y_size > 0 and not self._yields
-        ):  # ω follows ‖y‖/‖x‖, half-way in the logarithm
+        if self._x_size > 0 and self._y_size > 0 and not self._yields:
+            # ω follows ‖y‖/‖x‖, half-way in the logarithm.
             weight = math.sqrt(self._weight * self._y_size / self._x_size)
             self._weight = min(max(weight, _WEIGHT_RANGE[0]), _WEIGHT_RANGE[1])
         return Round(self._error, x_move, y_move)
@@ -199,22 +198,14 @@ class InteriorPoint:
         if not (gap := float((slack * price).sum())) > 0:
             size = self._x_size or 1.0
             slack, price, gap = slack + size, price + self._weight * size, 0.0
-        s[:], y[:] = (
-            (slack + gap / 2 / price.sum()) / scale,
-            (price + gap / 2 / slack.sum()) * scale,
-        )
+        s[:] = (slack + gap / 2 / price.sum()) / scale
+        y[:] = (price + gap / 2 / slack.sum()) * scale
         self._is_centred = True
         self._measure()
 
     def _corrected_step(self) -> tuple[Vector, Reach]:
-        s, y, ds, dy, target, gap = (
-            self._s,
-            self._y,
-            self._ds,
-            self._dy,
-            self._target,
-            self._sums.gap,
-        )
+        s, y, ds, dy = self._s, self._y, self._ds, self._dy
+        target, gap = self._target, self._sums.gap
         target[:] = 0.0
         step, reach = self._solve()
         if self._was_spoiled:

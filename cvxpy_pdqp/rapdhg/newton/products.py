@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backends.protocol import Entries, Operator
-from ..linalg.arrays import Indices, Vector
+from ..linalg.arrays import Indices, Vector, are_equal
 from ..linalg.krylov import conjugate_gradients
 from ..linalg.spaces import Space
 from ..prepare.scaled import ScaledModel
@@ -28,6 +28,9 @@ class _Part(NamedTuple):
     rows: Indices
     columns: Indices
     operator: Operator
+
+    def has(self, rows: Indices, columns: Indices) -> bool:
+        return are_equal(rows, self.rows) and are_equal(columns, self.columns)
 
 
 class ConjugateGradients:
@@ -59,10 +62,8 @@ class ConjugateGradients:
         # For a held variable, this bound on its pivot is near enough.
         self._pivots = columns.shared(diagonal + rows.largest(sizes) * self._squares[moving])
         self._is_held = self._added > _HELD * self._pivots
-        self._free, active = (
-            np.flatnonzero(~self._is_held),
-            np.flatnonzero(sizes > self._negligible),
-        )
+        self._free = np.flatnonzero(~self._is_held)
+        active = np.flatnonzero(sizes > self._negligible)
         free = moving[self._free]
         self._select("Q", scaled.Q, columns, free, free)
         A = self._select("A", scaled.A, rows, active, free)
@@ -81,9 +82,8 @@ class ConjugateGradients:
     def _select(
         self, name: str, whole: Operator, space: Space, rows: Indices, columns: Indices
     ) -> Operator:
-        last = self._parts.get(name)
-        if not (last and space.all(_is_same(last.rows, rows) and _is_same(last.columns, columns))):
-            last = self._parts[name] = None  # type: ignore[assignment]  # not two at once
+        if not (name in self._parts and space.all(self._parts[name].has(rows, columns))):
+            self._parts.pop(name, None)  # first, so as not to hold two copies
             self._parts[name] = _Part(rows, columns, whole.part(rows, columns))
         return self._parts[name].operator
 
@@ -108,7 +108,3 @@ class ConjugateGradients:
         whole[self._moving] = vector
         image = A.transposed_times(self._weights * A.times(whole)) + Q.times(whole)
         return image[self._moving] + self._added * vector
-
-
-def _is_same(one: Indices, other: Indices) -> bool:
-    return one.size == other.size and not np.count_nonzero(one != other)

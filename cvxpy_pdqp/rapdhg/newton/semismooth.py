@@ -120,11 +120,10 @@ class AugmentedLagrangian:
         before = self._stationarity
         self._evaluate()
         if self._setbacks_left > 0:
-            changes = self._rows.total(((self._shifted > self._floor) != (weights > 0))[C.counted])
-            self._setbacks_left, self._changes = (
-                self._setbacks_left - (changes >= self._changes),
-                changes,
-            )
+            has_changed = (self._shifted > self._floor) != (weights > 0)
+            changes = self._rows.total(has_changed[C.counted])
+            self._setbacks_left -= changes >= self._changes
+            self._changes = changes
         outer = max(self._weight * self._primal, self._dual)
         done = self._stationarity <= _INNER_ACCURACY * outer
         return done or (

@@ -99,10 +99,8 @@ class Epigraphs(_Pairs):
         model, t = self.model, self._t
         price, (f, g) = np.abs(model.c[t]), model.b[self._pairs] / (2 * self._units)
         c = cleaned(model.c + self._mean.T @ price, np.abs(model.c) + abs(self._mean).T @ price)
-        lb, ub = (
-            np.pad(model.lb, (0, t.size)),
-            np.pad(model.ub, (0, t.size), constant_values=np.inf),
-        )
+        lb = np.pad(model.lb, (0, t.size))
+        ub = np.pad(model.ub, (0, t.size), constant_values=np.inf)
         c[t], lb[t] = price, 0.0
         return self._with_vectors(
             np.append(c, price), f - g, lb, ub, model.offset - dot(price, f + g)
@@ -115,10 +113,8 @@ class Epigraphs(_Pairs):
         return (self.model.A @ x - b)[self._pairs] / self._units
 
     def reduce(self, point: Point) -> Point:
-        (f, g), (of_f, of_g) = (
-            self._sides(point.x, self.model.b),
-            point.y[self._pairs] * self._units,
-        )
+        (f, g) = self._sides(point.x, self.model.b)
+        (of_f, of_g) = point.y[self._pairs] * self._units
         x, z = np.append(point.x, np.maximum(f - g, 0) / 2), np.append(point.z, -2 * of_g)
         x[self._t], z[self._t] = np.maximum(g - f, 0) / 2, -2 * of_f
         return Point(x, self._of_rows(point.y, of_f - of_g), z)

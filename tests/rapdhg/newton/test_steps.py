@@ -75,7 +75,7 @@ def test_a_factor_that_would_fill_in_is_never_begun(no_factorisation):
     result = solve(problem, eps=1e-9, linear_solver="direct")
     assert (result.status, result.newton_steps) == ("optimal", 0)
     result = solve(problem, eps=1e-9)
-    assert (result.status, result.polished) == ("optimal", True)
+    assert (result.status, result.newton_steps > 0) == ("optimal", True)
 
 
 @pytest.mark.parametrize("linear_solver", ["direct", "cg"])

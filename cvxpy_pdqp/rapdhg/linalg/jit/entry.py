@@ -105,10 +105,8 @@ class _Entry:
         return place
 
     def _require(self, value: Any, *allowed: int) -> None:
-        switch, passed = (
-            self._builder.switch(value, self._failure.block),
-            self._builder.append_basic_block(),
-        )
+        switch = self._builder.switch(value, self._failure.block)
+        passed = self._builder.append_basic_block()
         for each in allowed:
             switch.add_case(each, passed)
         self._builder.position_at_end(passed)

@@ -29,10 +29,8 @@ class SparseFactor:
 
     def __init__(self, lower: Matrix, ordering: Ordering, threads: int) -> None:
         order, panels, parents, work = lay_out(ordering.graph, ordering.tree)
-        self._order, self._core = (
-            np.concatenate((ordering.core[order], ordering.leaves)),
-            order.size,
-        )
+        self._order = np.concatenate((ordering.core[order], ordering.leaves))
+        self._core = order.size
         n, total = self._order.size, float(work.sum())
         self._panels, self._values = panels, np.empty(panels.value_starts[-1])
         self._table, self._work = np.zeros((kernels.LIFT + 1, n)), np.empty(n)

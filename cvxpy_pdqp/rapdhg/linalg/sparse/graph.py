@@ -28,10 +28,8 @@ class Graph(NamedTuple):
         if kept.all():
             return self
         names = np.where(kept, kept.cumsum(dtype=np.int32) - 1, -1)
-        starts, neighbours = (
-            integers(int(np.count_nonzero(kept)) + 1),
-            integers(self.neighbours.size),
-        )
+        starts = integers(int(np.count_nonzero(kept)) + 1)
+        neighbours = integers(self.neighbours.size)
         _restrict(*self, names, starts, neighbours)
         return Graph(starts, neighbours[: starts[-1]])
 

@@ -144,10 +144,8 @@ def _update_by_panel(
     is_run = rows[inside - 1] - rows[0] == inside - 1
     in_place = is_run and places[rows[height - 1]] - top == height - 1
     for begin in range(0, height, height if in_place else _CHUNK):
-        count, part = (
-            height if in_place else min(_CHUNK, height - begin),
-            shifted(source, begin * depth),
-        )
+        count = height if in_place else min(_CHUNK, height - begin)
+        part = shifted(source, begin * depth)
         out = shifted(target, top * width + left) if in_place else product
         kept, stride = (1.0, width) if in_place else (0.0, inside)
         call_fortran(
@@ -215,12 +213,10 @@ def begin(
     order: Ints, core: int, matrix: Compressed, diagonal: Floats, floors: Floats, table: FloatRows
 ) -> None:
     """Take the diagonal, and eliminate the leaves."""
-    nodes, starts, rows, entries = (
-        pointer(order),
-        pointer(matrix[0]),
-        pointer(matrix[1]),
-        pointer(matrix[2]),
-    )
+    nodes = pointer(order)
+    starts = pointer(matrix[0])
+    rows = pointer(matrix[1])
+    entries = pointer(matrix[2])
     own = pointer(table[DIAGONAL])
     for j in range(order.size):
         own[j], pointer(table[FLOOR])[j] = pointer(diagonal)[nodes[j]], pointer(floors)[nodes[j]]
@@ -262,11 +258,9 @@ def factorise(
         if task >= tasks.shape[0]:
             return
         for panel in range(tasks[task, 0], tasks[task, 1]):
-            first, last, target = (
-                firsts[panel],
-                firsts[panel + 1],
-                shifted(values, value_starts[panel]),
-            )
+            first = firsts[panel]
+            last = firsts[panel + 1]
+            target = shifted(values, value_starts[panel])
             width, height = last - first, row_starts[panel + 1] - row_starts[panel]
             own_rows, sums = shifted(all_rows, row_starts[panel]), pointer(dense_column)
             if width == 1:  # a lone column is summed in a dense vector, which it leaves at zero
@@ -352,10 +346,8 @@ def solve(
 
     for panel in range(count):
         first, width = firsts[panel], firsts[panel + 1] - firsts[panel]
-        rows, height = (
-            shifted(all_rows, row_starts[panel]),
-            row_starts[panel + 1] - row_starts[panel],
-        )
+        rows = shifted(all_rows, row_starts[panel])
+        height = row_starts[panel + 1] - row_starts[panel]
         block, known = shifted(values, value_starts[panel]), shifted(x, first)
         if width == 1:
             entry = known[0]
@@ -370,10 +362,8 @@ def solve(
 
     for panel in range(count - 1, -1, -1):
         first, width = firsts[panel], firsts[panel + 1] - firsts[panel]
-        rows, height = (
-            shifted(all_rows, row_starts[panel]),
-            row_starts[panel + 1] - row_starts[panel],
-        )
+        rows = shifted(all_rows, row_starts[panel])
+        height = row_starts[panel + 1] - row_starts[panel]
         block, unknown = shifted(values, value_starts[panel]), shifted(x, first)
         if width == 1:
             entry = unknown[0]
