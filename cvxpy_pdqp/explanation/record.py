@@ -136,7 +136,7 @@ class Explanation:
             )
         if lines and not is_ranged:
             notes.append("The model is large, so a range is computed only when it is read.")
-        title = f"Optimal, with the objective {_number(self._subject.objective)}."
+        title = f"Optimal, with the objective {self._subject.objective + 0.0:.10g}."
         return _table(title, (*header, "one-sided"), lines, notes)
 
     def _direction_table(self) -> Table:
