@@ -172,7 +172,7 @@ def maros_meszaros_files(folder: Path) -> list[Path]:
 
 def maros_meszaros(path: Path) -> Problem:
     """A file of P, q and l ≤ Ax ≤ u, in which the last n rows of A are the bounds."""
-    content = scipy.io.loadmat(path)
+    content = scipy.io.loadmat(path, spmatrix=False)
     q, lower, upper = (content[name].astype(float).ravel() for name in ("q", "l", "u"))
     m = lower.size - q.size
     A = sp.csr_array(content["A"], dtype=float)[:m]

@@ -54,12 +54,14 @@ class Check:
     restarted: bool = False
     polished: bool = False
 
-    __setstate__ = restore_fields
-
     @property
     def error(self) -> float:
         """The relative KKT error: the largest of the three."""
         return max(self.primal_residual, self.dual_residual, self.gap)
+
+
+# Before Python 3.11.4, `slots=True` overwrites one that the class's body defines.
+Check.__setstate__ = restore_fields  # type: ignore[attr-defined]
 
 
 @dataclass(frozen=True, eq=False)

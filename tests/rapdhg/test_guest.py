@@ -69,7 +69,8 @@ def test_a_thousand_re_solves_leak_nothing():
             solver.update(c=problem.c + rng.normal(0, 0.01, 12))
             solver.solve()
         gc.collect()
-        sys._clear_type_cache()  # it holds on to the names that extensions look up
+        # The type cache holds on to the names that extensions look up.
+        (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
         return tracemalloc.get_traced_memory()[0]
 
     tracemalloc.start()

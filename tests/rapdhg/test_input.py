@@ -101,7 +101,7 @@ def test_an_asymmetric_matrix_is_minimised_as_written():
         ({"A": A * 1j}, "A must be an array of real numbers"),
         ({"Q": np.eye(2)}, r"Q must have shape \(3, 3\)"),
         ({"Q": np.triu(Q)}, "Q is upper triangular"),
-        ({"Q": sp.tril(Q)}, "Q is lower triangular"),
+        ({"Q": sp.csr_array(np.tril(Q))}, "Q is lower triangular"),
         ({"Q": np.diag([1, -1e-9, 1])}, "not positive semidefinite.*diagonal entry 1"),
         ({"Q": [[1, 1.01, 0], [1.01, 1, 0], [0, 0, 1e9]]}, "not positive semidefinite"),
         ({"num_equalities": 4}, "num_equalities must be an integer from 0 to 3"),

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import qdldl
+import scipy.linalg
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
@@ -61,7 +62,7 @@ def quasi_definite(seed, largest):
     A[-1:] += rng.integers(2)
     root = rng.normal(size=(n, n)) * (rng.random((n, n)) < rng.choice((0, 1, 9)) / n)
     A = np.hstack((A, np.eye(m)[:, : m // 2]))
-    H = sp.block_diag((root @ root.T, np.eye(m // 2))).toarray() + np.eye(n + m // 2)
+    H = scipy.linalg.block_diag(root @ root.T, np.eye(m // 2)) + np.eye(n + m // 2)
     return np.block([[H, A.T], [A, -np.diag(rng.uniform(0.1, 1, m))]]), n + m // 2
 
 
