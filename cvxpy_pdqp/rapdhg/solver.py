@@ -253,8 +253,10 @@ class Solver:
         judge = Judge(setup.presolved, scaled, settings)
         shift = scaled.model.offset - model.offset
         residuals = partial(residuals_from, largest_limit=model.largest_limit, shift=shift)
-        rescale = setup.rescale if settings.scaling == "balanced" else None
-        driver = Driver(backend, setup.norms, rescale, model.columns, residuals, settings, weight)
+        rescalings = setup.rescalings() if settings.scaling == "balanced" else None
+        driver = Driver(
+            backend, setup.norms, rescalings, model.columns, residuals, settings, weight
+        )
         if conflict := judge.plain_conflict(settings.tolerance):
             return self._result(conflict, driver, 0, monitor)
 

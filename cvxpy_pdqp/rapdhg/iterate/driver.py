@@ -18,7 +18,8 @@ from .steps import coefficients, least_weight, updated_weight
 _BLOCK_SHARE, _BLOCK_WORK = 0.01, 3e6
 # Interior-point steps gain no more from 40 iterations than from these.
 PRELUDE = 8
-# After so many iterations a solve is hard, and other scales are worth their cost.
+# After so many iterations a solve is hard, and other scales are worth their cost. No one scaling
+# suits all such problems, so the next gets its turn whenever the iterations have doubled.
 _RESCALING = 4000
 
 
@@ -44,7 +45,7 @@ class Checkpoint(NamedTuple):
 class Driver:
     """One run of the iteration, on a back-end that holds the problem.
 
-    `rescale` gives the back-end a second scaling, and returns the norms under that.
+    Each of `rescalings` gives the back-end another scaling, and is the norms under that.
 
     Attributes:
         weight: The primal weight ω, which the next solve may start from.
@@ -54,14 +55,15 @@ class Driver:
         self,
         backend: Backend,
         norms: Callable[[], Norms],
-        rescale: Callable[[], Norms] | None,
+        rescalings: Iterator[Norms] | None,
         columns: Space,
         residuals: Callable[[Statistics], Residuals],
         settings: Settings,
         weight: float,
     ) -> None:
         self._backend, self._norms, self._columns = backend, norms, columns
-        self._residuals, self._settings, self._rescale = residuals, settings, rescale
+        self._residuals, self._settings = residuals, settings
+        self._rescalings, self._next_rescaling = rescalings, _RESCALING
         self._halpern: halpern.Halpern | None = None
         self.weight, self.iterations, self.restarts = weight, 0, 0
 
@@ -133,8 +135,8 @@ class Driver:
         is_practical = settings.momentum and settings.restart == "adaptive"
         if settings.halpern and is_practical and self.iterations >= halpern.TAKEOVER:
             self._halpern = self._halpern or halpern.Halpern()
-        if self._halpern and self._rescale and self.iterations >= _RESCALING:
-            norms, self._rescale = self._rescale(), None
+        if self._halpern and self._rescalings and self.iterations >= self._next_rescaling:
+            norms, self._next_rescaling = next(self._rescalings), 2 * self._next_rescaling
             self._norms, (candidate,) = lambda: norms, self._measure(AVERAGE)
         return restart.Epoch(self._error(candidate))
 

@@ -8,7 +8,7 @@ between the point that is tested and the point that is returned.
 Everything here runs on the back-end's arrays, and so on the GPU if that is where they are.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -64,14 +64,28 @@ def equilibrate(backend: Backend, model: Model, method: str, balanced_on: Backen
     """
     if method != "balanced":
         ones = Scaling(np.ones(model.n), np.ones(model.m))
-        return ones if method == "none" else after_ruiz(backend, model, ones)
+        return ones if method == "none" else _after_ruiz(backend, model, ones)
     d, r = _balance(balanced_on, model)
     if balanced_on is not backend:
         d, r = (backend.upload(scale) for scale in (d, r))
     return _finished(backend, model, d, r)
 
 
-def after_ruiz(backend: Backend, model: Model, start: Scaling) -> Scaling:
+def ruiz_scalings(backend: Backend, model: Model, balance: Scaling) -> Iterator[Scaling]:
+    """The paper's scaling begun at the balance, and then begun at the user's units.
+
+    A factor on D and its inverse on R act as the primal weight does. The second is given the
+    balance's in the geometric mean, so that the weight carries over.
+    """
+    yield _after_ruiz(backend, model, balance)
+    d, r = equilibrate(backend, model, "paper", backend)
+    of_columns = model.columns.total(np.log(balance.columns / d)) / max(model.n, 1)
+    of_rows = model.rows.total(np.log(balance.rows / r)) / max(model.rows.size(r), 1)
+    factor = model.columns.parts(np.exp((of_columns - of_rows) / 2))[0]
+    yield Scaling(d * factor, r / factor)
+
+
+def _after_ruiz(backend: Backend, model: Model, start: Scaling) -> Scaling:
     """The paper's scaling, begun at another."""
     A, Q, (d, r) = backend.A, backend.Q, map(backend.upload, start)
     for _ in range(_RUIZ_PASSES):

@@ -1,6 +1,8 @@
 """Everything that is prepared once and serves solve after solve."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import cycle
 from weakref import finalize
 
 import numpy as np
@@ -12,7 +14,7 @@ from ..problem import Model, coupled_variables
 from ..settings import Settings
 from .presolve import Presolved
 from .scaled import ScaledModel
-from .scaling import Norms, Scaling, after_ruiz, equilibrate, estimate_norms, without_dust
+from .scaling import Norms, Scaling, equilibrate, estimate_norms, ruiz_scalings, without_dust
 
 # A scaling is kept while no entry has grown or shrunk by more than this factor.
 _DRIFT = 10.0
@@ -60,12 +62,12 @@ class Setup:
             self._norms = estimate_norms(self.backend, scaling, self.exact_diagonal, space)
         return self._norms
 
-    def rescale(self) -> Norms:
-        """Give the iteration Ruiz's passes after the balance. All else keeps the first scaling."""
-        model = self.scaled.model
-        scaling = after_ruiz(self.backend, model, self.scaled.scaling)
-        self.backend.rescale(*scaling)
-        return estimate_norms(self.backend, scaling, self.exact_diagonal, model.columns)
+    def rescalings(self) -> Iterator[Norms]:
+        """Give the iteration one more scaling at each call. All else keeps the first."""
+        model, backend = self.scaled.model, self.backend
+        for scaling in cycle(ruiz_scalings(backend, model, self.scaled.scaling)):
+            backend.rescale(*scaling)
+            yield estimate_norms(backend, scaling, self.exact_diagonal, model.columns)
 
     def norm_bounds(self) -> Norms | None:
         """Pock and Chambolle's pass leaves both at most 1. None if better are known, or none."""

@@ -11,6 +11,7 @@ from mpi4py import MPI
 
 from cvxpy_pdqp import Solver, solve
 from cvxpy_pdqp.rapdhg.backends.operators import DenseOperator
+from cvxpy_pdqp.rapdhg.iterate import driver, halpern
 from tests.models import assert_farkas, assert_ray, assert_solution, infeasible, planted, unbounded
 
 COMM = MPI.COMM_WORLD
@@ -51,6 +52,16 @@ def newton_steps():
     if COMM.size > 1:
         with pytest.raises(ValueError, match="no rank has all rows"):
             solve_together(problem, linear_solver="direct")
+
+
+def later_scalings():
+    problem, point = planted(0)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(halpern, "TAKEOVER", 40)
+        patch.setattr(driver, "_RESCALING", 40)
+        result = solve_together(problem, polish=False, eps=1e-9)
+    assert result.iterations > 160
+    assert_solution(result, point, 1e-6)
 
 
 def bounds_from_rows():

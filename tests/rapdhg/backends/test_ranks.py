@@ -14,7 +14,7 @@ def run_parts(launch, *parts):
 
 @pytest.mark.parametrize("count", [1, 2, 3])
 def test_ranks_agree_with_one_process(on_ranks, count):
-    parts = ["optimal", "bounds_from_rows", "log"]
+    parts = ["optimal", "later_scalings", "bounds_from_rows", "log"]
     if count < 3:  # more ranks than cores are slow
         parts += ["newton_steps", "certificates", "updates", "limits", "errors"]
     assert run_parts(on_ranks(count), *parts).count("restarted accelerated PDHG") == 1

@@ -1,5 +1,6 @@
 """The iteration against the paper."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -93,6 +94,16 @@ def test_halpern_steps_take_over_a_long_solve_and_shorten_it(backend):
     assert halpern.TAKEOVER < with_them.iterations < without.iterations
     for one, other in zip(with_them.history, without.history, strict=False):
         assert one.error == other.error or one.iteration > halpern.TAKEOVER
+
+
+def test_a_long_solve_tries_the_scaling_from_the_users_units():
+    """A polynomial above a curve. The balance blows up the high powers of small arguments."""
+    t, x, weights = np.linspace(0, 1, 100), cp.Variable(20), 1 / np.arange(1, 21)
+    above = np.vander(t, 20, increasing=True) @ x >= np.sin(t)
+    problem = cp.Problem(cp.Minimize(weights @ (cp.square(x) / 2 + x)), [above])
+    value = problem.solve(solver="PDQP", backend="numba", polish=False, max_iter=150_000)
+    assert problem.status == cp.OPTIMAL
+    assert value == pytest.approx(problem.solve(solver="CLARABEL"), rel=1e-6)
 
 
 def test_stored_and_implied_splitting_agree(backend):

@@ -45,7 +45,7 @@ def test_iterates_and_statistics_match_scipy(gpu):
     assert_iterates_match_scipy(rows_of_every_length())
 
 
-def test_halpern_steps_and_a_second_scaling_match_scipy(gpu, monkeypatch):
+def test_halpern_steps_and_later_scalings_match_scipy(gpu, monkeypatch):
     monkeypatch.setattr(halpern, "TAKEOVER", 20)
     monkeypatch.setattr(driver, "_RESCALING", 30)
     assert_iterates_match_scipy(planted(0, n=40)[0], iterations=80)
