@@ -302,9 +302,8 @@ class Solver:
         """Blocks of iterations and Newton steps in turn, until the judge or a limit ends them."""
         backend, fetch = self._setup.backend, self._setup.backend.point
         offers = Offers(fetch)
-        is_affordable = newton.is_affordable if newton else lambda _: False
         # Where Newton steps follow the first block, it is not worth the estimate of the norms.
-        bounds = self._setup.norm_bounds() if is_affordable(PRELUDE) else None
+        bounds = self._setup.norm_bounds() if newton and newton.is_affordable(PRELUDE) else None
         if newton and bounds is None:
             newton.wait_for_a_guess()
         for check in driver.run(start, bounds):
@@ -323,7 +322,11 @@ class Solver:
                 if outcome := _attempt(newton, judge, start, weight, search):
                     return outcome
                 backend.take_up()
-            elif by_cg and by_cg.is_due(excess, iterations) and not is_affordable(iterations):
+            elif (
+                by_cg
+                and by_cg.is_due(excess, iterations)
+                and not _factor_is_near(newton, by_cg, iterations)
+            ):
                 for point in by_cg.attempt(fetch(leader.which), weight, iterations):
                     if outcome := _confirm(newton, judge, point, weight, iterations):
                         return replace(outcome, polished=True)
@@ -383,6 +386,14 @@ class Solver:
             backend=self._setup.backend.name,
             history=tuple(monitor.history),
         )
+
+
+def _factor_is_near(newton: Schedule | None, by_cg: MatrixFreeSchedule, iterations: int) -> bool:
+    """Whether the iteration reaches an affordable factor for what an attempt by CG may cost."""
+    if newton is None:
+        return False
+    later = iterations + by_cg.allowance(iterations)
+    return newton.is_affordable(iterations) or newton.is_known_affordable(later)
 
 
 def _confirm(

@@ -74,12 +74,16 @@ class MatrixFreeSchedule:
         left = self._scaled.model.columns.parts(self._forecast.iterations_left())[0]
         return not self.newton_steps or _OPTIMISM * left > _LEAST_ITERATIONS + iterations
 
+    def allowance(self, iterations: int) -> float:
+        """What an attempt after so many iterations may cost, in iterations."""
+        return self._share * (_LEAST_ITERATIONS + iterations)
+
     def attempt(self, start: Point, weight: float, iterations: int) -> Iterator[Point]:
         """It goes on with the last one if that was gaining, and otherwise begins at `start`."""
         self._next_attempt = max(_GROWTH * iterations, _FIRST)
         run = self._run or _Run(self._scaled.resident, start, weight, self._out_of_time)
         self._run, before = None, run.least_error
-        work = self._share * (_LEAST_ITERATIONS + iterations) * self._iteration_cost
+        work = self.allowance(iterations) * self._iteration_cost
         left, wanted = work, self._tolerance
         overhead = self._scaled.resident.model.rows.cost(_STEP_CALLS, 0)
         while left > 0 and not self._out_of_time():

@@ -82,9 +82,13 @@ class Schedule:
 
     def is_affordable(self, iterations: int) -> bool:
         """Whether a cold attempt is, after so many. This goes on with the analysis."""
-        share = min(_LEAST_ITERATIONS + _SHARE * iterations, max(_MANY_ITERATIONS, iterations))
         effort = (_ANALYSIS_ITERATIONS + _ANALYSIS_SHARE * iterations) * self._iteration_cost
         self._system.analyse(_FREE_WORK + effort, self._out_of_time)
+        return self.is_known_affordable(iterations)
+
+    def is_known_affordable(self, iterations: float) -> bool:
+        """Likewise, by the analysis so far."""
+        share = min(_LEAST_ITERATIONS + _SHARE * iterations, max(_MANY_ITERATIONS, iterations))
         return self._attempt_cost <= _FREE_WORK + share * self._iteration_cost
 
     def wait_for_a_guess(self) -> None:

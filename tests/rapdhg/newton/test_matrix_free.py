@@ -7,8 +7,9 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.everyday_models import MODELS
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
-from cvxpy_pdqp.rapdhg.newton import products, schur
+from cvxpy_pdqp.rapdhg.newton import matrix_free, products, schur
 from tests.models import (
     assert_farkas,
     assert_ray,
@@ -91,3 +92,11 @@ def test_the_newton_equations_are_solved_with_slacks_and_inactive_rows(backend, 
     factor.factorise(np.pad(Q.diagonal(), (0, 9)) + added, 1e-14 * np.sign(added), bool)
     K = np.block([[Q, A.T], [A, np.zeros((9, 9))]]) + np.diag(np.where(present, added, 0))
     np.testing.assert_allclose((K @ factor.solve(rhs))[present], rhs[present], atol=1e-10)
+
+
+def test_no_attempt_is_made_when_a_factor_is_nearer_than_its_cost(kernels, monkeypatch):
+    monkeypatch.setattr(matrix_free.MatrixFreeSchedule, "attempt", lambda *_: pytest.fail("by CG"))
+    problem = MODELS["heated_plate"](np.random.default_rng(0), 3e5)
+    problem.solve(solver="PDQP")
+    assert problem.status == cp.OPTIMAL
+    assert problem.solver_stats.num_iters > matrix_free._FIRST
