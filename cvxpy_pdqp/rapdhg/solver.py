@@ -6,7 +6,6 @@ steps take turns at offering points and drifts; and the judge says which of thos
 
 import math
 import warnings
-from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from time import perf_counter
@@ -14,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from .backends.protocol import BEST, DeviceMemoryError
+from .alternation import alternate, judge_steps
+from .backends.protocol import DeviceMemoryError
 from .gradients import Gradients, gradients_at
-from .iterate.driver import PRELUDE, Driver
-from .iterate.offers import Offers
+from .iterate.driver import Driver
 from .iterate.steps import initial_weight
 from .linalg.arrays import Matrix
 from .linalg.cores import allowed_cores
@@ -32,10 +31,9 @@ from .problem import Model, Point, QuadraticProgram, as_model
 from .report.monitor import Monitor
 from .result import MESSAGES, Result, Status
 from .settings import SETUP_OPTIONS, Settings, settings_from
-from .verify.judge import Drift, Judge, Outcome, with_feasibility
+from .verify.judge import Judge, Outcome, with_feasibility
 from .verify.residuals import residuals_from
 
-Aside = Callable[[Model], Result]
 # The search for a conflict is work for Newton steps, and gets only so many iterations.
 _SEARCH_ITERATIONS = 1000
 
@@ -268,13 +266,15 @@ class Solver:
             newton = Schedule(scaled, self._system, cost, settings, monitor.out_of_time)
             if given is not None:
                 warm = newton.resume if given is self._last else newton.follow
-                _judge_steps(warm(start, weight), newton, judge)
+                judge_steps(warm(start, weight), newton, judge)
                 outcome = judge.polished_optimum()
         aside = partial(self._solve_aside, settings, driver, monitor)
         if outcome is None:
             backend.load(scaled.model, setup.exact_diagonal, *scaled.scaling)
             search = None if self._is_search else partial(aside, is_search=True)
-            outcome = self._alternate(start, driver, newton, by_cg, judge, monitor, search)
+            outcome = alternate(
+                setup, self._system, start, driver, newton, by_cg, judge, monitor, search
+            )
 
         if dusted := judge.dusted_model(outcome):
             outcome = judge.after_dusting(outcome, aside(dusted))
@@ -288,56 +288,6 @@ class Solver:
         self._weight = driver.weight
         steps = sum(each.newton_steps for each in (newton, by_cg) if each)
         return self._result(outcome, driver, steps, monitor)
-
-    def _alternate(
-        self,
-        start: Point,
-        driver: Driver,
-        newton: Schedule | None,
-        by_cg: MatrixFreeSchedule | None,
-        judge: Judge,
-        monitor: Monitor,
-        search: Aside | None,
-    ) -> Outcome:
-        """Blocks of iterations and Newton steps in turn, until the judge or a limit ends them."""
-        backend, fetch = self._setup.backend, self._setup.backend.point
-        offers = Offers(fetch)
-        # Where Newton steps follow the first block, it is not worth the estimate of the norms.
-        bounds = self._setup.norm_bounds() if newton and newton.is_affordable(PRELUDE) else None
-        if newton and bounds is None:
-            newton.wait_for_a_guess()
-        for check in driver.run(start, bounds):
-            iterations, _, leader, excess, weight, restarting = check
-            limit = monitor.check(iterations, leader.residuals, weight, restarting)
-            if (point := offers.converged_point(check)) and (
-                outcome := _confirm(newton, judge, point, weight, iterations)
-            ):
-                return outcome
-            for drift in offers.drifts(check):
-                if certificate := judge.certificate(drift):
-                    return certificate
-            if newton and newton.is_due(excess, iterations):
-                start = fetch(leader.which).on_host()
-                backend.set_aside()
-                if outcome := _attempt(newton, judge, start, weight, search):
-                    return outcome
-                backend.take_up()
-            elif (
-                by_cg
-                and by_cg.is_due(excess, iterations)
-                and not _factor_is_near(newton, by_cg, iterations)
-            ):
-                for point in by_cg.attempt(fetch(leader.which), weight, iterations):
-                    if outcome := _confirm(newton, judge, point, weight, iterations):
-                        return replace(outcome, polished=True)
-            if limit is not None:
-                return judge.best_effort(limit, fetch(BEST), has_factor=self._system.has_factor)
-            has_stalled = offers.have_stalled(check)
-            if newton and self._system.may_factorise:
-                has_stalled = newton.has_failed and (has_stalled or judge.leads.is_polished)
-            if has_stalled and (outcome := judge.stalled()):
-                return outcome
-        return judge.best_effort(Status.NUMERICAL_ERROR, fetch(BEST), has_factor=False)
 
     def _solve_aside(
         self,
@@ -386,51 +336,6 @@ class Solver:
             backend=self._setup.backend.name,
             history=tuple(monitor.history),
         )
-
-
-def _factor_is_near(newton: Schedule | None, by_cg: MatrixFreeSchedule, iterations: int) -> bool:
-    """Whether the iteration reaches an affordable factor for what an attempt by CG may cost."""
-    if newton is None:
-        return False
-    later = iterations + by_cg.allowance(iterations)
-    return newton.is_affordable(iterations) or newton.is_known_affordable(later)
-
-
-def _confirm(
-    newton: Schedule | None, judge: Judge, point: Point, weight: float, iterations: int
-) -> Outcome | None:
-    """The iteration has converged. Where a factor is affordable, its word is not enough."""
-    optimum = judge.optimum(point, has_factor=False)
-    if optimum is None or newton is None:
-        return optimum
-    if polished := _judge_steps(newton.refine(point.on_host(), weight, iterations), newton, judge):
-        return polished
-    return judge.optimum(point, has_factor=True) if newton.is_affordable(iterations) else optimum
-
-
-def _attempt(
-    newton: Schedule, judge: Judge, start: Point, weight: float, aside: Aside | None
-) -> Outcome | None:
-    """Newton steps from that point and then, while they fail, around the best that they found."""
-    outcome = _judge_steps(newton.attempt(start, weight), newton, judge)
-    if outcome is None and aside is not None:
-        outcome = judge.search_conflict(aside)
-    while outcome is None and newton.may_recentre and (problem := judge.leads.recentre()):
-        outcome = _judge_steps(newton.attempt_recentred(*problem), newton, judge)
-    judge.leads.restore_origin()
-    return outcome
-
-
-def _judge_steps(offers: Iterator[Point | Drift], newton: Schedule, judge: Judge) -> Outcome | None:
-    for offer in offers:
-        if isinstance(offer, Point):
-            newton.hear(judge.passes_polished(offer))
-        elif certificate := judge.certificate(offer, polished=True):
-            return certificate
-        elif judge.leads.has_new_conflict:
-            judge.passes_polished(offer.point)
-            break
-    return judge.polished_optimum()
 
 
 def _ranks_of(comm: Any) -> Ranks:
