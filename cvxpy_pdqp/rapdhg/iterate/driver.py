@@ -86,8 +86,6 @@ class Driver:
             if excess < least_excess:
                 least_excess = excess
                 backend.keep_as_best(leader.which)
-            if least_excess <= 1 and self._next_rescaling > _RESCALING:
-                self._rescalings = None  # the present scaling has reached the tolerance
 
             # PDQP restarts from the better point; the analysed schemes always from the average.
             adaptive = settings.restart == "adaptive"

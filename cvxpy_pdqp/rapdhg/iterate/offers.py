@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 from ..backends.protocol import ANCHOR, Statistics
 from ..problem import Point
+from ..verify.certificates import SHARP
 from ..verify.judge import Drift
 from .driver import Checkpoint
 
@@ -51,7 +52,7 @@ def _suggests_infeasible(drift: Statistics) -> bool:
     """Whether Δy is nearly a Farkas ray."""
     error = drift.farkas_column_error_squared + drift.farkas_row_error_squared
     value = drift.farkas_row_cost + drift.farkas_bound_cost
-    return value < 0 and error <= _PROMISING**2 * drift.y_distance_squared
+    return error < (_PROMISING if value < 0 else SHARP) ** 2 * drift.y_distance_squared
 
 
 def _suggests_unbounded(drift: Statistics) -> bool:

@@ -30,6 +30,8 @@ _LAST_BITS = 2 * np.finfo(float).eps
 _LEAST_SIZE = 1e-8
 # A ray is given up when its error is above this share of its length.
 _HOPELESS = 3e-2
+# A distant origin multiplies that error into b'y. Below this share, any sign of b'y may come of it.
+SHARP = 1e-5
 # Each round of sharpening drops the entries below this share of the largest, and then projects.
 _NEGLIGIBLE = (1e-7, 1e-9, 1e-9, 1e-11, 1e-11, 1e-11)
 _PROJECTION_ACCURACY = 1e-8
@@ -73,14 +75,16 @@ def prove_infeasible(
         z = np.where(unbounded | (np.abs(Aty) <= _EXACT * terms / 2), 0.0, -Aty)
         bounds = pressed_bounds(model, z)
         margin = -rows.dot(model.b, y) - columns.dot(z, bounds)
-        if not margin > ROUNDING * mean:
-            return None
+        has_margin = margin > ROUNDING * mean
         if _vanishes(columns, Aty + z, terms):
+            if not has_margin:
+                return None
             ray = presolved.restore(Point(np.full(model.n, np.nan), y, z).on_host(), as_ray=True)
             size = rows.dot(np.abs(model.b), np.abs(y)) + columns.dot(np.abs(z), np.abs(bounds))
             conflict = Conflict(ray, np.abs(on_host(y)), margin, size + _LEAST_SIZE * mean)
             return conflict if is_farkas_ray(presolved.original, ray) else None
-        if not _is_near(columns, d * (Aty + z), rows.dot(y / r, y / r)):
+        share = _HOPELESS if has_margin else SHARP
+        if not _is_near(columns, d * (Aty + z), rows.dot(y / r, y / r), share):
             return None
         held |= unbounded
         weights = np.where(y != 0, r * r, 0.0)
@@ -112,7 +116,7 @@ def prove_unbounded(
         held |= A_ray > 0
         weights = np.where(held, r * r, 0.0)
         error = d * (A.transposed_times(weights * A_ray) + Q.times(ray))
-        if not _is_near(columns, error, columns.dot(ray / d, ray / d)):
+        if not _is_near(columns, error, columns.dot(ray / d, ray / d), _HOPELESS):
             return None
         ray = ray - d * _solve(scaled, weights, free, error, products, with_Q=True)
     return None
@@ -151,8 +155,8 @@ def _is_flat(model: Model, ray: Vector) -> bool:
     return 2 * quadratic(Q, np.zeros(model.n), 0.0, ray) <= noise
 
 
-def _is_near(space: Space, error: Vector, length_squared: float) -> bool:
-    return space.dot(error, error) <= _HOPELESS**2 * length_squared
+def _is_near(space: Space, error: Vector, length_squared: float, share: float) -> bool:
+    return space.dot(error, error) <= share**2 * length_squared
 
 
 def _vanishes(space: Space, residual: Vector, terms: Vector) -> bool:

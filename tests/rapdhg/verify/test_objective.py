@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from cvxpy_pdqp import QuadraticProgram, solve
@@ -63,6 +63,9 @@ def test_a_constant_changes_nothing(seed, curved, left):
 
 @pytest.mark.parametrize("polish", [True, False])
 @given(seed=SEEDS, decade=st.integers(0, 9), miss=st.sampled_from([0, 0.01, 1]))
+@example(seed=72, decade=6, miss=0.01)  # in these, rounding in the drift outweighs b'y
+@example(seed=136, decade=7, miss=0.01)
+@example(seed=185, decade=8, miss=0.01)
 def test_a_far_origin_hides_no_conflict_and_makes_none(polish, seed, decade, miss):
     problem, x, _ = whole_numbers(seed, curved=seed % 2)
     A, b = problem.A, problem.b
