@@ -95,12 +95,15 @@ class Constraints:
     def factorise(
         self, diagonal: Vector, primal_floor: float, dual_floor: float, active: Mask | None = None
     ) -> None:
-        """The floors of the pivots are those of the equilibrated problem."""
         self._system.label = None
-        floors = self._units * primal_floor
-        np.multiply(self._units[self._n :], dual_floor, out=floors[self._n :])
-        self.factor.factorise(diagonal, floors, self._must_stop)
+        self.factor.factorise(diagonal, self.floors(primal_floor, dual_floor), self._must_stop)
         self._system.label = None if active is None else self._label(active)
+
+    def floors(self, primal: float, dual: float) -> Vector:
+        """Each pivot's, with its sign, from those of the equilibrated problem."""
+        floors = self._units * primal
+        np.multiply(self._units[self._n :], dual, out=floors[self._n :])
+        return floors
 
     def _label(self, active: Mask) -> object:
         held = self.bounded[active[self._m :]]

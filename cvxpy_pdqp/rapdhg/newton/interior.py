@@ -5,8 +5,9 @@ Gondzio's further correctors (1996), begun near rAPDHG's point.
 
 All errors are weighed by the variables that they multiply, and so are in the objective's units. The
 system is not regularised, except that a pivot is lifted to a floor; where that or rounding spoils a
-step, it is refined against the true system. On a recentred model the steps are careful: every solve
-is refined as far as it will go. But rows that must yield are regularised, and nothing is refined.
+step, it is refined against the true system. After a breakdown the floor is added to every pivot.
+On a recentred model the steps are careful: every solve is refined as far as it will go. But rows
+that must yield are regularised, and nothing is refined.
 """
 
 import math
@@ -99,7 +100,8 @@ class InteriorPoint:
         self._yields, self._spoiled = scaled.give is not None, 0
         self._is_careful = scaled.length > 0 and not self._yields
         self._weight, self._floor = weight, _CAREFUL_FLOOR if self._is_careful else _FIRST_FLOOR
-        self._is_centred = self._was_spoiled = False
+        self._is_centred = self._was_spoiled = self._is_regularised = False
+        self._shifts: Vector | float = 0.0
         self._least_merit = math.inf
         self._x, self._gradient = start.x, np.empty(model.n)
         self._diagonal, self._rhs, self._sizes, self._defect = np.empty((4, model.n + model.m))
@@ -112,7 +114,7 @@ class InteriorPoint:
         self._measure()
 
     def step(self) -> Round:
-        """Raises LinAlgError, with the point unchanged, if the step is not finite."""
+        """Raises LinAlgError, with the point unchanged, if the factor breaks down."""
         if self._s.size and not self._is_centred:
             self._centre()
         self._work.diagonal(self._frame, self._C.curvature, self._slots, self._diagonal)
@@ -145,8 +147,10 @@ class InteriorPoint:
         return Round(self._error, x_move, y_move)
 
     def soften(self) -> None:
-        """After a breakdown."""
-        self._floor *= _FLOOR_CHANGE
+        """After a breakdown. Floors alone let the factor grow from pivot to pivot, as on a grid."""
+        if self._is_regularised:
+            self._floor *= _FLOOR_CHANGE
+        self._is_regularised = True
 
     def point(self) -> Point:
         return self._C.point(self._x, self._slots[Y].copy())
@@ -225,8 +229,8 @@ class InteriorPoint:
             before = target.copy()
             target += np.maximum(products.clip(mu / 10, 10 * mu) - products, -10 * mu)
             other, further = self._solve()
-            gain = sum(further.lengths()) / sum(lengths)
-            if not (gain > 1.01 and min(further.lengths()) >= min(lengths)):
+            longer = further.lengths()
+            if not (sum(longer) > 1.01 * sum(lengths) and min(longer) >= min(lengths)):
                 target[:] = before
                 self._work.right_side(self._frame, self._gradient, self._slots, self._rhs)
                 return step, self._expand(step)
@@ -239,7 +243,11 @@ class InteriorPoint:
             r = self._scaled.scaling.rows
             self._diagonal[self._n :] -= of_rows * give / r / np.mean(give * r)
             of_rows = _FLOOR_RANGE[0] / self._weight
-        self._C.factorise(self._diagonal, self._floor * self._weight, of_rows)
+        diagonal, floors = self._diagonal, (self._floor * self._weight, of_rows)
+        if self._is_regularised:
+            self._shifts = self._C.floors(*floors)
+            diagonal = diagonal + self._shifts
+        self._C.factorise(diagonal, *floors)
 
     def _solve(self) -> tuple[Vector, Reach]:
         self._work.right_side(self._frame, self._gradient, self._slots, self._rhs)
@@ -257,10 +265,12 @@ class InteriorPoint:
         if fully:
             wanted = _CAREFUL_ACCURACY * float(np.abs(sizes * self._rhs).sum())
         error, curving = self._weigh_defect(self._rhs, step, self._defect)
+        if adapts and not self._yields and error > _DIVERGED * self._merit:
+            raise np.linalg.LinAlgError("the factor has no correct digit")
         if self._yields or not wanted < error < math.inf:
             return step, curving + 0 * error
         if adapts:  # the floors cause one part of the error, and a lack of them the rest
-            lifted = factor.lifts() * step * sizes
+            lifted = (factor.lifts() + self._shifts) * step * sizes
             ratio = np.abs(self._defect - lifted).sum() / np.abs(lifted).sum()
             change = min(max(math.sqrt(ratio), 1 / _FLOOR_CHANGE), _FLOOR_CHANGE)
             self._floor = min(max(change * self._floor, _FLOOR_RANGE[0]), _FLOOR_RANGE[1])

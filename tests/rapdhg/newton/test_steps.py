@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
 from cvxpy_pdqp.rapdhg.newton import schedule
+from cvxpy_pdqp.rapdhg.newton.dense import DenseFactor
 from cvxpy_pdqp.rapdhg.prepare.setup import Setup
 from tests.models import assert_solution, by_clarabel, in_cvxpy, objective, planted, relative_kkt
 
@@ -93,6 +94,39 @@ def test_a_failed_polish_leaves_the_iteration_untouched(monkeypatch, linear_solv
     errors = [check.error for check in result.history][: len(plain.history)]
     np.testing.assert_allclose(errors, [check.error for check in plain.history], rtol=1e-6)
     assert relative_kkt(problem, result) <= 1e-6
+
+
+@pytest.mark.parametrize("growth", [1e100, 1e200, 1e308, np.inf, np.nan])
+@pytest.mark.parametrize("broken", range(2, 6))  # the first factor gives the start
+def test_interior_steps_get_over_a_factor_that_blows_up(monkeypatch, growth, broken):
+    problem, (x, _, _) = planted(3, rank=2, inequalities=30)
+    factors, factorise, solve_with = [], DenseFactor.factorise, DenseFactor.solve
+    monkeypatch.setattr(schedule, "_CORRECTOR_RATIOS", (0, 0))
+    usual = solve(problem)
+
+    def count(factor, *arguments):
+        factors.append(factorise(factor, *arguments))
+
+    def blow_up(factor, rhs):
+        return solve_with(factor, rhs) * (growth if len(factors) == broken else 1)
+
+    monkeypatch.setattr(DenseFactor, "factorise", count)
+    monkeypatch.setattr(DenseFactor, "solve", blow_up)
+    result = solve(problem)
+    assert (result.status, len(factors) > broken) == ("optimal", True)
+    assert result.objective == pytest.approx(objective(problem, x), rel=1e-8)
+    assert result.newton_steps <= usual.newton_steps + 2
+
+
+def test_a_large_plate_heated_from_its_edge(side=220):
+    """Most of the grid has neither cost nor an active bound, and floors alone do not hold it."""
+    T, core = cp.Variable((side, side)), slice(side // 4, 3 * side // 4)
+    rules = [4 * T[1:-1, 1:-1] == T[2:, 1:-1] + T[:-2, 1:-1] + T[1:-1, 2:] + T[1:-1, :-2]]
+    rules += [T[1:-1, a] == T[1:-1, b] * (1 + 1 / side) - 5 / side for a, b in ((0, 1), (-1, -2))]
+    rules += [T[0] == T[1], T >= 0, T <= 10, T[core, core] <= 3.15]
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(T[core, core] - 3) / side**2), rules)
+    assert problem.solve(solver="PDQP") == pytest.approx(0.17727958306, rel=1e-6)  # by PIQP
+    assert problem.solver_stats.extra_stats.newton_steps <= 25
 
 
 def test_the_time_limit_holds_during_a_polish(monkeypatch):
