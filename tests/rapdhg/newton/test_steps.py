@@ -96,9 +96,9 @@ def test_a_failed_polish_leaves_the_iteration_untouched(monkeypatch, linear_solv
     assert relative_kkt(problem, result) <= 1e-6
 
 
-@pytest.mark.parametrize("growth", [1e100, 1e200, 1e308, np.inf, np.nan])
+@pytest.mark.parametrize("growth", [1e30, 1e120, np.inf, np.nan])
 @pytest.mark.parametrize("broken", range(2, 6))  # the first factor gives the start
-def test_interior_steps_get_over_a_factor_that_blows_up(monkeypatch, growth, broken):
+def test_interior_steps_get_over_a_factor_that_blows_up(monkeypatch, either_way, growth, broken):
     problem, (x, _, _) = planted(3, rank=2, inequalities=30)
     factors, factorise, solve_with = [], DenseFactor.factorise, DenseFactor.solve
     monkeypatch.setattr(schedule, "_CORRECTOR_RATIOS", (0, 0))
@@ -108,7 +108,8 @@ def test_interior_steps_get_over_a_factor_that_blows_up(monkeypatch, growth, bro
         factors.append(factorise(factor, *arguments))
 
     def blow_up(factor, rhs):
-        return solve_with(factor, rhs) * (growth if len(factors) == broken else 1)
+        garbage = growth * np.abs(rhs).max() * (-1.0) ** np.arange(rhs.size)
+        return garbage if len(factors) == broken else solve_with(factor, rhs)
 
     monkeypatch.setattr(DenseFactor, "factorise", count)
     monkeypatch.setattr(DenseFactor, "solve", blow_up)
