@@ -60,11 +60,12 @@ class ActiveSet:
         if not C.is_factorised_for(active):
             diagonal = np.concatenate((C.curvature, np.where(of_rows, 0.0, -np.inf)))
             diagonal[held] = np.inf
-            C.factorise(diagonal, PIVOT_FLOOR * self._weight, PIVOT_FLOOR / self._weight, active)
+            floors = PIVOT_FLOOR * self._weight, PIVOT_FLOOR / self._weight
+            C.factorise(diagonal, *floors, active, may_shift=True)
         y = self._y[:m] * of_rows
         gradient = scaled.Q.times(x) + model.c + scaled.A.transposed_times(y)
         step = C.factor.solve(np.concatenate((-gradient, model.b - scaled.A.times(x))))
-        step += C.factor.solve(C.factor.lifts() * step)
+        step += C.factor.solve(C.lifts() * step)
         x_move, y_move = step[:n], step[n:]
         x, y = x + x_move, y + y_move
 

@@ -21,9 +21,15 @@ class Round(NamedTuple):
 
 
 class System(Protocol):
-    """A way to solve the Newton system. `label` names what was last factorised."""
+    """A way to solve the Newton system.
+
+    Attributes:
+        label, shifts: What was last factorised, and what was added to its diagonal.
+    """
 
     label: object
+    shifts: Vector | None
+    has_broken_down: bool
 
     @property
     def factor(self) -> Factor: ...
@@ -93,17 +99,35 @@ class Constraints:
         return self._system.label == self._label(active)
 
     def factorise(
-        self, diagonal: Vector, primal_floor: float, dual_floor: float, active: Mask | None = None
+        self,
+        diagonal: Vector,
+        primal_floor: float,
+        dual_floor: float,
+        active: Mask | None = None,
+        *,
+        may_shift: bool = False,
     ) -> None:
-        self._system.label = None
-        self.factor.factorise(diagonal, self.floors(primal_floor, dual_floor), self._must_stop)
-        self._system.label = None if active is None else self._label(active)
+        """The floors of the pivots are those of the equilibrated problem.
 
-    def floors(self, primal: float, dual: float) -> Vector:
-        """Each pivot's, with its sign, from those of the equilibrated problem."""
-        floors = self._units * primal
-        np.multiply(self._units[self._n :], dual, out=floors[self._n :])
-        return floors
+        With `may_shift` they are added to the diagonal too, if a factor has ever broken down.
+        """
+        system, floors = self._system, self._units * primal_floor
+        np.multiply(self._units[self._n :], dual_floor, out=floors[self._n :])
+        system.label, system.shifts = None, None
+        if may_shift and system.has_broken_down:
+            diagonal, system.shifts = diagonal + floors, floors
+        self.factor.factorise(diagonal, floors, self._must_stop)
+        system.label = None if active is None else self._label(active)
+
+    def begin_shifting(self) -> bool:
+        """Floors alone let a factor grow from pivot to pivot, as on a grid. Whether this is new."""
+        is_new, self._system.has_broken_down = not self._system.has_broken_down, True
+        return is_new
+
+    def lifts(self) -> Vector:
+        """What has been added to each diagonal entry."""
+        lifts, shifts = self.factor.lifts(), self._system.shifts
+        return lifts if shifts is None else lifts + shifts
 
     def _label(self, active: Mask) -> object:
         held = self.bounded[active[self._m :]]

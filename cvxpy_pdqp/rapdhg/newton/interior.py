@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.arrays import Mask, Vector, largest
+from ..linalg.arrays import Mask, Vector, dot, largest
 from ..linalg.compiler import has_kernels
 from ..linalg.krylov import minimal_residual
 from ..prepare.scaled import ScaledModel
@@ -43,6 +43,7 @@ _CAREFUL_FLOOR, _CAREFUL_ACCURACY, _CAREFUL_REFINEMENTS = 1e-12, 1e-14, (20, 4)
 # After so many steps that needed refinement, careful ones are the faster way.
 _MOST_SPOILED = 15
 # An error that has grown so much comes of a conflict, which semismooth steps are better at proving.
+# A solve that misses by so many times its right side comes of a factor that has broken down.
 _DIVERGED = 1e8
 _WEIGHT_RANGE = (1e-60, 1e60)
 
@@ -100,8 +101,8 @@ class InteriorPoint:
         self._yields, self._spoiled = scaled.give is not None, 0
         self._is_careful = scaled.length > 0 and not self._yields
         self._weight, self._floor = weight, _CAREFUL_FLOOR if self._is_careful else _FIRST_FLOOR
-        self._is_centred = self._was_spoiled = self._is_regularised = False
-        self._shifts: Vector | float = 0.0
+        self._is_centred = self._was_spoiled = False
+        self._least_floor = _FLOOR_RANGE[0]
         self._least_merit = math.inf
         self._x, self._gradient = start.x, np.empty(model.n)
         self._diagonal, self._rhs, self._sizes, self._defect = np.empty((4, model.n + model.m))
@@ -147,10 +148,9 @@ class InteriorPoint:
         return Round(self._error, x_move, y_move)
 
     def soften(self) -> None:
-        """After a breakdown. Floors alone let the factor grow from pivot to pivot, as on a grid."""
-        if self._is_regularised:
-            self._floor *= _FLOOR_CHANGE
-        self._is_regularised = True
+        """After a breakdown. The floor does not come down again."""
+        growth = 1.0 if self._C.begin_shifting() else _FLOOR_CHANGE
+        self._floor = self._least_floor = max(growth * self._floor, _FIRST_FLOOR)
 
     def point(self) -> Point:
         return self._C.point(self._x, self._slots[Y].copy())
@@ -190,11 +190,12 @@ class InteriorPoint:
         try:
             self._work.diagonal(self._frame, self._C.curvature, self._slots, self._diagonal)
             self._factorise()
-            step, reach = self._solve()
+            step, _ = self._solve()
         finally:
             self._slots[: Y + 1] = given
-        if not math.isfinite(sum(reach)):
-            raise np.linalg.LinAlgError("the first step is not finite")
+        error = self._weigh_defect(self._rhs, step, self._defect)[0]
+        if not error <= _DIVERGED * self._right_size():
+            raise np.linalg.LinAlgError("the first factor has no correct digit")
         self._x = self._x + step[: self._n]
         self._slots[Y, :k] += self._slots[DY, :k]
         slack, price = (s + self._ds) * scale, (y + self._dy) / scale
@@ -243,11 +244,7 @@ class InteriorPoint:
             r = self._scaled.scaling.rows
             self._diagonal[self._n :] -= of_rows * give / r / np.mean(give * r)
             of_rows = _FLOOR_RANGE[0] / self._weight
-        diagonal, floors = self._diagonal, (self._floor * self._weight, of_rows)
-        if self._is_regularised:
-            self._shifts = self._C.floors(*floors)
-            diagonal = diagonal + self._shifts
-        self._C.factorise(diagonal, *floors)
+        self._C.factorise(self._diagonal, self._floor * self._weight, of_rows, may_shift=True)
 
     def _solve(self) -> tuple[Vector, Reach]:
         self._work.right_side(self._frame, self._gradient, self._slots, self._rhs)
@@ -263,17 +260,17 @@ class InteriorPoint:
         """The same step if it is accurate enough, and what Q·dx weighs."""
         sizes, factor, wanted = self._sizes, self._C.factor, _STEP_ACCURACY * self._merit
         if fully:
-            wanted = _CAREFUL_ACCURACY * float(np.abs(sizes * self._rhs).sum())
+            wanted = _CAREFUL_ACCURACY * self._right_size()
         error, curving = self._weigh_defect(self._rhs, step, self._defect)
         if adapts and not self._yields and error > _DIVERGED * self._merit:
             raise np.linalg.LinAlgError("the factor has no correct digit")
         if self._yields or not wanted < error < math.inf:
             return step, curving + 0 * error
         if adapts:  # the floors cause one part of the error, and a lack of them the rest
-            lifted = (factor.lifts() + self._shifts) * step * sizes
+            lifted = self._C.lifts() * step * sizes
             ratio = np.abs(self._defect - lifted).sum() / np.abs(lifted).sum()
             change = min(max(math.sqrt(ratio), 1 / _FLOOR_CHANGE), _FLOOR_CHANGE)
-            self._floor = min(max(change * self._floor, _FLOOR_RANGE[0]), _FLOOR_RANGE[1])
+            self._floor = max(min(change * self._floor, _FLOOR_RANGE[1]), self._least_floor)
 
         def trial(defect: Vector) -> tuple[Vector, Vector]:
             direction, image = factor.solve(defect / sizes), np.empty(sizes.size)
@@ -283,6 +280,9 @@ class InteriorPoint:
         return minimal_residual(
             trial, step, self._defect, wanted, *(_CAREFUL_REFINEMENTS if fully else _REFINEMENTS)
         ), curving
+
+    def _right_size(self) -> float:
+        return dot(self._sizes, np.abs(self._rhs))
 
     def _weigh_defect(self, rhs: Vector, step: Vector, out: Vector) -> tuple[float, float]:
         products = self._products(step[: self._n], step[self._n :])

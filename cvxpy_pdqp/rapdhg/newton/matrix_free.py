@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..linalg.arrays import Vector
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
 from .constraints import Constraints
@@ -41,6 +42,8 @@ _OPTIMISM = 2.0
 class _System:
     factor: SchurFactor
     label: object = None
+    shifts: Vector | None = None
+    has_broken_down: bool = False
 
 
 def constraints_by_products(

@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator
 import numpy as np
 
 from ..backends.protocol import Entries
-from ..linalg.arrays import Matrix
+from ..linalg.arrays import Matrix, Vector
 from ..linalg.compiler import has_kernels
 from ..linalg.csr import from_parts, row_lengths, stacked
 from ..linalg.memory import has_room
@@ -44,7 +44,7 @@ class NewtonSystem:
     Attributes:
         factor_cost: That of a factorisation; infinite until the analysis has found a way.
         rest_cost: That of the rest of a step.
-        label: Names the diagonal that was last factorised, if its maker has said.
+        label, shifts, has_broken_down: For `Constraints`, whose `System` this is.
     """
 
     def __init__(self, scaled: ScaledModel, threads: int) -> None:
@@ -55,6 +55,8 @@ class NewtonSystem:
         self._sparse: OrderedFactor | None = None
         self._dense: Factor | None = None
         self.label: object = None
+        self.shifts: Vector | None = None
+        self.has_broken_down = False
         self._effort, self.factor_cost = 0.0, math.inf
         self.rest_cost: float = _STEP_OVERHEAD + _VECTOR_WORK * (model.n + model.m)
         self.rest_cost += _PRODUCTS * model.nonzeros
@@ -70,7 +72,8 @@ class NewtonSystem:
                 self._sparse.take_values(_lower(scaled))
 
     def forget(self) -> None:
-        """The rounding that earlier weights have left in a dense factor."""
+        """Breakdowns, and the rounding that earlier weights have left in a dense factor."""
+        self.has_broken_down = False
         self.label = self._dense = None
 
     def analyse(self, effort: float, must_stop: Callable[[], bool]) -> None:

@@ -85,7 +85,7 @@ def test_a_failed_polish_leaves_the_iteration_untouched(monkeypatch, linear_solv
     monkeypatch.setattr(Setup, "norm_bounds", lambda _: None)
     plain = solve(problem, polish=False)
 
-    def break_down(*_):
+    def break_down(*_, **__):
         raise np.linalg.LinAlgError
 
     monkeypatch.setattr(schedule.Constraints, "factorise", break_down)
@@ -97,9 +97,9 @@ def test_a_failed_polish_leaves_the_iteration_untouched(monkeypatch, linear_solv
 
 
 @pytest.mark.parametrize("growth", [1e30, 1e120, np.inf, np.nan])
-@pytest.mark.parametrize("broken", range(2, 6))  # the first factor gives the start
+@pytest.mark.parametrize("broken", range(1, 6))
 def test_interior_steps_get_over_a_factor_that_blows_up(monkeypatch, either_way, growth, broken):
-    problem, (x, _, _) = planted(3, rank=2, inequalities=30)
+    problem, (x, _, _) = planted(3, rank=0, inequalities=30)
     factors, factorise, solve_with = [], DenseFactor.factorise, DenseFactor.solve
     monkeypatch.setattr(schedule, "_CORRECTOR_RATIOS", (0, 0))
     usual = solve(problem)
@@ -133,9 +133,9 @@ def test_a_large_plate_heated_from_its_edge(side=220):
 def test_the_time_limit_holds_during_a_polish(monkeypatch):
     clock, factorise = [0.0], schedule.Constraints.factorise
 
-    def slowly(*arguments):
+    def slowly(*arguments, **options):
         clock[0] += 1
-        return factorise(*arguments)
+        return factorise(*arguments, **options)
 
     monkeypatch.setattr("cvxpy_pdqp.rapdhg.report.monitor.perf_counter", lambda: clock[0])
     monkeypatch.setattr(schedule.Constraints, "factorise", slowly)
