@@ -8,9 +8,7 @@ time limit.
 import argparse
 import math
 import multiprocessing
-import os
 import warnings
-from contextlib import ExitStack
 from itertools import cycle
 from pathlib import Path
 from time import perf_counter
@@ -72,12 +70,6 @@ def _work(name: str, solver: str, nonzeros: float, seed: int, outbox: Any) -> No
     outbox.send(Run(value, min(times), resident_megabytes("VmHWM")))
 
 
-def _spin(core: int) -> None:
-    os.sched_setaffinity(0, {core})
-    while True:
-        pass
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nonzeros", type=float, default=3e5)
@@ -85,27 +77,22 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     parser.add_argument("--peers", nargs="*", default=["PIQP", "CLARABEL"])
-    parser.add_argument("--busy", action="store_true", help="beside a busy process on each core")
     parser.add_argument("--plot", type=Path, help="save the times as a picture")
     arguments = parser.parse_args()
 
     solvers, limit = ["PDQP", *arguments.peers], arguments.seconds
     print_header(("model", *(f"{solver}, s" for solver in solvers), "lead", "peak MB"))
     leads, seconds = {}, {}
-    with ExitStack() as stack:
-        for core in os.sched_getaffinity(0) if arguments.busy else ():
-            (spinner := _FORK.Process(target=_spin, args=(core,), daemon=True)).start()
-            stack.callback(spinner.kill)
-        for name in arguments.models:
-            runs = [run(name, each, arguments.nonzeros, arguments.seed, limit) for each in solvers]
-            values = sorted(each.value for each in runs if not math.isnan(each.value))
-            middle = values[len(values) // 2] if values else math.nan
-            is_right = [abs(each.value - middle) <= 1e-4 * abs(middle) + 1e-8 for each in runs]
-            times = np.where(is_right, [each.seconds for each in runs], limit)
-            leads[name] = float(times[1:].min(initial=limit) / times[0])
-            seconds[name] = np.where(is_right, times, np.nan)
-            cells = [time if right else "–" for time, right in zip(times, is_right, strict=True)]
-            print_row(name, *cells, leads[name], ", ".join(f"{r.megabytes:.0f}" for r in runs))
+    for name in arguments.models:
+        runs = [run(name, each, arguments.nonzeros, arguments.seed, limit) for each in solvers]
+        values = sorted(each.value for each in runs if not math.isnan(each.value))
+        middle = values[len(values) // 2] if values else math.nan
+        is_right = [abs(each.value - middle) <= 1e-4 * abs(middle) + 1e-8 for each in runs]
+        times = np.where(is_right, [each.seconds for each in runs], limit)
+        leads[name] = float(times[1:].min(initial=limit) / times[0])
+        seconds[name] = np.where(is_right, times, np.nan)
+        cells = [time if right else "–" for time, right in zip(times, is_right, strict=True)]
+        print_row(name, *cells, leads[name], ", ".join(f"{r.megabytes:.0f}" for r in runs))
     held_out = [lead for name, lead in leads.items() if MODELS[name] in HELD_OUT]
     for title, part in (("all", list(leads.values())), ("held out", held_out)):
         if part and arguments.peers:
