@@ -208,7 +208,10 @@ def as_hessian(name: str, value: Any, n: int, *, refuse_triangle: bool = True) -
 
 def coupled_variables(Q: Matrix) -> Mask:
     """The variables whose row of Q has an entry off the diagonal."""
-    return row_lengths(Q) > (diagonal_of(Q) != 0)
+    lengths = row_lengths(Q)
+    coupled, lone = lengths > 1, (lengths == 1).nonzero()[0]
+    coupled[lone] = Q.indices[Q.indptr[lone]] != lone
+    return coupled
 
 
 def _as_offset(value: Any) -> float:

@@ -29,6 +29,14 @@ def zero_matrix(m: int, n: int) -> Matrix:
     return from_parts(np.zeros(0), np.zeros(0, np.int32), np.zeros(m + 1, np.int32), n)
 
 
+def full_matrix(array: Vector) -> Matrix:
+    """A copy that stores every entry."""
+    m, n = array.shape
+    columns = np.empty((m, n), dtype=np.int32)
+    columns[:] = np.arange(n)
+    return from_parts(array.flatten(), columns.ravel(), np.arange(m + 1) * n, n)
+
+
 def with_entries(matrix: Matrix, data: Vector) -> Matrix:
     """Other values in the same places."""
     return _unchecked(matrix.shape, data, matrix.indices, matrix.indptr)
@@ -76,6 +84,8 @@ def diagonal_of(matrix: Matrix) -> Vector:
 def mirrored(matrix: Any) -> Matrix:
     """The transpose of a CSR matrix, or a CSC matrix itself, as a new one by rows."""
     size, shape = matrix.data.size, matrix.shape if matrix.format == "csr" else matrix.shape[::-1]
+    if size == shape[0] * shape[1] > _SMALL_ARRAY and matrix.has_canonical_format:
+        return full_matrix(matrix.data.reshape(shape).T)
     if _LOOPS is None:
         other = Matrix((matrix.data, matrix.indices, matrix.indptr), shape).tocsc()
         return from_parts(other.data, other.indices, other.indptr, shape[0])

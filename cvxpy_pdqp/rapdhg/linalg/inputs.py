@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .arrays import Matrix, Vector, largest
-from .csr import from_parts, mirrored
+from .csr import from_parts, full_matrix, mirrored
 
 # Limits of this size are the customary stand-ins for "no limit".
 INFINITE_LIMIT = 1e20
@@ -84,9 +84,7 @@ def _dense_to_csr(array: Vector) -> Matrix:
     """Several times faster than SciPy's way through COO."""
     (m, n), stored = array.shape, array != 0
     if np.count_nonzero(stored) == m * n:
-        columns = np.empty((m, n), dtype=np.int32)
-        columns[:] = np.arange(n)
-        return from_parts(array.flatten(), columns.ravel(), np.arange(m + 1) * n, n)
+        return full_matrix(array)
     indptr = np.concatenate(([0], np.count_nonzero(stored, axis=1).cumsum()))
     columns = np.broadcast_to(np.arange(n, dtype=np.int32), (m, n))
     return from_parts(array[stored], columns[stored], indptr, n)

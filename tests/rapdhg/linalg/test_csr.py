@@ -51,3 +51,14 @@ def test_the_dense_operator_is_the_sparse_one(m, n, density, entries):
     np.testing.assert_allclose(dense.times(x, entries), sparse.times(x, entries), atol=1e-14)
     found, wanted = (each.transposed_times(y, entries) for each in (dense, sparse))
     np.testing.assert_allclose(found, wanted, atol=1e-14)
+
+
+@pytest.mark.parametrize("is_sorted", [True, False])
+def test_a_large_full_matrix_by_columns(is_sorted):
+    array = np.random.default_rng(0).normal(size=(300, 400))
+    given = sp.csc_array(array)
+    if not is_sorted:
+        given = sp.csc_array((array[::-1].T.ravel(), np.tile(np.r_[299:-1:-1], 400), given.indptr))
+    matrix = as_matrix("A", given, 400)
+    np.testing.assert_array_equal(csr.as_dense(matrix), array)
+    np.testing.assert_array_equal(csr.mirrored(matrix).toarray(), array.T)
