@@ -105,3 +105,18 @@ def test_refusals():
     solver.update(c=2 * problem.c)
     with pytest.raises(ValueError, match="no update since"):
         solver.backward(np.ones(12))
+
+
+@pytest.mark.parametrize("n", [300, 1500, 5000])
+@pytest.mark.parametrize("repeats_a_row", [False, True])
+def test_the_small_eigenvalues_of_a_long_string_count(repeats_a_row, n):
+    """Its sag is fixed by the loads, so the gradient in them is Green's function summed."""
+    A = sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(n, n), format="csr")
+    A = sp.vstack((A, A[: int(repeats_a_row)]))
+    m, places = A.shape[0], np.arange(1, n + 1)
+    solver = Solver(QuadraticProgram(sp.eye(n), np.zeros(n), A, np.full(m, 1e-6), None, None, m))
+    assert solver.solve().status == "optimal"
+    gradients = solver.backward(np.ones(n))
+    in_loads = np.bincount(np.arange(m) % n, gradients.b)
+    np.testing.assert_allclose(in_loads, places * (n + 1 - places) / 2, rtol=1e-5)
+    assert gradients.degenerate or not repeats_a_row

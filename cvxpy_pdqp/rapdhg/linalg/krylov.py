@@ -47,15 +47,16 @@ def minimal_residual(
     wanted: float,
     steps: int,
     patience: int,
+    stalled: float = _STALLED,
 ) -> Vector:
     """Refinement by generalised conjugate residuals, until the 1-norm is that small.
 
-    It also ends when `patience` steps have stalled.
+    It also ends when `patience` steps have each left more than the share `stalled` of the 2-norm.
 
     `trial` gives an approximate solution for a residual, and its product with the matrix.
     """
     earlier: list[tuple[Vector, Vector]] = []
-    error = float(np.abs(residual).sum())
+    squares = dot(residual, residual)
     for _ in range(steps):
         direction, image = trial(residual)
         for other_direction, other_image in earlier:
@@ -69,8 +70,8 @@ def minimal_residual(
         earlier.append((direction, image))
         length = dot(image, residual)
         solution, residual = solution + length * direction, residual - length * image
-        error, before = float(np.abs(residual).sum()), error
-        patience -= error > _STALLED * before
-        if error <= wanted or patience == 0:
+        squares, before = dot(residual, residual), squares
+        patience -= squares > stalled**2 * before
+        if np.abs(residual).sum() <= wanted or patience == 0:
             break
     return solution

@@ -24,14 +24,18 @@ from .matrix_free import constraints_by_products
 from .system import NewtonSystem
 
 # Refinement ends at this relative residual, or within so many steps, of which so many may stall.
-_ACCURACY, _STEPS, _PATIENCE = 1e-11, 30, 2
+# On grids and long chains a step may gain only a hundredth; against a null space it gains nothing.
+_ACCURACY, _STEPS, _PATIENCE, _STALLED = 1e-11, 60, 2, 0.999
 # The system is singular if a right-hand side of standard normal entries leaves this much.
 _INCONSISTENT = 1e-4
 # Each of so many passes shrinks what is outside the null space by the floor over its eigenvalue.
 _PASSES = 4
-# CG is quicker with a high floor, which serves unless the active rows are nearly dependent. With
-# it, a system counts as solved at this relative residual.
-_FLOORS_OF_CG, _SOLVED_BY_CG = (1e-4, PIVOT_FLOOR), 1e-9
+# CG is quicker with a high floor, which serves unless the active rows are nearly dependent.
+_FLOORS_OF_CG = 1e-4, PIVOT_FLOOR
+# A system that may be singular counts as solved at this relative residual.
+_SOLVED = 1e-9
+# Where it nearly is, rows are nearly dependent, and are tried with this share of their shifts.
+_FINE_SHARE = 1e-5
 
 
 class Activity(NamedTuple):
@@ -96,11 +100,7 @@ class Linearised:
         if not self._has_factor:
             solution = self._by_products(rhs)
         elif self.is_singular:
-            # A Krylov method would chase what rounding leaves of the null part.
-            rhs, solution = self._without_null_part(rhs), np.zeros_like(rhs)
-            for _ in range(_PASSES):
-                solution += self._roughly_solved(rhs - self._times(solution))
-            solution = self._without_null_part(solution)
+            solution = self._by_least_squares(rhs)
         else:
             solution = self._refined(rhs)
         solution = self._units * solution + 0.0
@@ -109,18 +109,21 @@ class Linearised:
     def _factorise(self) -> None:
         """The last solve's factor may serve. Only a singular system needs every pivot shifted."""
         C, active = self._C, np.concatenate((self.activity.rows, self.activity.bounds))
-        floors = PIVOT_FLOOR * self._weight, PIVOT_FLOOR / self._weight
-        diagonal = self._diagonal()
         if not self.is_singular:
             try:
                 if not C.is_factorised_for(active):
-                    C.factorise(diagonal, *floors, active)
+                    floors = PIVOT_FLOOR * self._weight, PIVOT_FLOOR / self._weight
+                    C.factorise(self._diagonal(), *floors, active, may_shift=True)
                 self.is_singular = self._misses_a_random_side()
             except np.linalg.LinAlgError:
                 self.is_singular = True
         if self.is_singular:
-            shifted = diagonal + self._shifts * self._inverse_units**2
-            C.factorise(shifted, floors[0] * PIVOT_FLOOR, floors[1] * PIVOT_FLOOR)
+            self._factorise_shifted()
+
+    def _factorise_shifted(self, share_of_rows: float = 1.0) -> None:
+        shifts, floor = self._shifts * self._inverse_units**2, PIVOT_FLOOR**2
+        shifts[self._n :] *= share_of_rows
+        self._C.factorise(self._diagonal() + shifts, floor * self._weight, floor / self._weight)
 
     def _diagonal(self) -> Vector:
         of_variables = np.where(self.is_free, self._C.curvature, np.inf)
@@ -145,7 +148,27 @@ class Linearised:
             return step, self._times(step)
 
         wanted = wanted or _ACCURACY * float(np.abs(rhs).sum())
-        return minimal_residual(trial, np.zeros_like(rhs), rhs, wanted, _STEPS, _PATIENCE)
+        return minimal_residual(trial, np.zeros_like(rhs), rhs, wanted, _STEPS, _PATIENCE, _STALLED)
+
+    def _by_least_squares(self, rhs: Vector) -> Vector:
+        """Eigenvalues below the shifts count as zero, unless the system is solved with them."""
+        # A Krylov method would chase what rounding leaves of the null part.
+        kept, solution = self._without_null_part(rhs), np.zeros_like(rhs)
+        for _ in range(_PASSES):
+            solution += self._roughly_solved(kept - self._times(solution))
+        solution = self._without_null_part(solution)
+        if self._solves(solution, rhs):
+            return solution
+        exact = self._refined(rhs)
+        if self._solves(exact, rhs, _INCONSISTENT) and not self._solves(exact, rhs):
+            self._factorise_shifted(_FINE_SHARE)
+            exact = self._refined(rhs)
+            self._factorise_shifted()
+        return exact if self._solves(exact, rhs) else solution
+
+    def _solves(self, solution: Vector, rhs: Vector, accuracy: float = _SOLVED) -> bool:
+        left = rhs - self._times(solution)
+        return dot(left, left) <= accuracy**2 * dot(rhs, rhs)
 
     def _without_null_part(self, vector: Vector) -> Vector:
         """With S the shifts, (K + S)⁻¹S keeps the null space of K and shrinks the rest."""
@@ -161,9 +184,7 @@ class Linearised:
         self._C, _ = constraints_by_products(self.scaled, 0.0, bool)
         for floor in _FLOORS_OF_CG:
             self._C.factorise(self._diagonal(), PIVOT_FLOOR * self._weight, floor / self._weight)
-            solution = self._refined(rhs)
-            left = rhs - self._times(solution)
-            if dot(left, left) <= _SOLVED_BY_CG**2 * dot(rhs, rhs):
+            if self._solves(solution := self._refined(rhs), rhs):
                 return solution
         self.is_singular = True
         K = LinearOperator((rhs.size,) * 2, self._times, self._times, dtype=float)
