@@ -6,6 +6,7 @@ with u = 0 on the other variables and v = 0 on the other rows. This is the Newto
 active-set steps, and gives the derivatives of the solution.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -161,8 +162,9 @@ class Linearised:
             return solution
         exact = self._refined(rhs)
         if self._solves(exact, rhs, _INCONSISTENT) and not self._solves(exact, rhs):
-            self._factorise_shifted(_FINE_SHARE)
-            exact = self._refined(rhs)
+            with suppress(np.linalg.LinAlgError):
+                self._factorise_shifted(_FINE_SHARE)
+                exact = self._refined(rhs)
             self._factorise_shifted()
         return exact if self._solves(exact, rhs) else solution
 

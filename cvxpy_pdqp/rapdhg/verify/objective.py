@@ -22,7 +22,9 @@ from .measures import FAR, FLOOR, ROUNDING, Measures
 # What Newton steps leave above rounding counts so many times.
 _DISTRUST = 1e4
 # Rounding excuses no error above this share of the objective or, near zero, of its terms.
-_MOST_EXCUSED, _NEAR_ZERO = 1e-4, 1e-6
+_MOST_EXCUSED, _OF_TERMS = 1e-4, 1e-8
+# An objective is zero if it is below this share of what Q's last digits could change.
+_NEAR_ZERO = 1e-6
 _UNIT = np.finfo(float).epsneg
 # The objective is evaluated in twice the precision if rounding could reach this share of it.
 _PLAIN_ACCURACY = 1e-10
@@ -98,4 +100,4 @@ def allowed_error(
     rounding = objective.rounding + of_rows + ROUNDING * least
     # Q's would excuse too much of a stiff problem, so it counts only for a value of zero.
     rounding += objective.rounding_of_Q * (size_in_full <= _NEAR_ZERO * objective.rounding_of_Q)
-    return max(tolerance * size, min(rounding, max(_MOST_EXCUSED * size, _NEAR_ZERO * terms)))
+    return max(tolerance * size, min(rounding, max(_MOST_EXCUSED * size, _OF_TERMS * terms)))
