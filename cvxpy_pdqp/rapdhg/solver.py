@@ -19,12 +19,13 @@ from .gradients import Gradients, gradients_at
 from .iterate.driver import Driver
 from .iterate.steps import initial_weight
 from .linalg.arrays import Matrix
+from .linalg.compiler import settle_savings
 from .linalg.cores import allowed_cores
 from .linalg.inputs import as_vector
 from .linalg.ranks import ALONE, Ranks
 from .newton.matrix_free import MatrixFreeSchedule
 from .newton.schedule import Schedule
-from .newton.system import NewtonSystem
+from .newton.system import USUAL_STEPS, NewtonSystem
 from .prepare.convexity import require_convex
 from .prepare.setup import Setup
 from .problem import Model, Point, QuadraticProgram, as_model
@@ -287,6 +288,7 @@ class Solver:
             monitor.check(driver.iterations, outcome.residuals, driver.weight, polished=True)
         self._weight = driver.weight
         steps = sum(each.newton_steps for each in (newton, by_cg) if each)
+        settle_savings(steps / USUAL_STEPS if outcome.polished else 1.0)
         return self._result(outcome, driver, steps, monitor)
 
     def _solve_aside(

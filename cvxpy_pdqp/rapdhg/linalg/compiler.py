@@ -33,6 +33,7 @@ class JitDisabledError(ImportError):
 class _Ledger:
     forgone: float = 0.0
     forgone_in_bulk: float = 0.0
+    unsettled: float = 0.0
     has_kernels: bool = False
     failure: ImportError | None = None
 
@@ -62,6 +63,7 @@ def kernels_pay(saving: float) -> bool:
     ledger = _ledger
     if not (ledger.has_kernels or ledger.failure):
         ledger.forgone += saving
+        ledger.unsettled += saving
         ledger.forgone_in_bulk += saving * (saving >= _NEGLIGIBLE)
         try:
             if ledger.forgone_in_bulk >= _COMPILING or (
@@ -71,6 +73,12 @@ def kernels_pay(saving: float) -> bool:
         except ImportError as error:
             ledger.failure = error
     return ledger.has_kernels
+
+
+def settle_savings(share: float) -> None:
+    """Savings are booked ahead, for a usual solve. This one took that share of the usual work."""
+    _ledger.forgone -= max(1 - share, 0.0) * _ledger.unsettled
+    _ledger.unsettled = 0.0
 
 
 def why_no_kernels() -> str:

@@ -44,6 +44,13 @@ def test_savings_add_up_to_the_price_of_loading_or_of_compiling(monkeypatch, is_
     assert [compiler.kernels_pay(3e7) for _ in range(120)].index(True) == solves - 1
 
 
+def test_a_solve_of_few_steps_saves_little(monkeypatch, n=2000):
+    monkeypatch.setattr(compiler, "_are_cached", lambda: True)
+    clipping = QuadraticProgram(sp.eye_array(n), np.sin(np.arange(n)), None, None, 0)
+    assert all(solve(clipping).newton_steps == 1 for _ in range(30))
+    assert not compiler.has_kernels()
+
+
 def test_a_larger_problem_loads_kernels_but_does_not_compile_them(monkeypatch):
     monkeypatch.setattr(compiler, "_are_cached", lambda: False)
     without = solve(isotonic(60_000))
