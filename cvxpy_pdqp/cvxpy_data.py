@@ -13,49 +13,48 @@ import scipy.sparse as sp
 from cvxpy.cvxcore.python.canonInterface import get_parameter_vector
 
 from .rapdhg.linalg.arrays import Vector
+from .rapdhg.linalg.csr import from_parts, product
 
 
 class _Map:
-    """To the stored entries of a matrix with so many rows and columns, and any beyond those."""
+    """To a matrix of this shape, and one more column. The rows after `upright` change sign."""
 
-    def __init__(self, tensor: Any, rows: int, columns: int) -> None:
-        terms = tensor.tocoo(copy=False)
-        is_kept = terms.data != 0  # or an infinite parameter would make NaN of it
-        self._weights, self._parameters = terms.data[is_kept], terms.col[is_kept]
-        self.places, self._entries = np.unique(terms.row[is_kept], return_inverse=True)
-        self._indptr = self.places.searchsorted(rows * np.arange(columns + 1))
-        self.rows, self._shape = self.places % max(rows, 1), (rows, columns)
+    def __init__(self, tensor: Any, shape: tuple[int, int], upright: int) -> None:
+        terms, (m, n) = tensor.tocoo(copy=False), shape
+        kept = terms.data.nonzero()[0]  # or an infinite parameter would make NaN of a zero
+        kept = kept[terms.row[kept].argsort(kind="stable")]
+        places, weights = terms.row[kept], terms.data[kept]
+        rows, firsts = places % max(m, 1), np.diff(places, prepend=-1).nonzero()[0]
+        weights = np.where(rows < upright, 1.0, -1.0) * weights
+        starts = np.append(firsts, kept.size)
+        self._terms = from_parts(weights, terms.col[kept], starts, tensor.shape[1])
+        index_type = np.int32 if max(firsts.size, m, n) < 2**31 else np.int64
+        self._indptr = places[firsts].searchsorted(m * np.arange(n + 1)).astype(index_type)
+        self._rows, self._shape = rows[firsts].astype(index_type), shape
 
-    def values(self, parameters: Vector) -> Vector:
-        terms = self._weights * parameters[self._parameters]
-        return np.bincount(self._entries, terms, self.places.size).astype(float, copy=False)
-
-    def split(self, values: Vector) -> tuple[Any, Vector]:
-        """The matrix, and the column after its last."""
-        end, column = self._indptr[-1], np.zeros(self._shape[0])
-        column[self.rows[end:]] = values[end:]
-        parts = values[:end], self.rows[:end].copy(), self._indptr.copy()
+    def at(self, parameters: Vector) -> tuple[Any, Vector]:
+        values, end = product(self._terms, parameters), self._indptr[-1]
+        column = np.zeros(self._shape[0])
+        column[self._rows[end:]] = values[end:]
+        parts = values[:end].copy(), self._rows[:end].copy(), self._indptr.copy()
         return sp.csc_array(parts, self._shape), column
 
 
 class _Program:
     def __init__(self, program: Any) -> None:
-        self._n = n = program.x.size
-        self._equalities = program.cone_dims.zero
-        m = self._equalities + program.cone_dims.nonneg
-        self._rows = _Map(program.A if m else sp.coo_array((1, 1)), m, n)
-        self._cost = _Map(program.q, 1, 0)
-        self._hessian = None if program.P is None else _Map(program.P, n, n)
-        self._signs = np.where(self._rows.rows < self._equalities, 1.0, -1.0)
+        n, equalities = program.x.size, program.cone_dims.zero
+        m = equalities + program.cone_dims.nonneg
+        # The program says Ax + b = 0 and Ax + b ≥ 0, and we want Ax = b and Ax ≤ b.
+        self._rows = _Map(program.A if m else sp.coo_array((1, 1)), (m, n), equalities)
+        self._cost = program.q.tocsr(copy=True).astype(float, copy=False)
+        self._cost.eliminate_zeros()
+        self._hessian = None if program.P is None else _Map(program.P, (n, n), n)
 
     def data(self, parameters: Vector) -> dict[str, Any]:
-        # The program says Ax + b = 0 and Ax + b ≥ 0, and we want Ax = b and Ax ≤ b.
-        A, minus_b = self._rows.split(self._signs * self._rows.values(parameters))
-        cost = np.zeros(self._n + 1)
-        cost[self._cost.places] = self._cost.values(parameters)
+        (A, minus_b), cost = self._rows.at(parameters), product(self._cost, parameters)
         data = {keys.A: A, keys.B: 0.0 - minus_b, keys.C: cost[:-1], keys.OFFSET: cost[-1]}
         if self._hessian is not None:
-            data[keys.P] = self._hessian.split(self._hessian.values(parameters))[0]
+            data[keys.P] = self._hessian.at(parameters)[0]
         return data
 
 
@@ -65,6 +64,8 @@ _programs: WeakKeyDictionary[Any, _Program] = WeakKeyDictionary()
 
 def evaluated(program: Any) -> dict[str, Any]:
     """For a program with linear constraints only, which no solver has formatted."""
+    if not program.total_param_size:  # its numbers cannot change, so the maps are not worth keeping
+        return _Program(program).data(np.ones(1))
     if program not in _programs:
         _programs[program] = _Program(program)
     parameters = get_parameter_vector(
@@ -73,4 +74,4 @@ def evaluated(program: Any) -> dict[str, Any]:
         program.param_id_to_size,
         lambda key: np.array(program.id_to_param[key].value),
     )
-    return _programs[program].data(np.ones(1) if parameters is None else parameters)
+    return _programs[program].data(parameters)

@@ -92,7 +92,7 @@ class Constraints:
         if self.fixed.size:
             gradient = self._Q.times(x) + self._c + self._A.transposed_times(y[: self._m])
             z[self.fixed] = -gradient[self.fixed]
-        return Point(x, y[: self._m], z)
+        return Point(x, y[: self._m].copy(), z)
 
     def is_factorised_for(self, active: Mask) -> bool:
         """Whether the factor is still that of this active set, if only from an earlier solve."""

@@ -153,7 +153,7 @@ class InteriorPoint:
         self._floor = self._least_floor = max(growth * self._floor, _FIRST_FLOOR)
 
     def point(self) -> Point:
-        return self._C.point(self._x, self._slots[Y].copy())
+        return self._C.point(self._x, self._slots[Y])
 
     def active_set(self, changes: float = math.inf) -> ActiveSet:
         return ActiveSet(self._scaled, self._C, self.point(), self._guess_weight, changes=changes)

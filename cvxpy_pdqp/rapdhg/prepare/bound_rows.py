@@ -27,8 +27,7 @@ class RowPlan:
 
         self.singles = singles = (self._limited & (lengths == 1)).nonzero()[0]
         is_equality, positive = singles < model.num_equalities, A.data[A.indptr[singles]] > 0
-        self.lower = _BoundRows(A, singles[is_equality | ~positive], -1.0)
-        self.upper = _BoundRows(A, singles[is_equality | positive], 1.0)
+        self.lower, self.upper = singles[is_equality | ~positive], singles[is_equality | positive]
 
         self.A = A if self.kept.size == model.m else rows_at(A, self.kept)
         if self.mirrored.size:
@@ -39,40 +38,43 @@ class RowPlan:
         return model.rows.all(model.A is self._source and same_limits)
 
 
-class _BoundRows:
-    """One-variable rows a·x ≤ β that bound from above (side = 1) or from below (side = −1)."""
+class _Side:
+    """The tightest bounds from above (side = 1) or from below (side = −1).
 
-    def __init__(self, A: Matrix, rows: Indices, side: float) -> None:
-        self.rows, self.side = rows, side
-        places = A.indptr[rows]
-        self.columns, self.entries = A.indices[places].astype(np.intp), A.data[places]
+    `rows` are the one-variable rows on that side. Of those that tie, the last sets the bound.
+    """
 
-    def tighten(self, bound: Vector, model: Model) -> tuple[Vector, Indices]:
-        """The tightest bounds, and for each the one row that sets it, as a position in `rows`."""
-        if not model.rows.any(self.rows.size > 0):
-            return bound, self.rows
-        # With this sign, tighter is larger.
-        given, offered = -self.side * bound, -self.side * model.b[self.rows] / self.entries
-        tightest = given.copy()
-        np.maximum.at(tightest, self.columns, offered)
-        model.rows.greatest(tightest)
-        tight = (offered == tightest[self.columns]).nonzero()[0]
-        claims = model.rows.numbered(tight, self.rows.size)  # ties go to the last row
-        winner = np.full(bound.size, -1.0)
-        np.maximum.at(winner, self.columns[tight], claims)
-        owners = tight[claims == model.rows.greatest(winner)[self.columns[tight]]]
-        return -self.side * tightest + 0.0, owners
-
-    def take_multipliers(
-        self, owners: Indices, z: Vector, signs: Vector, y: Vector, taken: Vector
-    ) -> None:
-        """Move each multiplier that `signs` puts on this side to the row that set the bound."""
-        if not owners.size:
+    def __init__(self, model: Model, rows: Indices, side: float) -> None:
+        self._A, self._side, self._owners = model.A, side, rows
+        self.bound = model.ub if side > 0 else model.lb
+        if not model.rows.any(rows.size > 0):
             return
-        columns = self.columns[owners]
-        share = np.where((signs[columns] < 0) == (self.side < 0), z[columns], 0.0)
-        y[self.rows[owners]] += share / self.entries[owners]
+        columns, entries = _only_entries(model.A, rows)
+        # With this sign, tighter is larger.
+        tightest, offered = -side * self.bound, -side * model.b[rows] / entries
+        np.maximum.at(tightest, columns, offered)
+        model.rows.greatest(tightest)
+        tight = (offered == tightest[columns]).nonzero()[0]
+        claims, columns = model.rows.numbered(tight, rows.size), columns[tight]
+        winner = np.full(model.n, -1.0)
+        np.maximum.at(winner, columns, claims)
+        self._owners = rows[tight[claims == model.rows.greatest(winner)[columns]]]
+        self.bound = -side * tightest + 0.0
+
+    def take_multipliers(self, z: Vector, signs: Vector, y: Vector, taken: Vector) -> None:
+        """Move each multiplier that `signs` puts on this side to the row that set the bound."""
+        if not self._owners.size:
+            return
+        columns, entries = _only_entries(self._A, self._owners)
+        share = np.where((signs[columns] < 0) == (self._side < 0), z[columns], 0.0)
+        y[self._owners] += share / entries
         taken[columns] += share
+
+
+def _only_entries(A: Matrix, rows: Indices) -> tuple[Indices, Vector]:
+    """The column and the value in each of these one-variable rows."""
+    places = A.indptr[rows].astype(np.intp)
+    return A.indices[places].astype(np.intp), A.data[places]
 
 
 class BoundsFromRows:
@@ -84,8 +86,8 @@ class BoundsFromRows:
 
     def __init__(self, original: Model, plan: RowPlan) -> None:
         self.original, self.plan = original, plan
-        self.lb, self._lower_owners = plan.lower.tighten(original.lb, original)
-        self.ub, self._upper_owners = plan.upper.tighten(original.ub, original)
+        self._sides = _Side(original, plan.lower, -1.0), _Side(original, plan.upper, 1.0)
+        self.lb, self.ub = (side.bound for side in self._sides)
         self.reduced = replace(
             original,
             A=plan.A,
@@ -98,9 +100,8 @@ class BoundsFromRows:
     def reduce(self, point: Point) -> Point:
         """A starting point of the original model as one of the reduced model."""
         model, (x, y, z) = self.reduced, point
-        rows, A = self.plan.singles, self.original.A
-        first = A.indptr[rows]
-        z = z + np.bincount(A.indices[first], A.data[first] * y[rows], model.n)
+        columns, entries = _only_entries(self.original.A, self.plan.singles)
+        z = z + np.bincount(columns, entries * y[self.plan.singles], model.n)
         reduced_y = np.concatenate((y[self.plan.kept], -y[self.plan.mirrored]))
         inequalities = reduced_y[model.num_equalities :]
         np.maximum(inequalities, 0.0, out=inequalities)
@@ -115,8 +116,8 @@ class BoundsFromRows:
         y, taken = np.zeros(self.original.m), np.zeros(self.original.n)
         y[plan.kept] = point.y[: plan.kept.size]
         y[plan.mirrored] -= point.y[plan.kept.size :]
-        plan.lower.take_multipliers(self._lower_owners, point.z, signs, y, taken)
-        plan.upper.take_multipliers(self._upper_owners, point.z, signs, y, taken)
+        for side in self._sides:
+            side.take_multipliers(point.z, signs, y, taken)
         return Point(point.x, y, point.z - self.original.rows.summed(taken))
 
     def has_ties(self, x: Vector, tolerance: float) -> bool:
@@ -124,8 +125,7 @@ class BoundsFromRows:
         model, rows = self.original, self.plan.singles
         if not rows.size:
             return False
-        first, b = model.A.indptr[rows], model.b[rows]
-        columns = model.A.indices[first]
-        is_tight = np.abs(model.A.data[first] * x[columns] - b) <= tolerance * np.abs(b)
+        (columns, entries), b = _only_entries(model.A, rows), model.b[rows]
+        is_tight = np.abs(entries * x[columns] - b) <= tolerance * np.abs(b)
         counts = np.bincount(columns, is_tight, model.n) + ((x == model.lb) | (x == model.ub))
         return bool(counts.max() > 1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backends.protocol import Statistics
-from ..linalg.arrays import Vector
+from ..linalg.arrays import Vector, largest
 from ..problem import Model, Point
 from ..settings import Settings
 
@@ -70,7 +70,7 @@ def residuals_from(point: Statistics, largest_limit: float, shift: float) -> Res
 def residuals_of(model: Model, point: Point, Qx: Vector, Ax: Vector, Aty: Vector) -> Residuals:
     """The residuals of a point, from the model's data and the three products."""
     (x, y, z), rows, columns = point, model.rows, model.columns
-    limited = np.isfinite(model.b)
+    limited = slice(None) if largest(model.b) < math.inf else np.isfinite(model.b)
     bounded = np.isfinite(model.lb) | np.isfinite(model.ub)
     outside = np.maximum(np.maximum(model.lb - x, x - model.ub), 0.0)
     size = max(rows.largest(Ax[limited]), columns.largest(x[bounded]), model.largest_limit)
