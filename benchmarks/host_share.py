@@ -1,6 +1,7 @@
 """The share of a solve by CG that a GPU would leave to the host.
 
 It needs no GPU. The stages that run on a back-end's arrays are timed on numba's, and taken off.
+Each row is the run with the median share.
 """
 
 import argparse
@@ -22,6 +23,8 @@ from cvxpy_pdqp.rapdhg.verify import judge, leads, strict, verification
 from . import problems
 from .scoring import print_header, print_row, shifted_geometric_mean
 from .trial import options_for, warm_up
+
+_RUNS = 5
 
 # None of these calls another.
 _ON_THE_DEVICE = (
@@ -55,25 +58,33 @@ def _timed(function: Callable[..., Any], times: list[float]) -> Callable[..., An
     return resumed if isgeneratorfunction(function) else lambda *a, **o: call(function, *a, **o)
 
 
+def _share(problem: qpsolvers.Problem) -> tuple[float, float]:
+    """The host's share of one solve, and the seconds of the whole."""
+    times: list[float] = []
+    with ExitStack() as stack:
+        for owner, name in _ON_THE_DEVICE:
+            stack.enter_context(patch.object(owner, name, _timed(getattr(owner, name), times)))
+        began = perf_counter()
+        qpsolvers.solve_problem(problem, **options_for("pdqp-cg", 1e-6, 600, "numba"))
+        seconds = perf_counter() - began
+    return 1 - sum(times) / seconds, seconds
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nonzeros", type=float, default=3e6)
     arguments = parser.parse_args()
 
     warm_up("pdqp-cg", "numba")
-    print_header(("class", "seconds", "on the host", "share"))
+    print_header(("class", "seconds", "on the host", "share", "least", "most"))
     shares = []
     for kind in problems.CLASSES:
-        problem, times = problems.synthetic(kind, arguments.nonzeros), []
-        with ExitStack() as stack:
-            for owner, name in _ON_THE_DEVICE:
-                stack.enter_context(patch.object(owner, name, _timed(getattr(owner, name), times)))
-            began = perf_counter()
-            qpsolvers.solve_problem(problem, **options_for("pdqp-cg", 1e-6, 600, "numba"))
-            seconds = perf_counter() - began
-        shares.append(1 - sum(times) / seconds)
-        print_row(kind, seconds, seconds - sum(times), shares[-1])
-    print_row("geometric mean", "", "", shifted_geometric_mean(shares))
+        problem = problems.synthetic(kind, arguments.nonzeros)
+        runs = sorted(_share(problem) for _ in range(_RUNS))
+        share, seconds = runs[_RUNS // 2]
+        shares.append(share)
+        print_row(kind, seconds, share * seconds, share, runs[0][0], runs[-1][0])
+    print_row("geometric mean", "", "", shifted_geometric_mean(shares), "", "")
 
 
 if __name__ == "__main__":

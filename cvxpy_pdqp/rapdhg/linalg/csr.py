@@ -74,9 +74,12 @@ def transposed_product(matrix: Matrix, vector: Vector) -> Vector:
 
 
 def diagonal_of(matrix: Matrix) -> Vector:
+    """Of a square matrix with sorted indices."""
+    n, parts = matrix.shape[0], (matrix.indptr, matrix.indices, matrix.data)
+    if matrix.data.size == n * n:
+        return matrix.data[:: n + 1].copy()
     if _LOOPS is None:
         return matrix.diagonal()
-    n, parts = matrix.shape[0], (matrix.indptr, matrix.indices, matrix.data)
     _LOOPS.csr_diagonal(0, n, n, *parts, out := np.empty(n))
     return out
 

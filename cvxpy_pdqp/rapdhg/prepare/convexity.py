@@ -43,10 +43,10 @@ def require_convex(Q: Matrix, *, factorise: bool) -> None:
     """
     if Q.data.size == 0:
         return
-    is_small_and_full = Q.data.size == Q.shape[0] ** 2 <= _ALWAYS_DENSE**2
-    if factorise and is_small_and_full and _has_cholesky(as_dense(Q)):
+    diagonal, is_full = diagonal_of(Q), Q.data.size == Q.shape[0] ** 2
+    # A full Q mostly passes with the least allowance, which saves reading it for its row sums.
+    if factorise and is_full and _by_factorisation(Q, _SIX_DIGITS * diagonal):
         return
-    diagonal = diagonal_of(Q)
     noise = _ROUNDING * (largest(diagonal) or largest(Q.data))
     if diagonal.min() < -noise:
         j = int(diagonal.argmin())
@@ -108,9 +108,5 @@ def _by_factorisation(Q: Matrix, shift: Vector) -> bool | None:
         return None
     dense = np.require(as_dense(Q), requirements="O")
     dense.flat[:: n + 1] += shift
-    return _has_cholesky(dense, overwrite=True)
-
-
-def _has_cholesky(dense: Vector, overwrite: bool = False) -> bool:
-    with single_threaded_blas(len(dense) ** 3 / 6):
-        return bool(dpotrf(dense.T, lower=True, clean=False, overwrite_a=overwrite)[1] == 0)
+    with single_threaded_blas(n**3 / 6):
+        return bool(dpotrf(dense.T, lower=True, clean=False, overwrite_a=True)[1] == 0)

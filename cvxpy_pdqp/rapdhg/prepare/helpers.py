@@ -9,10 +9,19 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..linalg.arrays import Mask, Vector, dot
+from ..linalg.arrays import Vector, dot
 from ..linalg.csr import row_lengths, stacked, transposed_product
 from ..problem import Model, Point
-from .reduction import Reduction, all_but, cleaned, compact, free_variables, pays, rows_of
+from .reduction import (
+    Reduction,
+    all_but,
+    cleaned,
+    compact,
+    free_variables,
+    occurring,
+    pays,
+    rows_of,
+)
 
 
 class DefinedVariables(Reduction):
@@ -22,10 +31,13 @@ class DefinedVariables(Reduction):
         if not (model.num_equalities and self._conditions.any()):
             return False
         A, Q, lengths = model.A, model.Q, row_lengths(model.A)
-        single: Mask = self._conditions & (np.bincount(A.indices, minlength=model.n) == 1)
+        is_linear, has_pairs = row_lengths(Q) == 0, (lengths[: model.num_equalities] == 2).any()
+        single = occurring(A, 1, self._conditions & (is_linear | has_pairs))
+        if not single.any():
+            return False
         places = np.flatnonzero(single[A.indices[: A.indptr[model.num_equalities]]])
         rows, columns = rows_of(A, places), A.indices[places]
-        fits = (lengths[rows] == 2) | (Q.indptr[columns] == Q.indptr[columns + 1])
+        fits = (lengths[rows] == 2) | is_linear[columns]
         self._rows, firsts = np.unique(rows[fits], return_index=True)
         if not pays(model, self._rows.size, lengths[self._rows].sum()):
             return False

@@ -9,7 +9,16 @@ import scipy.sparse as sp
 from ..linalg.arrays import Indices, Mask, Matrix, Vector, dot
 from ..linalg.csr import from_parts, row_lengths, stacked
 from ..problem import Model, Point
-from .reduction import Reduction, all_but, cleaned, compact, free_variables, pays, rows_of
+from .reduction import (
+    Reduction,
+    all_but,
+    cleaned,
+    compact,
+    free_variables,
+    occurring,
+    pays,
+    rows_of,
+)
 
 # Costs that span this much lose half their digits in a sum.
 _STEEP = 1e8
@@ -68,9 +77,8 @@ class Epigraphs(_Pairs):
     def _find(self, model: Model) -> bool:
         A, first = model.A, model.A.indptr[model.num_equalities]
         fits = self._conditions.reshape(2, -1).any(axis=0) & (row_lengths(model.Q) == 0)
-        if not fits.any():
+        if not (fits.any() and (fits := occurring(A, 2, fits)).any()):
             return False
-        fits &= np.bincount(A.indices, minlength=model.n) == 2
         places = first + np.flatnonzero(fits[A.indices[first:]])
         places = places[A.data[places] * np.sign(model.c[A.indices[places]]) < 0]
         places = places[A.indices[places].argsort(kind="stable")]

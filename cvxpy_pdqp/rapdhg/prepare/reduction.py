@@ -86,6 +86,14 @@ def free_variables(model: Model) -> Mask:
     return (model.lb == -np.inf) & (model.ub == np.inf)
 
 
+def occurring(A: Matrix, times: int, among: Mask) -> Mask:
+    """Those variables that occur in just so many rows. The first rows often rule them all out."""
+    n = among.size
+    if not (among & (np.bincount(A.indices[: A.indices.size // 16], minlength=n) <= times)).any():
+        return np.zeros(n, dtype=bool)
+    return among & (np.bincount(A.indices, minlength=n) == times)
+
+
 def rows_of(A: Matrix, places: Indices) -> Indices:
     """The rows of the entries that are stored at these places."""
     return np.searchsorted(A.indptr, places, side="right") - 1

@@ -80,7 +80,7 @@ def residuals_of(model: Model, point: Point, Qx: Vector, Ax: Vector, Aty: Vector
         primal=max(rows.largest(model.violation(Ax - model.b)), columns.largest(outside)),
         primal_scale=size,
         dual=columns.largest(Qx + model.c + force),
-        dual_scale=columns.largest(np.concatenate((Qx, force, model.c))),
+        dual_scale=columns.largest(np.array([largest(part) for part in (Qx, force, model.c)])),
         primal_objective=half_xQx + columns.dot(model.c, x),
         dual_objective=-half_xQx - by - columns.dot(z, pressed_bounds(model, z)),
     )
