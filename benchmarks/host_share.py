@@ -35,6 +35,7 @@ _ON_THE_DEVICE = (
     (MatrixFreeSchedule, "attempt"),
     (leads, "DataSizes"),
     (leads, "Measures"),
+    (verification, "_dual_excess"),
     (verification, "Snapped"),
     (strict.Snapped, "excess"),
     (verification, "estimated_error"),

@@ -1,6 +1,7 @@
 import copy
 import pickle
 import sys
+import tracemalloc
 from dataclasses import replace
 
 import cvxpy as cp
@@ -9,7 +10,7 @@ import pytest
 import scipy.sparse as sp
 
 from benchmarks.random_models import RandomModel
-from cvxpy_pdqp import PDQP, Result, cvxpy_interface
+from cvxpy_pdqp import PDQP, Result, cvxpy_data, cvxpy_interface
 from tests.models import by_clarabel, in_cvxpy, infeasible, planted, unbounded
 
 
@@ -267,3 +268,17 @@ def test_the_data_are_those_that_cvxpy_itself_evaluates(seed, monkeypatch):
         found.append([part.toarray() if sp.issparse(part) else part for part in parts])
     for ours, theirs in zip(*found, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-14, atol=1e-14, strict=True)
+
+
+@pytest.mark.parametrize(("limit", "most_bytes"), [(1.0, 1), (cp.Parameter(value=1.0), 24)])
+def test_little_is_kept_for_each_entry_of_a_compiled_program(limit, most_bytes):
+    x = cp.Variable(20_000)
+    problem = cp.Problem(cp.Minimize(x[0]), [cp.diff(x, 4) <= limit])
+    program = copy.copy(problem.get_problem_data("PDQP")[0]["param_prob"])
+    tracemalloc.start()
+    try:
+        entries = cvxpy_data.evaluated(program)["A"].nnz + x.size
+        kept = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+    assert kept < most_bytes * entries

@@ -162,6 +162,8 @@ class Judge:
             verdict, polished = (rival, True) if rival.excess < verdict.excess else (verdict, False)
         if verdict.excess > 1 or limit not in (Status.ITERATION_LIMIT, Status.TIME_LIMIT):
             return _outcome(limit, verdict, polished)
+        if self._settings.criterion == "paper":
+            return _outcome(Status.OPTIMAL, verdict, polished)
         option = "max_iter" if limit == Status.ITERATION_LIMIT else "time_limit"
         cause = f"raise {option}, or accept the paper's test with criterion='paper'"
         inaccurate = _outcome(Status.OPTIMAL_INACCURATE, verdict, polished, cause)

@@ -21,6 +21,8 @@ from .strict import Snapped
 
 # Beside the strict test the paper's is a safeguard, which excuses this share of a sum's terms.
 _EXCUSED = 1e-13
+# A point so many tolerances off in the reduced model is not worth its way to the host.
+_HOPELESS = 10.0
 
 
 class Verdict(NamedTuple):
@@ -40,9 +42,11 @@ class Verifier:
         self._presolved, self._settings = presolved, settings
 
     def verify(self, measures: Measures, *, has_factor: bool) -> Verdict | float:
-        """By the chosen criterion. A point that fails the strict test gets only its excess."""
+        """By the chosen criterion. A point that fails in the reduced model gets only its excess."""
         settings = self._settings
         if settings.criterion == "paper":
+            if not has_factor and (excess := _dual_excess(measures, settings)) > _HOPELESS:
+                return excess
             # Exact zeros are welcome, if they pass too.
             exact = has_factor and self.by_paper(measures, Snapped(measures, settings.tolerance))
             return exact if exact and exact.excess <= 1 else self.by_paper(measures)
@@ -87,6 +91,14 @@ class Verifier:
             error = min(error, abs(objective.value - model.offset))  # x'Qx cannot fall below zero
         excess = residuals.excess(self._settings)
         return Verdict(point, residuals, objective.value, error, excess), objective
+
+
+def _dual_excess(measures: Measures, settings: Settings) -> float:
+    """In the paper's test, on the back-end's arrays."""
+    scaled, (_, y, z) = measures.scaled, measures.point
+    largest, force = scaled.model.columns.largest, scaled.A.transposed_times(y) + z
+    size = max(map(largest, (measures.slope - scaled.model.c, scaled.model.c, force)))
+    return largest(measures.slope + force) / (settings.eps_abs + settings.eps_rel * size or 1.0)
 
 
 def recompute_residuals(model: Model, point: Point) -> Residuals:

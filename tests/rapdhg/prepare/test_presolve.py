@@ -3,6 +3,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -132,3 +133,11 @@ def test_new_vectors_keep_the_reduced_matrices(always_pays):
 def test_the_saving_does_not_overflow_a_32_bit_count():
     model = Solver(planted(0)[0])._setup.presolved.original
     assert reduction.pays(model, np.int32(10**6), np.int32(15 * 10**6))
+
+
+@given(st.integers(0, 999), st.integers(1, 2), st.sampled_from([0.02, 0.1, 0.9]))
+def test_variables_are_found_by_their_number_of_rows(seed, times, density):
+    rng = np.random.default_rng(seed)
+    A, among = rng.random((64, 6)) < density, rng.random(6) < 0.7
+    found = reduction.occurring(sp.csr_array(A), times, among)
+    np.testing.assert_array_equal(found, among & (A.sum(axis=0) == times))
