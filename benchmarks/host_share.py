@@ -77,15 +77,15 @@ def main() -> None:
     arguments = parser.parse_args()
 
     warm_up("pdqp-cg", "numba")
-    print_header(("class", "seconds", "on the host", "share", "least", "most"))
+    print_header(("class", "seconds", "on the host", "least", "most", "share"))
     shares = []
     for kind in problems.CLASSES:
         problem = problems.synthetic(kind, arguments.nonzeros)
         runs = sorted(_share(problem) for _ in range(_RUNS))
         share, seconds = runs[_RUNS // 2]
         shares.append(share)
-        print_row(kind, seconds, share * seconds, share, runs[0][0], runs[-1][0])
-    print_row("geometric mean", "", "", shifted_geometric_mean(shares), "", "")
+        print_row(kind, seconds, share * seconds, runs[0][0], runs[-1][0], share)
+    print_row("geometric mean", "", "", "", "", shifted_geometric_mean(shares))
 
 
 if __name__ == "__main__":
