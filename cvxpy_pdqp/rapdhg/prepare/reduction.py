@@ -14,6 +14,8 @@ from ..problem import Model, Point
 _ROW_SAVING, _ENTRY_SAVING, _BUILDING, _BUILDING_ENTRY = 2500.0, 250.0, 1e6, 40.0
 # A sum this far below its terms is a zero that rounding has touched.
 _ROUNDING = 1e-14
+# This share of the entries is enough to rule out long columns, such as the weights of a fit.
+_FIRST_LOOK = 1 / 16
 
 
 class Reduction(ABC):
@@ -87,9 +89,9 @@ def free_variables(model: Model) -> Mask:
 
 
 def occurring(A: Matrix, times: int, among: Mask) -> Mask:
-    """Those variables that occur in just so many rows. The first rows often rule them all out."""
-    n = among.size
-    if not (among & (np.bincount(A.indices[: A.indices.size // 16], minlength=n) <= times)).any():
+    """Those of the variables that occur in just so many rows."""
+    n, first_entries = among.size, A.indices[: int(_FIRST_LOOK * A.indices.size)]
+    if not (among & (np.bincount(first_entries, minlength=n) <= times)).any():
         return np.zeros(n, dtype=bool)
     return among & (np.bincount(A.indices, minlength=n) == times)
 
