@@ -29,7 +29,7 @@ _LEAST_SECONDS = 0.3
 
 
 class Run(NamedTuple):
-    """`value` is NaN unless optimal; `megabytes` is the peak of the whole process."""
+    """`value` is NaN unless optimal; `megabytes` is the process's peak after one solve."""
 
     value: float
     seconds: float
@@ -61,13 +61,15 @@ def _work(name: str, solver: str, nonzeros: float, seed: int, outbox: Any) -> No
     data, chain, inverse = problem.get_problem_data(solver, solver_opts={})
     outbox.send(None)
     times: list[float] = []
+    peaks: list[float] = []
     while sum(times) < _LEAST_SECONDS:
         began = perf_counter()
         answer = chain.solver.solve_via_data(data, False, False, {}, {})
         times.append(perf_counter() - began)
+        peaks.append(resident_megabytes("VmHWM"))
     solution = chain.invert(answer, inverse)
     value = solution.opt_val if solution.status == cp.OPTIMAL else math.nan
-    outbox.send(Run(value, min(times), resident_megabytes("VmHWM")))
+    outbox.send(Run(value, min(times), peaks[0]))
 
 
 def main() -> None:
