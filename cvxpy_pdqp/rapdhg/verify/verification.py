@@ -98,7 +98,7 @@ def _dual_excess(measures: Measures, settings: Settings) -> float:
     scaled, (_, y, z) = measures.scaled, measures.point
     largest, force = scaled.model.columns.largest, scaled.A.transposed_times(y) + z
     size = max(map(largest, (measures.slope - scaled.model.c, scaled.model.c, force)))
-    return largest(measures.slope + force) / (settings.eps_abs + settings.eps_rel * size or 1.0)
+    return Residuals(0.0, 0.0, largest(measures.slope + force), size, 0.0, 0.0).excess(settings)
 
 
 def recompute_residuals(model: Model, point: Point) -> Residuals:
