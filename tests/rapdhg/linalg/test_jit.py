@@ -1,5 +1,6 @@
 """Calls into kernels, their store, and life without the compiler."""
 
+import ctypes
 import sys
 
 import numpy as np
@@ -7,8 +8,10 @@ import pytest
 
 from cvxpy_pdqp.rapdhg.backends.numba_kernels import multiply
 from cvxpy_pdqp.rapdhg.linalg import compiler
-from cvxpy_pdqp.rapdhg.linalg.jit import store
+from cvxpy_pdqp.rapdhg.linalg.jit import elf, library, store
 from tests.programs import python
+
+needs_elf = pytest.mark.skipif(not library._linux_processor(), reason="not Linux on x86-64")
 
 TWICE = """
 import sys
@@ -68,18 +71,80 @@ def test_a_damaged_file_is_not_read(damage, tmp_path, monkeypatch):
     assert store.read("machine") == entries
 
 
-def test_stored_kernels_run_without_numba(kernels):
-    program = """
+@pytest.mark.parametrize("linker", [pytest.param("elf", marks=needs_elf), "llvm"])
+def test_stored_kernels_run_without_numba(kernels, linker):
+    """LLVM's linker takes over from ours, which is made to refuse the code."""
+    program = f"""
 import sys, numpy as np, scipy.sparse as sp, cvxpy_pdqp as p
 from cvxpy_pdqp.rapdhg.linalg import compiler
-from cvxpy_pdqp.rapdhg.linalg.jit import library
+from cvxpy_pdqp.rapdhg.linalg.jit import elf, library
+if "{linker}" == "llvm":
+    elf._ABSOLUTE_ADDRESS = None
 A = sp.eye_array(999, 1000) - sp.eye_array(999, 1000, k=1)
 problem = p.QuadraticProgram(sp.eye_array(1000), np.sin(np.arange(1000)), A, np.zeros(999))
 r = p.solve(problem, backend="numba")
 print(r.backend, r.status, all(map(library.entry_of, compiler._all_kernels())))
-print("numba" in sys.modules)
+print("numba" in sys.modules, "llvm" if "llvmlite.binding" in sys.modules else "elf")
 """
-    assert python("-c", program).split() == ["numba", "optimal", "True", "False"]
+    assert python("-c", program).split() == ["numba", "optimal", "True", "False", linker]
+
+
+def object_code(body, declarations=""):
+    """Of a function `f` from a long to a double."""
+    from llvmlite.binding import parse_assembly
+
+    from cvxpy_pdqp.rapdhg.linalg.jit.llvm import target_machine
+
+    module = parse_assembly(f"{declarations}\ndefine double @f(i64 %k) {{\n{body}\n}}")
+    return target_machine().emit_object(module)
+
+
+@needs_elf
+def test_linked_code_finds_its_constants_and_the_c_library():
+    code = object_code(
+        """%size = call i64 @atol(i8* getelementptr ([4 x i8], [4 x i8]* @text, i64 0, i64 1))
+        %index = add i64 %size, %k
+        %place = getelementptr [3 x double], [3 x double]* @table, i64 0, i64 %index
+        %entry = load double, double* %place
+        %sum = fadd double %entry, 0.125
+        ret double %sum""",
+        """@text = internal constant [4 x i8] c"742\\00"
+        @table = internal constant [3 x double] [double 1.5, double 2.5, double 4.0], align 64
+        declare i64 @atol(i8*) nobuiltin""",
+    )
+    function = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_long)(elf.link(code, "f"))
+    assert [function(k) for k in (-42, -41, -40)] == [1.625, 2.625, 4.125]
+
+
+@needs_elf
+@pytest.mark.parametrize(
+    ("declaration", "cause"),
+    [
+        ("@x = external global double", "undefined symbol: x"),
+        ("@x = global double 1.0", "relocation of type 1 to section"),
+        ("@x = external thread_local global double", "relocation of type"),
+    ],
+)
+def test_code_that_needs_more_than_addresses_of_constants_is_not_linked(declaration, cause):
+    code = object_code("%x = load double, double* @x\nret double %x", declaration)
+    with pytest.raises(elf.UnlinkableError, match=cause):
+        elf.link(code, "f")
+
+
+def test_a_thread_may_be_in_a_kernel_when_the_program_ends(kernels):
+    program = """
+import threading, numpy as np
+from cvxpy_pdqp.rapdhg.backends.numba_kernels import multiply
+n, begun = 10_000, threading.Event()
+matrix = np.arange(n + 1, dtype=np.uint64), np.arange(n, dtype=np.uint32), np.ones(n)
+def forever(x=np.ones(n), out=np.zeros(n)):
+    while True:
+        multiply(matrix, False, 0, 0, n, x, out)
+        begun.set()
+threading.Thread(target=forever, daemon=True).start()
+print(begun.wait(30))
+"""
+    assert python("-c", program) == "True\n"
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,8 @@
 """Kernels: loops in Python that numba compiles once, and that later processes run without it.
 
 numba takes a quarter of a second and 90 MB to start, even with a full cache. So this file only
-declares. `translation` turns a kernel into object code, `store` keeps that, and `library` links it.
+declares. `translation` turns a kernel into object code, `store` keeps that, and `library` has
+it linked, by `elf` or by `llvm`.
 """
 
 from collections.abc import Callable

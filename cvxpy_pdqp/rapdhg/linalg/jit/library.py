@@ -1,24 +1,26 @@
 """The kernels' object code: fetched from the store or compiled, and linked into this process."""
 
 import ctypes
+import os
 import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache
+from itertools import takewhile
 from pathlib import Path
 from threading import RLock
 from typing import Any
 
 import llvmlite
-import llvmlite.binding as llvm
 
-from . import Helper, Kernel, store
+from . import Helper, Kernel, elf, store
 from .signature import parameters_of
 
 _ENTRY = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.py_object)
 # The files beside this one that shape the object code.
-_TRANSLATORS = ("entry.py", "intrinsics.py", "translation.py")
+_TRANSLATORS = ("entry.py", "intrinsics.py", "llvm.py", "translation.py")
+_PROCESSOR_FIELDS = ("vendor_id", "cpu family", "model", "flags")
 _lock = RLock()
 
 
@@ -34,7 +36,7 @@ def provide(kernels: Iterable[Kernel]) -> None:
             from .translation import translate
 
             _announce_compilation()
-            _stored()[kernel.name] = _stamp(kernel.body), *translate(kernel, _target_machine())
+            _stored()[kernel.name] = _stamp(kernel.body), *translate(kernel)
             store.write(_machine(), _stored())
 
 
@@ -42,13 +44,18 @@ def entry_of(kernel: Kernel) -> Callable[[tuple[Any, ...]], Any]:
     """The function that takes the kernel's tuple of arguments."""
     with _lock:
         provide([kernel])
-        engine, (_, code, symbols) = _engine(), _stored()[kernel.name]
-        if not engine.get_function_address(kernel.name):
-            if unknown := [name for name in symbols if not llvm.address_of_symbol(name)]:
-                raise ImportError(f"{kernel.name} needs {unknown}")  # where LLVM would abort
-            engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-            engine.finalize_object()
-        return _ENTRY(engine.get_function_address(kernel.name))
+        return _ENTRY(_address_of(kernel.name))
+
+
+@cache
+def _address_of(name: str) -> int:
+    _, code, needed = _stored()[name]
+    if _linux_processor():
+        with suppress(elf.UnlinkableError):
+            return elf.link(code, name)
+    from . import llvm
+
+    return llvm.link(code, name, needed)
 
 
 @cache
@@ -76,31 +83,23 @@ def _stamp_of_translators() -> int:
     return zlib.crc32(b"".join(Path(__file__).with_name(f).read_bytes() for f in _TRANSLATORS))
 
 
-@cache
-def _processor() -> tuple[str, str]:
-    features = ""
-    with suppress(RuntimeError):  # LLVM cannot list them on every system
-        features = llvm.get_host_cpu_features().flatten()
-    return llvm.get_host_cpu_name(), features
-
-
 def _machine() -> str:
-    return repr((llvmlite.__version__, llvm.get_process_triple(), _processor()))
+    if not (description := _linux_processor()):
+        from .llvm import describe_machine
 
-
-def _target_machine() -> Any:
-    """As numba sets up its own."""
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    relocation = {"x86": "static", "ppc": "pic"}.get(target.name[:3], "default")
-    return target.create_target_machine(*_processor(), opt=3, reloc=relocation, jit=True)
+        description = describe_machine()
+    return f"{llvmlite.__version__} {description}"
 
 
 @cache
-def _engine() -> Any:
-    machine = _target_machine()
-    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+def _linux_processor() -> str:
+    """Linux's description of an x86-64 processor, which is had without LLVM. Elsewhere, nothing."""
+    if sys.platform == "linux" and os.uname().machine == "x86_64":
+        with suppress(OSError, KeyError), open("/proc/cpuinfo", errors="replace") as listing:
+            first = (line.partition(":") for line in takewhile(str.strip, listing))
+            fields = {name.strip(): value.strip() for name, _, value in first}
+            return " ".join(fields[name] for name in _PROCESSOR_FIELDS)
+    return ""
 
 
 @cache

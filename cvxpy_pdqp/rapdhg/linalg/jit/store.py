@@ -17,7 +17,7 @@ _PREFIX = f"kernels-{zlib.crc32(os.fsencode(_HOME)):08x}-{sys.implementation.cac
 
 
 def has_any() -> bool:
-    """For whatever machine. To find out which one this is takes LLVM."""
+    """For whatever machine. To find out which one this is may take LLVM."""
     return any(any(folder.glob(f"{_PREFIX}-*")) for folder in _folders() if os.path.isdir(folder))
 
 

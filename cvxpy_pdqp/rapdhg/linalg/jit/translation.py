@@ -10,6 +10,7 @@ from numba import types
 
 from . import Helper, Intrinsic, Kernel, Layout, intrinsics
 from .entry import entry_module
+from .llvm import target_machine
 from .signature import parameters_of
 
 # Without numba's run-time a kernel cannot allocate, and pays for no reference counts.
@@ -17,7 +18,7 @@ _OPTIONS = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 
 
-def translate(kernel: Kernel, machine: Any) -> tuple[bytes, list[str]]:
+def translate(kernel: Kernel) -> tuple[bytes, list[str]]:
     """The code, whose one public symbol is the kernel's name, and the symbols that it needs."""
     if numba.config.DISABLE_JIT:
         raise ImportError("its compiler is switched off")
@@ -45,7 +46,7 @@ def translate(kernel: Kernel, machine: Any) -> tuple[bytes, list[str]]:
             needed += [] if symbol.name.startswith("llvm.") else [symbol.name]
         elif symbol.name != kernel.name:
             symbol.linkage = "internal"
-    return machine.emit_object(module), needed
+    return target_machine().emit_object(module), needed
 
 
 @cache
