@@ -11,6 +11,8 @@ that must yield are regularised, and nothing is refined.
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 from types import ModuleType
 from typing import NamedTuple
 
@@ -154,6 +156,10 @@ class InteriorPoint:
 
     def point(self) -> Point:
         return self._C.point(self._x, self._slots[Y])
+
+    def snapshot(self) -> Callable[[], Point]:
+        """`point`, put off until it is needed."""
+        return partial(self._C.point, self._x, self._slots[Y].copy())
 
     def active_set(self, changes: float = math.inf) -> ActiveSet:
         return ActiveSet(self._scaled, self._C, self.point(), self._guess_weight, changes=changes)

@@ -172,7 +172,7 @@ class Schedule:
             yield from self._guess(interior.active_set())
         del interior
         if best is not None and not self._has_optimum:
-            method = AugmentedLagrangian(scaled, constraints, best, weight)
+            method = AugmentedLagrangian(scaled, constraints, best(), weight)
             yield from self._take(method, _RESCUE_STEPS)
         # If it has failed, the next waits for as much work of the iteration, and twice as long.
         self._next_attempt += (self.newton_steps - before) * self._step_cost / self._iteration_cost
@@ -208,7 +208,7 @@ class Schedule:
 
     def _take(
         self, method: InteriorPoint | AugmentedLagrangian, most_steps: float
-    ) -> Generator[Point | Drift, None, tuple[Point | None, bool]]:
+    ) -> Generator[Point | Drift, None, tuple[Callable[[], Point] | None, bool]]:
         """Steps until an optimum or a stall. Returns the best point, and whether it is exact."""
         tolerance, is_interior = self._settings.tolerance, isinstance(method, InteriorPoint)
         wanted = min(tolerance, _FULL_ACCURACY) if self._is_free else tolerance
@@ -233,7 +233,7 @@ class Schedule:
             if end.error < last_halving / 2:
                 last_halving, idle = end.error, 0
             if end.error < least:
-                best, least = method.point(), end.error
+                best, least = method.snapshot(), end.error
             if end.error <= (tolerance if idle else wanted):
                 ambiguity = method.ambiguity()
                 is_ripe = self._settings.criterion == "paper" or ambiguity <= _AMBIGUITY * tolerance
@@ -252,5 +252,5 @@ class Schedule:
             if method.is_stuck and idle >= _PATIENCE_WHEN_STUCK:
                 break
         if best is not None:
-            yield best  # at a limit, it may be the best point there is
+            yield best()  # at a limit, it may be the best point there is
         return best, False

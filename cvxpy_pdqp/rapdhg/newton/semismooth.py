@@ -10,6 +10,8 @@ active rows. See Hermans, Themelis and Patrinos, "QPALM" (2022).
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -87,6 +89,9 @@ class AugmentedLagrangian:
 
     def point(self) -> Point:
         return self._C.point(self._centre, self._y)
+
+    def snapshot(self) -> Callable[[], Point]:
+        return partial(self._C.point, self._centre, self._y.copy())
 
     def ambiguity(self) -> float:
         """Each constraint is either active or not."""

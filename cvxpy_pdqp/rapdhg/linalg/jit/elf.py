@@ -93,6 +93,7 @@ def _laid_out(sections: list[_Section]) -> tuple[bytearray, dict[int, int]]:
     return image, starts
 
 
+@cache
 def _lookup(name: bytes) -> int:
     try:
         return ctypes.cast(_process()[name.decode()], ctypes.c_void_p).value or 0

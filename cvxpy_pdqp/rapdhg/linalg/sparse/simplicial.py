@@ -47,13 +47,15 @@ class QdldlFactor:
         return self
 
     def take_values(self, lower: Matrix) -> None:
-        self._entries = lower.data[self._below]
+        self._entries, self._is_whole = lower.data[self._below], False
 
     def factorise(self, diagonal: Vector, floors: Vector, must_stop: Callable[[], bool]) -> None:
         """Raises LinAlgError if a pivot is zero, even with raised floors."""
         self._present = present = np.isfinite(diagonal)
-        self._is_whole, data = np.count_nonzero(present) == present.size, self._matrix.data
-        data[self._others] = self._entries
+        data = self._matrix.data
+        if not self._is_whole:  # as the last factor has left the matrix
+            data[self._others] = self._entries
+        self._is_whole = np.count_nonzero(present) == present.size
         if not self._is_whole:
             data[self._others] *= present[self._rows] & present[self._columns]
             diagonal, floors = np.where(present, diagonal, np.sign(floors)), floors * present
