@@ -73,7 +73,7 @@ def test_a_factor_solves_as_its_diagonal_changes(largest, seed):
     rng, lower = np.random.default_rng(seed), compact(sp.csr_array(K))
     ours = factor.SparseFactor(lower, ordering_of(lower, positive), 2)
     for each in (ours, QdldlFactor(lower)):
-        for share in (0, 0.3):
+        for share in (0, 0, 0.3, 0.3, 0):
             rhs, present = rng.normal(size=len(K)), rng.random(len(K)) >= share
             each.factorise(K.diagonal() * np.where(present, 1, np.inf), 1e-14 * K.diagonal(), bool)
             x = each.solve(rhs)
