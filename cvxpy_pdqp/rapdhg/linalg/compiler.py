@@ -14,8 +14,8 @@ from typing import Any
 
 from .jit import Kernel, declared
 
-# To load takes 50 ms through LLVM. Without it, 10 ms, but a lower price sped up no first solve on
-# Maros-Meszaros. To compile takes 20 s, but serves all later processes too.
+# To load takes 50 ms through LLVM. Without it far less, but a lower price gains first solves on
+# Maros-Meszaros under 2% in the mean. To compile takes 20 s, but serves all later processes too.
 _LOADING, _COMPILING = 5e7, 3e9
 # A saving below this does not count toward compiling, so no number of small solves imports numba.
 _NEGLIGIBLE = 2e7
