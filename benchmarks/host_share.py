@@ -15,10 +15,10 @@ from unittest.mock import patch
 import qpsolvers
 
 from cvxpy_pdqp.rapdhg.backends.protocol import Backend
+from cvxpy_pdqp.rapdhg.candidates import pool
 from cvxpy_pdqp.rapdhg.iterate.driver import Driver
 from cvxpy_pdqp.rapdhg.newton.matrix_free import MatrixFreeSchedule
 from cvxpy_pdqp.rapdhg.prepare import setup
-from cvxpy_pdqp.rapdhg.verify import judge, leads, strict, verification
 
 from . import problems
 from .scoring import print_header, print_row, shifted_geometric_mean
@@ -33,15 +33,10 @@ _ON_THE_DEVICE = (
     (Backend, "point"),
     (Driver, "run"),
     (MatrixFreeSchedule, "attempt"),
-    (leads, "DataSizes"),
-    (leads, "Measures"),
-    (verification, "_dual_excess"),
-    (verification, "Snapped"),
-    (strict.Snapped, "excess"),
-    (verification, "estimated_error"),
-    (verification, "allowed_error"),
-    (judge, "prove_infeasible"),
-    (judge, "prove_unbounded"),
+    (pool.Candidates, "_measure"),
+    (pool, "complementary"),
+    (pool, "farkas_ray_near"),
+    (pool, "descent_ray_near"),
 )
 
 

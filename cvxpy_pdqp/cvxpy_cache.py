@@ -5,6 +5,7 @@ CVXPY passes all the data anew each time, with no word of what changed, so that 
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from hashlib import sha256
 from typing import Any
 
@@ -99,6 +100,15 @@ class CachedSolver:
         last = np.zeros(values.size) if self._x is None else np.nan_to_num(self._x)
         start = np.where(np.isfinite(values), values, last)
         return None if np.array_equal(start, last) else start
+
+
+def solve_without_variables(
+    b: Vector, equalities: int, offset: float, settings: Settings
+) -> Result:
+    """CVXPY's variables may have no entries. One that is fixed and unused stands in."""
+    problem = QuadraticProgram(None, [0], np.zeros((b.size, 1)), b, 0, 0, equalities, offset)
+    result = Solver(problem, settings).solve()
+    return replace(result, x=result.x[:0], z=result.z[:0])
 
 
 def _fingerprint(part: Any) -> object:

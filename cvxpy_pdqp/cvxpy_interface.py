@@ -117,7 +117,7 @@ class PDQP(ConicSolver):
         solver_cache: dict[str, Any] | None = None,
     ) -> "Result":
         # Importing CVXPY imports this module, and must not pay for the solver.
-        from .cvxpy_cache import CachedSolver
+        from .cvxpy_cache import CachedSolver, solve_without_variables
         from .cvxpy_model import UsersModel
         from .rapdhg.settings import settings_from
 
@@ -133,6 +133,8 @@ class PDQP(ConicSolver):
             "b": data[keys.B],
             "offset": data[keys.OFFSET],
         }
+        if data[keys.C].size == 0:
+            return solve_without_variables(data[keys.B], data["n_eq"], data[keys.OFFSET], settings)
         cached, model = cache[self.name()], UsersModel()
         cached.load(parts, data["n_eq"], settings, model.is_convex)
         return cached.solve(settings, model.values(data[keys.PARAM_PROB]) if warm_start else None)

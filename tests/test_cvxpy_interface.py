@@ -282,3 +282,9 @@ def test_little_is_kept_for_each_entry_of_a_compiled_program(limit, most_bytes):
     finally:
         tracemalloc.stop()
     assert kept < most_bytes * entries
+
+
+def test_a_variable_of_no_entries():
+    total = cp.sum(cp.Variable(0))
+    assert cp.Problem(cp.Minimize(total + 1)).solve(solver="PDQP") == 1
+    assert cp.Problem(cp.Minimize(total), [total >= 1]).solve(solver="PDQP") == np.inf

@@ -19,7 +19,7 @@ from ..rapdhg.problem import Model, Point, QuadraticProgram, as_hessian, as_mode
 from ..rapdhg.result import Result, Status
 from ..rapdhg.settings import Settings
 from ..rapdhg.verify.certificates import is_descent_ray
-from ..rapdhg.verify.verification import recompute_residuals
+from ..rapdhg.verify.residuals import recompute_residuals
 from .conflict import IsFeasibleError
 from .record import EXPLAINED, Explanation
 from .subject import Entry, Priced, Subject, slacks_of

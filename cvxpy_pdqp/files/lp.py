@@ -83,6 +83,7 @@ class _Reader:
                 raise self._unexpected("+, - or Subject To")
         if self._next.kind != "end":
             raise LineError(self._next.line, "it goes on after End; a file must hold one problem")
+        self._refuse_lists_of_names()
         self._warn_of_namesakes()
         return self._listing
 
@@ -151,7 +152,14 @@ class _Reader:
 
     def _row(self) -> None:
         listing, line = self._listing, self._next.line
-        name = self._label() or f"R{len(listing.row_names) + 1}"
+        label = self._label()
+        if label is None and self._next.kind == "relation":
+            raise LineError(
+                line,
+                "a row has one relation, or reads: number <= terms <= number; "
+                "put each row on a line of its own",
+            )
+        name = label or f"R{len(listing.row_names) + 1}"
         left = _Sum() if self._next.kind == "relation" else self._sum()
         total, lower, upper = self._comparison(left)
         if total.quadratic:
@@ -258,6 +266,14 @@ class _Reader:
         if self._begins_line:
             return not (within_line or self._heading(after_term=True))
         return " " not in self._next.text  # a phrase, such as Subject To
+
+    def _refuse_lists_of_names(self) -> None:
+        """A name may hold commas, but x,y beside x and y is meant as both."""
+        columns = self._listing.columns
+        for name in columns:
+            if "," in name and any(part in columns for part in name.split(",")):
+                line = next(token.line for token in self._tokens if token.text == name)
+                raise LineError(line, f"{name} would be one variable; give each its own line")
 
     def _warn_of_namesakes(self) -> None:
         first_spellings: dict[str, str] = {}

@@ -18,7 +18,9 @@ _TOKEN = re.compile(
     |(?P<symbol>\S))""",
     re.VERBOSE,
 )
-_BLOCK_COMMENT = re.compile(r"\\\*(?:(?!\\\*).)*?\*\\", re.DOTALL)
+# A comment ends with its line, or at a *\ that no other comment holds.
+_COMMENT = re.compile(r"\\\*[^\\]*\*\\|\\.*")
+_DASHES = re.compile("[\u2010-\u2015]")
 
 
 class Token(NamedTuple):
@@ -31,9 +33,10 @@ class Token(NamedTuple):
 
 def tokens_of(lines: list[str]) -> Iterator[Token]:
     """Without comments. A relation is spelled <, > or =, and a square ^ 2."""
-    text = _BLOCK_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), "\n".join(lines))
+    text = _COMMENT.sub(lambda found: " " + "\n" * found[0].count("\n"), "\n".join(lines))
+    text = _DASHES.sub("-", text)
     for number, line in enumerate(text.split("\n"), 1):
-        for found in _TOKEN.finditer(line.partition("\\")[0].replace("²", "^2 ").rstrip()):
+        for found in _TOKEN.finditer(line.replace("²", "^2 ").rstrip()):
             kind = found.lastgroup or ""
             word = found[kind]
             if kind == "phrase":

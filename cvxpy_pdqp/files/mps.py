@@ -19,6 +19,8 @@ _SECTIONS = _UNSUPPORTED | {
     *("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "ENDATA"),
 }
 _COMMENT = re.compile(r"^\*.*|^\s+\*(?:[\s*].*)?$|\s\$(?:\s.*)?$")
+# PuLP states the sense in a comment.
+_SENSE_COMMENT = re.compile(r"(?i)\s*\*\s*SENSE\s*:\s*(MAX|MIN)(?:IMI[SZ]E)?\s*")
 # The six fields of the fixed format, with the blanks between them.
 _FIXED = re.compile(r" (.{2}) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})")
 _FIXED_WIDTH = 61
@@ -91,6 +93,8 @@ class _Reader:
             "BOUNDS": self._bound,
         } | dict.fromkeys(("QUADOBJ", "QSECTION", "QMATRIX"), self._quadratic_entry)
         for self._line, line in enumerate(lines, 1):
+            if "ROWS" not in self._seen and (sense := _SENSE_COMMENT.fullmatch(line)):
+                self._commented_sense(sense[1])
             line = _COMMENT.sub("", line) if "*" in line or "$" in line else line
             if not (words := line.split()):
                 continue
@@ -146,6 +150,10 @@ class _Reader:
         if not re.fullmatch(r"(?i)(MAX|MIN)(IMI[SZ]E)?", word := " ".join(fields)):
             raise self._fault(f"OBJSENSE must be MAX or MIN, not {word}")
         self._listing.sense, self._section = -1.0 if word[:3].upper() == "MAX" else 1.0, ""
+
+    def _commented_sense(self, word: str) -> None:
+        if "OBJSENSE" not in self._seen:
+            self._listing.sense = -1.0 if word.upper() == "MAX" else 1.0
 
     def _objective(self, fields: Fields) -> None:
         self._objective_name, self._section = (" ".join(fields), self._line), ""

@@ -1,7 +1,7 @@
 """The entry points: `solve`, and `Solver` for a problem that is solved again and again.
 
 This is the one file that knows every stage. A problem is prepared; the iteration and the Newton
-steps take turns at offering points and drifts; and the judge says which of those ends the solve.
+steps take turns at offering points and drifts; and `verify` says which of those ends the solve.
 """
 
 import math
@@ -13,28 +13,33 @@ from typing import Any
 
 import numpy as np
 
-from .alternation import alternate, judge_steps
+from .alternation import alternate, check_steps
 from .backends.protocol import DeviceMemoryError
+from .candidates import residue
+from .candidates.pool import Candidates, Outcome, with_feasibility
 from .gradients import Gradients, gradients_at
 from .iterate.driver import Driver
 from .iterate.steps import initial_weight
-from .linalg.arrays import Matrix
+from .linalg.arrays import Mask, Matrix
 from .linalg.compiler import settle_savings
 from .linalg.cores import allowed_cores
 from .linalg.inputs import as_vector
 from .linalg.ranks import ALONE, Ranks
 from .newton.matrix_free import MatrixFreeSchedule
-from .newton.schedule import Schedule
+from .newton.schedule import FREE_WORK, Schedule
 from .newton.system import USUAL_STEPS, NewtonSystem
+from .prepare import loose
 from .prepare.convexity import require_convex
 from .prepare.setup import Setup
 from .problem import Model, Point, QuadraticProgram, as_model
 from .report.monitor import Monitor
 from .result import MESSAGES, Result, Status
 from .settings import SETUP_OPTIONS, Settings, settings_from
-from .verify.judge import Judge, Outcome, with_feasibility
 from .verify.residuals import residuals_from
 
+# After so many solves that broke a loose limit, all of them come back.
+_RELAXED_SOLVES = 3
+_FINISHED = Status.OPTIMAL, Status.OPTIMAL_INACCURATE, Status.UNBOUNDED
 # The search for a conflict is work for Newton steps, and gets only so many iterations.
 _SEARCH_ITERATIONS = 1000
 
@@ -93,7 +98,9 @@ class Solver:
             self.settings = self._checked_settings(options, settings)
             model = replace(as_model(problem), rows=ranks.rows, columns=ranks.columns)
             self._check(model, has_new_Q=True)
-            self._set_up(model)
+            self._model, self._loose = model, loose.loose_limits(model)
+            self._needed = np.zeros_like(self._loose)
+            self._set_up(self._relaxed)
         self._setup_time = perf_counter() - began
 
     def update(
@@ -119,15 +126,7 @@ class Solver:
         with self._ranks.together(), self._setup.backend.in_use():  # so as to stay on its device
             model = self._model.updated(**parts)
             self._check(model, has_new_Q=Q is not None)
-            try:
-                is_kept = self._setup.update(model)
-            except DeviceMemoryError:
-                is_kept = False
-            if is_kept:
-                self._system.take_values(self._setup.scaled)
-            else:
-                self._setup.backend.release()
-                self._set_up(model)
+            self._load(model, loose.loose_limits(model) & ~self._needed)
         self._is_solved = False
         self._setup_time += perf_counter() - began
 
@@ -150,7 +149,7 @@ class Solver:
             result = None
             try:
                 monitor.open(self._model, self._setup.scaled.model, self._setup.backend.description)
-                result = self._solve_on_a_backend(start, settings, monitor)
+                result = self._solve_with_needed_limits(start, settings, monitor)
             finally:
                 monitor.close(result)
         self._setup_time, self._is_solved = 0.0, result.status == Status.OPTIMAL
@@ -175,7 +174,7 @@ class Solver:
         dx = as_vector("dx", dx, self._model.n)
         with self._setup.backend.in_use(), np.errstate(all="ignore"):
             if self._setup.backend.is_released:
-                self._set_up(self._model)
+                self._set_up(self._relaxed)
             return gradients_at(self._last, dx, self._setup, self._system, self.settings)
 
     def _begin_afresh(self, *, keeps_weight: bool) -> None:
@@ -186,10 +185,6 @@ class Solver:
             self._system.forget()
         with self._setup.backend.in_use():
             self._setup.norms()
-
-    @property
-    def _model(self) -> Model:
-        return self._setup.presolved.original
 
     def _checked_settings(self, options: dict[str, Any], base: Settings | None) -> Settings:
         settings = settings_from(options, base)
@@ -207,6 +202,24 @@ class Solver:
         if has_new_Q:
             require_convex(model.Q, factorise=self.settings.polish and self._ranks.size == 1)
         self._ranks.gather(None)  # nothing may change until every rank has accepted its part
+
+    @property
+    def _relaxed(self) -> Model:
+        return loose.without(self._model, self._loose)
+
+    def _load(self, model: Model, left_out: Mask) -> None:
+        """Keep of the set-up what still fits."""
+        relaxed = loose.without(model, left_out)
+        try:
+            is_kept = self._setup.update(relaxed)
+        except DeviceMemoryError:
+            is_kept = False
+        if is_kept:
+            self._system.take_values(self._setup.scaled)
+        else:
+            self._setup.backend.release()
+            self._set_up(relaxed)
+        self._model, self._loose = model, left_out
 
     def _set_up(self, model: Model) -> None:
         try:
@@ -231,6 +244,31 @@ class Solver:
         x = np.zeros(n) if x0 is None else as_vector("x0", x0, n)
         return Point(x, np.zeros(m) if y0 is None else as_vector("y0", y0, m), np.zeros(n))
 
+    def _solve_with_needed_limits(
+        self, given: Point | None, settings: Settings, monitor: Monitor
+    ) -> Result:
+        """Again with the loose limits that the answer breaks, until it breaks none."""
+        model, rows, earlier = self._model, self._model.rows, []
+        while True:
+            left = replace(settings, max_iter=settings.max_iter - monitor.earlier_iterations)
+            result = self._solve_on_a_backend(given, left, monitor)
+            if not rows.any(self._loose) or result.status == Status.INFEASIBLE:
+                break
+            broken = self._loose & loose.broken_by(model, result.x, result.ray)
+            if not rows.any(broken) or result.status not in _FINISHED:
+                break
+            earlier.append(result)
+            monitor.earlier_iterations += result.iterations
+            self._needed |= broken if len(earlier) < _RELAXED_SOLVES else self._loose
+            with self._setup.backend.in_use():
+                self._load(model, self._loose & ~self._needed)
+            given, self._weight = None, None
+        counts = "iterations", "restarts", "newton_steps"
+        work: dict[str, Any] = {
+            name: sum(getattr(each, name) for each in (*earlier, result)) for name in counts
+        }
+        return replace(result, **work) if earlier else result
+
     def _solve_on_a_backend(
         self, given: Point | None, settings: Settings, monitor: Monitor
     ) -> Result:
@@ -238,7 +276,7 @@ class Solver:
         while True:
             if self._setup.backend.is_released:
                 with self._setup.backend.in_use():
-                    self._set_up(self._model)
+                    self._set_up(self._relaxed)
             try:
                 # Overflow is looked for where it matters, and ends in a status.
                 with self._setup.backend.in_use(), np.errstate(all="ignore"):
@@ -247,38 +285,39 @@ class Solver:
                 self._leave_gpu(error)
 
     def _solve(self, given: Point | None, settings: Settings, monitor: Monitor) -> Result:
-        setup, model, scaled = self._setup, self._model, self._setup.scaled
+        setup, model, scaled = self._setup, self._setup.presolved.original, self._setup.scaled
         backend, weight = setup.backend, self._weight or initial_weight(scaled)
-        judge = Judge(setup.presolved, scaled, settings)
         shift = scaled.model.offset - model.offset
         residuals = partial(residuals_from, largest_limit=model.largest_limit, shift=shift)
         rescalings = setup.rescalings() if settings.scaling == "balanced" else None
         driver = Driver(
             backend, setup.norms, rescalings, model.columns, residuals, settings, weight
         )
-        if conflict := judge.plain_conflict(settings.tolerance):
-            return self._result(conflict, driver, 0, monitor)
-
-        start, newton, outcome = setup.presolved.reduce(given or model.origin()), None, None
+        start, newton = setup.presolved.reduce(given or model.origin()), None
         cost, by_cg = backend.iteration_cost, None
         if settings.polish and settings.linear_solver != "direct":
             by_cg = MatrixFreeSchedule(scaled, cost, settings.tolerance, monitor.out_of_time)
         if settings.polish and settings.linear_solver != "cg":
             newton = Schedule(scaled, self._system, cost, settings, monitor.out_of_time)
-            if given is not None:
-                warm = newton.resume if given is self._last else newton.follow
-                judge_steps(warm(start, weight), newton, judge)
-                outcome = judge.polished_optimum()
+
+        def is_cheap() -> bool:
+            return newton.is_free if newton else driver.iterations * cost <= FREE_WORK
+
+        candidates = Candidates(setup, settings, is_cheap)
+        outcome = candidates.plain_conflict()
+        if newton and given is not None and outcome is None:
+            warm = newton.resume if given is self._last else newton.follow
+            outcome = check_steps(warm(start, weight), newton, candidates)
         aside = partial(self._solve_aside, settings, driver, monitor)
         if outcome is None:
             backend.load(scaled.model, setup.exact_diagonal, *scaled.scaling)
             search = None if self._is_search else partial(aside, is_search=True)
             outcome = alternate(
-                setup, self._system, start, driver, newton, by_cg, judge, monitor, search
+                setup, self._system, start, driver, newton, by_cg, candidates, monitor, search
             )
 
-        if dusted := judge.dusted_model(outcome):
-            outcome = judge.after_dusting(outcome, aside(dusted))
+        if cleaned := residue.cleaned_model(model, outcome):
+            outcome = residue.better_outcome(model, outcome, aside(cleaned), settings)
         if outcome.ray is not None:
             found = aside(replace(model, Q=Matrix((model.n, model.n)), c=np.zeros(model.n)))
             is_spent = driver.iterations >= settings.max_iter

@@ -124,3 +124,7 @@ def test_small_problems(run):
     printed = run("small", "--repeats", 1)
     assert "lasso of 40 variables" in printed
     assert "nan" not in printed
+
+
+def test_statuses(run):
+    assert run("statuses", "--draws", 12, "--processes", 1).endswith("| all | 12 | 0 | 0 |\n")

@@ -49,6 +49,10 @@ SAME_PROBLEM = {
     "infinite bounds": PLAN.replace("w free", "-Inf <= w <= +infinity"),
     "a scaled bound": PLAN.replace("w free", "-2 w <= 6"),
     "block comment": PLAN.replace("\\ A plan", "\\* A\nplan *\\").replace("9", "9 \\ at most"),
+    "a starred comment": PLAN.replace(" spread", "\\* note\n spread").replace(
+        "End", "\\ **\\\nEnd"
+    ),
+    "en dashes": PLAN.replace("-", "–"),
     "empty integer sections": PLAN.replace("End", "bin\ngen\nsemi\nEnd"),
 }
 
@@ -103,6 +107,9 @@ FAULTS = {
     "line 8: this may continue row stock": PLAN.replace("x - w = 5", "x = w\n + 5 y >= 1"),
     "line 9: a bound has one variable": PLAN.replace("x <= 9", "x + y <= 9"),
     "line 10: x has a duplicate upper bound": PLAN.replace("w free", "x <= 1"),
+    "line 6: a row has one relation": PLAN.replace(">= -2", ">= -2 <= 4"),
+    "line 7: a row has one relation": PLAN.replace("x - w = 5", "x <= 9 w <= 1"),
+    "line 9: x,y would be one variable": PLAN.replace("Bounds\n x <= 9", "\n x,y >= 1\nBounds"),
     "line 5: a range reads": PLAN.replace("1 <=", "1 >="),
     "line 7: inf means infinity": PLAN.replace("w ", "inf "),
     "line 1: a semicolon marks lp_solve": "max: 3x;\nc1: x <= 4;\n",

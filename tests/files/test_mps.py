@@ -121,3 +121,12 @@ def test_a_faulty_file_gets_one_line_with_the_cause(pdqp_solve, cause):
     code, printed, errors = pdqp_solve(FAULTS[cause])
     assert (code, printed, errors.count("\n")) == (2, "", 1)
     assert cause in errors
+
+
+@pytest.mark.parametrize(
+    ("heading", "value"),
+    [("*SENSE:Maximize\n", 600), ("*SENSE:Minimize\n", 0), ("*SENSE:Maximize\nOBJSENSE MIN\n", 0)],
+)
+def test_pulp_states_the_sense_in_a_comment(pdqp_solve, heading, value):
+    text = "ROWS\n N gain\n L wood\nCOLUMNS\n desk gain 30 wood 3\nRHS\n RHS wood 60\nENDATA\n"
+    assert json.loads(pdqp_solve(heading + text, "--json")[1])["objective"] == pytest.approx(value)

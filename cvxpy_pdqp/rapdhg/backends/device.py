@@ -52,14 +52,14 @@ class DeviceSpace(Space):
     def least(self, vector: Any) -> float:
         return float(vector.min()) if vector.size else math.inf
 
-    def lower_quartile(self, values: Any) -> float:
+    def median(self, values: Any) -> float:
         """By bisection, which unlike a sort needs no copy."""
         if not values.size:
             return math.inf
         low, high = self.least(values), self.largest(values)
         for _ in range(_BISECTIONS):
             middle = math.sqrt(low) * math.sqrt(high)
-            is_above = self.total(values <= middle) > values.size // 4
+            is_above = self.total(values <= middle) > values.size // 2
             low, high = (low, middle) if is_above else (middle, high)
         return high
 

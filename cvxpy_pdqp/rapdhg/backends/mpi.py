@@ -35,6 +35,11 @@ class _SplitOperator:
         return combine(self._block.transposed_times(vector, entries))
 
 
+def on_ranks(block: Operator, rows: Space) -> Operator:
+    """The operator of the whole matrix, from that of this rank's rows."""
+    return _SplitOperator(block, rows) if rows.is_split else block
+
+
 class MpiBackend(Backend):
     """A CPU back-end's arrays and kernels, with the sums over rows completed across ranks."""
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Iterator
 
 from ..backends.protocol import ANCHOR, Statistics
+from ..candidates.pool import Drift
+from ..candidates.rays import SHARP
 from ..problem import Point
-from ..verify.certificates import SHARP
-from ..verify.judge import Drift
 from .driver import Checkpoint
 
 # After an offer that failed, the next waits until the iterations have grown by this factor.

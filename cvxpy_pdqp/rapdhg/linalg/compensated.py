@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .arrays import Matrix, Vector
+from .arrays import Indices, Matrix, Vector
 from .csr import row_lengths
 
 # Dekker's factor, which splits a number into halves whose products are exact.
@@ -13,10 +13,30 @@ _SPLITTER = 2.0**27 + 1
 
 def affine(matrix: Matrix, x: Vector, constant: Vector) -> tuple[Vector, Vector]:
     """matrix·x + constant, as its rounded value and the rest."""
+    rows = np.arange(constant.size).repeat(row_lengths(matrix))
+    return _sums(rows, *_exact_products(matrix.data, x[matrix.indices]), constant)
+
+
+def transposed_product(matrix: Matrix, y: Vector) -> tuple[Vector, Vector]:
+    products = _exact_products(matrix.data, y.repeat(row_lengths(matrix)))
+    return _sums(matrix.indices, *products, np.zeros(matrix.shape[1]))
+
+
+def total(*vectors: Vector) -> tuple[Vector, Vector]:
+    value, rest = vectors[0], np.zeros_like(vectors[0])
+    for vector in vectors[1:]:  # Knuth's TwoSum
+        before, value = value, value + vector
+        taken = value - before
+        rest += (before - (value - taken)) + (vector - taken)
+    rounded = value + rest
+    return rounded, value - rounded + rest
+
+
+def _sums(
+    rows: Indices, products: Vector, errors: Vector, constant: Vector
+) -> tuple[Vector, Vector]:
+    """Parts that are whole multiples of one unit add up exactly (Rump, Ogita and Oishi, 2008)."""
     count = constant.size
-    rows = np.arange(count).repeat(row_lengths(matrix))
-    products, errors = _exact_products(matrix.data, x[matrix.indices])
-    # Parts that are whole multiples of one unit add up exactly (Rump, Ogita and Oishi, 2008).
     sizes = np.bincount(rows, np.abs(products), count) + np.abs(constant)
     ceiling = np.ldexp(2.0, np.frexp(sizes)[1])
     coarse, coarse_constant = products + ceiling[rows] - ceiling[rows], constant + ceiling - ceiling

@@ -57,9 +57,9 @@ class Space:
     def size(self, vector: Vector) -> int:
         return vector.size
 
-    def lower_quartile(self, values: Vector) -> float:
-        """Of positive values; the least of any block's."""
-        place = values.size // 4
+    def median(self, values: Vector) -> float:
+        """Of positive values; the least of any block's, and infinite if there are none."""
+        place = values.size // 2
         return min(self.parts(float(np.partition(values, place)[place]) if values.size else np.inf))
 
     total, dot = staticmethod(arrays.total), staticmethod(arrays.dot)

@@ -7,6 +7,7 @@ active-set steps, and gives the derivatives of the solution.
 """
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,8 @@ from ..linalg.krylov import minimal_residual
 from ..linalg.lanczos import starting_vector
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
-from ..verify.measures import FLOOR, DataSizes, Measures
+from ..verify.measures import Measures, sums_of
+from ..verify.sizes import DataSizes
 from .active_set import PIVOT_FLOOR
 from .constraints import Constraints
 from .matrix_free import constraints_by_products
@@ -56,10 +58,11 @@ class Activity(NamedTuple):
 
 def activity_at(scaled: ScaledModel, C: Constraints, point: Point, tolerance: float) -> Activity:
     """Of a slack and its multiplier, the one that is smaller beside its terms is meant to be 0."""
-    at, m = Measures(scaled, DataSizes(scaled), point), scaled.model.m
-    x_size = at.x_size + FLOOR * at.primal_size * scaled.scaling.columns
-    terms = np.concatenate((at.row_terms, x_size[C.bounded]))
-    shares = np.concatenate((scaled.A.times(1 / at.forces, Entries.MAX), 1 / at.forces[C.bounded]))
+    sizes, m = DataSizes(replace(scaled, device=None)), scaled.model.m
+    at = Measures(sizes, point, sums_of(scaled, point))
+    terms = np.concatenate((at.row_terms, at.variable_terms[C.bounded]))
+    shares = 1 / (at.forces + at.column_terms + (at.force == 0))
+    shares = np.concatenate((scaled.A.times(shares, Entries.MAX), shares[C.bounded]))
     slacks, prices = (C.limits - C.times(at.point.x)) / terms, C.multipliers(at.point) * shares
     is_weak = np.maximum(slacks, prices) <= tolerance
     is_active = (prices > slacks) & ~is_weak

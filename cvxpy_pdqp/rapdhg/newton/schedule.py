@@ -11,10 +11,10 @@ from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 
+from ..candidates.pool import Drift
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
 from ..settings import Settings
-from ..verify.judge import Drift
 from .active_set import ActiveSet
 from .constraints import Constraints
 from .crossover import Crossover
@@ -33,7 +33,7 @@ _LEAST_ITERATIONS, _SHARE, _MANY_ITERATIONS = 600, 3.0, 10_000
 # Likewise for the analysis, which may turn out to be for nothing.
 _ANALYSIS_ITERATIONS, _ANALYSIS_SHARE = 100, 0.3
 # Any solve may spend this, about 20 ms. An attempt within it aims at full accuracy.
-_FREE_WORK, _FULL_ACCURACY = 2e7, 1e-10
+FREE_WORK, _FULL_ACCURACY = 2e7, 1e-10
 # One of Gondzio's correctors is tried for each of these that the factor costs, beside the rest.
 _CORRECTOR_RATIOS = (1.5, 4.0, 10.0)
 # The strict test seldom passes while a constraint is this many tolerances from being settled.
@@ -83,13 +83,13 @@ class Schedule:
     def is_affordable(self, iterations: int) -> bool:
         """Whether a cold attempt is, after so many. This goes on with the analysis."""
         effort = (_ANALYSIS_ITERATIONS + _ANALYSIS_SHARE * iterations) * self._iteration_cost
-        self._system.analyse(_FREE_WORK + effort, self._out_of_time)
+        self._system.analyse(FREE_WORK + effort, self._out_of_time)
         return self.is_known_affordable(iterations)
 
     def is_known_affordable(self, iterations: float) -> bool:
         """Likewise, by the analysis so far."""
         share = min(_LEAST_ITERATIONS + _SHARE * iterations, max(_MANY_ITERATIONS, iterations))
-        return self._attempt_cost <= _FREE_WORK + share * self._iteration_cost
+        return self._attempt_cost <= FREE_WORK + share * self._iteration_cost
 
     def wait_for_a_guess(self) -> None:
         """With true norms, the iteration finds the active set for less than the steps would."""
@@ -102,7 +102,7 @@ class Schedule:
         if iterations < self._next_attempt or not self.is_affordable(iterations):
             return False
         left = self._forecast.iterations_left()
-        return self._attempt_cost <= _FREE_WORK + left * self._iteration_cost
+        return self._attempt_cost <= FREE_WORK + left * self._iteration_cost
 
     def attempt(self, start: Point, weight: float) -> Offers:
         self._attempts, self._recentrings = self._attempts + 1, 0
@@ -126,7 +126,7 @@ class Schedule:
 
     def refine(self, start: Point, weight: float, iterations: int) -> Offers:
         """From a point that has converged, as many steps as cost a fifth of the iteration."""
-        work = _FREE_WORK + iterations * self._iteration_cost / 5
+        work = FREE_WORK + iterations * self._iteration_cost / 5
         self._system.analyse(work, self._out_of_time)
         return self._semismooth(start, weight, min(work / self._step_cost, USUAL_STEPS))
 
@@ -137,7 +137,7 @@ class Schedule:
 
     def follow(self, start: Point, weight: float) -> Offers:
         """From the caller's start, which may show the active set. Only where steps are free."""
-        if self._settings.max_iter and self.is_affordable(0) and self._is_free:
+        if self._settings.max_iter and self.is_affordable(0) and self.is_free:
             constraints = self._constraints(self._scaled)
             yield from self._guess(ActiveSet(self._scaled, constraints, start, weight))
 
@@ -150,11 +150,11 @@ class Schedule:
         return self._usual_steps * self._step_cost
 
     @property
-    def _is_free(self) -> bool:
-        return self._attempt_cost <= _FREE_WORK
+    def is_free(self) -> bool:
+        return self._attempt_cost <= FREE_WORK
 
     def _may_guess(self, scaled: ScaledModel) -> bool:
-        return self._is_free and not self._has_guessed and scaled.Q_diagonal.min() > 0
+        return self.is_free and not self._has_guessed and scaled.Q_diagonal.min() > 0
 
     def _cold(self, scaled: ScaledModel, start: Point, weight: float) -> Offers:
         system, before, constraints = self._system, self.newton_steps, self._constraints(scaled)
@@ -168,7 +168,7 @@ class Schedule:
         )
         interior = InteriorPoint(scaled, constraints, start, weight, correctors)
         best, is_exact = yield from self._take(interior, math.inf)
-        if self._has_optimum and self._is_free and not is_exact:
+        if self._has_optimum and self.is_free and not is_exact:
             yield from self._guess(interior.active_set())
         del interior
         if best is not None and not self._has_optimum:
@@ -211,10 +211,10 @@ class Schedule:
     ) -> Generator[Point | Drift, None, tuple[Callable[[], Point] | None, bool]]:
         """Steps until an optimum or a stall. Returns the best point, and whether it is exact."""
         tolerance, is_interior = self._settings.tolerance, isinstance(method, InteriorPoint)
-        wanted = min(tolerance, _FULL_ACCURACY) if self._is_free else tolerance
+        wanted = min(tolerance, _FULL_ACCURACY) if self.is_free else tolerance
         patience = _INTERIOR_PATIENCE if is_interior else _SEMISMOOTH_PATIENCE
         best, least, last_halving, idle, breakdowns, steps = None, math.inf, math.inf, 0, 0, 0
-        refusals, crossover = 0, Crossover(self._is_free, self._settings.criterion == "strict")
+        refusals, crossover = 0, Crossover(self.is_free, self._settings.criterion == "strict")
         while steps < most_steps and idle < patience and breakdowns < _BREAKDOWNS:
             try:
                 if self._out_of_time():

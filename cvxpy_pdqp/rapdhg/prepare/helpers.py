@@ -85,6 +85,10 @@ class DefinedVariables(Reduction):
             y[self._rows] = 0.0 - (self._Q_of_gone @ x + self.model.c[self._gone]) / self._pivots
         return Point(x, y, z)
 
+    def restore_scales(self, scales: Vector) -> Vector:
+        restored = abs(self._T) @ scales
+        return np.where(restored > 0, restored, 1.0)
+
     def reduce_gradient(self, gradient: Vector) -> Vector:
         return transposed_product(self._T, gradient)
 

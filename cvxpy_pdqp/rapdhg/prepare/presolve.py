@@ -55,6 +55,12 @@ class Presolved:
         ray = Point(direction, np.zeros(self.reduced.m), np.zeros(self.reduced.n))
         return self.restore(ray, as_ray=True).x
 
+    def restore_scales(self, scales: Vector) -> Vector:
+        """The size of each original variable, from those of the reduced ones."""
+        for step in reversed(self._steps):
+            scales = step.restore_scales(scales)
+        return scales
+
     def adjoint(
         self, solution: Point, gradient: Vector, solve_reduced: Callable[[Vector], Point]
     ) -> Point:

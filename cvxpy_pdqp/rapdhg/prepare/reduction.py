@@ -54,6 +54,10 @@ class Reduction(ABC):
     def restore_adjoint(self, adjoint: Point, gradient: Vector, solution: Point) -> Point:
         """(u, v, w) with Q·u + A'v + w = gradient. The other two are in the unreduced model."""
 
+    def restore_scales(self, scales: Vector) -> Vector:
+        """The size of each variable of the unreduced model. New ones come last."""
+        return scales[: self.model.n]
+
     @staticmethod
     def _pays(model: Model, rows: int, entries: int) -> bool:
         return pays(model, rows, entries)

@@ -31,7 +31,7 @@ _BALANCING_PASSES = 20
 # blow up the tiny entries of a Vandermonde matrix.
 _EXTRA_VOTES = 0.5
 # An entry this far below its neighbours is a zero that rounding has touched.
-DUST_SHARE = 1e-14
+_RESIDUE = 1e-14
 # Entries are looked through so many at a time, since a copy of all would double the peak of memory.
 _PIECE = 2**15
 # Lanczos ends when a step raises the eigenvalue by less than this fraction, within so many steps.
@@ -60,7 +60,7 @@ class Norms(NamedTuple):
 def equilibrate(backend: Backend, model: Model, method: str, balanced_on: Backend) -> Scaling:
     """The balance or Ruiz passes, then ℓ2, then Pock-Chambolle, on [[Q, A'], [A, 0]].
 
-    The balance may be given another back-end, which holds A `without_dust`.
+    The balance may be given another back-end, which holds A `without_residue`.
     """
     if method != "balanced":
         ones = Scaling(np.ones(model.n), np.ones(model.m))
@@ -108,7 +108,7 @@ def _divided(scale: Any, norm: Any) -> Any:
     return scale / np.sqrt(norm + (norm == 0))
 
 
-def without_dust(model: Model) -> Matrix | None:
+def without_residue(model: Model) -> Matrix | None:
     """A without the entries that are rounding beside both their row and their column, if any are.
 
     Where only such entries join two parts of a model, a balance would make them as large as any.
@@ -116,17 +116,17 @@ def without_dust(model: Model) -> Matrix | None:
     A = model.A
     pieces = (np.abs(A.data[first : first + _PIECE]) for first in range(0, A.data.size, _PIECE))
     extremes = np.ravel([(piece.min(), piece.max()) for piece in pieces])
-    if not model.rows.least(extremes) < DUST_SHARE * model.rows.largest(extremes):
+    if not model.rows.least(extremes) < _RESIDUE * model.rows.largest(extremes):
         return None
     operator, sizes = SparseOperator(A), np.abs(A.data)
     of_rows = operator.times(np.ones(model.n), Entries.MAX).repeat(row_lengths(A))
     of_columns = model.rows.greatest(operator.transposed_times(np.ones(model.m), Entries.MAX))
     if not model.rows.any(
-        is_dust := sizes < DUST_SHARE * np.minimum(of_rows, of_columns[A.indices])
+        is_residue := sizes < _RESIDUE * np.minimum(of_rows, of_columns[A.indices])
     ):
         return None
     cleaned = A.copy()
-    cleaned.data[is_dust] = 0.0
+    cleaned.data[is_residue] = 0.0
     cleaned.eliminate_zeros()
     return cleaned
 

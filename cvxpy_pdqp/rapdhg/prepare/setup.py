@@ -8,13 +8,15 @@ from weakref import finalize
 import numpy as np
 
 from ..backends import choose_backend
+from ..backends.mpi import on_ranks
+from ..backends.operators import operator_for
 from ..linalg.arrays import Matrix, Vector
 from ..linalg.csr import same_pattern
 from ..problem import Model, coupled_variables
 from ..settings import Settings
 from .presolve import Presolved
 from .scaled import ScaledModel
-from .scaling import Norms, Scaling, equilibrate, estimate_norms, ruiz_scalings, without_dust
+from .scaling import Norms, Scaling, equilibrate, estimate_norms, ruiz_scalings, without_residue
 
 # A scaling is kept while no entry has grown or shrunk by more than this factor.
 _DRIFT = 10.0
@@ -55,6 +57,14 @@ class Setup:
         self.presolved, self.scaled = presolved, replace(self.scaled, model=new)
         return True
 
+    @property
+    def original(self) -> ScaledModel:
+        """The model as it was given, with the scales of its variables. Its rows have none."""
+        model = self.presolved.original
+        scaling = Scaling(self.presolved.restore_scales(self.scaled.scaling.columns), np.ones(0))
+        A = on_ranks(operator_for(model.A), model.rows)
+        return ScaledModel(model, A, operator_for(model.Q), model.Q_diagonal, scaling)
+
     def norms(self) -> Norms:
         """Estimated when first asked for: a warm re-solve may never iterate."""
         if self._norms is None:
@@ -91,7 +101,7 @@ class Setup:
         self._norms = None
 
     def _scaling_of(self, model: Model) -> Scaling:
-        balanced_on, cleaned = self.backend, without_dust(model)
+        balanced_on, cleaned = self.backend, without_residue(model)
         if cleaned is not None:
             balanced_on = choose_backend(replace(model, A=cleaned), self._settings, False)
         return equilibrate(self.backend, model, self._settings.scaling, balanced_on)

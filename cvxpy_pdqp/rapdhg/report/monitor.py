@@ -18,6 +18,7 @@ class Monitor:
         self._settings, self._ranks, self._offset = settings, ranks, offset
         self._began = perf_counter() - setup_time
         self._any_callback = any(ranks.gather(settings.callback is not None))
+        self.earlier_iterations = 0  # of solves that left out a limit which was needed
         self.history: list[Check] = []
         self._displays: list[Log | ProgressBar] = []
 
@@ -52,6 +53,7 @@ class Monitor:
         polished: bool = False,
     ) -> Status | None:
         """Record a check, and return the limit that has been reached, if any."""
+        iteration += self.earlier_iterations
         objective, errors = residuals.primal_objective + self._offset, residuals.relative
         check = Check(iteration, self.seconds, objective, *errors, weight, restarted, polished)
         self.history.append(check)

@@ -1,1 +1,4 @@
-"""The only place that declares a problem solved, infeasible or unbounded. Start at `judge`."""
+"""The tests of optimality, infeasibility and unboundedness, as docs/statuses.md states them.
+
+Each takes the user's data and a candidate. None keeps state, starts a solve or changes a model.
+"""

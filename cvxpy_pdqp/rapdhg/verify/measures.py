@@ -1,8 +1,7 @@
-"""A point's residuals, and the sizes that they are held against.
+"""A point's residuals, and what each of them is allowed.
 
-No size may depend on the units or on the origin. |x| is a size only as far as it is within the
-problem's reach: a multiple of the lengths that a change of origin leaves alone. Beyond that it
-counts only for its rounding.
+An allowance is the tolerance times the residual's own terms, clipped to a range that `DataSizes`
+caps, plus the rounding of the data. So a point can tighten its test, but cannot loosen it.
 """
 
 import math
@@ -12,148 +11,164 @@ import numpy as np
 
 from ..backends.protocol import Entries
 from ..linalg.arrays import Vector
-from ..linalg.spaces import Space
+from ..prepare.loose import STANDS_FOR_INFINITY
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
+from .residuals import Sums, pressed_bounds, worst
+from .sizes import DataSizes
 
-# What rounding may leave of a sum, beside the size of its terms.
+# What a few floating-point operations leave in a datum, relatively.
 ROUNDING = 2e-15
-# Where all the terms of a row or a variable vanish, this share of the typical size stands in.
+# Where all the terms of a residual vanish, this share of the typical size stands in for them.
 FLOOR = 1e-3
-# Rounding in the larger entries of x reaches the smaller ones; the floor must stay above that.
-_ROUNDING_SHARE = 1e-5
-# A length this far below the typical x is a zero that rounding has touched.
-_NOISE = 1e-12
-# The origin is far if x is so many times the problem's own lengths. The reach is then so many.
-FAR, REACH = 300.0, 10.0
-# A constraint whose multiplier is this far below the least slope is not active.
-_IDLE = 1e-3
 
 
-class DataSizes:
-    """What the data alone suggest, in the equilibrated problem."""
-
-    def __init__(self, scaled: ScaledModel) -> None:
-        model, (d, r) = scaled.model, scaled.scaling
-        cost, curvature = np.abs(model.c) * d, scaled.Q_diagonal * d * d
-        self.curvature = float(curvature.max())
-        self.least_cost = float(cost[cost > 0].min()) if cost.any() else 0.0
-        # Limits, and the minimisers of single variables.
-        curved = curvature > 0
-        of_columns = np.concatenate((model.lb / d, model.ub / d, cost[curved] / curvature[curved]))
-        self._stated = [
-            (space, sizes[(sizes > 0) & (sizes < np.inf)])
-            for space, sizes in ((model.rows, abs(model.b * r)), (model.columns, abs(of_columns)))
-        ]
-        self._columns, self._d = model.columns, d
-        self.largest = max(space.largest(sizes) for space, sizes in self._stated) or math.inf
-
-    def mean_of(self, magnitude: Vector) -> float:
-        """Equilibrated. However far x has run along a level ray, it must not drown the data."""
-        mean = self._columns.total(magnitude / self._d) / magnitude.size
-        return min(mean, self.largest / _ROUNDING_SHARE)
-
-    def of_x(self, mean: float) -> tuple[float, float]:
-        """The size of a variable whose mean is that, and the lower quartile of the rows' limits.
-
-        The mean cannot set the size alone: x may tend to zero, or wander far along a level ray.
-        """
-        stated = [(space, sizes[sizes > _NOISE * mean]) for space, sizes in self._stated]
-        least = usual = 1.0
-        if count := sum(space.size(part) for space, part in stated):
-            least = min(space.least(part) for space, part in stated)
-            usual = math.exp(sum(space.total(np.log(part)) for space, part in stated) / count)
-        return min(max(mean, least), usual), stated[0][0].lower_quartile(stated[0][1])
+def sums_of(scaled: ScaledModel, point: Point) -> Sums:
+    """In working precision, by the back-end's products."""
+    (x, y, z), model = point, scaled.model
+    slope = scaled.Q.times(x) + model.c
+    return Sums(scaled.A.times(x) - model.b, slope, slope + scaled.A.transposed_times(y) + z)
 
 
 class Measures:
-    """Those of a point of `scaled`, which may be recentred.
+    """All sizes are in equilibrated units.
 
     Attributes:
-        point: The point, within its bounds.
-        excess, slope: Ax − b and Qx + c.
-        magnitude: |x|, from the user's origin.
-        primal_size, dual_size: Of a variable and of a multiplier, equilibrated; never zero.
-        least_slope: A size of the gradient that does not vanish with it, likewise.
-        x_size: |x|, but within the reach.
-        is_far: Whether x is mostly far beyond that.
+        room: The median slack of a limit other than zero. Unlike |x| it does not depend on the origin.
+        extent: The mean size of a variable, within the range of the data.
+        length: The lesser of those two.
     """
 
-    def __init__(
-        self, scaled: ScaledModel, data: DataSizes, point: Point, far: float = FAR
-    ) -> None:
-        model, (d, r), (x, y, z) = scaled.model, scaled.scaling, point
-        self.has_objective = data.least_cost > 0 or data.curvature > 0
-        if not self.has_objective:  # the multipliers are noise
-            y, z = np.zeros_like(y), np.zeros_like(z)
-        x = np.minimum(np.maximum(x, model.lb), model.ub)
-        self.scaled, self.point = scaled, Point(x, y, z)
-        self.excess, self.slope = scaled.A.times(x) - model.b, scaled.Q.times(x) + model.c
-        self.magnitude = np.abs(scaled.origin + x)
-        mean = data.mean_of(self.magnitude)
-        (primal, stated), self.largest_stated = data.of_x(mean), data.largest
+    def __init__(self, sizes: DataSizes, point: Point, sums: Sums) -> None:
+        self.sizes, self.scaled, self.point, self.sums = sizes, sizes.scaled.resident, point, sums
+        self._model, self._d = self.scaled.model, self.scaled.scaling.columns
+        self._magnitude = np.abs(point.x)
+        mean = self._model.columns.total(self._magnitude / self._d) / self._model.n
+        self.extent = min(max(mean, sizes.least_length), sizes.length)
+        self.room = self._median_slack()
+        self.length = min(self.extent, self.room)
 
-        # The slack and the multiplier of each row, and of each variable's nearer bound.
-        slacks, prices = -self.excess * r, np.abs(y) / r
-        slacks[: model.num_equalities] = 0.0
-        nearer = np.minimum(x - model.lb, model.ub - x) / d
-        pairs = [(model.rows, slacks, prices), (model.columns, nearer, np.abs(z) * d)]
-        pull = _pull(pairs, data.curvature, _NOISE * mean)
-        mean_y = model.rows.total(prices) / max(model.rows.size(y), 1)
-        least_cost = min(data.least_cost, model.columns.largest(self.slope * d))
-        least_primal = _ROUNDING_SHARE * mean
-        of_Q = data.curvature * ((REACH * pull if mean > FAR * pull else primal) + least_primal)
-        self.least_slope = max(least_cost, of_Q)
-        self.dual_size = max(mean_y, self.least_slope) or 1.0
+    def entrywise_excess(self, tolerance: float) -> float:
+        """The largest residual over its allowance."""
+        dual = self._model.columns.largest(self.sums.stationarity / self.allowed_force(tolerance))
+        return worst((self.primal_excess(tolerance), dual))
 
-        slacks, prices = (np.concatenate([pair[part] for pair in pairs]) for part in (1, 2))
-        is_open = (slacks > _NOISE * mean) & (slacks < np.inf)
-        slacks, is_idle = slacks[is_open], prices[is_open] <= _IDLE * self.least_slope
-        violation = model.rows.largest(model.violation(self.excess) * r)
-        room = model.rows.lower_quartile(slacks[is_idle & (slacks > violation)])
-        if count := model.rows.size(slacks):  # before any constraint is idle
-            room = min(room, model.rows.total(slacks) / count)
-        length = min(stated, pull, room)
-        self.is_far = mean > far * length
-        reach = REACH * length if self.is_far else math.inf
-        self.primal_size = min(primal, reach) + least_primal or 1.0
-        self.x_size = np.minimum(self.magnitude, reach * d) if self.is_far else self.magnitude
+    def primal_excess(self, tolerance: float) -> float:
+        """A constraint that has a multiplier must hold as an equation."""
+        (x, y, z), model, excess = self.point, self._model, self.sums.excess
+        missed = np.where(y != 0, np.abs(excess), model.violation(excess))
+        outside = np.maximum(np.maximum(model.lb - x, x - model.ub), 0.0)
+        outside = np.where(z != 0, np.abs(x - pressed_bounds(model, z)), outside)
+        return worst(
+            (
+                model.rows.largest(missed / self.allowed_violation(tolerance)),
+                model.columns.largest(outside / self.allowed_outside(tolerance)),
+                0.0 if model.rows.all(y[model.num_equalities :] >= 0) else math.inf,
+            )
+        )
 
-    @cached_property
-    def row_rounding(self) -> Vector:
-        """It excuses nothing that is of the size of the data themselves."""
-        unit = 1 / self.scaled.scaling.rows
-        terms = self.scaled.A.times(self.magnitude, Entries.ABS) + self.primal_size * unit
-        return np.minimum(ROUNDING * terms, FLOOR * self.largest_stated * unit)
+    def allowed_violation(self, tolerance: float) -> Vector:
+        return tolerance * self.row_terms + self.row_rounding
+
+    def allowed_outside(self, tolerance: float) -> Vector:
+        """A bound is a row with one entry."""
+        x, model = self.point.x, self._model
+        nearest = np.abs(np.where(x - model.lb < model.ub - x, model.lb, model.ub))
+        rounding = ROUNDING * (np.where(nearest < np.inf, nearest, 0.0) + self.extent * self._d)
+        return tolerance * self.variable_terms + rounding
+
+    def allowed_force(self, tolerance: float) -> Vector:
+        return tolerance * self.column_terms + self.column_rounding
 
     @cached_property
-    def column_rounding(self) -> Vector:
-        of_Q = self.scaled.Q.times(self.magnitude, Entries.ABS)
-        return ROUNDING * (of_Q + self.forces)
+    def variable_terms(self) -> Vector:
+        return _clipped(self._magnitude, self.length * self._d)
 
     @cached_property
     def row_terms(self) -> Vector:
-        floor = FLOOR * self.primal_size / self.scaled.scaling.rows
-        return 2 * self.scaled.A.times(self.x_size, Entries.ABS) + floor
+        terms = self.scaled.A.times(self._magnitude, Entries.ABS)
+        return _clipped(terms, self.length * self.sizes.row_units)
+
+    @cached_property
+    def row_rounding(self) -> Vector:
+        limits = np.where(np.abs(self._model.b) < np.inf, np.abs(self._model.b), 0.0)
+        return ROUNDING * (limits + self.extent * self.sizes.row_units) + math.ulp(0.0)
 
     @cached_property
     def forces(self) -> Vector:
-        """|Qx + c| + |A|'|y|, and the floor."""
+        """The terms of stationarity. Q's are those of a move by `length`, whatever the origin."""
         of_rows = self.scaled.A.transposed_times(np.abs(self.point.y), Entries.ABS)
-        return np.abs(self.slope) + of_rows + FLOOR * self.dual_size / self.scaled.scaling.columns
+        of_Q = self.length * self.scaled.Q.times(self._d, Entries.ABS)
+        return np.abs(self.sums.slope) + of_rows + of_Q
 
-    def holds_to_rounding(self) -> bool:
-        model = self.scaled.model
-        return model.rows.all(model.violation(self.excess) <= self.row_rounding)
+    @cached_property
+    def _mean_force(self) -> float:
+        return self._model.columns.dot(self.forces, self._d) / self._model.n
 
-    def allowed_violation(self, tolerance: float) -> Vector:
-        """The test of feasibility."""
-        return tolerance * self.row_terms + self.row_rounding
+    @cached_property
+    def force(self) -> float:
+        """The mean size of a multiplier, within that of the costs."""
+        return min(self._mean_force, self.sizes.force)
+
+    @cached_property
+    def column_terms(self) -> Vector:
+        """Their cap keeps a ray of descent in sight, so a variable that is on none needs none."""
+        terms, model = _clipped(self.forces, self.force / self._d), self._model
+        is_on_no_ray = (self.scaled.lone_curvature > 0) | (not model.columns.any(model.c != 0))
+        return np.where(is_on_no_ray, np.maximum(terms, self.forces), terms)
+
+    @cached_property
+    def column_rounding(self) -> Vector:
+        sizes = self.sizes
+        force = min(self._mean_force, max(sizes.force, sizes.curvature * sizes.length))
+        return ROUNDING * (np.abs(self._model.c) + force / self._d) + math.ulp(0.0)
+
+    @cached_property
+    def distances(self) -> Vector:
+        """An estimate of |x − x*|. Far from the origin, |x| says nothing about it."""
+        return np.minimum(self._magnitude, self.room / FLOOR * self._d) + self.length * self._d
+
+    def objective_error(self) -> float:
+        """With v the violation, r the stationarity and (x*, y*) a solution, convexity gives
+
+            −y*'v  ≤  f(x) − f(x*)  ≤  y'(b − Ax) + z'(bound − x) + r'(x − x*)
+
+        This puts |y| for y*, and `distances` for |x − x*| where no proof does better.
+        """
+        (x, y, z), model, (excess, _, residual) = self.point, self._model, self.sums
+        of_rows = model.rows.dot(np.abs(y), np.where(y != 0, np.abs(excess), 0.0))
+        of_bounds = model.columns.dot(np.abs(z), np.abs(x - pressed_bounds(model, z)))
+        force = np.maximum(np.abs(residual) - ROUNDING * np.abs(model.c), 0.0)
+        # x* lies within the bounds, and a lone parabola falls no further than to its minimum.
+        to_bound = np.abs(np.where(residual > 0, x - model.lb, model.ub - x))
+        to_minimum = force / (2 * self.scaled.lone_curvature)
+        distances = np.fmin(np.minimum(self.distances, to_bound), to_minimum)
+        return of_rows + of_bounds + model.columns.dot(force, distances)
+
+    def allowed_objective_error(self, objective: float, tolerance: float) -> float:
+        """Relative to the objective, unless a constant is most of that."""
+        slopes = np.abs(self.sums.slope) + np.abs(self._model.c)
+        terms = self._model.columns.dot(slopes, self.distances)
+        return tolerance * min(abs(objective), terms) + self.objective_floor(tolerance)
+
+    def objective_floor(self, tolerance: float) -> float:
+        """What counts as zero: a share of one typical term, and the rounding of all of them."""
+        n = self._model.n
+        lengths = tolerance * FLOOR * (1 + FLOOR * n) * self.length + ROUNDING * n * self.extent
+        return lengths * self.force + math.ulp(0.0)
+
+    def _median_slack(self) -> float:
+        """Of the limits without a multiplier, but for zeros and those that stand for infinity."""
+        (x, y, z), model, d = self.point, self._model, self._d
+        k, w = model.num_equalities, self.sizes.row_units
+        limits = np.abs(np.concatenate((model.b[k:], model.ub, model.lb)))
+        slacks = np.concatenate((-self.sums.excess[k:], model.ub - x, x - model.lb))
+        units = np.concatenate((w[k:], d, d))
+        counts = np.concatenate((y[k:] == 0, z <= 0, z >= 0)) & (limits > 0) & (units > 0)
+        counts &= slacks > ROUNDING * (limits + self.extent * units)
+        counts &= (limits < STANDS_FOR_INFINITY) | (slacks < limits / 2)
+        return model.rows.median(slacks[counts] / units[counts])
 
 
-def _pull(pairs: list[tuple[Space, Vector, Vector]], curvature: float, noise: float) -> float:
-    """How far the active constraints hold x from the objective's own minimum, at least."""
-    active = [(space, y[y > curvature * (abs(slack) + noise)]) for space, slack, y in pairs]
-    count = sum(space.size(prices) for space, prices in active)
-    total = sum(space.total(prices) for space, prices in active)
-    return total / count / curvature if count and curvature > 0 else math.inf
+def _clipped(terms: Vector, typical: Vector) -> Vector:
+    return np.minimum(np.maximum(terms, FLOOR * typical), typical)

@@ -13,6 +13,14 @@ from ..settings import Settings
 _NOTHING = (0.0, 0.0, 0.0)
 
 
+class Sums(NamedTuple):
+    """Ax − b, Qx + c, and Qx + c + A'y + z."""
+
+    excess: Vector
+    slope: Vector
+    stationarity: Vector
+
+
 class Residuals(NamedTuple):
     """The KKT residuals in the max-norm, each with the size of its terms. Bounds count as rows."""
 
@@ -67,23 +75,38 @@ def residuals_from(point: Statistics, largest_limit: float, shift: float) -> Res
     )
 
 
-def residuals_of(model: Model, point: Point, Qx: Vector, Ax: Vector, Aty: Vector) -> Residuals:
-    """The residuals of a point, from the model's data and the three products."""
-    (x, y, z), rows, columns = point, model.rows, model.columns
-    limited = slice(None) if largest(model.b) < math.inf else np.isfinite(model.b)
+def residuals_of(model: Model, point: Point, sums: Sums, value: float, gap: float) -> Residuals:
+    """`value` is the objective without its constant."""
+    x, rows, columns, (excess, slope, stationarity) = point.x, model.rows, model.columns, sums
+    limited = np.isfinite(model.b)
     bounded = np.isfinite(model.lb) | np.isfinite(model.ub)
     outside = np.maximum(np.maximum(model.lb - x, x - model.ub), 0.0)
-    size = max(rows.largest(Ax[limited]), columns.largest(x[bounded]), model.largest_limit)
-    force, half_xQx = Aty + z, columns.dot(x, Qx) / 2
-    by = rows.dot(model.b[limited], y[limited])
+    Ax = excess[limited] + model.b[limited]
+    terms = slope - model.c, stationarity - slope, model.c
     return Residuals(
-        primal=max(rows.largest(model.violation(Ax - model.b)), columns.largest(outside)),
-        primal_scale=size,
-        dual=columns.largest(Qx + model.c + force),
-        dual_scale=columns.largest(np.array([largest(part) for part in (Qx, force, model.c)])),
-        primal_objective=half_xQx + columns.dot(model.c, x),
-        dual_objective=-half_xQx - by - columns.dot(z, pressed_bounds(model, z)),
+        primal=max(rows.largest(model.violation(excess)), columns.largest(outside)),
+        primal_scale=max(rows.largest(Ax), columns.largest(x[bounded]), model.largest_limit),
+        dual=columns.largest(stationarity),
+        dual_scale=columns.largest(np.array([largest(part) for part in terms])),
+        primal_objective=value,
+        dual_objective=value - gap,
     )
+
+
+def recompute_residuals(model: Model, point: Point) -> Residuals:
+    """In working precision."""
+    x, y, z = point
+    slope, force = model.Q @ x + model.c, model.rows.summed(model.A.T @ y) + z
+    sums = Sums(model.A @ x - model.b, slope, slope + force)
+    value = model.columns.dot(x, slope + model.c) / 2
+    return residuals_of(model, point, sums, value, duality_gap(model, point, sums))
+
+
+def duality_gap(model: Model, point: Point, sums: Sums) -> float:
+    """As a sum of small terms, which a difference of the two objectives would round away."""
+    (x, y, z), dot = point, model.columns.dot
+    of_rows = model.rows.dot(y, np.where(y != 0, sums.excess, 0.0))
+    return dot(x, sums.stationarity) + dot(z, pressed_bounds(model, z) - x) - of_rows
 
 
 def pressed_bounds(model: Model, z: Vector) -> Vector:

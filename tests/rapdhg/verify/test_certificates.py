@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cvxpy_pdqp import QuadraticProgram, solve
+from cvxpy_pdqp.rapdhg.candidates.pool import Drift
 from cvxpy_pdqp.rapdhg.newton.schedule import Schedule
-from cvxpy_pdqp.rapdhg.verify.judge import Drift
 from tests.models import assert_farkas, assert_ray, infeasible, unbounded
 
 both_ways = pytest.mark.parametrize("polish", [True, False])
@@ -117,11 +117,11 @@ def test_two_equations_for_one_variable_may_differ_by_cancelled_digits():
 
 
 @pytest.mark.parametrize(
-    ("lb", "ub", "status"),
-    [(2e-17, 0, "optimal"), (1e-17, -1e-16, "optimal"), (2e-15, 1e-15, "infeasible")],
+    ("c", "lb", "ub", "status"),
+    [(1, 2e-17, 0, "optimal"), (1, 1e-17, -1e-16, "optimal"), (1e-15, 2e-15, 1e-15, "infeasible")],
 )
-def test_bounds_may_cross_by_dust_around_zero_but_not_for_being_small(lb, ub, status):
-    assert solve(QuadraticProgram([[1]], [1], lb=lb, ub=ub)).status == status
+def test_bounds_may_cross_by_residue_around_zero_but_not_for_being_small(c, lb, ub, status):
+    assert solve(QuadraticProgram([[1]], [c], lb=lb, ub=ub)).status == status
 
 
 @both_ways

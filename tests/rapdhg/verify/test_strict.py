@@ -7,10 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cvxpy_pdqp import QuadraticProgram, Settings, solve
-from cvxpy_pdqp.rapdhg.prepare.setup import Setup
-from cvxpy_pdqp.rapdhg.problem import Point, as_model
-from cvxpy_pdqp.rapdhg.verify.judge import Judge
+from cvxpy_pdqp import QuadraticProgram, solve
 from tests.models import assert_solution, planted, unbounded
 
 DECADES = st.sampled_from([-8, -4, 0, 4, 8])
@@ -78,15 +75,3 @@ def test_a_big_m_link_holds_at_a_closed_switch():
     A = [[1, 1, 0, 0], [1, 0, -1e6, 0], [0, 1, 0, -1e6]]
     problem = QuadraticProgram(None, [1, 5, 50, 50], A, [60, 0, 0], 0, [np.inf, np.inf, 0, 1], 1)
     np.testing.assert_allclose(solve(problem).x, [0, 60, 0, 6e-5], rtol=1e-8, atol=1e-9)
-
-
-@pytest.mark.parametrize("distance", [0, 1e6, 1e12, 1e18, 1e24])
-@pytest.mark.parametrize("row", [[0, 0, 1, 1], [1, 1, 1, 1]], ids=["beside it", "on it"])
-def test_a_point_far_along_a_level_ray_hides_no_conflict(row, distance):
-    A = np.array([[1.0, 1, 1, 0], [1, 1, 0, 1], row, -2 * np.array(row)])
-    setup = Setup(as_model(QuadraticProgram(None, np.zeros(4), A, [5, 5, 1, -4])), Settings())
-    point = Point(np.array([distance, -distance, 0.75, 0.75]), np.zeros(4), np.zeros(4))
-    judge = Judge(setup.presolved, setup.scaled, Settings())
-    with np.errstate(all="ignore"):
-        assert not judge.passes_polished(setup.presolved.reduce(point))
-        assert not judge.leads.has_feasible_point

@@ -72,10 +72,10 @@ def test_the_transpose_and_parts_of_a_matrix(gpu, columns):
     )
 
 
-def test_a_quartile_without_a_sort(gpu):
+def test_a_median_without_a_sort(gpu):
     space = importlib.import_module("cvxpy_pdqp.rapdhg.backends.device").DEVICE
     values = np.random.default_rng(0).permutation(np.geomspace(1e-200, 1e200, 101))
-    assert space.lower_quartile(space.own(values)) == pytest.approx(1e-100, rel=0.01, abs=0)
+    assert space.median(space.own(values)) == pytest.approx(1, rel=0.01, abs=0)
 
 
 def test_steps_by_cg_leave_the_vectors_on_the_device(emulator, monkeypatch):

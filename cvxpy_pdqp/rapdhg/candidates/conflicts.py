@@ -9,13 +9,13 @@ from ..prepare.bound_rows import BoundsFromRows
 from ..prepare.reduction import compact
 from ..prepare.scaled import ScaledModel
 from ..problem import Model, Point
-from .dust import DUST
-from .measures import FAR, REACH, ROUNDING
+from ..verify.measures import ROUNDING
+from .rays import Conflict
 
 
-def plain_conflict(bounds: BoundsFromRows, tolerance: float) -> tuple[Point, str] | None:
-    """A Farkas ray of the user's model, and its cause."""
-    return _impossible_row(bounds) or _crossed_bounds(bounds, tolerance)
+def plain_conflict(bounds: BoundsFromRows, d: np.ndarray) -> Conflict | None:
+    """An impossible row, or the bounds that cross the most in units of the user's variables d."""
+    return _impossible_row(bounds) or _crossed_bounds(bounds, d)
 
 
 def least_violation(scaled: ScaledModel) -> Model:
@@ -27,40 +27,37 @@ def least_violation(scaled: ScaledModel) -> Model:
     return Model(Q, np.zeros(n + m), A, model.b, lb, ub, model.num_equalities)
 
 
-def _impossible_row(bounds: BoundsFromRows) -> tuple[Point, str] | None:
+def _impossible_row(bounds: BoundsFromRows) -> Conflict | None:
     model, empty = bounds.original, bounds.plan.empty
     if not model.rows.any(empty.size > 0 or largest(model.b) == np.inf):
         return None
     excess = np.where(np.isinf(model.b), -model.b, 0.0)
     excess[empty] = -model.b[empty]
-    rows = np.flatnonzero(model.violation(excess) > DUST)
-    found = model.rows.parts(
-        f"row {rows[0]} cannot meet its right-hand side {model.b[rows[0]]}" if rows.size else ""
-    )
-    if not any(found):
+    violation = model.violation(excess)
+    if not (most := model.rows.largest(violation)) > 0:
         return None
-    y = np.zeros(model.m)
-    y[rows[:1]] = np.sign(excess[rows[:1]])
-    return Point(np.full(model.n, np.nan), y, np.zeros(model.n)), next(filter(None, found))
+    rows, y = np.flatnonzero(violation == most)[:1], np.zeros(model.m)
+    y[rows] = np.sign(excess[rows])
+    causes = [f"row {row} cannot meet its right-hand side {model.b[row]}" for row in rows]
+    cause = next(filter(None, model.rows.parts(causes)))[0]
+    ray = Point(np.full(model.n, np.nan), y, np.zeros(model.n))
+    return Conflict(ray, np.inf, np.zeros(model.n), cause)
 
 
-def _crossed_bounds(bounds: BoundsFromRows, tolerance: float) -> tuple[Point, str] | None:
-    """They may cross within the tolerance, of their size or of the reach of the other bounds."""
+def _crossed_bounds(bounds: BoundsFromRows, d: np.ndarray) -> Conflict | None:
     lb, ub, model = bounds.lb, bounds.ub, bounds.original
     if not model.columns.any(~(ub - lb >= 0)):
         return None
-    length = model.columns.lower_quartile((ub - lb)[ub > lb])
-    reach = np.where(np.abs(lb) > FAR * length, REACH * length, np.inf)
-    crossed = lb - ub > tolerance / 2 * np.minimum(np.abs(lb), reach) + ROUNDING * np.abs(lb)
-    crossed &= ~((lb >= 0) & (lb <= DUST) & (ub >= -DUST) & (ub <= 0))
-    crossed |= (lb == np.inf) | (ub == -np.inf)
-    if not model.columns.any(crossed):
+    margins = np.where(lb - ub > ROUNDING * (np.abs(lb) + np.abs(ub)), lb - ub, 0.0)
+    margins[(lb == np.inf) | (ub == -np.inf)] = np.inf
+    if not model.columns.any(margins > 0):
         return None
-    column = int(crossed.argmax())
+    column = int((margins / d).argmax())
     # The sum of x ≤ ub and −x ≤ −lb is 0 ≤ ub − lb < 0.
     push = np.zeros(model.n)
     push[column] = 1.0
     no_rows, no_x = np.zeros(bounds.reduced.m), np.full(model.n, np.nan)
     up, down = (bounds.restore(Point(no_x, no_rows, side * push)) for side in (1, -1))
     cause = f"variable {column} must be at least {lb[column]} and at most {ub[column]}"
-    return Point(no_x, up.y + down.y, up.z + down.z), cause
+    ray = Point(no_x, up.y + down.y, up.z + down.z)
+    return Conflict(ray, margins[column], np.abs(up.z) + np.abs(down.z), cause)

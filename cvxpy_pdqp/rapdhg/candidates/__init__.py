@@ -1,0 +1,1 @@
+"""From the methods' iterates to points and rays that are fit to be verified."""

@@ -1,0 +1,312 @@
+"""The candidates of one solve: what the methods offer, how each fared, and what follows from it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backends.protocol import Entries
+from ..linalg.arrays import Vector, on_host
+from ..prepare.origin import held_at_bounds, prohibited, recentred
+from ..prepare.scaled import ScaledModel
+from ..prepare.setup import Setup
+from ..problem import Model, Point
+from ..result import Result, Status
+from ..settings import Settings
+from ..verify.measures import FLOOR, ROUNDING, Measures, sums_of
+from ..verify.optimality import Verdict, check_optimality
+from ..verify.residuals import Residuals
+from ..verify.sizes import DataSizes
+from .complementary import complementary
+from .conflicts import least_violation, plain_conflict
+from .doubts import hidden_error, inexactness, primal_inexactness
+from .rays import Conflict, descent_ray_near, farkas_ray_near
+
+# The ray of a search is the last hope, and is sharpened with so many products.
+_SEARCH_PRODUCTS = 1200
+_SINGLE_PRECISION = 2.0**-24
+
+_FAR = (
+    "x is large beside the differences that matter, so its digits cancel; centre the data, "
+    "as in years - 2000 or seconds since the start"
+)
+_ILL_CONDITIONED = (
+    "the problem is too ill-conditioned, as high powers, long chains of differences and huge "
+    "weights make it; centre and scale the data, or loosen eps"
+)
+
+
+class Drift(NamedTuple):
+    """Moves that ended at a point and may be rays, and the products that may go into proving it."""
+
+    point: Point
+    x_move: Vector | None
+    y_move: Vector | None
+    products: int
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """How a solve ended, in the user's model."""
+
+    status: Status
+    point: Point
+    residuals: Residuals | None = None
+    objective: float = math.nan
+    objective_error: float = math.nan
+    ray: Vector | None = None
+    polished: bool = False
+    message: str = ""
+
+
+class _Refused(NamedTuple):
+    """The lesser of the first two fields ranks first. `measures` are of the reduced model."""
+
+    fails_entrywise: bool
+    excess: float
+    measures: Measures
+    verdict: Verdict | None
+    polished: bool
+
+
+class Candidates:
+    """They belong to the reduced model; polished ones to the origin that `recentre` last chose."""
+
+    def __init__(self, setup: Setup, settings: Settings, is_cheap: Callable[[], bool]) -> None:
+        self._presolved, self._scaled, self._settings = setup.presolved, setup.scaled, settings
+        self._sizes, self._users_sizes = DataSizes(setup.scaled), DataSizes(setup.original)
+        self._frame, self._is_cheap = setup.scaled, is_cheap
+        self._optimum: Verdict | None = None
+        self._nearest: _Refused | None = None
+        self._centre: _Refused | None = None
+        # One that is exact, but so slight that a point may yet pass for feasible.
+        self._conflict: Conflict | None = None
+        self._knows_conflict = self._has_guessed = self._has_searched = False
+
+    @property
+    def has_new_conflict(self) -> bool:
+        """Whether the Newton steps' model does not allow for it yet."""
+        return self._conflict is not None and not self._knows_conflict
+
+    @property
+    def is_nearest_polished(self) -> bool:
+        return self._nearest is not None and self._nearest.polished
+
+    def plain_conflict(self) -> Outcome | None:
+        d = self._users_sizes.scaled.scaling.columns
+        conflict = plain_conflict(self._presolved.bounds, d)
+        return conflict and self._unless_slight(conflict, polished=False)
+
+    def optimum(self, point: Point, *, has_factor: bool) -> Outcome | None:
+        """Where a factor is within reach, the iteration is held to the Newton steps' standard."""
+        verdict = self._passed(point, has_factor, polished=False)
+        return verdict and _outcome(Status.OPTIMAL, verdict, polished=False)
+
+    def passes_polished(self, point: Point) -> bool:
+        """Newton steps may go on from an optimum, so the best of their points is kept."""
+        verdict = self._passed(point, True, polished=True)
+        if verdict and (self._optimum is None or verdict.excess < self._optimum.excess):
+            self._optimum = verdict
+        return verdict is not None
+
+    def polished_optimum(self) -> Outcome | None:
+        return self._optimum and _outcome(Status.OPTIMAL, self._optimum, polished=True)
+
+    def certificate(self, drift: Drift, *, polished: bool = False) -> Outcome | None:
+        """An outcome with a ray of descent stands only after `with_feasibility`."""
+        (point, x_move, y_move, products), problem = drift, (self._presolved, self._scaled.resident)
+        conflict = None if y_move is None else farkas_ray_near(*problem, y_move, products)
+        if conflict and (outcome := self._unless_slight(conflict, polished)):
+            return outcome
+        if x_move is not None and (ray := descent_ray_near(*problem, x_move, products)) is not None:
+            return Outcome(Status.UNBOUNDED, point.on_host(), ray=ray, polished=polished)
+        return None
+
+    def search_conflict(self, solve: Callable[[Model], Result]) -> Outcome | None:
+        """After Newton steps that have found neither a feasible point nor a ray. Only once."""
+        scaled, model, nearest = self._scaled, self._scaled.model, self._nearest
+        if self._has_searched or model.m == 0 or self._conflict:
+            return None
+        if nearest:
+            if primal_inexactness(nearest.measures) <= 1:
+                return None
+            scaled = recentred(
+                scaled, on_host(nearest.measures.point.x), 0.0, 0.0, np.zeros(model.m, dtype=bool)
+            )
+        self._has_searched, found = True, solve(least_violation(scaled))
+        point = Point(found.x[: model.n], found.y, found.z[: model.n])
+        return self.certificate(Drift(point, None, point.y, _SEARCH_PRODUCTS))
+
+    def recentre(self) -> tuple[ScaledModel, float] | None:
+        """A model around the nearest point, and a primal weight; None if it would be nothing new.
+
+        Rows in conflict first yield, until a point passes for feasible, and are then forgiven what
+        that misses by. Every other model guesses that prohibitive costs are avoided.
+        """
+        nearest, conflict, candidates = self._nearest, self._conflict, prohibited(self._scaled)
+        is_stale = nearest is self._centre and not (self.has_new_conflict or self._has_guessed)
+        if nearest is None or is_stale:
+            return None
+        measures, model = nearest.measures, self._scaled.model
+        forgiven = np.zeros(model.m, dtype=bool)
+        yields = conflict is not None and not self._has_feasible_point
+        if conflict and not yields:
+            ray = conflict.ray._replace(x=np.zeros_like(conflict.ray.z))
+            forgiven = self._presolved.reduce(ray).y != 0
+        objective = (nearest.verdict or self._verdict(measures.point, None)).objective
+        frame = recentred(
+            self._scaled, on_host(measures.point.x), objective, measures.length, forgiven
+        )
+        self._frame, self._centre, self._knows_conflict = frame, nearest, conflict is not None
+        if yields:
+            frame, self._nearest = replace(frame, give=on_host(measures.row_terms)), None
+        self._has_guessed = bool(candidates.any()) and not self._has_guessed
+        if self._has_guessed:
+            frame = held_at_bounds(frame, candidates)
+        return frame, measures.force / measures.length or 1.0
+
+    def end_attempt(self) -> Outcome | None:
+        """A point that was held back will do, now that the steps have found nothing better."""
+        self._frame, self._knows_conflict, nearest = self._scaled, False, self._nearest
+        if nearest and nearest.verdict and nearest.verdict.is_optimal:
+            return _outcome(Status.OPTIMAL, nearest.verdict, nearest.polished)
+        return None
+
+    def stalled(self) -> Outcome | None:
+        """Where more work is not likely to help: what can be said, if anything."""
+        nearest, conflict = self._nearest, self._conflict
+        verdict = nearest and (nearest.verdict or self._verdict(nearest.measures.point, None))
+        if conflict and not (verdict and self._is_feasible(verdict.measures)):
+            return Outcome(Status.INFEASIBLE, conflict.ray, message=conflict.cause)
+        if not (nearest and verdict) or self._settings.criterion == "paper":
+            return None
+        if nearest.fails_entrywise and not self._has_small_residuals(verdict):
+            return None
+        is_far = verdict.measures.room < FLOOR * verdict.measures.extent
+        cause = _FAR if is_far else _ILL_CONDITIONED
+        return _outcome(Status.OPTIMAL_INACCURATE, verdict, nearest.polished, cause)
+
+    def best_effort(self, limit: Status, best: Point, *, has_factor: bool) -> Outcome:
+        """At a limit: the better of the iteration's and the Newton steps' best points."""
+        settings, nearest = self._settings, self._nearest
+        verdict, polished = self._verdict(best, None), False
+        if nearest and nearest.polished and (rival := nearest.verdict):
+            is_better = rival.residuals.excess(settings) < verdict.residuals.excess(settings)
+            verdict, polished = (rival, True) if is_better else (verdict, False)
+        is_near = verdict.residuals.excess(settings) <= 1
+        if not is_near or limit not in (Status.ITERATION_LIMIT, Status.TIME_LIMIT):
+            return _outcome(limit, verdict, polished)
+        if settings.criterion == "paper":
+            return _outcome(Status.OPTIMAL, verdict, polished)
+        option = "max_iter" if limit == Status.ITERATION_LIMIT else "time_limit"
+        cause = f"raise {option}, or accept the paper's test with criterion='paper'"
+        inaccurate = _outcome(Status.OPTIMAL_INACCURATE, verdict, polished, cause)
+        return self.optimum(best, has_factor=has_factor) or self.end_attempt() or inaccurate
+
+    def _passed(self, point: Point, has_factor: bool, *, polished: bool) -> Verdict | None:
+        settings = self._settings
+        is_strict, given = settings.criterion == "strict", self._measure(point, polished)
+        if not (is_strict or has_factor):
+            return _if_optimal(self._verdict(given.point, None))
+        frame = (self._frame if polished else self._scaled).resident
+        point = Point(*map(frame.model.columns.own, point))
+        if given.force == 0:  # there is no objective, so the multipliers are noise
+            point = Point(point.x, 0 * point.y, 0 * point.z)
+        point = complementary(frame, point, given.force / given.length or 1.0)
+        measures = self._measure(point, polished)
+        # The back-end's own arrays can show that a point is not worth its way to the host.
+        if not has_factor and (excess := measures.entrywise_excess(settings.tolerance)) > 1:
+            self._note(_Refused(True, excess, measures, None, polished))
+            return None
+        tail = on_host(frame.origin - measures.point.x + point.x) if frame.length else None
+        verdict = self._verdict(measures.point, tail)
+        if not is_strict:  # exact zeros are welcome, if they pass too
+            verdict = _if_optimal(verdict) or self._verdict(given.point, None)
+        elif verdict.is_optimal and not self._conflict:
+            if has_factor and (doubt := hidden_error(verdict, settings.tolerance)) > 1:
+                verdict = verdict._replace(excess=doubt)
+            elif self._is_cheap() and (doubt := inexactness(verdict, has_factor, settings)) > 1:
+                self._note(_Refused(False, -1 / doubt, measures, verdict, polished))
+                return None
+        if not verdict.is_optimal:
+            fails = is_strict and verdict.entrywise_excess > 1
+            excess = verdict.entrywise_excess if fails else verdict.excess
+            self._note(_Refused(fails, excess, measures, verdict, polished))
+        return _if_optimal(verdict)
+
+    def _measure(self, point: Point, polished: bool) -> Measures:
+        """In the reduced model, from the user's origin."""
+        frame, scaled = (self._frame if polished else self._scaled).resident, self._scaled.resident
+        x, y, z = frame.from_users_origin(Point(*map(scaled.model.columns.own, point)))
+        point = Point(np.minimum(np.maximum(x, scaled.model.lb), scaled.model.ub), y, z)
+        return Measures(self._sizes, point, sums_of(scaled, point))
+
+    def _verdict(self, point: Point, tail: Vector | None) -> Verdict:
+        """On the user's data."""
+        presolved = self._presolved
+        restored = presolved.restore(point.on_host())
+        tail = None if tail is None else presolved.restore_direction(tail)
+        return check_optimality(self._users_sizes, restored, self._settings, tail)
+
+    def _note(self, refused: _Refused) -> None:
+        if refused.polished and refused.fails_entrywise and self._knows_conflict:
+            refused = refused._replace(excess=self._violation(refused.measures))
+        nearest = self._nearest
+        if refused.excess < math.inf and (nearest is None or refused[:2] < nearest[:2]):
+            self._nearest = refused
+
+    @property
+    def _has_feasible_point(self) -> bool:
+        return self._nearest is not None and self._is_feasible(self._nearest.measures)
+
+    def _is_feasible(self, measures: Measures) -> bool:
+        return self._violation(measures) <= 1
+
+    def _violation(self, measures: Measures) -> float:
+        model, allowed = measures.scaled.model, measures.allowed_violation(self._settings.tolerance)
+        return model.rows.largest(model.violation(measures.sums.excess) / allowed)
+
+    def _has_small_residuals(self, verdict: Verdict) -> bool:
+        """By the paper's test, beside terms that may cancel."""
+        measures, x = verdict.measures, np.abs(verdict.measures.point.x)
+        scaled, model = measures.scaled, measures.scaled.model
+        of_rows = model.rows.largest(scaled.A.times(x, Entries.ABS))
+        of_columns = model.columns.largest(measures.forces + scaled.Q.times(x, Entries.ABS))
+        rounding = 10 * ROUNDING * of_rows, 10 * ROUNDING * of_columns, math.inf
+        return verdict.residuals.excess(self._settings, rounding) <= 1
+
+    def _unless_slight(self, conflict: Conflict, polished: bool) -> Outcome | None:
+        """Infeasible, unless data in single precision could explain the conflict.
+
+        Beside its own limits any conflict is slight if the origin is far enough. So it must also be
+        slight in the user's units.
+        """
+        self._conflict, sizes, y = conflict, self._users_sizes, np.abs(conflict.ray.y)
+        model, d = sizes.scaled.model, sizes.scaled.scaling.columns
+        units = model.rows.dot(y, sizes.row_units) + model.columns.dot(conflict.bound_weights, d)
+        weights = model.rows.total(y) + model.columns.total(conflict.bound_weights)
+        allowed = min(self._settings.tolerance * sizes.length * units, _SINGLE_PRECISION * weights)
+        if conflict.margin <= allowed + ROUNDING * sizes.length * units:
+            return None
+        return Outcome(Status.INFEASIBLE, conflict.ray, polished=polished, message=conflict.cause)
+
+
+def with_feasibility(descent: Outcome, found: Result, limit: Status) -> Outcome:
+    """A ray of descent shows unboundedness only if `found`, for the constraints, meets them."""
+    point = Point(found.x, found.y, found.z)
+    if found.status == Status.OPTIMAL:
+        return replace(descent, point=point)
+    if found.status == Status.INFEASIBLE:
+        return Outcome(found.status, point)
+    return Outcome(limit, point, message="the problem is either infeasible or unbounded")
+
+
+def _if_optimal(verdict: Verdict) -> Verdict | None:
+    return verdict if verdict.is_optimal else None
+
+
+def _outcome(status: Status, verdict: Verdict, polished: bool, message: str = "") -> Outcome:
+    measured = verdict.residuals, verdict.objective, verdict.objective_error
+    return Outcome(status, verdict.measures.point, *measured, polished=polished, message=message)

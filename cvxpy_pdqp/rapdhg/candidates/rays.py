@@ -1,0 +1,123 @@
+"""Sharpening a drift into a certificate.
+
+The iterates of an infeasible or unbounded problem drift along a ray. A ray from the iteration has
+a few correct digits, which proves nothing, so it is projected until its equations hold to rounding.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backends.protocol import Entries
+from ..linalg.arrays import Mask, Vector, on_host
+from ..linalg.krylov import conjugate_gradients
+from ..linalg.spaces import Space
+from ..prepare.presolve import Presolved
+from ..prepare.scaled import ScaledModel
+from ..problem import Point
+from ..verify.certificates import EXACT, is_descent_ray, is_farkas_ray
+from ..verify.residuals import pressed_bounds
+
+# A ray is given up when its error is above this share of its length.
+_HOPELESS = 3e-2
+# A distant origin multiplies that error into b'y. Below this share, any sign of b'y may come of it.
+SHARP = 1e-5
+# Each round of sharpening drops the entries below this share of the largest, and then projects.
+_NEGLIGIBLE = (1e-7, 1e-9, 1e-9, 1e-11, 1e-11, 1e-11)
+_PROJECTION_ACCURACY = 1e-8
+
+
+class Conflict(NamedTuple):
+    """A Farkas ray of the user's model.
+
+    Attributes:
+        margin: How far b'y + ub'z⁺ − lb'z⁻ is below zero.
+        bound_weights: |z|, in which two bounds of one variable do not cancel.
+    """
+
+    ray: Point
+    margin: float
+    bound_weights: Vector
+    cause: str = ""
+
+
+def farkas_ray_near(
+    presolved: Presolved, scaled: ScaledModel, y: Vector, products: int
+) -> Conflict | None:
+    """A certificate of the user's model, within about so many products."""
+    model, A, (d, r) = scaled.model, scaled.A, scaled.scaling
+    rows, columns = model.rows, model.columns
+    y, inequality = map(rows.own, (y, np.arange(model.m) >= model.num_equalities))
+    held = np.zeros_like(d, dtype=bool)  # the columns on which A'y must vanish
+    for negligible in _NEGLIGIBLE:
+        size = rows.largest(y / r)
+        if not 0 < size < np.inf:
+            return None
+        y = np.where(np.where(inequality, y, np.abs(y)) > negligible * size * r, y / size, 0.0)
+        Aty = A.transposed_times(y)
+        unbounded = np.isinf(pressed_bounds(model, -Aty))
+        terms = A.transposed_times(np.abs(y), Entries.ABS)
+        z = np.where(unbounded | (np.abs(Aty) <= EXACT * terms / 2), 0.0, -Aty)
+        bounds = pressed_bounds(model, z)
+        margin = -rows.dot(model.b, y) - columns.dot(z, bounds)
+        if columns.all(np.abs(Aty + z) <= EXACT * terms):
+            ray = presolved.restore(Point(np.full(model.n, np.nan), y, z).on_host(), as_ray=True)
+            if is_farkas_ray(presolved.original, ray):
+                return Conflict(ray, margin, np.abs(ray.z))
+            if margin <= 0:
+                return None
+        share = _HOPELESS if margin > 0 else SHARP
+        if not _is_near(columns, d * (Aty + z), rows.dot(y / r, y / r), share):
+            return None
+        held |= (z == 0) & (terms > 0)
+        weights = np.where(y != 0, r * r, 0.0)
+        u = _solve(scaled, weights, held, d * Aty, products, with_Q=False)
+        y = y - weights * A.times(d * u)
+    return None
+
+
+def descent_ray_near(
+    presolved: Presolved, scaled: ScaledModel, ray: Vector, products: int
+) -> Vector | None:
+    """A ray of the user's model near this one. The model must yet be shown to be feasible."""
+    model, A, Q, (d, r) = scaled.model, scaled.A, scaled.Q, scaled.scaling
+    columns = model.columns
+    # The held rows are those on which A·ray must vanish.
+    ray, held = map(columns.own, (ray, np.arange(model.m) < model.num_equalities))
+    for negligible in _NEGLIGIBLE:
+        size = columns.largest(ray / d)
+        if not 0 < size < np.inf:
+            return None
+        free = np.isinf(pressed_bounds(model, ray)) & (np.abs(ray) > negligible * size * d)
+        ray = columns.shared(np.where(free, ray / size, 0.0))
+        if columns.dot(model.c, ray) >= 0:
+            return None
+        restored = presolved.restore_direction(on_host(ray))
+        if is_descent_ray(presolved.original, restored):
+            return restored / presolved.original.columns.largest(restored)
+        A_ray = A.times(ray)
+        held |= A_ray > 0
+        weights = np.where(held, r * r, 0.0)
+        error = d * (A.transposed_times(weights * A_ray) + Q.times(ray))
+        if not _is_near(columns, error, columns.dot(ray / d, ray / d), _HOPELESS):
+            return None
+        ray = ray - d * _solve(scaled, weights, free, error, products, with_Q=True)
+    return None
+
+
+def _is_near(space: Space, error: Vector, length_squared: float, share: float) -> bool:
+    return space.dot(error, error) <= share**2 * length_squared
+
+
+def _solve(
+    scaled: ScaledModel, weights: Vector, kept: Mask, rhs: Vector, products: int, *, with_Q: bool
+) -> Vector:
+    """The least u with D(A'WA + Q)D·u = rhs on the kept columns, by conjugate gradients."""
+    A, Q, d = scaled.A, scaled.Q, scaled.scaling.columns * kept
+
+    def multiply(u: Vector) -> Vector:
+        product = A.transposed_times(weights * A.times(d * u))
+        return d * (product + Q.times(d * u) if with_Q else product)
+
+    steps, columns = max(1, products // len(_NEGLIGIBLE)), scaled.model.columns
+    return conjugate_gradients(multiply, rhs * kept, columns, _PROJECTION_ACCURACY, steps)

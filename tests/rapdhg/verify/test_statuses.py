@@ -1,0 +1,122 @@
+"""Statuses against answers that are known by construction, and against the documented test."""
+
+from dataclasses import replace
+from unittest.mock import patch
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from benchmarks.families import case_of
+from benchmarks.statuses import RIGHT, finding
+from cvxpy_pdqp import QuadraticProgram, Settings, Solver, solve
+from cvxpy_pdqp.rapdhg.candidates import pool
+from cvxpy_pdqp.rapdhg.prepare.setup import Setup
+from cvxpy_pdqp.rapdhg.problem import Point, as_model
+from cvxpy_pdqp.rapdhg.verify.optimality import check_optimality
+from cvxpy_pdqp.rapdhg.verify.sizes import DataSizes
+from tests.models import by_clarabel
+
+from . import exact
+
+
+def exact_excess(sizes, point, options, tail=None):
+    model, d = sizes.scaled.model, sizes.scaled.scaling.columns
+    return exact.excess_of_optimum(
+        model, point, 0 * d if tail is None else tail, d, options.tolerance
+    )
+
+
+def verdict_on(problem, point):
+    sizes = DataSizes(Setup(as_model(problem), Settings()).original)
+    with np.errstate(all="ignore"):
+        return sizes, check_optimality(sizes, point, Settings())
+
+
+@settings(max_examples=300)
+@given(st.integers(0, 10**6))
+def test_each_status_is_right_and_holds_in_exact_arithmetic(seed):
+    case = case_of(seed)
+    with patch.object(pool, "check_optimality", wraps=check_optimality) as check:
+        result = solve(case.problem)
+    assert finding(case, result) == RIGHT
+    if result.status == "infeasible":
+        assert "must be at least" in result.message or exact.is_farkas_ray(
+            case.problem, result.y, result.z
+        )
+        return
+    if result.status == "unbounded":
+        assert exact.is_descent_ray(case.problem, result.ray)
+    checks = [call.args for call in check.call_args_list]
+    assert min(exact_excess(*each) for each in checks if (each[1].x == result.x).all()) <= 1
+
+
+@settings(max_examples=100)
+@given(st.integers(0, 10**5), st.integers(-14, -2))
+def test_the_code_and_the_page_agree_on_points_that_are_off(seed, decade):
+    problem, rng = case_of(3 * seed).problem, np.random.default_rng(seed)
+    result = solve(problem)
+    point = Point(
+        *(v * rng.normal(1, 10.0**decade, v.size) for v in (result.x, result.y, result.z))
+    )
+    sizes, verdict = verdict_on(problem, point)
+    wanted = exact_excess(sizes, point, Settings())
+    assert verdict.excess >= wanted * (1 - 1e-6) - 1e-9
+    assert verdict.entrywise_excess <= wanted * (1 + 1e-6) + 1e-9
+
+
+@pytest.mark.parametrize("distance", [0, 1e6, 1e12, 1e18, 1e24])
+@pytest.mark.parametrize("big", [1e15, np.inf])
+@pytest.mark.parametrize("row", [[0, 0, 1, 1], [1, 1, 1, 1]], ids=["beside it", "on it"])
+def test_a_point_far_along_a_level_ray_hides_no_conflict(row, big, distance):
+    A = np.array([[1.0, 1, 1, 0], [1, 1, 0, 1], row, -2 * np.array(row)])
+    problem = QuadraticProgram(None, np.zeros(4), A, [5, 5, 1, -4], -big, big)
+    point = Point(np.array([distance, -distance, 0.75, 0.75]), np.zeros(4), np.zeros(4))
+    assert not verdict_on(problem, point)[1].is_optimal
+
+
+VALLEY = QuadraticProgram([[2, -2], [-2, 2]], [-0.01, 0], [[1, -1]], [1e5])
+
+
+@pytest.mark.parametrize("distance", [0, 1e6, 1e13, 1e17])
+def test_no_point_of_a_falling_valley_is_optimal(distance):
+    point = Point(np.array([distance + 0.0025, distance]), np.zeros(1), np.zeros(2))
+    assert not verdict_on(VALLEY, point)[1].is_optimal
+
+
+def test_a_falling_valley_ends_at_its_loose_bound_or_nowhere():
+    assert solve(VALLEY).status == "unbounded"
+    assert solve(replace(VALLEY, ub=1e9)).objective == pytest.approx(-1e7)
+
+
+@pytest.mark.parametrize("big", [1e6, 1e12, 1e15, 1e19])
+def test_loose_limits_behave_as_absent(big):
+    for cost in ([-1, -1], [1, -1]):
+        conflict = QuadraticProgram(None, cost, [[-1, 1], [1, -1]], [-2, 1], 0, big)
+        assert solve(conflict).status == "infeasible"
+    split = solve(QuadraticProgram(None, [3, -3, 1], [[1, -1, 1]], [10.3], 0, [big, big, 4], 1))
+    assert (split.status, split.objective) == ("optimal", pytest.approx(22.9))
+    assert split.x.max() < 1e3
+
+
+def test_a_loose_limit_comes_back_when_it_matters():
+    solver = Solver(QuadraticProgram(None, [1, 1], [[1, -1], [1, 1]], [1, 4e9], 0, 1e12))
+    assert solver.solve().objective == pytest.approx(0)
+    solver.update(c=[-1, -2])
+    result = solver.solve()
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-8e9))
+    np.testing.assert_allclose(result.y, [0, 2])
+    assert result.history[-1].iteration == result.iterations
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_soft_limits_that_can_mostly_all_be_met(seed):
+    rng, w = np.random.default_rng(seed), cp.Variable(20)
+    X, y, M = rng.normal(size=(15, 20)), rng.normal(size=15), rng.normal(size=(20, 10))
+    cost = cp.sum(cp.pos(X @ w - y)) + cp.quad_form(w, cp.psd_wrap(M @ M.T))
+    problem = cp.Problem(cp.Minimize(cost))
+    wanted = by_clarabel(problem)
+    assert problem.solve(solver="PDQP", warm_start=False) == pytest.approx(wanted, abs=1e-8)
+    assert problem.status == cp.OPTIMAL
