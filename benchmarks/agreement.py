@@ -16,8 +16,6 @@ import numpy as np
 from cvxpy.reductions.solvers.qp_solvers.highs_qpif import HIGHS
 from scipy.linalg import null_space
 
-from cvxpy_pdqp.rapdhg.linalg.compiler import load_kernels
-
 from .random_models import RandomModel
 from .scoring import print_header, print_row
 
@@ -176,12 +174,9 @@ def _unique_duals(problem: cp.Problem) -> np.ndarray:
 
 
 def _examine_all(seeds: range, processes: int) -> Iterator[Finding]:
-    """The second half with the kernels, which models so small would never load."""
-    half = len(seeds) // 2
-    for part, prepare in ((seeds[:half], None), (seeds[half:], load_kernels)):
-        with get_context("spawn").Pool(processes, prepare) as pool:
-            for findings in pool.imap_unordered(examine, part, chunksize=10):
-                yield from findings
+    with get_context("spawn").Pool(processes) as pool:
+        for findings in pool.imap_unordered(examine, seeds, chunksize=10):
+            yield from findings
 
 
 def main() -> None:

@@ -12,8 +12,6 @@ from time import perf_counter
 
 import numpy as np
 
-from cvxpy_pdqp.rapdhg.linalg.compiler import load_kernels
-
 from .everyday_models import MODELS
 from .scoring import print_header, print_row, shifted_geometric_mean
 
@@ -46,7 +44,6 @@ def main() -> None:
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     arguments = parser.parse_args()
 
-    load_kernels()
     fork, ratios = multiprocessing.get_context("fork"), []
     spinners = [fork.Process(target=_spin, args=(core,)) for core in os.sched_getaffinity(0)]
     print_header(("model", "alone, s", "beside, s", "ratio"))

@@ -49,7 +49,9 @@ def main() -> None:
     parser.add_argument("--plot", type=Path, help="save the performance profile")
     arguments = parser.parse_args()
 
-    warm_up("pdqp", "scipy" if arguments.backend == "scipy" else "numba")  # CUDA must not be forked
+    warm_up(
+        "pdqp", "scipy" if arguments.backend == "scipy" else "native"
+    )  # CUDA must not be forked
     print_header(Row._fields)
     rows = []
     for name, problem in _problems(arguments):

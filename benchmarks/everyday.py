@@ -17,8 +17,6 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from cvxpy_pdqp.rapdhg.linalg.compiler import load_kernels
-
 from .everyday_models import HELD_OUT, MODELS
 from .scoring import print_header, print_row, shifted_geometric_mean
 from .trial import resident_megabytes
@@ -53,8 +51,6 @@ def run(name: str, solver: str, nonzeros: float, seed: int, limit: float) -> Run
 
 def _work(name: str, solver: str, nonzeros: float, seed: int, outbox: Any) -> None:
     warnings.simplefilter("ignore")
-    if solver == "PDQP":  # imports and kernels are charged to nobody
-        load_kernels()
     for warm_up in ("traffic_flow", "quantile_fit", "heated_plate"):
         MODELS[warm_up](np.random.default_rng(0), 2e4).solve(solver=solver)
     problem = MODELS[name](np.random.default_rng(seed), nonzeros)

@@ -1,6 +1,6 @@
 """The share of a solve by CG that a GPU would leave to the host.
 
-It needs no GPU. The stages that run on a back-end's arrays are timed on numba's, and taken off.
+It needs no GPU. The stages that run on a back-end's arrays are timed on the native one's, and taken off.
 Each row is the run with the median share.
 """
 
@@ -61,7 +61,7 @@ def _share(problem: qpsolvers.Problem) -> tuple[float, float]:
         for owner, name in _ON_THE_DEVICE:
             stack.enter_context(patch.object(owner, name, _timed(getattr(owner, name), times)))
         began = perf_counter()
-        qpsolvers.solve_problem(problem, **options_for("pdqp-cg", 1e-6, 600, "numba"))
+        qpsolvers.solve_problem(problem, **options_for("pdqp-cg", 1e-6, 600, "native"))
         seconds = perf_counter() - began
     return 1 - sum(times) / seconds, seconds
 
@@ -71,7 +71,7 @@ def main() -> None:
     parser.add_argument("--nonzeros", type=float, default=3e6)
     arguments = parser.parse_args()
 
-    warm_up("pdqp-cg", "numba")
+    warm_up("pdqp-cg", "native")
     print_header(("class", "seconds", "on the host", "least", "most", "share"))
     shares = []
     for kind in problems.CLASSES:

@@ -20,7 +20,7 @@ _BLOCK, _BLOCKS = 40, 4
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nonzeros", type=float, default=3e6)
-    parser.add_argument("--backend", default="numba")
+    parser.add_argument("--backend", default="native")
     arguments = parser.parse_args()
 
     warnings.simplefilter("ignore")

@@ -110,7 +110,7 @@ def main() -> None:
     parser.add_argument("--members", type=int, default=1000)
     arguments = parser.parse_args()
 
-    warm_up("pdqp", "numba")
+    warm_up("pdqp", "native")
     conflicts(arguments.constraints)
     gradients(arguments.nonzeros)
     batches(arguments.members)

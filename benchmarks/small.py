@@ -1,10 +1,8 @@
 """Small problems: dense calls through qpsolvers beside OSQP, and a process's first solve."""
 
 import argparse
-import os
 import subprocess
 import sys
-import tempfile
 import warnings
 from time import perf_counter
 from typing import Any
@@ -65,9 +63,7 @@ def compare_dense_calls(repeats: int) -> None:
 
 
 def first_solve_seconds(solver: str) -> float:
-    with tempfile.TemporaryDirectory() as empty:
-        command = sys.executable, "-P", "-c", _FIRST_SOLVE, solver
-        return float(subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": empty}))
+    return float(subprocess.check_output((sys.executable, "-P", "-c", _FIRST_SOLVE, solver)))
 
 
 def compare_first_solves(repeats: int) -> None:

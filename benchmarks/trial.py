@@ -13,8 +13,6 @@ import qpsolvers
 import scipy.sparse as sp
 from qpsolvers import Problem
 
-from cvxpy_pdqp.rapdhg.linalg.compiler import load_kernels
-
 from .problems import synthetic
 from .scoring import relative_kkt
 
@@ -25,7 +23,7 @@ OURS = {
     "pdqp-1-thread": {"threads": 1},
     "pdqp-no-polish": {"polish": False},
     "pdqp-cg": {"linear_solver": "cg"},
-    "pdqp-cpu": {"backend": "numba"},
+    "pdqp-cpu": {"backend": "native"},
 }
 PEERS = ("piqp", "clarabel", "scs", "scs-indirect", "osqp")
 _NO_ITERATION_LIMIT = 10**8
@@ -59,9 +57,7 @@ def options_for(solver: str, eps: float, seconds: float, backend: str) -> dict[s
 
 
 def warm_up(solver: str, backend: str) -> None:
-    """Imports and compilation are charged to nobody."""
-    if solver in OURS and backend != "scipy":
-        load_kernels()
+    """Imports are charged to nobody."""
     for problem in (synthetic("control", 5000), synthetic("huber", 5000), _grid(3), _grid(50)):
         qpsolvers.solve_problem(problem, **options_for(solver, 1e-3, 60, backend))
 

@@ -5,11 +5,11 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-import qdldl
 from hypothesis import settings
 
 from cvxpy_pdqp.cli import main
-from cvxpy_pdqp.rapdhg.linalg import compiler, gram
+from cvxpy_pdqp.rapdhg.linalg import gram
+from cvxpy_pdqp.rapdhg.linalg.sparse import definite
 from cvxpy_pdqp.rapdhg.newton.system import NewtonSystem
 from cvxpy_pdqp.rapdhg.prepare import convexity
 from tests.programs import python
@@ -20,25 +20,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
-@pytest.fixture(autouse=True)
-def new_process(monkeypatch):
-    """No test inherits the kernels that another has paid for, or finds them in the store."""
-    monkeypatch.setattr(compiler, "_are_cached", lambda: False)
-    monkeypatch.setattr(compiler, "_ledger", compiler._Ledger())
-
-
-@pytest.fixture(params=["without kernels", "with kernels"])
-def either_way(request, new_process):
-    if request.param == "with kernels":
-        compiler.load_kernels()
-
-
-@pytest.fixture
-def kernels(new_process):
-    compiler.load_kernels()
-
-
-@pytest.fixture(params=["scipy", "numba"])
+@pytest.fixture(params=["scipy", "native"])
 def backend(request):
     return request.param
 
@@ -48,7 +30,7 @@ def no_factorisation(monkeypatch):
     def refuse(*_, **__):
         pytest.fail("a factorisation was begun")
 
-    for owner, name in ((qdldl, "Solver"), (gram, "dpotrf"), (convexity, "dpotrf")):
+    for owner, name in ((definite, "SparseFactor"), (gram, "dpotrf"), (convexity, "dpotrf")):
         monkeypatch.setattr(owner, name, refuse)
     monkeypatch.setattr(NewtonSystem, "factor", property(refuse))
 

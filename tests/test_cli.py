@@ -53,7 +53,7 @@ def test_doctor(capsys):
     for line in (
         "cvxpy: sees PDQP\n",
         "qpsolvers: sees PDQP\n",
-        "numba: solves",
+        "native: solves",
         "back-end cupy: ",
     ):
         assert line in printed

@@ -209,11 +209,11 @@ def test_data_edited_in_place_between_solves(part, wanted):
 
 
 def test_a_back_end_that_cannot_run_lets_the_path_move_on(monkeypatch):
-    monkeypatch.setitem(sys.modules, "cvxpy_pdqp.rapdhg.backends.numba_backend", None)
+    monkeypatch.setitem(sys.modules, "cupy", None)
     problem, _ = in_cvxpy(planted(0)[0])
-    with pytest.raises(RuntimeError, match="numba cannot be imported"):
-        problem.solve(solver="PDQP", backend="numba")
-    problem.solve(solver_path=[("PDQP", {"backend": "numba"}), "CLARABEL"])
+    with pytest.raises(RuntimeError, match="no usable GPU"):
+        problem.solve(solver="PDQP", backend="cupy")
+    problem.solve(solver_path=[("PDQP", {"backend": "cupy"}), "CLARABEL"])
     assert problem.solver_stats.solver_name == "CLARABEL"
 
 

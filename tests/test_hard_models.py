@@ -12,8 +12,6 @@ from scipy.sparse.linalg import spsolve
 from cvxpy_pdqp import QuadraticProgram, solve
 from tests.models import by_clarabel
 
-pytestmark = pytest.mark.usefixtures("either_way")
-
 NOON = 1_797_940_800  # in Unix seconds
 
 

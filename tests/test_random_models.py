@@ -6,13 +6,10 @@ import pytest
 
 from benchmarks import agreement
 from cvxpy_pdqp import PDQP
-from cvxpy_pdqp.rapdhg.linalg import compiler
 
 
 def test_no_wrong_status_value_or_dual():
-    findings = [each for seed in range(120) for each in agreement.examine(seed)]
-    compiler.load_kernels()
-    findings += [each for seed in range(120, 200) for each in agreement.examine(seed)]
+    findings = [each for seed in range(200) for each in agreement.examine(seed)]
     assert [each for each in findings if each.verdict in agreement.FAULTS] == []
     statuses = Counter(each.status for each in findings if each.verdict == agreement.AGREED)
     assert statuses["optimal"] > 250

@@ -30,7 +30,7 @@ def test_both_names_work_in_any_order_and_with_no_import(imports, hook_is_off):
 def test_the_hook_is_lazy_and_can_be_switched_off(switch, loaded):
     program = (
         "import sys; print({'numpy', 'cvxpy_pdqp'} & set(sys.modules));"
-        "import qpsolvers; print('pdqp' in qpsolvers.available_solvers, 'numba' in sys.modules)"
+        "import qpsolvers; print('pdqp' in qpsolvers.available_solvers, 'cvxpy_pdqp.rapdhg' in sys.modules)"
     )
     assert python("-c", program, CVXPY_PDQP_NO_HOOK=switch).split() == ["set()", loaded, "False"]
 
@@ -40,21 +40,7 @@ def test_a_broken_package_does_not_break_a_host():
     assert python("-c", program) == "imported\n"
 
 
-def test_without_numba_scipy_takes_over_and_polishes():
-    program = f"""
-import sys
-sys.modules["numba"] = None
-{SOLVE}
-print(r.backend, r.status)
-import numpy as np, scipy.sparse as sp
-A = sp.eye_array(999, 1000) - sp.eye_array(999, 1000, k=1)
-r = p.solve(p.QuadraticProgram(sp.eye_array(1000), np.sin(np.arange(1000)), A, np.zeros(999)))
-print(r.status, r.polished)
-"""
-    assert python("-c", program).split() == ["scipy", "optimal", "optimal", "True"]
-
-
 def test_a_small_solve_imports_no_host_and_no_extra():
-    extras = "{'numba', 'cupy', 'mpi4py', 'matplotlib', 'tqdm', 'cvxpy', 'qpsolvers'}"
+    extras = "{'cupy', 'mpi4py', 'matplotlib', 'tqdm', 'cvxpy', 'qpsolvers'}"
     printed = python("-c", f"import sys; {SOLVE}; print(r.backend, {extras} & set(sys.modules))")
-    assert printed.split() == ["scipy", "set()"]
+    assert printed.split() == ["native", "set()"]

@@ -44,7 +44,7 @@ def test_random_problems(seed, n):
 
 @pytest.mark.parametrize(
     "options",
-    [{"polish": False}, {"linear_solver": "cg"}, {"split_equalities": True}, {"backend": "numba"}],
+    [{"polish": False}, {"linear_solver": "cg"}, {"split_equalities": True}, {"backend": "native"}],
     ids=str,
 )
 def test_every_way_of_solving(options):

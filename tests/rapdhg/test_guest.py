@@ -11,14 +11,24 @@ from functools import partial
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from threadpoolctl import threadpool_info
 
-from cvxpy_pdqp import Solver, solve
+from cvxpy_pdqp import QuadraticProgram, Solver, solve
+from cvxpy_pdqp.rapdhg.linalg import team
 from tests.models import assert_solution, planted
 
 
+def cube(seed, side=16):
+    """Large enough for a team of threads in the iteration and in the factor."""
+    line = sp.diags_array([-1.0, 2.1, -1], offsets=[-1, 0, 1], shape=(side, side))
+    Q = sp.kronsum(sp.kronsum(line, line), line)
+    c = np.random.default_rng(seed).normal(size=side**3)
+    return QuadraticProgram(Q, c, np.ones((1, side**3)), [1], lb=-1)
+
+
 def bits(seed, **options):
-    result = solve(planted(seed, n=40, inequalities=60)[0], **{"threads": 2} | options)
+    result = solve(cube(seed), **{"threads": 2} | options)
     return np.r_[result.x, result.y, result.z].tobytes()
 
 
@@ -27,11 +37,29 @@ def test_runs_repeat_bit_for_bit(polish):
     assert len({bits(0, polish=polish) for _ in range(4)}) == 1
 
 
+def test_a_solve_goes_on_without_threads_that_cannot_start(monkeypatch):
+    wanted, refused = bits(0), set()
+
+    def refuse(work, _):
+        refused.add(sys._getframe(2).f_code.co_name)
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(team._thread, "start_new_thread", refuse)
+    assert bits(0) == wanted
+    assert refused >= {"_iterate", "factorise"}
+
+
+def test_an_answer_does_not_depend_on_earlier_solves():
+    first = solve(planted(0, n=40)[0])
+    bits(1)
+    np.testing.assert_array_equal(solve(planted(0, n=40)[0]).x, first.x)
+
+
 def test_solves_from_several_threads_at_once():
     limits, alone = threadpool_info(), partial(bits, threads=1)
     with ThreadPoolExecutor(4) as pool:
         for run in (bits, alone):
-            assert list(pool.map(run, range(8))) == list(map(run, range(8)))
+            assert list(pool.map(run, range(4))) == list(map(run, range(4)))
     assert threadpool_info()[: len(limits)] == limits
 
 

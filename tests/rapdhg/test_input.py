@@ -144,3 +144,12 @@ def test_a_matrix_that_is_indefinite_only_by_rounding_is_accepted():
 def test_bad_options_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         solve(CLEAN, **options)
+
+
+@pytest.mark.parametrize("form", [sp.csr_array, sp.csc_array, sp.coo_array, sp.bsr_array])
+@pytest.mark.parametrize("index", [-1, 3, 10**9])
+def test_indices_outside_a_sparse_matrix_are_refused(form, index):
+    A = form(np.eye(3))
+    (A.col if form is sp.coo_array else A.indices)[1] = index
+    with pytest.raises(ValueError, match="A is a damaged sparse matrix"):
+        solve(QuadraticProgram(None, np.ones(3), A, np.ones(3)))

@@ -38,7 +38,7 @@ def solve_together(problem, **options):
 def optimal():
     problem, point = planted(0)
     alone = solve(problem, polish=False, eps=1e-9)
-    for backend in ("numba", "scipy"):
+    for backend in ("native", "scipy"):
         result = solve_together(problem, eps=1e-9, backend=backend)
         assert_solution(result, point, 1e-6)
         assert_solution(result, (alone.x, alone.y, alone.z), 1e-6)

@@ -1,4 +1,4 @@
-"""The numba kernels against the SciPy reference."""
+"""The native kernels against the SciPy reference."""
 
 from dataclasses import replace
 
@@ -29,7 +29,7 @@ def test_backends_agree_on_points_and_statistics(threads, takeover, monkeypatch)
     Q[:50], Q[:, :50] = 0, 0
     problem = replace(problem, Q=Q + np.eye(150), A=mixed_rows(), b=np.ones(30))
     backends = []
-    for name in ("scipy", "numba"):
+    for name in ("scipy", "native"):
         solver = Solver(problem, backend=name, threads=threads, polish=False)
         solver.solve(max_iter=70)
         backends.append(solver._setup.backend)

@@ -101,7 +101,7 @@ def test_a_long_solve_tries_the_scaling_from_the_users_units():
     t, x, weights = np.linspace(0, 1, 100), cp.Variable(20), 1 / np.arange(1, 21)
     above = np.vander(t, 20, increasing=True) @ x >= np.sin(t)
     problem = cp.Problem(cp.Minimize(weights @ (cp.square(x) / 2 + x)), [above])
-    value = problem.solve(solver="PDQP", backend="numba", polish=False, max_iter=150_000)
+    value = problem.solve(solver="PDQP", backend="native", polish=False, max_iter=150_000)
     assert problem.status == cp.OPTIMAL
     assert value == pytest.approx(problem.solve(solver="CLARABEL"), rel=1e-6)
 

@@ -2,28 +2,24 @@
 
 import numpy as np
 import pytest
-import qdldl
 import scipy.linalg
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.sparse.linalg import splu
 
 from cvxpy_pdqp.rapdhg.linalg import gram, memory
 from cvxpy_pdqp.rapdhg.linalg.sparse import (
     analysis,
-    envelope,
     factor,
     graph,
     minimum_degree,
     separators,
 )
-from cvxpy_pdqp.rapdhg.linalg.sparse.simplicial import QdldlFactor
 from cvxpy_pdqp.rapdhg.prepare.reduction import compact
 
-pytestmark = pytest.mark.usefixtures("kernels")
 
-
-@pytest.mark.parametrize("threads", [None, 1, 2])
+@pytest.mark.parametrize("threads", [1, 2])
 def test_the_gram_matrix_by_blas_and_by_the_sparse_kernel(threads):
     rng = np.random.default_rng(3)
     V = rng.normal(size=(4000, 220)) * (rng.random((4000, 220)) < 0.1)
@@ -72,13 +68,12 @@ def test_a_factor_solves_as_its_diagonal_changes(largest, seed):
     K, positive = quasi_definite(seed, largest)
     rng, lower = np.random.default_rng(seed), compact(sp.csr_array(K))
     ours = factor.SparseFactor(lower, ordering_of(lower, positive), 2)
-    for each in (ours, QdldlFactor(lower)):
-        for share in (0, 0, 0.3, 0.3, 0):
-            rhs, present = rng.normal(size=len(K)), rng.random(len(K)) >= share
-            each.factorise(K.diagonal() * np.where(present, 1, np.inf), 1e-14 * K.diagonal(), bool)
-            x = each.solve(rhs)
-            np.testing.assert_allclose((K @ x)[present], rhs[present], atol=1e-8)
-            assert not x[~present].any()
+    for share in (0, 0, 0.3, 0.3, 0):
+        rhs, present = rng.normal(size=len(K)), rng.random(len(K)) >= share
+        ours.factorise(K.diagonal() * np.where(present, 1, np.inf), 1e-14 * K.diagonal(), bool)
+        x = ours.solve(rhs)
+        np.testing.assert_allclose((K @ x)[present], rhs[present], atol=1e-8)
+        assert not x[~present].any()
 
 
 @given(seed=st.integers(0, 10**6))
@@ -93,14 +88,14 @@ def test_the_fill_is_known_exactly(seed):
         pattern[k + 1 :, k + 1 :] |= np.outer(below, below)
 
 
-def test_minimum_degree_is_as_good_as_qdldls_and_survives_compaction(monkeypatch):
+def test_minimum_degree_is_as_good_as_superlus_and_survives_compaction(monkeypatch):
     compactions, compact = [], minimum_degree.MinimumDegree._compact
     monkeypatch.setattr(
         minimum_degree.MinimumDegree, "_compact", lambda self: compactions.append(compact(self))
     )
     monkeypatch.setattr(analysis, "_DISSECTION_WORTH", 0)
     matrix = grid(12, 12, 12)
-    theirs = qdldl.Solver(sp.csc_matrix(matrix)).factors()[0].nnz
+    theirs = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).L.nnz
     assert ordering_of(matrix, 12**3).tree.entries < 1.1 * theirs
     assert compactions
     assert ordering_of(matrix, 12**3, most_work=1e4) is None
@@ -121,12 +116,12 @@ def test_no_edge_crosses_a_separator(seed, degree):
     assert np.bincount(sides).max() <= 0.7 * 700
 
 
-def test_dense_rows_stay_out_of_the_ordering_and_dense_blocks_reach_wide_panels():
+def test_dense_rows_stay_out_of_the_ordering_and_dense_blocks_reach_wide_supernodes():
     A = sp.csr_array(np.random.default_rng(0).normal(size=(50, 3000)))
     lower = compact(sp.block_array([[sp.eye_array(3000), None], [A, sp.eye_array(50)]]))
     ordering = ordering_of(lower, 3000)
     assert ordering.tree.entries == 3000 * 50 + 50 * 49 / 2
-    assert factor.SparseFactor(lower, ordering, 1)._panels[0].size < 40
+    assert factor.SparseFactor(lower, ordering, 1).supernodes < 40
 
 
 def test_any_team_gives_the_same_bits_and_can_be_stopped(monkeypatch):
@@ -143,27 +138,13 @@ def test_any_team_gives_the_same_bits_and_can_be_stopped(monkeypatch):
     np.testing.assert_allclose(matrix @ np.frombuffer(solutions.pop()), 1)
 
 
-def test_a_zero_pivot_is_lifted_by_ours_and_reported_by_qdldl():
-    lower, floors = compact(sp.csr_array(np.ones((2, 2)))), np.full(2, 1e-9)
-    ours, theirs = factor.SparseFactor(lower, ordering_of(lower, 2), 1), QdldlFactor(lower)
-    ours.factorise(np.ones(2), floors, bool)
+def test_a_zero_pivot_is_lifted():
+    lower = compact(sp.csr_array(np.ones((2, 2))))
+    ours = factor.SparseFactor(lower, ordering_of(lower, 2), 1)
+    ours.factorise(np.ones(2), np.full(2, 1e-9), bool)
     assert sorted(ours.lifts()) == [0, 1e-9]
-    theirs.factorise(np.full(2, 2.0), floors, bool)
-    theirs.factorise(np.ones(2), 1e-9 * floors, bool)
-    np.testing.assert_allclose(theirs.lifts(), 1e-15)
-    with pytest.raises(np.linalg.LinAlgError):
-        theirs.factorise(np.ones(2), 1e-20 * floors, bool)
 
 
 def test_there_is_room_for_what_the_machine_has():
     assert memory.has_room(2e8)
     assert not memory.has_room(1e15)
-
-
-def test_the_envelope_admits_grids_with_hubs_and_refuses_what_fills_in():
-    square, rng = grid(150, 150), np.random.default_rng(0)
-    arrow = sp.block_array([[square, None], [np.ones((3, 150**2)), sp.eye_array(3)]])
-    tangle = sp.random_array((20_000, 20_000), density=4e-4, rng=rng)
-    lowers = [compact(sp.tril(each)) for each in (square, arrow, tangle)]
-    assert [envelope.is_surely_within(each, 2e8) for each in lowers] == [True, True, False]
-    assert not envelope.is_surely_within(lowers[0], ordering_of(square, 150**2).tree.multiply_adds)

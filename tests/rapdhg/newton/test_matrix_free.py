@@ -94,7 +94,7 @@ def test_the_newton_equations_are_solved_with_slacks_and_inactive_rows(backend, 
     np.testing.assert_allclose((K @ factor.solve(rhs))[present], rhs[present], atol=1e-10)
 
 
-def test_no_attempt_is_made_when_a_factor_is_nearer_than_its_cost(kernels, monkeypatch):
+def test_no_attempt_is_made_when_a_factor_is_nearer_than_its_cost(monkeypatch):
     monkeypatch.setattr(matrix_free.MatrixFreeSchedule, "attempt", lambda *_: pytest.fail("by CG"))
     problem = MODELS["heated_plate"](np.random.default_rng(0), 3e5)
     problem.solve(solver="PDQP")

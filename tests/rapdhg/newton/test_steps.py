@@ -98,7 +98,7 @@ def test_a_failed_polish_leaves_the_iteration_untouched(monkeypatch, linear_solv
 
 @pytest.mark.parametrize("growth", [1e30, 1e120, np.inf, np.nan])
 @pytest.mark.parametrize("broken", range(1, 6))
-def test_interior_steps_get_over_a_factor_that_blows_up(monkeypatch, either_way, growth, broken):
+def test_interior_steps_get_over_a_factor_that_blows_up(monkeypatch, growth, broken):
     problem, (x, _, _) = planted(3, rank=0, inequalities=30)
     factors, factorise, solve_with = [], DenseFactor.factorise, DenseFactor.solve
     monkeypatch.setattr(schedule, "_CORRECTOR_RATIOS", (0, 0))

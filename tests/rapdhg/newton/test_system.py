@@ -5,16 +5,16 @@ import pytest
 import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
-from cvxpy_pdqp.rapdhg.newton import fused_work, schedule, system, vector_work
+from cvxpy_pdqp.rapdhg.newton import system
 from tests.models import assert_solution, planted
 
 
-@pytest.fixture(params=["LU", "Schur", "sparse", "qdldl"])
+@pytest.fixture(params=["LU", "Schur", "sparse"])
 def way(request, monkeypatch):
     """The options that lead to each factor."""
     monkeypatch.setattr(system.dense, "LARGEST_ORDER", 1000 if request.param == "LU" else 0)
     monkeypatch.setattr(system, "schur_cost", lambda *_: 1 if request.param == "Schur" else np.inf)
-    return {"backend": "scipy" if request.param == "qdldl" else "numba"}
+    return {}
 
 
 def test_each_way_solves_the_newton_equations_as_the_weights_change(way):
@@ -45,32 +45,6 @@ def test_each_way_takes_fixed_variables_and_new_values(way):
     result = solver.solve()
     assert_solution(result, (x, 2 * y, 2 * z), 1e-8)
     assert result.iterations == 0
-
-
-def test_the_kernels_take_the_steps_that_numpy_takes(monkeypatch):
-    problem, _ = planted(5, n=30, inequalities=40)
-    monkeypatch.setattr(schedule, "_FIRST_GUESSES", 0)  # or no interior step would be needed
-    problem.lb[20] = problem.ub[20] = 0.0
-    calls = []
-
-    def compared(name):
-        fused = getattr(fused_work, name)
-
-        def both(*arguments):
-            twins = [a.copy() if isinstance(a, np.ndarray) else a for a in arguments]
-            found, wanted = fused(*arguments), getattr(vector_work, name)(*twins)
-            if calls.count(name) < 3:  # later on, errors cancel to rounding
-                np.testing.assert_allclose(found or 0, wanted or 0, rtol=1e-9, atol=1e-9)
-                np.testing.assert_allclose(arguments[-1], twins[-1], rtol=1e-9, atol=1e-9)
-            calls.append(name)
-            return found
-
-        return both
-
-    for name in ("residuals", "diagonal", "right_side", "expand", "defect"):
-        monkeypatch.setattr(fused_work, name, compared(name))
-    assert solve(problem, backend="numba").status == "optimal"
-    assert len(set(calls)) == 5
 
 
 def test_a_factor_that_would_not_fit_is_never_begun(monkeypatch):

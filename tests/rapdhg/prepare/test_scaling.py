@@ -55,10 +55,10 @@ def test_a_matrix_free_set_up_keeps_one_copy_of_the_matrix_and_makes_no_other():
     rng = np.random.default_rng(0)
     A = sp.csr_array(rng.normal(size=(2000, 300)))
     problem = QuadraticProgram(sp.eye_array(300), np.ones(300), A, np.ones(2000))
-    Solver(problem, backend="numba", polish=False)  # loads the kernels
+    Solver(problem, backend="native", polish=False)  # loads the kernels
     tracemalloc.start()
     try:
-        Solver(problem, backend="numba", polish=False)
+        Solver(problem, backend="native", polish=False)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

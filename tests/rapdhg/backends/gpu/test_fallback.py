@@ -14,7 +14,7 @@ PROBLEM, POINT = planted(0)
 
 
 def test_auto_takes_the_gpu_only_for_large_problems(emulator, monkeypatch):
-    assert solve(PROBLEM).backend == "scipy"
+    assert solve(PROBLEM).backend == "native"
     assert not emulator.events
     monkeypatch.setattr(backends, "GPU_NONZEROS", 100)
     assert solve(PROBLEM).backend == "cupy"
@@ -34,7 +34,7 @@ def test_auto_falls_back_and_cupy_raises(emulator, monkeypatch, capsys, trouble,
     vars(emulator).update(trouble or {})
     monkeypatch.setattr(backends, "GPU_NONZEROS", 100)
     result = solve(PROBLEM, verbose=True)
-    assert (result.status, result.backend) == ("optimal", "scipy")
+    assert (result.status, result.backend) == ("optimal", "native")
     with pytest.raises(RuntimeError, match=reason) as error:
         solve(PROBLEM, backend="cupy")
     assert str(error.value) in capsys.readouterr().out
@@ -54,7 +54,7 @@ def test_memory_may_run_out_at_any_moment(takes_gpu, share):
     vars(takes_gpu).update(trouble)
     with pytest.warns(UserWarning, match="goes on with the CPU"):
         result = solve(PROBLEM)
-    assert result.backend == "scipy"
+    assert result.backend == "native"
     assert_solution(result, POINT, 1e-8)
     vars(takes_gpu).update(trouble)
     with pytest.raises(RuntimeError, match=r"too little memory: about [\d,]+ bytes are needed"):

@@ -1,1 +1,0 @@
-"""Arrays, factors, Krylov methods, threads and ranks. Nothing here knows of QPs."""

@@ -1,0 +1,162 @@
+"""Compiles the modules that cimport, with the system's C compiler or else with zig from PyPI.
+
+As a script it compiles in place what has changed: ``python hatch_build.py [--checked | --sanitised]``.
+"""
+
+import json
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+import zlib
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+
+SOURCES = Path(__file__).resolve().parent / "src"
+SOLVER = SOURCES / "cvxpy_pdqp" / "rapdhg"
+HEADERS = SOLVER / "linalg"
+# These gain from wide vectors and fused multiply-adds, so x86-64 gets a second build of them.
+HOT = {"backends/native_kernels.py", "linalg/compensated.py", "linalg/sparse/kernels.py"}
+# Fusing its operations would undo the error-free transformations.
+UNFUSED = {"linalg/compensated.py"}
+IS_WINDOWS = sys.platform == "win32"
+SUFFIX = ".pyd" if IS_WINDOWS else ".abi3.so"
+MACROS = [("Py_LIMITED_API", "0x030B0000"), ("CYTHON_COMPRESS_STRINGS", "0")]
+SANITISERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-g", "-O1"]
+
+
+class Hook(BuildHookInterface[Any]):
+    def dependencies(self) -> list[str]:
+        return [] if has_compiler() else ["ziglang"]
+
+    def initialize(self, version: str, build_data: dict[str, Any]) -> None:
+        if version == "editable":
+            build(SOLVER, Path(self.root, "build"))
+            return
+        self._scratch = tempfile.TemporaryDirectory()
+        target = Path(self._scratch.name, "solver")
+        for name in build(target, Path(self._scratch.name)):
+            build_data["force_include"][str(target / name)] = f"cvxpy_pdqp/rapdhg/{name}"
+        tag = sysconfig.get_platform().replace("-", "_").replace(".", "_")
+        if sys.platform == "darwin":  # one architecture, even under a universal Python
+            tag = f"{tag.rpartition('_universal')[0] or tag.removesuffix('_' + platform.machine())}"
+            tag += f"_{platform.machine()}"
+        build_data.update(pure_python=False, tag=f"cp311-abi3-{tag}")
+
+
+def compiled_modules() -> list[str]:
+    paths = (
+        path for path in SOLVER.rglob("*.py") if b"\nfrom cython.cimports" in path.read_bytes()
+    )
+    largest_first = sorted(paths, key=lambda path: -path.stat().st_size)
+    return [path.relative_to(SOLVER).as_posix() for path in largest_first]
+
+
+def build(target: Path, scratch: Path, mode: str = "") -> list[str]:
+    """Returns the files that it has put under `target`."""
+    modules, headers = compiled_modules(), ["linalg/native.pxd", "linalg/native.h"]
+    sources = {name: zlib.crc32((SOLVER / name).read_bytes()) for name in (*modules, *headers)}
+    record = target / "built.json"
+    before = json.loads(record.read_text()) if record.exists() else {"sources": {}}
+    changed = {name for name in sources if before["sources"].get(name) != sources[name]}
+    if changed.intersection(headers) or before.get("mode") != mode:
+        changed = set(modules)
+
+    def build_module(name: str) -> list[str]:
+        place, wanted = Path(name), [False, True] if name in HOT and is_x86_64() else [False]
+        binaries = [place.parent / ("x86-64-v3" * v3) / (place.stem + SUFFIX) for v3 in wanted]
+        if name in changed or not all((target / binary).exists() for binary in binaries):
+            c_file = translate(name, scratch, is_checked=mode == "--checked")
+            for is_v3, binary in zip(wanted, binaries, strict=True):
+                compile_c(name, c_file, target / binary, is_v3, mode == "--sanitised")
+        return [binary.as_posix() for binary in binaries]
+
+    record.unlink(missing_ok=True)
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        binaries = [binary for built in pool.map(build_module, modules) for binary in built]
+    record.write_text(json.dumps({"mode": mode, "sources": sources, "binaries": binaries}))
+    return [*binaries, record.name]
+
+
+def translate(name: str, scratch: Path, *, is_checked: bool = False) -> Path:
+    c_file = scratch / Path(name).with_suffix(".c")
+    c_file.parent.mkdir(parents=True, exist_ok=True)
+    directives = (
+        f"boundscheck={is_checked},initializedcheck={is_checked},wraparound=False,"
+        "cdivision=True,infer_types=True,auto_pickle=False,binding=False"
+    )
+    command = [sys.executable, "-m", "cython", "-3", "-X", directives, "-I", str(HEADERS)]
+    subprocess.run([*command, "-o", str(c_file), str(SOLVER / name)], check=True)
+    return c_file
+
+
+def compile_c(name: str, c_file: Path, binary: Path, is_v3: bool, is_sanitised: bool) -> None:
+    binary.parent.mkdir(parents=True, exist_ok=True)
+    if IS_WINDOWS and has_compiler():
+        compile_with_msvc(c_file, binary, is_v3)
+        return
+    command = [*compiler(), *flags(name, is_v3), "-shared", str(c_file), "-o", str(binary)]
+    if IS_WINDOWS:
+        command += [f"-L{Path(sys.base_prefix, 'libs')}", "-lpython3"]
+    elif sys.platform == "darwin":
+        command += ["-undefined", "dynamic_lookup"]
+    else:  # without -nostdlib, zig first builds its own run-time libraries
+        command += ["-lm"] if has_compiler() else ["-nostdlib", "-lc"]
+    subprocess.run(
+        command + (SANITISERS if is_sanitised else ["-s"] * (sys.platform == "linux")), check=True
+    )
+
+
+def flags(name: str, is_v3: bool) -> list[str]:
+    """For gcc and clang. Never fast-math, which undoes compensated sums."""
+    return [
+        *("-O3", "-g0", "-fPIC", "-fno-trapping-math", "-fno-math-errno", "-fno-strict-aliasing"),
+        f"-ffp-contract={'off' if name in UNFUSED else 'fast'}",
+        *(["-mavx2", "-mfma", "-mbmi", "-mbmi2"] if is_v3 else []),
+        *(f"-D{macro}={value}" for macro, value in MACROS),
+        *(f"-I{folder}" for folder in (sysconfig.get_path("include"), HEADERS)),
+    ]
+
+
+def compile_with_msvc(c_file: Path, binary: Path, is_v3: bool) -> None:
+    """setuptools knows where Visual Studio is."""
+    from setuptools import Distribution, Extension
+
+    module = Extension(c_file.stem, [str(c_file)], [str(HEADERS)], MACROS, py_limited_api=True)
+    module.extra_compile_args = ["/arch:AVX2"] * is_v3
+    command = Distribution({"ext_modules": [module]}).get_command_obj("build_ext")
+    command.build_lib, command.build_temp = str(binary.parent), str(c_file.parent)
+    command.force = True
+    command.ensure_finalized()
+    command.run()
+
+
+def has_compiler() -> bool:
+    if IS_WINDOWS:  # Visual Studio's installer leaves this tool
+        installer = Path(os.environ.get("PROGRAMFILES(X86)", ""), "Microsoft Visual Studio")
+        return (installer / "Installer" / "vswhere.exe").exists()
+    return shutil.which(system_compiler()[0]) is not None
+
+
+def system_compiler() -> list[str]:
+    return shlex.split(os.environ.get("CC") or "cc")
+
+
+def compiler() -> list[str]:
+    zig = [sys.executable, "-m", "ziglang", "cc", "-mcpu=baseline"]
+    return system_compiler() if has_compiler() else zig
+
+
+def is_x86_64() -> bool:
+    return platform.machine().lower() in ("x86_64", "amd64")
+
+
+if __name__ == "__main__":
+    build(SOLVER, SOURCES.parent / "build", "".join(sys.argv[1:2]))

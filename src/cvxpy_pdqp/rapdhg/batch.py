@@ -1,0 +1,189 @@
+"""Many problems with the same matrices.
+
+A small solve is mostly Python, so the cores are used through processes. The members are cut into
+runs, each of which begins afresh. An answer then does not depend on the process that found it.
+"""
+
+import multiprocessing
+import sys
+import threading
+import warnings
+from collections.abc import Generator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .backends import GPU_NONZEROS
+from .linalg.arrays import largest
+from .linalg.blas import single_threaded_blas
+from .linalg.cores import allowed_cores
+from .linalg.inputs import as_real
+from .problem import Model, QuadraticProgram, as_model
+from .result import Result
+from .settings import Settings, settings_from
+from .solver import Solver
+
+Member = dict[str, Any]
+
+# A run has at most so many members, and a batch at least so many runs where it can.
+_LONGEST_RUN, _FEWEST_RUNS = 20, 8
+# A member starts from the last one's solution if no vector has moved by more than this share.
+_NEAR = 0.1
+# In sparse multiply-adds: the least that a solve costs, what it costs for each entry, and what must
+# be left to do for a fork, or for new interpreters, to pay.
+_SOLVE_COST, _ENTRY_COST, _WORTH_A_FORK, _WORTH_A_START = 1.5e6, 100, 1e8, 1.5e9
+
+
+def solve_batch(
+    problem: QuadraticProgram,
+    *,
+    c: Any = None,
+    b: Any = None,
+    lb: Any = None,
+    ub: Any = None,
+    **options: Any,
+) -> list[Result]:
+    """Solve a problem for each member of a batch, with one set-up.
+
+    Args:
+        problem: The data. They are never changed.
+        c, b, lb, ub: A matrix with a row for each member, or one vector for all. None keeps the
+            problem's own.
+        **options: Any field of `Settings`. Limits hold for each member, `threads` is the number of
+            cores to use, and `progress` counts the members.
+
+    Raises:
+        ValueError: An option or an array is invalid, or Q is not positive semidefinite.
+    """
+    settings, given = settings_from(options), {"c": c, "b": b, "lb": lb, "ub": ub}
+    if isinstance(problem, QuadraticProgram):  # it need not have a vector that the batch brings
+        problem = _completed(problem, given)
+    model, members = _checked(as_model(problem), given)
+    if not members:
+        return []
+    length = min(_LONGEST_RUN, -(-len(members) // _FEWEST_RUNS))
+    runs = [members[first : first + length] for first in range(0, len(members), length)]
+    with closing(_solve_runs(model, runs, replace(settings, progress=False))) as solved:
+        results = (result for run in solved for result in run)
+        if not settings.progress:
+            return list(results)
+        from tqdm.auto import tqdm
+
+        return list(tqdm(results, "PDQP", len(members), unit="problem"))
+
+
+def _completed(problem: QuadraticProgram, given: dict[str, Any]) -> QuadraticProgram:
+    missing = [name for name in "cb" if getattr(problem, name) is None and given[name] is not None]
+    zeros: Member = {name: np.zeros(as_real(name, given[name]).shape[-1:]) for name in missing}
+    return replace(problem, **zeros)
+
+
+def _checked(model: Model, given: dict[str, Any]) -> tuple[Model, list[Member]]:
+    """The model with the vectors that all share, and those of each member."""
+    arrays = {name: as_real(name, value) for name, value in given.items() if value is not None}
+    batched = {name: array for name, array in arrays.items() if array.ndim > 1}
+    model = model.updated(**{name: arrays[name] for name in arrays.keys() - batched.keys()})
+    for name, array in batched.items():
+        if array.shape[1:] != (size := getattr(model, name).size,):
+            raise ValueError(
+                f"{name} must have shape ({size},) or (members, {size}), but has {array.shape}"
+            )
+    counts = {name: len(array) for name, array in batched.items()}
+    if len(set(counts.values())) > 1:
+        told = " and ".join(f"{name} has {count}" for name, count in counts.items())
+        raise ValueError(f"the batches must have as many members each, but {told}")
+    members = []
+    for place in range(max(counts.values(), default=1)):
+        try:
+            member = model.updated(**{name: array[place] for name, array in batched.items()})
+        except ValueError as error:
+            raise ValueError(f"in member {place}: {error}") from None
+        members.append({name: getattr(member, name) for name in batched})
+    return model, members
+
+
+def _solve_runs(
+    model: Model, runs: list[list[Member]], settings: Settings
+) -> Generator[list[Result], None, None]:
+    count = sum(map(len, runs))
+    work, may_fork = count * (_SOLVE_COST + _ENTRY_COST * model.nonzeros), _may_fork()
+    processes = min(settings.threads or allowed_cores(), len(runs))
+    stays_here = (
+        work < (_WORTH_A_FORK if may_fork else _WORTH_A_START)
+        or model.nonzeros >= GPU_NONZEROS  # such a solve fills the cores, or a GPU, by itself
+        or settings.backend == "cupy"
+        or settings.verbose
+        or settings.callback is not None
+        or multiprocessing.current_process().daemon
+    )
+    model = replace(model, **runs[0][0])
+    if stays_here or processes == 1:
+        yield from map(_Runner(model, settings), runs)
+        return
+    runner = _Runner(model, replace(settings, threads=1))
+    with single_threaded_blas():
+        pool = _pool(processes, runner, may_fork)
+        try:
+            with warnings.catch_warnings():  # Python takes BLAS's threads for ours
+                warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
+                solved = pool.map(_run_in_worker, runs)
+            yield from solved
+        finally:
+            pool.shutdown()
+
+
+class _Runner:
+    """A fork inherits its set-up. A new interpreter makes that again."""
+
+    def __init__(self, model: Model, settings: Settings) -> None:
+        self._arguments, self._solver = (model, settings), Solver(model, settings)
+
+    def __reduce__(self) -> tuple[type, tuple[Model, Settings]]:
+        return _Runner, self._arguments
+
+    def __call__(self, run: list[Member]) -> list[Result]:
+        results, solver = [], self._solver
+        for last, member in zip([None, *run], run, strict=False):
+            solver.update(**member)
+            if last is None or not _is_near(member, last):
+                solver._begin_afresh(keeps_weight=last is not None)
+            results.append(solver.solve())
+        return results
+
+
+def _is_near(member: Member, other: Member) -> bool:
+    for name, vector in member.items():
+        is_finite = np.isfinite(vector)
+        move = vector[is_finite] - other[name][is_finite]
+        if not largest(move) <= _NEAR * largest(vector[is_finite]):
+            return False
+    return True
+
+
+def _may_fork() -> bool:
+    """Another thread could hold a lock that the child needs. tqdm's only looks at its bars."""
+    others = [each for each in threading.enumerate() if type(each).__name__ != "TMonitor"]
+    return sys.platform == "linux" and len(others) == 1
+
+
+def _pool(processes: int, runner: _Runner, may_fork: bool) -> Executor:
+    start: dict[str, Any] = {"initializer": _begin_worker, "initargs": (runner,)}
+    if may_fork:
+        return ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), **start)
+    import loky  # unlike the standard library's, its workers do not run the user's script again
+
+    return loky.ProcessPoolExecutor(processes, **start)
+
+
+_workers_runner: list[_Runner] = []
+
+
+def _begin_worker(runner: _Runner) -> None:
+    _workers_runner.append(runner)
+
+
+def _run_in_worker(run: list[Member]) -> list[Result]:
+    return _workers_runner[0](run)

@@ -1,0 +1,153 @@
+"""Operations on CSR matrices that are known to be well formed.
+
+SciPy's checks take longer than the arithmetic of a small problem. So its loops are called directly
+and its matrices made without them, for as long as it has those parts.
+"""
+
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .arrays import Indices, Matrix, Vector, are_equal
+
+_LOOPS: Any = getattr(sp, "_sparsetools", None)
+_FIELDS = vars(Matrix((1, 1)))
+# To fill an array of this size takes no longer than one of SciPy's selections.
+_SMALL_ARRAY = 100_000
+
+
+def from_parts(data: Vector, indices: Indices, indptr: Indices, columns: int) -> Matrix:
+    """CSR around the given arrays, with 32-bit indices where they fit."""
+    index_type = np.int32 if max(data.size, columns, indptr.size) < 2**31 else np.int64
+    indices, indptr = indices.astype(index_type, copy=False), indptr.astype(index_type, copy=False)
+    return _unchecked((indptr.size - 1, columns), data, indices, indptr)
+
+
+def zero_matrix(m: int, n: int) -> Matrix:
+    return from_parts(np.zeros(0), np.zeros(0, np.int32), np.zeros(m + 1, np.int32), n)
+
+
+def full_matrix(array: Vector) -> Matrix:
+    """A copy that stores every entry."""
+    m, n = array.shape
+    columns = np.empty((m, n), dtype=np.int32)
+    columns[:] = np.arange(n)
+    return from_parts(array.flatten(), columns.ravel(), np.arange(m + 1) * n, n)
+
+
+def with_entries(matrix: Matrix, data: Vector) -> Matrix:
+    """Other values in the same places."""
+    return _unchecked(matrix.shape, data, matrix.indices, matrix.indptr)
+
+
+def kernel_parts(matrix: Matrix) -> tuple[Indices, Indices, Vector]:
+    """As kernels take a matrix: with up to 2³¹ columns, and any number of entries."""
+    indices = matrix.indices.astype(np.int32, copy=False)
+    return matrix.indptr.astype(np.int64, copy=False), indices, matrix.data
+
+
+def row_lengths(matrix: Matrix) -> Indices:
+    return matrix.indptr[1:] - matrix.indptr[:-1]
+
+
+def same_pattern(a: Any, b: Any) -> bool:
+    """Whether two compressed matrices store the same positions."""
+    return are_equal(a.indptr, b.indptr) and are_equal(a.indices, b.indices)
+
+
+def product(matrix: Matrix, vector: Vector) -> Vector:
+    if _LOOPS is None:
+        return matrix @ vector
+    (m, n), parts = matrix.shape, (matrix.indptr, matrix.indices, matrix.data)
+    _LOOPS.csr_matvec(m, n, *parts, vector, out := np.zeros(m))
+    return out
+
+
+def transposed_product(matrix: Matrix, vector: Vector) -> Vector:
+    if _LOOPS is None:
+        return vector @ matrix
+    (m, n), parts = matrix.shape, (matrix.indptr, matrix.indices, matrix.data)
+    _LOOPS.csc_matvec(n, m, *parts, vector, out := np.zeros(n))
+    return out
+
+
+def diagonal_of(matrix: Matrix) -> Vector:
+    """Of a square matrix with sorted indices."""
+    n, parts = matrix.shape[0], (matrix.indptr, matrix.indices, matrix.data)
+    if matrix.data.size == n * n:
+        return matrix.data[:: n + 1].copy()
+    if _LOOPS is None:
+        return matrix.diagonal()
+    _LOOPS.csr_diagonal(0, n, n, *parts, out := np.empty(n))
+    return out
+
+
+def mirrored(matrix: Any) -> Matrix:
+    """The transpose of a CSR matrix, or a CSC matrix itself, as a new one by rows."""
+    size, shape = matrix.data.size, matrix.shape if matrix.format == "csr" else matrix.shape[::-1]
+    if size == shape[0] * shape[1] > _SMALL_ARRAY and matrix.has_canonical_format:
+        return full_matrix(matrix.data.reshape(shape).T)
+    if _LOOPS is None:
+        other = Matrix((matrix.data, matrix.indices, matrix.indptr), shape).tocsc()
+        return from_parts(other.data, other.indices, other.indptr, shape[0])
+    kind = np.promote_types(matrix.indices.dtype, matrix.indptr.dtype)
+    indptr, indices, data = np.empty(shape[1] + 1, kind), np.empty(size, kind), np.empty(size)
+    _LOOPS.csr_tocsc(*shape, matrix.indptr, matrix.indices, matrix.data, indptr, indices, data)
+    return from_parts(data, indices, indptr, shape[0])
+
+
+def rows_at(matrix: Matrix, rows: Indices) -> Matrix:
+    if _LOOPS is None:
+        return matrix[rows]
+    kind = matrix.indices.dtype
+    indptr = np.zeros(rows.size + 1, kind)
+    row_lengths(matrix)[rows].cumsum(out=indptr[1:])
+    indices, data = np.empty(indptr[-1], kind), np.empty(indptr[-1])
+    parts = matrix.indptr, matrix.indices, matrix.data
+    _LOOPS.csr_row_index(rows.size, rows.astype(kind), *parts, indices, data)
+    return from_parts(data, indices, indptr, matrix.shape[1])
+
+
+def stacked(*blocks: Matrix) -> Matrix:
+    """Each matrix above the next; no copy if only one has rows."""
+    filled = [block for block in blocks if block.shape[0]] or [blocks[0]]
+    if len(filled) == 1:
+        return filled[0]
+    starts = accumulate((block.data.size for block in filled), initial=0)
+    ends = [
+        block.indptr[1:] + np.int64(start) for block, start in zip(filled, starts, strict=False)
+    ]
+    data = np.concatenate([block.data for block in filled])
+    indices = np.concatenate([block.indices for block in filled])
+    return from_parts(data, indices, np.concatenate(([0], *ends)), filled[0].shape[1])
+
+
+def as_dense(matrix: Matrix) -> Vector:
+    """Not to be written to: that of a full matrix is its own data."""
+    m, n = matrix.shape
+    if matrix.data.size == m * n:
+        return matrix.data.reshape(m, n)
+    if m * n > _SMALL_ARRAY:
+        return matrix.toarray()
+    dense = np.zeros((m, n))
+    dense[np.arange(m).repeat(row_lengths(matrix)), matrix.indices] = matrix.data
+    return dense
+
+
+def dense_columns(matrix: Matrix, columns: Indices) -> Vector:
+    """Those columns, which ascend, as a new array."""
+    if columns.size == matrix.shape[1]:
+        return np.require(as_dense(matrix), requirements="O")
+    if matrix.shape[0] * matrix.shape[1] <= _SMALL_ARRAY:
+        return as_dense(matrix).take(columns, 1)
+    return matrix[:, columns].toarray()
+
+
+def _unchecked(shape: tuple[int, ...], data: Vector, indices: Any, indptr: Any) -> Matrix:
+    if "_shape" not in _FIELDS:
+        return Matrix((data, indices, indptr), shape=shape)
+    matrix: Any = object.__new__(Matrix)
+    vars(matrix).update(_FIELDS, _shape=shape, data=data, indices=indices, indptr=indptr)
+    return matrix

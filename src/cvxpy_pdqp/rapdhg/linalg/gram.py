@@ -1,0 +1,162 @@
+"""A dense matrix B + V'·diag(weights)·V of a sparse V, kept up to date and factorised."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.linalg.blas import dsyrk, dtrsv
+from scipy.linalg.lapack import dpotrf
+
+from .arrays import Indices, Matrix, Vector
+from .blas import single_threaded_blas
+from .csr import dense_columns, kernel_parts, row_lengths
+from .gram_kernel import add_outer_products
+from .team import run_shares
+
+# The largest Cholesky factor: 200 MB, and about a second.
+LARGEST_ORDER = 5000
+# BLAS does this many multiply-adds in the time of one sparse one.
+_BLAS_SPEED = 16
+# Python's share of a factorisation.
+_OVERHEAD = 60_000
+# The cost of making a dense entry, and of reading a sparse one.
+_ENTRY_COST = 4
+# The cost of a scattered addition, which grows by 1 with each so much of the order as the matrix
+# falls out of the caches.
+_ADDITION_COST, _CACHED_ORDER = 0.7, 3000
+# Less work than this does not repay the keeping of sparse rows or the starting of a thread.
+_WORTH_A_KERNEL = 2e6
+# Rows are added in chunks, which bounds the memory and the wait for Ctrl-C.
+_CHUNK_ENTRIES, _CHUNK_WORK = 2**19, 2e8
+# Added to the diagonal, relatively, when rounding has made the matrix indefinite.
+_SHIFTS = (0.0, 1e-14, 1e-11)
+
+
+def cholesky_cost(order: int) -> float:
+    return _OVERHEAD + order**2 * (_ENTRY_COST + order / 6 / _BLAS_SPEED)
+
+
+def _dense_cost(rows: int, order: int) -> float:
+    return rows * order * (_ENTRY_COST + order / 2 / _BLAS_SPEED)
+
+
+def gram_cost(lengths: Any, order: int, threads: int) -> tuple[float, bool]:
+    """The cost of adding rows of these lengths, and whether it is least if they stay sparse."""
+    as_dense = _dense_cost(lengths.size, order)
+    if as_dense < _WORTH_A_KERNEL:
+        return as_dense, False
+    addition = (_ADDITION_COST + order / _CACHED_ORDER) / threads
+    as_sparse = float((lengths * (_ENTRY_COST + addition * lengths / 2)).sum())
+    return min(as_dense, as_sparse), as_sparse < as_dense
+
+
+class Cholesky:
+    """The factor of `matrix(attempt)`, a new array by columns of which the lower half is read."""
+
+    def __init__(self, matrix: Callable[[int], Vector]) -> None:
+        for attempt, shift in enumerate(_SHIFTS):
+            dense = matrix(attempt)
+            if shift:
+                np.fill_diagonal(dense, dense.diagonal() * (1 + shift))
+            self._factor, failed = dpotrf(dense, lower=True, clean=False, overwrite_a=True)
+            if not failed:
+                return
+        raise np.linalg.LinAlgError("the Schur complement is not positive definite")
+
+    def solve(self, rhs: Vector) -> Vector:
+        return (
+            dtrsv(self._factor, dtrsv(self._factor, rhs, lower=1), lower=1, trans=1)
+            if rhs.size
+            else rhs
+        )
+
+
+class GramFactor:
+    """The Cholesky factor, on some of V's columns. Only rows whose weight has moved are added."""
+
+    def __init__(self, V: Matrix, columns: Indices, base: Vector, threads: int) -> None:
+        self._V, self._base, self._order, self._threads = V, base, columns.size, threads
+        self._lengths = row_lengths(V)
+        self._places = np.full(V.shape[1], -1, dtype=np.int32)
+        self._places[columns] = np.arange(columns.size)
+        is_small = _dense_cost(V.shape[0], columns.size) < _WORTH_A_KERNEL
+        self._dense = dense_columns(V, columns) if is_small else None
+        self._clear()
+
+    def _clear(self) -> None:
+        self._weights, self._is_whole = np.zeros(self._V.shape[0]), True
+        self._gram = self._base.copy().T
+
+    def factorise(
+        self, weights: Vector, diagonal: Vector, kept: Indices | None, must_stop: Callable[[], bool]
+    ) -> None:
+        """Add `diagonal` to the kept rows and columns, and factorise them.
+
+        Raises:
+            TimeoutError: `must_stop` said so.
+        """
+
+        def matrix(attempt: int) -> Vector:
+            if attempt == 1:
+                self._clear()
+            self._update(weights, must_stop)
+            part = self._gram.T.copy() if kept is None else self._gram.T[kept].take(kept, 1)
+            part.ravel()[:: diagonal.size + 1] += diagonal
+            return part.T
+
+        with single_threaded_blas():
+            self._factor = Cholesky(matrix)
+
+    def solve(self, rhs: Vector) -> Vector:
+        return self._factor.solve(rhs)
+
+    def _update(self, weights: Vector, must_stop: Callable[[], bool]) -> None:
+        if self._dense is not None:  # to keep track would cost more than to begin again
+            rows, self._gram = weights.nonzero()[0], self._base.T
+            if (block := self._dense[rows] * np.sqrt(weights[rows, None])).size:
+                self._gram = dsyrk(1.0, block.T, 1.0, self._gram, lower=True)
+            return
+        moved = weights != self._weights
+        # To begin again may be cheaper, and subtracting leaves rounding behind.
+        if not self._is_whole or 2 * self._lengths[moved].sum() > self._lengths[weights > 0].sum():
+            self._clear()
+            moved = weights > 0
+        change, rows = weights - self._weights, np.flatnonzero(moved)
+        self._weights, self._is_whole = weights, False
+        cost, sparse = gram_cost(self._lengths[rows], self._order, self._threads)
+        length = _CHUNK_ENTRIES // max(self._order, 1)
+        for part in (rows,) if sparse else (rows[change[rows] > 0], rows[change[rows] < 0]):
+            count = 1 + (int(cost / _CHUNK_WORK) if sparse else part.size // length)
+            for chunk in np.array_split(part, count) if part.size else ():
+                if count > 1 and must_stop():
+                    raise TimeoutError
+                if sparse:
+                    self._add_sparse(chunk, change, self._threads if cost > _WORTH_A_KERNEL else 1)
+                else:
+                    self._add_dense(chunk, np.sqrt(abs(change[chunk])), np.sign(change[chunk[0]]))
+        self._is_whole = True
+
+    def _add_dense(self, rows: Indices, roots: Vector, sign: float) -> None:
+        block = self._V[rows]
+        places = self._places.take(block.indices)
+        last = int(places.max(initial=-1)) + 1
+        if last == 0:
+            return
+        first = int(places.view(np.uint32).min())  # outside these two, the block is zero
+        block.data *= roots.repeat(row_lengths(block))
+        block.data[places < 0] = 0.0
+        shape = rows.size, last - first
+        dense = Matrix((block.data, np.maximum(places - first, 0), block.indptr), shape).toarray()
+        part = self._gram[first:last, first:last]
+        part[...] = dsyrk(sign, dense.T, 1.0, part, lower=True, overwrite_c=True)
+
+    def _add_sparse(self, rows: Indices, weights: Vector, threads: int) -> None:
+        V = kernel_parts(self._V)
+        # Bands of the triangle with equal areas.
+        cuts = (self._order * (1 - np.linspace(1, 0, threads + 1) ** 0.5)).round().astype(int)
+
+        def share(member: int) -> None:
+            band = cuts[member], cuts[member + 1]
+            add_outer_products(*V, self._places, rows, weights, self._gram.T, *band)
+
+        run_shares(threads, share)

@@ -1,0 +1,41 @@
+"""The kernel that adds sparse rows to a dense Gram matrix."""
+
+import cython
+import numpy as np
+from cython.cimports.native import FloatRows, Floats, Ints, Longs, Size
+
+
+def add_outer_products(
+    indptr: Longs,
+    indices: Ints,
+    data: Floats,
+    column_places: Ints,
+    rows: Longs,
+    weights: Floats,
+    upper: FloatRows,
+    first: Size,
+    last: Size,
+) -> None:
+    """To one band of the upper triangle, so the sums are the same for any team.
+
+    Two rows of it at a time share the loads, and spill one entry below the diagonal.
+    """
+    places: Ints = np.empty(upper.shape[1] + 1, dtype=np.int32)
+    values: Floats = np.empty(upper.shape[1] + 1)
+    length: Size
+    inside: Size
+    with cython.nogil:
+        for position in range(rows.shape[0]):
+            i, length, inside = rows[position], 0, 0
+            for k in range(indptr[i], indptr[i + 1]):
+                place = column_places[indices[k]]
+                places[length], values[length] = place, data[k]
+                length, inside = length + (place >= first), inside + (first <= place < last)
+            for k in range(0, inside, 2):
+                h = min(k + 1, inside - 1)
+                one, above = weights[i] * values[k], cython.address(upper[places[k], 0])
+                other, below = weights[i] * values[h] * (h - k), cython.address(upper[places[h], 0])
+                for t in range(k, length):
+                    column, entry = places[t], values[t]
+                    above[column] += one * entry
+                    below[column] += other * entry

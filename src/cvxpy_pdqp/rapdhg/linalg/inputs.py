@@ -1,0 +1,120 @@
+"""The checks and the conversion of whatever users pass as arrays."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .arrays import Matrix, Vector, largest
+from .csr import from_parts, full_matrix, mirrored
+
+# Limits of this size are the customary stand-ins for "no limit".
+INFINITE_LIMIT = 1e20
+
+
+def as_vector(name: str, value: Any, size: int | None = None, *, finite: bool = True) -> Vector:
+    """A flat float64 copy of a list, a scalar, a row or a column."""
+    array = as_real(name, value.toarray() if sp.issparse(value) else value)
+    if array.ndim > 1 and sum(length != 1 for length in array.shape) > 1:
+        raise ValueError(f"{name} must be a vector, but has shape {array.shape}")
+    vector = array.flatten()
+    if size is not None and vector.size != size:
+        raise ValueError(f"{name} must have {size} entries, but has {vector.size}")
+    if not (extreme := largest(vector)) < np.inf and (finite or extreme != extreme):
+        index = int((~np.isfinite(vector) if finite else np.isnan(vector)).argmax())
+        raise ValueError(f"{name}[{index}] is {_spell(vector[index])}")
+    return vector
+
+
+def as_bound(name: str, value: Any, size: int, absent: float) -> Vector:
+    """Lower (`absent` = -inf) or upper (+inf) bounds. A scalar stands for all variables."""
+    if value is None:
+        return np.full(size, absent)
+    if np.isscalar(value) or getattr(value, "shape", None) == ():
+        value = np.full(size, value)
+    bound = as_vector(name, value, size, finite=False)
+    bound[bound >= INFINITE_LIMIT if absent > 0 else bound <= -INFINITE_LIMIT] = absent
+    return bound
+
+
+def as_matrix(name: str, value: Any, columns: int, rows: int | None = None) -> Matrix:
+    """A float64 CSR copy with sorted indices, no duplicates and no stored zeros."""
+    given = value if sp.issparse(value) else as_real(name, value)
+    if given.ndim < 2:
+        flat_size = given.shape[0] if given.ndim else 1
+        given = given.reshape((1, flat_size) if flat_size else (0, columns))
+    if given.ndim > 2 or given.shape[1] != columns or rows not in (None, given.shape[0]):
+        wanted = f"{columns} columns" if rows is None else f"shape ({rows}, {columns})"
+        raise ValueError(f"{name} must have {wanted}, but has shape {given.shape}")
+    matrix = _sparse_to_csr(name, given) if sp.issparse(given) else _dense_to_csr(given)
+    if np.count_nonzero(np.isfinite(matrix.data)) < matrix.data.size:
+        position = int(np.isfinite(matrix.data).argmin())
+        row = int(np.searchsorted(matrix.indptr, position, side="right")) - 1
+        column = matrix.indices[position]
+        raise ValueError(f"{name}[{row}, {column}] is {_spell(matrix.data[position])}")
+    return matrix
+
+
+def as_real(name: str, value: Any) -> Vector:
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        return value
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError("it is complex")
+        return np.asarray(value, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be an array of real numbers: {error}") from None
+
+
+def _sparse_to_csr(name: str, given: Any) -> Matrix:
+    _require_sound_indices(name, given)
+    if given.dtype != np.float64:
+        # Convert first: duplicates summed in a narrow integer type would overflow.
+        entries = given.tocoo()
+        values = as_real(name, entries.data)
+        given = sp.coo_array((values, (entries.row, entries.col)), shape=given.shape)
+    is_plain = given.format == "csc" and given.indptr[-1] == given.data.size
+    matrix = mirrored(given) if is_plain else given.tocsr(copy=True)
+    matrix.sum_duplicates()
+    if np.count_nonzero(matrix.data) < matrix.data.size:
+        matrix.eliminate_zeros()
+    return from_parts(matrix.data, matrix.indices, matrix.indptr, matrix.shape[1])
+
+
+def _require_sound_indices(name: str, given: Any) -> None:
+    """SciPy lets a matrix be built from, or changed to, indices that point outside it."""
+    if max(given.shape) >= 2**31:
+        raise ValueError(f"{name} must have under 2^31 rows and columns, but has {given.shape}")
+    if given.format == "coo":
+        ranges = zip((given.row, given.col), given.shape, strict=True)
+        is_sound = all(at.size == given.data.size and _are_below(at, size) for at, size in ranges)
+    elif given.format in ("csr", "csc", "bsr"):
+        shape = (
+            np.floor_divide(given.shape, given.blocksize) if given.format == "bsr" else given.shape
+        )
+        (lines, size), starts = shape[:: -1 if given.format == "csc" else 1], given.indptr
+        is_sound = starts.size == lines + 1 and starts[0] == 0 and (starts[1:] >= starts[:-1]).all()
+        is_sound = is_sound and starts[-1] <= len(given.data) == given.indices.size
+        is_sound = is_sound and _are_below(given.indices[: starts[-1]], size)
+    else:
+        return
+    if not is_sound:
+        raise ValueError(f"{name} is a damaged sparse matrix: its indices do not fit its shape")
+
+
+def _are_below(indices: Any, size: int) -> bool:
+    return not indices.size or 0 <= indices.min() <= indices.max() < size
+
+
+def _dense_to_csr(array: Vector) -> Matrix:
+    """Several times faster than SciPy's way through COO."""
+    (m, n), stored = array.shape, array != 0
+    if np.count_nonzero(stored) == m * n:
+        return full_matrix(array)
+    indptr = np.concatenate(([0], np.count_nonzero(stored, axis=1).cumsum()))
+    columns = np.broadcast_to(np.arange(n, dtype=np.int32), (m, n))
+    return from_parts(array[stored], columns[stored], indptr, n)
+
+
+def _spell(value: float) -> str:
+    return "NaN" if np.isnan(value) else f"{value}, and must be finite"

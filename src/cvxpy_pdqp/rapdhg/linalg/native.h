@@ -1,0 +1,50 @@
+/* The few machine operations that the kernels need and Cython does not offer. */
+#include <stdint.h>
+
+#ifdef _WIN32
+#include <windows.h>
+/* The shortest sleep is many milliseconds here. */
+static inline void pdqp_nap(void) { SwitchToThread(); }
+#else
+#include <unistd.h>
+/* A thread that yields its core loses its turn to a busy neighbour; one that sleeps is owed it. */
+static inline void pdqp_nap(void) { usleep(20); }
+#endif
+
+#if defined(_MSC_VER) && !defined(__clang__)
+#define pdqp_load(at) ReadAcquire64(at)
+#define pdqp_add(at, value) InterlockedExchangeAdd64(at, value)
+#define pdqp_replace(at, old, value) (InterlockedCompareExchange64(at, value, old) == (old))
+#define pdqp_prefetch(at, ahead) ((void)0)
+#else
+#define pdqp_load(at) __atomic_load_n(at, __ATOMIC_ACQUIRE)
+#define pdqp_add(at, value) __atomic_fetch_add(at, value, __ATOMIC_ACQ_REL)
+#define pdqp_replace(at, old, value) __sync_bool_compare_and_swap(at, old, value)
+/* By integers, since the address may lie beyond the array. */
+#define pdqp_prefetch(at, ahead) __builtin_prefetch((void *)((uintptr_t)(at) + (ahead) * sizeof *(at)))
+#endif
+
+/* Whether the processor and the system offer x86-64-v3. */
+#if defined(__x86_64__) || defined(_M_X64)
+#ifdef _MSC_VER
+#include <intrin.h>
+#define pdqp_cpuid(leaf, r) __cpuidex((int *)r, leaf, 0)
+#define pdqp_saved_state(r) (r[0] = (unsigned)_xgetbv(0))
+#else
+#include <cpuid.h>
+#define pdqp_cpuid(leaf, r) __cpuid_count(leaf, 0, r[0], r[1], r[2], r[3])
+#define pdqp_saved_state(r) __asm__("xgetbv" : "=a"(r[0]), "=d"(r[3]) : "c"(0))
+#endif
+static inline int pdqp_has_v3(void) {
+    const unsigned fma_movbe_osxsave_avx_f16c = 0x38401000, bmi1_avx2_bmi2 = 0x128, xmm_ymm = 6;
+    unsigned r[4];
+    pdqp_cpuid(1, r);
+    if ((r[2] & fma_movbe_osxsave_avx_f16c) != fma_movbe_osxsave_avx_f16c) return 0;
+    pdqp_cpuid(7, r);
+    if ((r[1] & bmi1_avx2_bmi2) != bmi1_avx2_bmi2) return 0;
+    pdqp_saved_state(r);
+    return (r[0] & xmm_ymm) == xmm_ymm;
+}
+#else
+static inline int pdqp_has_v3(void) { return 0; }
+#endif

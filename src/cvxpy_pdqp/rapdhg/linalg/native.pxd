@@ -1,0 +1,98 @@
+# The types of the compiled modules, and the helpers that are inlined into all of them.
+
+from libc.stdint cimport int32_t, int64_t
+
+ctypedef Py_ssize_t Size
+ctypedef int64_t Long
+ctypedef bint Flag
+
+# Contiguous arrays. Cython checks their type at each call, and their bounds in a checked build.
+ctypedef double[::1] Floats
+ctypedef double[:, ::1] FloatRows
+ctypedef double[:, :, ::1] FloatBlocks
+ctypedef int32_t[::1] Ints
+ctypedef int32_t[:, ::1] IntRows
+ctypedef int64_t[::1] Longs
+ctypedef int64_t[:, ::1] LongRows
+ctypedef int64_t[:, :, ::1] LongBlocks
+
+# Places in them, for the innermost loops.
+ctypedef double* FloatPointer
+ctypedef int32_t* IntPointer
+
+cdef extern from "native.h" nogil:
+    int64_t atomic_load "pdqp_load" (int64_t* at)
+    int64_t atomic_add "pdqp_add" (int64_t* at, int64_t value)
+    bint atomic_replace "pdqp_replace" (int64_t* at, int64_t old, int64_t value)
+    void prefetch "pdqp_prefetch" (void* at, Py_ssize_t ahead)
+    void nap "pdqp_nap" ()
+    bint has_x86_64_v3 "pdqp_has_v3" ()
+
+# Positions in a team's counters, a cache line apart; see `team`. Each share has a claim.
+cdef enum:
+    LINE = 16
+    PROGRESS = 0
+    ABANDONED = 16
+    CLAIMS = 32
+    SPINS = 100000  # after about 50 μs, the member that is waited for is probably not running
+
+
+cdef inline double* floats_at(Floats array, Size place) noexcept nogil:
+    """The array may be empty."""
+    return &array[0] + place if array.shape[0] else NULL
+
+
+cdef inline int32_t* ints_at(Ints array, Size place) noexcept nogil:
+    return &array[0] + place if array.shape[0] else NULL
+
+
+cdef inline double dot(double* u, double* v, Size length) noexcept nogil:
+    """In eight sums, which a compiler can vectorise without leave to reorder them."""
+    cdef double[8] sums
+    cdef double total = 0.0
+    cdef Size t = 0, k
+    if length >= 8:
+        for k in range(8):
+            sums[k] = 0.0
+        while t + 8 <= length:
+            for k in range(8):
+                sums[k] += u[t + k] * v[t + k]
+            t += 8
+        for k in range(4):
+            sums[k] += sums[k + 4]
+        total = (sums[0] + sums[2]) + (sums[1] + sums[3])
+    while t < length:
+        total += u[t] * v[t]
+        t += 1
+    return total
+
+
+cdef inline bint wait_until(Longs flags, Size place, Long least, Longs counters) noexcept nogil:
+    """Wait until a flag has reached this value. False if the call is abandoned."""
+    cdef Long spins = 0
+    while atomic_load(&flags[place]) < least:
+        spins += 1
+        if spins > SPINS:
+            if atomic_load(&counters[ABANDONED]):
+                return False
+            nap()
+    return True
+
+
+cdef inline bint claim(Longs counters, Size share, Long phase) noexcept nogil:
+    """Whether this member is the first to ask for that share of that phase."""
+    return atomic_replace(&counters[CLAIMS + LINE * share], phase, phase + 1)
+
+
+cdef inline Long take_ticket(Longs counters) noexcept nogil:
+    return atomic_add(&counters[PROGRESS], 1)
+
+
+cdef inline void raise_flag(Longs flags, Size place) noexcept nogil:
+    atomic_add(&flags[place], 1)
+
+
+cdef inline bint finish_phase(Longs counters, Long done, Long phase, Long shares) noexcept nogil:
+    """Report the shares done here, and wait for the rest. False if the call is abandoned."""
+    atomic_add(&counters[PROGRESS], done)
+    return wait_until(counters, PROGRESS, (phase + 1) * shares, counters)

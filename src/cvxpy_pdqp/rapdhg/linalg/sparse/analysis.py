@@ -1,0 +1,151 @@
+"""The choice of an ordering, and so the exact price of a factor, before any of it is computed.
+
+It goes in slices, each of which first reports its cost, so that the caller can pause it or give it
+up. Costs are in sparse multiply-adds.
+"""
+
+from collections.abc import Generator
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..arrays import Indices, Mask, Matrix, Vector
+from ..team import map_in_team
+from .graph import Graph, graph_of, integers
+from .minimum_degree import MinimumDegree
+from .separators import SEPARATOR, separate
+from .tree import FILLED, Tree, tree_of
+
+T = TypeVar("T")
+Slices = Generator[float, None, T]
+
+# BLAS does this many multiply-adds in the time of a sparse one, on columns much longer than this.
+_BLAS_SPEED, _LONG_COLUMN = 14, 100
+# The cost of a column and of an entry of the factor, besides their arithmetic.
+_COLUMN_COST, _ENTRY_COST = 30, 6
+# The cost of a visit to a neighbour, and of a slice.
+_VISIT_COST, _SLICE = 4, 3e7
+# Dissection ends at parts of this many nodes, or at this depth. Each level costs so many visits
+# per edge.
+_SMALLEST_PART, _DEPTH, _VISITS_PER_LEVEL = 400, 7, 25
+# It is tried if it costs less than this many factors in the order that is already known.
+_DISSECTION_WORTH = 5
+
+
+class Ordering(NamedTuple):
+    """The leaves go first, and cause no fill. `graph` and `tree` are those of the other nodes."""
+
+    leaves: Indices
+    core: Indices
+    graph: Graph
+    tree: Tree
+
+    def cost(self, threads: int) -> float:
+        """Of a factorisation."""
+        _, parents, below = self.tree
+        return float(column_costs(below.astype(float), below[parents], threads).sum())
+
+
+def column_costs(heights: Vector, of_parents: Any, threads: int) -> Vector:
+    """Long columns go to all threads, and to BLAS if they fill enough of their parents' rows."""
+    speed = np.where(heights >= FILLED * of_parents, _BLAS_SPEED, 1) * threads
+    speed = 1 + (speed - 1) * heights / (heights + _LONG_COLUMN)
+    return heights * (heights / 2 / speed + _ENTRY_COST) + _COLUMN_COST
+
+
+def analyse(
+    lower: Matrix, positive: int, threads: int, most_work: float
+) -> Slices[Ordering | None]:
+    """None if the factor would take more than `most_work` multiply-adds.
+
+    Only the entries below the diagonal are read. The first `positive` nodes have positive pivots.
+    """
+    pass_cost = _VISIT_COST * (2 * lower.indices.size + lower.shape[0])
+    yield pass_cost
+    graph = graph_of(lower)
+    is_leaf = _leaves(graph, positive)
+    graph = graph.among(~is_leaf)
+    is_hub = hubs_among(graph.degrees)
+    rest = graph.among(~is_hub)
+    leaves, core, hubs, others = map(_places, (is_leaf, ~is_leaf, is_hub, ~is_hub))
+    hubs = hubs[graph.degrees[hubs].argsort(kind="stable")]
+
+    def ordered(stages: Indices, most: float) -> Slices[Ordering | None]:
+        elimination = MinimumDegree(rest, graph.degrees[others] - rest.degrees, stages)
+        # It is not begun for a slice or two, if it looks as if it will need many.
+        credit = _VISIT_COST * float(np.square(rest.degrees, dtype=np.float64).sum()) / 8
+        yield credit
+        while not elimination.is_done:
+            credit -= _VISIT_COST * elimination.advance(_SLICE / _VISIT_COST)
+            yield max(-credit, 0.0)
+            credit = max(credit, 0.0)
+            if elimination.least_multiply_adds > most:
+                return None
+        yield pass_cost
+        tree = tree_of(graph, np.concatenate((others[elimination.order], hubs)))
+        return Ordering(leaves, core, graph, tree) if tree.multiply_adds <= most else None
+
+    best = yield from ordered(integers(rest.size), most_work)
+    most = best.tree.multiply_adds if best else most_work
+    cost = best.cost(threads) if best else most / _BLAS_SPEED
+    level_cost = _VISITS_PER_LEVEL * _VISIT_COST * (rest.neighbours.size + rest.size) / threads
+    is_for_hubs = best and best.tree.below.max(initial=0) < 2 * hubs.size  # no order helps there
+    is_possible = rest.size > _SMALLEST_PART and not is_for_hubs
+    if is_possible and _DEPTH * level_cost < _DISSECTION_WORTH * cost:
+        # Once a factor is known to be possible, most of the cost will come back.
+        stages = yield from _dissect(
+            rest, threads, most, level_cost / (_DISSECTION_WORTH if best else 1)
+        )
+        other = None if stages is None else (yield from ordered(stages, most))
+        if other and (best is None or other.cost(threads) < cost):
+            return other
+    return best
+
+
+def _places(mask: Mask) -> Indices:
+    return mask.nonzero()[0].astype(np.int32)
+
+
+def _leaves(graph: Graph, positive: int) -> Mask:
+    """Positive nodes whose only neighbour, if any, is a negative one: slacks, above all."""
+    is_leaf = graph.degrees <= 1
+    is_leaf[positive:] = False
+    attached = np.flatnonzero(is_leaf & (graph.degrees == 1))
+    is_leaf[attached] = graph.neighbours[graph.starts[attached]] >= positive
+    return is_leaf
+
+
+def hubs_among(degrees: Indices) -> Mask:
+    """The nodes to put last: they would get there anyway, and make each step of the ordering slow.
+
+    Those are the ones with over 10√n neighbours, as in AMD, and those far above the mean if they
+    are few beside their own degrees.
+    """
+    is_hub = degrees > max(16, 10 * degrees.size**0.5)
+    high = np.sort(degrees[degrees > max(16, 10 * degrees.sum() / max(degrees.size, 1))])[::-1]
+    if (few := high[np.arange(high.size) < 4 * high]).size:
+        is_hub |= degrees >= few[-1] + (few.size < high.size)
+    return is_hub
+
+
+def _dissect(
+    graph: Graph, threads: int, most_work: float, level_cost: float
+) -> Slices[Indices | None]:
+    """Nested dissection, as stages for the minimum degree: the deeper a separator, the earlier."""
+
+    def split(part: tuple[Graph, Indices]) -> tuple[Indices, list[tuple[Graph, Indices]]]:
+        (subgraph, nodes), sides = part, separate(part[0])
+        large = [side for side in (sides == 0, sides == 1) if side.sum() > _SMALLEST_PART]
+        return nodes[sides == SEPARATOR], [(subgraph.among(side), nodes[side]) for side in large]
+
+    stages, work = integers(graph.size), 0.0
+    parts: list[tuple[Graph, Indices]] = [(graph, np.arange(graph.size))]
+    for stage in range(_DEPTH, 0, -1):
+        yield level_cost
+        splits = map_in_team(threads, split, parts)
+        parts = [part for _, halves in splits for part in halves]
+        for separator, _ in splits:
+            stages[separator], work = stage, work + separator.size**3 / 6
+        if work > most_work:
+            return None
+    return stages

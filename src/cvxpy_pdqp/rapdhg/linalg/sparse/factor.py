@@ -1,0 +1,88 @@
+"""LDL' without pivoting, for a quasi-definite matrix whose diagonal changes."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Indices, Matrix, Vector
+from ..blas import single_threaded_blas
+from ..team import run_team
+from .analysis import Ordering
+from .kernels import Ldl, Workspace
+from .supernodes import lay_out, list_tasks
+from .tree import inverse
+
+# Below this many multiply-adds a second thread gains nothing.
+_WORTH_A_THREAD = 5e6
+# Each thread should find this many subtrees, and no task should be smaller than this.
+_TASKS_PER_THREAD, _LEAST_TASK = 16, 1e5
+# A kernel cannot see the clock or Ctrl-C, so it returns after about this many multiply-adds.
+_UNINTERRUPTED = 2e9
+
+
+class SparseFactor:
+    """`lower` holds the matrix below its diagonal; whatever else it holds is not read."""
+
+    def __init__(self, lower: Matrix, ordering: Ordering, threads: int) -> None:
+        order, supernodes, parents, work = lay_out(ordering.graph, ordering.tree)
+        self._order = np.concatenate((ordering.core[order], ordering.leaves))
+        stored = ordering.graph.neighbours.size // 2 + ordering.leaves.size
+        self._ldl, self.supernodes = Ldl(self._order, supernodes, stored), work.size
+        self._multiply_adds = total = float(work.sum())
+        self._threads = max(1, min(threads, int(total / _WORTH_A_THREAD)))
+        self._workspaces = [Workspace(order.size) for _ in range(self._threads)]
+        self._batches = [np.array([[0, work.size]], dtype=np.int64)]
+        if self._threads > 1 or total > _UNINTERRUPTED:
+            self._batches = _batches(parents, work, self._threads)
+        self._was_abandoned = False
+        self.take_values(lower)
+
+    def take_values(self, lower: Matrix) -> None:
+        """New values in the same pattern."""
+        self._ldl.take_values(lower.indptr, lower.indices, lower.data, inverse(self._order))
+
+    def factorise(self, diagonal: Vector, floors: Vector, must_stop: Callable[[], bool]) -> None:
+        """A pivot is lifted to its floor, whose sign it takes. An infinite entry removes its node.
+
+        Raises:
+            TimeoutError: `must_stop` said so.
+        """
+        self._ldl.begin(diagonal, floors)
+        finished = np.zeros(self.supernodes * (self._threads > 1), dtype=np.int64)
+        for workspace in self._workspaces if self._was_abandoned else ():
+            workspace.clear()
+        self._was_abandoned = True
+
+        def share(tasks: Indices, member: int, counters: Any) -> None:
+            self._ldl.factorise(tasks, finished, self._workspaces[member], counters)
+
+        with single_threaded_blas(self._multiply_adds):
+            for place, tasks in enumerate(self._batches):
+                if place and must_stop():
+                    raise TimeoutError
+                run_team(self._threads, partial(share, tasks))
+        self._was_abandoned = False
+
+    def solve(self, rhs: Vector) -> Vector:
+        self._ldl.solve(rhs, out := np.empty(rhs.size))
+        return out
+
+    @property
+    def pivots(self) -> Vector:
+        """In the order of their elimination, and as they were before any was lifted."""
+        return self._ldl.unlifted_pivots()
+
+    def lifts(self) -> Vector:
+        """What the floors added to each diagonal entry."""
+        return self._ldl.lifts_by_floors()
+
+
+def _batches(parents: Indices, work: Vector, threads: int) -> list[Indices]:
+    """The tasks for the team to claim, cut where the clock is to be looked at."""
+    tasks, costs = np.empty((work.size, 2), dtype=np.int64), np.zeros(work.size)
+    share = min(work.sum() / (_TASKS_PER_THREAD * threads), _UNINTERRUPTED / threads)
+    count = list_tasks(parents, work, work.copy(), share, _LEAST_TASK, tasks, costs)
+    batch = costs[:count].cumsum() // (_UNINTERRUPTED * threads)
+    return np.split(tasks[:count], np.flatnonzero(np.diff(batch)) + 1)

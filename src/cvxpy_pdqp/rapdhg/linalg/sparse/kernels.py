@@ -1,0 +1,516 @@
+"""The arithmetic of a left-looking supernodal LDL' factor, and of its solves.
+
+A node whose diagonal entry is infinite is absent: its pivot, its reciprocal and its solution are 0.
+"""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.native import (
+    Flag,
+    FloatPointer,
+    Floats,
+    IntPointer,
+    Ints,
+    LongRows,
+    Longs,
+    Size,
+    dot,
+    floats_at,
+    ints_at,
+    raise_flag,
+    take_ticket,
+    wait_until,
+)
+from cython.cimports.scipy.linalg.cython_blas import dgemm, dtrsm
+
+from . import supernodes
+
+# A product goes to BLAS from this many multiply-adds, in chunks of so many rows.
+_WORTH_BLAS = cython.declare(Size, 2000)
+_CHUNK = cython.declare(Size, 256)
+_WIDEST = cython.declare(Size, supernodes.WIDEST)
+# A pivot below this share of its terms has no correct digit.
+_NOISE = cython.declare(float, 2e-15)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _subtract_product(
+    left: FloatPointer,
+    right: FloatPointer,
+    rows: cython.int,
+    columns: cython.int,
+    depth: cython.int,
+    kept: float,
+    out: FloatPointer,
+    stride: cython.int,
+) -> cython.void:
+    """out = kept·out − left·right', all by rows."""
+    minus, across = -1.0, cython.address(depth)
+    sizes = cython.address(columns), cython.address(rows)
+    factors = cython.address(minus), cython.address(kept)
+    dgemm(
+        "T",
+        "N",
+        sizes[0],
+        sizes[1],
+        across,
+        factors[0],
+        right,
+        across,
+        left,
+        across,
+        factors[1],
+        out,
+        cython.address(stride),
+    )
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _divide(
+    block: FloatPointer, width: cython.int, below: FloatPointer, rows: cython.int
+) -> cython.void:
+    """below = below·L⁻ᵀ, with L the unit lower triangle of the block."""
+    one, across = 1.0, cython.address(width)
+    dtrsm(
+        "L",
+        "U",
+        "T",
+        "U",
+        across,
+        cython.address(rows),
+        cython.address(one),
+        block,
+        across,
+        below,
+        across,
+    )
+
+
+@cython.final
+@cython.cclass
+class Workspace:
+    """One member's. `column` is zero between uses."""
+
+    places: Ints
+    column: Floats
+    scratch: Floats
+
+    def __init__(self, size: Size) -> None:
+        widest = min(size, _WIDEST)
+        self.places, self.column = np.zeros(size, dtype=np.int32), np.zeros(size)
+        self.scratch = np.empty(widest * (widest + _CHUNK) + 1)
+
+    def clear(self) -> None:
+        self.column[:] = 0.0
+
+
+@cython.final
+@cython.cclass
+class Ldl:
+    """The values of a factor. Nodes are numbered by `order`: the core, and then the leaves.
+
+    The leaves are eliminated first. `terms` is the size of what each pivot was summed from, and
+    `lifts` how far it was moved.
+    """
+
+    order: Ints
+    core: Size
+    # `Supernodes`.
+    firsts: Ints
+    row_starts: Longs
+    rows: Ints
+    value_starts: Longs
+    update_starts: Longs
+    sources: Ints
+    offsets: Ints
+    # The matrix below its diagonal, by columns.
+    starts: Ints
+    entry_rows: Ints
+    entries: Floats
+
+    values: Floats
+    diagonal: Floats
+    floors: Floats
+    pivots: Floats
+    reciprocals: Floats
+    terms: Floats
+    lifts: Floats
+    work: Floats
+
+    def __init__(self, order: Any, layout: Any, stored: Size) -> None:
+        self.order, self.core = order, layout.firsts[layout.firsts.size - 1]
+        self.firsts, self.row_starts, self.rows, self.value_starts = layout[:4]
+        self.update_starts, self.sources, self.offsets = layout[4:]
+        self.entry_rows, self.entries = np.empty(stored, dtype=np.int32), np.empty(stored)
+        self.values = np.empty(self.value_starts[self.firsts.shape[0] - 1])
+        table = np.zeros((7, order.size))
+        self.diagonal, self.floors, self.pivots, self.reciprocals = table[:4]
+        self.terms, self.lifts, self.work = table[4:]
+
+    def take_values(self, indptr: Ints, indices: Ints, data: Floats, places: Ints) -> None:
+        """Those below the diagonal of a matrix by rows. `places` is the inverse of `order`."""
+        starts: Ints = np.zeros(places.shape[0] + 2, dtype=np.int32)
+        self.starts = starts
+        with cython.nogil:
+            for is_placing in range(2):
+                for i in range(places.shape[0]):
+                    for k in range(indptr[i], indptr[i + 1]):
+                        if indices[k] >= i:
+                            break
+                        one, other = places[i], places[indices[k]]
+                        column, row = min(one, other), max(one, other)
+                        if row >= self.core:
+                            column, row = row, column
+                        if is_placing:
+                            end = starts[column + 1]
+                            self.entry_rows[end], self.entries[end] = row, data[k]
+                        starts[column + 2 - is_placing] += 1
+                for i in range(0 if is_placing else places.shape[0]):
+                    starts[i + 2] += starts[i + 1]
+
+    def begin(self, diagonal: Floats, floors: Floats) -> None:
+        """Take the diagonal, and eliminate the leaves."""
+        with cython.nogil:
+            for j in range(self.order.shape[0]):
+                self.diagonal[j], self.floors[j] = diagonal[self.order[j]], floors[self.order[j]]
+                if j >= self.core:
+                    reciprocal = self.take_pivot(j, self.diagonal[j], 0.0)
+                    for k in range(self.starts[j], self.starts[j + 1]):
+                        entry = self.entries[k]
+                        self.diagonal[self.entry_rows[k]] -= entry * entry * reciprocal
+
+    def factorise(self, tasks: LongRows, finished: Longs, own: Workspace, counters: Longs) -> None:
+        """One member's part: it claims the next run of supernodes until none is left.
+
+        A supernode waits for each of its sources, and takes them in a fixed order, so the bits are
+        the same for any team. `finished` is empty if the member is alone.
+        """
+        goes_on: Flag = True
+        with cython.nogil:
+            task = take_ticket(counters)
+            while goes_on and task < tasks.shape[0]:
+                for node in range(tasks[task, 0], tasks[task, 1]):
+                    if self.firsts[node + 1] - self.firsts[node] == 1:
+                        goes_on = self.factorise_column(node, finished, own, counters)
+                    else:
+                        goes_on = self.factorise_supernode(node, finished, own, counters)
+                    if not goes_on:
+                        break
+                    if finished.shape[0]:
+                        raise_flag(finished, node)
+                task = take_ticket(counters)
+
+    def unlifted_pivots(self) -> Any:
+        return np.subtract(self.pivots, self.lifts)
+
+    def lifts_by_floors(self) -> Any:
+        """In the matrix's own order."""
+        lifts = np.zeros(self.order.shape[0])
+        out: Floats = lifts
+        for j in range(self.order.shape[0]):
+            if self.pivots[j] == self.floors[j]:
+                out[self.order[j]] = self.lifts[j]
+        return lifts
+
+    @cython.cfunc
+    @cython.inline
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def take_pivot(self, j: Size, value: float, terms: float) -> float:
+        """Lift it to its floor, and above its own rounding. Returns the reciprocal."""
+        floor, pivot, reciprocal, lift = self.floors[j], 0.0, 0.0, 0.0
+        if fabs(self.diagonal[j]) < INFINITY:
+            sign = 1.0 if floor > 0 else -1.0
+            least = max(fabs(floor), _NOISE * terms)
+            pivot = value if sign * value >= least else sign * max(least, fabs(value))
+            reciprocal, lift = 1 / pivot, pivot - value
+        self.pivots[j], self.reciprocals[j], self.lifts[j] = pivot, reciprocal, lift
+        return reciprocal
+
+    @cython.cfunc
+    @cython.inline
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def factorise_column(
+        self, node: Size, finished: Longs, own: Workspace, counters: Longs
+    ) -> Flag:
+        """A lone column is summed in a dense vector. False if the call is abandoned."""
+        sums, first = floats_at(own.column, 0), self.firsts[node]
+        values, all_rows = floats_at(self.values, 0), ints_at(self.rows, 0)
+        sums[first], terms = self.diagonal[first], fabs(self.diagonal[first])
+        for k in range(self.starts[first], self.starts[first + 1]):
+            sums[self.entry_rows[k]] = self.entries[k]
+        for update in range(self.update_starts[node], self.update_starts[node + 1]):
+            other, offset = self.sources[update], cython.cast(Size, self.offsets[update])
+            if finished.shape[0] and not wait_until(finished, other, 1, counters):
+                return False
+            rows = all_rows + self.row_starts[other] + offset
+            count = self.row_starts[other + 1] - self.row_starts[other] - offset
+            depth = self.firsts[other + 1] - self.firsts[other]
+            for t in range(depth):
+                source = values + self.value_starts[other] + offset * depth + t
+                scaled = source[0] * self.pivots[self.firsts[other] + t]
+                terms += fabs(scaled * source[0])
+                for i in range(count):
+                    sums[rows[i]] -= scaled * source[i * depth]
+        reciprocal = self.take_pivot(first, sums[first], terms)
+        target, rows = values + self.value_starts[node], all_rows + self.row_starts[node]
+        for i in range(self.row_starts[node + 1] - self.row_starts[node]):
+            target[i], sums[rows[i]] = sums[rows[i]] * reciprocal, 0.0
+        return True
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def factorise_supernode(
+        self, node: Size, finished: Longs, own: Workspace, counters: Longs
+    ) -> Flag:
+        first, last = cython.cast(Size, self.firsts[node]), self.firsts[node + 1]
+        width, height = last - first, self.row_starts[node + 1] - self.row_starts[node]
+        target, places = floats_at(self.values, self.value_starts[node]), ints_at(own.places, 0)
+        for i in range(height):
+            places[self.rows[self.row_starts[node] + i]] = i
+        for k in range(height * width):
+            target[k] = 0.0
+        for j in range(width):
+            self.terms[first + j] = fabs(self.diagonal[first + j])
+            if self.terms[first + j] < INFINITY:
+                target[j * width + j] = self.diagonal[first + j]
+                for k in range(self.starts[first + j], self.starts[first + j + 1]):
+                    target[places[self.entry_rows[k]] * width + j] = self.entries[k]
+        for update in range(self.update_starts[node], self.update_starts[node + 1]):
+            other, offset = self.sources[update], cython.cast(Size, self.offsets[update])
+            if finished.shape[0] and not wait_until(finished, other, 1, counters):
+                return False
+            rows = ints_at(self.rows, self.row_starts[other] + offset)
+            count = self.row_starts[other + 1] - self.row_starts[other] - offset
+            depth, inside = self.firsts[other + 1] - self.firsts[other], cython.cast(Size, 1)
+            source = floats_at(self.values, self.value_starts[other] + offset * depth)
+            pivots, terms = floats_at(self.pivots, self.firsts[other]), floats_at(self.terms, 0)
+            while inside < count and rows[inside] < last:
+                inside += 1
+            if depth == 1:
+                _update_by_column(
+                    source, rows, count, inside, pivots[0], target, first, width, places, terms
+                )
+                continue
+            scaled = floats_at(own.scratch, 0)
+            for j in range(inside):
+                size = 0.0
+                for t in range(depth):
+                    scaled[j * depth + t] = entry = source[j * depth + t] * pivots[t]
+                    size += fabs(entry * source[j * depth + t])
+                terms[rows[j]] += size
+            if count * inside * depth < _WORTH_BLAS:
+                _update_by_loops(
+                    source, rows, count, inside, depth, scaled, target, first, width, places
+                )
+            else:
+                _update_by_blas(
+                    source, rows, count, inside, depth, scaled, target, first, width, places
+                )
+        self.finish_supernode(target, height, width, first, floats_at(own.scratch, 0))
+        return True
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def finish_supernode(
+        self, block: FloatPointer, height: Size, width: Size, first: Size, scaled: FloatPointer
+    ) -> cython.void:
+        """Factorise the diagonal block, and divide the rows below by it."""
+        pivots, reciprocals = floats_at(self.pivots, first), floats_at(self.reciprocals, first)
+        by_blas: Flag = (height - width) * width * width > 4 * _WORTH_BLAS
+        last = width if by_blas else height
+        for j in range(width):
+            row = block + j * width
+            pivot, terms = row[j], self.terms[first + j]
+            for t in range(j):
+                scaled[t] = row[t] * pivots[t]
+                pivot, terms = pivot - scaled[t] * row[t], terms + fabs(scaled[t] * row[t])
+            reciprocal = self.take_pivot(first + j, pivot, terms)
+            for i in range(j + 1, last):
+                row = block + i * width
+                row[j] = (row[j] - dot(row, scaled, j)) * reciprocal
+        if by_blas:
+            below = block + width * width
+            _divide(block, width, below, height - width)
+            for i in range(height - width):
+                for j in range(width):
+                    below[i * width + j] *= reciprocals[j]
+
+    def solve(self, rhs: Floats, out: Floats) -> None:
+        order, x, size = self.order, floats_at(self.work, 0), self.order.shape[0]
+        starts, parents, entries = self.starts, self.entry_rows, self.entries
+        with cython.nogil:
+            for j in range(self.core):
+                x[j] = rhs[order[j]]
+            for j in range(self.core, size):
+                x[j] = rhs[order[j]] * self.reciprocals[j]
+                for k in range(starts[j], starts[j + 1]):
+                    x[parents[k]] -= entries[k] * x[j]
+            self.solve_forward(x)
+            self.solve_backward(x)
+            for j in range(self.core, size):
+                for k in range(starts[j], starts[j + 1]):
+                    x[j] -= entries[k] * self.reciprocals[j] * x[parents[k]]
+            for j in range(size):
+                out[order[j]] = x[j]
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def solve_forward(self, x: FloatPointer) -> cython.void:
+        """By L and by D."""
+        rows, block = ints_at(self.rows, 0), floats_at(self.values, 0)
+        for node in range(self.firsts.shape[0] - 1):
+            first = cython.cast(Size, self.firsts[node])
+            width, known = self.firsts[node + 1] - first, x + first
+            height = self.row_starts[node + 1] - self.row_starts[node]
+            if width == 1:
+                entry = known[0]
+                for i in range(1, height):
+                    x[rows[i]] -= block[i] * entry
+                known[0] = entry * self.reciprocals[first]
+            else:
+                for i in range(1, height):
+                    x[rows[i]] -= dot(block + i * width, known, min(i, width))
+                for j in range(width):
+                    known[j] *= self.reciprocals[first + j]
+            rows, block = rows + height, block + height * width
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def solve_backward(self, x: FloatPointer) -> cython.void:
+        count = self.firsts.shape[0] - 1
+        rows = ints_at(self.rows, self.row_starts[count])
+        block = floats_at(self.values, self.value_starts[count])
+        for node in range(count - 1, -1, -1):
+            first = cython.cast(Size, self.firsts[node])
+            width, unknown = self.firsts[node + 1] - first, x + first
+            height = self.row_starts[node + 1] - self.row_starts[node]
+            rows, block = rows - height, block - height * width
+            if width == 1:
+                entry = unknown[0]
+                for i in range(1, height):
+                    entry -= block[i] * x[rows[i]]
+                unknown[0] = entry
+                continue
+            for i in range(height - 1, 0, -1):
+                entry, row = x[rows[i]], block + i * width
+                for j in range(min(i, width)):
+                    unknown[j] -= row[j] * entry
+
+
+# An update subtracts S·D·S[:inside]' from the target, a supernode of that width from column `first`.
+# S is a source from its first row in the target on: `height` rows, `inside` of them among its columns.
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _update_by_column(
+    source: FloatPointer,
+    rows: IntPointer,
+    height: Size,
+    inside: Size,
+    pivot: float,
+    target: FloatPointer,
+    first: Size,
+    width: Size,
+    places: IntPointer,
+    terms: FloatPointer,
+) -> cython.void:
+    """Two rows share their loads, and may spill above the diagonal."""
+    if pivot == 0.0:
+        return
+    for j in range(inside):
+        terms[rows[j]] += fabs(pivot) * source[j] * source[j]
+    for i in range(0, height, 2):
+        h = min(i + 1, height - 1)
+        upper, above = source[i] * pivot, places[rows[i]] * width - first
+        lower, below = source[h] * pivot * (h - i), places[rows[h]] * width - first
+        for j in range(min(h + 1, inside)):
+            column, entry = rows[j], source[j]
+            target[above + column] -= upper * entry
+            target[below + column] -= lower * entry
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _update_by_loops(
+    source: FloatPointer,
+    rows: IntPointer,
+    height: Size,
+    inside: Size,
+    depth: Size,
+    scaled: FloatPointer,
+    target: FloatPointer,
+    first: Size,
+    width: Size,
+    places: IntPointer,
+) -> cython.void:
+    """Two by two; an odd one out is done twice, and counted once. `scaled` is S[:inside]·D."""
+    for j in range(0, inside, 2):
+        k = min(j + 1, inside - 1)
+        for i in range(j, height, 2):
+            h = min(i + 1, height - 1)
+            ij = ik = hj = hk = 0.0
+            for t in range(depth):
+                upper, lower = source[i * depth + t], source[h * depth + t]
+                ij, ik = ij + upper * scaled[j * depth + t], ik + upper * scaled[k * depth + t]
+                hj, hk = hj + lower * scaled[j * depth + t], hk + lower * scaled[k * depth + t]
+            above, below = places[rows[i]] * width - first, places[rows[h]] * width - first
+            target[above + rows[j]] -= ij
+            target[above + rows[k]] -= ik * (k - j)
+            target[below + rows[j]] -= hj * (h - i)
+            target[below + rows[k]] -= hk * (h - i) * (k - j)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _update_by_blas(
+    source: FloatPointer,
+    rows: IntPointer,
+    height: Size,
+    inside: Size,
+    depth: Size,
+    scaled: FloatPointer,
+    target: FloatPointer,
+    first: Size,
+    width: Size,
+    places: IntPointer,
+) -> cython.void:
+    """In place if the rows are consecutive in the target, or else in chunks behind `scaled`."""
+    left, top = rows[0] - first, places[rows[0]]
+    is_run: Flag = rows[inside - 1] - rows[0] == inside - 1
+    if is_run and places[rows[height - 1]] - top == height - 1:
+        corner = target + top * width + left
+        _subtract_product(source, scaled, height, inside, depth, 1.0, corner, width)
+        return
+    product, begin = scaled + inside * depth, cython.cast(Size, 0)
+    while begin < height:
+        count = min(_CHUNK, height - begin)
+        _subtract_product(
+            source + begin * depth, scaled, count, inside, depth, 0.0, product, inside
+        )
+        for i in range(count):
+            line, change = places[rows[begin + i]] * width, product + i * inside
+            if is_run:
+                for j in range(inside):
+                    target[line + left + j] += change[j]
+            else:
+                for j in range(inside):
+                    target[line - first + rows[j]] += change[j]
+        begin += count

@@ -1,0 +1,153 @@
+"""Rows and bounds as one system Cx ≤ limits, which is how the Newton methods see them."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..linalg.arrays import Mask, Vector
+from ..prepare.scaled import ScaledModel
+from ..problem import Point
+
+
+class Round(NamedTuple):
+    """Where a Newton method has got to: its relative error, and how it last moved."""
+
+    error: float
+    x_move: Vector
+    y_move: Vector
+
+
+class Factor(Protocol):
+    """See `SparseFactor`."""
+
+    def factorise(
+        self, diagonal: Vector, floors: Vector, must_stop: Callable[[], bool]
+    ) -> None: ...
+
+    def solve(self, rhs: Vector) -> Vector: ...
+
+    def lifts(self) -> Vector: ...
+
+
+class System(Protocol):
+    """A way to solve the Newton system.
+
+    Attributes:
+        label, shifts: What was last factorised, and what was added to its diagonal.
+    """
+
+    label: object
+    shifts: Vector | None
+    has_broken_down: bool
+
+    @property
+    def factor(self) -> Factor: ...
+
+
+class Constraints:
+    """The rows of A, then the upper bounds, then the lower ones. Fixed variables do not move.
+
+    Attributes:
+        bounded, signs, bounds: The variable of each bound, its entry in C, and its value.
+        counted: The constraints that this rank adds to a sum; each has a copy of the bounds.
+        scale: The scale of each constraint in the equilibrated problem.
+        curvature: The diagonal of Q; infinite for a fixed variable, which removes it from a factor.
+    """
+
+    def __init__(self, scaled: ScaledModel, system: System, must_stop: Callable[[], bool]) -> None:
+        model, (d, r), self._system = scaled.model, scaled.scaling, system
+        self._A, self._m, self._n = scaled.A, model.m, model.n
+        self._must_stop, self.equalities = must_stop, model.num_equalities
+        self._Q, self._c = scaled.Q, model.c
+        self._units = np.concatenate((d**-2, -(r**-2)))
+        is_fixed = model.lb == model.ub
+        self.fixed = is_fixed.nonzero()[0]
+        upper = ((model.ub < np.inf) & ~is_fixed).nonzero()[0]
+        lower = ((model.lb > -np.inf) & ~is_fixed).nonzero()[0]
+        self.bounded = np.concatenate((upper, lower))
+        self._sides = (upper, slice(upper.size)), (lower, slice(upper.size, None))
+        self.bounds = np.concatenate((model.ub[upper], model.lb[lower]))
+        self.signs = np.ones_like(self.bounds)
+        self.signs[upper.size :] = -1.0
+        self.counted = slice(None if model.rows.is_first else model.m)
+        self.limits = np.concatenate((model.b, self.signs * self.bounds))
+        self.scale = np.concatenate((r, 1 / d[self.bounded]))
+        self.curvature = np.where(is_fixed, np.inf, scaled.Q_diagonal)
+
+    @cached_property
+    def factor(self) -> Factor:
+        return self._system.factor
+
+    def times(self, x: Vector) -> Vector:
+        return np.concatenate((self._A.times(x), self.signs * x[self.bounded]))
+
+    def gradient(self, slope: Vector, y: Vector) -> Vector:
+        """slope + C'y, less the multipliers of the fixed variables."""
+        gradient = slope + self._A.transposed_times(y[: self._m])
+        gradient += self.by_variable(self.signs * y[self._m :])
+        gradient[self.fixed] = 0.0
+        return gradient
+
+    def multipliers(self, point: Point) -> Vector:
+        return self.clipped(np.concatenate((point.y, self.signs * point.z[self.bounded])))
+
+    def clipped(self, y: Vector) -> Vector:
+        """With no negative multiplier on an inequality. In place."""
+        np.maximum(y[self.equalities :], 0.0, out=y[self.equalities :])
+        return y
+
+    def point(self, x: Vector, y: Vector) -> Point:
+        z = self.by_variable(self.signs * y[self._m :])
+        if self.fixed.size:
+            gradient = self._Q.times(x) + self._c + self._A.transposed_times(y[: self._m])
+            z[self.fixed] = -gradient[self.fixed]
+        return Point(x, y[: self._m].copy(), z)
+
+    def is_factorised_for(self, active: Mask) -> bool:
+        """Whether the factor is still that of this active set, if only from an earlier solve."""
+        return self._system.label == self._label(active)
+
+    def factorise(
+        self,
+        diagonal: Vector,
+        primal_floor: float,
+        dual_floor: float,
+        active: Mask | None = None,
+        *,
+        may_shift: bool = False,
+    ) -> None:
+        """The floors of the pivots are those of the equilibrated problem.
+
+        With `may_shift` they are added to the diagonal too, if a factor has ever broken down.
+        """
+        system, floors = self._system, self._units * primal_floor
+        np.multiply(self._units[self._n :], dual_floor, out=floors[self._n :])
+        system.label, system.shifts = None, None
+        if may_shift and system.has_broken_down:
+            diagonal, system.shifts = diagonal + floors, floors
+        self.factor.factorise(diagonal, floors, self._must_stop)
+        system.label = None if active is None else self._label(active)
+
+    def begin_shifting(self) -> bool:
+        """Floors alone let a factor grow from pivot to pivot, as on a grid. Whether this is new."""
+        is_new, self._system.has_broken_down = not self._system.has_broken_down, True
+        return is_new
+
+    def lifts(self) -> Vector:
+        """What has been added to each diagonal entry."""
+        lifts, shifts = self.factor.lifts(), self._system.shifts
+        return lifts if shifts is None else lifts + shifts
+
+    def _label(self, active: Mask) -> object:
+        held = self.bounded[active[self._m :]]
+        return active[: self._m].tobytes(), held.tobytes(), self.fixed.tobytes()
+
+    def by_variable(self, of_bounds: Vector) -> Vector:
+        """The sum over each variable's bounds."""
+        sums = np.zeros_like(self._c)
+        for variables, side in self._sides:
+            if variables.size:
+                sums[variables] += of_bounds[side]
+        return sums

@@ -1,0 +1,81 @@
+"""The Newton system through its Schur complement in the variables.
+
+Variables that occur in one row only, such as slacks, do not count: each is eliminated into its
+row's pivot. The rows are then eliminated into Q + A'·diag(w)·A, which is either
+dense and factorised, or known by its products.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..backends.protocol import Entries
+from ..linalg.arrays import Indices, Mask, Vector
+from ..linalg.csr import dense_columns, row_lengths, rows_at
+from ..linalg.gram import LARGEST_ORDER, GramFactor, cholesky_cost, gram_cost
+from ..prepare.scaled import ScaledModel
+from ..problem import coupled_variables
+from .products import ConjugateGradients
+
+
+def schur_cost(scaled: ScaledModel, threads: int) -> float:
+    """That of a factorisation in which every row has changed, and of a step's solves."""
+    order = scaled.model.n - int(np.count_nonzero(_private(scaled)))
+    if order > LARGEST_ORDER:
+        return np.inf
+    lengths = np.minimum(row_lengths(scaled.model.A), order)
+    return cholesky_cost(order) + gram_cost(lengths, order, threads)[0] + 4 * lengths.sum()
+
+
+def _private(scaled: ScaledModel) -> Mask:
+    return (scaled.occurrences <= 1) & scaled.model.columns.own(~coupled_variables(scaled.model.Q))
+
+
+def core_of(scaled: ScaledModel) -> Indices:
+    return np.flatnonzero(~_private(scaled))
+
+
+def dense_complement(scaled: ScaledModel, threads: int) -> GramFactor:
+    model, core = scaled.model, core_of(scaled)
+    base = dense_columns(rows_at(model.Q, core) if core.size < model.n else model.Q, core)
+    np.fill_diagonal(base, 0.0)
+    return GramFactor(model.A, core, base, threads)
+
+
+class SchurFactor:
+    """As a `SparseFactor` of the system, given a solver of the complement in `core_of`."""
+
+    def __init__(self, scaled: ScaledModel, complement: GramFactor | ConjugateGradients) -> None:
+        model, self._A, self._complement = scaled.model, scaled.A, complement
+        self._n, is_private = model.n, _private(scaled)
+        self._private, self._core = np.flatnonzero(is_private), np.flatnonzero(~is_private)
+        if self._private.size:
+            self._of_private = scaled.A.part(model.rows.own(np.arange(model.m)), self._private)
+
+    def factorise(self, diagonal: Vector, floors: Vector, must_stop: Callable[[], bool]) -> None:
+        """The variables' pivots are lifted before they are known."""
+        n, of_variables = self._n, np.maximum(diagonal[: self._n], floors[: self._n])
+        self._compliance, of_rows = 1 / of_variables[self._private], diagonal[n:]
+        if self._private.size:
+            of_rows = of_rows - self._of_private.times(self._compliance, Entries.SQUARE)
+        self._w = -1 / np.minimum(of_rows, floors[n:])
+        self._lifts = np.concatenate(
+            (np.maximum(floors[:n] - diagonal[:n], 0.0), np.minimum(floors[n:] - of_rows, 0.0))
+        )
+        moves = np.flatnonzero(np.isfinite(of_variables[self._core]))
+        self._moving, kept = self._core[moves], None if moves.size == self._core.size else moves
+        self._complement.factorise(self._w, of_variables[self._moving], kept, must_stop)
+
+    def solve(self, rhs: Vector) -> Vector:
+        A, moving, private, out = self._A, self._moving, self._private, np.zeros_like(rhs)
+        top, bottom, dx = rhs[: self._n], rhs[self._n :], out[: self._n]
+        if private.size:
+            bottom = bottom - self._of_private.times(self._compliance * top[private])
+        dx[moving] = self._complement.solve((top + A.transposed_times(self._w * bottom))[moving])
+        out[self._n :] = dy = self._w * (A.times(dx) - bottom)
+        if private.size:
+            dx[private] = self._compliance * (top[private] - self._of_private.transposed_times(dy))
+        return out
+
+    def lifts(self) -> Vector:
+        return self._lifts

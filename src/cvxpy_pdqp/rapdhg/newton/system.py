@@ -1,0 +1,158 @@
+"""The one linear system of the Newton steps, [[Q + diag(h), A'], [A, −diag(θ)]], and its price.
+
+Costs are in sparse multiply-adds, of which a core does about 1e9 in a second.
+"""
+
+import math
+from collections.abc import Callable, Generator
+
+import numpy as np
+
+from ..backends.protocol import Entries
+from ..linalg.arrays import Matrix, Vector
+from ..linalg.csr import from_parts, row_lengths, stacked
+from ..linalg.memory import has_room
+from ..linalg.sparse.analysis import Ordering, analyse, column_costs
+from ..linalg.sparse.factor import SparseFactor
+from ..prepare.scaled import ScaledModel
+from . import dense
+from .constraints import Factor
+from .schur import SchurFactor, dense_complement, schur_cost
+
+# An attempt usually takes this many steps.
+USUAL_STEPS = 15
+# No factor is made of more multiply-adds than this, which is about a minute.
+_MOST_WORK = 2e12
+# What an entry of the factor or of the matrix takes, with its padding and its indices.
+_ENTRY_BYTES = 24
+# Besides its factorisation, a step costs this much in Python, this much for each row and variable,
+# and so many passes over the matrices and over the factor.
+_STEP_OVERHEAD, _VECTOR_WORK, _PRODUCTS, _SOLVES = 100_000, 40, 3, 4
+# A dense factor is taken without an analysis if it costs no more than this many times a low guess
+# at the sparse one.
+_NEAR_ENOUGH = 2.0
+# With fewer nonzeros the guess costs as much as the analysis.
+_WORTH_A_GUESS = 3000
+
+# It yields its own costs, and returns that of the cheapest factor, with an ordering if that is sparse.
+_Analysis = Generator[float, None, tuple[float, Ordering | None]]
+
+
+class NewtonSystem:
+    """It is kept from solve to solve, and so is ordered once.
+
+    Attributes:
+        factor_cost: That of a factorisation; infinite until the analysis has found a way.
+        rest_cost: That of the rest of a step.
+        label, shifts, has_broken_down: For `Constraints`, whose `System` this is.
+    """
+
+    def __init__(self, scaled: ScaledModel, threads: int) -> None:
+        model, self._scaled, self._threads = scaled.model, scaled, threads
+        self._analysis: _Analysis | None = None
+        self._is_analysed = False
+        self._ordering: Ordering | None = None
+        self._sparse: SparseFactor | None = None
+        self._dense: Factor | None = None
+        self.label: object = None
+        self.shifts: Vector | None = None
+        self.has_broken_down = False
+        self._effort, self.factor_cost = 0.0, math.inf
+        self.rest_cost: float = _STEP_OVERHEAD + _VECTOR_WORK * (model.n + model.m)
+        self.rest_cost += _PRODUCTS * model.nonzeros
+
+    def take_values(self, scaled: ScaledModel) -> None:
+        """The same problem after an update."""
+        self._scaled, before = scaled, self._scaled
+        if scaled.A is not before.A:
+            self.label = None
+            if self._dense is not None:
+                self._dense = self._dense_factor()
+            if self._sparse is not None:
+                self._sparse.take_values(_lower(scaled))
+
+    def forget(self) -> None:
+        """Breakdowns, and the rounding that earlier weights have left in a dense factor."""
+        self.has_broken_down = False
+        self.label = self._dense = None
+
+    def analyse(self, effort: float, must_stop: Callable[[], bool]) -> None:
+        """Go on with the analysis, for as long as it then has cost no more than this in all."""
+        try:
+            while not self._is_analysed and self._effort <= effort and not must_stop():
+                self._analysis = self._analysis or _analyse(self._scaled, self._threads)
+                self._effort += next(self._analysis)
+        except StopIteration as end:
+            self._analysis, self._is_analysed, (self.factor_cost, self._ordering) = (
+                None,
+                True,
+                end.value,
+            )
+            if self._ordering is not None:
+                self.rest_cost += _SOLVES * self._ordering.tree.entries
+        except BaseException:  # Ctrl-C ends a generator for good
+            self._analysis, self._effort = None, 0.0
+            raise
+
+    @property
+    def may_factorise(self) -> bool:
+        return not self._is_analysed or self.factor_cost < math.inf
+
+    @property
+    def has_factor(self) -> bool:
+        return self._sparse is not None or self._dense is not None
+
+    @property
+    def factor(self) -> Factor:
+        if self._ordering is not None:
+            self._sparse = SparseFactor(_lower(self._scaled), self._ordering, self._threads)
+            self._ordering = None
+        if self._sparse is not None:
+            return self._sparse
+        self._dense = self._dense or self._dense_factor()
+        return self._dense
+
+    def _dense_factor(self) -> Factor:
+        if sum(self._scaled.model.A.shape) <= dense.LARGEST_ORDER:
+            return dense.DenseFactor(self._scaled)
+        return SchurFactor(self._scaled, dense_complement(self._scaled, self._threads))
+
+
+def _lower(scaled: ScaledModel) -> Matrix:
+    model = scaled.model
+    both = stacked(model.Q, model.A)
+    return from_parts(both.data, both.indices, both.indptr, model.n + model.m)
+
+
+def _analyse(scaled: ScaledModel, threads: int) -> _Analysis:
+    model = scaled.model
+    order = model.n + model.m
+    if order <= dense.LARGEST_ORDER:
+        return order**2, None
+    of_schur = schur_cost(scaled, threads)
+    is_indexable = model.nonzeros + order < 2**29  # by 32 bits
+    is_cheap = model.nonzeros < _WORTH_A_GUESS or of_schur == math.inf
+    if is_indexable and (is_cheap or of_schur > _NEAR_ENOUGH * _least_cost(scaled, threads)):
+        ordering = yield from analyse(_lower(scaled), model.n, threads, _MOST_WORK)
+        if ordering is not None:
+            cost, entries = ordering.cost(threads), ordering.tree.entries
+            is_better = cost + _SOLVES * entries < of_schur
+            if is_better and has_room(_ENTRY_BYTES * (entries + model.nonzeros)):
+                return cost, ordering
+    return of_schur, None
+
+
+def _least_cost(scaled: ScaledModel, threads: int) -> float:
+    """A low guess at the cost of the sparse factor, for the price of one product.
+
+    Whichever end of an entry is eliminated first, it has about as many neighbours as the lesser
+    has now. A harmonic mean stands in for the lesser.
+    """
+    model = scaled.model
+    rows, of_Q = row_lengths(model.A), row_lengths(model.Q)
+    inverse = scaled.A.times(1 / np.maximum(scaled.occurrences + of_Q, 1), Entries.ONE)
+    heights = np.concatenate((rows / (1 + inverse), of_Q * 3**-0.5), dtype=float)
+    weights = np.concatenate((1 + inverse, np.ones(model.n)))
+    of_parents = np.concatenate((np.full(model.m, min(model.m, model.n)), of_Q))
+    costs = column_costs(heights, of_parents, threads) + _SOLVES * heights
+    return float((weights * costs).sum())

@@ -1,0 +1,116 @@
+"""Everything that is prepared once and serves solve after solve."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import cycle
+from weakref import finalize
+
+import numpy as np
+
+from ..backends import choose_backend
+from ..backends.mpi import on_ranks
+from ..backends.native_backend import NativeOperator
+from ..linalg.arrays import Matrix, Vector
+from ..linalg.csr import same_pattern
+from ..problem import Model, coupled_variables
+from ..settings import Settings
+from .presolve import Presolved
+from .scaled import ScaledModel
+from .scaling import Norms, Scaling, equilibrate, estimate_norms, ruiz_scalings, without_residue
+
+# A scaling is kept while no entry has grown or shrunk by more than this factor.
+_DRIFT = 10.0
+
+
+class Setup:
+    """A presolved model on a back-end. The solver hands its parts to the stages.
+
+    Attributes:
+        scaled: The reduced model, on which everything but the final verification works.
+        exact_diagonal: The entries of Q that the primal step takes exactly.
+    """
+
+    scaled: ScaledModel
+    exact_diagonal: Vector
+    _norms: Norms | None
+
+    def __init__(self, model: Model, settings: Settings, may_use_gpu: bool = True) -> None:
+        self._settings, self._may_use_gpu = settings, may_use_gpu
+        self.presolved = Presolved(model, settings.split_equalities, None)
+        self._scaled_for = self.presolved.reduced
+        self._take_matrices(self._scaled_for, None)
+
+    def update(self, model: Model) -> bool:
+        """Take new data of the same shape. False, with nothing changed, if too much differs."""
+        presolved = Presolved(model, self._settings.split_equalities, self.presolved)
+        new, old = presolved.reduced, self.scaled.model
+        alike = (
+            (new.n, new.num_equalities) == (old.n, old.num_equalities)
+            and _resembles(new.A, self._scaled_for.A)
+            and _resembles(new.Q, self._scaled_for.Q)
+        )
+        if not model.rows.all(alike) or self.backend.is_released:
+            return False
+        if model.rows.any(new.A is not old.A or new.Q is not old.Q):
+            self.backend.release()  # or a device would hold both
+            self._take_matrices(new, self.scaled.scaling)
+        self.presolved, self.scaled = presolved, replace(self.scaled, model=new)
+        return True
+
+    @property
+    def original(self) -> ScaledModel:
+        """The model as it was given, with the scales of its variables. Its rows have none."""
+        model = self.presolved.original
+        scaling = Scaling(self.presolved.restore_scales(self.scaled.scaling.columns), np.ones(0))
+        A = on_ranks(NativeOperator(model.A), model.rows)
+        return ScaledModel(model, A, NativeOperator(model.Q), model.Q_diagonal, scaling)
+
+    def norms(self) -> Norms:
+        """Estimated when first asked for: a warm re-solve may never iterate."""
+        if self._norms is None:
+            scaling, space = self.scaled.scaling, self.scaled.model.columns
+            self._norms = estimate_norms(self.backend, scaling, self.exact_diagonal, space)
+        return self._norms
+
+    def rescalings(self) -> Iterator[Norms]:
+        """Give the iteration one more scaling at each call. All else keeps the first."""
+        model, backend = self.scaled.model, self.backend
+        for scaling in cycle(ruiz_scalings(backend, model, self.scaled.scaling)):
+            backend.rescale(*scaling)
+            yield estimate_norms(backend, scaling, self.exact_diagonal, model.columns)
+
+    def norm_bounds(self) -> Norms | None:
+        """Pock and Chambolle's pass leaves both at most 1. None if better are known, or none."""
+        model, scaled_for = self.scaled.model, self._scaled_for
+        is_as_scaled = model.A is scaled_for.A and model.Q is scaled_for.Q
+        if self._norms is not None or self._settings.scaling == "none" or not is_as_scaled:
+            return None
+        return Norms(A=1.0, Q=float(np.count_nonzero(self.exact_diagonal) < model.Q.data.size))
+
+    def _take_matrices(self, model: Model, scaling: Scaling | None) -> None:
+        self.backend = backend = choose_backend(model, self._settings, self._may_use_gpu)
+        device = None if backend.xp is np else backend
+        if device:  # whatever else may linger, a device's memory must not
+            finalize(self, backend.release).atexit = False
+        with backend.in_use():
+            scaling = scaling or self._scaling_of(model)
+        A, Q, diagonal = backend.on_host(backend.A), backend.on_host(backend.Q), model.Q_diagonal
+        self.scaled = ScaledModel(model, A, Q, diagonal, scaling, device=device)
+        exact = ~coupled_variables(model.Q) & self._settings.exact_diagonal
+        self.exact_diagonal = np.where(exact, np.maximum(diagonal, 0.0), 0.0)
+        self._norms = None
+
+    def _scaling_of(self, model: Model) -> Scaling:
+        balanced_on, cleaned = self.backend, without_residue(model)
+        if cleaned is not None:
+            balanced_on = choose_backend(replace(model, A=cleaned), self._settings, False)
+        return equilibrate(self.backend, model, self._settings.scaling, balanced_on)
+
+
+def _resembles(new: Matrix, old: Matrix) -> bool:
+    if new is old:
+        return True
+    if not same_pattern(new, old):
+        return False
+    ratio = np.abs(new.data / old.data)
+    return bool(ratio.max(initial=1.0) <= _DRIFT and ratio.min(initial=1.0) >= 1 / _DRIFT)

@@ -1,0 +1,385 @@
+"""The entry points: `solve`, and `Solver` for a problem that is solved again and again.
+
+This is the one file that knows every stage. A problem is prepared; the iteration and the Newton
+steps take turns at offering points and drifts; and `verify` says which of those ends the solve.
+"""
+
+import math
+import warnings
+from dataclasses import replace
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from .alternation import alternate, check_steps
+from .backends.protocol import DeviceMemoryError
+from .candidates import residue
+from .candidates.pool import Candidates, Outcome, with_feasibility
+from .gradients import Gradients, gradients_at
+from .iterate.driver import Driver
+from .iterate.steps import initial_weight
+from .linalg.arrays import Mask, Matrix
+from .linalg.cores import allowed_cores
+from .linalg.inputs import as_vector
+from .linalg.ranks import ALONE, Ranks
+from .newton.matrix_free import MatrixFreeSchedule
+from .newton.schedule import FREE_WORK, Schedule
+from .newton.system import NewtonSystem
+from .prepare import loose
+from .prepare.convexity import require_convex
+from .prepare.setup import Setup
+from .problem import Model, Point, QuadraticProgram, as_model
+from .report.monitor import Monitor
+from .result import MESSAGES, Result, Status
+from .settings import SETUP_OPTIONS, Settings, settings_from
+from .verify.residuals import residuals_from
+
+# After so many solves that broke a loose limit, all of them come back.
+_RELAXED_SOLVES = 3
+_FINISHED = Status.OPTIMAL, Status.OPTIMAL_INACCURATE, Status.UNBOUNDED
+# The search for a conflict is work for Newton steps, and gets only so many iterations.
+_SEARCH_ITERATIONS = 1000
+
+
+def solve(
+    problem: QuadraticProgram,
+    settings: Settings | None = None,
+    *,
+    x0: Any = None,
+    y0: Any = None,
+    comm: Any = None,
+    **options: Any,
+) -> Result:
+    """Minimise ½x'Qx + c'x subject to Ax ≤ b and lb ≤ x ≤ ub, by rAPDHG.
+
+    Args:
+        problem: The data. They are never changed.
+        settings: The options as a record.
+        x0: A starting point.
+        y0: Starting multipliers of the rows.
+        comm: An mpi4py communicator. Each rank then passes its own rows of A and b, with the same
+            Q, c and bounds, and gets back x and the multipliers of those rows.
+        **options: Any field of `Settings`; these win over `settings`.
+
+    Raises:
+        ValueError: An option or an array is invalid, or Q is not positive semidefinite.
+    """
+    return Solver(problem, settings, comm=comm, **options).solve(x0=x0, y0=y0)
+
+
+class Solver:
+    """A `QuadraticProgram` kept ready for re-solves. The arguments are those of `solve`.
+
+    It keeps the scaling, the norms, the buffers, the symbolic factorisation, and the last
+    solution with its primal weight and active set. Use it from one thread at a time.
+
+    Attributes:
+        settings: The options that it was made with.
+    """
+
+    def __init__(
+        self,
+        problem: QuadraticProgram | Model,
+        settings: Settings | None = None,
+        *,
+        comm: Any = None,
+        **options: Any,
+    ) -> None:
+        began = perf_counter()
+        self._ranks = ranks = _ranks_of(comm)
+        self._last: Point | None = None
+        self._weight: float | None = None
+        self._is_solved = False
+        self._is_search, self._may_use_gpu = False, True
+        with ranks.together():
+            self.settings = self._checked_settings(options, settings)
+            model = replace(as_model(problem), rows=ranks.rows, columns=ranks.columns)
+            self._check(model, has_new_Q=True)
+            self._model, self._loose = model, loose.loose_limits(model)
+            self._needed = np.zeros_like(self._loose)
+            self._set_up(self._relaxed)
+        self._setup_time = perf_counter() - began
+
+    def update(
+        self,
+        *,
+        Q: Any = None,
+        c: Any = None,
+        A: Any = None,
+        b: Any = None,
+        lb: Any = None,
+        ub: Any = None,
+        offset: float | None = None,
+    ) -> None:
+        """Replace parts of the problem by others of the same shape; None keeps a part.
+
+        Raises:
+            ValueError: A part is invalid. The solver then still has its old problem.
+            RuntimeError: The GPU that was asked for has too little memory. Likewise.
+        """
+        began = perf_counter()
+        given = {"Q": Q, "c": c, "A": A, "b": b, "lb": lb, "ub": ub, "offset": offset}
+        parts = {name: part for name, part in given.items() if part is not None}
+        with self._ranks.together(), self._setup.backend.in_use():  # so as to stay on its device
+            model = self._model.updated(**parts)
+            self._check(model, has_new_Q=Q is not None)
+            self._load(model, loose.loose_limits(model) & ~self._needed)
+        self._is_solved = False
+        self._setup_time += perf_counter() - began
+
+    def solve(
+        self, settings: Settings | None = None, *, x0: Any = None, y0: Any = None, **options: Any
+    ) -> Result:
+        """Solve from x0 and y0, or else from the last solution.
+
+        `settings` and `options` hold for this call only. They cannot change what shaped the
+        set-up, such as `backend`.
+        """
+        with self._ranks.together():
+            settings = self._checked_settings(options, settings or self.settings)
+            if not settings.shares_setup(self.settings):
+                names = ", ".join(SETUP_OPTIONS)
+                raise ValueError(f"{names} can only be set when the Solver is made")
+            start = self._start(x0, y0)
+            self._ranks.require_same(x0=start and start.x)
+            monitor = Monitor(settings, self._ranks, self._model.offset, self._setup_time)
+            result = None
+            try:
+                monitor.open(self._model, self._setup.scaled.model, self._setup.backend.description)
+                result = self._solve_with_needed_limits(start, settings, monitor)
+            finally:
+                monitor.close(result)
+        self._setup_time, self._is_solved = 0.0, result.status == Status.OPTIMAL
+        if result.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.NUMERICAL_ERROR):
+            self._last, self._weight = None, None
+        else:
+            self._last = Point(result.x.copy(), result.y.copy(), result.z.copy())
+        return result
+
+    def backward(self, dx: Any) -> Gradients:
+        """The gradients of a loss in Q, c, A, b, lb and ub, given its gradient `dx` in x.
+
+        They are those at the last solution.
+
+        Raises:
+            ValueError: `dx` is invalid, or the problem as it stands has not been solved.
+        """
+        if self._ranks.size > 1:
+            raise ValueError("backward cannot be combined with comm")
+        if not self._is_solved or self._last is None:
+            raise ValueError("backward needs an optimal solve, with no update since; call solve")
+        dx = as_vector("dx", dx, self._model.n)
+        with self._setup.backend.in_use(), np.errstate(all="ignore"):
+            if self._setup.backend.is_released:
+                self._set_up(self._relaxed)
+            return gradients_at(self._last, dx, self._setup, self._system, self.settings)
+
+    def _begin_afresh(self, *, keeps_weight: bool) -> None:
+        """For a batch: the next solve is cold, and the norms are worth their estimate."""
+        self._last = None
+        if not keeps_weight:
+            self._weight = None
+            self._system.forget()
+        with self._setup.backend.in_use():
+            self._setup.norms()
+
+    def _checked_settings(self, options: dict[str, Any], base: Settings | None) -> Settings:
+        settings = settings_from(options, base)
+        if self._ranks.size == 1:
+            return settings
+        self._ranks.require_same(**vars(replace(settings, callback=None)))
+        if settings.linear_solver == "direct":
+            raise ValueError(
+                "linear_solver='direct' cannot be combined with comm: no rank has all rows"
+            )
+        return replace(settings, linear_solver="cg")
+
+    def _check(self, model: Model, has_new_Q: bool) -> None:
+        self._ranks.require_same(Q=model.Q, c=model.c, lb=model.lb, ub=model.ub)
+        if has_new_Q:
+            require_convex(model.Q, factorise=self.settings.polish and self._ranks.size == 1)
+        self._ranks.gather(None)  # nothing may change until every rank has accepted its part
+
+    @property
+    def _relaxed(self) -> Model:
+        return loose.without(self._model, self._loose)
+
+    def _load(self, model: Model, left_out: Mask) -> None:
+        """Keep of the set-up what still fits."""
+        relaxed = loose.without(model, left_out)
+        try:
+            is_kept = self._setup.update(relaxed)
+        except DeviceMemoryError:
+            is_kept = False
+        if is_kept:
+            self._system.take_values(self._setup.scaled)
+        else:
+            self._setup.backend.release()
+            self._set_up(relaxed)
+        self._model, self._loose = model, left_out
+
+    def _set_up(self, model: Model) -> None:
+        try:
+            self._setup = Setup(model, self.settings, self._may_use_gpu)
+        except DeviceMemoryError as error:
+            self._leave_gpu(error)
+            self._setup = Setup(model, self.settings, may_use_gpu=False)
+        self._system = NewtonSystem(self._setup.scaled, self.settings.threads or allowed_cores())
+        self._weight = None
+
+    def _leave_gpu(self, error: DeviceMemoryError) -> None:
+        if self.settings.backend != "auto":
+            raise error
+        self._may_use_gpu = False
+        warnings.warn(f"PDQP goes on with the CPU, since {error}", stacklevel=4)
+
+    def _start(self, x0: Any, y0: Any) -> Point | None:
+        """The starting point in the user's model, if there is one."""
+        if x0 is None and y0 is None:
+            return self._last
+        n, m = self._model.n, self._model.m
+        x = np.zeros(n) if x0 is None else as_vector("x0", x0, n)
+        return Point(x, np.zeros(m) if y0 is None else as_vector("y0", y0, m), np.zeros(n))
+
+    def _solve_with_needed_limits(
+        self, given: Point | None, settings: Settings, monitor: Monitor
+    ) -> Result:
+        """Again with the loose limits that the answer breaks, until it breaks none."""
+        model, rows, earlier = self._model, self._model.rows, []
+        while True:
+            left = replace(settings, max_iter=settings.max_iter - monitor.earlier_iterations)
+            result = self._solve_on_a_backend(given, left, monitor)
+            if not rows.any(self._loose) or result.status == Status.INFEASIBLE:
+                break
+            broken = self._loose & loose.broken_by(model, result.x, result.ray)
+            if not rows.any(broken) or result.status not in _FINISHED:
+                break
+            earlier.append(result)
+            monitor.earlier_iterations += result.iterations
+            self._needed |= broken if len(earlier) < _RELAXED_SOLVES else self._loose
+            with self._setup.backend.in_use():
+                self._load(model, self._loose & ~self._needed)
+            given, self._weight = None, None
+        counts = "iterations", "restarts", "newton_steps"
+        work: dict[str, Any] = {
+            name: sum(getattr(each, name) for each in (*earlier, result)) for name in counts
+        }
+        return replace(result, **work) if earlier else result
+
+    def _solve_on_a_backend(
+        self, given: Point | None, settings: Settings, monitor: Monitor
+    ) -> Result:
+        """Again on the CPU, if the GPU runs out of memory."""
+        while True:
+            if self._setup.backend.is_released:
+                with self._setup.backend.in_use():
+                    self._set_up(self._relaxed)
+            try:
+                # Overflow is looked for where it matters, and ends in a status.
+                with self._setup.backend.in_use(), np.errstate(all="ignore"):
+                    return self._solve(given, settings, monitor)
+            except DeviceMemoryError as error:
+                self._leave_gpu(error)
+
+    def _solve(self, given: Point | None, settings: Settings, monitor: Monitor) -> Result:
+        setup, model, scaled = self._setup, self._setup.presolved.original, self._setup.scaled
+        backend, weight = setup.backend, self._weight or initial_weight(scaled)
+        shift = scaled.model.offset - model.offset
+        residuals = partial(residuals_from, largest_limit=model.largest_limit, shift=shift)
+        rescalings = setup.rescalings() if settings.scaling == "balanced" else None
+        driver = Driver(
+            backend, setup.norms, rescalings, model.columns, residuals, settings, weight
+        )
+        start, newton = setup.presolved.reduce(given or model.origin()), None
+        cost, by_cg = backend.iteration_cost, None
+        if settings.polish and settings.linear_solver != "direct":
+            by_cg = MatrixFreeSchedule(scaled, cost, settings.tolerance, monitor.out_of_time)
+        if settings.polish and settings.linear_solver != "cg":
+            newton = Schedule(scaled, self._system, cost, settings, monitor.out_of_time)
+
+        def is_cheap() -> bool:
+            return newton.is_free if newton else driver.iterations * cost <= FREE_WORK
+
+        candidates = Candidates(setup, settings, is_cheap)
+        outcome = candidates.plain_conflict()
+        if newton and given is not None and outcome is None:
+            warm = newton.resume if given is self._last else newton.follow
+            outcome = check_steps(warm(start, weight), newton, candidates)
+        aside = partial(self._solve_aside, settings, driver, monitor)
+        if outcome is None:
+            backend.load(scaled.model, setup.exact_diagonal, *scaled.scaling)
+            search = None if self._is_search else partial(aside, is_search=True)
+            outcome = alternate(
+                setup, self._system, start, driver, newton, by_cg, candidates, monitor, search
+            )
+
+        if cleaned := residue.cleaned_model(model, outcome):
+            outcome = residue.better_outcome(model, outcome, aside(cleaned), settings)
+        if outcome.ray is not None:
+            found = aside(replace(model, Q=Matrix((model.n, model.n)), c=np.zeros(model.n)))
+            is_spent = driver.iterations >= settings.max_iter
+            limit = Status.ITERATION_LIMIT if is_spent else Status.TIME_LIMIT
+            outcome = with_feasibility(outcome, found, limit)
+        elif outcome.polished and outcome.residuals is not None:
+            monitor.check(driver.iterations, outcome.residuals, driver.weight, polished=True)
+        self._weight = driver.weight
+        steps = sum(each.newton_steps for each in (newton, by_cg) if each)
+        return self._result(outcome, driver, steps, monitor)
+
+    def _solve_aside(
+        self,
+        settings: Settings,
+        driver: Driver,
+        monitor: Monitor,
+        model: Model,
+        is_search: bool = False,
+    ) -> Result:
+        """Solve a related model, quietly and within what is left of the limits."""
+        left = settings.max_iter - driver.iterations
+        rest = {
+            "max_iter": min(left, _SEARCH_ITERATIONS) if is_search else left,
+            "time_limit": monitor.seconds_left,
+        }
+        quiet = replace(settings, verbose=False, progress=False, callback=None)
+        other = Solver(model, quiet, comm=self._ranks, **rest)
+        other._is_search = is_search
+        found = other.solve()
+        if not is_search:  # that is part of a Newton attempt, and must not disturb the restarts
+            driver.iterations += found.iterations
+        return found
+
+    def _result(self, outcome: Outcome, driver: Driver, steps: int, monitor: Monitor) -> Result:
+        residuals, (x, y, z) = outcome.residuals, outcome.point
+        primal, dual, gap = residuals.relative if residuals else (math.nan,) * 3
+        unattained = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}
+        return Result(
+            status=outcome.status,
+            message=MESSAGES[outcome.status] + (f" ({outcome.message})" if outcome.message else ""),
+            x=x,
+            y=y,
+            z=self._model.columns.shared(z),
+            ray=outcome.ray,
+            objective=unattained.get(outcome.status, outcome.objective),
+            objective_error=outcome.objective_error,
+            primal_residual=primal,
+            dual_residual=dual,
+            gap=gap,
+            iterations=driver.iterations,
+            restarts=driver.restarts,
+            newton_steps=steps,
+            polished=outcome.polished,
+            setup_time=self._setup_time,
+            solve_time=monitor.seconds - self._setup_time,
+            backend=self._setup.backend.name,
+            history=tuple(monitor.history),
+        )
+
+
+def _ranks_of(comm: Any) -> Ranks:
+    if comm is None or isinstance(comm, Ranks):
+        return comm or ALONE
+    from .linalg.mpi import MpiRanks
+
+    return MpiRanks(comm)

@@ -1,0 +1,55 @@
+"""The package runs compiled, or says how to build it."""
+
+import json
+import shutil
+import sys
+from importlib.machinery import ExtensionFileLoader
+from pathlib import Path
+
+import pytest
+
+from cvxpy_pdqp import QuadraticProgram, solve
+from cvxpy_pdqp.rapdhg.backends import native_kernels
+from cvxpy_pdqp.rapdhg.linalg import binaries, processor
+from tests.programs import python
+
+RECORD = json.loads((binaries._SOLVER / "built.json").read_text())
+
+
+def test_each_module_with_c_types_is_compiled():
+    solve(QuadraticProgram([[1]], [1]))
+    names = [name.removesuffix(".py") for name in RECORD["sources"] if name.endswith(".py")]
+    assert len(names) > 5
+    for name in names:
+        module = sys.modules["cvxpy_pdqp.rapdhg." + name.replace("/", ".")]
+        assert isinstance(module.__spec__.loader, ExtensionFileLoader)
+    assert (Path(native_kernels.__file__).parent.name == "x86-64-v3") == processor.HAS_X86_64_V3
+
+
+@pytest.mark.parametrize(
+    ("spoil", "name", "cause"),
+    [
+        (Path.unlink, "built.json", "has not been compiled"),
+        (Path.unlink, RECORD["binaries"][0], "lacks its compiled module"),
+        (lambda path: path.write_text("#"), "linalg/compensated.py", "has changed since"),
+    ],
+)
+def test_a_missing_or_stale_binary_says_how_to_build(tmp_path, monkeypatch, spoil, name, cause):
+    monkeypatch.setattr(binaries, "_SOLVER", shutil.copytree(binaries._SOLVER, tmp_path / "copy"))
+    binaries.require_binaries()
+    spoil(binaries._SOLVER / name)
+    with pytest.raises(ImportError, match=f"{cause}.*pip install"):
+        binaries.require_binaries()
+
+
+def test_the_build_for_any_processor_solves_too():
+    program = """
+from cvxpy_pdqp.rapdhg import linalg
+del linalg.__path__[: len(linalg.__path__) - 1]
+linalg.processor.HAS_X86_64_V3 = False
+import numpy as np, sys, cvxpy_pdqp as p
+A = np.random.default_rng(0).normal(size=(100, 200)) * (np.arange(200) % 7 < 2)
+print(p.solve(p.QuadraticProgram(np.eye(200), np.ones(200), A, np.ones(100), -1)).status)
+print(any("x86-64-v3" in str(getattr(each, "__file__", "")) for each in sys.modules.values()))
+"""
+    assert python("-c", program).split() == ["optimal", "False"]
