@@ -1,6 +1,7 @@
 """Compiles the modules that cimport, with the system's C compiler or else with zig from PyPI.
 
-As a script it compiles in place what has changed: ``python hatch_build.py [--checked | --sanitised]``.
+As a script it compiles in place what has changed: ``python hatch_build.py [--checked |
+--sanitised]``.
 """
 
 import json

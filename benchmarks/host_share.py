@@ -1,7 +1,7 @@
 """The share of a solve by CG that a GPU would leave to the host.
 
-It needs no GPU. The stages that run on a back-end's arrays are timed on the native one's, and taken off.
-Each row is the run with the median share.
+It needs no GPU. The stages that run on a back-end's arrays are timed on the native one's, and taken
+off. Each row is the run with the median share.
 """
 
 import argparse
@@ -16,8 +16,8 @@ import qpsolvers
 
 from cvxpy_pdqp.rapdhg.backends.protocol import Backend
 from cvxpy_pdqp.rapdhg.candidates import pool
-from cvxpy_pdqp.rapdhg.iterate.driver import Driver
-from cvxpy_pdqp.rapdhg.newton.matrix_free import MatrixFreeSchedule
+from cvxpy_pdqp.rapdhg.methods.rapdhg.driver import Driver
+from cvxpy_pdqp.rapdhg.methods.semismooth import Semismooth
 from cvxpy_pdqp.rapdhg.prepare import setup
 
 from . import problems
@@ -32,7 +32,8 @@ _ON_THE_DEVICE = (
     (Backend, "_allocate"),
     (Backend, "point"),
     (Driver, "run"),
-    (MatrixFreeSchedule, "attempt"),
+    (Semismooth, "__init__"),
+    (Semismooth, "step"),
     (pool.Candidates, "_measure"),
     (pool, "complementary"),
     (pool, "farkas_ray_near"),

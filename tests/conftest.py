@@ -8,9 +8,9 @@ import pytest
 from hypothesis import settings
 
 from cvxpy_pdqp.cli import main
+from cvxpy_pdqp.rapdhg.kkt.system import NewtonSystem
 from cvxpy_pdqp.rapdhg.linalg import gram
 from cvxpy_pdqp.rapdhg.linalg.sparse import definite
-from cvxpy_pdqp.rapdhg.newton.system import NewtonSystem
 from cvxpy_pdqp.rapdhg.prepare import convexity
 from tests.programs import python
 

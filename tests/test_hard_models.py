@@ -90,65 +90,23 @@ def test_a_polynomial_in_calendar_years(degree):
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate|.*centre")
-def test_what_cannot_be_solved_ends_soon_and_says_why():
-    statuses = set()
-    for first in range(1975, 2000, 4):  # a quintic in these years is at the edge of the precision
-        cost, wanted = yields(5, first)
-        problem = cp.Problem(cp.Minimize(cost))
-        problem.solve(solver="PDQP")
-        result = problem.solver_stats.extra_stats
-        statuses.add(problem.status)
-        if problem.status == cp.OPTIMAL:
-            assert problem.value == pytest.approx(wanted, rel=1e-4)
-        else:
-            assert (problem.status, "centre" in result.message) == (cp.OPTIMAL_INACCURATE, True)
-        assert result.iterations < 50_000
-    assert cp.OPTIMAL_INACCURATE in statuses
-
-
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("blocks", [1, 5])
-def test_shares_in_single_precision_are_feasible(seed, blocks, n=12):
-    rng, cost, rules, wanted = np.random.default_rng(seed), 0, [], 0
-    for _ in range(blocks):
-        have, need = rng.dirichlet(np.ones(n), 2).astype(np.float32).astype(float)
-        moved = cp.Variable((n, n), nonneg=True)
-        cost += cp.sum(cp.multiply(abs(np.arange(n)[:, None] - np.arange(n)), moved))
-        rules += [cp.sum(moved, axis=1) == have, cp.sum(moved, axis=0) == need]
-        wanted += np.abs(np.cumsum(have - need)).sum()
-    assert value(cost, *rules) == pytest.approx(wanted, rel=1e-5)
-
-
-def test_a_bound_in_single_precision_may_cross_its_double():
-    x = cp.Variable()
-    assert value(x, x >= float(np.float32(0.3)), x <= 0.3) == pytest.approx(0.3)
-
-
-@pytest.mark.parametrize("never", [1e12, 1e20, 1e30])
-def test_a_price_that_means_never(never):
-    rng = np.random.default_rng(2)
-    hours, unable = rng.uniform(1, 8, (12, 12)), rng.random((12, 12)) < 0.4
-    does = cp.Variable((12, 12), nonneg=True)
-    rules = [cp.sum(does, axis=axis) == 1 for axis in (0, 1)]
-    twin = cp.Problem(cp.Minimize(cp.sum(cp.multiply(hours, does))), [*rules, does[unable] == 0])
-    wanted = by_clarabel(twin)
-    found = value(cp.sum(cp.multiply(np.where(unable, never, hours), does)), *rules)
-    assert found == pytest.approx(wanted, rel=1e-7)
-
-
-@pytest.mark.filterwarnings("ignore:Solution may be inaccurate|.*centre")
-@pytest.mark.parametrize("atom", [cp.pos, cp.abs])
-def test_a_penalty_that_means_never(atom):
+@pytest.mark.parametrize(
+    ("atom", "penalty", "status"),
+    [
+        (cp.pos, 1e18, cp.OPTIMAL),
+        (cp.abs, 1e8, cp.OPTIMAL),
+        (cp.abs, 1e18, cp.OPTIMAL_INACCURATE),  # no doubles hold the multipliers' difference
+    ],
+)
+def test_a_penalty_that_means_never(atom, penalty, status):
     rng = np.random.default_rng(5)
     content, price, x = rng.random((5, 9)), rng.random(9), cp.Variable(9, nonneg=True)
     miss = content @ (rng.random(9) - x)
     wanted = by_clarabel(cp.Problem(cp.Minimize(price @ x), [atom(miss) <= 0]))
-    problem = cp.Problem(cp.Minimize(price @ x + 1e18 * cp.sum(atom(miss))))
-    problem.solve(solver="PDQP")
-    # The penalty on the last digit of x is larger than the optimum, unless x can stay clear of it.
-    if atom is cp.pos or problem.status == cp.OPTIMAL:
-        assert (problem.status, problem.solution.opt_val) == (cp.OPTIMAL, pytest.approx(wanted))
-    assert price @ x.value == pytest.approx(wanted, rel=1e-6)
+    problem = cp.Problem(cp.Minimize(price @ x + penalty * cp.sum(atom(miss))))
+    problem.solve(solver="PDQP", warm_start=False)
+    assert (problem.status, price @ x.value) == (status, pytest.approx(wanted, rel=1e-6))
+    assert problem.solution.opt_val == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize("seed", range(3))

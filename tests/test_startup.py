@@ -30,7 +30,8 @@ def test_both_names_work_in_any_order_and_with_no_import(imports, hook_is_off):
 def test_the_hook_is_lazy_and_can_be_switched_off(switch, loaded):
     program = (
         "import sys; print({'numpy', 'cvxpy_pdqp'} & set(sys.modules));"
-        "import qpsolvers; print('pdqp' in qpsolvers.available_solvers, 'cvxpy_pdqp.rapdhg' in sys.modules)"
+        "import qpsolvers; "
+        "print('pdqp' in qpsolvers.available_solvers, 'cvxpy_pdqp.rapdhg' in sys.modules)"
     )
     assert python("-c", program, CVXPY_PDQP_NO_HOOK=switch).split() == ["set()", loaded, "False"]
 

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, Literal
 
-from .rapdhg.result import Result
+from .rapdhg.result import Check, Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PANELS = {"primal_residual": "Primal residual", "dual_residual": "Dual residual", "gap": "Gap"}
-_AXES = {"iteration": "Iterations", "seconds": "Seconds"}
+_AXES = {"iteration": "Iterations and Newton steps", "seconds": "Seconds"}
 # An error of exactly zero has no logarithm, and is drawn here.
 _ROUNDING = 1e-16
 
@@ -38,7 +38,7 @@ def plot_convergence(
     )
     for panel, (field, title) in zip(panels, _PANELS.items(), strict=True):
         for name, result in named.items():
-            x = [getattr(check, against) for check in result.history]
+            x = [_place(check, against) for check in result.history]
             y = [max(getattr(check, field), _ROUNDING) for check in result.history]
             restarts = [i for i, check in enumerate(result.history) if check.restarted]
             (line,) = panel.semilogy(x, y, ".-", markevery=restarts, linewidth=1, label=name)
@@ -64,6 +64,10 @@ def require_matplotlib() -> ModuleType:
     except ImportError as error:
         raise ImportError("plots need matplotlib: pip install 'cvxpy-pdqp[plot]'") from error
     return pyplot
+
+
+def _place(check: Check, against: str) -> float:
+    return check.seconds if against == "seconds" else check.iteration + check.newton_steps
 
 
 def _by_name(results: Any) -> Mapping[str, Result]:

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
-from cvxpy_pdqp.rapdhg.newton.constraints import Constraints
+from cvxpy_pdqp.rapdhg.kkt.constraints import Constraints
 from cvxpy_pdqp.rapdhg.prepare import reduction
 from tests.models import dense_parts, planted
 from tests.rapdhg.prepare.test_presolve import emitted, with_bounds_as_rows
@@ -78,7 +78,7 @@ def test_degenerate_points_get_least_squares(padding, options):
 
     twice = backward(np.eye(2), [0, 0], [[1, 1], [1, 1]], [2, 2], 2, [1, 0])
     np.testing.assert_allclose([*twice.b, *twice.c[:2]], [0.25, 0.25, -0.5, 0.5], atol=1e-6)
-    assert twice.degenerate or options
+    assert twice.degenerate == (not options)  # by products, only a system with no solution shows it
     level = backward(np.ones((2, 2)), [-1, -1], [[1, -1]], [1e3], 0, [1, 0])
     np.testing.assert_allclose(level.c[:2], [-0.25, -0.25], atol=1e-6)
     assert level.degenerate

@@ -13,8 +13,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..rapdhg.backends.protocol import Entries
+from ..rapdhg.kkt.linearised import Linearised
 from ..rapdhg.linalg.arrays import Vector, largest, least
-from ..rapdhg.newton.linearised import Linearised
 from ..rapdhg.prepare.scaled import ScaledModel
 from ..rapdhg.problem import Model, Point, QuadraticProgram
 from ..rapdhg.result import Status

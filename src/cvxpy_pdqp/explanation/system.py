@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 
 from ..rapdhg.backends import choose_backend
+from ..rapdhg.kkt.system import NewtonSystem
 from ..rapdhg.linalg.cores import allowed_cores
-from ..rapdhg.newton.system import NewtonSystem
 from ..rapdhg.prepare.scaled import ScaledModel
 from ..rapdhg.prepare.scaling import equilibrate
 from ..rapdhg.problem import Model

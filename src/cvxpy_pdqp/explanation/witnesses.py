@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..rapdhg.kkt.constraints import Constraints
 from ..rapdhg.linalg.arrays import Indices, Mask, Matrix, Vector, largest
 from ..rapdhg.linalg.csr import row_lengths
 from ..rapdhg.linalg.lanczos import starting_vector
-from ..rapdhg.newton.constraints import Constraints
 from ..rapdhg.problem import Model, QuadraticProgram, as_model
 from .system import analysed
 

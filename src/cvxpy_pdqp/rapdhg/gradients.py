@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .kkt.linearised import Linearised
+from .kkt.system import NewtonSystem
 from .linalg.arrays import Matrix, Vector
 from .linalg.csr import row_lengths, with_entries
-from .newton.linearised import Linearised
-from .newton.system import NewtonSystem
 from .prepare.setup import Setup
 from .problem import Point
 from .settings import Settings

@@ -42,7 +42,11 @@ MESSAGES = {
 
 @dataclass(frozen=True, slots=True)
 class Check:
-    """The statistics of one check. Residuals and gap are relative, as in the paper's relKKT."""
+    """The statistics after a block of iterations or a Newton step.
+
+    Residuals and gap are relative, as in the paper's relKKT. `iteration` and `newton_steps` count
+    all so far, and `polished` marks the final answer of Newton steps.
+    """
 
     iteration: int
     seconds: float
@@ -53,6 +57,8 @@ class Check:
     primal_weight: float
     restarted: bool = False
     polished: bool = False
+    method: str = "rAPDHG"
+    newton_steps: int = 0
 
     @property
     def error(self) -> float:

@@ -1,7 +1,6 @@
 """The entry points: `solve`, and `Solver` for a problem that is solved again and again.
 
-This is the one file that knows every stage. A problem is prepared; the iteration and the Newton
-steps take turns at offering points and drifts; and `verify` says which of those ends the solve.
+A problem is checked and prepared; `strategy` steps the methods; and `verify` decides the status.
 """
 
 import math
@@ -13,20 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from .alternation import alternate, check_steps
 from .backends.protocol import DeviceMemoryError
 from .candidates import residue
-from .candidates.pool import Candidates, Outcome, with_feasibility
+from .candidates.pool import Outcome, with_feasibility
 from .gradients import Gradients, gradients_at
-from .iterate.driver import Driver
-from .iterate.steps import initial_weight
+from .kkt.system import NewtonSystem
 from .linalg.arrays import Mask, Matrix
 from .linalg.cores import allowed_cores
 from .linalg.inputs import as_vector
 from .linalg.ranks import ALONE, Ranks
-from .newton.matrix_free import MatrixFreeSchedule
-from .newton.schedule import FREE_WORK, Schedule
-from .newton.system import NewtonSystem
+from .methods.protocol import Progress
+from .methods.rapdhg.driver import Driver
+from .methods.rapdhg.steps import initial_weight
 from .prepare import loose
 from .prepare.convexity import require_convex
 from .prepare.setup import Setup
@@ -34,13 +31,12 @@ from .problem import Model, Point, QuadraticProgram, as_model
 from .report.monitor import Monitor
 from .result import MESSAGES, Result, Status
 from .settings import SETUP_OPTIONS, Settings, settings_from
+from .strategy import Strategy, run
 from .verify.residuals import residuals_from
 
 # After so many solves that broke a loose limit, all of them come back.
 _RELAXED_SOLVES = 3
 _FINISHED = Status.OPTIMAL, Status.OPTIMAL_INACCURATE, Status.UNBOUNDED
-# The search for a conflict is work for Newton steps, and gets only so many iterations.
-_SEARCH_ITERATIONS = 1000
 
 
 def solve(
@@ -92,7 +88,7 @@ class Solver:
         self._last: Point | None = None
         self._weight: float | None = None
         self._is_solved = False
-        self._is_search, self._may_use_gpu = False, True
+        self._may_use_gpu = True
         with ranks.together():
             self.settings = self._checked_settings(options, settings)
             model = replace(as_model(problem), rows=ranks.rows, columns=ranks.columns)
@@ -262,7 +258,7 @@ class Solver:
             with self._setup.backend.in_use():
                 self._load(model, self._loose & ~self._needed)
             given, self._weight = None, None
-        counts = "iterations", "restarts", "newton_steps"
+        counts = "iterations", "restarts"
         work: dict[str, Any] = {
             name: sum(getattr(each, name) for each in (*earlier, result)) for name in counts
         }
@@ -292,29 +288,15 @@ class Solver:
         driver = Driver(
             backend, setup.norms, rescalings, model.columns, residuals, settings, weight
         )
-        start, newton = setup.presolved.reduce(given or model.origin()), None
-        cost, by_cg = backend.iteration_cost, None
-        if settings.polish and settings.linear_solver != "direct":
-            by_cg = MatrixFreeSchedule(scaled, cost, settings.tolerance, monitor.out_of_time)
-        if settings.polish and settings.linear_solver != "cg":
-            newton = Schedule(scaled, self._system, cost, settings, monitor.out_of_time)
+        start = setup.presolved.reduce(given or model.origin())
+        warmth = (
+            "nowhere" if given is None else "last solution" if given is self._last else "caller"
+        )
+        strategy = Strategy(setup, self._system, driver, start, warmth, settings, monitor)
+        candidates = strategy.candidates
+        outcome = candidates.plain_conflict() or run(strategy, candidates, monitor)
 
-        def is_cheap() -> bool:
-            return newton.is_free if newton else driver.iterations * cost <= FREE_WORK
-
-        candidates = Candidates(setup, settings, is_cheap)
-        outcome = candidates.plain_conflict()
-        if newton and given is not None and outcome is None:
-            warm = newton.resume if given is self._last else newton.follow
-            outcome = check_steps(warm(start, weight), newton, candidates)
         aside = partial(self._solve_aside, settings, driver, monitor)
-        if outcome is None:
-            backend.load(scaled.model, setup.exact_diagonal, *scaled.scaling)
-            search = None if self._is_search else partial(aside, is_search=True)
-            outcome = alternate(
-                setup, self._system, start, driver, newton, by_cg, candidates, monitor, search
-            )
-
         if cleaned := residue.cleaned_model(model, outcome):
             outcome = residue.better_outcome(model, outcome, aside(cleaned), settings)
         if outcome.ray is not None:
@@ -323,34 +305,25 @@ class Solver:
             limit = Status.ITERATION_LIMIT if is_spent else Status.TIME_LIMIT
             outcome = with_feasibility(outcome, found, limit)
         elif outcome.polished and outcome.residuals is not None:
-            monitor.check(driver.iterations, outcome.residuals, driver.weight, polished=True)
+            answer = Progress(outcome.residuals, driver.weight)
+            monitor.check(driver.iterations, answer, "verified", False, polished=True)
         self._weight = driver.weight
-        steps = sum(each.newton_steps for each in (newton, by_cg) if each)
-        return self._result(outcome, driver, steps, monitor)
+        return self._result(outcome, driver, monitor)
 
     def _solve_aside(
-        self,
-        settings: Settings,
-        driver: Driver,
-        monitor: Monitor,
-        model: Model,
-        is_search: bool = False,
+        self, settings: Settings, driver: Driver, monitor: Monitor, model: Model
     ) -> Result:
         """Solve a related model, quietly and within what is left of the limits."""
-        left = settings.max_iter - driver.iterations
-        rest = {
-            "max_iter": min(left, _SEARCH_ITERATIONS) if is_search else left,
+        left = {
+            "max_iter": settings.max_iter - driver.iterations,
             "time_limit": monitor.seconds_left,
         }
         quiet = replace(settings, verbose=False, progress=False, callback=None)
-        other = Solver(model, quiet, comm=self._ranks, **rest)
-        other._is_search = is_search
-        found = other.solve()
-        if not is_search:  # that is part of a Newton attempt, and must not disturb the restarts
-            driver.iterations += found.iterations
+        found = Solver(model, quiet, comm=self._ranks, **left).solve()
+        driver.iterations += found.iterations
         return found
 
-    def _result(self, outcome: Outcome, driver: Driver, steps: int, monitor: Monitor) -> Result:
+    def _result(self, outcome: Outcome, driver: Driver, monitor: Monitor) -> Result:
         residuals, (x, y, z) = outcome.residuals, outcome.point
         primal, dual, gap = residuals.relative if residuals else (math.nan,) * 3
         unattained = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}
@@ -368,7 +341,7 @@ class Solver:
             gap=gap,
             iterations=driver.iterations,
             restarts=driver.restarts,
-            newton_steps=steps,
+            newton_steps=monitor.newton_steps,
             polished=outcome.polished,
             setup_time=self._setup_time,
             solve_time=monitor.seconds - self._setup_time,

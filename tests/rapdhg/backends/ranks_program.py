@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 from cvxpy_pdqp import Solver, solve
 from cvxpy_pdqp.rapdhg.backends.operators import DenseOperator
-from cvxpy_pdqp.rapdhg.iterate import driver, halpern
+from cvxpy_pdqp.rapdhg.methods.rapdhg import driver, halpern
 from tests.models import assert_farkas, assert_ray, assert_solution, infeasible, planted, unbounded
 
 COMM = MPI.COMM_WORLD

@@ -7,7 +7,7 @@ import numpy as np
 from tests.models import dense_parts
 
 INF = float("inf")
-RHO, FLOOR, SMALL, LARGE = Fraction(2e-15), Fraction(1, 1000), 1e-6, 1e6
+RHO, FLOOR, SMALL, LARGE = Fraction(2e-15), Fraction(1, 1000), 1e-6, 999_999
 
 
 def exact(array):
@@ -58,8 +58,7 @@ def excess_of_optimum(problem, point, tail, d, eps):
     is_open &= (abs(b) < LARGE) | (slack < abs(b) / 2)
     room = [*sorted(slack[is_open] / w[is_open]), INF][is_open.sum() // 2]
     L = min(extent, room)
-    missed = np.where(is_equality | (y != 0), abs(slack), np.maximum(-slack, 0))
-    ratios = [*zip(missed, eps * clip(abs(C) @ abs(x), L * w) + rounding, strict=True)]
+    allowed = eps * clip(abs(C) @ abs(x), L * w) + rounding
 
     slope = Q @ (x + tail) + c
     r = slope + C.T @ y
@@ -67,6 +66,8 @@ def excess_of_optimum(problem, point, tail, d, eps):
     forces += L * (abs(Q) @ d)
     mean_force = forces @ d / n
     F, is_lone = min(mean_force, G), ((Q != 0).sum(1) == 1) & (q > 0)
+    is_tight = is_equality | (abs(y * slack) > eps * FLOOR * L * F)
+    ratios = [*zip(np.where(is_tight, abs(slack), np.maximum(-slack, 0)), allowed, strict=True)]
     terms = clip(forces, F / d)
     terms = np.where(is_lone | (not c.any()), np.maximum(terms, forces), terms)
     rounding = RHO * (abs(c) + min(mean_force, max(G, curvature * H)) / d)

@@ -6,8 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cvxpy_pdqp import QuadraticProgram, solve
-from cvxpy_pdqp.rapdhg.candidates.pool import Drift
-from cvxpy_pdqp.rapdhg.newton.schedule import Schedule
 from tests.models import assert_farkas, assert_ray, infeasible, unbounded
 
 both_ways = pytest.mark.parametrize("polish", [True, False])
@@ -83,23 +81,12 @@ def test_curvature_in_the_last_digits_of_q_is_not_taken_for_none(polish, n=50):
     assert solve(problem, polish=polish, max_iter=20_000).status != "unbounded"
 
 
-def test_a_search_finds_the_conflict_that_newton_steps_miss(monkeypatch):
-    take, problem = Schedule._take, infeasible(3)
-
-    def without_drifts(*arguments):
-        steps = take(*arguments)
-        while True:
-            try:
-                offer = next(steps)
-            except StopIteration as end:
-                return end.value
-            if not isinstance(offer, Drift):
-                yield offer
-
-    monkeypatch.setattr(Schedule, "_take", without_drifts)
-    result = solve(problem)
+@pytest.mark.parametrize("seed", range(5))
+def test_the_interior_point_method_finds_a_conflict_by_itself(seed):
+    result = solve(problem := infeasible(seed))
     assert_farkas(problem, result)
     assert result.iterations < 40
+    assert result.newton_steps < 15
 
 
 def test_a_conflict_of_rounding_noise_is_none():

@@ -1,30 +1,17 @@
-"""Conflicts that need no iteration, and those that need a search."""
+"""Conflicts that need no iteration."""
 
 import numpy as np
-import scipy.sparse as sp
 
-from ..linalg.arrays import largest
-from ..linalg.csr import from_parts
+from ..linalg.arrays import Vector, largest
 from ..prepare.bound_rows import BoundsFromRows
-from ..prepare.reduction import compact
-from ..prepare.scaled import ScaledModel
-from ..problem import Model, Point
+from ..problem import Point
 from ..verify.measures import ROUNDING
 from .rays import Conflict
 
 
-def plain_conflict(bounds: BoundsFromRows, d: np.ndarray) -> Conflict | None:
+def plain_conflict(bounds: BoundsFromRows, d: Vector) -> Conflict | None:
     """An impossible row, or the bounds that cross the most in units of the user's variables d."""
     return _impossible_row(bounds) or _crossed_bounds(bounds, d)
-
-
-def least_violation(scaled: ScaledModel) -> Model:
-    """Minimise the squares of what the rows miss by. If that is not 0, y is a Farkas vector."""
-    model, (n, m) = scaled.model, scaled.model.A.shape[::-1]
-    A = compact(sp.hstack((model.A, sp.diags_array(-1 / scaled.scaling.rows))))
-    Q = from_parts(np.ones(m), np.arange(n, n + m), np.arange(-n, m + 1).clip(0), n + m)
-    lb, ub = np.append(model.lb, np.full(m, -np.inf)), np.append(model.ub, np.full(m, np.inf))
-    return Model(Q, np.zeros(n + m), A, model.b, lb, ub, model.num_equalities)
 
 
 def _impossible_row(bounds: BoundsFromRows) -> Conflict | None:
@@ -44,7 +31,7 @@ def _impossible_row(bounds: BoundsFromRows) -> Conflict | None:
     return Conflict(ray, np.inf, np.zeros(model.n), cause)
 
 
-def _crossed_bounds(bounds: BoundsFromRows, d: np.ndarray) -> Conflict | None:
+def _crossed_bounds(bounds: BoundsFromRows, d: Vector) -> Conflict | None:
     lb, ub, model = bounds.lb, bounds.ub, bounds.original
     if not model.columns.any(~(ub - lb >= 0)):
         return None

@@ -39,11 +39,17 @@ def inexactness(verdict: Verdict, has_factor: bool, settings: Settings) -> float
     if not has_factor:  # the iteration goes on only where no slack tells how far the origin is
         is_unknown = measures.room == np.inf and verdict.residuals.primal > settings.tolerance
         return primal_inexactness(measures) if is_unknown else 0.0
-    columns, residual = measures.scaled.model.columns, measures.sums.stationarity
-    # Not the terms of Qx, which grow as x follows the descent.
-    terms = measures.forces + measures.column_rounding / ROUNDING
-    dual = columns.largest(residual / terms) / _NEARLY_ROUNDING[1]
-    return max(primal_inexactness(measures), dual if measures.scaled.model.Q.data.size else 0.0)
+    # From an origin at x, the costs would be the slope. Neither grows with y, or along a ray.
+    columns, (_, slope, residual) = measures.scaled.model.columns, measures.sums
+    of_slope, of_costs = (_with_mean(measures, each) for each in (slope, measures.scaled.model.c))
+    allowed = settings.tolerance * FLOOR * of_slope + _NEARLY_ROUNDING[1] * of_costs
+    allowed += _NEARLY_ROUNDING[1] / ROUNDING * measures.column_rounding
+    return max(primal_inexactness(measures), columns.largest(residual / allowed))
+
+
+def _with_mean(measures: Measures, forces: Vector) -> Vector:
+    model, d = measures.scaled.model, measures.scaled.scaling.columns
+    return np.abs(forces) + model.columns.dot(np.abs(forces), d) / model.n / d
 
 
 def primal_inexactness(measures: Measures) -> float:

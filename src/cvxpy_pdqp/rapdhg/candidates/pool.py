@@ -9,10 +9,11 @@ import numpy as np
 
 from ..backends.protocol import Entries
 from ..linalg.arrays import Vector, on_host
+from ..methods.protocol import Rays
 from ..prepare.origin import held_at_bounds, prohibited, recentred
 from ..prepare.scaled import ScaledModel
 from ..prepare.setup import Setup
-from ..problem import Model, Point
+from ..problem import Point
 from ..result import Result, Status
 from ..settings import Settings
 from ..verify.measures import FLOOR, ROUNDING, Measures, sums_of
@@ -20,12 +21,10 @@ from ..verify.optimality import Verdict, check_optimality
 from ..verify.residuals import Residuals
 from ..verify.sizes import DataSizes
 from .complementary import complementary
-from .conflicts import least_violation, plain_conflict
-from .doubts import hidden_error, inexactness, primal_inexactness
+from .conflicts import plain_conflict
+from .doubts import hidden_error, inexactness
 from .rays import Conflict, descent_ray_near, farkas_ray_near
 
-# The ray of a search is the last hope, and is sharpened with so many products.
-_SEARCH_PRODUCTS = 1200
 _SINGLE_PRECISION = 2.0**-24
 
 _FAR = (
@@ -36,15 +35,6 @@ _ILL_CONDITIONED = (
     "the problem is too ill-conditioned, as high powers, long chains of differences and huge "
     "weights make it; centre and scale the data, or loosen eps"
 )
-
-
-class Drift(NamedTuple):
-    """Moves that ended at a point and may be rays, and the products that may go into proving it."""
-
-    point: Point
-    x_move: Vector | None
-    y_move: Vector | None
-    products: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,12 +68,13 @@ class Candidates:
         self._presolved, self._scaled, self._settings = setup.presolved, setup.scaled, settings
         self._sizes, self._users_sizes = DataSizes(setup.scaled), DataSizes(setup.original)
         self._frame, self._is_cheap = setup.scaled, is_cheap
-        self._optimum: Verdict | None = None
+        self.optimum: Outcome | None = None
+        self._typical_term = self._sizes.length * self._sizes.force
         self._nearest: _Refused | None = None
         self._centre: _Refused | None = None
         # One that is exact, but so slight that a point may yet pass for feasible.
         self._conflict: Conflict | None = None
-        self._knows_conflict = self._has_guessed = self._has_searched = False
+        self._knows_conflict = self._has_guessed = False
 
     @property
     def has_new_conflict(self) -> bool:
@@ -99,48 +90,41 @@ class Candidates:
         conflict = plain_conflict(self._presolved.bounds, d)
         return conflict and self._unless_slight(conflict, polished=False)
 
-    def optimum(self, point: Point, *, has_factor: bool) -> Outcome | None:
-        """Where a factor is within reach, the iteration is held to the Newton steps' standard."""
-        verdict = self._passed(point, has_factor, polished=False)
-        return verdict and _outcome(Status.OPTIMAL, verdict, polished=False)
+    @property
+    def least_objective(self) -> float:
+        """The size of a typical term of the objective, a thousandth of which counts as zero."""
+        return FLOOR * (self._typical_term or 1.0)
 
-    def passes_polished(self, point: Point) -> bool:
-        """Newton steps may go on from an optimum, so the best of their points is kept."""
-        verdict = self._passed(point, True, polished=True)
-        if verdict and (self._optimum is None or verdict.excess < self._optimum.excess):
-            self._optimum = verdict
-        return verdict is not None
+    def offer(self, point: Point, polished: bool, has_factor: bool) -> None:
+        """It is made exactly complementary. Polishing may go on, so it replaces an optimum."""
+        if verdict := self._passed(point, has_factor, polished=polished):
+            self.optimum = _outcome(Status.OPTIMAL, verdict, polished)
 
-    def polished_optimum(self) -> Outcome | None:
-        return self._optimum and _outcome(Status.OPTIMAL, self._optimum, polished=True)
+    def offer_interior(self, point: Point) -> None:
+        """As it is. In a degenerate problem some slacks and their multipliers both stay near √μ."""
+        measures = self._measure(point, polished=True)
+        verdict = self._verdict(measures.point, self._tail(point, measures))
+        # Where every limit has a multiplier, none shows how far away the origin is.
+        length = self._complementary(point, measures, polished=True)[1].length
+        verdict = verdict._replace(excess=verdict.excess * max(measures.length / length, 1.0))
+        if verdict.is_optimal and self._is_beyond_doubt(verdict, measures, True, polished=True):
+            self.optimum = _outcome(Status.OPTIMAL, verdict, polished=True)
 
-    def certificate(self, drift: Drift, *, polished: bool = False) -> Outcome | None:
+    def certificate(self, rays: Rays, polished: bool) -> Outcome | None:
         """An outcome with a ray of descent stands only after `with_feasibility`."""
-        (point, x_move, y_move, products), problem = drift, (self._presolved, self._scaled.resident)
-        conflict = None if y_move is None else farkas_ray_near(*problem, y_move, products)
+        problem = self._presolved, self._scaled.resident
+        conflict = None if rays.y is None else farkas_ray_near(*problem, rays.y, rays.products)
         if conflict and (outcome := self._unless_slight(conflict, polished)):
             return outcome
-        if x_move is not None and (ray := descent_ray_near(*problem, x_move, products)) is not None:
-            return Outcome(Status.UNBOUNDED, point.on_host(), ray=ray, polished=polished)
-        return None
-
-    def search_conflict(self, solve: Callable[[Model], Result]) -> Outcome | None:
-        """After Newton steps that have found neither a feasible point nor a ray. Only once."""
-        scaled, model, nearest = self._scaled, self._scaled.model, self._nearest
-        if self._has_searched or model.m == 0 or self._conflict:
+        ray = None if rays.x is None else descent_ray_near(*problem, rays.x, rays.products)
+        if ray is None:
             return None
-        if nearest:
-            if primal_inexactness(nearest.measures) <= 1:
-                return None
-            scaled = recentred(
-                scaled, on_host(nearest.measures.point.x), 0.0, 0.0, np.zeros(model.m, dtype=bool)
-            )
-        self._has_searched, found = True, solve(least_violation(scaled))
-        point = Point(found.x[: model.n], found.y, found.z[: model.n])
-        return self.certificate(Drift(point, None, point.y, _SEARCH_PRODUCTS))
+        return Outcome(
+            Status.UNBOUNDED, self._presolved.original.origin(), ray=ray, polished=polished
+        )
 
-    def recentre(self) -> tuple[ScaledModel, float] | None:
-        """A model around the nearest point, and a primal weight; None if it would be nothing new.
+    def recentre(self) -> tuple[ScaledModel, Point, float] | None:
+        """A model around the nearest point, a start and a weight; None if it would be nothing new.
 
         Rows in conflict first yield, until a point passes for feasible, and are then forgiven what
         that misses by. Every other model guesses that prohibitive costs are avoided.
@@ -165,14 +149,16 @@ class Candidates:
         self._has_guessed = bool(candidates.any()) and not self._has_guessed
         if self._has_guessed:
             frame = held_at_bounds(frame, candidates)
-        return frame, measures.force / measures.length or 1.0
+        self._typical_term, moved = measures.length * measures.force, frame.model
+        # The multipliers begin anew, since they may have run away.
+        start = moved.origin()._replace(x=np.clip(0.0, moved.lb, moved.ub))
+        return frame, start, measures.force / measures.length or 1.0
 
-    def end_attempt(self) -> Outcome | None:
+    def end_attempt(self) -> None:
         """A point that was held back will do, now that the steps have found nothing better."""
         self._frame, self._knows_conflict, nearest = self._scaled, False, self._nearest
-        if nearest and nearest.verdict and nearest.verdict.is_optimal:
-            return _outcome(Status.OPTIMAL, nearest.verdict, nearest.polished)
-        return None
+        if not self.optimum and nearest and nearest.verdict and nearest.verdict.is_optimal:
+            self.optimum = _outcome(Status.OPTIMAL, nearest.verdict, nearest.polished)
 
     def stalled(self) -> Outcome | None:
         """Where more work is not likely to help: what can be said, if anything."""
@@ -190,6 +176,8 @@ class Candidates:
 
     def best_effort(self, limit: Status, best: Point, *, has_factor: bool) -> Outcome:
         """At a limit: the better of the iteration's and the Newton steps' best points."""
+        if self.optimum:
+            return self.optimum
         settings, nearest = self._settings, self._nearest
         verdict, polished = self._verdict(best, None), False
         if nearest and nearest.polished and (rival := nearest.verdict):
@@ -202,39 +190,62 @@ class Candidates:
             return _outcome(Status.OPTIMAL, verdict, polished)
         option = "max_iter" if limit == Status.ITERATION_LIMIT else "time_limit"
         cause = f"raise {option}, or accept the paper's test with criterion='paper'"
-        inaccurate = _outcome(Status.OPTIMAL_INACCURATE, verdict, polished, cause)
-        return self.optimum(best, has_factor=has_factor) or self.end_attempt() or inaccurate
+        self.offer(best, False, has_factor)
+        self.end_attempt()
+        return self.optimum or _outcome(Status.OPTIMAL_INACCURATE, verdict, polished, cause)
 
     def _passed(self, point: Point, has_factor: bool, *, polished: bool) -> Verdict | None:
         settings = self._settings
         is_strict, given = settings.criterion == "strict", self._measure(point, polished)
         if not (is_strict or has_factor):
             return _if_optimal(self._verdict(given.point, None))
+        point, measures = self._complementary(point, given, polished)
+        # The back-end's own arrays can show that a point is not worth its way to the host.
+        if not has_factor and (excess := measures.entrywise_excess(settings.tolerance)) > 1:
+            self._note(_Refused(True, excess, measures, None, polished))
+            return None
+        verdict = self._verdict(measures.point, self._tail(point, measures) if polished else None)
+        if not is_strict:  # exact zeros are welcome, if they pass too
+            verdict = _if_optimal(verdict) or self._verdict(given.point, None)
+        if verdict.is_optimal:
+            is_clear = self._is_beyond_doubt(verdict, measures, has_factor, polished=polished)
+            return verdict if is_clear else None
+        fails = is_strict and verdict.entrywise_excess > 1
+        # In the reduced model, since postsolve may lose the digits of huge multipliers.
+        excess = measures.entrywise_excess(settings.tolerance) if fails else verdict.excess
+        self._note(_Refused(fails, excess, measures, verdict, polished))
+        return None
+
+    def _is_beyond_doubt(
+        self, verdict: Verdict, measures: Measures, has_factor: bool, *, polished: bool
+    ) -> bool:
+        """For a point that has passed the test. If not, it is noted."""
+        settings = self._settings
+        if settings.criterion == "paper" or self._conflict:
+            return True
+        if has_factor and (doubt := hidden_error(verdict, settings.tolerance)) > 1:
+            self._note(_Refused(False, doubt, measures, verdict._replace(excess=doubt), polished))
+        elif self._is_cheap() and (doubt := inexactness(verdict, has_factor, settings)) > 1:
+            self._note(_Refused(False, -1 / doubt, measures, verdict, polished))
+        else:
+            return True
+        return False
+
+    def _complementary(
+        self, point: Point, given: Measures, polished: bool
+    ) -> tuple[Point, Measures]:
         frame = (self._frame if polished else self._scaled).resident
         point = Point(*map(frame.model.columns.own, point))
         if given.force == 0:  # there is no objective, so the multipliers are noise
             point = Point(point.x, 0 * point.y, 0 * point.z)
         point = complementary(frame, point, given.force / given.length or 1.0)
-        measures = self._measure(point, polished)
-        # The back-end's own arrays can show that a point is not worth its way to the host.
-        if not has_factor and (excess := measures.entrywise_excess(settings.tolerance)) > 1:
-            self._note(_Refused(True, excess, measures, None, polished))
-            return None
-        tail = on_host(frame.origin - measures.point.x + point.x) if frame.length else None
-        verdict = self._verdict(measures.point, tail)
-        if not is_strict:  # exact zeros are welcome, if they pass too
-            verdict = _if_optimal(verdict) or self._verdict(given.point, None)
-        elif verdict.is_optimal and not self._conflict:
-            if has_factor and (doubt := hidden_error(verdict, settings.tolerance)) > 1:
-                verdict = verdict._replace(excess=doubt)
-            elif self._is_cheap() and (doubt := inexactness(verdict, has_factor, settings)) > 1:
-                self._note(_Refused(False, -1 / doubt, measures, verdict, polished))
-                return None
-        if not verdict.is_optimal:
-            fails = is_strict and verdict.entrywise_excess > 1
-            excess = verdict.entrywise_excess if fails else verdict.excess
-            self._note(_Refused(fails, excess, measures, verdict, polished))
-        return _if_optimal(verdict)
+        return point, self._measure(point, polished)
+
+    def _tail(self, point: Point, measures: Measures) -> Vector | None:
+        """The digits of a recentred point that are lost on the way to the user's origin."""
+        frame = self._frame.resident
+        own = frame.model.columns.own
+        return on_host(frame.origin - measures.point.x + own(point.x)) if frame.length else None
 
     def _measure(self, point: Point, polished: bool) -> Measures:
         """In the reduced model, from the user's origin."""

@@ -1,9 +1,10 @@
-"""Sharpening a drift into a certificate.
+"""Sharpening a move into a certificate.
 
 The iterates of an infeasible or unbounded problem drift along a ray. A ray from the iteration has
 a few correct digits, which proves nothing, so it is projected until its equations hold to rounding.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..backends.protocol import Entries
 from ..linalg.arrays import Mask, Vector, on_host
 from ..linalg.krylov import conjugate_gradients
 from ..linalg.spaces import Space
+from ..methods.protocol import SHARP
 from ..prepare.presolve import Presolved
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
@@ -20,10 +22,10 @@ from ..verify.residuals import pressed_bounds
 
 # A ray is given up when its error is above this share of its length.
 _HOPELESS = 3e-2
-# A distant origin multiplies that error into b'y. Below this share, any sign of b'y may come of it.
-SHARP = 1e-5
 # Each round of sharpening drops the entries below this share of the largest, and then projects.
 _NEGLIGIBLE = (1e-7, 1e-9, 1e-9, 1e-11, 1e-11, 1e-11)
+# A very slight conflict needs its small multipliers, so Farkas vectors get a second try with these.
+_ROUNDING_ONLY = (1e-13, 1e-13)
 _PROJECTION_ACCURACY = 1e-8
 
 
@@ -45,11 +47,18 @@ def farkas_ray_near(
     presolved: Presolved, scaled: ScaledModel, y: Vector, products: int
 ) -> Conflict | None:
     """A certificate of the user's model, within about so many products."""
+    sharpened = partial(_sharpened, presolved, scaled, y, products)
+    return sharpened(_NEGLIGIBLE) or sharpened(_ROUNDING_ONLY)
+
+
+def _sharpened(
+    presolved: Presolved, scaled: ScaledModel, y: Vector, products: int, shares: tuple[float, ...]
+) -> Conflict | None:
     model, A, (d, r) = scaled.model, scaled.A, scaled.scaling
     rows, columns = model.rows, model.columns
     y, inequality = map(rows.own, (y, np.arange(model.m) >= model.num_equalities))
     held = np.zeros_like(d, dtype=bool)  # the columns on which A'y must vanish
-    for negligible in _NEGLIGIBLE:
+    for negligible in shares:
         size = rows.largest(y / r)
         if not 0 < size < np.inf:
             return None

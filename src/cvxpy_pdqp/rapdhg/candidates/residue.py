@@ -65,13 +65,12 @@ def _without_residue_in_limits(model: Model, farkas: Point) -> Model | None:
 
 
 def _without_residue_in_costs(model: Model, ray: Vector) -> Model | None:
-    """For a ray whose costs are all zero or residue."""
+    """For a ray that descends only by residue."""
     columns, cost = model.columns, np.abs(model.c)
     size = max(columns.largest(cost), columns.largest(model.Q_diagonal))
     is_residue = cost <= _RESIDUE * min(1.0, size)
-    if not columns.all(is_residue[ray != 0]):
-        return None
-    return replace(model, c=np.where(is_residue, 0.0, model.c))
+    c = np.where(is_residue, 0.0, model.c)
+    return replace(model, c=c) if columns.dot(c, ray) >= 0 else None
 
 
 def _without_residue_in_rows(model: Model, x: Vector) -> Model | None:

@@ -35,15 +35,22 @@ def _held() -> Iterator[None]:
         with _lock:
             found = _holders.pop()
             for library, threads in () if _holders else found:
-                library.set_num_threads(threads)
+                _set_threads(library, threads)
 
 
 def _limit() -> list[tuple[Any, int]]:
     """threadpoolctl's own `limit` also describes each library, which takes ten times as long."""
     found = [(library, library.get_num_threads()) for library in _libraries()]
     for library, _ in found:
-        library.set_num_threads(1)
+        _set_threads(library, 1)
     return found
+
+
+def _set_threads(library: Any, threads: int) -> None:
+    library.set_num_threads(threads)
+    # From threadpoolctl 3.8, other threads are ignored until the one that set OpenBLAS's lets go.
+    if hasattr(library, "clear_controlling_thread"):
+        library.clear_controlling_thread()
 
 
 @cache

@@ -16,7 +16,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-T, U = TypeVar("T"), TypeVar("U")
+T = TypeVar("T")
+U = TypeVar("U")
 
 # The layout of a team's counters, as in native.pxd.
 _LINE, _ABANDONED, _CLAIMS = 16, 16, 32

@@ -13,7 +13,7 @@ from ..linalg.arrays import Mask, Vector
 from ..problem import Model
 
 # People write numbers beyond these for "nothing" and for "no limit", whatever their units.
-STANDS_FOR_ZERO, STANDS_FOR_INFINITY = 1e-6, 1e6
+STANDS_FOR_ZERO, STANDS_FOR_INFINITY = 1e-6, 999_999.0
 # A limit is loose only if it is also this many times the median of those that are meant.
 _FAR_BEYOND = 1e3
 

@@ -6,7 +6,8 @@ from ..problem import Model
 from ..result import Check, Result
 from ..settings import Settings
 
-# The log shows a check when the iterations have grown by this factor, or after so many seconds.
+# The log shows each Newton step, and a check when the iterations have grown by this factor, or
+# after so many seconds.
 _LOG_GROWTH, _LOG_SECONDS = 1.5, 5.0
 
 
@@ -21,7 +22,7 @@ class Log:
             f"eps_abs {settings.eps_abs:g}, eps_rel {settings.eps_rel:g}, "
             f"criterion {settings.criterion}, polish {'on' if settings.polish else 'off'}\n\n"
             f"{'iteration':>9} {'objective':>15} {'primal':>8} {'dual':>8} {'gap':>8} "
-            f"{'weight':>8} {'seconds':>8}"
+            f"{'weight':>8} {'seconds':>8}  method"
         )
         self._shown: Check | None = None
         self._latest: Check | None = None
@@ -30,6 +31,8 @@ class Log:
         self._latest, shown = check, self._shown
         if (
             shown is None
+            or check.newton_steps > shown.newton_steps
+            or check.polished
             or check.iteration >= _LOG_GROWTH * shown.iteration
             or check.seconds >= shown.seconds + _LOG_SECONDS
         ):
@@ -52,7 +55,7 @@ class Log:
         print(
             f"{check.iteration:9d} {check.objective:15.8e} {check.primal_residual:8.1e} "
             f"{check.dual_residual:8.1e} {check.gap:8.1e} {check.primal_weight:8.1e} "
-            f"{check.seconds:8.3f}{'  polished' * check.polished}",
+            f"{check.seconds:8.3f}  {check.method}",
             flush=True,
         )
 

@@ -4,10 +4,10 @@ import math
 from time import perf_counter
 
 from ..linalg.ranks import Ranks
+from ..methods.protocol import Progress
 from ..problem import Model
 from ..result import Check, Result, Status
 from ..settings import Settings
-from ..verify.residuals import Residuals
 from .log import Log, ProgressBar
 
 
@@ -19,6 +19,7 @@ class Monitor:
         self._began = perf_counter() - setup_time
         self._any_callback = any(ranks.gather(settings.callback is not None))
         self.earlier_iterations = 0  # of solves that left out a limit which was needed
+        self.newton_steps = 0
         self.history: list[Check] = []
         self._displays: list[Log | ProgressBar] = []
 
@@ -47,15 +48,18 @@ class Monitor:
     def check(
         self,
         iteration: int,
-        residuals: Residuals,
-        weight: float,
-        restarted: bool = False,
+        progress: Progress,
+        method: str,
+        is_newton: bool,
         polished: bool = False,
     ) -> Status | None:
-        """Record a check, and return the limit that has been reached, if any."""
+        """Record a step, and return the limit that has been reached, if any."""
         iteration += self.earlier_iterations
+        self.newton_steps += is_newton
+        residuals, weight, _, _, restarted = progress
         objective, errors = residuals.primal_objective + self._offset, residuals.relative
-        check = Check(iteration, self.seconds, objective, *errors, weight, restarted, polished)
+        state = *errors, weight, restarted, polished, method, self.newton_steps
+        check = Check(iteration, self.seconds, objective, *state)
         self.history.append(check)
         for display in self._displays:
             display.show(check)

@@ -34,7 +34,7 @@ class Measures:
     """All sizes are in equilibrated units.
 
     Attributes:
-        room: The median slack of a limit other than zero. Unlike |x| it does not depend on the origin.
+        room: The median slack of a nonzero limit. Unlike |x| it does not depend on the origin.
         extent: The mean size of a variable, within the range of the data.
         length: The lesser of those two.
     """
@@ -54,11 +54,14 @@ class Measures:
         return worst((self.primal_excess(tolerance), dual))
 
     def primal_excess(self, tolerance: float) -> float:
-        """A constraint that has a multiplier must hold as an equation."""
+        """A constraint that has a multiplier is tight, or else their product is negligible."""
         (x, y, z), model, excess = self.point, self._model, self.sums.excess
-        missed = np.where(y != 0, np.abs(excess), model.violation(excess))
+        negligible = tolerance * FLOOR * self.length * self.force
+        is_tight = np.abs(y) * np.where(y != 0, np.abs(excess), 0.0) > negligible
+        missed = np.where(is_tight, np.abs(excess), model.violation(excess))
         outside = np.maximum(np.maximum(model.lb - x, x - model.ub), 0.0)
-        outside = np.where(z != 0, np.abs(x - pressed_bounds(model, z)), outside)
+        slack = np.abs(x - pressed_bounds(model, z))
+        outside = np.where(np.abs(z) * slack > negligible, slack, outside)
         return worst(
             (
                 model.rows.largest(missed / self.allowed_violation(tolerance)),

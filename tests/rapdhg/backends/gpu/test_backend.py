@@ -8,10 +8,10 @@ import pytest
 import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
+from cvxpy_pdqp.rapdhg import strategy
 from cvxpy_pdqp.rapdhg.backends import cuda
 from cvxpy_pdqp.rapdhg.backends.protocol import AVERAGE, CURRENT
-from cvxpy_pdqp.rapdhg.iterate import driver, halpern
-from cvxpy_pdqp.rapdhg.newton import matrix_free
+from cvxpy_pdqp.rapdhg.methods.rapdhg import driver, halpern
 from tests.models import assert_farkas, assert_ray, assert_solution, infeasible, planted, unbounded
 
 
@@ -79,7 +79,7 @@ def test_a_median_without_a_sort(gpu):
 
 
 def test_steps_by_cg_leave_the_vectors_on_the_device(emulator, monkeypatch):
-    monkeypatch.setattr(matrix_free, "_LEAST_ITERATIONS", 10**5)  # small steps are dear on a GPU
+    monkeypatch.setattr(strategy, "_LEAST_BY_CG", 10**5)  # small steps are dear on a GPU
     problem, point = planted(4, n=100, inequalities=80, density=0.1)
     result = solve(problem, backend="cupy", linear_solver="cg", eps=1e-8)
     assert result.polished

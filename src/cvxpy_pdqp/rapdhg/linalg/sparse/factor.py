@@ -33,7 +33,7 @@ class SparseFactor:
         self._multiply_adds = total = float(work.sum())
         self._threads = max(1, min(threads, int(total / _WORTH_A_THREAD)))
         self._workspaces = [Workspace(order.size) for _ in range(self._threads)]
-        self._batches = [np.array([[0, work.size]], dtype=np.int64)]
+        self._batches: list[Indices] = [np.array([[0, work.size]], dtype=np.int64)]
         if self._threads > 1 or total > _UNINTERRUPTED:
             self._batches = _batches(parents, work, self._threads)
         self._was_abandoned = False

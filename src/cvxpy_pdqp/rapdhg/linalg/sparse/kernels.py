@@ -410,8 +410,9 @@ class Ldl:
                     unknown[j] -= row[j] * entry
 
 
-# An update subtracts S·D·S[:inside]' from the target, a supernode of that width from column `first`.
-# S is a source from its first row in the target on: `height` rows, `inside` of them among its columns.
+# An update subtracts S·D·S[:inside]' from the target, a supernode of that width from column
+# `first`. S is a source from its first row in the target on: `height` rows, `inside` of them among
+# its columns.
 
 
 @cython.cfunc

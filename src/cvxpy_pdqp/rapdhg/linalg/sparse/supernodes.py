@@ -20,8 +20,8 @@ _FILLED = cython.declare(float, FILLED)
 _SHORT = cython.declare(Size, 12)
 # A child joins its parent if no more than this share of their supernode is then zero.
 _ZEROS = cython.declare(float, 0.15)
-# Narrow siblings share a supernode if they are this tall, and `FILLED`. That is how a dense block of a
-# matrix reaches BLAS.
+# Narrow siblings share a supernode if they are this tall, and `FILLED`. That is how a dense block
+# of a matrix reaches BLAS.
 _NARROW = cython.declare(Size, 16)
 _TALL = cython.declare(Size, 32)
 
@@ -29,8 +29,8 @@ _TALL = cython.declare(Size, 32)
 class Supernodes(NamedTuple):
     """Supernode p has the columns firsts[p] to firsts[p + 1]; its rows begin with those columns.
 
-    Its updates are the earlier supernodes that have rows among its columns, each with the place of the
-    first such row.
+    Its updates are the earlier supernodes that have rows among its columns, each with the place of
+    the first such row.
     """
 
     firsts: Indices
@@ -172,7 +172,7 @@ def _list_rows(
     ends: Longs,
     rows: Ints,
 ) -> None:
-    """Row i is in every supernode from one of its entries up to its own. With no `rows`, only count."""
+    """Row i is in every supernode from one of its entries up to its own. No `rows`: only count."""
     with cython.nogil:
         for i in range(order.shape[0]):
             for position in range(starts[order[i]] - 1, starts[order[i] + 1]):

@@ -2,21 +2,20 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from ..linalg.arrays import Mask, Vector
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
+from ..verify.residuals import Residuals
 
-
-class Round(NamedTuple):
-    """Where a Newton method has got to: its relative error, and how it last moved."""
-
-    error: float
-    x_move: Vector
-    y_move: Vector
+# The regularisation of a system whose active set is fixed, in the equilibrated problem. Its square
+# must stay above rounding. A second solve takes out most of its effect.
+PIVOT_FLOOR = 1e-7
+# A pivot is lifted to this share of its static regularisation, should rounding have lowered it.
+_DYNAMIC_SHARE = 1e-4
 
 
 class Factor(Protocol):
@@ -40,7 +39,6 @@ class System(Protocol):
 
     label: object
     shifts: Vector | None
-    has_broken_down: bool
 
     @property
     def factor(self) -> Factor: ...
@@ -60,7 +58,7 @@ class Constraints:
         model, (d, r), self._system = scaled.model, scaled.scaling, system
         self._A, self._m, self._n = scaled.A, model.m, model.n
         self._must_stop, self.equalities = must_stop, model.num_equalities
-        self._Q, self._c = scaled.Q, model.c
+        self._Q, self._c, self._model = scaled.Q, model.c, model
         self._units = np.concatenate((d**-2, -(r**-2)))
         is_fixed = model.lb == model.ub
         self.fixed = is_fixed.nonzero()[0]
@@ -109,31 +107,36 @@ class Constraints:
         """Whether the factor is still that of this active set, if only from an earlier solve."""
         return self._system.label == self._label(active)
 
-    def factorise(
-        self,
-        diagonal: Vector,
-        primal_floor: float,
-        dual_floor: float,
-        active: Mask | None = None,
-        *,
-        may_shift: bool = False,
+    def factorise(self, diagonal: Vector, primal_floor: float, dual_floor: float) -> None:
+        """With dynamic regularisation: pivots are lifted to floors, in equilibrated units."""
+        self._system.label = self._system.shifts = None
+        self.factor.factorise(diagonal, self._in_units(primal_floor, dual_floor), self._must_stop)
+
+    def factorise_regularised(
+        self, diagonal: Vector, primal: float, dual: float, active: Mask | None = None
     ) -> None:
-        """The floors of the pivots are those of the equilibrated problem.
+        """With static regularisation too, which makes the matrix quasi-definite."""
+        system, shifts = self._system, self._in_units(primal, dual)
+        system.label = None
+        self.factor.factorise(diagonal + shifts, _DYNAMIC_SHARE * shifts, self._must_stop)
+        system.label, system.shifts = None if active is None else self._label(active), shifts
 
-        With `may_shift` they are added to the diagonal too, if a factor has ever broken down.
-        """
-        system, floors = self._system, self._units * primal_floor
-        np.multiply(self._units[self._n :], dual_floor, out=floors[self._n :])
-        system.label, system.shifts = None, None
-        if may_shift and system.has_broken_down:
-            diagonal, system.shifts = diagonal + floors, floors
-        self.factor.factorise(diagonal, floors, self._must_stop)
-        system.label = None if active is None else self._label(active)
+    def _in_units(self, primal: float, dual: float) -> Vector:
+        values = self._units * primal
+        np.multiply(self._units[self._n :], dual, out=values[self._n :])
+        return values
 
-    def begin_shifting(self) -> bool:
-        """Floors alone let a factor grow from pivot to pivot, as on a grid. Whether this is new."""
-        is_new, self._system.has_broken_down = not self._system.has_broken_down, True
-        return is_new
+    def residuals(self, x: Vector, slope: Vector, missed: Vector, gradient: Vector) -> Residuals:
+        """For the log, from Qx + c, the constraints' violation and the Lagrangian's gradient."""
+        model, largest = self._model, self._model.columns.largest
+        value, force = (
+            model.columns.dot(x, slope + model.c) / 2,
+            max(largest(slope), largest(model.c)),
+        )
+        primal = model.rows.largest(missed), model.largest_limit
+        return Residuals(
+            *primal, largest(gradient), force, value, value - model.columns.dot(x, gradient)
+        )
 
     def lifts(self) -> Vector:
         """What has been added to each diagonal entry."""

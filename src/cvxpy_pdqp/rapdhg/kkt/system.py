@@ -19,22 +19,21 @@ from . import dense
 from .constraints import Factor
 from .schur import SchurFactor, dense_complement, schur_cost
 
-# An attempt usually takes this many steps.
-USUAL_STEPS = 15
 # No factor is made of more multiply-adds than this, which is about a minute.
 _MOST_WORK = 2e12
 # What an entry of the factor or of the matrix takes, with its padding and its indices.
 _ENTRY_BYTES = 24
 # Besides its factorisation, a step costs this much in Python, this much for each row and variable,
 # and so many passes over the matrices and over the factor.
-_STEP_OVERHEAD, _VECTOR_WORK, _PRODUCTS, _SOLVES = 100_000, 40, 3, 4
+_STEP_OVERHEAD, _VECTOR_WORK, _PRODUCTS, _SOLVES = 30_000, 25, 4, 6
 # A dense factor is taken without an analysis if it costs no more than this many times a low guess
 # at the sparse one.
 _NEAR_ENOUGH = 2.0
 # With fewer nonzeros the guess costs as much as the analysis.
 _WORTH_A_GUESS = 3000
 
-# It yields its own costs, and returns that of the cheapest factor, with an ordering if that is sparse.
+# It yields its own costs, and returns that of the cheapest factor, with an ordering if that is
+# sparse.
 _Analysis = Generator[float, None, tuple[float, Ordering | None]]
 
 
@@ -44,7 +43,7 @@ class NewtonSystem:
     Attributes:
         factor_cost: That of a factorisation; infinite until the analysis has found a way.
         rest_cost: That of the rest of a step.
-        label, shifts, has_broken_down: For `Constraints`, whose `System` this is.
+        label, shifts: For `Constraints`, whose `System` this is.
     """
 
     def __init__(self, scaled: ScaledModel, threads: int) -> None:
@@ -56,7 +55,6 @@ class NewtonSystem:
         self._dense: Factor | None = None
         self.label: object = None
         self.shifts: Vector | None = None
-        self.has_broken_down = False
         self._effort, self.factor_cost = 0.0, math.inf
         self.rest_cost: float = _STEP_OVERHEAD + _VECTOR_WORK * (model.n + model.m)
         self.rest_cost += _PRODUCTS * model.nonzeros
@@ -72,8 +70,7 @@ class NewtonSystem:
                 self._sparse.take_values(_lower(scaled))
 
     def forget(self) -> None:
-        """Breakdowns, and the rounding that earlier weights have left in a dense factor."""
-        self.has_broken_down = False
+        """The rounding that earlier weights have left in a dense factor."""
         self.label = self._dense = None
 
     def analyse(self, effort: float, must_stop: Callable[[], bool]) -> None:

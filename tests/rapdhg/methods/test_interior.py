@@ -6,8 +6,9 @@ import pytest
 import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
-from cvxpy_pdqp.rapdhg.newton import schedule
-from cvxpy_pdqp.rapdhg.newton.dense import DenseFactor
+from cvxpy_pdqp.rapdhg import strategy
+from cvxpy_pdqp.rapdhg.kkt.constraints import Constraints
+from cvxpy_pdqp.rapdhg.kkt.dense import DenseFactor
 from cvxpy_pdqp.rapdhg.prepare.setup import Setup
 from tests.models import assert_solution, by_clarabel, in_cvxpy, objective, planted, relative_kkt
 
@@ -88,10 +89,12 @@ def test_a_failed_polish_leaves_the_iteration_untouched(monkeypatch, linear_solv
     def break_down(*_, **__):
         raise np.linalg.LinAlgError
 
-    monkeypatch.setattr(schedule.Constraints, "factorise", break_down)
+    for name in ("factorise", "factorise_regularised"):
+        monkeypatch.setattr(Constraints, name, break_down)
     result = solve(problem, linear_solver=linear_solver)
     assert result.newton_steps > 0
-    errors = [check.error for check in result.history][: len(plain.history)]
+    errors = [check.error for check in result.history if check.method == "rAPDHG"]
+    errors = errors[: len(plain.history)]
     np.testing.assert_allclose(errors, [check.error for check in plain.history], rtol=1e-6)
     assert relative_kkt(problem, result) <= 1e-6
 
@@ -101,7 +104,7 @@ def test_a_failed_polish_leaves_the_iteration_untouched(monkeypatch, linear_solv
 def test_interior_steps_get_over_a_factor_that_blows_up(monkeypatch, growth, broken):
     problem, (x, _, _) = planted(3, rank=0, inequalities=30)
     factors, factorise, solve_with = [], DenseFactor.factorise, DenseFactor.solve
-    monkeypatch.setattr(schedule, "_CORRECTOR_RATIOS", (0, 0))
+    monkeypatch.setattr(strategy, "_CORRECTOR_RATIOS", (0, 0))
     usual = solve(problem)
 
     def count(factor, *arguments):
@@ -131,14 +134,14 @@ def test_a_large_plate_heated_from_its_edge(side=220):
 
 
 def test_the_time_limit_holds_during_a_polish(monkeypatch):
-    clock, factorise = [0.0], schedule.Constraints.factorise
+    clock, factorise = [0.0], Constraints.factorise_regularised
 
     def slowly(*arguments, **options):
         clock[0] += 1
         return factorise(*arguments, **options)
 
     monkeypatch.setattr("cvxpy_pdqp.rapdhg.report.monitor.perf_counter", lambda: clock[0])
-    monkeypatch.setattr(schedule.Constraints, "factorise", slowly)
+    monkeypatch.setattr(Constraints, "factorise_regularised", slowly)
     result = solve(convex_regression(), time_limit=2.9)
     assert result.status == "time_limit"
     assert 1 <= clock[0] <= 3
@@ -149,7 +152,7 @@ def test_a_re_solve_whose_active_set_holds_keeps_the_factor(monkeypatch, backend
     solver = Solver(problem, backend=backend)
     for _ in range(2):  # the first may end on an interior-point step
         solver.solve()
-    monkeypatch.delattr(schedule.Constraints, "factorise")
+    monkeypatch.delattr(Constraints, "factorise_regularised")
     solver.update(c=problem.c - problem.A.T @ y / 10)
     result = solver.solve()
     assert_solution(result, (x, 1.1 * y, z))

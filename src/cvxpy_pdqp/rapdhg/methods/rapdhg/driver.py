@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from ..backends.protocol import AVERAGE, CURRENT, Backend, Statistics
-from ..linalg.spaces import Space
-from ..prepare.scaling import Norms
-from ..problem import Point
-from ..settings import Settings
-from ..verify.residuals import Residuals
+from ...backends.protocol import AVERAGE, CURRENT, Backend, Statistics
+from ...linalg.spaces import Space
+from ...prepare.scaling import Norms
+from ...problem import Point
+from ...settings import Settings
+from ...verify.residuals import Residuals
 from . import halpern, restart
 from .steps import coefficients, least_weight, updated_weight
 
@@ -68,7 +68,7 @@ class Driver:
         self.weight, self.iterations, self.restarts = weight, 0, 0
 
     def run(self, start: Point, prelude: Norms | None = None) -> Iterator[Checkpoint]:
-        """Iterate for as long as the caller asks for checks, or until an iterate overflows.
+        """Iterate for as long as the caller asks for checks.
 
         With `prelude`, which holds bounds of the norms, the first block is short and uses those.
         """
@@ -81,8 +81,6 @@ class Driver:
         while True:
             leader = min(candidates, key=lambda each: each.residuals.excess(settings))
             excess = leader.residuals.excess(settings)
-            if not math.isfinite(sum(leader.statistics)):
-                return
             if excess < least_excess:
                 least_excess = excess
                 backend.keep_as_best(leader.which)

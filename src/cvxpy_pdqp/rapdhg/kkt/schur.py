@@ -6,6 +6,7 @@ dense and factorised, or known by its products.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ..linalg.csr import dense_columns, row_lengths, rows_at
 from ..linalg.gram import LARGEST_ORDER, GramFactor, cholesky_cost, gram_cost
 from ..prepare.scaled import ScaledModel
 from ..problem import coupled_variables
+from .constraints import Constraints
 from .products import ConjugateGradients
 
 
@@ -79,3 +81,18 @@ class SchurFactor:
 
     def lifts(self) -> Vector:
         return self._lifts
+
+
+@dataclass
+class _ByProducts:
+    factor: SchurFactor
+    label: object = None
+    shifts: Vector | None = None
+
+
+def constraints_by_products(
+    scaled: ScaledModel, negligible: float, must_stop: Callable[[], bool]
+) -> tuple[Constraints, ConjugateGradients]:
+    """With the solver that stands in for their factor."""
+    solver = ConjugateGradients(scaled, core_of(scaled), negligible)
+    return Constraints(scaled, _ByProducts(SchurFactor(scaled, solver)), must_stop), solver

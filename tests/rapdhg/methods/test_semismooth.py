@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from benchmarks.everyday_models import MODELS
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
-from cvxpy_pdqp.rapdhg.newton import matrix_free, products, schur
+from cvxpy_pdqp.rapdhg import strategy
+from cvxpy_pdqp.rapdhg.kkt import products, schur
 from tests.models import (
     assert_farkas,
     assert_ray,
@@ -95,8 +96,8 @@ def test_the_newton_equations_are_solved_with_slacks_and_inactive_rows(backend, 
 
 
 def test_no_attempt_is_made_when_a_factor_is_nearer_than_its_cost(monkeypatch):
-    monkeypatch.setattr(matrix_free.MatrixFreeSchedule, "attempt", lambda *_: pytest.fail("by CG"))
+    monkeypatch.setattr(strategy.Semismooth, "step", lambda *_: pytest.fail("by CG"))
     problem = MODELS["heated_plate"](np.random.default_rng(0), 3e5)
     problem.solve(solver="PDQP")
     assert problem.status == cp.OPTIMAL
-    assert problem.solver_stats.num_iters > matrix_free._FIRST
+    assert problem.solver_stats.num_iters > strategy._FIRST_BY_CG

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from ..backends.protocol import Statistics
-from ..settings import Settings
-from ..verify.residuals import Residuals
+from ...backends.protocol import Statistics
+from ...settings import Settings
+from ...verify.residuals import Residuals
 
 
 @dataclass

@@ -11,16 +11,28 @@ active rows. See Hermans, Themelis and Patrinos, "QPALM" (2022).
 
 import math
 from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
+from ..kkt.schur import constraints_by_products
 from ..linalg.arrays import Mask, Vector
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
-from .constraints import Constraints, Round
+from .protocol import Progress
 
+# σ and ρ in the equilibrated problem, in units of the primal weight. CG slows with √σ, so σ starts
+# low. Bounds cost it nothing, since they only hold their variables, so theirs is this much higher.
+_LEAST_PENALTY, _FIRST_PENALTY, _MOST_PENALTY, _OF_BOUNDS, _DAMPING = 10.0, 1e2, 1e6, 1e3, 1e-6
+# A round takes full steps until so many have changed the active set no less than the last.
+_SETBACKS = 8
+# A row's weight is negligible at this many times the damping, as where its slack is free.
+_NEGLIGIBLE = 10.0
+# Besides CG, a step costs about so many iterations, and so many array operations.
+_STEP_ITERATIONS, _STEP_CALLS = 7, 250
+# CG may take this part of an allowance in one step; fewer steps could not succeed.
+_ONE_STEP = 1 / 12
+# It has gained if its error fell by this factor. So must the error between two candidates.
+_GAIN = 4.0
 # σ grows by up to this factor, after a round in which its residual fell by less.
 _GROWTH = 10
 # A step that kinks cut shorter than this lowers σ again.
@@ -34,33 +46,27 @@ _LEAST_SIZE = 1e-6
 _SEARCH_STEPS = 50
 
 
-class Penalties(NamedTuple):
-    """σ and ρ in the equilibrated problem, in units of the primal weight. These suit a factor."""
+class Semismooth:
+    """Its system is solved by CG, so it runs wherever the iteration does.
 
-    least: float = 10.0
-    first: float = 1e5
-    most: float = 1e9
-    damping: float = 1e-8
-    of_bounds: float = 1.0
-    """Their σ is this many times the rows'."""
-    setbacks: int = 0
-    """A round takes full steps until so many have changed the active set no less than the last."""
+    Attributes:
+        has_gained: Whether the error fell well within the last allowance.
+    """
 
-
-FOR_A_FACTOR = Penalties()
-
-
-class AugmentedLagrangian:
-    is_stuck = False
+    name = "semismooth"
 
     def __init__(
         self,
         scaled: ScaledModel,
-        constraints: Constraints,
         start: Point,
         weight: float,
-        penalties: Penalties = FOR_A_FACTOR,
+        tolerance: float,
+        must_stop: Callable[[], bool],
     ) -> None:
+        negligible = _NEGLIGIBLE * _DAMPING * weight
+        constraints, self._solver = constraints_by_products(scaled, negligible, must_stop)
+        self._tolerance, self._first_error, self._least_error = tolerance, math.inf, math.inf
+        self.is_finished = self.has_gained = False
         self._scaled, self._Q, self._C = scaled, scaled.Q, constraints
         self._scale, self._weight, self._d = constraints.scale, weight, scaled.scaling.columns
         self._rows, self._columns = scaled.model.rows, scaled.model.columns
@@ -73,29 +79,46 @@ class AugmentedLagrangian:
         self._slope = self._Q.times(start.x) + scaled.model.c
 
         unit = weight * self._scale**2
-        unit[scaled.model.m :] *= penalties.of_bounds
-        self._sigma, self._rho = penalties.first * unit, penalties.damping * weight / self._d**2
-        self._least_sigma, self._most_sigma = penalties.least * unit, penalties.most * unit
-        self._pivot_floors = penalties.damping * weight / 2, 1 / (2 * penalties.most * weight)
+        unit[scaled.model.m :] *= _OF_BOUNDS
+        self._sigma, self._rho = _FIRST_PENALTY * unit, _DAMPING * weight / self._d**2
+        self._least_sigma, self._most_sigma = _LEAST_PENALTY * unit, _MOST_PENALTY * unit
+        self._pivot_floors = _DAMPING * weight / 2, 1 / (2 * _MOST_PENALTY * weight)
         self._last_residual = np.full_like(self._scale, np.inf)
         self._factorised: Vector | None = None
-        self._setbacks = self._setbacks_left = penalties.setbacks
+        self._setbacks_left = _SETBACKS
         self._changes = math.inf
         self._evaluate()
 
-    def step(self) -> Round | None:
-        """One Newton step, and the round that it ends, if any."""
-        return self._finish_round() if self._minimise() else None
+    def allow(self, work: float, iteration_cost: float) -> None:
+        """It is finished when it has spent this, or when CG alone has used up a step's part."""
+        self._left, self._most_of_a_step = work, _ONE_STEP * work
+        self._overhead = self._rows.cost(_STEP_CALLS, 0) + _STEP_ITERATIONS * iteration_cost
+        self._before, self._wanted, self.is_finished = self._least_error, self._tolerance, False
+
+    def step(self) -> Progress:
+        """One Newton step. The error is known only at the end of a round."""
+        solver, before, error = self._solver, self._solver.work, math.inf
+        solver.most_work = before + self._most_of_a_step
+        try:
+            if self._minimise():
+                error = self._finish_round()
+        except np.linalg.LinAlgError:
+            self._regularise()
+        self._first_error = error if self._first_error == math.inf else self._first_error
+        self._least_error, cost = min(self._least_error, error), solver.work - before
+        self._left -= cost + self._overhead
+        is_too_dear = cost >= self._most_of_a_step
+        self.is_finished = is_too_dear or self._left <= 0
+        has_fallen = self._least_error < min(self._before, self._first_error) / _GAIN
+        self.has_gained = has_fallen and not is_too_dear
+        if is_candidate := error <= self._wanted:
+            self._wanted = error / _GAIN
+        missed = self._residual / self._scale
+        residuals = self._C.residuals(self._x, self._slope, missed, self._gradient)
+        return Progress(residuals, self._weight, is_candidate)
 
     def point(self) -> Point:
         return self._C.point(self._centre, self._y)
-
-    def snapshot(self) -> Callable[[], Point]:
-        return partial(self._C.point, self._centre, self._y.copy())
-
-    def ambiguity(self) -> float:
-        """Each constraint is either active or not."""
-        return 0.0
 
     def _minimise(self) -> bool:
         """Take a step, and say whether φ is now minimised well enough."""
@@ -135,14 +158,13 @@ class AugmentedLagrangian:
             not crossed and (abs(length - 1) < _FULL_STEP or self._stationarity > before / 2)
         )
 
-    def _finish_round(self) -> Round:
+    def _finish_round(self) -> float:
         """Move the centre and the multipliers, and tighten what converges slowly."""
         x, y, d = self._x, self._multipliers, self._d
-        self._setbacks_left, self._changes = self._setbacks, math.inf
-        x_move, y_move, largest = x - self._centre, y - self._y, self._columns.largest
+        self._setbacks_left, self._changes = _SETBACKS, math.inf
+        x_move, largest = x - self._centre, self._columns.largest
         y_size = self._rows.largest(y / self._scale)
         primal_size = max(largest(x / d), y_size / self._weight * _LEAST_SIZE)
-        primal_size = max(primal_size, self._scaled.length)
         terms = (
             np.abs(self._scaled.model.c) + np.abs(self._slope) + self._scaled.Q_diagonal * abs(x)
         )
@@ -158,9 +180,9 @@ class AugmentedLagrangian:
         self._last_residual = residual
         self._centre, self._y = x, y
         self._evaluate()
-        return Round(error, x_move, y_move[: self._scaled.model.m])
+        return error
 
-    def soften(self) -> None:
+    def _regularise(self) -> None:
         """After a breakdown: make the Newton system better conditioned."""
         self._rho = self._rho * _GROWTH
         self._most_sigma = self._most_sigma / _GROWTH

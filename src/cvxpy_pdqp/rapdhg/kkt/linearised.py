@@ -21,9 +21,8 @@ from ..prepare.scaled import ScaledModel
 from ..problem import Point
 from ..verify.measures import Measures, sums_of
 from ..verify.sizes import DataSizes
-from .active_set import PIVOT_FLOOR
-from .constraints import Constraints
-from .matrix_free import constraints_by_products
+from .constraints import PIVOT_FLOOR, Constraints
+from .schur import constraints_by_products
 from .system import NewtonSystem
 
 # Refinement ends at this relative residual, or within so many steps, of which so many may stall.
@@ -117,7 +116,7 @@ class Linearised:
             try:
                 if not C.is_factorised_for(active):
                     floors = PIVOT_FLOOR * self._weight, PIVOT_FLOOR / self._weight
-                    C.factorise(self._diagonal(), *floors, active, may_shift=True)
+                    C.factorise_regularised(self._diagonal(), *floors, active)
                 self.is_singular = self._misses_a_random_side()
             except np.linalg.LinAlgError:
                 self.is_singular = True

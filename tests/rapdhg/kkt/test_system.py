@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
-from cvxpy_pdqp.rapdhg.newton import system
+from cvxpy_pdqp.rapdhg.kkt import system
 from tests.models import assert_solution, planted
 
 

@@ -8,14 +8,15 @@ import math
 
 import numpy as np
 
+from ..kkt.constraints import PIVOT_FLOOR, Constraints
 from ..linalg.arrays import largest, least
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
-from .constraints import Constraints, Round
+from .protocol import Progress
 
-# The floor of the pivots in the equilibrated problem. Its square must stay above rounding. A second
-# solve takes out most of its effect.
-PIVOT_FLOOR = 1e-7
+# It gets so many steps. Its point is a candidate at this error; since a step on a guess that holds
+# costs less than a verdict, it first goes on to the second.
+_MOST_STEPS, _CONVERGED, _ROUNDING = 5, 1e-10, 1e-12
 # A multiplier or a slack this small beside the largest does not change the guess.
 _TIE = 1e-13
 # Where the gradient vanishes, as in an exact fit, this share of ω·x stands in for its size.
@@ -27,23 +28,18 @@ _TOUCH = 1e-7
 class ActiveSet:
     """`weight` is the size of a multiplier over that of a variable, equilibrated.
 
-    It is stuck after more than `setbacks` steps that changed the guess no less than the one before.
-    The first step is held against `changes`.
+    It is finished when a step changes the guess no less than the one before.
     """
 
+    name = "active set"
+
     def __init__(
-        self,
-        scaled: ScaledModel,
-        constraints: Constraints,
-        start: Point,
-        weight: float,
-        setbacks: int = 0,
-        changes: float = math.inf,
+        self, scaled: ScaledModel, constraints: Constraints, start: Point, weight: float
     ) -> None:
-        self._scaled, self._C, self._weight, self._setbacks = scaled, constraints, weight, setbacks
+        self._scaled, self._C, self._weight, self._steps = scaled, constraints, weight, 0
         self._x, self._y = start.x.copy(), constraints.multipliers(start)
         self._x[constraints.fixed] = scaled.model.lb[constraints.fixed]
-        self._changes, self._error, self.is_stuck = changes, math.inf, False
+        self._changes, self._error, self.is_finished = math.inf, math.inf, False
         excess = (constraints.times(self._x) - constraints.limits) * constraints.scale
         pressure = self._y / constraints.scale + weight * excess
         # A start without multipliers shows its active set by the constraints that it touches.
@@ -51,7 +47,7 @@ class ActiveSet:
         self._active = pressure > -_TOUCH * weight * size
         self._active[: constraints.equalities] = True
 
-    def step(self) -> Round:
+    def step(self) -> Progress:
         scaled, C, active, x = self._scaled, self._C, self._active, self._x.copy()
         model, (d, _), (m, n) = scaled.model, scaled.scaling, scaled.model.A.shape
         of_rows, of_bounds = active[:m], active[m:]
@@ -61,7 +57,7 @@ class ActiveSet:
             diagonal = np.concatenate((C.curvature, np.where(of_rows, 0.0, -np.inf)))
             diagonal[held] = np.inf
             floors = PIVOT_FLOOR * self._weight, PIVOT_FLOOR / self._weight
-            C.factorise(diagonal, *floors, active, may_shift=True)
+            C.factorise_regularised(diagonal, *floors, active)
         y = self._y[:m] * of_rows
         gradient = scaled.Q.times(x) + model.c + scaled.A.transposed_times(y)
         step = C.factor.solve(np.concatenate((-gradient, model.b - scaled.A.times(x))))
@@ -78,18 +74,21 @@ class ActiveSet:
         y_size = (
             largest(d * (np.abs(model.c) + np.abs(slope))) + _LEAST_SIZE * self._weight * x_size
         )
-        missed = largest(excess * (active | (excess > 0)))
+        missed = excess * (active | (excess > 0))
         wrong = max(largest(d * gradient), -least(prices[C.equalities :]))
-        error = max(missed / x_size, wrong / y_size)
+        error = max(largest(missed) / x_size, wrong / y_size)
 
         pressure, tie = prices + self._weight * excess, _TIE * max(y_size, self._weight * x_size)
         self._active = np.where(active, pressure >= -tie, pressure > tie)
         self._active[: C.equalities] = True
         changes = int(np.count_nonzero(self._active != active))
-        self._setbacks -= changes >= self._changes
-        self.is_stuck = self._setbacks < 0 if changes else not error < self._error / 10
+        self._steps += 1
+        is_closing_in = changes < self._changes if changes else error < self._error / 10
+        self.is_finished = self._steps == _MOST_STEPS or not is_closing_in
         self._changes, self._error = changes or 2, error
-        return Round(error, x_move, y_move)
+        residuals = C.residuals(x, slope, missed / C.scale, gradient)
+        is_candidate = error <= (_CONVERGED if self.is_finished else _ROUNDING)
+        return Progress(residuals, self._weight, is_candidate)
 
     def point(self) -> Point:
         return self._C.point(self._x, self._C.clipped(self._y.copy()))

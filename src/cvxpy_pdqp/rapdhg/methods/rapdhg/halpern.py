@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from ..backends.protocol import COEFFICIENTS, Statistics
-from ..linalg.arrays import Vector
-from ..prepare.scaling import Norms
+from ...backends.protocol import COEFFICIENTS, Statistics
+from ...linalg.arrays import Vector
+from ...prepare.scaling import Norms
 from .steps import SAFETY, updated_weight
 
 # It begins at the first restart after so many iterations. Until then rAPDHG is as fast.

@@ -7,11 +7,11 @@ import math
 
 import numpy as np
 
-from ..backends.protocol import COEFFICIENTS
-from ..linalg.arrays import Vector
-from ..prepare.scaled import ScaledModel
-from ..prepare.scaling import Norms
-from ..settings import Settings
+from ...backends.protocol import COEFFICIENTS
+from ...linalg.arrays import Vector
+from ...prepare.scaled import ScaledModel
+from ...prepare.scaling import Norms
+from ...settings import Settings
 
 # PDQP's distance from the largest stable step.
 SAFETY = 0.99

@@ -1,1 +1,0 @@
-"""rAPDHG, as in the paper. Start at `driver`."""

@@ -1,0 +1,363 @@
+"""The interior-point method: Newton's method on the KKT conditions with s∘y = μ, as μ goes to 0.
+
+s is the slack of Cx ≤ limits. The steps are Mehrotra's predictor and corrector (1992), with
+Gondzio's further correctors (1996), on the homogeneous embedding for QPs (Goulart and Chen, 2024).
+That keeps the iterates bounded where there is no interior, and turns them into a certificate where
+there is no solution.
+
+The point is divided by τ after each step, so τ is always 1. A step is then (dx, ds, dy) + dτ·point,
+with η + dτ in the place of η, and the embedding's own equation is the same from any origin:
+
+    (s'y + κ − φ(u))·dτ = φ(step for dτ = 0) + Σ targets − (1 − η)·(s'y + κ)
+
+Here φ = gradient'dx − error'dy, and u is the step for η = 1, β = 2; see `interior_kernels`. Near a
+solution dτ is of no more use, and is held at 0.
+
+Errors are weighed by the variables that they multiply, and so are in the objective's units.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kkt.constraints import Constraints
+from ..linalg.arrays import Vector, dot, largest
+from ..linalg.krylov import minimal_residual
+from ..prepare.scaled import ScaledModel
+from ..problem import Point
+from ..verify.residuals import Residuals
+from .interior_kernels import Vectors
+from .protocol import Progress, Rays
+
+# The static regularisation of the equilibrated problem: at first, at least and at most. It moves by
+# at most this factor in a step, and only once a step's error is this share of the point's.
+_REGULARISATION, _REGULARISATION_RANGE, _REGULARISATION_CHANGE = 1e-9, (1e-16, 1e-4), 30.0
+_NOTICEABLE = 1e-6
+# A step is refined until its error is this share of the point's, at most so many times, of which
+# so many may stall.
+_STEP_ACCURACY, _REFINEMENTS = 0.03, (10, 2)
+# On a recentred model every solve is refined, to this share of its right side.
+_FULL_ACCURACY = 1e-14
+# The first multipliers are raised by this many times their mean. They fall in a step or two if that
+# is too much, but take dozens to grow (STADAT3, metabolic networks). 100 to 3000 do alike.
+_DUAL_START = 300
+# A step keeps this share of the mean product's remainder in the pair that blocks it (Mehrotra), and
+# goes at most so far to the boundary.
+_CENTRALITY, _TO_BOUNDARY = 0.05, 0.9999
+# Below this relative error τ is held.
+_NEAR = 1e-4
+# x and y take unequal lengths unless that leaves an error this many times what the shorter would.
+_UNEQUAL_ERROR = 3.0
+# Where the objective vanishes, this share of its terms stands in for its size. Likewise for y.
+_LEAST_SIZE = 1e-4
+# It is finished after so many steps that did not halve the error, or the second number once that
+# is within the tolerance.
+_PATIENCE = 30, 5
+_RAY_PRODUCTS = 240
+
+
+class Sums(NamedTuple):
+    """Over a point. Its terms are |c| + |Qx|; d and r are the scales."""
+
+    x: float  # |x|/d
+    y: float  # |y|/r
+    scaled_terms: float  # d·terms
+    weighted_terms: float  # |x|·terms
+    objective: float
+    gap: float  # s'y
+    weighted_errors: float  # |x|·|gradient| and |y|·|error|
+    dual_error: float  # d·|gradient|
+    primal_error: float  # r·|error|
+    # Maxima, in the user's units.
+    primal: float
+    primal_scale: float
+    dual: float
+    dual_scale: float
+
+
+class Reach(NamedTuple):
+    """Over a step: how fast the first s and the first y fall to zero, and what becomes of s'y."""
+
+    s_fall: float
+    y_fall: float
+    ds_y: float
+    s_dy: float
+    ds_dy: float
+
+    def lengths(self, share: float = 1.0) -> tuple[float, float]:
+        """For x and s, and for y."""
+        return share / max(self.s_fall, share), share / max(self.y_fall, share)
+
+
+class Step(NamedTuple):
+    """`eta` includes dτ."""
+
+    solution: Vector
+    eta: float
+    dtau: float
+    dkappa: float
+    reach: Reach
+
+
+class Aim(NamedTuple):
+    """Relative errors: the one that must be reached, and the one worth reaching.
+
+    Attributes:
+        least_objective: What stands in for the size of an objective of zero.
+    """
+
+    tolerance: float
+    wanted: float
+    least_objective: float
+
+
+class InteriorPoint:
+    """`weight` is the size of a multiplier over that of a variable, equilibrated.
+
+    Attributes:
+        error: The point's, relative to the objective.
+    """
+
+    name = "interior point"
+
+    def __init__(
+        self,
+        scaled: ScaledModel,
+        constraints: Constraints,
+        start: Point,
+        weight: float,
+        aim: Aim,
+        correctors: int,
+    ) -> None:
+        self._scaled, self._C, self._aim, self._correctors = scaled, constraints, aim, correctors
+        self._n, self._m, self._k = scaled.model.n, scaled.model.m, constraints.equalities
+        self._vectors = Vectors(scaled, constraints)
+        self._arrays = arrays = self._vectors.arrays
+        self._x, self._s, self._y = arrays["x"], arrays["s"][self._k :], arrays["y"][self._k :]
+        self._x[:], arrays["y"][:] = start.x, constraints.multipliers(start)
+        self._s[:] = np.maximum(constraints.limits - constraints.times(start.x), 0.0)[self._k :]
+        self._weight, self._regularisation = weight, [_REGULARISATION] * 2
+        self._is_centred, self._kappa = not self._s.size, 0.0
+        self._least_error, self._last_halving, self._idle = math.inf, math.inf, 0
+        self._best, self.is_finished = (start.x, arrays["y"].copy()), False
+        self._measure()
+
+    def step(self) -> Progress:
+        try:
+            if not self._is_centred:
+                self._centre()
+            self._factorise()
+            step = self._take(self._corrected_step())
+        except np.linalg.LinAlgError:  # the point is unchanged
+            self._arrays["target"][:], step = 0.0, None
+            self._regularisation = [_REGULARISATION_CHANGE * each for each in self._regularisation]
+        self._idle += 1
+        if self._merit < self._last_halving / 2:
+            self._last_halving, self._idle = self._merit, 0
+        if self.error < self._least_error:
+            self._least_error, self._best = self.error, (self._x.copy(), self._arrays["y"].copy())
+        is_near = self._least_error <= self._aim.tolerance
+        self.is_finished = self._idle >= _PATIENCE[is_near] or not 1e-18 < self.error < math.inf
+        is_candidate = self.error <= (self._aim.tolerance if self._idle else self._aim.wanted)
+        sums = self._sums
+        objectives = sums.objective, sums.objective - sums.gap
+        residuals = Residuals(
+            sums.primal, sums.primal_scale, sums.dual, sums.dual_scale, *objectives
+        )
+        return Progress(residuals, self._weight, is_candidate or self.is_finished, self._rays(step))
+
+    def point(self) -> Point:
+        """The best one, once it is finished."""
+        x, y = self._best if self.is_finished else (self._x.copy(), self._arrays["y"])
+        return self._C.point(x, y)
+
+    @property
+    def weight(self) -> float:
+        """Where the objective is at its own minimum all multipliers vanish, and ω with them."""
+        return max(self._weight, self._scaled.mean_curvature)
+
+    def ambiguity(self) -> float:
+        """How far the least settled constraint is from being either tight or without a price."""
+        scale = self._C.scale[self._k :]
+        s, y = self._s * scale / (self._x_size or 1.0), self._y / scale / (self._y_size or 1.0)
+        return largest(np.minimum(s, y))
+
+    def _rays(self, step: Step | None) -> list[Rays]:
+        """When τ falls fast, and after 2, 4, 8, ... idle steps."""
+        idle = self._idle
+        if step is None or ((idle < 2 or idle & (idle - 1)) and step.dtau > -0.9):
+            return []
+        return [Rays(self._x, self._arrays["y"][: self._m], _RAY_PRODUCTS)]
+
+    def _centre(self) -> None:
+        """Mehrotra's start: a least-squares step in all s and y, and then a shift to the inside."""
+        s, y, k, arrays = self._s, self._y, self._k, self._arrays
+        given, scale = (s.copy(), y.copy()), self._C.scale[k:]
+        # At this point, Newton's equations for β = 0 are those of least squares.
+        s[:], y[:] = 1 / scale, self._weight * scale
+        try:
+            self._factorise()
+            solution = self._solve(1.0, 0.0)[0]
+            error = self._weigh_residual(arrays["rhs"], solution, np.empty(solution.size))[0]
+            if not error <= dot(arrays["sizes"], np.abs(arrays["rhs"])):
+                raise np.linalg.LinAlgError("the first step solves nothing")
+            self._vectors.expand(solution, 1.0, 0.0, 0.0)
+        finally:
+            s[:], y[:] = given
+        self._vectors.move(solution, 1.0, 1.0)
+        slack, price = (each + max(-1.5 * each.min(), 0.0) for each in (s * scale, y / scale))
+        if not (gap := dot(slack, price)) > 0:
+            size = self._x_size or 1.0
+            slack, price, gap = slack + size, price + self._weight * size, 0.0
+        s[:] = (slack + gap / 2 / price.sum()) / scale
+        y[:] = (price + gap / 2 / slack.sum() + _DUAL_START * price.mean()) * scale
+        self._is_centred = True
+        self._measure()
+        if self._scaled.give is None:
+            self._kappa = self._sums.gap / s.size
+
+    def _factorise(self) -> None:
+        self._vectors.prepare_system(*self._usual_sizes)
+        diagonal, (primal, dual) = self._arrays["diagonal"], self._regularisation
+        if (give := self._scaled.give) is not None:  # rows in conflict yield, in these proportions
+            r = self._scaled.scaling.rows
+            diagonal[self._n :] -= 10 * dual / self._weight * give / r / np.mean(give * r)
+            dual = _REGULARISATION_RANGE[0]
+        self._C.factorise_regularised(diagonal, primal * self._weight, dual / self._weight)
+
+    def _corrected_step(self) -> Step:
+        vectors, kappa, count = self._vectors, self._kappa, self._s.size + (self._kappa > 0)
+        if kappa:
+            self._u, of_u = self._solve(1.0, 2.0)
+            self._stiffness = max(self._sums.gap - of_u, 0.0) + kappa
+        step, gap = self._direction(1.0, 0.0, 0.0), self._sums.gap + kappa
+        if not count:
+            return step
+        (primal, dual), reach = step.reach.lengths(), step.reach
+        left = 1 - primal
+        if not kappa:
+            change = primal * reach.ds_y + dual * reach.s_dy + primal * dual * reach.ds_dy
+            left = min(max(1 + change / (gap or 1.0), 0.0), 1.0)
+        mu, eta = left**3 * gap / count, 1 - left**3 * (kappa > 0)
+        of_kappa = mu - step.dtau * step.dkappa
+        step = self._direction(eta, vectors.aim_at(mu, step.dtau), of_kappa)
+
+        for _ in range(self._correctors):
+            lengths = step.reach.lengths()
+            if min(lengths) > 0.9:
+                break
+            before = self._arrays["target"].copy()
+            primal, dual = (min(1.5 * each + 0.2, 1) for each in lengths)
+            other = self._direction(eta, vectors.aim_further(mu, primal, dual, step.dtau), of_kappa)
+            longer = other.reach.lengths()
+            if not (sum(longer) > 1.01 * sum(lengths) and min(longer) >= min(lengths)):
+                self._arrays["target"][:] = before
+                vectors.right_side(step.eta, 1 + 2 * step.dtau)
+                return self._expanded(step)
+            step = other
+        return step
+
+    def _direction(self, eta: float, of_targets: float, of_kappa: float) -> Step:
+        """For the targets as they stand, whose sum is given, and that of τκ."""
+        (solution, phi), kappa, dtau = self._solve(eta, 1.0), self._kappa, 0.0
+        if kappa:
+            dtau = phi + of_targets + of_kappa - (1 - eta) * (self._sums.gap + kappa)
+            dtau /= self._stiffness
+            solution += dtau * self._u
+        dkappa = of_kappa - kappa * (1 + dtau) if kappa else 0.0
+        return self._expanded(Step(solution, eta + dtau, dtau, dkappa, Reach(0, 0, 0, 0, 0)))
+
+    def _expanded(self, step: Step) -> Step:
+        solution, eta, dtau, dkappa, _ = step
+        reach = Reach(*self._vectors.expand(solution, eta, 1 + 2 * dtau, dtau))
+        if self._kappa:  # the embedding needs equal lengths
+            fall = max(reach.s_fall, reach.y_fall, -dtau, -dkappa / self._kappa)
+            reach = Reach(fall, fall, *reach[2:])
+        return Step(solution, eta, dtau, dkappa, reach)
+
+    def _solve(self, eta: float, beta: float) -> tuple[Vector, float]:
+        """The system's solution, and its φ."""
+        constant, rhs = self._vectors.right_side(eta, beta), self._arrays["rhs"]
+        solution = self._C.factor.solve(rhs)
+        if self._scaled.length:
+            wanted = _FULL_ACCURACY * dot(self._arrays["sizes"], np.abs(rhs))
+            solution = self._refined(solution, wanted, adapts=False)[0]
+        return solution, constant + self._vectors.slope_along(solution)
+
+    def _take(self, step: Step) -> Step:
+        """Raises LinAlgError, with the point unchanged, if the factor has broken down."""
+        if step.dtau:
+            self._vectors.right_side(step.eta, 1 + 2 * step.dtau)
+        solution, curving = self._refined(step.solution, _STEP_ACCURACY * self._merit, adapts=True)
+        if solution is not step.solution:
+            step = self._expanded(step._replace(solution=solution))
+        if not math.isfinite(sum(step.reach[2:]) + curving):
+            raise np.linalg.LinAlgError("the Newton step is not finite")
+        left = _CENTRALITY * (1 - min(step.reach.lengths()))
+        primal, dual = step.reach.lengths(min(1 - left, _TO_BOUNDARY))
+        shorter = min(primal, dual)
+        if abs(primal - dual) * curving > _UNEQUAL_ERROR * (1 - shorter) * self._merit:
+            primal = dual = shorter
+        tau = 1 + shorter * step.dtau
+        self._vectors.move(solution, primal / tau, dual / tau)
+        self._kappa = (self._kappa + shorter * step.dkappa) / tau
+        self._measure()
+        if self.error <= _NEAR:
+            self._kappa = 0.0
+        if self._x_size > 0 and self._y_size > 0 and self._scaled.give is None:
+            # ω follows ‖y‖/‖x‖, half-way in the logarithm.
+            self._weight = math.sqrt(self._weight * self._y_size / self._x_size) or self._weight
+        return step
+
+    def _refined(self, solution: Vector, wanted: float, *, adapts: bool) -> tuple[Vector, float]:
+        """Against the system without its regularisation. Also what Q·dx weighs."""
+        sizes, factor, left = self._arrays["sizes"], self._C.factor, np.empty(solution.size)
+        error, curving = self._weigh_residual(self._arrays["rhs"], solution, left)
+        if adapts and self._scaled.give is None and _NOTICEABLE * self._merit < error < math.inf:
+            self._adapt_regularisation(self._C.lifts() * solution * sizes, left)
+        if self._scaled.give is not None or not wanted < error < math.inf:
+            return solution, curving + 0 * error
+
+        def trial(residual: Vector) -> tuple[Vector, Vector]:
+            direction, image = factor.solve(residual / sizes), np.empty(sizes.size)
+            self._weigh_residual(np.zeros(sizes.size), -direction, image)
+            return direction, image
+
+        return minimal_residual(trial, solution, left, wanted, *_REFINEMENTS), curving
+
+    def _adapt_regularisation(self, caused: Vector, residual: Vector) -> None:
+        """It has `caused` one part of the residual, and rounding the rest. Balance the two.
+
+        A small pivot of a variable leaves its rounding in the rows' equations, and conversely.
+        """
+        least, most = _REGULARISATION_RANGE
+        parts = (np.split(np.abs(each), [self._n]) for each in (caused, residual - caused))
+        caused_parts, rest_parts = ([float(part.sum()) for part in each] for each in parts)
+        for side in (0, 1):
+            change = math.sqrt(rest_parts[1 - side] / (caused_parts[side] + math.ulp(0.0)))
+            change = min(max(change, 1 / _REGULARISATION_CHANGE), _REGULARISATION_CHANGE)
+            self._regularisation[side] = min(max(change * self._regularisation[side], least), most)
+
+    def _weigh_residual(self, rhs: Vector, solution: Vector, out: Vector) -> tuple[float, float]:
+        products = self._products(solution[: self._n], solution[self._n :])
+        return self._vectors.weigh_residual(rhs, solution, *products, out)
+
+    def _products(self, x: Vector, y: Vector) -> tuple[Vector, Vector, Vector]:
+        return self._scaled.Q.times(x), self._scaled.A.transposed_times(y), self._scaled.A.times(x)
+
+    def _measure(self) -> None:
+        """The residuals, the sizes of x and y, and the error: absolute (the merit) and relative."""
+        n, length = self._n, self._scaled.length
+        products = self._products(self._x, self._arrays["y"][: self._m])
+        self._sums = sums = Sums(*self._vectors.take_residuals(*products))
+        self._x_size = max(sums.x / n, length)
+        self._y_size = sums.y / max(self._C.scale.size, 1)
+        # An error counts even where its variable is zero, by the variable's usual size.
+        x_size = self._x_size or 1.0
+        y_size = self._y_size + _LEAST_SIZE * sums.scaled_terms / n or 1.0
+        errors = sums.weighted_errors + x_size * sums.dual_error + y_size * sums.primal_error
+        self._merit, self._usual_sizes = sums.gap + errors, (x_size, y_size)
+        terms = sums.weighted_terms + length * sums.scaled_terms
+        size = min(abs(sums.objective + self._scaled.model.offset), terms) + _LEAST_SIZE * terms
+        self.error = self._merit / (size + self._aim.least_objective)

@@ -1,0 +1,217 @@
+"""The vectors of the interior-point method, and its passes over them.
+
+The constraints are those of `Constraints`: m rows, of which k are equalities, and then the bounds.
+Newton's equations, for a share η of the residuals and a wanted change of s∘y, are
+
+    Q·dx + C'dy = −η·gradient      C·dx + ds = −η·error      y∘ds + s∘dy = target − β·s∘y
+
+The bounds' dy and all ds are eliminated, which leaves the system of `kkt` in (dx, dy of the rows).
+"""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.native import Floats, Longs, Size, dot, floats_at
+
+
+@cython.final
+@cython.cclass
+class Vectors:
+    """`arrays` holds the state under the names of the fields."""
+
+    arrays = cython.declare(dict, visibility="readonly")
+    n: Size
+    m: Size
+    k: Size
+    bounded: Longs
+    signs: Floats
+    limits: Floats
+    scale: Floats
+    c: Floats
+    d: Floats
+    curvature: Floats
+    Q_diagonal: Floats
+    # By variable.
+    x: Floats
+    gradient: Floats
+    # By constraint. `inverse` is 1/y on a row and 1/s on a bound.
+    s: Floats
+    y: Floats
+    error: Floats
+    target: Floats
+    ds: Floats
+    dy: Floats
+    inverse: Floats
+    # In the system's order. `sizes` are those of x and y, and `slope` is the gradient of φ.
+    diagonal: Floats
+    rhs: Floats
+    sizes: Floats
+    slope: Floats
+
+    def __init__(self, scaled: Any, constraints: Any) -> None:
+        model, C = scaled.model, constraints
+        self.n, self.m, self.k = model.n, model.m, model.num_equalities
+        self.bounded, self.signs, self.limits, self.scale = C.bounded, C.signs, C.limits, C.scale
+        self.c, self.d = model.c, scaled.scaling.columns
+        self.curvature, self.Q_diagonal = C.curvature, scaled.Q_diagonal
+        self.x, self.gradient = by_variable = np.zeros((2, model.n))
+        by_constraint = np.zeros((7, C.scale.size))
+        self.s, self.y, self.error, self.target, self.ds, self.dy, self.inverse = by_constraint
+        self.diagonal, self.rhs, self.sizes, self.slope = of_system = np.zeros((4, self.n + self.m))
+        names = "x gradient s y error target ds dy inverse diagonal rhs sizes slope"
+        self.arrays = dict(
+            zip(names.split(), (*by_variable, *by_constraint, *of_system), strict=True)
+        )
+
+    def take_residuals(self, Qx: Floats, Aty: Floats, Ax: Floats) -> tuple[float, ...]:
+        """Write the gradient of the Lagrangian and Cx + s − limits. Return `Sums`."""
+        x, s, y, gradient, error = self.x, self.s, self.y, self.gradient, self.error
+        c, d, scale, m = self.c, self.d, self.scale, self.m
+        x_sum, y_sum, scaled_terms, weighted_terms, objective = 0.0, 0.0, 0.0, 0.0, 0.0
+        gap, weighted, dual, primal = 0.0, 0.0, 0.0, 0.0
+        most_dual, most_primal, most_force, most_value = 0.0, 0.0, 0.0, 0.0
+        i: Size
+        j: Size
+        with cython.nogil:
+            for j in range(self.n):
+                gradient[j] = Qx[j] + c[j] + Aty[j]
+            for i in range(m):
+                error[i] = Ax[i]
+            for i in range(m, s.shape[0]):
+                j = self.bounded[i - m]
+                error[i] = self.signs[i - m] * x[j]
+                gradient[j] += self.signs[i - m] * y[i]
+            for j in range(self.n):
+                gradient[j] = gradient[j] if self.curvature[j] < INFINITY else 0.0
+                terms = fabs(c[j]) + fabs(Qx[j])
+                x_sum += fabs(x[j]) / d[j]
+                scaled_terms += terms * d[j]
+                weighted_terms += terms * fabs(x[j])
+                objective += x[j] * (Qx[j] / 2 + c[j])
+                weighted += fabs(x[j] * gradient[j])
+                dual += d[j] * fabs(gradient[j])
+                most_dual, most_force = max(most_dual, fabs(gradient[j])), max(most_force, terms)
+            for i in range(s.shape[0]):
+                most_value = max(most_value, fabs(error[i]))
+                error[i] = error[i] - self.limits[i] + s[i]
+                y_sum += fabs(y[i]) / scale[i]
+                gap += s[i] * y[i]
+                weighted += fabs(y[i] * error[i])
+                primal += scale[i] * fabs(error[i])
+                most_primal = max(most_primal, fabs(error[i]))
+        sums = [x_sum, y_sum, scaled_terms, weighted_terms, objective, gap, weighted, dual, primal]
+        return *sums, most_primal, most_value, most_dual, most_force
+
+    def prepare_system(self, x_size: float, y_size: float) -> None:
+        """Write the diagonal, the sizes, and the gradient of φ = gradient'dx − error'dy."""
+        s, y, error, n, m = self.s, self.y, self.error, self.n, self.m
+        diagonal, slope, inverse = self.diagonal, self.slope, self.inverse
+        with cython.nogil:
+            for j in range(n):
+                diagonal[j], slope[j] = self.curvature[j], self.gradient[j]
+                self.sizes[j] = fabs(self.x[j]) + x_size * self.d[j]
+            for i in range(m):
+                inverse[i] = 0.0 if i < self.k else 1 / y[i]
+                diagonal[n + i], slope[n + i] = -s[i] * inverse[i], -error[i]
+                self.sizes[n + i] = fabs(y[i]) + y_size * self.scale[i]
+            for i in range(m, s.shape[0]):
+                inverse[i] = 1 / s[i]
+                diagonal[self.bounded[i - m]] += y[i] * inverse[i]
+                slope[self.bounded[i - m]] -= self.signs[i - m] * y[i] * inverse[i] * error[i]
+
+    def right_side(self, eta: float, beta: float) -> float:
+        """Write it, and return the part of φ that does not depend on the system's solution."""
+        s, y, error, target, rhs = self.s, self.y, self.error, self.target, self.rhs
+        inverse, n, m, constant = self.inverse, self.n, self.m, 0.0
+        i: Size
+        with cython.nogil:
+            for j in range(n):
+                rhs[j] = -eta * self.gradient[j]
+            for i in range(m):
+                rhs[n + i] = -eta * error[i] - target[i] * inverse[i] + beta * s[i]
+            for i in range(m, s.shape[0]):
+                pull = (target[i] + eta * y[i] * error[i]) * inverse[i] - beta * y[i]
+                rhs[self.bounded[i - m]] -= self.signs[i - m] * pull
+                constant -= error[i] * pull
+        return constant
+
+    def slope_along(self, solution: Floats) -> float:
+        return dot(floats_at(self.slope, 0), floats_at(solution, 0), solution.shape[0])
+
+    def expand(self, solution: Floats, eta: float, beta: float, dtau: float) -> tuple[float, ...]:
+        """Write ds and dy. Return `Reach`, of the step that also holds dτ times the point."""
+        s, y, ds, dy, error, target = self.s, self.y, self.ds, self.dy, self.error, self.target
+        inverse, n, m = self.inverse, self.n, self.m
+        s_fall, y_fall, ds_y, s_dy, ds_dy = -INFINITY, -INFINITY, 0.0, 0.0, 0.0
+        i: Size
+        with cython.nogil:
+            for i in range(m):
+                dy[i] = solution[n + i]
+                ds[i] = (target[i] - s[i] * dy[i]) * inverse[i] - beta * s[i]
+            for i in range(m, s.shape[0]):
+                ds[i] = -eta * error[i] - self.signs[i - m] * solution[self.bounded[i - m]]
+                dy[i] = (target[i] - y[i] * ds[i]) * inverse[i] - beta * y[i]
+            for i in range(self.k, s.shape[0]):
+                if -ds[i] > s_fall * s[i]:
+                    s_fall = -ds[i] / s[i]
+                if -dy[i] > y_fall * y[i]:
+                    y_fall = -dy[i] / y[i]
+                ds_y += ds[i] * y[i]
+                s_dy += s[i] * dy[i]
+                ds_dy += ds[i] * dy[i]
+        return s_fall - dtau, y_fall - dtau, ds_y, s_dy, ds_dy
+
+    def aim_at(self, mu: float, dtau: float) -> float:
+        """Mehrotra's target: μ, less the last step's second-order term. Returns its sum."""
+        s, y, ds, dy, target, total = self.s, self.y, self.ds, self.dy, self.target, 0.0
+        i: Size
+        with cython.nogil:
+            for i in range(self.k, s.shape[0]):
+                target[i] = mu - (ds[i] + dtau * s[i]) * (dy[i] + dtau * y[i])
+                total += target[i]
+        return total
+
+    def aim_further(self, mu: float, primal: float, dual: float, dtau: float) -> float:
+        """Gondzio's: bring within 10 times μ the products that steps so long would leave."""
+        s, y, ds, dy, target, total = self.s, self.y, self.ds, self.dy, self.target, 0.0
+        i: Size
+        with cython.nogil:
+            for i in range(self.k, s.shape[0]):
+                slack = s[i] + primal * (ds[i] + dtau * s[i])
+                product = slack * (y[i] + dual * (dy[i] + dtau * y[i]))
+                if product < mu / 10:
+                    target[i] += mu / 10 - product
+                elif product > 10 * mu:
+                    target[i] += max(10 * mu - product, -10 * mu)
+                total += target[i]
+        return total
+
+    def weigh_residual(
+        self, rhs: Floats, solution: Floats, Qdx: Floats, Atdy: Floats, Adx: Floats, out: Floats
+    ) -> tuple[float, float]:
+        """Write sizes∘(rhs − K·solution). Return its 1-norm, and that of sizes∘Q·dx."""
+        diagonal, sizes, n, total, curving = self.diagonal, self.sizes, self.n, 0.0, 0.0
+        j: Size
+        with cython.nogil:
+            for j in range(n):
+                out[j] = Qdx[j] - self.Q_diagonal[j] * solution[j] + Atdy[j]
+                curving += sizes[j] * fabs(Qdx[j])
+            for j in range(self.m):
+                out[n + j] = Adx[j]
+            for j in range(out.shape[0]):
+                left = rhs[j] - out[j] - diagonal[j] * solution[j]
+                out[j] = sizes[j] * left if fabs(diagonal[j]) < INFINITY else 0.0
+                total += fabs(out[j])
+        return total, curving
+
+    def move(self, solution: Floats, primal: float, dual: float) -> None:
+        x, s, y, ds, dy, target = self.x, self.s, self.y, self.ds, self.dy, self.target
+        with cython.nogil:
+            for j in range(self.n):
+                x[j] += primal * solution[j]
+            for i in range(s.shape[0]):
+                s[i] += primal * ds[i]
+                y[i] += dual * dy[i]
+                target[i] = 0.0

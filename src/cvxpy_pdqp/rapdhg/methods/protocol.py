@@ -1,0 +1,55 @@
+"""What the loop in `strategy` asks of a method. Each is started by its constructor."""
+
+from collections.abc import Iterable
+from typing import NamedTuple, Protocol
+
+from ..linalg.arrays import Vector
+from ..problem import Point
+from ..verify.residuals import Residuals
+
+# A distant origin multiplies a ray's error into b'y. Below this share of the ray's length, that
+# error may give b'y any sign.
+SHARP = 1e-5
+
+
+class Rays(NamedTuple):
+    """Moves that may be certificates, and the products that may go into sharpening them."""
+
+    x: Vector | None
+    y: Vector | None
+    products: int
+
+
+class Progress(NamedTuple):
+    """What a step has brought.
+
+    Attributes:
+        is_candidate: Whether the method's point is worth the termination test.
+    """
+
+    residuals: Residuals
+    weight: float
+    is_candidate: bool = False
+    rays: Iterable[Rays] = ()
+    restarted: bool = False
+
+
+class Method(Protocol):
+    """Its points belong to the reduced model.
+
+    Attributes:
+        is_finished: Whether more steps would be of no use.
+    """
+
+    name: str
+    is_finished: bool
+
+    def step(self) -> Progress:
+        """A block of iterations, or one Newton step.
+
+        Raises:
+            TimeoutError: The time is up. The point is as it was.
+            LinAlgError: A factor has broken down, and the method cannot go on. Likewise.
+        """
+
+    def point(self) -> Point: ...

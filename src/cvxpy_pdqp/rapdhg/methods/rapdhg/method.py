@@ -1,0 +1,79 @@
+"""The iteration as a `Method`: a step is a block of iterations, and the check that ends it."""
+
+import math
+from collections.abc import Iterator
+
+from ...backends.protocol import ANCHOR, Backend, Statistics
+from ...prepare.scaling import Norms
+from ...problem import Point
+from ..protocol import SHARP, Progress, Rays
+from .driver import Checkpoint, Driver
+
+# After a candidate that failed, the next waits until the iterations have grown by this factor.
+_POINT_GROWTH, _RAY_GROWTH = 1.1, 2.0
+# A move is worth sharpening when its error as a ray is below this share of its length.
+_PROMISING = 1e-3
+# Sharpening a ray may take this share of the products spent so far, and at least this many.
+_RAY_SHARE, _LEAST_RAY_PRODUCTS = 0.2, 120
+# It has stalled after this many times the iterations to its first candidate, and so many.
+_PATIENCE, _LEAST_PATIENCE = 30, 100_000
+
+
+class Rapdhg:
+    """It is finished only if an iterate overflows. `prelude` is as in `Driver.run`.
+
+    Attributes:
+        check: The latest.
+    """
+
+    name = "rAPDHG"
+    check: Checkpoint
+
+    def __init__(
+        self, backend: Backend, driver: Driver, start: Point, prelude: Norms | None
+    ) -> None:
+        self._backend, self._checks = backend, driver.run(start, prelude)
+        self._next_point, self._next_ray, self._first_candidate = 0.0, 1.0, math.inf
+        self.is_finished = False
+
+    def step(self) -> Progress:
+        self.check = check = next(self._checks)
+        self.is_finished = not math.isfinite(sum(check.leader.statistics))
+        is_candidate = check.excess <= 1 and check.iterations >= self._next_point
+        if is_candidate:
+            self._next_point = _POINT_GROWTH * check.iterations
+            self._first_candidate = min(self._first_candidate, check.iterations)
+        residuals = check.leader.residuals
+        return Progress(residuals, check.weight, is_candidate, self._rays(), check.restarting)
+
+    def point(self) -> Point:
+        return self._backend.point(self.check.leader.which)
+
+    @property
+    def has_stalled(self) -> bool:
+        return self.check.iterations > max(_PATIENCE * self._first_candidate, _LEAST_PATIENCE)
+
+    def _rays(self) -> Iterator[Rays]:
+        """The moves since the last restart that are nearly rays."""
+        iterations, candidates = self.check[:2]
+        products = max(int(_RAY_SHARE * iterations), _LEAST_RAY_PRODUCTS)
+        for which, moved, _ in candidates if iterations >= self._next_ray else ():
+            of_x, of_y = _suggests_unbounded(moved), _suggests_infeasible(moved)
+            if of_x or of_y:
+                self._next_ray = _RAY_GROWTH * iterations
+                end, anchor = self._backend.point(which), self._backend.point(ANCHOR)
+                x_move, y_move = end.x - anchor.x, end.y - anchor.y
+                yield Rays(x_move if of_x else None, y_move if of_y else None, products)
+
+
+def _suggests_infeasible(move: Statistics) -> bool:
+    """Whether Δy is nearly a Farkas ray."""
+    error = move.farkas_column_error_squared + move.farkas_row_error_squared
+    value = move.farkas_row_cost + move.farkas_bound_cost
+    return error < (_PROMISING if value < 0 else SHARP) ** 2 * move.y_distance_squared
+
+
+def _suggests_unbounded(move: Statistics) -> bool:
+    """Whether Δx is nearly a feasible direction of descent without curvature."""
+    error = move.ray_column_error_squared + move.ray_row_error_squared
+    return move.ray_slope < 0 and error <= _PROMISING**2 * move.x_distance_squared

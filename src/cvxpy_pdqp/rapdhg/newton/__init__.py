@@ -1,1 +1,0 @@
-"""Newton steps from a first-order point. `schedule` decides when, and which."""
