@@ -139,7 +139,7 @@ class Candidates:
         if conflict and not yields:
             ray = conflict.ray._replace(x=np.zeros_like(conflict.ray.z))
             forgiven = self._presolved.reduce(ray).y != 0
-        objective = (nearest.verdict or self._verdict(measures.point, None)).objective
+        objective = self._verdict_on(nearest).objective
         frame = recentred(
             self._scaled, on_host(measures.point.x), objective, measures.length, forgiven
         )
@@ -148,7 +148,7 @@ class Candidates:
             frame, self._nearest = replace(frame, give=on_host(measures.row_terms)), None
         self._has_guessed = bool(candidates.any()) and not self._has_guessed
         if self._has_guessed:
-            frame = held_at_bounds(frame, candidates)
+            frame = held_at_bounds(frame, candidates, measures.length)
         self._typical_term, moved = measures.length * measures.force, frame.model
         # The multipliers begin anew, since they may have run away.
         start = moved.origin()._replace(x=np.clip(0.0, moved.lb, moved.ub))
@@ -163,7 +163,7 @@ class Candidates:
     def stalled(self) -> Outcome | None:
         """Where more work is not likely to help: what can be said, if anything."""
         nearest, conflict = self._nearest, self._conflict
-        verdict = nearest and (nearest.verdict or self._verdict(nearest.measures.point, None))
+        verdict = nearest and self._verdict_on(nearest)
         if conflict and not (verdict and self._is_feasible(verdict.measures)):
             return Outcome(Status.INFEASIBLE, conflict.ray, message=conflict.cause)
         if not (nearest and verdict) or self._settings.criterion == "paper":
@@ -180,7 +180,8 @@ class Candidates:
             return self.optimum
         settings, nearest = self._settings, self._nearest
         verdict, polished = self._verdict(best, None), False
-        if nearest and nearest.polished and (rival := nearest.verdict):
+        if nearest and nearest.polished:
+            rival = self._verdict_on(nearest)
             is_better = rival.residuals.excess(settings) < verdict.residuals.excess(settings)
             verdict, polished = (rival, True) if is_better else (verdict, False)
         is_near = verdict.residuals.excess(settings) <= 1
@@ -200,10 +201,12 @@ class Candidates:
         if not (is_strict or has_factor):
             return _if_optimal(self._verdict(given.point, None))
         point, measures = self._complementary(point, given, polished)
-        # The back-end's own arrays can show that a point is not worth its way to the host.
-        if not has_factor and (excess := measures.entrywise_excess(settings.tolerance)) > 1:
-            self._note(_Refused(True, excess, measures, None, polished))
-            return None
+        # Working precision, on the back-end's own arrays, can show that a point is not worth more.
+        is_screened = not has_factor or (is_strict and not self._is_cheap())
+        if is_screened and (excess := measures.entrywise_excess(settings.tolerance)) > 1:
+            if not has_factor or measures.primal_excess(settings.tolerance) > 2:
+                self._note(_Refused(True, excess, measures, None, polished))
+                return None
         verdict = self._verdict(measures.point, self._tail(point, measures) if polished else None)
         if not is_strict:  # exact zeros are welcome, if they pass too
             verdict = _if_optimal(verdict) or self._verdict(given.point, None)
@@ -211,8 +214,9 @@ class Candidates:
             is_clear = self._is_beyond_doubt(verdict, measures, has_factor, polished=polished)
             return verdict if is_clear else None
         fails = is_strict and verdict.entrywise_excess > 1
-        # In the reduced model, since postsolve may lose the digits of huge multipliers.
-        excess = measures.entrywise_excess(settings.tolerance) if fails else verdict.excess
+        excess = verdict.excess
+        if fails:  # postsolve may lose the digits of huge multipliers
+            excess = min(verdict.entrywise_excess, measures.entrywise_excess(settings.tolerance))
         self._note(_Refused(fails, excess, measures, verdict, polished))
         return None
 
@@ -260,6 +264,9 @@ class Candidates:
         restored = presolved.restore(point.on_host())
         tail = None if tail is None else presolved.restore_direction(tail)
         return check_optimality(self._users_sizes, restored, self._settings, tail)
+
+    def _verdict_on(self, refused: _Refused) -> Verdict:
+        return refused.verdict or self._verdict(refused.measures.point, None)
 
     def _note(self, refused: _Refused) -> None:
         if refused.polished and refused.fails_entrywise and self._knows_conflict:

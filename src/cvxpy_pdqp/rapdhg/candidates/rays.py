@@ -25,6 +25,7 @@ _HOPELESS = 3e-2
 # Each round of sharpening drops the entries below this share of the largest, and then projects.
 _NEGLIGIBLE = (1e-7, 1e-9, 1e-9, 1e-11, 1e-11, 1e-11)
 # A very slight conflict needs its small multipliers, so Farkas vectors get a second try with these.
+# What that finds counts as slight, and so stands only if no feasible point turns up.
 _ROUNDING_ONLY = (1e-13, 1e-13)
 _PROJECTION_ACCURACY = 1e-8
 
@@ -48,7 +49,10 @@ def farkas_ray_near(
 ) -> Conflict | None:
     """A certificate of the user's model, within about so many products."""
     sharpened = partial(_sharpened, presolved, scaled, y, products)
-    return sharpened(_NEGLIGIBLE) or sharpened(_ROUNDING_ONLY)
+    if conflict := sharpened(_NEGLIGIBLE):
+        return conflict
+    conflict = sharpened(_ROUNDING_ONLY)
+    return conflict and conflict._replace(margin=0.0)
 
 
 def _sharpened(

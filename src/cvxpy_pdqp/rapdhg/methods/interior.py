@@ -66,6 +66,7 @@ class Sums(NamedTuple):
     weighted_terms: float  # |x|·terms
     objective: float
     gap: float  # s'y
+    duality: float  # the primal objective less the dual one
     weighted_errors: float  # |x|·|gradient| and |y|·|error|
     dual_error: float  # d·|gradient|
     primal_error: float  # r·|error|
@@ -138,7 +139,7 @@ class InteriorPoint:
         self._x[:], arrays["y"][:] = start.x, constraints.multipliers(start)
         self._s[:] = np.maximum(constraints.limits - constraints.times(start.x), 0.0)[self._k :]
         self._weight, self._regularisation = weight, [_REGULARISATION] * 2
-        self._is_centred, self._kappa = not self._s.size, 0.0
+        self._is_centred, self._kappa, self._suspicions = not self._s.size, 0.0, 0
         self._least_error, self._last_halving, self._idle = math.inf, math.inf, 0
         self._best, self.is_finished = (start.x, arrays["y"].copy()), False
         self._measure()
@@ -161,7 +162,7 @@ class InteriorPoint:
         self.is_finished = self._idle >= _PATIENCE[is_near] or not 1e-18 < self.error < math.inf
         is_candidate = self.error <= (self._aim.tolerance if self._idle else self._aim.wanted)
         sums = self._sums
-        objectives = sums.objective, sums.objective - sums.gap
+        objectives = sums.objective, sums.objective - sums.duality
         residuals = Residuals(
             sums.primal, sums.primal_scale, sums.dual, sums.dual_scale, *objectives
         )
@@ -184,9 +185,19 @@ class InteriorPoint:
         return largest(np.minimum(s, y))
 
     def _rays(self, step: Step | None) -> list[Rays]:
-        """When τ falls fast, and after 2, 4, 8, ... idle steps."""
-        idle = self._idle
-        if step is None or ((idle < 2 or idle & (idle - 1)) and step.dtau > -0.9):
+        """The point, the 1st, 2nd, 4th, ... time that it is suspect, and while τ then falls fast.
+
+        Only a certificate brings the dual objective above the primal one for good. In a QP, x'Qx
+        may hide a Farkas vector from that test.
+        """
+        if step is None:
+            return []
+        is_falling = step.dtau < -0.9
+        is_suspect = self._sums.duality < 0 if self._kappa else self._idle >= 2
+        if not (is_suspect or (is_falling and dot(self._C.limits, self._arrays["y"]) < 0)):
+            return []
+        self._suspicions = count = self._suspicions + 1
+        if count & (count - 1) and not is_falling:
             return []
         return [Rays(self._x, self._arrays["y"][: self._m], _RAY_PRODUCTS)]
 

@@ -70,7 +70,7 @@ class Vectors:
         x, s, y, gradient, error = self.x, self.s, self.y, self.gradient, self.error
         c, d, scale, m = self.c, self.d, self.scale, self.m
         x_sum, y_sum, scaled_terms, weighted_terms, objective = 0.0, 0.0, 0.0, 0.0, 0.0
-        gap, weighted, dual, primal = 0.0, 0.0, 0.0, 0.0
+        gap, signed, weighted, dual, primal = 0.0, 0.0, 0.0, 0.0, 0.0
         most_dual, most_primal, most_force, most_value = 0.0, 0.0, 0.0, 0.0
         i: Size
         j: Size
@@ -90,6 +90,7 @@ class Vectors:
                 scaled_terms += terms * d[j]
                 weighted_terms += terms * fabs(x[j])
                 objective += x[j] * (Qx[j] / 2 + c[j])
+                signed += x[j] * gradient[j]
                 weighted += fabs(x[j] * gradient[j])
                 dual += d[j] * fabs(gradient[j])
                 most_dual, most_force = max(most_dual, fabs(gradient[j])), max(most_force, terms)
@@ -98,11 +99,12 @@ class Vectors:
                 error[i] = error[i] - self.limits[i] + s[i]
                 y_sum += fabs(y[i]) / scale[i]
                 gap += s[i] * y[i]
+                signed -= y[i] * error[i]
                 weighted += fabs(y[i] * error[i])
                 primal += scale[i] * fabs(error[i])
                 most_primal = max(most_primal, fabs(error[i]))
-        sums = [x_sum, y_sum, scaled_terms, weighted_terms, objective, gap, weighted, dual, primal]
-        return *sums, most_primal, most_value, most_dual, most_force
+        sums = [x_sum, y_sum, scaled_terms, weighted_terms, objective, gap, gap + signed]
+        return *sums, weighted, dual, primal, most_primal, most_value, most_dual, most_force
 
     def prepare_system(self, x_size: float, y_size: float) -> None:
         """Write the diagonal, the sizes, and the gradient of φ = gradient'dx − error'dy."""

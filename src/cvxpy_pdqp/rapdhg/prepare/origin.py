@@ -13,6 +13,8 @@ from ..linalg.arrays import Mask, Vector
 from ..linalg.compensated import affine
 from .scaled import ScaledModel
 
+# The correction is expected to be this share of the usual length, at least.
+_CORRECTION = 1e-6
 # Costs this many times all lesser ones mean "never".
 _PROHIBITIVE = 1e6
 # A variable is at its bound within this share of the usual length.
@@ -30,7 +32,7 @@ def recentred(
     c, b = affine(model.Q, origin, model.c)[0], affine(model.A, -origin, model.b)[0]
     b[forgiven & (model.violation(-b) > 0)] = 0.0
     moved = replace(model, c=c, b=b, lb=model.lb - origin, ub=model.ub - origin, offset=objective)
-    return replace(scaled, model=moved, origin=origin, length=length)
+    return replace(scaled, model=moved, origin=origin, length=_CORRECTION * length)
 
 
 def prohibited(scaled: ScaledModel) -> Mask:
@@ -41,13 +43,13 @@ def prohibited(scaled: ScaledModel) -> Mask:
     return cost >= ladder[1:][ladder[1:] > _PROHIBITIVE * ladder[:-1]].min(initial=np.inf)
 
 
-def held_at_bounds(scaled: ScaledModel, candidates: Mask) -> ScaledModel:
+def held_at_bounds(scaled: ScaledModel, candidates: Mask, length: float) -> ScaledModel:
     """A recentred model with those of the candidates fixed that their cost holds at a bound.
 
     The rounding of a prohibitive cost would drown all others. This is a guess, and proves nothing.
     """
     model, d = scaled.model, scaled.scaling.columns
     bound = np.where(model.c > 0, model.lb, model.ub)
-    is_held = candidates & (np.abs(bound) <= _NEAR * scaled.length * d)
+    is_held = candidates & (np.abs(bound) <= _NEAR * length * d)
     lb, ub = (np.where(is_held, bound, each) for each in (model.lb, model.ub))
     return replace(scaled, model=replace(model, c=np.where(is_held, 0.0, model.c), lb=lb, ub=ub))

@@ -162,15 +162,17 @@ class Measures:
 
     def _median_slack(self) -> float:
         """Of the limits without a multiplier, but for zeros and those that stand for infinity."""
-        (x, y, z), model, d = self.point, self._model, self._d
-        k, w = model.num_equalities, self.sizes.row_units
-        limits = np.abs(np.concatenate((model.b[k:], model.ub, model.lb)))
-        slacks = np.concatenate((-self.sums.excess[k:], model.ub - x, x - model.lb))
-        units = np.concatenate((w[k:], d, d))
-        counts = np.concatenate((y[k:] == 0, z <= 0, z >= 0)) & (limits > 0) & (units > 0)
-        counts &= slacks > ROUNDING * (limits + self.extent * units)
-        counts &= (limits < STANDS_FOR_INFINITY) | (slacks < limits / 2)
-        return model.rows.median(slacks[counts] / units[counts])
+        (x, y, z), model, slacks = self.point, self._model, []
+        for (at, limits, units), side in zip(self.sizes.nonzero_limits, (0, 1, -1), strict=True):
+            if side:
+                slack, is_open = limits - side * x[at], side * z[at] <= 0
+            else:
+                slack, is_open = -self.sums.excess[at], y[at] == 0
+            size = np.abs(limits)
+            is_open &= slack > ROUNDING * (size + self.extent * units)
+            is_open &= (size < STANDS_FOR_INFINITY) | (slack < size / 2)
+            slacks.append((slack / units)[is_open])
+        return model.rows.median(np.concatenate(slacks))
 
 
 def _clipped(terms: Vector, typical: Vector) -> Vector:

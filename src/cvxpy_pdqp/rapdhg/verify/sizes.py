@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..backends.protocol import Entries
-from ..linalg.arrays import Mask, Vector
+from ..linalg.arrays import Indices, Mask, Vector
 from ..linalg.csr import row_lengths
 from ..linalg.spaces import Space
 from ..prepare.loose import STANDS_FOR_INFINITY, STANDS_FOR_ZERO, is_meant, limits_of
@@ -44,6 +44,17 @@ class DataSizes:
     def row_units(self) -> Vector:
         """w, where the back-end keeps its vectors."""
         return self.scaled.resident.model.rows.own(self._row_units)
+
+    @cached_property
+    def nonzero_limits(self) -> list[tuple[Indices, Vector, Vector]]:
+        """The places, values and units of the finite ones among b's inequalities, ub and −lb."""
+        model, d = self.scaled.model, self.scaled.scaling.columns
+        b = np.where(np.arange(model.m) < model.num_equalities, 0.0, model.b)
+        own, found = self.scaled.resident.model.rows.own, []
+        for limits, units in ((b, self._row_units), (model.ub, d), (-model.lb, d)):
+            at = np.flatnonzero((limits != 0) & np.isfinite(limits) & (units > 0))
+            found.append((own(at), own(limits[at]), own(units[at])))
+        return found
 
     @cached_property
     def curvature(self) -> float:

@@ -33,7 +33,7 @@ _WORTH_BLAS = cython.declare(Size, 2000)
 _CHUNK = cython.declare(Size, 256)
 _WIDEST = cython.declare(Size, supernodes.WIDEST)
 # A pivot below this share of its terms has no correct digit.
-_NOISE = cython.declare(float, 2e-15)
+_NOISE = cython.declare(float, 2e-16)
 
 
 @cython.cfunc
