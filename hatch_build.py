@@ -45,11 +45,17 @@ class Hook(BuildHookInterface[Any]):
         target = Path(self._scratch.name, "solver")
         for name in build(target, Path(self._scratch.name)):
             build_data["force_include"][str(target / name)] = f"cvxpy_pdqp/rapdhg/{name}"
-        tag = sysconfig.get_platform().replace("-", "_").replace(".", "_")
-        if sys.platform == "darwin":  # one architecture, even under a universal Python
-            tag = f"{tag.rpartition('_universal')[0] or tag.removesuffix('_' + platform.machine())}"
-            tag += f"_{platform.machine()}"
-        build_data.update(pure_python=False, tag=f"cp311-abi3-{tag}")
+        build_data.update(pure_python=False, tag=f"cp311-abi3-{platform_tag()}")
+
+
+def platform_tag() -> str:
+    name = sysconfig.get_platform()
+    if sys.platform == "darwin":  # one architecture, even under a universal Python
+        machine, stated = platform.machine(), name.split("-")[1]
+        release = os.environ.get("MACOSX_DEPLOYMENT_TARGET", stated)
+        least = max((*map(int, release.split(".")), 0)[:2], (11 * (machine == "arm64"), 0))
+        name = f"macosx-{least[0]}.{least[1] if least[0] < 11 else 0}-{machine}"
+    return name.replace("-", "_").replace(".", "_")
 
 
 def compiled_modules() -> list[str]:

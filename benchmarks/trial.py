@@ -63,7 +63,7 @@ def warm_up(solver: str, backend: str) -> None:
 
 
 def _grid(side: int) -> Problem:
-    """Limits on the sum and on neighbours' differences. It takes the sparse factor's kernels."""
+    """Limits on the sum and on neighbours' differences."""
     line, eye = sp.eye(side - 1, side) - sp.eye(side - 1, side, 1), sp.eye(side)
     G = sp.vstack((sp.kron(line, eye), sp.kron(eye, line), np.ones((1, side**2))), "csc")
     target = np.arange(side**2) % 7

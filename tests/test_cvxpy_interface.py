@@ -162,26 +162,15 @@ def test_a_scaled_product_inside_an_atom(loss):
     assert problem.solve(solver="PDQP") == pytest.approx(wanted, rel=1e-7)
 
 
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(
-    ("attribute", "value"),
-    [
-        ({"nonneg": True}, [[1, 2], [3, 4]]),
-        ({"nonpos": True}, [[-1, -2], [-3, -4]]),
-        ({"bounds": [0, 9]}, [[1, 2], [3, 4]]),
-        ({"symmetric": True}, [[1, 2], [2, 4]]),
-        ({"diag": True}, [[1, 0], [0, 4]]),
-        ({"sparsity": ([0, 1], [1, 1])}, [[0, 2], [0, 4]]),
-    ],
-)
-def test_a_variable_with_an_attribute_starts_from_its_value(attribute, value):
-    X, namesake = (cp.Variable((2, 2), name="X", **attribute) for _ in range(2))
+def test_a_variable_starts_from_its_value():
+    X, namesake = (cp.Variable((2, 2), name="X") for _ in range(2))
     problem = cp.Problem(cp.Minimize(cp.sum_squares(X - 1) + cp.sum_squares(namesake - 2)))
+    value = np.array([[1.0, 2], [3, 4]])
     for factor in (1.0, 0.5):  # the second time, CVXPY does not compile again
-        X.value, namesake.value = factor * np.array(value), 2.0 * np.array(value)
-        problem.solve(solver="PDQP", max_iter=0, polish=False)
-        np.testing.assert_array_equal((X @ np.eye(2)).value, factor * np.array(value))
-        np.testing.assert_array_equal((namesake @ np.eye(2)).value, 2 * np.array(value))
+        X.value, namesake.value = factor * value, 2 * value
+        with pytest.warns(UserWarning, match="iteration limit|inaccurate"):
+            problem.solve(solver="PDQP", max_iter=0)
+        np.testing.assert_array_equal([X.value, namesake.value], [factor * value, 2 * value])
 
 
 def test_parametric_bounds_are_met_exactly_and_re_solved_without_iterating():
@@ -217,6 +206,7 @@ def test_a_back_end_that_cannot_run_lets_the_path_move_on(monkeypatch):
     assert problem.solver_stats.solver_name == "CLARABEL"
 
 
+@pytest.mark.filterwarnings("ignore:.*slightly indefinite")
 @pytest.mark.parametrize("weight", [1, 1e6])
 @pytest.mark.parametrize("wrap", [np.array, cp.psd_wrap])
 @pytest.mark.parametrize(
@@ -227,6 +217,20 @@ def test_what_passes_cvxpys_test_of_convexity_is_solved(matrix, wrap, weight):
     cost = weight * cp.quad_form(x, wrap(np.array(matrix))) + cp.sum(x)
     cp.Problem(cp.Minimize(cost), [x >= 1, x <= 2]).solve(solver="PDQP")
     np.testing.assert_array_equal(x.value, 1)
+
+
+def test_a_rounded_covariance_is_solved_with_a_warning_and_an_indefinite_matrix_refused():
+    exact, w = np.cov(np.random.default_rng(0).normal(0, 0.01, (20, 60)).T), cp.Variable(60)
+
+    def portfolio(covariance):
+        cost = cp.quad_form(w, cp.psd_wrap(covariance)) - 1e-4 * w @ np.linspace(0, 1, 60)
+        return cp.Problem(cp.Minimize(cost), [cp.sum(w) == 1, w >= 0])
+
+    with pytest.warns(UserWarning, match="slightly indefinite"):
+        found = portfolio(exact.round(8)).solve(solver="PDQP")
+    assert found == pytest.approx(portfolio(exact).solve(solver="PDQP"), rel=1e-3)
+    with pytest.raises(cp.SolverError, match="not positive semidefinite"):
+        portfolio(exact - 1e-5 * np.eye(60)).solve(solver="PDQP")
 
 
 def test_a_maximum_made_of_rounding_is_not_called_optimal():

@@ -3,7 +3,8 @@
 CVXPY passes all the data anew each time, with no word of what changed, so that is found here.
 """
 
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from hashlib import sha256
@@ -14,8 +15,8 @@ import scipy.sparse as sp
 from cvxpy.error import SolverError
 
 from .rapdhg.backends.protocol import BackendUnavailableError
-from .rapdhg.linalg.arrays import Matrix, Vector
-from .rapdhg.prepare.convexity import NotConvexError, made_convex
+from .rapdhg.linalg.arrays import Matrix, Vector, largest
+from .rapdhg.prepare.convexity import NotConvexError, is_convex, made_convex
 from .rapdhg.problem import QuadraticProgram, TriangularError, as_hessian
 from .rapdhg.result import Result
 from .rapdhg.settings import Settings
@@ -23,6 +24,9 @@ from .rapdhg.solver import Solver
 
 # A larger array is remembered by its digest, and a smaller one by a copy, which is faster.
 _MOST_COPIED = 2**19
+# CVXPY calls a matrix convex if no eigenvalue is further below zero; Q is twice that matrix. Under
+# `psd_wrap`, or a weight, this share of the largest entry is taken for rounding too.
+_CVXPYS_ROUNDING, _SLIGHT = 2e-10, 1e-2
 
 
 class BackendError(SolverError, BackendUnavailableError):
@@ -41,14 +45,8 @@ class CachedSolver:
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return CachedSolver, ()
 
-    def load(
-        self,
-        parts: dict[str, Any],
-        num_equalities: int,
-        settings: Settings,
-        is_convex: Callable[[], bool],
-    ) -> None:
-        """`parts` are the arguments of `Solver.update`. `is_convex` may overrule our test of Q."""
+    def load(self, parts: dict[str, Any], num_equalities: int, settings: Settings) -> None:
+        """`parts` are the arguments of `Solver.update`."""
         form = num_equalities, parts["A"].shape, parts["Q"] is None
         # The caller may edit the parts in place before the next solve.
         solver, prints = self._solver, {name: _fingerprint(part) for name, part in parts.items()}
@@ -59,11 +57,8 @@ class CachedSolver:
         try:
             self._take(parts, num_equalities, settings)
         except NotConvexError as error:
-            if not is_convex():
-                raise SolverError(error.about("The matrix of the quadratic objective")) from None
-            self._take(
-                {**parts, "Q": made_convex(_symmetric(parts["Q"]))}, num_equalities, settings
-            )
+            Q = _without_rounding(_symmetric(parts["Q"]), error)
+            self._take({**parts, "Q": Q}, num_equalities, settings)
         self._prints = prints
 
     def solve(self, settings: Settings, values: Vector | None) -> Result:
@@ -120,6 +115,21 @@ def _fingerprint(part: Any) -> object:
     array = np.ascontiguousarray(part)
     content = array.tobytes() if array.nbytes <= _MOST_COPIED else sha256(array.data).digest()
     return array.dtype, array.shape, content
+
+
+def _without_rounding(Q: Matrix, error: NotConvexError) -> Matrix:
+    """CVXPY, or else the user, has said that Q is convex."""
+    name, size = "The matrix of the quadratic objective", largest(Q.data)
+    allowed = max(_CVXPYS_ROUNDING, _SLIGHT * size)
+    if not is_convex(Matrix(Q + allowed * sp.eye_array(Q.shape[0]))):
+        raise SolverError(error.about(name)) from None
+    convex = made_convex(Q)
+    if (shift := largest(convex.diagonal() - Q.diagonal())) > 2 * _CVXPYS_ROUNDING * max(size, 1):
+        share = f"{shift / size:.1g} of its largest entry"
+        warnings.warn(
+            f"{name} is slightly indefinite; PDQP raised its diagonal by {share}", stacklevel=2
+        )
+    return convex
 
 
 def _symmetric(Q: Any) -> Matrix:

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from cvxpy.cvxcore.python.canonInterface import get_parameter_vector
 
 from .rapdhg.linalg.arrays import Vector
-from .rapdhg.linalg.csr import from_parts, product
+from .rapdhg.linalg.csr import from_parts
 
 
 class _Map:
@@ -33,7 +33,7 @@ class _Map:
         self._rows, self._shape = rows[firsts].astype(index_type), shape
 
     def at(self, parameters: Vector) -> tuple[Any, Vector]:
-        values, end = product(self._terms, parameters), self._indptr[-1]
+        values, end = self._terms @ parameters, self._indptr[-1]
         column = np.zeros(self._shape[0])
         column[self._rows[end:]] = values[end:]
         parts = values[:end].copy(), self._rows[:end].copy(), self._indptr.copy()
@@ -51,7 +51,7 @@ class _Program:
         self._hessian = None if program.P is None else _Map(program.P, (n, n), n)
 
     def data(self, parameters: Vector) -> dict[str, Any]:
-        (A, minus_b), cost = self._rows.at(parameters), product(self._cost, parameters)
+        (A, minus_b), cost = self._rows.at(parameters), self._cost @ parameters
         data = {keys.A: A, keys.B: 0.0 - minus_b, keys.C: cost[:-1], keys.OFFSET: cost[-1]}
         if self._hessian is not None:
             data[keys.P] = self._hessian.at(parameters)[0]
@@ -75,3 +75,16 @@ def evaluated(program: Any) -> dict[str, Any]:
         lambda key: np.array(program.id_to_param[key].value),
     )
     return _programs[program].data(parameters)
+
+
+def values_of(program: Any) -> Vector:
+    """What the variables hold, in the program's columns; NaN where nothing.
+
+    A variable with an attribute, such as `nonneg`, is compiled to a new one without its value.
+    """
+    values = np.full(program.x.size, np.nan)
+    for variable in program.variables:
+        if variable.value is not None:
+            first = program.var_id_to_col[variable.id]
+            values[first : first + variable.size] = np.ravel(variable.value, order="F")
+    return values

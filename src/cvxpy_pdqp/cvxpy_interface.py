@@ -84,7 +84,7 @@ class PDQP(ConicSolver):
         _require_recent_cvxpy()
         bounds = "lower_bounds", "upper_bounds", "lb_tensor", "ub_tensor"
         if any(getattr(problem, name, None) is not None for name in bounds):
-            from .cvxpy_model import recompiled_program
+            from .cvxpy_pickles import recompiled_program
 
             problem = recompiled_program()
         dims = problem.cone_dims
@@ -118,7 +118,7 @@ class PDQP(ConicSolver):
     ) -> "Result":
         # Importing CVXPY imports this module, and must not pay for the solver.
         from .cvxpy_cache import CachedSolver, solve_without_variables
-        from .cvxpy_model import UsersModel
+        from .cvxpy_data import values_of
         from .rapdhg.settings import settings_from
 
         options = {name: value for name, value in solver_opts.items() if name != "use_quad_obj"}
@@ -135,9 +135,9 @@ class PDQP(ConicSolver):
         }
         if data[keys.C].size == 0:
             return solve_without_variables(data[keys.B], data["n_eq"], data[keys.OFFSET], settings)
-        cached, model = cache[self.name()], UsersModel()
-        cached.load(parts, data["n_eq"], settings, model.is_convex)
-        return cached.solve(settings, model.values(data[keys.PARAM_PROB]) if warm_start else None)
+        cached = cache[self.name()]
+        cached.load(parts, data["n_eq"], settings)
+        return cached.solve(settings, values_of(data[keys.PARAM_PROB]) if warm_start else None)
 
     def invert(self, result: "Result", inverse_data: Any) -> Solution:
         if result.status not in _STATUSES:

@@ -70,15 +70,8 @@ class _Compiled(Subject):
 
     def __init__(self, problem: cp.Problem, result: Result) -> None:
         self._problem, self.result, self.objective = problem, result, problem.value
-        # CVXPY 1.9.4 cannot compile `cvar` of variables that have values.
-        with _holding(dict.fromkeys(problem.variables())):
-            data, self._chain, self._inverse = _data_of(problem)
-        self._program, n = data[keys.PARAM_PROB], data[keys.C].size
-        Q = as_hessian("P", data.get(keys.P), n, refuse_triangle=False)
-        parts = Q, data[keys.C], data[keys.A], data[keys.B]
-        self.model = model = as_model(QuadraticProgram(*parts, num_equalities=data["n_eq"]))
-        if not _fits(model, result):
-            raise ValueError(_CHANGED)
+        model, data, self._chain, self._inverse = _as_solved(problem, result)
+        self.model, self._program = model, data[keys.PARAM_PROB]
 
         self._constraints = list({each.id: each for each in problem.constraints}.values())
         bounded = [v for v in problem.variables() if any(v.attributes[key] for key in _BOUNDS)]
@@ -152,28 +145,29 @@ class _Compiled(Subject):
         self.owners[rows] = of_columns[1 + model.A.indices[model.A.indptr[rows]]]
 
 
-def _data_of(problem: cp.Problem) -> tuple[dict[str, Any], Any, Any]:
-    """As the last solve compiled them. Any other call would drop what the problem has cached."""
-    solver, gp, ignore_dpp, use_quad_obj = problem._cache.key or (None,) * 4
-    chain = problem._cache.solving_chain
-    if chain is None or chain.solver.name() != "PDQP":
-        return cp.Problem(problem.objective, problem.constraints).get_problem_data("PDQP")
-    if gp:
-        raise ValueError(
-            "a geometric program cannot be explained; write it in the logarithms first"
-        )
-    options = {"use_quad_obj": use_quad_obj}
-    return problem.get_problem_data(solver, ignore_dpp=ignore_dpp, solver_opts=options)
+def _as_solved(problem: cp.Problem, result: Result) -> tuple[Model, dict[str, Any], Any, Any]:
+    """The model, and what `get_problem_data` returns.
+
+    It is compiled anew, since a call on the problem itself could drop what that has cached.
+    """
+    if not problem.is_dcp():
+        raise ValueError("a geometric program cannot be explained; write it in logarithms first")
+    for ignore_dpp in (False, True)[: 1 + bool(problem.parameters())]:
+        # CVXPY 1.9.4 cannot compile `cvar` of variables that have values.
+        with _holding(dict.fromkeys(problem.variables())):
+            twin = cp.Problem(problem.objective, problem.constraints)
+            data, chain, inverse = twin.get_problem_data("PDQP", ignore_dpp=ignore_dpp)
+        Q = as_hessian("P", data.get(keys.P), data[keys.C].size, refuse_triangle=False)
+        parts = Q, data[keys.C], data[keys.A], data[keys.B]
+        if _fits(model := as_model(QuadraticProgram(*parts, num_equalities=data["n_eq"])), result):
+            return model, data, chain, inverse
+    raise ValueError(_CHANGED)
 
 
 def _is_a_deep_copy(problem: cp.Problem) -> bool:
-    """Its parts have new ids, and what it has kept from the solve has the old ones."""
-    known = {*problem.solution.primal_vars, *problem.solution.dual_vars}
-    for inverse in problem._cache.inverse_data or ():
-        known |= set(getattr(inverse, "id2var", ()))
-    return bool(known) and known.isdisjoint(
-        each.id for each in problem.variables() + problem.constraints
-    )
+    """Its leaves have new ids, and the forms that they were compiled to have the old ones."""
+    leaves = problem.variables() + problem.parameters()
+    return any(leaf.canonical_form[0].data != leaf.id for leaf in leaves)
 
 
 def _fits(model: Model, result: Result) -> bool:
@@ -203,11 +197,11 @@ def _is_reversed(constraint: Any) -> bool:
 @contextmanager
 def _holding(values: dict[Any, Any]) -> Iterator[None]:
     """The variables hold these values for a while, whatever the user has left in them."""
-    before = {variable: variable._value for variable in values}
+    before = {v: v.value if v.sparse_idx is None else v.value_sparse for v in values}
     try:
         for variable, value in values.items():
             variable.save_value(value)
         yield
     finally:
         for variable, value in before.items():
-            variable._value = value
+            variable.save_value(value, sparse_path=True)

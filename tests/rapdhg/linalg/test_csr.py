@@ -1,4 +1,4 @@
-"""Each short cut gives what SciPy gives, and so does its fallback."""
+"""Each short cut gives what SciPy gives."""
 
 import numpy as np
 import pytest
@@ -20,28 +20,23 @@ def drawn(m, n, density):
     return array, rng.random(n), rng.random(m)
 
 
-@pytest.mark.parametrize("has_loops", [True, False])
 @given(**SHAPES)
-def test_short_cuts(has_loops, m, n, density):
+def test_short_cuts(m, n, density):
     array, x, y = drawn(m, n, density)
-    with pytest.MonkeyPatch.context() as patch:
-        if not has_loops:
-            patch.setattr(csr, "_LOOPS", None)
-            patch.setattr(csr, "_FIELDS", {})
-        for form in (np.asarray, sp.csc_array, sp.coo_array):
-            matrix = as_matrix("A", form(array), n)
-            np.testing.assert_array_equal(csr.as_dense(matrix), array)
-        rows, columns = np.arange(m)[::-2], np.arange(0, n, 2)
-        for found, wanted in (
-            (csr.product(matrix, x), array @ x),
-            (csr.transposed_product(matrix, y), y @ array),
-            (csr.mirrored(matrix).toarray(), array.T),
-            (csr.rows_at(matrix, rows).toarray(), array[rows]),
-            (csr.dense_columns(matrix, columns), array[:, columns]),
-            (csr.stacked(matrix, matrix).toarray(), np.vstack((array, array))),
-            (csr.diagonal_of(as_matrix("Q", array.T @ array, n)), (array * array).sum(axis=0)),
-        ):
-            np.testing.assert_allclose(found, wanted, atol=1e-14)
+    for form in (np.asarray, sp.csc_array, sp.coo_array):
+        matrix = as_matrix("A", form(array), n)
+        np.testing.assert_array_equal(csr.as_dense(matrix), array)
+    rows, columns = np.arange(m)[::-2], np.arange(0, n, 2)
+    for found, wanted in (
+        (matrix @ x, array @ x),
+        (y @ csr.with_entries(matrix, 2 * matrix.data), 2 * y @ array),
+        (csr.mirrored(matrix).toarray(), array.T),
+        (csr.rows_at(matrix, rows).toarray(), array[rows]),
+        (csr.dense_columns(matrix, columns), array[:, columns]),
+        (csr.stacked(matrix, matrix).toarray(), np.vstack((array, array))),
+        (csr.diagonal_of(as_matrix("Q", array.T @ array, n)), (array * array).sum(axis=0)),
+    ):
+        np.testing.assert_allclose(found, wanted, atol=1e-14)
 
 
 @given(**SHAPES, entries=st.sampled_from(Entries))

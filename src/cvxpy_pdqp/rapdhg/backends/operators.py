@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..linalg.arrays import Indices, Matrix, Vector
-from ..linalg.csr import as_dense, product, row_lengths, rows_at, transposed_product, with_entries
+from ..linalg.csr import as_dense, row_lengths, rows_at, with_entries
 from ..linalg.spaces import WHOLE, Space
 from .protocol import Entries, Operator
 
@@ -122,7 +122,7 @@ class SparseOperator:
     def times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
         M = self._with(entries)
         if entries is not Entries.MAX:
-            return product(M, vector)
+            return M @ vector
         starts = M.indptr[:-1]
         filled, out = starts < M.indptr[1:], np.zeros(starts.size)
         out[filled] = np.maximum.reduceat(M.data * vector.take(M.indices), starts[filled])
@@ -131,7 +131,7 @@ class SparseOperator:
     def transposed_times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
         M = self._with(entries)
         if entries is not Entries.MAX:
-            return transposed_product(M, vector)
+            return vector @ M
         out = np.zeros(M.shape[1])
         np.maximum.at(out, M.indices, M.data * vector.repeat(M.indptr[1:] - M.indptr[:-1]))
         return out

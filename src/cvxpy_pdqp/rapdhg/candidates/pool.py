@@ -16,6 +16,7 @@ from ..prepare.setup import Setup
 from ..problem import Point
 from ..result import Result, Status
 from ..settings import Settings
+from ..verify.certificates import SAFETY
 from ..verify.measures import FLOOR, ROUNDING, Measures, sums_of
 from ..verify.optimality import Verdict, check_optimality
 from ..verify.residuals import Residuals
@@ -202,11 +203,15 @@ class Candidates:
             return _if_optimal(self._verdict(given.point, None))
         point, measures = self._complementary(point, given, polished)
         # Working precision, on the back-end's own arrays, can show that a point is not worth more.
-        is_screened = not has_factor or (is_strict and not self._is_cheap())
-        if is_screened and (excess := measures.entrywise_excess(settings.tolerance)) > 1:
-            if not has_factor or measures.primal_excess(settings.tolerance) > 2:
-                self._note(_Refused(True, excess, measures, None, polished))
-                return None
+        if not has_factor:
+            is_refused = measures.entrywise_excess(settings.tolerance) > 1
+        else:  # in the rows it errs by no more than is allowed
+            is_refused = is_strict and not self._is_cheap()
+            is_refused = is_refused and measures.primal_excess(settings.tolerance) > 2
+        if is_refused:
+            excess = measures.entrywise_excess(settings.tolerance)
+            self._note(_Refused(True, excess, measures, None, polished))
+            return None
         verdict = self._verdict(measures.point, self._tail(point, measures) if polished else None)
         if not is_strict:  # exact zeros are welcome, if they pass too
             verdict = _if_optimal(verdict) or self._verdict(given.point, None)
@@ -306,7 +311,7 @@ class Candidates:
         units = model.rows.dot(y, sizes.row_units) + model.columns.dot(conflict.bound_weights, d)
         weights = model.rows.total(y) + model.columns.total(conflict.bound_weights)
         allowed = min(self._settings.tolerance * sizes.length * units, _SINGLE_PRECISION * weights)
-        if conflict.margin <= allowed + ROUNDING * sizes.length * units:
+        if conflict.margin <= allowed + sizes.length * (ROUNDING * units + SAFETY * conflict.error):
             return None
         return Outcome(Status.INFEASIBLE, conflict.ray, polished=polished, message=conflict.cause)
 

@@ -25,7 +25,6 @@ _HOPELESS = 3e-2
 # Each round of sharpening drops the entries below this share of the largest, and then projects.
 _NEGLIGIBLE = (1e-7, 1e-9, 1e-9, 1e-11, 1e-11, 1e-11)
 # A very slight conflict needs its small multipliers, so Farkas vectors get a second try with these.
-# What that finds counts as slight, and so stands only if no feasible point turns up.
 _ROUNDING_ONLY = (1e-13, 1e-13)
 _PROJECTION_ACCURACY = 1e-8
 
@@ -36,12 +35,14 @@ class Conflict(NamedTuple):
     Attributes:
         margin: How far b'y + ub'z⁺ − lb'z⁻ is below zero.
         bound_weights: |z|, in which two bounds of one variable do not cancel.
+        error: |A'y + z|'d. Times the size of x, it could explain as much of the margin.
     """
 
     ray: Point
     margin: float
     bound_weights: Vector
     cause: str = ""
+    error: float = 0.0
 
 
 def farkas_ray_near(
@@ -49,10 +50,7 @@ def farkas_ray_near(
 ) -> Conflict | None:
     """A certificate of the user's model, within about so many products."""
     sharpened = partial(_sharpened, presolved, scaled, y, products)
-    if conflict := sharpened(_NEGLIGIBLE):
-        return conflict
-    conflict = sharpened(_ROUNDING_ONLY)
-    return conflict and conflict._replace(margin=0.0)
+    return sharpened(_NEGLIGIBLE) or sharpened(_ROUNDING_ONLY)
 
 
 def _sharpened(
@@ -76,7 +74,7 @@ def _sharpened(
         if columns.all(np.abs(Aty + z) <= EXACT * terms):
             ray = presolved.restore(Point(np.full(model.n, np.nan), y, z).on_host(), as_ray=True)
             if is_farkas_ray(presolved.original, ray):
-                return Conflict(ray, margin, np.abs(ray.z))
+                return Conflict(ray, margin, np.abs(ray.z), error=columns.dot(np.abs(Aty + z), d))
             if margin <= 0:
                 return None
         share = _HOPELESS if margin > 0 else SHARP

@@ -1,19 +1,17 @@
 """Operations on CSR matrices that are known to be well formed.
 
-SciPy's checks take longer than the arithmetic of a small problem. So its loops are called directly
-and its matrices made without them, for as long as it has those parts.
+SciPy's checks take longer than the arithmetic of a small problem, so they are left out.
 """
 
+from functools import lru_cache
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
+from . import csr_kernels
 from .arrays import Indices, Matrix, Vector, are_equal
 
-_LOOPS: Any = getattr(sp, "_sparsetools", None)
-_FIELDS = vars(Matrix((1, 1)))
 # To fill an array of this size takes no longer than one of SciPy's selections.
 _SMALL_ARRAY = 100_000
 
@@ -22,7 +20,9 @@ def from_parts(data: Vector, indices: Indices, indptr: Indices, columns: int) ->
     """CSR around the given arrays, with 32-bit indices where they fit."""
     index_type = np.int32 if max(data.size, columns, indptr.size) < 2**31 else np.int64
     indices, indptr = indices.astype(index_type, copy=False), indptr.astype(index_type, copy=False)
-    return _unchecked((indptr.size - 1, columns), data, indices, indptr)
+    if indptr.size > _SMALL_ARRAY:
+        return Matrix((data, indices, indptr), shape=(indptr.size - 1, columns))
+    return _copy_with(_empty(indptr.size - 1, columns), data=data, indices=indices, indptr=indptr)
 
 
 def zero_matrix(m: int, n: int) -> Matrix:
@@ -39,7 +39,7 @@ def full_matrix(array: Vector) -> Matrix:
 
 def with_entries(matrix: Matrix, data: Vector) -> Matrix:
     """Other values in the same places."""
-    return _unchecked(matrix.shape, data, matrix.indices, matrix.indptr)
+    return _copy_with(matrix, data=data)
 
 
 def kernel_parts(matrix: Matrix) -> tuple[Indices, Indices, Vector]:
@@ -57,30 +57,12 @@ def same_pattern(a: Any, b: Any) -> bool:
     return are_equal(a.indptr, b.indptr) and are_equal(a.indices, b.indices)
 
 
-def product(matrix: Matrix, vector: Vector) -> Vector:
-    if _LOOPS is None:
-        return matrix @ vector
-    (m, n), parts = matrix.shape, (matrix.indptr, matrix.indices, matrix.data)
-    _LOOPS.csr_matvec(m, n, *parts, vector, out := np.zeros(m))
-    return out
-
-
-def transposed_product(matrix: Matrix, vector: Vector) -> Vector:
-    if _LOOPS is None:
-        return vector @ matrix
-    (m, n), parts = matrix.shape, (matrix.indptr, matrix.indices, matrix.data)
-    _LOOPS.csc_matvec(n, m, *parts, vector, out := np.zeros(n))
-    return out
-
-
 def diagonal_of(matrix: Matrix) -> Vector:
     """Of a square matrix with sorted indices."""
-    n, parts = matrix.shape[0], (matrix.indptr, matrix.indices, matrix.data)
+    n = matrix.shape[0]
     if matrix.data.size == n * n:
         return matrix.data[:: n + 1].copy()
-    if _LOOPS is None:
-        return matrix.diagonal()
-    _LOOPS.csr_diagonal(0, n, n, *parts, out := np.empty(n))
+    csr_kernels.copy_diagonal(*kernel_parts(matrix), out := np.zeros(n))
     return out
 
 
@@ -89,24 +71,17 @@ def mirrored(matrix: Any) -> Matrix:
     size, shape = matrix.data.size, matrix.shape if matrix.format == "csr" else matrix.shape[::-1]
     if size == shape[0] * shape[1] > _SMALL_ARRAY and matrix.has_canonical_format:
         return full_matrix(matrix.data.reshape(shape).T)
-    if _LOOPS is None:
-        other = Matrix((matrix.data, matrix.indices, matrix.indptr), shape).tocsc()
-        return from_parts(other.data, other.indices, other.indptr, shape[0])
-    kind = np.promote_types(matrix.indices.dtype, matrix.indptr.dtype)
-    indptr, indices, data = np.empty(shape[1] + 1, kind), np.empty(size, kind), np.empty(size)
-    _LOOPS.csr_tocsc(*shape, matrix.indptr, matrix.indices, matrix.data, indptr, indices, data)
-    return from_parts(data, indices, indptr, shape[0])
+    ends, indices, data = np.zeros(shape[1] + 2, np.int64), np.empty(size, np.int32), np.empty(size)
+    starts, columns, entries = (np.require(part, None, ["C", "W"]) for part in kernel_parts(matrix))
+    csr_kernels.transpose(starts, columns, entries, ends, indices, data)
+    return from_parts(data, indices, ends[:-1], shape[0])
 
 
 def rows_at(matrix: Matrix, rows: Indices) -> Matrix:
-    if _LOOPS is None:
-        return matrix[rows]
-    kind = matrix.indices.dtype
-    indptr = np.zeros(rows.size + 1, kind)
+    indptr = np.zeros(rows.size + 1, np.int64)
     row_lengths(matrix)[rows].cumsum(out=indptr[1:])
-    indices, data = np.empty(indptr[-1], kind), np.empty(indptr[-1])
-    parts = matrix.indptr, matrix.indices, matrix.data
-    _LOOPS.csr_row_index(rows.size, rows.astype(kind), *parts, indices, data)
+    indices, data = np.empty(indptr[-1], np.int32), np.empty(indptr[-1])
+    csr_kernels.copy_rows(*kernel_parts(matrix), rows.astype(np.int64), indices, data)
     return from_parts(data, indices, indptr, matrix.shape[1])
 
 
@@ -145,9 +120,13 @@ def dense_columns(matrix: Matrix, columns: Indices) -> Vector:
     return matrix[:, columns].toarray()
 
 
-def _unchecked(shape: tuple[int, ...], data: Vector, indices: Any, indptr: Any) -> Matrix:
-    if "_shape" not in _FIELDS:
-        return Matrix((data, indices, indptr), shape=shape)
-    matrix: Any = object.__new__(Matrix)
-    vars(matrix).update(_FIELDS, _shape=shape, data=data, indices=indices, indptr=indptr)
-    return matrix
+@lru_cache(maxsize=32)
+def _empty(m: int, n: int) -> Matrix:
+    return Matrix((m, n))
+
+
+def _copy_with(matrix: Matrix, **arrays: Any) -> Matrix:
+    """A shallow copy, in a tenth of the time of `copy.copy`."""
+    twin: Any = object.__new__(Matrix)
+    vars(twin).update(vars(matrix), **arrays)
+    return twin

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..linalg.arrays import Matrix, Vector, largest
 from ..linalg.blas import single_threaded_blas
-from ..linalg.csr import as_dense, diagonal_of, product, with_entries
+from ..linalg.csr import as_dense, diagonal_of, with_entries
 from ..linalg.gram import LARGEST_ORDER
 from ..linalg.lanczos import ritz_extremes, starting_vector
 from ..linalg.sparse.definite import is_positive_definite
@@ -57,10 +57,10 @@ def require_convex(Q: Matrix, *, factorise: bool) -> None:
     size = np.maximum(diagonal, 0.0) + 2 * noise / _SIX_DIGITS
     unit = size**-0.5
     magnitudes = with_entries(Q, np.abs(Q.data))
-    row_sums = unit * (product(magnitudes, unit))
+    row_sums = unit * (magnitudes @ unit)
     allowance = min(_SIX_DIGITS * max(row_sums.max(), 1.0), _MOST_NEGATIVE)
     shift = allowance * size
-    dominant = product(magnitudes, np.ones(size.size)) <= 2 * diagonal + shift
+    dominant = magnitudes @ np.ones(size.size) <= 2 * diagonal + shift
     del magnitudes
     if dominant[coupled].all():
         return

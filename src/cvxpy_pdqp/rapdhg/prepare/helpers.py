@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..linalg.arrays import Vector, dot
-from ..linalg.csr import row_lengths, stacked, transposed_product
+from ..linalg.csr import row_lengths, stacked
 from ..problem import Model, Point
 from .reduction import (
     Reduction,
@@ -90,7 +90,7 @@ class DefinedVariables(Reduction):
         return np.where(restored > 0, restored, 1.0)
 
     def reduce_gradient(self, gradient: Vector) -> Vector:
-        return transposed_product(self._T, gradient)
+        return gradient @ self._T
 
     def restore_adjoint(self, adjoint: Point, gradient: Vector, solution: Point) -> Point:
         u, v, w = self.restore(adjoint, as_ray=True)

@@ -17,7 +17,7 @@ from .residuals import pressed_bounds
 # What an equation of a certificate may miss by, relative to its terms.
 EXACT = 1e-12
 # The inequality must hold by this many times that error, which the solution's terms multiply.
-_SAFETY = 10
+SAFETY = 10
 _LAST_BITS = 2 * np.finfo(float).eps
 
 
@@ -58,7 +58,7 @@ def _relative_error(space: Space, residual: Vector, terms: Vector) -> float:
 
 
 def _is_negative(value: float, size: float, error: float) -> bool:
-    return error <= EXACT and value < -(ROUNDING + _SAFETY * error) * size
+    return error <= EXACT and value < -(ROUNDING + SAFETY * error) * size
 
 
 def _is_flat(model: Model, ray: Vector) -> bool:

@@ -1,0 +1,40 @@
+"""Rearrangements of compressed rows. Each writes into arrays of the right sizes."""
+
+import cython
+from cython.cimports.native import Floats, Ints, Longs, Size
+
+
+def copy_diagonal(starts: Longs, columns: Ints, entries: Floats, out: Floats) -> None:
+    """`out` begins as zeros."""
+    with cython.nogil:
+        for i in range(out.shape[0]):
+            for k in range(starts[i], starts[i + 1]):
+                if columns[k] == i:
+                    out[i] = entries[k]
+
+
+def transpose(
+    starts: Longs, columns: Ints, entries: Floats, ends: Longs, rows: Ints, out: Floats
+) -> None:
+    """`ends` begins as zeros, two more than there are columns. All but its last become starts."""
+    i: Size
+    with cython.nogil:
+        for k in range(starts[starts.shape[0] - 1]):
+            ends[columns[k] + 2] += 1
+        for j in range(2, ends.shape[0]):
+            ends[j] += ends[j - 1]
+        for i in range(starts.shape[0] - 1):
+            for k in range(starts[i], starts[i + 1]):
+                place = ends[columns[k] + 1]
+                rows[place], out[place], ends[columns[k] + 1] = i, entries[k], place + 1
+
+
+def copy_rows(
+    starts: Longs, columns: Ints, entries: Floats, rows: Longs, new_columns: Ints, out: Floats
+) -> None:
+    end: Size = 0
+    with cython.nogil:
+        for i in range(rows.shape[0]):
+            for k in range(starts[rows[i]], starts[rows[i] + 1]):
+                new_columns[end], out[end] = columns[k], entries[k]
+                end += 1
