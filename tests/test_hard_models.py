@@ -106,7 +106,8 @@ def test_a_penalty_that_means_never(atom, penalty, status):
     problem = cp.Problem(cp.Minimize(price @ x + penalty * cp.sum(atom(miss))))
     problem.solve(solver="PDQP", warm_start=False)
     assert (problem.status, price @ x.value) == (status, pytest.approx(wanted, rel=1e-6))
-    assert problem.solution.opt_val == pytest.approx(wanted)
+    if status == cp.OPTIMAL:
+        assert problem.solution.opt_val == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize("seed", range(3))

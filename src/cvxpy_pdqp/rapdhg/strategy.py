@@ -17,7 +17,7 @@ from .candidates.pool import Candidates, Outcome
 from .kkt.constraints import Constraints
 from .kkt.system import NewtonSystem
 from .methods.active_set import ActiveSet
-from .methods.interior import Aim, InteriorPoint
+from .methods.interior.method import Aim, InteriorPoint
 from .methods.protocol import Method
 from .methods.rapdhg.driver import PRELUDE, Driver
 from .methods.rapdhg.method import Rapdhg
@@ -226,7 +226,8 @@ class Strategy:
         while not (method.is_finished or self.candidates.optimum):
             yield method
         self._by_cg = method if method.has_gained else None
-        self._share_of_cg = 1.0 if method.has_gained else max(self._share_of_cg / 2, 1 / 8)
+        if not method.is_too_dear:
+            self._share_of_cg = 1.0 if method.has_gained else max(self._share_of_cg / 2, 1 / 8)
 
     def _constraints(self, scaled: ScaledModel) -> Constraints:
         return Constraints(scaled, self._system, self._monitor.out_of_time)

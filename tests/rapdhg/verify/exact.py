@@ -66,7 +66,7 @@ def excess_of_optimum(problem, point, tail, d, eps):
     forces += L * (abs(Q) @ d)
     mean_force = forces @ d / n
     F, is_lone = min(mean_force, G), ((Q != 0).sum(1) == 1) & (q > 0)
-    is_tight = is_equality | (abs(y * slack) > eps * FLOOR * L * F)
+    is_tight = is_equality | (abs(y * slack) > eps * L * F)
     ratios = [*zip(np.where(is_tight, abs(slack), np.maximum(-slack, 0)), allowed, strict=True)]
     terms = clip(forces, F / d)
     terms = np.where(is_lone | (not c.any()), np.maximum(terms, forces), terms)

@@ -12,25 +12,8 @@ from ..settings import Settings
 from ..verify.measures import FLOOR, ROUNDING, Measures
 from ..verify.optimality import Verdict
 
-# In an ill-conditioned problem y* and x − x* may be so many times the estimates of them.
-_DISTRUST = 1e4
 # From an origin 1e9 away, a conflict and a descent of one unit are ten times these of their terms.
 _NEARLY_ROUNDING = 1e-12, 1e-13
-
-
-def hidden_error(verdict: Verdict, tolerance: float) -> float:
-    """The objective's excess, if the residuals beyond rounding count `_DISTRUST` times."""
-    measures = verdict.measures
-    scaled, (x, y, _), (excess, _, residual) = measures.scaled, measures.point, measures.sums
-    model, units = scaled.model, measures.sizes.row_units
-    violation = np.maximum(model.violation(excess) - ROUNDING * _row_terms(measures), 0.0)
-    prices = np.abs(y) + FLOOR * measures.force / np.where(units > 0, units, np.inf)
-    force = np.maximum(np.abs(residual) - ROUNDING * _column_terms(measures), 0.0)
-    to_bound = np.where(residual > 0, x - model.lb, model.ub - x)
-    distances = np.minimum(_DISTRUST * measures.distances, to_bound)
-    distances = np.fmin(distances, force / (2 * scaled.lone_curvature))
-    error = _DISTRUST * model.rows.dot(prices, violation) + model.columns.dot(force, distances)
-    return error / measures.allowed_objective_error(verdict.objective, tolerance)
 
 
 def inexactness(verdict: Verdict, has_factor: bool, settings: Settings) -> float:
@@ -61,10 +44,3 @@ def primal_inexactness(measures: Measures) -> float:
 def _row_terms(measures: Measures) -> Vector:
     own = measures.scaled.A.times(np.abs(measures.point.x), Entries.ABS)
     return own + measures.row_rounding / ROUNDING
-
-
-def _column_terms(measures: Measures) -> Vector:
-    scaled, d = measures.scaled, measures.scaled.scaling.columns
-    own = measures.forces + scaled.Q.times(np.abs(measures.point.x), Entries.ABS)
-    mean = scaled.model.columns.dot(own, d) / scaled.model.n
-    return own + mean / d + measures.column_rounding / ROUNDING

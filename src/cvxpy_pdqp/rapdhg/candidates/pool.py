@@ -23,10 +23,12 @@ from ..verify.residuals import Residuals
 from ..verify.sizes import DataSizes
 from .complementary import complementary
 from .conflicts import plain_conflict
-from .doubts import hidden_error, inexactness
+from .doubts import inexactness
 from .rays import Conflict, descent_ray_near, farkas_ray_near
 
 _SINGLE_PRECISION = 2.0**-24
+# In real LPs a variable is up to this many times the median slack.
+_SOMEWHAT = 30
 
 _FAR = (
     "x is large beside the differences that matter, so its digits cancel; centre the data, "
@@ -104,10 +106,10 @@ class Candidates:
     def offer_interior(self, point: Point) -> None:
         """As it is. In a degenerate problem some slacks and their multipliers both stay near √μ."""
         measures = self._measure(point, polished=True)
+        # Where every limit has a multiplier, no slack shows the test how far away the origin is.
+        if measures.length > _SOMEWHAT * self._complementary(point, measures, True)[1].length:
+            return
         verdict = self._verdict(measures.point, self._tail(point, measures))
-        # Where every limit has a multiplier, none shows how far away the origin is.
-        length = self._complementary(point, measures, polished=True)[1].length
-        verdict = verdict._replace(excess=verdict.excess * max(measures.length / length, 1.0))
         if verdict.is_optimal and self._is_beyond_doubt(verdict, measures, True, polished=True):
             self.optimum = _outcome(Status.OPTIMAL, verdict, polished=True)
 
@@ -204,12 +206,12 @@ class Candidates:
         point, measures = self._complementary(point, given, polished)
         # Working precision, on the back-end's own arrays, can show that a point is not worth more.
         if not has_factor:
-            is_refused = measures.entrywise_excess(settings.tolerance) > 1
-        else:  # in the rows it errs by no more than is allowed
-            is_refused = is_strict and not self._is_cheap()
-            is_refused = is_refused and measures.primal_excess(settings.tolerance) > 2
-        if is_refused:
-            excess = measures.entrywise_excess(settings.tolerance)
+            excess = measures.entrywise_excess(settings.tolerance, exactly=True)
+        elif is_strict and not self._is_cheap():  # in the rows it errs by no more than is allowed
+            excess = measures.primal_excess(settings.tolerance, exactly=True) / 2
+        else:
+            excess = 0.0
+        if excess > 1:
             self._note(_Refused(True, excess, measures, None, polished))
             return None
         verdict = self._verdict(measures.point, self._tail(point, measures) if polished else None)
@@ -230,15 +232,11 @@ class Candidates:
     ) -> bool:
         """For a point that has passed the test. If not, it is noted."""
         settings = self._settings
-        if settings.criterion == "paper" or self._conflict:
+        if settings.criterion == "paper" or self._conflict or not self._is_cheap():
             return True
-        if has_factor and (doubt := hidden_error(verdict, settings.tolerance)) > 1:
-            self._note(_Refused(False, doubt, measures, verdict._replace(excess=doubt), polished))
-        elif self._is_cheap() and (doubt := inexactness(verdict, has_factor, settings)) > 1:
+        if (doubt := inexactness(verdict, has_factor, settings)) > 1:
             self._note(_Refused(False, -1 / doubt, measures, verdict, polished))
-        else:
-            return True
-        return False
+        return not doubt > 1
 
     def _complementary(
         self, point: Point, given: Measures, polished: bool

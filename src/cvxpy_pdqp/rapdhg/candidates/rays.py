@@ -72,11 +72,11 @@ def _sharpened(
         bounds = pressed_bounds(model, z)
         margin = -rows.dot(model.b, y) - columns.dot(z, bounds)
         if columns.all(np.abs(Aty + z) <= EXACT * terms):
+            if margin <= 0:
+                return None
             ray = presolved.restore(Point(np.full(model.n, np.nan), y, z).on_host(), as_ray=True)
             if is_farkas_ray(presolved.original, ray):
                 return Conflict(ray, margin, np.abs(ray.z), error=columns.dot(np.abs(Aty + z), d))
-            if margin <= 0:
-                return None
         share = _HOPELESS if margin > 0 else SHARP
         if not _is_near(columns, d * (Aty + z), rows.dot(y / r, y / r), share):
             return None

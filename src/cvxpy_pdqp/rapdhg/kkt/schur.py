@@ -19,6 +19,10 @@ from ..problem import coupled_variables
 from .constraints import Constraints
 from .products import ConjugateGradients
 
+# A row's pivot stays as it is unless it moves by this share, as regularisation alone seldom makes
+# it. The complement is then updated only by the other rows.
+_UNMOVED = 1e-6
+
 
 def schur_cost(scaled: ScaledModel, threads: int) -> float:
     """That of a factorisation in which every row has changed, and of a step's solves."""
@@ -51,6 +55,7 @@ class SchurFactor:
         model, self._A, self._complement = scaled.model, scaled.A, complement
         self._n, is_private = model.n, _private(scaled)
         self._private, self._core = np.flatnonzero(is_private), np.flatnonzero(~is_private)
+        self._pivots: Vector | None = None
         if self._private.size:
             self._of_private = scaled.A.part(model.rows.own(np.arange(model.m)), self._private)
 
@@ -60,10 +65,15 @@ class SchurFactor:
         self._compliance, of_rows = 1 / of_variables[self._private], diagonal[n:]
         if self._private.size:
             of_rows = of_rows - self._of_private.times(self._compliance, Entries.SQUARE)
-        self._w = -1 / np.minimum(of_rows, floors[n:])
-        self._lifts = np.concatenate(
-            (np.maximum(floors[:n] - diagonal[:n], 0.0), np.minimum(floors[n:] - of_rows, 0.0))
-        )
+        pivots = np.minimum(of_rows, floors[n:])
+        if self._pivots is not None:
+            is_kept = (pivots * (1 + _UNMOVED) < self._pivots) & (
+                self._pivots < pivots * (1 - _UNMOVED)
+            )
+            pivots = np.where(is_kept, self._pivots, pivots)
+        self._pivots, self._w = pivots, -1 / pivots
+        of_rows = np.subtract(pivots, of_rows, out=np.zeros_like(pivots), where=pivots > -np.inf)
+        self._lifts = np.concatenate((np.maximum(floors[:n] - diagonal[:n], 0.0), of_rows))
         moves = np.flatnonzero(np.isfinite(of_variables[self._core]))
         self._moving, kept = self._core[moves], None if moves.size == self._core.size else moves
         self._complement.factorise(self._w, of_variables[self._moving], kept, must_stop)

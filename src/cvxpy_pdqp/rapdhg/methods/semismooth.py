@@ -51,6 +51,7 @@ class Semismooth:
 
     Attributes:
         has_gained: Whether the error fell well within the last allowance.
+        is_too_dear: Whether that was too small for the last step, and so has shown nothing.
     """
 
     name = "semismooth"
@@ -66,7 +67,7 @@ class Semismooth:
         negligible = _NEGLIGIBLE * _DAMPING * weight
         constraints, self._solver = constraints_by_products(scaled, negligible, must_stop)
         self._tolerance, self._first_error, self._least_error = tolerance, math.inf, math.inf
-        self.is_finished = self.has_gained = False
+        self.is_finished = self.has_gained = self.is_too_dear = False
         self._scaled, self._Q, self._C = scaled, scaled.Q, constraints
         self._scale, self._weight, self._d = constraints.scale, weight, scaled.scaling.columns
         self._rows, self._columns = scaled.model.rows, scaled.model.columns
@@ -107,10 +108,10 @@ class Semismooth:
         self._first_error = error if self._first_error == math.inf else self._first_error
         self._least_error, cost = min(self._least_error, error), solver.work - before
         self._left -= cost + self._overhead
-        is_too_dear = cost >= self._most_of_a_step
-        self.is_finished = is_too_dear or self._left <= 0
+        self.is_too_dear = cost >= self._most_of_a_step
+        self.is_finished = self.is_too_dear or self._left <= 0
         has_fallen = self._least_error < min(self._before, self._first_error) / _GAIN
-        self.has_gained = has_fallen and not is_too_dear
+        self.has_gained = has_fallen and not self.is_too_dear
         if is_candidate := error <= self._wanted:
             self._wanted = error / _GAIN
         missed = self._residual / self._scale

@@ -48,15 +48,18 @@ class Measures:
         self.room = self._median_slack()
         self.length = min(self.extent, self.room)
 
-    def entrywise_excess(self, tolerance: float) -> float:
+    def entrywise_excess(self, tolerance: float, *, exactly: bool = False) -> float:
         """The largest residual over its allowance."""
         dual = self._model.columns.largest(self.sums.stationarity / self.allowed_force(tolerance))
-        return worst((self.primal_excess(tolerance), dual))
+        return worst((self.primal_excess(tolerance, exactly=exactly), dual))
 
-    def primal_excess(self, tolerance: float) -> float:
-        """A constraint that has a multiplier is tight, or else their product is negligible."""
+    def primal_excess(self, tolerance: float, *, exactly: bool = False) -> float:
+        """A constraint that has a multiplier is tight, unless its slack times that is negligible.
+
+        `exactly` leaves out that exception, and so asks for more than the test does.
+        """
         (x, y, z), model, excess = self.point, self._model, self.sums.excess
-        negligible = tolerance * FLOOR * self.length * self.force
+        negligible = 0.0 if exactly else tolerance * self.length * self.force
         is_tight = np.abs(y) * np.where(y != 0, np.abs(excess), 0.0) > negligible
         missed = np.where(is_tight, np.abs(excess), model.violation(excess))
         outside = np.maximum(np.maximum(model.lb - x, x - model.ub), 0.0)

@@ -10,8 +10,9 @@ with η + dτ in the place of η, and the embedding's own equation is the same f
 
     (s'y + κ − φ(u))·dτ = φ(step for dτ = 0) + Σ targets − (1 − η)·(s'y + κ)
 
-Here φ = gradient'dx − error'dy, and u is the step for η = 1, β = 2; see `interior_kernels`. Near a
-solution dτ is of no more use, and is held at 0.
+Here φ = gradient'dx − error'dy, and u is the step for η = 1, β = 2; see `kernels`. That costs a
+third solve and equal lengths, so dτ is held at 0 until a step fails to halve the error, and again
+near a solution.
 
 Errors are weighed by the variables that they multiply, and so are in the objective's units.
 """
@@ -21,31 +22,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kkt.constraints import Constraints
-from ..linalg.arrays import Vector, dot, largest
-from ..linalg.krylov import minimal_residual
-from ..prepare.scaled import ScaledModel
-from ..problem import Point
-from ..verify.residuals import Residuals
-from .interior_kernels import Vectors
-from .protocol import Progress, Rays
+from ...kkt.constraints import Constraints
+from ...linalg.arrays import Vector, dot, largest
+from ...prepare.scaled import ScaledModel
+from ...problem import Point
+from ...verify.residuals import Residuals
+from ..protocol import Progress, Rays
+from .kernels import Vectors
+from .newton import NewtonEquations, Products
 
-# The static regularisation of the equilibrated problem: at first, at least and at most. It moves by
-# at most this factor in a step, and only once a step's error is this share of the point's.
-_REGULARISATION, _REGULARISATION_RANGE, _REGULARISATION_CHANGE = 1e-9, (1e-16, 1e-4), 30.0
-_NOTICEABLE = 1e-6
-# A step is refined until its error is this share of the point's, at most so many times, of which
-# so many may stall.
-_STEP_ACCURACY, _REFINEMENTS = 0.03, (10, 2)
-# On a recentred model every solve is refined, to this share of its right side.
-_FULL_ACCURACY = 1e-14
 # The first multipliers are raised by this many times their mean. They fall in a step or two if that
 # is too much, but take dozens to grow (STADAT3, metabolic networks). 100 to 3000 do alike.
 _DUAL_START = 300
 # A step keeps this share of the mean product's remainder in the pair that blocks it (Mehrotra), and
 # goes at most so far to the boundary.
 _CENTRALITY, _TO_BOUNDARY = 0.05, 0.9999
-# Below this relative error τ is held.
+# Below this relative error τ is held, and products are no longer updated by increments.
 _NEAR = 1e-4
 # x and y take unequal lengths unless that leaves an error this many times what the shorter would.
 _UNEQUAL_ERROR = 3.0
@@ -138,7 +130,7 @@ class InteriorPoint:
         self._x, self._s, self._y = arrays["x"], arrays["s"][self._k :], arrays["y"][self._k :]
         self._x[:], arrays["y"][:] = start.x, constraints.multipliers(start)
         self._s[:] = np.maximum(constraints.limits - constraints.times(start.x), 0.0)[self._k :]
-        self._weight, self._regularisation = weight, [_REGULARISATION] * 2
+        self._newton, self._weight = NewtonEquations(scaled, constraints, self._vectors), weight
         self._is_centred, self._kappa, self._suspicions = not self._s.size, 0.0, 0
         self._least_error, self._last_halving, self._idle = math.inf, math.inf, 0
         self._best, self.is_finished = (start.x, arrays["y"].copy()), False
@@ -148,25 +140,20 @@ class InteriorPoint:
         try:
             if not self._is_centred:
                 self._centre()
-            self._factorise()
-            step = self._take(self._corrected_step())
+            self._newton.factorise(*self._usual_sizes, self._weight)
+            dtau = self._take(self._corrected_step())
         except np.linalg.LinAlgError:  # the point is unchanged
-            self._arrays["target"][:], step = 0.0, None
-            self._regularisation = [_REGULARISATION_CHANGE * each for each in self._regularisation]
-        self._idle += 1
-        if self._merit < self._last_halving / 2:
-            self._last_halving, self._idle = self._merit, 0
-        if self.error < self._least_error:
-            self._least_error, self._best = self.error, (self._x.copy(), self._arrays["y"].copy())
-        is_near = self._least_error <= self._aim.tolerance
-        self.is_finished = self._idle >= _PATIENCE[is_near] or not 1e-18 < self.error < math.inf
+            self._arrays["target"][:], dtau = 0.0, 0.0
+            self._newton.regularise_more()
+        self._note_progress()
         is_candidate = self.error <= (self._aim.tolerance if self._idle else self._aim.wanted)
         sums = self._sums
         objectives = sums.objective, sums.objective - sums.duality
-        residuals = Residuals(
-            sums.primal, sums.primal_scale, sums.dual, sums.dual_scale, *objectives
+        errors = sums.primal, sums.primal_scale, sums.dual, sums.dual_scale
+        is_candidate = is_candidate or self.is_finished
+        return Progress(
+            Residuals(*errors, *objectives), self._weight, is_candidate, self._rays(dtau)
         )
-        return Progress(residuals, self._weight, is_candidate or self.is_finished, self._rays(step))
 
     def point(self) -> Point:
         """The best one, once it is finished."""
@@ -184,15 +171,26 @@ class InteriorPoint:
         s, y = self._s * scale / (self._x_size or 1.0), self._y / scale / (self._y_size or 1.0)
         return largest(np.minimum(s, y))
 
-    def _rays(self, step: Step | None) -> list[Rays]:
+    def _note_progress(self) -> None:
+        self._idle += 1
+        if self._merit < self._last_halving / 2:
+            self._last_halving, self._idle = self._merit, 0
+        if self.error < self._least_error:
+            self._least_error, self._best = self.error, (self._x.copy(), self._arrays["y"].copy())
+        is_near = self._least_error <= self._aim.tolerance
+        self.is_finished = self._idle >= _PATIENCE[is_near] or not 1e-18 < self.error < math.inf
+        if self._least_error <= _NEAR:
+            self._kappa = 0.0
+        elif self._idle and self._is_centred and self._s.size and self._scaled.give is None:
+            self._kappa = self._kappa or self._sums.gap / self._s.size
+
+    def _rays(self, dtau: float) -> list[Rays]:
         """The point, the 1st, 2nd, 4th, ... time that it is suspect, and while τ then falls fast.
 
         Only a certificate brings the dual objective above the primal one for good. In a QP, x'Qx
         may hide a Farkas vector from that test.
         """
-        if step is None:
-            return []
-        is_falling = step.dtau < -0.9
+        is_falling = dtau < -0.9
         is_suspect = self._sums.duality < 0 if self._kappa else self._idle >= 2
         if not (is_suspect or (is_falling and dot(self._C.limits, self._arrays["y"]) < 0)):
             return []
@@ -203,16 +201,14 @@ class InteriorPoint:
 
     def _centre(self) -> None:
         """Mehrotra's start: a least-squares step in all s and y, and then a shift to the inside."""
-        s, y, k, arrays = self._s, self._y, self._k, self._arrays
-        given, scale = (s.copy(), y.copy()), self._C.scale[k:]
+        s, y = self._s, self._y
+        given, scale = (s.copy(), y.copy()), self._C.scale[self._k :]
         # At this point, Newton's equations for β = 0 are those of least squares.
         s[:], y[:] = 1 / scale, self._weight * scale
         try:
-            self._factorise()
-            solution = self._solve(1.0, 0.0)[0]
-            error = self._weigh_residual(arrays["rhs"], solution, np.empty(solution.size))[0]
-            if not error <= dot(arrays["sizes"], np.abs(arrays["rhs"])):
-                raise np.linalg.LinAlgError("the first step solves nothing")
+            self._newton.factorise(*self._usual_sizes, self._weight)
+            solution = self._newton.solve(1.0, 0.0)[0]
+            self._newton.require_gain(solution)
             self._vectors.expand(solution, 1.0, 0.0, 0.0)
         finally:
             s[:], y[:] = given
@@ -225,22 +221,11 @@ class InteriorPoint:
         y[:] = (price + gap / 2 / slack.sum() + _DUAL_START * price.mean()) * scale
         self._is_centred = True
         self._measure()
-        if self._scaled.give is None:
-            self._kappa = self._sums.gap / s.size
-
-    def _factorise(self) -> None:
-        self._vectors.prepare_system(*self._usual_sizes)
-        diagonal, (primal, dual) = self._arrays["diagonal"], self._regularisation
-        if (give := self._scaled.give) is not None:  # rows in conflict yield, in these proportions
-            r = self._scaled.scaling.rows
-            diagonal[self._n :] -= 10 * dual / self._weight * give / r / np.mean(give * r)
-            dual = _REGULARISATION_RANGE[0]
-        self._C.factorise_regularised(diagonal, primal * self._weight, dual / self._weight)
 
     def _corrected_step(self) -> Step:
         vectors, kappa, count = self._vectors, self._kappa, self._s.size + (self._kappa > 0)
         if kappa:
-            self._u, of_u = self._solve(1.0, 2.0)
+            self._u, of_u = self._newton.solve(1.0, 2.0)
             self._stiffness = max(self._sums.gap - of_u, 0.0) + kappa
         step, gap = self._direction(1.0, 0.0, 0.0), self._sums.gap + kappa
         if not count:
@@ -271,7 +256,7 @@ class InteriorPoint:
 
     def _direction(self, eta: float, of_targets: float, of_kappa: float) -> Step:
         """For the targets as they stand, whose sum is given, and that of τκ."""
-        (solution, phi), kappa, dtau = self._solve(eta, 1.0), self._kappa, 0.0
+        (solution, phi), kappa, dtau = self._newton.solve(eta, 1.0), self._kappa, 0.0
         if kappa:
             dtau = phi + of_targets + of_kappa - (1 - eta) * (self._sums.gap + kappa)
             dtau /= self._stiffness
@@ -287,23 +272,14 @@ class InteriorPoint:
             reach = Reach(fall, fall, *reach[2:])
         return Step(solution, eta, dtau, dkappa, reach)
 
-    def _solve(self, eta: float, beta: float) -> tuple[Vector, float]:
-        """The system's solution, and its φ."""
-        constant, rhs = self._vectors.right_side(eta, beta), self._arrays["rhs"]
-        solution = self._C.factor.solve(rhs)
-        if self._scaled.length:
-            wanted = _FULL_ACCURACY * dot(self._arrays["sizes"], np.abs(rhs))
-            solution = self._refined(solution, wanted, adapts=False)[0]
-        return solution, constant + self._vectors.slope_along(solution)
-
-    def _take(self, step: Step) -> Step:
-        """Raises LinAlgError, with the point unchanged, if the factor has broken down."""
+    def _take(self, step: Step) -> float:
+        """Returns dτ. Raises LinAlgError, with the point unchanged, if the factor broke down."""
         if step.dtau:
             self._vectors.right_side(step.eta, 1 + 2 * step.dtau)
-        solution, curving = self._refined(step.solution, _STEP_ACCURACY * self._merit, adapts=True)
-        if solution is not step.solution:
+        solution, curving, products = self._newton.checked(step.solution, self._merit)
+        if products is None:
             step = self._expanded(step._replace(solution=solution))
-        if not math.isfinite(sum(step.reach[2:]) + curving):
+        if not math.isfinite(sum(step.reach[2:])):
             raise np.linalg.LinAlgError("the Newton step is not finite")
         left = _CENTRALITY * (1 - min(step.reach.lengths()))
         primal, dual = step.reach.lengths(min(1 - left, _TO_BOUNDARY))
@@ -313,54 +289,23 @@ class InteriorPoint:
         tau = 1 + shorter * step.dtau
         self._vectors.move(solution, primal / tau, dual / tau)
         self._kappa = (self._kappa + shorter * step.dkappa) / tau
-        self._measure()
-        if self.error <= _NEAR:
-            self._kappa = 0.0
+        if products is None or self.error <= _NEAR:
+            self._measure()
+        else:
+            lengths = primal / tau, dual / tau, primal / tau
+            for product, before, length in zip(products, self._products, lengths, strict=True):
+                product *= length
+                product += before
+            self._measure(products)
         if self._x_size > 0 and self._y_size > 0 and self._scaled.give is None:
             # ω follows ‖y‖/‖x‖, half-way in the logarithm.
             self._weight = math.sqrt(self._weight * self._y_size / self._x_size) or self._weight
-        return step
+        return step.dtau
 
-    def _refined(self, solution: Vector, wanted: float, *, adapts: bool) -> tuple[Vector, float]:
-        """Against the system without its regularisation. Also what Q·dx weighs."""
-        sizes, factor, left = self._arrays["sizes"], self._C.factor, np.empty(solution.size)
-        error, curving = self._weigh_residual(self._arrays["rhs"], solution, left)
-        if adapts and self._scaled.give is None and _NOTICEABLE * self._merit < error < math.inf:
-            self._adapt_regularisation(self._C.lifts() * solution * sizes, left)
-        if self._scaled.give is not None or not wanted < error < math.inf:
-            return solution, curving + 0 * error
-
-        def trial(residual: Vector) -> tuple[Vector, Vector]:
-            direction, image = factor.solve(residual / sizes), np.empty(sizes.size)
-            self._weigh_residual(np.zeros(sizes.size), -direction, image)
-            return direction, image
-
-        return minimal_residual(trial, solution, left, wanted, *_REFINEMENTS), curving
-
-    def _adapt_regularisation(self, caused: Vector, residual: Vector) -> None:
-        """It has `caused` one part of the residual, and rounding the rest. Balance the two.
-
-        A small pivot of a variable leaves its rounding in the rows' equations, and conversely.
-        """
-        least, most = _REGULARISATION_RANGE
-        parts = (np.split(np.abs(each), [self._n]) for each in (caused, residual - caused))
-        caused_parts, rest_parts = ([float(part.sum()) for part in each] for each in parts)
-        for side in (0, 1):
-            change = math.sqrt(rest_parts[1 - side] / (caused_parts[side] + math.ulp(0.0)))
-            change = min(max(change, 1 / _REGULARISATION_CHANGE), _REGULARISATION_CHANGE)
-            self._regularisation[side] = min(max(change * self._regularisation[side], least), most)
-
-    def _weigh_residual(self, rhs: Vector, solution: Vector, out: Vector) -> tuple[float, float]:
-        products = self._products(solution[: self._n], solution[self._n :])
-        return self._vectors.weigh_residual(rhs, solution, *products, out)
-
-    def _products(self, x: Vector, y: Vector) -> tuple[Vector, Vector, Vector]:
-        return self._scaled.Q.times(x), self._scaled.A.transposed_times(y), self._scaled.A.times(x)
-
-    def _measure(self) -> None:
+    def _measure(self, products: Products | None = None) -> None:
         """The residuals, the sizes of x and y, and the error: absolute (the merit) and relative."""
-        n, length = self._n, self._scaled.length
-        products = self._products(self._x, self._arrays["y"][: self._m])
+        n, length, y = self._n, self._scaled.length, self._arrays["y"][: self._m]
+        self._products = products = products or Products.of(self._scaled, self._x, y)
         self._sums = sums = Sums(*self._vectors.take_residuals(*products))
         self._x_size = max(sums.x / n, length)
         self._y_size = sums.y / max(self._C.scale.size, 1)
