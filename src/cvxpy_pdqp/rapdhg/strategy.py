@@ -96,8 +96,7 @@ class Strategy:
         self._may_use_cg = settings.polish and settings.linear_solver != "direct"
         model = setup.scaled.model
         is_bounded = ((model.lb < model.ub) & ((model.lb > -np.inf) | (model.ub < np.inf))).any()
-        has_inequalities = is_bounded or model.m > model.num_equalities
-        self._usual_steps = _USUAL_STEPS if has_inequalities else _STEPS_WITHOUT_INEQUALITIES
+        self._has_inequalities = is_bounded or model.m > model.num_equalities
         self.candidates = Candidates(setup, settings, self._is_cheap)
         self.iteration: Rapdhg | None = None
         self._excesses: list[tuple[int, float]] = []
@@ -156,7 +155,10 @@ class Strategy:
         start = iteration.point().on_host()
         self._setup.backend.set_aside()
         self._is_set_aside = True
-        yield from self._interior(self._scaled, start, self.driver.weight)
+        if not self._has_inequalities:  # then the active set is known
+            yield from self._polish(self._scaled, start, self.driver.weight)
+        if not candidates.optimum:
+            yield from self._interior(self._scaled, start, self.driver.weight)
         for _ in range(_RECENTRINGS):
             if candidates.optimum or not (recentred := candidates.recentre()):
                 break
@@ -174,7 +176,8 @@ class Strategy:
         candidates, system, is_cheap = self.candidates, self._system, self._is_cheap()
         tolerance, is_strict = self._settings.tolerance, self._settings.criterion == "strict"
         wanted = min(tolerance, _FULL_ACCURACY) if is_cheap else tolerance
-        aim = Aim(tolerance, wanted, candidates.least_objective)
+        ambiguity = tolerance if is_strict and not is_cheap else math.inf
+        aim = Aim(tolerance, wanted, candidates.least_objective, ambiguity)
         correctors = sum(system.factor_cost > each * system.rest_cost for each in _CORRECTOR_RATIOS)
         method = InteriorPoint(scaled, self._constraints(scaled), start, weight, aim, correctors)
         has_polished = False
@@ -196,10 +199,8 @@ class Strategy:
                 candidates.offer_interior(method.point())
 
     def _polish(self, scaled: ScaledModel, start: Point, weight: float) -> Turns:
-        method, before = (
-            ActiveSet(scaled, self._constraints(scaled), start, weight),
-            self.candidates.optimum,
-        )
+        method = ActiveSet(scaled, self._constraints(scaled), start, weight)
+        before = self.candidates.optimum
         while not method.is_finished and self.candidates.optimum is before:
             yield method
 
@@ -247,7 +248,8 @@ class Strategy:
 
     @property
     def _attempt_cost(self) -> float:
-        return self._usual_steps * self._step_cost
+        steps = _USUAL_STEPS if self._has_inequalities else _STEPS_WITHOUT_INEQUALITIES
+        return steps * self._step_cost
 
     @property
     def _allowance_of_cg(self) -> float:

@@ -39,6 +39,8 @@ _DUAL_START = 300
 _CENTRALITY, _TO_BOUNDARY = 0.05, 0.9999
 # Below this relative error τ is held, and products are no longer updated by increments.
 _NEAR = 1e-4
+# τ falls by at most this share in a step. Where there is no interior, y would grow by all of that.
+_FALL = 0.9
 # x and y take unequal lengths unless that leaves an error this many times what the shorter would.
 _UNEQUAL_ERROR = 3.0
 # Where the objective vanishes, this share of its terms stands in for its size. Likewise for y.
@@ -46,6 +48,8 @@ _LEAST_SIZE = 1e-4
 # It is finished after so many steps that did not halve the error, or the second number once that
 # is within the tolerance.
 _PATIENCE = 30, 5
+# It is also finished at this error, or when that has grown by the inverse.
+_LAST_DIGIT = 1e-18
 _RAY_PRODUCTS = 240
 
 
@@ -98,11 +102,13 @@ class Aim(NamedTuple):
 
     Attributes:
         least_objective: What stands in for the size of an objective of zero.
+        ambiguity: Above this, to make a point complementary would spoil it.
     """
 
     tolerance: float
     wanted: float
     least_objective: float
+    ambiguity: float
 
 
 class InteriorPoint:
@@ -150,7 +156,9 @@ class InteriorPoint:
         sums = self._sums
         objectives = sums.objective, sums.objective - sums.duality
         errors = sums.primal, sums.primal_scale, sums.dual, sums.dual_scale
-        is_candidate = is_candidate or self.is_finished
+        is_candidate = (
+            is_candidate and self.ambiguity() <= self._aim.ambiguity
+        ) or self.is_finished
         return Progress(
             Residuals(*errors, *objectives), self._weight, is_candidate, self._rays(dtau)
         )
@@ -178,7 +186,8 @@ class InteriorPoint:
         if self.error < self._least_error:
             self._least_error, self._best = self.error, (self._x.copy(), self._arrays["y"].copy())
         is_near = self._least_error <= self._aim.tolerance
-        self.is_finished = self._idle >= _PATIENCE[is_near] or not 1e-18 < self.error < math.inf
+        is_beyond_doubles = not _LAST_DIGIT < self.error < self._least_error / _LAST_DIGIT
+        self.is_finished = self._idle >= _PATIENCE[is_near] or is_beyond_doubles
         if self._least_error <= _NEAR:
             self._kappa = 0.0
         elif self._idle and self._is_centred and self._s.size and self._scaled.give is None:
@@ -190,7 +199,7 @@ class InteriorPoint:
         Only a certificate brings the dual objective above the primal one for good. In a QP, x'Qx
         may hide a Farkas vector from that test.
         """
-        is_falling = dtau < -0.9
+        is_falling = dtau < -_FALL
         is_suspect = self._sums.duality < 0 if self._kappa else self._idle >= 2
         if not (is_suspect or (is_falling and dot(self._C.limits, self._arrays["y"]) < 0)):
             return []
@@ -268,7 +277,7 @@ class InteriorPoint:
         solution, eta, dtau, dkappa, _ = step
         reach = Reach(*self._vectors.expand(solution, eta, 1 + 2 * dtau, dtau))
         if self._kappa:  # the embedding needs equal lengths
-            fall = max(reach.s_fall, reach.y_fall, -dtau, -dkappa / self._kappa)
+            fall = max(reach.s_fall, reach.y_fall, -dtau / _FALL, -dkappa / self._kappa)
             reach = Reach(fall, fall, *reach[2:])
         return Step(solution, eta, dtau, dkappa, reach)
 
