@@ -14,8 +14,6 @@ from ..verify.residuals import Residuals
 # The regularisation of a system whose active set is fixed, in the equilibrated problem. Its square
 # must stay above rounding. A second solve takes out most of its effect.
 PIVOT_FLOOR = 1e-7
-# A pivot is lifted to this share of its static regularisation, should rounding have lowered it.
-_DYNAMIC_SHARE = 1e-4
 
 
 class Factor(Protocol):
@@ -118,7 +116,7 @@ class Constraints:
         """With static regularisation too, which makes the matrix quasi-definite."""
         system, shifts = self._system, self._in_units(primal, dual)
         system.label = None
-        self.factor.factorise(diagonal + shifts, _DYNAMIC_SHARE * shifts, self._must_stop)
+        self.factor.factorise(diagonal + shifts, shifts, self._must_stop)
         system.label, system.shifts = None if active is None else self._label(active), shifts
 
     def _in_units(self, primal: float, dual: float) -> Vector:

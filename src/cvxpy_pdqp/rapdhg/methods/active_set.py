@@ -14,11 +14,8 @@ from ..prepare.scaled import ScaledModel
 from ..problem import Point
 from .protocol import Progress
 
-# It gets so many steps. Its point is a candidate at this error; since a step on a guess that holds
-# costs less than a verdict, it first goes on to the second.
-_MOST_STEPS, _CONVERGED, _ROUNDING = 5, 1e-10, 1e-12
-# A multiplier or a slack this small beside the largest does not change the guess.
-_TIE = 1e-13
+# It gets so many steps, and its point is a candidate at this error.
+_MOST_STEPS, _CONVERGED = 5, 1e-10
 # Where the gradient vanishes, as in an exact fit, this share of ω·x stands in for its size.
 _LEAST_SIZE = 1e-2
 # A constraint is touched if its slack is below this share of the largest variable.
@@ -78,8 +75,8 @@ class ActiveSet:
         wrong = max(largest(d * gradient), -least(prices[C.equalities :]))
         error = max(largest(missed) / x_size, wrong / y_size)
 
-        pressure, tie = prices + self._weight * excess, _TIE * max(y_size, self._weight * x_size)
-        self._active = np.where(active, pressure >= -tie, pressure > tie)
+        pressure = prices + self._weight * excess
+        self._active = np.where(active, pressure >= 0, pressure > 0)
         self._active[: C.equalities] = True
         changes = int(np.count_nonzero(self._active != active))
         self._steps += 1
@@ -87,8 +84,7 @@ class ActiveSet:
         self.is_finished = self._steps == _MOST_STEPS or not is_closing_in
         self._changes, self._error = changes or 2, error
         residuals = C.residuals(x, slope, missed / C.scale, gradient)
-        is_candidate = error <= (_CONVERGED if self.is_finished else _ROUNDING)
-        return Progress(residuals, self._weight, is_candidate)
+        return Progress(residuals, self._weight, error <= _CONVERGED)
 
     def point(self) -> Point:
         return self._C.point(self._x, self._C.clipped(self._y.copy()))

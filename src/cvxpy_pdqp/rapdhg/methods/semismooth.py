@@ -22,7 +22,7 @@ from .protocol import Progress
 
 # σ and ρ in the equilibrated problem, in units of the primal weight. CG slows with √σ, so σ starts
 # low. Bounds cost it nothing, since they only hold their variables, so theirs is this much higher.
-_LEAST_PENALTY, _FIRST_PENALTY, _MOST_PENALTY, _OF_BOUNDS, _DAMPING = 10.0, 1e2, 1e6, 1e3, 1e-6
+_FIRST_PENALTY, _MOST_PENALTY, _OF_BOUNDS, _DAMPING = 1e2, 1e6, 1e3, 1e-6
 # A round takes full steps until so many have changed the active set no less than the last.
 _SETBACKS = 8
 # A row's weight is negligible at this many times the damping, as where its slack is free.
@@ -35,11 +35,9 @@ _ONE_STEP = 1 / 12
 _GAIN = 4.0
 # σ grows by up to this factor, after a round in which its residual fell by less.
 _GROWTH = 10
-# A step that kinks cut shorter than this lowers σ again.
-_SHORT_STEP = 0.1
-# A round ends when ∇φ is below this share of the outer residuals, or after a step within this of
-# the full length that passed no kink.
-_INNER_ACCURACY, _FULL_STEP = 0.1, 1e-3
+# A round ends when ∇φ is below this share of the outer residuals, or after a step that passed no
+# kink.
+_INNER_ACCURACY = 0.1
 # Where x tends to zero, this share of y/ω stands in for its size.
 _LEAST_SIZE = 1e-6
 # A line search that has not settled after so many steps is at the root but for rounding.
@@ -82,7 +80,7 @@ class Semismooth:
         unit = weight * self._scale**2
         unit[scaled.model.m :] *= _OF_BOUNDS
         self._sigma, self._rho = _FIRST_PENALTY * unit, _DAMPING * weight / self._d**2
-        self._least_sigma, self._most_sigma = _LEAST_PENALTY * unit, _MOST_PENALTY * unit
+        self._most_sigma = _MOST_PENALTY * unit
         self._pivot_floors = _DAMPING * weight / 2, 1 / (2 * _MOST_PENALTY * weight)
         self._last_residual = np.full_like(self._scale, np.inf)
         self._factorised: Vector | None = None
@@ -143,10 +141,6 @@ class Semismooth:
         self._x = self._x + length * step
         self._slope += length * Q_step
         self._excess += length * C_step
-        if crossed and length < _SHORT_STEP:
-            softer = np.maximum(self._sigma / _GROWTH, self._least_sigma)
-            self._sigma = np.where(self._floor < 0, self._sigma, softer)
-        before = self._stationarity
         self._evaluate()
         if self._setbacks_left > 0:
             has_changed = (self._shifted > self._floor) != (weights > 0)
@@ -154,10 +148,7 @@ class Semismooth:
             self._setbacks_left -= changes >= self._changes
             self._changes = changes
         outer = max(self._weight * self._primal, self._dual)
-        done = self._stationarity <= _INNER_ACCURACY * outer
-        return done or (
-            not crossed and (abs(length - 1) < _FULL_STEP or self._stationarity > before / 2)
-        )
+        return not crossed or self._stationarity <= _INNER_ACCURACY * outer
 
     def _finish_round(self) -> float:
         """Move the centre and the multipliers, and tighten what converges slowly."""

@@ -192,21 +192,20 @@ class Vectors:
 
     def weigh_residual(
         self, rhs: Floats, solution: Floats, Qdx: Floats, Atdy: Floats, Adx: Floats, out: Floats
-    ) -> tuple[float, float]:
-        """Write sizes∘(rhs − K·solution). Return its 1-norm, and that of sizes∘Q·dx."""
-        diagonal, sizes, n, total, curving = self.diagonal, self.sizes, self.n, 0.0, 0.0
+    ) -> float:
+        """Write sizes∘(rhs − K·solution), and return its 1-norm."""
+        diagonal, sizes, n, total = self.diagonal, self.sizes, self.n, 0.0
         j: Size
         with cython.nogil:
             for j in range(n):
                 out[j] = Qdx[j] - self.Q_diagonal[j] * solution[j] + Atdy[j]
-                curving += sizes[j] * fabs(Qdx[j])
             for j in range(self.m):
                 out[n + j] = Adx[j]
             for j in range(out.shape[0]):
                 left = rhs[j] - out[j] - diagonal[j] * solution[j]
                 out[j] = sizes[j] * left if fabs(diagonal[j]) < INFINITY else 0.0
                 total += fabs(out[j])
-        return total, curving
+        return total
 
     def move(self, solution: Floats, primal: float, dual: float) -> None:
         x, s, y, ds, dy, target = self.x, self.s, self.y, self.ds, self.dy, self.target

@@ -41,8 +41,6 @@ _CENTRALITY, _TO_BOUNDARY = 0.05, 0.9999
 _NEAR = 1e-4
 # τ falls by at most this share in a step. Where there is no interior, y would grow by all of that.
 _FALL = 0.9
-# x and y take unequal lengths unless that leaves an error this many times what the shorter would.
-_UNEQUAL_ERROR = 3.0
 # Where the objective vanishes, this share of its terms stands in for its size. Likewise for y.
 _LEAST_SIZE = 1e-4
 # It is finished after so many steps that did not halve the error, or the second number once that
@@ -285,19 +283,16 @@ class InteriorPoint:
         """Returns dτ. Raises LinAlgError, with the point unchanged, if the factor broke down."""
         if step.dtau:
             self._vectors.right_side(step.eta, 1 + 2 * step.dtau)
-        solution, curving, products = self._newton.checked(step.solution, self._merit)
+        solution, products = self._newton.checked(step.solution, self._merit)
         if products is None:
             step = self._expanded(step._replace(solution=solution))
         if not math.isfinite(sum(step.reach[2:])):
             raise np.linalg.LinAlgError("the Newton step is not finite")
         left = _CENTRALITY * (1 - min(step.reach.lengths()))
         primal, dual = step.reach.lengths(min(1 - left, _TO_BOUNDARY))
-        shorter = min(primal, dual)
-        if abs(primal - dual) * curving > _UNEQUAL_ERROR * (1 - shorter) * self._merit:
-            primal = dual = shorter
-        tau = 1 + shorter * step.dtau
+        tau = 1 + primal * step.dtau
         self._vectors.move(solution, primal / tau, dual / tau)
-        self._kappa = (self._kappa + shorter * step.dkappa) / tau
+        self._kappa = (self._kappa + primal * step.dkappa) / tau
         if products is None or self.error <= _NEAR:
             self._measure()
         else:

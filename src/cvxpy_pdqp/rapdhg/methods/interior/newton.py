@@ -23,8 +23,6 @@ _FIRST, _LEAST, _MOST, _CHANGE = 1e-9, 1e-16, 1e-4, 30.0
 _NOTICEABLE, _HARMFUL = 1e-6, 0.03
 # Refinement takes at most so many solves, of which so many may stall.
 _REFINEMENTS = 10, 2
-# On a recentred model every solve is refined, to this share of its right side.
-_FULL_ACCURACY = 1e-14
 
 
 class Products(NamedTuple):
@@ -35,14 +33,6 @@ class Products(NamedTuple):
     @classmethod
     def of(cls, scaled: ScaledModel, x: Vector, y: Vector) -> "Products":
         return cls(scaled.Q.times(x), scaled.A.transposed_times(y), scaled.A.times(x))
-
-
-class Checked(NamedTuple):
-    """A solution that is fit to be taken, and the weight of Q·dx. No products if it was refined."""
-
-    solution: Vector
-    curving: float
-    products: Products | None
 
 
 class NewtonEquations:
@@ -70,26 +60,25 @@ class NewtonEquations:
         """The system's solution, and its φ."""
         constant = self._vectors.right_side(eta, beta)
         solution = self._C.factor.solve(self._rhs)
-        if self._scaled.length and self._scaled.give is None:
-            wanted, (error, _, _, left) = _FULL_ACCURACY * self._size(), self._residual(solution)
-            if wanted < error < math.inf:
-                solution = self._refined(solution, left, wanted)
         return solution, constant + self._vectors.slope_along(solution)
 
     def require_gain(self, solution: Vector) -> None:
-        if not self._residual(solution)[0] <= self._size():
+        if not self._residual(solution)[0] <= dot(self._sizes, np.abs(self._rhs)):
             raise np.linalg.LinAlgError("the step solves nothing")
 
-    def checked(self, solution: Vector, merit: float) -> Checked:
-        """Against the system without its regularisation, at a point whose error is `merit`."""
-        error, curving, products, left = self._residual(solution)
-        if not (error + curving) * math.ulp(1.0) <= merit:
+    def checked(self, solution: Vector, merit: float) -> tuple[Vector, Products | None]:
+        """Against the system without its regularisation, at a point whose error is `merit`.
+
+        The solution comes back with its products, or else refined.
+        """
+        error, products, left = self._residual(solution)
+        if not error * math.ulp(1.0) <= merit:
             raise np.linalg.LinAlgError("the step has no digit to refine")
         if self._scaled.give is None and error > _NOTICEABLE * merit:
             self._adapt_regularisation(self._C.lifts() * solution * self._sizes, left)
             if error > _HARMFUL * merit:
-                return Checked(self._refined(solution, left, _HARMFUL * merit), curving, None)
-        return Checked(solution, curving, products)
+                return self._refined(solution, left, _HARMFUL * merit), None
+        return solution, products
 
     def _adapt_regularisation(self, caused: Vector, residual: Vector) -> None:
         """It has `caused` one part of the residual, and rounding the rest. Balance the two.
@@ -106,18 +95,14 @@ class NewtonEquations:
     def _refined(self, solution: Vector, left: Vector, wanted: float) -> Vector:
         def trial(residual: Vector) -> tuple[Vector, Vector]:
             direction = self._C.factor.solve(residual / self._sizes)
-            return direction, self._residual(-direction, np.zeros(direction.size))[3]
+            return direction, self._residual(-direction, np.zeros(direction.size))[2]
 
         return minimal_residual(trial, solution, left, wanted, *_REFINEMENTS)
 
     def _residual(
         self, solution: Vector, rhs: Vector | None = None
-    ) -> tuple[float, float, Products, Vector]:
-        """The weighed residual's 1-norm, that of Q·dx, the products, and the residual itself."""
+    ) -> tuple[float, Products, Vector]:
+        """The weighed residual's 1-norm, the products, and the residual itself."""
         products = Products.of(self._scaled, solution[: self._n], solution[self._n :])
         rhs, left = self._rhs if rhs is None else rhs, np.empty(solution.size)
-        error, curving = self._vectors.weigh_residual(rhs, solution, *products, left)
-        return error, curving, products, left
-
-    def _size(self) -> float:
-        return dot(self._sizes, np.abs(self._rhs))
+        return self._vectors.weigh_residual(rhs, solution, *products, left), products, left
