@@ -101,6 +101,9 @@ class Workspace:
     places: Ints
     column: Floats
     scratch: Floats
+    # Those of the running call. As arguments, they would be copied for each column.
+    finished: Longs
+    counters: Longs
 
     def __init__(self, size: Size) -> None:
         widest = min(size, _WIDEST)
@@ -193,14 +196,15 @@ class Ldl:
         the same for any team. `finished` is empty if the member is alone.
         """
         goes_on: Flag = True
+        own.finished, own.counters = finished, counters
         with cython.nogil:
             task = take_ticket(counters)
             while goes_on and task < tasks.shape[0]:
                 for node in range(tasks[task, 0], tasks[task, 1]):
                     if self.firsts[node + 1] - self.firsts[node] == 1:
-                        goes_on = self.factorise_column(node, finished, own, counters)
+                        goes_on = self.factorise_column(node, own)
                     else:
-                        goes_on = self.factorise_supernode(node, finished, own, counters)
+                        goes_on = self.factorise_supernode(node, own)
                     if not goes_on:
                         break
                     if finished.shape[0]:
@@ -238,25 +242,31 @@ class Ldl:
     @cython.inline
     @cython.nogil
     @cython.exceptval(check=False)
-    def factorise_column(
-        self, node: Size, finished: Longs, own: Workspace, counters: Longs
-    ) -> Flag:
+    def factorise_column(self, node: Size, own: Workspace) -> Flag:
         """A lone column is summed in a dense vector. False if the call is abandoned."""
         sums, first = floats_at(own.column, 0), self.firsts[node]
         values, all_rows = floats_at(self.values, 0), ints_at(self.rows, 0)
+        pivots = floats_at(self.pivots, 0)
         sums[first], terms = self.diagonal[first], fabs(self.diagonal[first])
         for k in range(self.starts[first], self.starts[first + 1]):
             sums[self.entry_rows[k]] = self.entries[k]
         for update in range(self.update_starts[node], self.update_starts[node + 1]):
             other, offset = self.sources[update], cython.cast(Size, self.offsets[update])
-            if finished.shape[0] and not wait_until(finished, other, 1, counters):
+            if own.finished.shape[0] and not wait_until(own.finished, other, 1, own.counters):
                 return False
             rows = all_rows + self.row_starts[other] + offset
             count = self.row_starts[other + 1] - self.row_starts[other] - offset
             depth = self.firsts[other + 1] - self.firsts[other]
+            if depth == 1:
+                source = values + self.value_starts[other] + offset
+                scaled = source[0] * pivots[self.firsts[other]]
+                terms += fabs(scaled * source[0])
+                for i in range(count):
+                    sums[rows[i]] -= scaled * source[i]
+                continue
             for t in range(depth):
                 source = values + self.value_starts[other] + offset * depth + t
-                scaled = source[0] * self.pivots[self.firsts[other] + t]
+                scaled = source[0] * pivots[self.firsts[other] + t]
                 terms += fabs(scaled * source[0])
                 for i in range(count):
                     sums[rows[i]] -= scaled * source[i * depth]
@@ -269,9 +279,7 @@ class Ldl:
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def factorise_supernode(
-        self, node: Size, finished: Longs, own: Workspace, counters: Longs
-    ) -> Flag:
+    def factorise_supernode(self, node: Size, own: Workspace) -> Flag:
         first, last = cython.cast(Size, self.firsts[node]), self.firsts[node + 1]
         width, height = last - first, self.row_starts[node + 1] - self.row_starts[node]
         target, places = floats_at(self.values, self.value_starts[node]), ints_at(own.places, 0)
@@ -287,7 +295,7 @@ class Ldl:
                     target[places[self.entry_rows[k]] * width + j] = self.entries[k]
         for update in range(self.update_starts[node], self.update_starts[node + 1]):
             other, offset = self.sources[update], cython.cast(Size, self.offsets[update])
-            if finished.shape[0] and not wait_until(finished, other, 1, counters):
+            if own.finished.shape[0] and not wait_until(own.finished, other, 1, own.counters):
                 return False
             rows = ints_at(self.rows, self.row_starts[other] + offset)
             count = self.row_starts[other + 1] - self.row_starts[other] - offset

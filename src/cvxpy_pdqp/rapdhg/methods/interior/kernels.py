@@ -72,19 +72,21 @@ class Vectors:
         x_sum, y_sum, scaled_terms, weighted_terms, objective = 0.0, 0.0, 0.0, 0.0, 0.0
         gap, signed, weighted, dual, primal = 0.0, 0.0, 0.0, 0.0, 0.0
         most_dual, most_primal, most_force, most_value = 0.0, 0.0, 0.0, 0.0
+        bounded, curvature, limits, n = self.bounded, self.curvature, self.limits, self.n
+        signs = self.signs
         i: Size
         j: Size
         with cython.nogil:
-            for j in range(self.n):
+            for j in range(n):
                 gradient[j] = Qx[j] + c[j] + Aty[j]
             for i in range(m):
                 error[i] = Ax[i]
             for i in range(m, s.shape[0]):
-                j = self.bounded[i - m]
-                error[i] = self.signs[i - m] * x[j]
-                gradient[j] += self.signs[i - m] * y[i]
-            for j in range(self.n):
-                gradient[j] = gradient[j] if self.curvature[j] < INFINITY else 0.0
+                j = bounded[i - m]
+                error[i] = signs[i - m] * x[j]
+                gradient[j] += signs[i - m] * y[i]
+            for j in range(n):
+                gradient[j] = gradient[j] if curvature[j] < INFINITY else 0.0
                 terms = fabs(c[j]) + fabs(Qx[j])
                 x_sum += fabs(x[j]) / d[j]
                 scaled_terms += terms * d[j]
@@ -96,7 +98,7 @@ class Vectors:
                 most_dual, most_force = max(most_dual, fabs(gradient[j])), max(most_force, terms)
             for i in range(s.shape[0]):
                 most_value = max(most_value, fabs(error[i]))
-                error[i] = error[i] - self.limits[i] + s[i]
+                error[i] = error[i] - limits[i] + s[i]
                 y_sum += fabs(y[i]) / scale[i]
                 gap += s[i] * y[i]
                 signed -= y[i] * error[i]
@@ -110,32 +112,36 @@ class Vectors:
         """Write the diagonal, the sizes, and the gradient of φ = gradient'dx − error'dy."""
         s, y, error, n, m = self.s, self.y, self.error, self.n, self.m
         diagonal, slope, inverse = self.diagonal, self.slope, self.inverse
+        bounded, curvature, d, gradient = self.bounded, self.curvature, self.d, self.gradient
+        k, scale, signs, sizes = self.k, self.scale, self.signs, self.sizes
+        x = self.x
         with cython.nogil:
             for j in range(n):
-                diagonal[j], slope[j] = self.curvature[j], self.gradient[j]
-                self.sizes[j] = fabs(self.x[j]) + x_size * self.d[j]
+                diagonal[j], slope[j] = curvature[j], gradient[j]
+                sizes[j] = fabs(x[j]) + x_size * d[j]
             for i in range(m):
-                inverse[i] = 0.0 if i < self.k else 1 / y[i]
+                inverse[i] = 0.0 if i < k else 1 / y[i]
                 diagonal[n + i], slope[n + i] = -s[i] * inverse[i], -error[i]
-                self.sizes[n + i] = fabs(y[i]) + y_size * self.scale[i]
+                sizes[n + i] = fabs(y[i]) + y_size * scale[i]
             for i in range(m, s.shape[0]):
                 inverse[i] = 1 / s[i]
-                diagonal[self.bounded[i - m]] += y[i] * inverse[i]
-                slope[self.bounded[i - m]] -= self.signs[i - m] * y[i] * inverse[i] * error[i]
+                diagonal[bounded[i - m]] += y[i] * inverse[i]
+                slope[bounded[i - m]] -= signs[i - m] * y[i] * inverse[i] * error[i]
 
     def right_side(self, eta: float, beta: float) -> float:
         """Write it, and return the part of φ that does not depend on the system's solution."""
         s, y, error, target, rhs = self.s, self.y, self.error, self.target, self.rhs
         inverse, n, m, constant = self.inverse, self.n, self.m, 0.0
+        bounded, gradient, signs = self.bounded, self.gradient, self.signs
         i: Size
         with cython.nogil:
             for j in range(n):
-                rhs[j] = -eta * self.gradient[j]
+                rhs[j] = -eta * gradient[j]
             for i in range(m):
                 rhs[n + i] = -eta * error[i] - target[i] * inverse[i] + beta * s[i]
             for i in range(m, s.shape[0]):
                 pull = (target[i] + eta * y[i] * error[i]) * inverse[i] - beta * y[i]
-                rhs[self.bounded[i - m]] -= self.signs[i - m] * pull
+                rhs[bounded[i - m]] -= signs[i - m] * pull
                 constant -= error[i] * pull
         return constant
 
@@ -147,15 +153,16 @@ class Vectors:
         s, y, ds, dy, error, target = self.s, self.y, self.ds, self.dy, self.error, self.target
         inverse, n, m = self.inverse, self.n, self.m
         s_fall, y_fall, ds_y, s_dy, ds_dy = -INFINITY, -INFINITY, 0.0, 0.0, 0.0
+        bounded, k, signs = self.bounded, self.k, self.signs
         i: Size
         with cython.nogil:
             for i in range(m):
                 dy[i] = solution[n + i]
                 ds[i] = (target[i] - s[i] * dy[i]) * inverse[i] - beta * s[i]
             for i in range(m, s.shape[0]):
-                ds[i] = -eta * error[i] - self.signs[i - m] * solution[self.bounded[i - m]]
+                ds[i] = -eta * error[i] - signs[i - m] * solution[bounded[i - m]]
                 dy[i] = (target[i] - y[i] * ds[i]) * inverse[i] - beta * y[i]
-            for i in range(self.k, s.shape[0]):
+            for i in range(k, s.shape[0]):
                 if -ds[i] > s_fall * s[i]:
                     s_fall = -ds[i] / s[i]
                 if -dy[i] > y_fall * y[i]:
@@ -168,9 +175,10 @@ class Vectors:
     def aim_at(self, mu: float, dtau: float) -> float:
         """Mehrotra's target: μ, less the last step's second-order term. Returns its sum."""
         s, y, ds, dy, target, total = self.s, self.y, self.ds, self.dy, self.target, 0.0
+        k = self.k
         i: Size
         with cython.nogil:
-            for i in range(self.k, s.shape[0]):
+            for i in range(k, s.shape[0]):
                 target[i] = mu - (ds[i] + dtau * s[i]) * (dy[i] + dtau * y[i])
                 total += target[i]
         return total
@@ -178,9 +186,10 @@ class Vectors:
     def aim_further(self, mu: float, primal: float, dual: float, dtau: float) -> float:
         """Gondzio's: bring within 10 times μ the products that steps so long would leave."""
         s, y, ds, dy, target, total = self.s, self.y, self.ds, self.dy, self.target, 0.0
+        k = self.k
         i: Size
         with cython.nogil:
-            for i in range(self.k, s.shape[0]):
+            for i in range(k, s.shape[0]):
                 slack = s[i] + primal * (ds[i] + dtau * s[i])
                 product = slack * (y[i] + dual * (dy[i] + dtau * y[i]))
                 if product < mu / 10:
@@ -195,11 +204,12 @@ class Vectors:
     ) -> float:
         """Write sizes∘(rhs − K·solution), and return its 1-norm."""
         diagonal, sizes, n, total = self.diagonal, self.sizes, self.n, 0.0
+        Q_diagonal, m = self.Q_diagonal, self.m
         j: Size
         with cython.nogil:
             for j in range(n):
-                out[j] = Qdx[j] - self.Q_diagonal[j] * solution[j] + Atdy[j]
-            for j in range(self.m):
+                out[j] = Qdx[j] - Q_diagonal[j] * solution[j] + Atdy[j]
+            for j in range(m):
                 out[n + j] = Adx[j]
             for j in range(out.shape[0]):
                 left = rhs[j] - out[j] - diagonal[j] * solution[j]
@@ -209,8 +219,9 @@ class Vectors:
 
     def move(self, solution: Floats, primal: float, dual: float) -> None:
         x, s, y, ds, dy, target = self.x, self.s, self.y, self.ds, self.dy, self.target
+        n = self.n
         with cython.nogil:
-            for j in range(self.n):
+            for j in range(n):
                 x[j] += primal * solution[j]
             for i in range(s.shape[0]):
                 s[i] += primal * ds[i]

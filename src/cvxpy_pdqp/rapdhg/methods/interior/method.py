@@ -214,7 +214,7 @@ class InteriorPoint:
         s[:], y[:] = 1 / scale, self._weight * scale
         try:
             self._newton.factorise(*self._usual_sizes, self._weight)
-            solution = self._newton.solve(1.0, 0.0)[0]
+            solution = self._newton.solve(1.0, 0.0)
             self._newton.require_gain(solution)
             self._vectors.expand(solution, 1.0, 0.0, 0.0)
         finally:
@@ -232,8 +232,8 @@ class InteriorPoint:
     def _corrected_step(self) -> Step:
         vectors, kappa, count = self._vectors, self._kappa, self._s.size + (self._kappa > 0)
         if kappa:
-            self._u, of_u = self._newton.solve(1.0, 2.0)
-            self._stiffness = max(self._sums.gap - of_u, 0.0) + kappa
+            self._u = self._newton.solve(1.0, 2.0)
+            self._stiffness = max(self._sums.gap - self._newton.phi(self._u), 0.0) + kappa
         step, gap = self._direction(1.0, 0.0, 0.0), self._sums.gap + kappa
         if not count:
             return step
@@ -263,10 +263,10 @@ class InteriorPoint:
 
     def _direction(self, eta: float, of_targets: float, of_kappa: float) -> Step:
         """For the targets as they stand, whose sum is given, and that of τκ."""
-        (solution, phi), kappa, dtau = self._newton.solve(eta, 1.0), self._kappa, 0.0
+        solution, kappa, dtau = self._newton.solve(eta, 1.0), self._kappa, 0.0
         if kappa:
-            dtau = phi + of_targets + of_kappa - (1 - eta) * (self._sums.gap + kappa)
-            dtau /= self._stiffness
+            wanted = of_targets + of_kappa - (1 - eta) * (self._sums.gap + kappa)
+            dtau = (self._newton.phi(solution) + wanted) / self._stiffness
             solution += dtau * self._u
         dkappa = of_kappa - kappa * (1 + dtau) if kappa else 0.0
         return self._expanded(Step(solution, eta + dtau, dtau, dkappa, Reach(0, 0, 0, 0, 0)))

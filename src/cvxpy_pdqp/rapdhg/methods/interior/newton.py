@@ -56,11 +56,13 @@ class NewtonEquations:
         """After a breakdown."""
         self._regularisation = [_CHANGE * each for each in self._regularisation]
 
-    def solve(self, eta: float, beta: float) -> tuple[Vector, float]:
-        """The system's solution, and its φ."""
-        constant = self._vectors.right_side(eta, beta)
-        solution = self._C.factor.solve(self._rhs)
-        return solution, constant + self._vectors.slope_along(solution)
+    def solve(self, eta: float, beta: float) -> Vector:
+        self._constant = self._vectors.right_side(eta, beta)
+        return self._C.factor.solve(self._rhs)
+
+    def phi(self, solution: Vector) -> float:
+        """Of the last solve."""
+        return self._constant + self._vectors.slope_along(solution)
 
     def require_gain(self, solution: Vector) -> None:
         if not self._residual(solution)[0] <= dot(self._sizes, np.abs(self._rhs)):
