@@ -249,7 +249,7 @@ class Solver:
             result = self._solve_on_a_backend(given, left, monitor)
             if not rows.any(self._loose) or result.status == Status.INFEASIBLE:
                 break
-            broken = self._loose & loose.broken_by(model, result.x, result.ray)
+            broken = loose.broken_by(model, self._loose, result.x, result.ray)
             if not rows.any(broken) or result.status not in _FINISHED:
                 break
             earlier.append(result)

@@ -42,8 +42,10 @@ def excess_of_optimum(problem, point, tail, d, eps):
 
     stated = np.where(is_equality, -abs(b), b)
     has_size = (b != 0) & (w > 0)
-    sizes, stated = abs(b[has_size]) / w[has_size], stated[has_size]
-    is_meant, is_row = (abs(stated) > SMALL) & (stated < LARGE), (C[has_size] != 0).sum(1) > 1
+    is_used = (dense_parts(problem)[2] != 0).any(0) | (c != 0) | (q != 0)
+    counts = has_size & (C[:, is_used] != 0).any(1)
+    sizes, stated = abs(b[counts]) / w[counts], stated[counts]
+    is_meant, is_row = (abs(stated) > SMALL) & (stated < LARGE), (C[counts] != 0).sum(1) > 1
     minimisers = [abs(c[j]) / (q[j] * d[j]) for j in range(n) if c[j] and q[j] > 0]
     classes = sizes[is_meant & is_row], sizes[is_meant], minimisers, sizes[stated < LARGE], sizes
     H = first_mean(*classes) or 1

@@ -6,7 +6,7 @@ from unittest.mock import patch
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from benchmarks.families import case_of
@@ -37,6 +37,11 @@ def verdict_on(problem, point):
 
 @settings(max_examples=300)
 @given(st.integers(0, 10**6))
+@example(6851)  # a descent of one unit, beside multipliers that are not unique
+@example(17684)  # a Farkas vector whose error explains its margin
+@example(52590)  # variables that occur nowhere, and a loose bound far along the ray
+@example(62989)  # bounds that cross by less than the rounding of other limits
+@example(69674)  # a residual that no step removes
 def test_each_status_is_right_and_holds_in_exact_arithmetic(seed):
     case = case_of(seed)
     with patch.object(pool, "check_optimality", wraps=check_optimality) as check:

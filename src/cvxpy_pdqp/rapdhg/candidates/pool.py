@@ -26,9 +26,11 @@ from .conflicts import plain_conflict
 from .doubts import inexactness
 from .rays import Conflict, descent_ray_near, farkas_ray_near
 
-_SINGLE_PRECISION = 2.0**-24
+_SINGLE_PRECISION = 2.0**-25
 # In real LPs a variable is up to this many times the median slack.
 _SOMEWHAT = 30
+# Beyond this `inexactness`, a point that no step can improve is not taken for optimal.
+_MOST_DOUBT = 30
 
 _FAR = (
     "x is large beside the differences that matter, so its digits cancel; centre the data, "
@@ -160,7 +162,9 @@ class Candidates:
     def end_attempt(self) -> None:
         """A point that was held back will do, now that the steps have found nothing better."""
         self._frame, self._knows_conflict, nearest = self._scaled, False, self._nearest
-        if not self.optimum and nearest and nearest.verdict and nearest.verdict.is_optimal:
+        if self.optimum or not (nearest and nearest.verdict and nearest.verdict.is_optimal):
+            return
+        if nearest.excess < -1 / _MOST_DOUBT:
             self.optimum = _outcome(Status.OPTIMAL, nearest.verdict, nearest.polished)
 
     def stalled(self) -> Outcome | None:
@@ -234,7 +238,13 @@ class Candidates:
         settings = self._settings
         if settings.criterion == "paper" or self._conflict or not self._is_cheap():
             return True
-        if (doubt := inexactness(verdict, has_factor, settings)) > 1:
+        doubt = inexactness(verdict, has_factor, settings)
+        if has_factor:  # more digits of an objective near zero are worth a try, and no more
+            allowed = verdict.measures.allowed_objective_error(
+                verdict.objective, settings.tolerance
+            )
+            doubt = max(doubt, min(verdict.objective_error / allowed / FLOOR, _MOST_DOUBT / 2))
+        if doubt > 1:
             self._note(_Refused(False, -1 / doubt, measures, verdict, polished))
         return not doubt > 1
 
@@ -309,7 +319,7 @@ class Candidates:
         units = model.rows.dot(y, sizes.row_units) + model.columns.dot(conflict.bound_weights, d)
         weights = model.rows.total(y) + model.columns.total(conflict.bound_weights)
         allowed = min(self._settings.tolerance * sizes.length * units, _SINGLE_PRECISION * weights)
-        if conflict.margin <= allowed + sizes.length * (ROUNDING * units + SAFETY * conflict.error):
+        if conflict.margin <= allowed + SAFETY * sizes.length * conflict.error:
             return None
         return Outcome(Status.INFEASIBLE, conflict.ray, polished=polished, message=conflict.cause)
 

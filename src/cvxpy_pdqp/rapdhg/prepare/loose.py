@@ -49,10 +49,14 @@ def without(model: Model, loose: Mask) -> Model:
     return replace(model, b=b, lb=np.where(lower, -np.inf, model.lb), ub=ub)
 
 
-def broken_by(model: Model, x: Vector, ray: Vector | None) -> Mask:
-    """The inequalities that x breaks, or that the ray from it would."""
-    broken = np.concatenate((model.A @ x, x, -x)) > limits_of(model)
-    if ray is not None:
-        level = np.finfo(float).eps ** 0.75 * (abs(model.A) @ np.abs(ray))
-        broken |= np.concatenate((model.A @ ray - level, ray, -ray)) > 0
-    return broken
+def broken_by(model: Model, loose: Mask, x: Vector, ray: Vector | None) -> Mask:
+    """The loose limits that x breaks, and those that the ray from it meets among the first."""
+    slacks = limits_of(model) - np.concatenate((model.A @ x, x, -x))
+    if ray is None:
+        return loose & (slacks < 0)
+    level = np.finfo(float).eps ** 0.75 * (abs(model.A) @ np.abs(ray))
+    rates = np.concatenate((model.A @ ray - level, ray, -ray))
+    is_met = loose & (rates > 0) & (slacks > 0)
+    distances = slacks[is_met] / rates[is_met]
+    is_met[is_met] = distances <= _FAR_BEYOND * model.rows.least(distances)
+    return is_met | (loose & np.where(rates > 0, slacks <= 0, slacks < 0))

@@ -27,6 +27,8 @@ class DataSizes:
         limits, units = limits_of(model), np.concatenate((w, d, d))
         is_stated = (limits != 0) & np.isfinite(limits) & (units > 0)
         is_stated[model.m :] &= model.rows.is_first  # each rank has a copy of the bounds
+        is_used = (scaled.occurrences > 0) | (model.c != 0) | (scaled.Q_diagonal != 0)
+        is_stated[model.m :] &= np.tile(is_used, 2)  # any other variable's unit is arbitrary
         is_row = np.concatenate((row_lengths(model.A) > 1, np.zeros(2 * model.n, dtype=bool)))
         limits, is_row = limits[is_stated], is_row[is_stated]
         sizes = np.abs(limits) / units[is_stated]
