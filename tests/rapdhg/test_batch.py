@@ -1,9 +1,13 @@
 """`solve_batch`."""
 
+import multiprocessing
+import sys
+import time
 from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, solve, solve_batch
 from cvxpy_pdqp.rapdhg import batch
@@ -53,6 +57,39 @@ def test_processes_give_the_same_bits(monkeypatch, capsys, may_fork):
         np.testing.assert_array_equal(result.x, other.x)
 
 
+@pytest.mark.parametrize("form", [np.array, lambda each: [*map(sp.csc_array, each)]])
+def test_members_with_their_own_matrices(monkeypatch, form):
+    factors = np.random.default_rng(1).uniform(0.9, 1.1, (24, *PROBLEM.A.shape))
+    Q, A = PROBLEM.Q * np.geomspace(1, 1e3, 24)[:, None, None], PROBLEM.A * factors
+    shape = QuadraticProgram(None, PROBLEM.c, None, PROBLEM.b, PROBLEM.lb, PROBLEM.ub, 3)
+    results = solve_batch(shape, Q=form(Q), A=form(A), threads=1)
+    monkeypatch.setattr(batch, "_SOLVE_COST", 1e9)
+    shared = solve_batch(shape, Q=form(Q), A=form(A), threads=2)
+    for result, other, *own in zip(results, shared, Q, A, strict=True):
+        assert relative_kkt(replace(PROBLEM, Q=own[0], A=own[1]), result) <= 1e-8
+        np.testing.assert_array_equal(result.x, other.x)
+
+
+def test_an_interrupted_batch_waits_for_no_member_and_leaves_no_worker(monkeypatch):
+    def interrupt(results, *_, **__):
+        next(results)
+        raise KeyboardInterrupt
+
+    def first_alone(runner, run):
+        while run[0]["c"][0] != COSTS[0, 0]:
+            time.sleep(1)
+        return [None]
+
+    monkeypatch.setattr("tqdm.auto.tqdm", interrupt)
+    monkeypatch.setattr(batch._Runner, "__call__", first_alone)
+    monkeypatch.setattr(batch, "_may_fork", lambda: sys.platform == "linux")
+    monkeypatch.setattr(batch, "_SOLVE_COST", 1e9)
+    before = set(multiprocessing.active_children())
+    with pytest.raises(KeyboardInterrupt):
+        solve_batch(PROBLEM, c=COSTS, threads=2, progress=True)
+    assert set(multiprocessing.active_children()) <= before
+
+
 def test_no_batch_axis_is_one_member_and_an_empty_one_is_none():
     (result,) = solve_batch(PROBLEM, c=PROBLEM.c)
     assert_solution(result, POINT)
@@ -68,6 +105,8 @@ def test_no_batch_axis_is_one_member_and_an_empty_one_is_none():
         ({"c": COSTS, "ub": np.ones((3, 12))}, "c has 24 and ub has 3"),
         ({"c": np.where(COSTS[7, 2] == COSTS, np.nan, COSTS)}, r"in member 7: c\[2\] is NaN"),
         ({"c": [[1.0], [1.0, 2.0]]}, "c must be an array of real numbers"),
+        ({"Q": [PROBLEM.Q, -PROBLEM.Q]}, "in member 1: Q is not positive semidefinite"),
+        ({"A": np.ones((2, 3, 12))}, r"in member 0: A must have shape \(13, 12\)"),
         ({"max_itr": 3}, "did you mean 'max_iter'"),
     ],
 )

@@ -80,7 +80,7 @@ def test_the_time_limit():
 
 
 def test_overflow_is_a_numerical_error(backend):
-    result = solve(planted(1)[0], x0=np.full(12, 1e300), backend=backend)
+    result = solve(planted(1)[0], x0=np.full(12, 1e300), backend=backend, polish=False)
     assert result.status == "numerical_error"
 
 

@@ -1,26 +1,30 @@
-"""Many problems with the same matrices.
+"""Many problems of the same shape.
 
 A small solve is mostly Python, so the cores are used through processes. The members are cut into
 runs, each of which begins afresh. An answer then does not depend on the process that found it.
 """
 
 import multiprocessing
+import signal
 import sys
 import threading
 import warnings
-from collections.abc import Generator
-from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import closing
+from collections.abc import Generator, Iterator
+from concurrent.futures import Executor
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from .backends import GPU_NONZEROS
 from .linalg.arrays import largest
 from .linalg.blas import single_threaded_blas
 from .linalg.cores import allowed_cores
+from .linalg.csr import same_pattern
 from .linalg.inputs import as_real
+from .prepare.convexity import require_convex
 from .problem import Model, QuadraticProgram, as_model
 from .result import Result
 from .settings import Settings, settings_from
@@ -28,9 +32,10 @@ from .solver import Solver
 
 Member = dict[str, Any]
 
+_MATRICES = {"Q", "A"}
 # A run has at most so many members, and a batch at least so many runs where it can.
 _LONGEST_RUN, _FEWEST_RUNS = 20, 8
-# A member starts from the last one's solution if no vector has moved by more than this share.
+# A member starts from the last one's solution if no part has moved by more than this share.
 _NEAR = 0.1
 # In sparse multiply-adds: the least that a solve costs, what it costs for each entry, and what must
 # be left to do for a fork, or for new interpreters, to pay.
@@ -40,7 +45,9 @@ _SOLVE_COST, _ENTRY_COST, _WORTH_A_FORK, _WORTH_A_START = 1.5e6, 100, 1e8, 1.5e9
 def solve_batch(
     problem: QuadraticProgram,
     *,
+    Q: Any = None,
     c: Any = None,
+    A: Any = None,
     b: Any = None,
     lb: Any = None,
     ub: Any = None,
@@ -52,6 +59,8 @@ def solve_batch(
         problem: The data. They are never changed.
         c, b, lb, ub: A matrix with a row for each member, or one vector for all. None keeps the
             problem's own.
+        Q, A: Likewise an array with a leading axis, a list of sparse matrices, or one matrix.
+            Members share most where their matrices have one pattern.
         **options: Any field of `Settings`. Limits hold for each member, `threads` is the number of
             cores to use, and `progress` counts the members.
 
@@ -59,9 +68,11 @@ def solve_batch(
         ValueError: An option or an array is invalid, or Q is not positive semidefinite.
     """
     settings, given = settings_from(options), {"c": c, "b": b, "lb": lb, "ub": ub}
-    if isinstance(problem, QuadraticProgram):  # it need not have a vector that the batch brings
+    given = {name: as_real(name, value) for name, value in given.items() if value is not None}
+    given |= {name: _stacked(name, each) for name, each in (("Q", Q), ("A", A)) if each is not None}
+    if isinstance(problem, QuadraticProgram):  # it need not have a part that the batch brings
         problem = _completed(problem, given)
-    model, members = _checked(as_model(problem), given)
+    model, members = _checked(as_model(problem), given, settings)
     if not members:
         return []
     length = min(_LONGEST_RUN, -(-len(members) // _FEWEST_RUNS))
@@ -75,19 +86,36 @@ def solve_batch(
         return list(tqdm(results, "PDQP", len(members), unit="problem"))
 
 
+def _stacked(name: str, value: Any) -> Any:
+    """A list of the members' matrices, or else the one matrix of all."""
+    if sp.issparse(value):
+        return value
+    if isinstance(value, list | tuple) and any(map(sp.issparse, value)):
+        return list(value)
+    array = as_real(name, value)
+    return list(array) if array.ndim > 2 else array
+
+
 def _completed(problem: QuadraticProgram, given: dict[str, Any]) -> QuadraticProgram:
-    missing = [name for name in "cb" if getattr(problem, name) is None and given[name] is not None]
-    zeros: Member = {name: np.zeros(as_real(name, given[name]).shape[-1:]) for name in missing}
-    return replace(problem, **zeros)
+    missing = [name for name in "cb" if getattr(problem, name) is None and name in given]
+    parts: Member = {name: np.zeros(given[name].shape[-1:]) for name in missing}
+    if problem.A is None and isinstance(A := given.get("A"), list):
+        parts["A"] = A[0] if A else None
+    elif problem.A is None:
+        parts["A"] = A
+    return replace(problem, **parts)
 
 
-def _checked(model: Model, given: dict[str, Any]) -> tuple[Model, list[Member]]:
-    """The model with the vectors that all share, and those of each member."""
-    arrays = {name: as_real(name, value) for name, value in given.items() if value is not None}
-    batched = {name: array for name, array in arrays.items() if array.ndim > 1}
-    model = model.updated(**{name: arrays[name] for name in arrays.keys() - batched.keys()})
+def _checked(model: Model, given: Member, settings: Settings) -> tuple[Model, list[Member]]:
+    """The model with the parts that all share, and those of each member."""
+    batched = {
+        name: part
+        for name, part in given.items()
+        if (isinstance(part, list) if name in _MATRICES else part.ndim > 1)
+    }
+    model = model.updated(**{name: given[name] for name in given.keys() - batched.keys()})
     for name, array in batched.items():
-        if array.shape[1:] != (size := getattr(model, name).size,):
+        if name not in _MATRICES and array.shape[1:] != (size := getattr(model, name).size,):
             raise ValueError(
                 f"{name} must have shape ({size},) or (members, {size}), but has {array.shape}"
             )
@@ -99,6 +127,8 @@ def _checked(model: Model, given: dict[str, Any]) -> tuple[Model, list[Member]]:
     for place in range(max(counts.values(), default=1)):
         try:
             member = model.updated(**{name: array[place] for name, array in batched.items()})
+            if "Q" in batched:
+                require_convex(member.Q, factorise=settings.polish)
         except ValueError as error:
             raise ValueError(f"in member {place}: {error}") from None
         members.append({name: getattr(member, name) for name in batched})
@@ -124,15 +154,11 @@ def _solve_runs(
         yield from map(_Runner(model, settings), runs)
         return
     runner = _Runner(model, replace(settings, threads=1))
-    with single_threaded_blas():
-        pool = _pool(processes, runner, may_fork)
-        try:
-            with warnings.catch_warnings():  # Python takes BLAS's threads for ours
-                warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
-                solved = pool.map(_run_in_worker, runs)
-            yield from solved
-        finally:
-            pool.shutdown()
+    with single_threaded_blas(), _pool(processes, runner, may_fork) as pool:
+        with warnings.catch_warnings():  # Python takes BLAS's threads for ours
+            warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
+            solved = pool.map(_run_in_worker, runs)
+        yield from solved
 
 
 class _Runner:
@@ -145,7 +171,9 @@ class _Runner:
         return _Runner, self._arguments
 
     def __call__(self, run: list[Member]) -> list[Result]:
-        results, solver = [], self._solver
+        results, solver, (model, settings) = [], self._solver, self._arguments
+        if _MATRICES & run[0].keys():  # or its scaling would be that of an earlier run
+            solver = Solver(replace(model, **run[0]), settings)
         for last, member in zip([None, *run], run, strict=False):
             solver.update(**member)
             if last is None or not _is_near(member, last):
@@ -156,8 +184,13 @@ class _Runner:
 
 def _is_near(member: Member, other: Member) -> bool:
     for name, vector in member.items():
+        before = other[name]
+        if name in _MATRICES:
+            if not same_pattern(vector, before):
+                return False
+            vector, before = vector.data, before.data
         is_finite = np.isfinite(vector)
-        move = vector[is_finite] - other[name][is_finite]
+        move = vector[is_finite] - before[is_finite]
         if not largest(move) <= _NEAR * largest(vector[is_finite]):
             return False
     return True
@@ -169,19 +202,26 @@ def _may_fork() -> bool:
     return sys.platform == "linux" and len(others) == 1
 
 
-def _pool(processes: int, runner: _Runner, may_fork: bool) -> Executor:
-    start: dict[str, Any] = {"initializer": _begin_worker, "initargs": (runner,)}
-    if may_fork:
-        return ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), **start)
-    import loky  # unlike the standard library's, its workers do not run the user's script again
+@contextmanager
+def _pool(processes: int, runner: _Runner, may_fork: bool) -> Iterator[Executor]:
+    """Its workers are killed on leaving, so Ctrl-C waits for none of their runs."""
+    import loky  # unlike the standard library's, its new interpreters do not run the user's script
 
-    return loky.ProcessPoolExecutor(processes, **start)
+    context = multiprocessing.get_context("fork") if may_fork else None
+    pool = loky.ProcessPoolExecutor(
+        processes, context=context, initializer=_begin_worker, initargs=(runner,)
+    )
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
 
 
 _workers_runner: list[_Runner] = []
 
 
 def _begin_worker(runner: _Runner) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the caller sees to that
     _workers_runner.append(runner)
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .kkt.linearised import Linearised
-from .kkt.system import NewtonSystem
+from .kkt.system import FREE_WORK, NewtonSystem
 from .linalg.arrays import Matrix, Vector
 from .linalg.csr import row_lengths, with_entries
 from .prepare.setup import Setup
@@ -44,7 +44,9 @@ def gradients_at(
         setup = Setup(setup.presolved.original, replace(settings, split_equalities=False))
         system = NewtonSystem(setup.scaled, threads=1)
     presolved, scaled, tolerance = setup.presolved, setup.scaled, settings.tolerance
-    may_factorise = settings.polish and settings.linear_solver != "cg" and system.has_factor
+    if may_factorise := settings.polish and settings.linear_solver != "cg":
+        system.analyse(FREE_WORK, bool)
+        may_factorise = system.has_factor or system.factor_cost <= FREE_WORK
     linearised = Linearised(scaled, system, presolved.reduce(solution), tolerance, may_factorise)
 
     def solve_reduced(gradient: Vector) -> Point:

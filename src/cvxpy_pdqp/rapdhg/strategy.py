@@ -15,8 +15,9 @@ import numpy as np
 from .backends.protocol import BEST
 from .candidates.pool import Candidates, Outcome
 from .kkt.constraints import Constraints
-from .kkt.system import NewtonSystem
+from .kkt.system import FREE_WORK, NewtonSystem
 from .methods.active_set import ActiveSet
+from .methods.dual.method import DualActiveSet
 from .methods.interior.method import Aim, InteriorPoint
 from .methods.protocol import Method
 from .methods.rapdhg.driver import PRELUDE, Driver
@@ -38,8 +39,11 @@ _USUAL_STEPS, _STEPS_WITHOUT_INEQUALITIES = 15, 2
 _LEAST_ITERATIONS, _SHARE, _MANY_ITERATIONS = 600, 3.0, 10_000
 # Likewise for the analysis, which may turn out to be for nothing.
 _ANALYSIS_ITERATIONS, _ANALYSIS_SHARE = 100, 0.3
-# Any solve may spend this, about 20 ms. A method that fits within it aims at full accuracy.
-_FREE_WORK, _FULL_ACCURACY = 2e7, 1e-10
+# A method that fits within `FREE_WORK` aims at this error.
+_FULL_ACCURACY = 1e-10
+# The dual active-set method costs about this share of n²(m + 2n). It goes first if that is less
+# than the interior-point method costs even without its factor.
+_PIVOT_SHARE = 0.4
 # One of Gondzio's correctors is tried for each of these that the factor costs, beside the rest.
 _CORRECTOR_RATIOS = (1.5, 4.0, 10.0)
 # Polishing is tried at this error, unless the active set is clearer than this: the interior steps
@@ -65,7 +69,9 @@ def run(strategy: "Strategy", candidates: Candidates, monitor: Monitor) -> Outco
             continue
         is_newton = method is not strategy.iteration
         limit = monitor.check(strategy.driver.iterations, progress, method.name, is_newton)
-        if progress.is_candidate:
+        if progress.is_candidate and isinstance(method, ActiveSet | DualActiveSet):
+            candidates.offer_complementary(method.point())
+        elif progress.is_candidate:
             candidates.offer(method.point(), is_newton, strategy.has_factor_for(method))
         for rays in () if candidates.optimum else progress.rays:
             if certificate := candidates.certificate(rays, is_newton):
@@ -97,6 +103,9 @@ class Strategy:
         model = setup.scaled.model
         is_bounded = ((model.lb < model.ub) & ((model.lb > -np.inf) | (model.ub < np.inf))).any()
         self._has_inequalities = is_bounded or model.m > model.num_equalities
+        pivots_cost = _PIVOT_SHARE * model.n**2 * (model.m + 2 * model.n)
+        is_small = pivots_cost <= FREE_WORK / 10 + _USUAL_STEPS * system.rest_cost
+        self._dense_form = system.least_distance if self._may_factorise and is_small else None
         self.candidates = Candidates(setup, settings, self._is_cheap)
         self.iteration: Rapdhg | None = None
         self._excesses: list[tuple[int, float]] = []
@@ -112,13 +121,17 @@ class Strategy:
             return
         setup.backend.load(self._scaled.model, setup.exact_diagonal, *self._scaled.scaling)
         # Where Newton steps follow the first block, it is not worth the estimate of the norms.
-        prelude = setup.norm_bounds() if self._is_affordable(PRELUDE) else None
+        prelude = setup.norm_bounds() if self._dense_form or self._is_affordable(PRELUDE) else None
         self.iteration = iteration = Rapdhg(setup.backend, self.driver, self._start, prelude)
         while not (candidates.optimum or iteration.is_finished or self._has_given_up(iteration)):
             yield iteration
             self._excesses.append((self.driver.iterations, iteration.check.excess))
             if candidates.optimum:
                 yield from self._final_polish(iteration)
+            elif self._dense_form is not None and self.driver.iterations:
+                yield from self._pivots(iteration.point().on_host())
+                if not candidates.optimum and self._is_factor_due():
+                    yield from self._attempt(iteration)
             elif self._is_factor_due():
                 yield from self._attempt(iteration)
             elif self._is_cg_due():
@@ -126,7 +139,7 @@ class Strategy:
 
     def has_factor_for(self, method: Method) -> bool:
         """Whether its point can be held to the standard of steps with a factor."""
-        if isinstance(method, InteriorPoint | ActiveSet):
+        if isinstance(method, InteriorPoint | ActiveSet | DualActiveSet):
             return True
         return self._is_affordable(self.driver.iterations)
 
@@ -143,11 +156,21 @@ class Strategy:
         if self._warmth == "nowhere" or not self._may_factorise:
             return
         is_last = self._warmth == "last solution"
+        if self._dense_form is not None:
+            yield from self._pivots(self._start)
+            if self.candidates.optimum:
+                return
         if (is_last and self._system.has_factor) or self._is_affordable(0):
             if is_last or self._is_cheap():
                 yield from self._polish(self._scaled, self._start, self.driver.weight)
             if is_last and not self.candidates.optimum:
                 yield from self._interior(self._scaled, self._start, self.driver.weight)
+
+    def _pivots(self, start: Point) -> Turns:
+        """Only once, since the start makes no difference to its answer."""
+        assert self._dense_form is not None
+        yield DualActiveSet(self._scaled, self._dense_form, start, self.driver.weight)
+        self._dense_form = None
 
     def _attempt(self, iteration: Rapdhg) -> Turns:
         """From the iteration's point and then, while that fails, around the best point found."""
@@ -206,7 +229,7 @@ class Strategy:
 
     def _final_polish(self, iteration: Rapdhg) -> Turns:
         """The iteration has converged. Exact zeros are worth a fifth more work."""
-        work = _FREE_WORK + self.driver.iterations * self._iteration_cost / 5
+        work = FREE_WORK + self.driver.iterations * self._iteration_cost / 5
         if self._may_factorise:
             self._system.analyse(work, self._monitor.out_of_time)
         if _STEPS_WITHOUT_INEQUALITIES * self._step_cost <= work:
@@ -257,8 +280,10 @@ class Strategy:
         return self._share_of_cg * (_LEAST_BY_CG + self.driver.iterations)
 
     def _is_cheap(self) -> bool:
+        if self._dense_form is not None:
+            return True
         work = self.driver.iterations * self._iteration_cost
-        return (self._attempt_cost if self._may_factorise else work) <= _FREE_WORK
+        return (self._attempt_cost if self._may_factorise else work) <= FREE_WORK
 
     def _is_affordable(self, iterations: float, *, analyses: bool = True) -> bool:
         """Whether the interior-point method is, after so many iterations."""
@@ -266,16 +291,16 @@ class Strategy:
             return False
         effort = (_ANALYSIS_ITERATIONS + _ANALYSIS_SHARE * iterations) * self._iteration_cost
         if analyses:
-            self._system.analyse(_FREE_WORK + effort, self._monitor.out_of_time)
+            self._system.analyse(FREE_WORK + effort, self._monitor.out_of_time)
         share = min(_LEAST_ITERATIONS + _SHARE * iterations, max(_MANY_ITERATIONS, iterations))
-        return self._attempt_cost <= _FREE_WORK + share * self._iteration_cost
+        return self._attempt_cost <= FREE_WORK + share * self._iteration_cost
 
     def _is_factor_due(self) -> bool:
         """Not while the iteration's own rate promises to finish sooner."""
         iterations = self.driver.iterations
         if iterations < self._next_attempt or not self._is_affordable(iterations):
             return False
-        return self._attempt_cost <= _FREE_WORK + self._iterations_left() * self._iteration_cost
+        return self._attempt_cost <= FREE_WORK + self._iterations_left() * self._iteration_cost
 
     def _is_cg_due(self) -> bool:
         """Not if the same work, spent on the iteration, would make a factor affordable."""

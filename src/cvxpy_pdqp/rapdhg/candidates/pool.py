@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -71,15 +72,19 @@ class Candidates:
 
     def __init__(self, setup: Setup, settings: Settings, is_cheap: Callable[[], bool]) -> None:
         self._presolved, self._scaled, self._settings = setup.presolved, setup.scaled, settings
-        self._sizes, self._users_sizes = DataSizes(setup.scaled), DataSizes(setup.original)
+        self._users_sizes = DataSizes(setup.original)
         self._frame, self._is_cheap = setup.scaled, is_cheap
         self.optimum: Outcome | None = None
-        self._typical_term = self._sizes.length * self._sizes.force
+        self._typical_term: float | None = None
         self._nearest: _Refused | None = None
         self._centre: _Refused | None = None
         # One that is exact, but so slight that a point may yet pass for feasible.
         self._conflict: Conflict | None = None
         self._knows_conflict = self._has_guessed = False
+
+    @cached_property
+    def _sizes(self) -> DataSizes:
+        return DataSizes(self._scaled)
 
     @property
     def has_new_conflict(self) -> bool:
@@ -98,12 +103,25 @@ class Candidates:
     @property
     def least_objective(self) -> float:
         """The size of a typical term of the objective, a thousandth of which counts as zero."""
+        if self._typical_term is None:
+            self._typical_term = self._sizes.length * self._sizes.force
         return FLOOR * (self._typical_term or 1.0)
 
     def offer(self, point: Point, polished: bool, has_factor: bool) -> None:
         """It is made exactly complementary. Polishing may go on, so it replaces an optimum."""
         if verdict := self._passed(point, has_factor, polished=polished):
             self.optimum = _outcome(Status.OPTIMAL, verdict, polished)
+
+    def offer_complementary(self, point: Point) -> None:
+        """The point of an active set, which usually passes as it is."""
+        model = self._scaled.model
+        if self._frame is self._scaled:
+            x = np.minimum(np.maximum(point.x, model.lb), model.ub)
+            verdict = self._verdict(point._replace(x=x), None)
+            if verdict.is_optimal and self._doubt(verdict, has_factor=True) <= 1:
+                self.optimum = _outcome(Status.OPTIMAL, verdict, polished=True)
+                return
+        self.offer(point, polished=True, has_factor=True)
 
     def offer_interior(self, point: Point) -> None:
         """As it is. In a degenerate problem some slacks and their multipliers both stay near √μ."""
@@ -235,18 +253,21 @@ class Candidates:
         self, verdict: Verdict, measures: Measures, has_factor: bool, *, polished: bool
     ) -> bool:
         """For a point that has passed the test. If not, it is noted."""
-        settings = self._settings
-        if settings.criterion == "paper" or self._conflict or not self._is_cheap():
-            return True
-        doubt = inexactness(verdict, has_factor, settings)
-        if has_factor:  # more digits of an objective near zero are worth a try, and no more
-            allowed = verdict.measures.allowed_objective_error(
-                verdict.objective, settings.tolerance
-            )
-            doubt = max(doubt, min(verdict.objective_error / allowed / FLOOR, _MOST_DOUBT / 2))
-        if doubt > 1:
+        if (doubt := self._doubt(verdict, has_factor)) > 1:
             self._note(_Refused(False, -1 / doubt, measures, verdict, polished))
         return not doubt > 1
+
+    def _doubt(self, verdict: Verdict, has_factor: bool) -> float:
+        """Above 1, more steps are worth a try."""
+        settings = self._settings
+        if settings.criterion == "paper" or self._conflict or not self._is_cheap():
+            return 0.0
+        doubt = inexactness(verdict, has_factor, settings)
+        if not has_factor:
+            return doubt
+        # An objective near zero may lack digits, but that alone is no reason to refuse it.
+        allowed = verdict.measures.allowed_objective_error(verdict.objective, settings.tolerance)
+        return max(doubt, min(verdict.objective_error / allowed / FLOOR, _MOST_DOUBT / 2))
 
     def _complementary(
         self, point: Point, given: Measures, polished: bool

@@ -5,6 +5,7 @@ Costs are in sparse multiply-adds, of which a core does about 1e9 in a second.
 
 import math
 from collections.abc import Callable, Generator
+from functools import cached_property
 
 import numpy as np
 
@@ -17,8 +18,11 @@ from ..linalg.sparse.factor import SparseFactor
 from ..prepare.scaled import ScaledModel
 from . import dense
 from .constraints import Factor
+from .least_distance import LeastDistance, least_distance_form
 from .schur import SchurFactor, dense_complement, schur_cost
 
+# Any solve may spend this, about 20 ms.
+FREE_WORK = 2e7
 # No factor is made of more multiply-adds than this, which is about a minute.
 _MOST_WORK = 2e12
 # What an entry of the factor or of the matrix takes, with its padding and its indices.
@@ -64,6 +68,7 @@ class NewtonSystem:
         self._scaled, before = scaled, self._scaled
         if scaled.A is not before.A:
             self.label = None
+            vars(self).pop("least_distance", None)
             if self._dense is not None:
                 self._dense = self._dense_factor()
             if self._sparse is not None:
@@ -90,6 +95,10 @@ class NewtonSystem:
         except BaseException:  # Ctrl-C ends a generator for good
             self._analysis, self._effort = None, 0.0
             raise
+
+    @cached_property
+    def least_distance(self) -> LeastDistance | None:
+        return least_distance_form(self._scaled.model)
 
     @property
     def may_factorise(self) -> bool:

@@ -5,7 +5,6 @@ from itertools import islice
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.lapack import dpotrf
-from scipy.sparse.csgraph import connected_components
 
 from ..linalg.arrays import Matrix, Vector, largest
 from ..linalg.blas import single_threaded_blas
@@ -88,6 +87,8 @@ def made_convex(Q: Matrix) -> Matrix:
     This is for a Q whose negative eigenvalues are known to be rounding. Left in, they would let a
     maximum pass as optimal.
     """
+    from scipy.sparse.csgraph import connected_components  # seldom needed, and slow to import
+
     shifts = np.maximum(-Q.diagonal(), 0.0)
     blocks = connected_components(Q, directed=False)[1]
     for label in np.flatnonzero(np.bincount(blocks) > 1):

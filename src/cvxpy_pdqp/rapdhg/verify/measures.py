@@ -11,7 +11,6 @@ import numpy as np
 
 from ..backends.protocol import Entries
 from ..linalg.arrays import Vector
-from ..prepare.loose import STANDS_FOR_INFINITY
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
 from .residuals import Sums, pressed_bounds, worst
@@ -165,17 +164,12 @@ class Measures:
 
     def _median_slack(self) -> float:
         """Of the limits without a multiplier, but for zeros and those that stand for infinity."""
-        (x, y, z), model, slacks = self.point, self._model, []
-        for (at, limits, units), side in zip(self.sizes.nonzero_limits, (0, 1, -1), strict=True):
-            if side:
-                slack, is_open = limits - side * x[at], side * z[at] <= 0
-            else:
-                slack, is_open = -self.sums.excess[at], y[at] == 0
-            size = np.abs(limits)
-            is_open &= slack > ROUNDING * (size + self.extent * units)
-            is_open &= (size < STANDS_FOR_INFINITY) | (slack < size / 2)
-            slacks.append((slack / units)[is_open])
-        return model.rows.median(np.concatenate(slacks))
+        (x, y, z), (rows, upper, lower, limits, units, farthest) = self.point, self.sizes.nonzero
+        slacks = np.concatenate((-self.sums.excess[rows], -x[upper], x[lower]))
+        slacks[rows.size :] += limits[rows.size :]
+        counts = np.concatenate((y[rows] == 0, z[upper] <= 0, z[lower] >= 0)) & (slacks < farthest)
+        counts &= slacks > ROUNDING * (np.abs(limits) + self.extent * units)
+        return self._model.rows.median((slacks / units)[counts])
 
 
 def _clipped(terms: Vector, typical: Vector) -> Vector:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,21 @@ from ..linalg.csr import row_lengths
 from ..linalg.spaces import Space
 from ..prepare.loose import STANDS_FOR_INFINITY, STANDS_FOR_ZERO, is_meant, limits_of
 from ..prepare.scaled import ScaledModel
+
+
+class Limits(NamedTuple):
+    """Some of b's inequalities, ub and −lb: their places in each, and then all of them in a row.
+
+    Attributes:
+        farthest: The slack from which a limit counts as standing for infinity.
+    """
+
+    rows: Indices
+    upper: Indices
+    lower: Indices
+    values: Vector
+    units: Vector
+    farthest: Vector
 
 
 class DataSizes:
@@ -24,11 +40,13 @@ class DataSizes:
     def __init__(self, scaled: ScaledModel) -> None:
         self.scaled, model, d = scaled, scaled.model, scaled.scaling.columns
         self._row_units = w = scaled.A.times(d, Entries.ABS)
-        limits, units = limits_of(model), np.concatenate((w, d, d))
-        is_stated = (limits != 0) & np.isfinite(limits) & (units > 0)
+        self._limits, self._units = limits, units = limits_of(model), np.concatenate((w, d, d))
+        self._is_nonzero = (limits != 0) & np.isfinite(limits) & (units > 0)
+        is_stated = self._is_nonzero.copy()
         is_stated[model.m :] &= model.rows.is_first  # each rank has a copy of the bounds
+        # The unit of a variable that is not used is arbitrary.
         is_used = (scaled.occurrences > 0) | (model.c != 0) | (scaled.Q_diagonal != 0)
-        is_stated[model.m :] &= np.tile(is_used, 2)  # any other variable's unit is arbitrary
+        is_stated[model.m :] &= np.concatenate((is_used, is_used))
         is_row = np.concatenate((row_lengths(model.A) > 1, np.zeros(2 * model.n, dtype=bool)))
         limits, is_row = limits[is_stated], is_row[is_stated]
         sizes = np.abs(limits) / units[is_stated]
@@ -48,15 +66,16 @@ class DataSizes:
         return self.scaled.resident.model.rows.own(self._row_units)
 
     @cached_property
-    def nonzero_limits(self) -> list[tuple[Indices, Vector, Vector]]:
-        """The places, values and units of the finite ones among b's inequalities, ub and −lb."""
-        model, d = self.scaled.model, self.scaled.scaling.columns
-        b = np.where(np.arange(model.m) < model.num_equalities, 0.0, model.b)
-        own, found = self.scaled.resident.model.rows.own, []
-        for limits, units in ((b, self._row_units), (model.ub, d), (-model.lb, d)):
-            at = np.flatnonzero((limits != 0) & np.isfinite(limits) & (units > 0))
-            found.append((own(at), own(limits[at]), own(units[at])))
-        return found
+    def nonzero(self) -> Limits:
+        """Where the back-end keeps its vectors."""
+        model, at = self.scaled.model, self._is_nonzero.nonzero()[0]
+        at = at[at.searchsorted(model.num_equalities) :]
+        first, second = at.searchsorted((model.m, model.m + model.n))
+        places = at[:first], at[first:second] - model.m, at[second:] - (model.m + model.n)
+        limits = self._limits[at]
+        farthest = np.where(np.abs(limits) < STANDS_FOR_INFINITY, np.inf, np.abs(limits) / 2)
+        arrays = *places, limits, self._units[at], farthest
+        return Limits(*map(self.scaled.resident.model.rows.own, arrays))
 
     @cached_property
     def curvature(self) -> float:

@@ -70,7 +70,9 @@ def _suggests_infeasible(move: Statistics) -> bool:
     """Whether Δy is nearly a Farkas ray."""
     error = move.farkas_column_error_squared + move.farkas_row_error_squared
     value = move.farkas_row_cost + move.farkas_bound_cost
-    return error < (_PROMISING if value < 0 else SHARP) ** 2 * move.y_distance_squared
+    if value >= 0:  # only an error could then hide a conflict
+        return 0 < error < SHARP**2 * move.y_distance_squared
+    return error < _PROMISING**2 * move.y_distance_squared
 
 
 def _suggests_unbounded(move: Statistics) -> bool:

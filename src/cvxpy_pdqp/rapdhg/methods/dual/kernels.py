@@ -1,0 +1,226 @@
+"""The pivots for: minimise ½‖u‖² subject to lower ≤ Mu ≤ upper, where M's rows are unit normals.
+
+With W the working set, u = −M_W'λ and M_W·u = its limits. So M_W·M_W' = LDL' is all that is
+factorised, and each pivot adds or deletes one of its rows.
+"""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import INFINITY, fabs, sqrt
+from cython.cimports.native import Flag, FloatPointer, FloatRows, Floats, Longs, Size, dot
+
+# A row is dependent on the working set if its squared distance from their span is below this.
+_DEPENDENT = cython.declare(float, 1e-11)
+# A constraint is violated beyond this share of ‖u‖.
+_VIOLATED = cython.declare(float, 1e-13)
+
+
+@cython.final
+@cython.cclass
+class WorkingSet:
+    """`members` are rows of M. Only the last can be dependent on the others.
+
+    `sides` is 1 at an upper limit, −1 at a lower one, and 0 outside the set.
+    """
+
+    M: FloatRows
+    lengths: Floats
+    n: Size
+    count: Size
+    members: Longs
+    L: FloatRows
+    # By row of M.
+    lower: Floats
+    upper: Floats
+    sides: Floats
+    # By member, or by variable.
+    D: Floats
+    multipliers: Floats
+    move: Floats
+    shift: Floats
+    u: Floats
+
+    def __init__(
+        self, M: FloatRows, lengths: Floats, c: Floats, lower: Floats, upper: Floats
+    ) -> None:
+        """The limits are those of Ax and of x. They are overwritten by those of Mu."""
+        rows, n = M.shape[0], M.shape[1]
+        self.M, self.lengths, self.n, self.count = M, lengths, n, 0
+        self.lower, self.upper, self.sides = lower, upper, np.zeros(rows)
+        self.members, self.L = np.empty(n + 1, dtype=np.int64), np.empty((n + 1, n + 1))
+        self.D, self.multipliers, self.move, self.shift, self.u = np.zeros((5, n + 1))
+        with cython.nogil:
+            for j in range(n):  # R⁻ᵀc
+                for k in range(j, n):
+                    self.shift[k] += c[j] * lengths[rows - n + j] * M[rows - n + j, k]
+            for i in range(rows):
+                offset = self.along(i, cython.address(self.shift[0]))
+                lower[i], upper[i] = lower[i] / lengths[i] + offset, upper[i] / lengths[i] + offset
+
+    def solve(self, guess: Floats, pivots: Size) -> bool:
+        """From the equalities, and the sides that the signs of `guess` name."""
+        is_solved: Flag = False
+        with cython.nogil:
+            for is_guessed in range(2):
+                for i in range(guess.shape[0]):
+                    is_equality: Flag = self.lower[i] == self.upper[i]
+                    limit = self.lower[i] if guess[i] < 0 else self.upper[i]
+                    if (guess[i] != 0 and not is_equality) if is_guessed else is_equality:
+                        self.add_if_independent(i, -1.0 if guess[i] < 0 else 1.0, limit)
+            while pivots > 0 and not is_solved:
+                pivots -= 1
+                is_dependent: Flag = self.is_dependent()
+                self.aim(is_dependent)
+                if not self.advance(INFINITY if is_dependent else 1.0):
+                    if is_dependent:  # the multipliers can grow for ever
+                        break
+                    is_solved = not self.add_most_violated()
+        return is_solved
+
+    def point(self) -> tuple[Any, Any, float]:
+        """x, the multipliers of all rows, and the largest violation."""
+        rows, n, most = self.M.shape[0], self.n, 0.0
+        x: Floats = np.empty(n)
+        y: Floats = np.zeros(rows)
+        for k in range(self.count):
+            y[self.members[k]] = self.multipliers[k] / self.lengths[self.members[k]]
+        for i in range(rows):
+            value = self.along(i, cython.address(self.u[0]))
+            most = max(most, max(value - self.upper[i], self.lower[i] - value) * self.lengths[i])
+            if i >= rows - n:
+                offset = self.along(i, cython.address(self.shift[0]))
+                x[i - rows + n] = (value - offset) * self.lengths[i]
+        return np.asarray(x), np.asarray(y), most
+
+    @cython.cfunc
+    @cython.inline
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def along(self, row: Size, vector: FloatPointer) -> float:
+        return dot(cython.address(self.M[row, 0]), vector, self.n)
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def is_dependent(self) -> Flag:
+        return self.count > self.n or (self.count > 0 and self.D[self.count - 1] < _DEPENDENT)
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def aim(self, is_dependent: Flag) -> cython.void:
+        """The move of the multipliers: to the set's own solution, or along its null space."""
+        count, move = self.count, cython.address(self.move[0])
+        for k in range(count):
+            row = self.members[k]
+            if is_dependent:
+                move[k] = self.sides[row] if k == count - 1 else 0.0
+            else:
+                limit = self.upper[row] if self.sides[row] > 0 else self.lower[row]
+                move[k] = -limit - dot(cython.address(self.L[k, 0]), move, k)
+        for k in range(0 if is_dependent else count):
+            move[k] /= self.D[k]
+        for k in range(count - 1, 0, -1):
+            line, entry = cython.address(self.L[k, 0]), move[k]
+            for j in range(k):
+                move[j] -= line[j] * entry
+        for k in range(0 if is_dependent else count):
+            move[k] -= self.multipliers[k]
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def advance(self, length: float) -> Flag:
+        """So far, or until a multiplier reaches zero. Whether one has, and so has been dropped."""
+        blocking: Size = -1
+        for k in range(self.count):
+            row = self.members[k]
+            fall = -self.sides[row] * self.move[k] if self.lower[row] < self.upper[row] else 0.0
+            if fall > 0 and fabs(self.multipliers[k]) < length * fall:
+                blocking, length = k, fabs(self.multipliers[k]) / fall
+        for k in range(self.count if length < INFINITY else 0):
+            self.multipliers[k] += length * self.move[k]
+        if blocking >= 0:
+            self.drop(blocking)
+        return blocking >= 0
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def add_most_violated(self) -> Flag:
+        """Whether there is one."""
+        u = cython.address(self.u[0])
+        for j in range(self.n):
+            u[j] = 0.0
+        for k in range(self.count):
+            normal, weight = cython.address(self.M[self.members[k], 0]), self.multipliers[k]
+            for j in range(self.n):
+                u[j] -= weight * normal[j]
+        worst: Size = -1
+        most, side = _VIOLATED * sqrt(dot(u, u, self.n)), 0.0
+        for i in range(self.M.shape[0]):
+            if self.sides[i] == 0 and self.upper[i] - self.lower[i] > 0 and self.is_limited(i):
+                value = self.along(i, u)
+                if value - self.upper[i] > most:
+                    worst, most, side = i, value - self.upper[i], 1.0
+                elif self.lower[i] - value > most:
+                    worst, most, side = i, self.lower[i] - value, -1.0
+        if worst >= 0:
+            self.add(worst, side)
+        return worst >= 0
+
+    @cython.cfunc
+    @cython.inline
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def is_limited(self, row: Size) -> Flag:
+        return self.lower[row] > -INFINITY or self.upper[row] < INFINITY
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def add_if_independent(self, row: Size, side: float, limit: float) -> cython.void:
+        if fabs(limit) < INFINITY:
+            self.add(row, side)
+            if self.is_dependent():
+                self.drop(self.count - 1)
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def add(self, row: Size, side: float) -> cython.void:
+        last, normal = self.count, cython.address(self.M[row, 0])
+        line = cython.address(self.L[last, 0])
+        pivot: float = 1.0
+        for k in range(last):
+            overlap = self.along(self.members[k], normal)
+            line[k] = overlap - dot(cython.address(self.L[k, 0]), line, k)
+        for k in range(last):
+            pivot -= line[k] * line[k] / self.D[k]
+            line[k] /= self.D[k]
+        self.members[last], self.D[last], self.multipliers[last] = row, max(pivot, 0.0), 0.0
+        self.sides[row], self.count = side, last + 1
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def drop(self, place: Size) -> cython.void:
+        """Later rows move up, and gain the rank-one term of its column (Gill and others, 1974)."""
+        column, weight = cython.address(self.move[0]), self.D[place]
+        self.sides[self.members[place]], self.count = 0.0, self.count - 1
+        for k in range(place, self.count):
+            column[k] = self.L[k + 1, place]
+            for j in range(k):
+                self.L[k, j] = self.L[k + 1, j + (j >= place)]
+            self.members[k], self.multipliers[k] = self.members[k + 1], self.multipliers[k + 1]
+            self.D[k] = self.D[k + 1]
+        for k in range(place, self.count):
+            pivot = self.D[k] + weight * column[k] * column[k]
+            if k + 1 < self.count:  # only the last pivot can be zero
+                share, weight = weight * column[k] / pivot, weight * self.D[k] / pivot
+                for i in range(k + 1, self.count):
+                    column[i] -= column[k] * self.L[i, k]
+                    self.L[i, k] += share * column[i]
+            self.D[k] = pivot
