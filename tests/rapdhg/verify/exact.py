@@ -56,7 +56,7 @@ def excess_of_optimum(problem, point, tail, d, eps):
 
     extent = min(max(sum(abs(x) / d) / n, min([*sizes[is_meant], H])), H)
     rounding = RHO * (abs(b) + extent * w)
-    is_open = ~is_equality & (y == 0) & has_size & (slack > rounding)
+    is_open = ~is_equality & (y == 0) & has_size & (slack > 100 * rounding)
     is_open &= (abs(b) < LARGE) | (slack < abs(b) / 2)
     room = [*sorted(slack[is_open] / w[is_open]), INF][is_open.sum() // 2]
     L = min(extent, room)

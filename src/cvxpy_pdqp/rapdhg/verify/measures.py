@@ -18,6 +18,8 @@ from .sizes import DataSizes
 
 # What a few floating-point operations leave in a datum, relatively.
 ROUNDING = 2e-15
+# At a degenerate vertex, the rounding of a solve leaves tight rows this much slack.
+_NO_SLACK = 100 * ROUNDING
 # Where all the terms of a residual vanish, this share of the typical size stands in for them.
 FLOOR = 1e-3
 
@@ -168,7 +170,7 @@ class Measures:
         slacks = np.concatenate((-self.sums.excess[rows], -x[upper], x[lower]))
         slacks[rows.size :] += limits[rows.size :]
         counts = np.concatenate((y[rows] == 0, z[upper] <= 0, z[lower] >= 0)) & (slacks < farthest)
-        counts &= slacks > ROUNDING * (np.abs(limits) + self.extent * units)
+        counts &= slacks > _NO_SLACK * (np.abs(limits) + self.extent * units)
         return self._model.rows.median((slacks / units)[counts])
 
 
