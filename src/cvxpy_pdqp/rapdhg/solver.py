@@ -28,7 +28,7 @@ from .prepare import loose
 from .prepare.convexity import require_convex
 from .prepare.setup import Setup
 from .problem import Model, Point, QuadraticProgram, as_model
-from .report.monitor import Monitor
+from .report.monitor import VERIFIED, Monitor
 from .result import MESSAGES, Result, Status
 from .settings import SETUP_OPTIONS, Settings, settings_from
 from .strategy import Strategy, run
@@ -306,7 +306,7 @@ class Solver:
             outcome = with_feasibility(outcome, found, limit)
         elif outcome.polished and outcome.residuals is not None:
             answer = Progress(outcome.residuals, driver.weight)
-            monitor.check(driver.iterations, answer, "verified", False, polished=True)
+            monitor.check(driver.iterations, answer, VERIFIED)
         self._weight = driver.weight
         return self._result(outcome, driver, monitor)
 

@@ -68,7 +68,8 @@ def run(strategy: "Strategy", candidates: Candidates, monitor: Monitor) -> Outco
             method.is_finished = True
             continue
         is_newton = method is not strategy.iteration
-        limit = monitor.check(strategy.driver.iterations, progress, method.name, is_newton)
+        offset = strategy.frame.model.offset if is_newton else None
+        limit = monitor.check(strategy.driver.iterations, progress, method.name, offset)
         if progress.is_candidate and isinstance(method, ActiveSet | DualActiveSet):
             candidates.offer_complementary(method.point())
         elif progress.is_candidate:
@@ -107,6 +108,7 @@ class Strategy:
         is_small = pivots_cost <= FREE_WORK / 10 + _USUAL_STEPS * system.rest_cost
         self._dense_form = system.least_distance if self._may_factorise and is_small else None
         self.candidates = Candidates(setup, settings, self._is_cheap)
+        self.frame = setup.scaled  # the model of the last Newton method, which may be recentred
         self.iteration: Rapdhg | None = None
         self._excesses: list[tuple[int, float]] = []
         self._attempts, self._next_attempt, self._next_by_cg = 0, 1.0, float(_FIRST_BY_CG)
@@ -204,9 +206,11 @@ class Strategy:
         correctors = sum(system.factor_cost > each * system.rest_cost for each in _CORRECTOR_RATIOS)
         method = InteriorPoint(scaled, self._constraints(scaled), start, weight, aim, correctors)
         has_polished = False
-        while not (method.is_finished or candidates.optimum or candidates.has_new_conflict):
+        while not (candidates.optimum or candidates.has_new_conflict):
             yield method
-            if method.error <= _POLISHING_ERROR and not (has_polished or candidates.optimum):
+            if method.is_finished or candidates.optimum:
+                break
+            if method.error <= _POLISHING_ERROR and not has_polished:
                 has_polished = True
                 if is_cheap or (is_strict and method.ambiguity() > _AMBIGUOUS):
                     yield from self._polish(scaled, method.point(), method.weight)
@@ -238,6 +242,7 @@ class Strategy:
     def _steps_by_cg(self, iteration: Rapdhg) -> Turns:
         """On grids and chains they are no faster than the iteration, so a share that gains little
         is halved. One that gains goes on from where it was."""
+        self.frame = self._scaled
         self._next_by_cg, weight = 2 * self.driver.iterations, self.driver.weight
         method = self._by_cg or Semismooth(
             self._scaled.resident,
@@ -254,6 +259,7 @@ class Strategy:
             self._share_of_cg = 1.0 if method.has_gained else max(self._share_of_cg / 2, 1 / 8)
 
     def _constraints(self, scaled: ScaledModel) -> Constraints:
+        self.frame = scaled
         return Constraints(scaled, self._system, self._monitor.out_of_time)
 
     def _has_given_up(self, iteration: Rapdhg) -> bool:

@@ -10,6 +10,9 @@ from ..result import Check, Result, Status
 from ..settings import Settings
 from .log import Log, ProgressBar
 
+# In the place of a method, for the final answer of Newton steps.
+VERIFIED = "verified"
+
 
 class Monitor:
     """Every rank gets the same answers."""
@@ -46,18 +49,17 @@ class Monitor:
         return self.seconds_left == 0
 
     def check(
-        self,
-        iteration: int,
-        progress: Progress,
-        method: str,
-        is_newton: bool,
-        polished: bool = False,
+        self, iteration: int, progress: Progress, method: str, offset: float | None = None
     ) -> Status | None:
-        """Record a step, and return the limit that has been reached, if any."""
+        """Record a step, and return the limit that has been reached, if any.
+
+        A Newton step brings the `offset` of its own model's objective.
+        """
         iteration += self.earlier_iterations
-        self.newton_steps += is_newton
+        self.newton_steps += offset is not None
         residuals, weight, _, _, restarted = progress
-        objective, errors = residuals.primal_objective + self._offset, residuals.relative
+        objective = residuals.primal_objective + (self._offset if offset is None else offset)
+        errors, polished = residuals.relative, method == VERIFIED
         state = *errors, weight, restarted, polished, method, self.newton_steps
         check = Check(iteration, self.seconds, objective, *state)
         self.history.append(check)

@@ -40,7 +40,7 @@ class DataSizes:
     def __init__(self, scaled: ScaledModel) -> None:
         self.scaled, model, d = scaled, scaled.model, scaled.scaling.columns
         self._row_units = w = scaled.A.times(d, Entries.ABS)
-        self._limits, self._units = limits, units = limits_of(model), np.concatenate((w, d, d))
+        limits, units = limits_of(model), np.concatenate((w, d, d))
         self._is_nonzero = (limits != 0) & np.isfinite(limits) & (units > 0)
         is_stated = self._is_nonzero.copy()
         is_stated[model.m :] &= model.rows.is_first  # each rank has a copy of the bounds
@@ -72,9 +72,10 @@ class DataSizes:
         at = at[at.searchsorted(model.num_equalities) :]
         first, second = at.searchsorted((model.m, model.m + model.n))
         places = at[:first], at[first:second] - model.m, at[second:] - (model.m + model.n)
-        limits = self._limits[at]
+        d = self.scaled.scaling.columns
+        limits, units = limits_of(model)[at], np.concatenate((self._row_units, d, d))[at]
         farthest = np.where(np.abs(limits) < STANDS_FOR_INFINITY, np.inf, np.abs(limits) / 2)
-        arrays = *places, limits, self._units[at], farthest
+        arrays = *places, limits, units, farthest
         return Limits(*map(self.scaled.resident.model.rows.own, arrays))
 
     @cached_property

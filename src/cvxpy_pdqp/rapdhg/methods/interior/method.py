@@ -179,6 +179,9 @@ class InteriorPoint:
 
     def _note_progress(self) -> None:
         self._idle += 1
+        if not self._is_centred:  # the start's error says nothing of the steps'
+            self.is_finished = self._idle >= min(_PATIENCE)
+            return
         if self._merit < self._last_halving / 2:
             self._last_halving, self._idle = self._merit, 0
         if self.error < self._least_error:
@@ -188,7 +191,7 @@ class InteriorPoint:
         self.is_finished = self._idle >= _PATIENCE[is_near] or is_beyond_doubles
         if self._least_error <= _NEAR:
             self._kappa = 0.0
-        elif self._idle and self._is_centred and self._s.size and self._scaled.give is None:
+        elif self._idle and self._s.size and self._scaled.give is None:
             self._kappa = self._kappa or self._sums.gap / self._s.size
 
     def _rays(self, dtau: float) -> list[Rays]:
