@@ -97,7 +97,8 @@ def translate(name: str, scratch: Path, *, is_checked: bool = False) -> Path:
     c_file.parent.mkdir(parents=True, exist_ok=True)
     directives = (
         f"boundscheck={is_checked},initializedcheck={is_checked},wraparound=False,"
-        "cdivision=True,infer_types=True,auto_pickle=False,binding=False"
+        "cdivision=True,infer_types=True,auto_pickle=False,binding=False,"
+        "show_performance_hints=False"
     )
     command = [sys.executable, "-m", "cython", "-3", "-X", directives, "-I", str(HEADERS)]
     subprocess.run([*command, "-o", str(c_file), str(SOLVER / name)], check=True)
