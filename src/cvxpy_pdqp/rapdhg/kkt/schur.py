@@ -20,7 +20,7 @@ from .constraints import Constraints
 from .products import ConjugateGradients
 
 # A row's pivot stays as it is unless it moves by this share, as regularisation alone seldom makes
-# it. The complement is then updated only by the other rows.
+# it. A dense complement is then updated only by the other rows. Steps by CG need the exact pivots.
 _UNMOVED = 1e-6
 
 
@@ -66,7 +66,7 @@ class SchurFactor:
         if self._private.size:
             of_rows = of_rows - self._of_private.times(self._compliance, Entries.SQUARE)
         pivots = np.minimum(of_rows, floors[n:])
-        if self._pivots is not None:
+        if self._pivots is not None and isinstance(self._complement, GramFactor):
             is_kept = (pivots * (1 + _UNMOVED) < self._pivots) & (
                 self._pivots < pivots * (1 - _UNMOVED)
             )
