@@ -87,8 +87,8 @@ class Result:
         gap: |primal − dual objective| / (1 + the larger of their sizes), without the offset.
         iterations: Iterations of rAPDHG.
         restarts: Its restarts.
-        newton_steps: Newton steps of the polish, kept or not.
-        polished: Whether the answer came from the polish.
+        newton_steps: Newton steps of all methods, kept or not.
+        polished: Whether the answer came from Newton steps.
         setup_time: Seconds spent on checking, presolve and scaling, or on updates.
         solve_time: Seconds spent after that.
         backend: The back-end that ran: "native", "scipy" or "cupy".
