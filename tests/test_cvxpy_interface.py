@@ -162,6 +162,13 @@ def test_a_scaled_product_inside_an_atom(loss):
     assert problem.solve(solver="PDQP") == pytest.approx(wanted, rel=1e-7)
 
 
+def test_a_parameter_and_no_constraint():
+    x, slope = cp.Variable(), cp.Parameter(value=4.0)
+    assert cp.Problem(cp.Minimize(cp.square(x) + slope * x)).solve(solver="PDQP") == pytest.approx(
+        -4
+    )
+
+
 def test_a_variable_starts_from_its_value():
     X, namesake = (cp.Variable((2, 2), name="X") for _ in range(2))
     problem = cp.Problem(cp.Minimize(cp.sum_squares(X - 1) + cp.sum_squares(namesake - 2)))

@@ -45,7 +45,8 @@ class _Program:
         n, equalities = program.x.size, program.cone_dims.zero
         m = equalities + program.cone_dims.nonneg
         # The program says Ax + b = 0 and Ax + b ≥ 0, and we want Ax = b and Ax ≤ b.
-        self._rows = _Map(program.A if m else sp.coo_array((1, 1)), (m, n), equalities)
+        no_rows = sp.coo_array((1, program.q.shape[1]))
+        self._rows = _Map(program.A if m else no_rows, (m, n), equalities)
         self._cost = program.q.tocsr(copy=True).astype(float, copy=False)
         self._cost.eliminate_zeros()
         self._hessian = None if program.P is None else _Map(program.P, (n, n), n)

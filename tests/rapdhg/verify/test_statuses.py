@@ -42,6 +42,7 @@ def verdict_on(problem, point):
 @example(52590)  # variables that occur nowhere, and a loose bound far along the ray
 @example(62989)  # bounds that cross by less than the rounding of other limits
 @example(69674)  # a residual that no step removes
+@example(112781)  # likewise, but a small one
 def test_each_status_is_right_and_holds_in_exact_arithmetic(seed):
     case = case_of(seed)
     with patch.object(pool, "check_optimality", wraps=check_optimality) as check:

@@ -37,10 +37,7 @@ def _with_mean(measures: Measures, forces: Vector) -> Vector:
 
 def primal_inexactness(measures: Measures) -> float:
     model = measures.scaled.model
-    violation = model.violation(measures.sums.excess)
-    return model.rows.largest(violation / _row_terms(measures)) / _NEARLY_ROUNDING[0]
-
-
-def _row_terms(measures: Measures) -> Vector:
+    # The point's own terms excuse only their rounding, since it may have wandered.
     own = measures.scaled.A.times(np.abs(measures.point.x), Entries.ABS)
-    return own + measures.row_rounding / ROUNDING
+    allowed = _NEARLY_ROUNDING[0] / ROUNDING * measures.row_rounding + ROUNDING * own
+    return model.rows.largest(model.violation(measures.sums.excess) / allowed)

@@ -31,7 +31,7 @@ _SINGLE_PRECISION = 2.0**-25
 # In real LPs a variable is up to this many times the median slack.
 _SOMEWHAT = 30
 # Beyond this `inexactness`, a point that no step can improve is not taken for optimal.
-_MOST_DOUBT = 30
+_MOST_DOUBT = 5
 
 _FAR = (
     "x is large beside the differences that matter, so its digits cancel; centre the data, "
