@@ -270,11 +270,12 @@ def test_a_problem_that_was_pickled_with_variable_bounds_is_compiled_anew(monkey
 @pytest.mark.filterwarnings("ignore:.*(SCIPY backend|not DPP|sparse CVXPY)")  # of the models
 @pytest.mark.parametrize("seed", range(40))
 def test_the_data_are_those_that_cvxpy_itself_evaluates(seed, monkeypatch):
-    found = []
+    found, calls, evaluated = [], [], cvxpy_data.evaluated
+    monkeypatch.setattr(cvxpy_data, "evaluated", lambda each: calls.append(0) or evaluated(each))
     for series in (cp.__version__, "unknown"):
         monkeypatch.setattr(cvxpy_interface, "_KNOWN_SERIES", series)
-        data = RandomModel(seed).problem.get_problem_data("PDQP")[0]
-        assert data["param_prob"].formatted == (series == "unknown")
+        data = RandomModel(seed).problem.get_problem_data("PDQP", canon_backend="SCIPY")[0]
+        assert len(calls) == 1
         parts = [data.get(name, 0.0) for name in ("P", "c", "A", "b", "offset")]
         found.append([part.toarray() if sp.issparse(part) else part for part in parts])
     for ours, theirs in zip(*found, strict=True):
@@ -285,7 +286,7 @@ def test_the_data_are_those_that_cvxpy_itself_evaluates(seed, monkeypatch):
 def test_little_is_kept_for_each_entry_of_a_compiled_program(limit, most_bytes):
     x = cp.Variable(20_000)
     problem = cp.Problem(cp.Minimize(x[0]), [cp.diff(x, 4) <= limit])
-    program = copy.copy(problem.get_problem_data("PDQP")[0]["param_prob"])
+    program = copy.copy(problem.get_problem_data("PDQP", canon_backend="SCIPY")[0]["param_prob"])
     tracemalloc.start()
     try:
         entries = cvxpy_data.evaluated(program)["A"].nnz + x.size

@@ -1,5 +1,7 @@
 """The tests and problems that the hosts ship in their wheels, at our default options."""
 
+from inspect import signature
+
 import numpy as np
 import pytest
 import qpsolvers
@@ -25,10 +27,17 @@ def test_cvxpys_standard_cases(suite, name):
 
 
 def test_cvxpys_quadratic_programs():
-    suite = quadratic.TestConicQuadObj()
-    suite.setUp()
-    suite.solvers = ["PDQP"]
-    suite.test_all_solvers()
+    if hasattr(quadratic, "TestConicQuadObj"):  # before CVXPY 1.10
+        suite = quadratic.TestConicQuadObj()
+        suite.setUp()
+        suite.solvers = ["PDQP"]
+        suite.test_all_solvers()
+        return
+    tests = [each for name, each in vars(quadratic).items() if name.startswith("test_")]
+    cases = [each for each in tests if [*signature(each).parameters] == ["solver", "use_quad_obj"]]
+    assert len(cases) > 15
+    for case in cases:
+        case("PDQP", True)
 
 
 @pytest.mark.parametrize("name", [*(f"qpsut0{number}" for number in range(1, 6)), "qptest"])

@@ -44,9 +44,12 @@ class _Program:
     def __init__(self, program: Any) -> None:
         n, equalities = program.x.size, program.cone_dims.zero
         m = equalities + program.cone_dims.nonneg
-        # The program says Ax + b = 0 and Ax + b ≥ 0, and we want Ax = b and Ax ≤ b.
+        # The program says Ax + b = 0 and Ax + b ≥ 0, and we want Ax = b and Ax ≤ b. Formatting has
+        # changed the sign of the equalities.
         no_rows = sp.coo_array((1, program.q.shape[1]))
-        self._rows = _Map(program.A if m else no_rows, (m, n), equalities)
+        self._rows = _Map(
+            program.A if m else no_rows, (m, n), 0 if program.formatted else equalities
+        )
         self._cost = program.q.tocsr(copy=True).astype(float, copy=False)
         self._cost.eliminate_zeros()
         self._hessian = None if program.P is None else _Map(program.P, (n, n), n)
@@ -64,7 +67,7 @@ _programs: WeakKeyDictionary[Any, _Program] = WeakKeyDictionary()
 
 
 def evaluated(program: Any) -> dict[str, Any]:
-    """For a program with linear constraints only, which no solver has formatted."""
+    """For a program with linear constraints only."""
     if not program.total_param_size:  # its numbers cannot change, so the maps are not worth keeping
         return _Program(program).data(np.ones(1))
     if program not in _programs:

@@ -26,7 +26,7 @@ _STATUSES = {
 }
 
 # The releases whose compiled programs `cvxpy_data` is known to read rightly.
-_KNOWN_SERIES = "1.9."
+_KNOWN_SERIES = "1.9.", "1.10."
 
 _CITATION = """
 @article{lu2023rapdhg,
@@ -90,9 +90,13 @@ class PDQP(ConicSolver):
         dims = problem.cone_dims
         if dims.soc:
             raise SolverError("PDQP needs the objective as a quadratic: drop use_quad_obj=False.")
-        if problem.formatted or not cvxpy.__version__.startswith(_KNOWN_SERIES):
+        # From CVXPY 1.10, a program may come from an engine in C instead of from linear maps.
+        has_engine = hasattr(problem, "extractor")
+        if has_engine or not cvxpy.__version__.startswith(_KNOWN_SERIES):
             data, inverse_data = super().apply(problem)
             data[keys.OFFSET] = inverse_data[keys.OFFSET]
+            if has_engine and not problem.parameters:  # it is spent, and could not be pickled
+                problem.extractor = None
         else:
             from .cvxpy_data import evaluated
 

@@ -72,7 +72,9 @@ def test_refusals_say_what_to_do_first():
         explain(problem, time_limit=-1)
 
 
-@pytest.mark.parametrize("options", [{}, {"solver": PDQP()}, {"ignore_dpp": True}])
+@pytest.mark.parametrize(
+    "options", [{}, {"solver": PDQP()}, {"ignore_dpp": True, "canon_backend": "SCIPY"}]
+)
 def test_the_problem_is_left_as_it_was(options):
     x, limit = cp.Variable(), cp.Parameter(value=4.0)
     problem = solved(cp.Minimize(cp.square(x - 1)), [cp.abs(x) <= limit], **options)
