@@ -68,13 +68,15 @@ def compiled_modules() -> list[str]:
 
 def build(target: Path, scratch: Path, mode: str = "") -> list[str]:
     """Returns the files that it has put under `target`."""
-    modules, headers = compiled_modules(), ["linalg/native.pxd", "linalg/native.h"]
+    declarations = (path.relative_to(SOLVER).as_posix() for path in SOLVER.rglob("*.pxd"))
+    modules, headers = compiled_modules(), ["linalg/native.h", *declarations]
     sources = {name: zlib.crc32((SOLVER / name).read_bytes()) for name in (*modules, *headers)}
     record = target / "built.json"
     before = json.loads(record.read_text()) if record.exists() else {"sources": {}}
     changed = {name for name in sources if before["sources"].get(name) != sources[name]}
-    if changed.intersection(headers) or before.get("mode") != mode:
+    if "linalg/native.h" in changed or before.get("mode") != mode:
         changed = set(modules)
+    changed = {name for name in modules if changed & ({name} | declarations_of(name))}
 
     def build_module(name: str) -> list[str]:
         place, wanted = Path(name), [False, True] if name in HOT and is_x86_64() else [False]
@@ -92,6 +94,13 @@ def build(target: Path, scratch: Path, mode: str = "") -> list[str]:
     return [*binaries, record.name]
 
 
+def declarations_of(name: str) -> set[str]:
+    """Its own .pxd file, if it has one, and those of the others that it may then cimport."""
+    has_own = (SOLVER / name).with_suffix(".pxd").exists()
+    found = SOLVER.rglob("*.pxd" if has_own else "native.pxd")
+    return {path.relative_to(SOLVER).as_posix() for path in found}
+
+
 def translate(name: str, scratch: Path, *, is_checked: bool = False) -> Path:
     c_file = scratch / Path(name).with_suffix(".c")
     c_file.parent.mkdir(parents=True, exist_ok=True)
@@ -100,7 +109,16 @@ def translate(name: str, scratch: Path, *, is_checked: bool = False) -> Path:
         "cdivision=True,infer_types=True,auto_pickle=False,binding=False,"
         "show_performance_hints=False"
     )
-    command = [sys.executable, "-m", "cython", "-3", "-X", directives, "-I", str(HEADERS)]
+    command = [
+        sys.executable,
+        "-m",
+        "cython",
+        "-3",
+        "-X",
+        directives,
+        f"-I{HEADERS}",
+        f"-I{SOURCES}",
+    ]
     subprocess.run([*command, "-o", str(c_file), str(SOLVER / name)], check=True)
     return c_file
 

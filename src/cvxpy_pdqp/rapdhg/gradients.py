@@ -40,7 +40,8 @@ class Gradients:
 def gradients_at(
     solution: Point, dx: Vector, setup: Setup, system: NewtonSystem, settings: Settings
 ) -> Gradients:
-    if settings.split_equalities:  # the two halves of an equality would look degenerate
+    # The two halves of an equality would look degenerate, and a fixpoint holds only here.
+    if settings.split_equalities or setup.presolved.fixpoint:
         setup = Setup(setup.presolved.original, replace(settings, split_equalities=False))
         system = NewtonSystem(setup.scaled, threads=1)
     presolved, scaled, tolerance = setup.presolved, setup.scaled, settings.tolerance

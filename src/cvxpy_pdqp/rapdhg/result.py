@@ -94,6 +94,9 @@ class Result:
         backend: The back-end that ran: "native", "scipy" or "cupy".
         history: The statistics of each check, as `callback` receives them.
         objective_error: An estimate of how far `objective` is from the optimum; NaN if unknown.
+        is_vertex: Whether the problem is an LP and (x, y, z) a basic solution: x is a vertex,
+            but that a free variable may rest at zero, and the constraints that have a multiplier
+            are linearly independent.
     """
 
     status: Status
@@ -115,5 +118,6 @@ class Result:
     backend: str
     history: tuple[Check, ...] = field(repr=False)
     objective_error: float = math.nan
+    is_vertex: bool = False
 
     __setstate__ = restore_fields

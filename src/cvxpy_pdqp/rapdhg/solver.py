@@ -89,6 +89,8 @@ class Solver:
         self._weight: float | None = None
         self._is_solved = False
         self._may_use_gpu = True
+        # Re-solves gain more from a set-up that lasts than from a presolve to the fixpoint.
+        self._is_as_given = True
         with ranks.together():
             self.settings = self._checked_settings(options, settings)
             model = replace(as_model(problem), rows=ranks.rows, columns=ranks.columns)
@@ -121,6 +123,7 @@ class Solver:
         with self._ranks.together(), self._setup.backend.in_use():  # so as to stay on its device
             model = self._model.updated(**parts)
             self._check(model, has_new_Q=Q is not None)
+            self._is_as_given = False
             self._load(model, loose.loose_limits(model) & ~self._needed)
         self._is_solved = False
         self._setup_time += perf_counter() - began
@@ -218,10 +221,10 @@ class Solver:
 
     def _set_up(self, model: Model) -> None:
         try:
-            self._setup = Setup(model, self.settings, self._may_use_gpu)
+            self._setup = Setup(model, self.settings, self._may_use_gpu, self._is_as_given)
         except DeviceMemoryError as error:
             self._leave_gpu(error)
-            self._setup = Setup(model, self.settings, may_use_gpu=False)
+            self._setup = Setup(model, self.settings, False, self._is_as_given)
         self._system = NewtonSystem(self._setup.scaled, self.settings.threads or allowed_cores())
         self._weight = None
 
@@ -336,6 +339,7 @@ class Solver:
             ray=outcome.ray,
             objective=unattained.get(outcome.status, outcome.objective),
             objective_error=outcome.objective_error,
+            is_vertex=outcome.is_vertex,
             primal_residual=primal,
             dual_residual=dual,
             gap=gap,

@@ -2,7 +2,8 @@
 
 rAPDHG starts every cold solve. Where a factor is affordable, the interior-point method takes over
 from its point, and active-set steps polish the end. Where none is, semismooth Newton steps by CG
-get a share of the work. A method that fails leaves the iteration as it was.
+get a share of the work. A method that fails leaves the iteration as it was. On an LP the simplex
+method has a try before the interior-point method, and a crossover takes the place of polishing.
 
 Every decision is a function of counted work, in sparse multiply-adds, so that runs repeat.
 """
@@ -23,6 +24,7 @@ from .methods.protocol import Method
 from .methods.rapdhg.driver import PRELUDE, Driver
 from .methods.rapdhg.method import Rapdhg
 from .methods.semismooth import Semismooth
+from .methods.vertex.method import Vertex
 from .prepare.scaled import ScaledModel
 from .prepare.setup import Setup
 from .problem import Point
@@ -49,6 +51,9 @@ _CORRECTOR_RATIOS = (1.5, 4.0, 10.0)
 # Polishing is tried at this error, unless the active set is clearer than this: the interior steps
 # are then about to finish, and degeneracy may spoil the guess.
 _POLISHING_ERROR, _AMBIGUOUS = 1e-6, 5e-4
+# On a real LP it takes up to so many. The simplex method goes first with that much work, and stops
+# early if, after this share of it, it does not promise to finish.
+_STEPS_OF_AN_LP, _FIRST_LOOK = 60, 1 / 30
 # At this share of the tolerance, exact zeros are no longer worth waiting for.
 _WELL_WITHIN = 1e-3
 # The origin is moved at most so often. After so many attempts, a point that is near will do.
@@ -70,7 +75,9 @@ def run(strategy: "Strategy", candidates: Candidates, monitor: Monitor) -> Outco
         is_newton = method is not strategy.iteration
         offset = strategy.frame.model.offset if is_newton else None
         limit = monitor.check(strategy.driver.iterations, progress, method.name, offset)
-        if progress.is_candidate and isinstance(method, ActiveSet | DualActiveSet):
+        if progress.is_candidate and isinstance(method, Vertex):
+            candidates.offer_vertex(method.point())
+        elif progress.is_candidate and isinstance(method, ActiveSet | DualActiveSet):
             candidates.offer_complementary(method.point())
         elif progress.is_candidate:
             candidates.offer(method.point(), is_newton, strategy.has_factor_for(method))
@@ -102,6 +109,7 @@ class Strategy:
         self._may_factorise = settings.polish and settings.linear_solver != "cg"
         self._may_use_cg = settings.polish and settings.linear_solver != "direct"
         model = setup.scaled.model
+        self._seeks_vertex = self._may_factorise and not model.Q.data.size
         is_bounded = ((model.lb < model.ub) & ((model.lb > -np.inf) | (model.ub < np.inf))).any()
         self._has_inequalities = is_bounded or model.m > model.num_equalities
         pivots_cost = _PIVOT_SHARE * model.n**2 * (model.m + 2 * model.n)
@@ -112,10 +120,19 @@ class Strategy:
         self.iteration: Rapdhg | None = None
         self._excesses: list[tuple[int, float]] = []
         self._attempts, self._next_attempt, self._next_by_cg = 0, 1.0, float(_FIRST_BY_CG)
+        self._next_simplex, self._interior_steps = 1, 0
+        self._simplex: Vertex | None = None
         self._by_cg: Semismooth | None = None
         self._share_of_cg, self._is_set_aside = 1.0, False
 
     def turns(self) -> Turns:
+        yield from self._search()
+        optimum = self.candidates.optimum
+        if self._seeks_vertex and optimum and not optimum.is_vertex:
+            start = self._setup.presolved.reduce(optimum.point)
+            yield from self._crossover(start, self.driver.weight, self._work_so_far)
+
+    def _search(self) -> Turns:
         setup, candidates = self._setup, self.candidates
         if self._settings.max_iter:
             yield from self._warm_turns()
@@ -129,19 +146,23 @@ class Strategy:
             yield iteration
             self._excesses.append((self.driver.iterations, iteration.check.excess))
             if candidates.optimum:
-                yield from self._final_polish(iteration)
+                if not self._seeks_vertex:
+                    yield from self._final_polish(iteration)
             elif self._dense_form is not None and self.driver.iterations:
                 yield from self._pivots(iteration.point().on_host())
                 if not candidates.optimum and self._is_factor_due():
                     yield from self._attempt(iteration)
             elif self._is_factor_due():
                 yield from self._attempt(iteration)
+            elif self._seeks_vertex and self.driver.iterations >= self._next_simplex:
+                work = (_LEAST_ITERATIONS + self.driver.iterations) * self._iteration_cost
+                yield from self._simplex_steps(iteration.point().on_host(), work)
             elif self._is_cg_due():
                 yield from self._steps_by_cg(iteration)
 
     def has_factor_for(self, method: Method) -> bool:
         """Whether its point can be held to the standard of steps with a factor."""
-        if isinstance(method, InteriorPoint | ActiveSet | DualActiveSet):
+        if isinstance(method, InteriorPoint | ActiveSet | DualActiveSet | Vertex):
             return True
         return self._is_affordable(self.driver.iterations)
 
@@ -162,7 +183,10 @@ class Strategy:
             yield from self._pivots(self._start)
             if self.candidates.optimum:
                 return
-        if (is_last and self._system.has_factor) or self._is_affordable(0):
+        if self._seeks_vertex:
+            if self._is_affordable(0):
+                yield from self._crossover(self._start, self.driver.weight, self._attempt_cost)
+        elif (is_last and self._system.has_factor) or self._is_affordable(0):
             if is_last or self._is_cheap():
                 yield from self._polish(self._scaled, self._start, self.driver.weight)
             if is_last and not self.candidates.optimum:
@@ -180,7 +204,9 @@ class Strategy:
         start = iteration.point().on_host()
         self._setup.backend.set_aside()
         self._is_set_aside = True
-        if not self._has_inequalities:  # then the active set is known
+        if self._seeks_vertex:
+            yield from self._simplex_steps(start, _STEPS_OF_AN_LP * self._step_cost)
+        elif not self._has_inequalities:  # then the active set is known
             yield from self._polish(self._scaled, start, self.driver.weight)
         if not candidates.optimum:
             yield from self._interior(self._scaled, start, self.driver.weight)
@@ -208,11 +234,15 @@ class Strategy:
         has_polished = False
         while not (candidates.optimum or candidates.has_new_conflict):
             yield method
+            self._interior_steps += 1
             if method.is_finished or candidates.optimum:
                 break
             if method.error <= _POLISHING_ERROR and not has_polished:
                 has_polished = True
-                if is_cheap or (is_strict and method.ambiguity() > _AMBIGUOUS):
+                is_unclear = (
+                    is_strict and not self._seeks_vertex and method.ambiguity() > _AMBIGUOUS
+                )
+                if is_cheap or is_unclear:
                     yield from self._polish(scaled, method.point(), method.weight)
                     if candidates.optimum:
                         return
@@ -220,15 +250,39 @@ class Strategy:
                 candidates.offer_interior(method.point())
         if candidates.has_new_conflict:
             candidates.offer(method.point(), True, True)
-        elif not candidates.optimum or (is_cheap and method.ambiguity() > 10 * _FULL_ACCURACY):
+        elif not candidates.optimum or (
+            is_cheap and not self._seeks_vertex and method.ambiguity() > 10 * _FULL_ACCURACY
+        ):
             yield from self._polish(scaled, method.point(), method.weight)
             if not candidates.optimum:
                 candidates.offer_interior(method.point())
 
     def _polish(self, scaled: ScaledModel, start: Point, weight: float) -> Turns:
+        if self._seeks_vertex and scaled is self._scaled:
+            yield from self._crossover(start, weight, self._work_so_far)
+            return
         method = ActiveSet(scaled, self._constraints(scaled), start, weight)
         before = self.candidates.optimum
         while not method.is_finished and self.candidates.optimum is before:
+            yield method
+
+    def _crossover(self, start: Point, weight: float, work: float) -> Turns:
+        self.frame, sizes = self._scaled, self.candidates.typical_sizes(start)
+        method = Vertex(self._scaled, start, weight, sizes, FREE_WORK + work)
+        while not method.is_finished and method.work < method.allowance:
+            yield method
+
+    def _simplex_steps(self, start: Point, work: float) -> Turns:
+        """While they promise to finish within that work. They go on from where they were."""
+        self.frame, self._next_simplex = self._scaled, 2 * self.driver.iterations
+        if self._simplex is None:
+            sizes = self.candidates.typical_sizes(start)
+            self._simplex = Vertex(self._scaled, None, self.driver.weight, sizes, work)
+        method = self._simplex
+        method.allowance = work
+        while not method.is_finished and method.work < work:
+            if method.work > _FIRST_LOOK * work and method.forecast > work:
+                break
             yield method
 
     def _final_polish(self, iteration: Rapdhg) -> Turns:
@@ -274,6 +328,11 @@ class Strategy:
     @property
     def _step_cost(self) -> float:
         return self._system.factor_cost + self._system.rest_cost
+
+    @property
+    def _work_so_far(self) -> float:
+        of_steps = self._interior_steps * self._step_cost if self._interior_steps else 0.0
+        return self.driver.iterations * self._iteration_cost + of_steps
 
     @property
     def _attempt_cost(self) -> float:

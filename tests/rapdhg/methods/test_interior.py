@@ -105,6 +105,7 @@ def test_interior_steps_get_over_a_factor_that_blows_up(monkeypatch, growth, bro
     problem, (x, _, _) = planted(3, rank=0, inequalities=30)
     factors, factorise, solve_with = [], DenseFactor.factorise, DenseFactor.solve
     monkeypatch.setattr(strategy, "_CORRECTOR_RATIOS", (0, 0))
+    monkeypatch.setattr(strategy, "_STEPS_OF_AN_LP", 0)  # or the simplex method would solve it
     usual = solve(problem)
 
     def count(factor, *arguments):

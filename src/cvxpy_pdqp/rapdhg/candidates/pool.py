@@ -23,11 +23,12 @@ from ..verify.optimality import Verdict, check_optimality
 from ..verify.residuals import Residuals
 from ..verify.sizes import DataSizes
 from .complementary import complementary
-from .conflicts import plain_conflict
+from .conflicts import found_by_presolve, is_beyond_rounding, plain_conflict
 from .doubts import inexactness
 from .rays import Conflict, descent_ray_near, farkas_ray_near
 
-_SINGLE_PRECISION = 2.0**-25
+# The rounding of single precision, and what a few operations make of it.
+_SINGLE_PRECISION, _FEW_DIGITS = 2.0**-25, 1e-5
 # In real LPs a variable is up to this many times the median slack.
 _SOMEWHAT = 30
 # Beyond this `inexactness`, a point that no step can improve is not taken for optimal.
@@ -55,6 +56,7 @@ class Outcome:
     ray: Vector | None = None
     polished: bool = False
     message: str = ""
+    is_vertex: bool = False
 
 
 class _Refused(NamedTuple):
@@ -98,6 +100,7 @@ class Candidates:
     def plain_conflict(self) -> Outcome | None:
         d = self._users_sizes.scaled.scaling.columns
         conflict = plain_conflict(self._presolved.bounds, d)
+        conflict = conflict or found_by_presolve(self._presolved, d)
         return conflict and self._unless_slight(conflict, polished=False)
 
     @property
@@ -106,6 +109,11 @@ class Candidates:
         if self._typical_term is None:
             self._typical_term = self._sizes.length * self._sizes.force
         return FLOOR * (self._typical_term or 1.0)
+
+    def typical_sizes(self, point: Point) -> Vector:
+        """Of a variable and a multiplier near that point, equilibrated."""
+        measures = self._measure(point, polished=False)
+        return np.array((measures.length, measures.force or 1.0))
 
     def offer(self, point: Point, polished: bool, has_factor: bool) -> None:
         """It is made exactly complementary. Polishing may go on, so it replaces an optimum."""
@@ -122,6 +130,12 @@ class Candidates:
                 self.optimum = _outcome(Status.OPTIMAL, verdict, polished=True)
                 return
         self.offer(point, polished=True, has_factor=True)
+
+    def offer_vertex(self, point: Point) -> None:
+        before, self._frame = self.optimum, self._scaled
+        self.offer_complementary(point)
+        if self.optimum and self.optimum is not before:
+            self.optimum = replace(self.optimum, is_vertex=True)
 
     def offer_interior(self, point: Point) -> None:
         """As it is. In a degenerate problem some slacks and their multipliers both stay near √μ."""
@@ -340,7 +354,8 @@ class Candidates:
         units = model.rows.dot(y, sizes.row_units) + model.columns.dot(conflict.bound_weights, d)
         weights = model.rows.total(y) + model.columns.total(conflict.bound_weights)
         allowed = min(self._settings.tolerance * sizes.length * units, _SINGLE_PRECISION * weights)
-        if conflict.margin <= allowed + SAFETY * sizes.length * conflict.error:
+        is_slight = conflict.margin <= allowed + SAFETY * sizes.length * conflict.error
+        if is_slight and not is_beyond_rounding(model, conflict, _FEW_DIGITS):
             return None
         return Outcome(Status.INFEASIBLE, conflict.ray, polished=polished, message=conflict.cause)
 

@@ -42,7 +42,9 @@ def better_outcome(model: Model, first: Outcome, found: Result, settings: Settin
     residuals = recompute_residuals(model, point)
     if found.status == Status.OPTIMAL and residuals.excess(settings) <= 1:
         objective = found.objective, found.objective_error
-        return Outcome(found.status, point, residuals, *objective, polished=found.polished)
+        return Outcome(
+            found.status, point, residuals, *objective, None, found.polished, "", found.is_vertex
+        )
     return first
 
 

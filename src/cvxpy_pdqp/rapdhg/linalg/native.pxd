@@ -1,6 +1,7 @@
 # The types of the compiled modules, and the helpers that are inlined into all of them.
 
-from libc.stdint cimport int32_t, int64_t
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 ctypedef Py_ssize_t Size
 ctypedef int64_t Long
@@ -25,6 +26,8 @@ cdef extern from "native.h" nogil:
     int64_t atomic_add "pdqp_add" (int64_t* at, int64_t value)
     bint atomic_replace "pdqp_replace" (int64_t* at, int64_t old, int64_t value)
     void prefetch "pdqp_prefetch" (void* at, Py_ssize_t ahead)
+    int lowest_bit "pdqp_lowest_bit" (uint64_t word)
+    int highest_bit "pdqp_highest_bit" (uint64_t word)
     void nap "pdqp_nap" ()
     bint has_x86_64_v3 "pdqp_has_v3" ()
 
@@ -44,6 +47,11 @@ cdef inline double* floats_at(Floats array, Size place) noexcept nogil:
 
 cdef inline int32_t* ints_at(Ints array, Size place) noexcept nogil:
     return &array[0] + place if array.shape[0] else NULL
+
+
+cdef inline double cleaned(double a, double b) noexcept nogil:
+    """a + b, but 0 if that is only their rounding."""
+    return 0.0 if fabs(a + b) <= 1e-15 * fabs(a) < INFINITY else a + b
 
 
 cdef inline double dot(double* u, double* v, Size length) noexcept nogil:

@@ -1,4 +1,4 @@
-"""Presolve and its inverse: a chain of reductions, for what CVXPY emits."""
+"""Presolve and its inverse: the reductions of what CVXPY emits, and then those to a fixpoint."""
 
 from collections.abc import Callable
 
@@ -7,6 +7,7 @@ import numpy as np
 from ..linalg.arrays import Vector
 from ..problem import Model, Point
 from .bound_rows import BoundsFromRows, RowPlan
+from .fixpoint.reduction import Fixpoint, is_promising
 from .helpers import DefinedVariables
 from .pairs import Epigraphs, Ranges
 from .reduction import Reduction
@@ -19,11 +20,15 @@ class Presolved:
 
     Attributes:
         bounds: The first step, which every model takes.
+        fixpoint: The last, if it was asked for and has removed enough.
+        conflict: A Farkas ray that was found on the way to it.
     """
 
     bounds: BoundsFromRows
 
-    def __init__(self, model: Model, split_equalities: bool, before: "Presolved | None") -> None:
+    def __init__(
+        self, model: Model, split_equalities: bool, before: "Presolved | None", to_fixpoint: bool
+    ) -> None:
         fits = before is not None and before.bounds.plan.fits(model)
         plan = before.bounds.plan if before and fits else RowPlan(model, split_equalities)
         self.original, self.bounds = model, BoundsFromRows(model, plan)
@@ -37,16 +42,28 @@ class Presolved:
             self.reduced = step.reduced() if step.applies else self.reduced
             self._tried.append(step)
         self._steps = [step for step in self._tried if step.applies]
+        self.fixpoint: Fixpoint | None = None
+        self.conflict: Point | None = None
+        if to_fixpoint and self._tried and is_promising(self.reduced):
+            found = Fixpoint(self.reduced)
+            if found.conflict:
+                self.conflict = self.restore(found.conflict, as_ray=True)
+            if found.applies:
+                self.fixpoint, self.reduced = found, found.reduced
 
     def reduce(self, point: Point) -> Point:
         """A starting point of the original model as one of the reduced model, within its domain."""
         point = self.bounds.reduce(point)
         for step in self._steps:
             point = step.reduce(point)
+        if self.fixpoint:
+            point = self.fixpoint.reduce(point)
         return Point(np.minimum(np.maximum(point.x, self.reduced.lb), self.reduced.ub), *point[1:])
 
     def restore(self, point: Point, *, as_ray: bool = False) -> Point:
         """A point of the reduced model as one of the original; as a ray, (y, z) is Farkas's."""
+        if self.fixpoint:
+            point = self.fixpoint.restore(point, as_ray=as_ray)
         for step in reversed(self._steps):
             point = step.restore(point, as_ray=as_ray)
         return self.bounds.restore(point)
@@ -56,7 +73,7 @@ class Presolved:
         return self.restore(ray, as_ray=True).x
 
     def restore_scales(self, scales: Vector) -> Vector:
-        """The size of each original variable, from those of the reduced ones."""
+        """The size of each original variable, from those before the fixpoint."""
         for step in reversed(self._steps):
             scales = step.restore_scales(scales)
         return scales

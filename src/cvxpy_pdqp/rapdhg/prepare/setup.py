@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from itertools import cycle
 from weakref import finalize
 
@@ -10,6 +11,7 @@ import numpy as np
 from ..backends import choose_backend
 from ..backends.mpi import on_ranks
 from ..backends.native_backend import NativeOperator
+from ..backends.protocol import Backend
 from ..linalg.arrays import Matrix, Vector
 from ..linalg.csr import same_pattern
 from ..problem import Model, coupled_variables
@@ -34,15 +36,19 @@ class Setup:
     exact_diagonal: Vector
     _norms: Norms | None
 
-    def __init__(self, model: Model, settings: Settings, may_use_gpu: bool = True) -> None:
+    def __init__(
+        self, model: Model, settings: Settings, may_use_gpu: bool = True, to_fixpoint: bool = False
+    ) -> None:
         self._settings, self._may_use_gpu = settings, may_use_gpu
-        self.presolved = Presolved(model, settings.split_equalities, None)
+        self.presolved = Presolved(model, settings.split_equalities, None, to_fixpoint)
         self._scaled_for = self.presolved.reduced
         self._take_matrices(self._scaled_for, None)
 
     def update(self, model: Model) -> bool:
         """Take new data of the same shape. False, with nothing changed, if too much differs."""
-        presolved = Presolved(model, self._settings.split_equalities, self.presolved)
+        if self.presolved.fixpoint:
+            return False
+        presolved = Presolved(model, self._settings.split_equalities, self.presolved, False)
         new, old = presolved.reduced, self.scaled.model
         alike = (
             (new.n, new.num_equalities) == (old.n, old.num_equalities)
@@ -61,7 +67,8 @@ class Setup:
     def original(self) -> ScaledModel:
         """The model as it was given, with the scales of its variables. Its rows have none."""
         model = self.presolved.original
-        scaling = Scaling(self.presolved.restore_scales(self.scaled.scaling.columns), np.ones(0))
+        scales = self._before_fixpoint if self.presolved.fixpoint else self.scaled.scaling
+        scaling = Scaling(self.presolved.restore_scales(scales.columns), np.ones(0))
         A = on_ranks(NativeOperator(model.A), model.rows)
         return ScaledModel(model, A, NativeOperator(model.Q), model.Q_diagonal, scaling)
 
@@ -87,24 +94,31 @@ class Setup:
             return None
         return Norms(A=1.0, Q=float(np.count_nonzero(self.exact_diagonal) < model.Q.data.size))
 
+    @cached_property
+    def _before_fixpoint(self) -> Scaling:
+        """What it has removed has a scale too, which the test on the user's data needs."""
+        assert self.presolved.fixpoint
+        model = self.presolved.fixpoint.model
+        return self._scaling_of(model, choose_backend(model, self._settings, may_use_gpu=False))
+
     def _take_matrices(self, model: Model, scaling: Scaling | None) -> None:
         self.backend = backend = choose_backend(model, self._settings, self._may_use_gpu)
         device = None if backend.xp is np else backend
         if device:  # whatever else may linger, a device's memory must not
             finalize(self, backend.release).atexit = False
         with backend.in_use():
-            scaling = scaling or self._scaling_of(model)
+            scaling = scaling or self._scaling_of(model, backend)
         A, Q, diagonal = backend.on_host(backend.A), backend.on_host(backend.Q), model.Q_diagonal
         self.scaled = ScaledModel(model, A, Q, diagonal, scaling, device=device)
         exact = ~coupled_variables(model.Q) & self._settings.exact_diagonal
         self.exact_diagonal = np.where(exact, np.maximum(diagonal, 0.0), 0.0)
         self._norms = None
 
-    def _scaling_of(self, model: Model) -> Scaling:
-        balanced_on, cleaned = self.backend, without_residue(model)
+    def _scaling_of(self, model: Model, backend: Backend) -> Scaling:
+        balanced_on, cleaned = backend, without_residue(model)
         if cleaned is not None:
             balanced_on = choose_backend(replace(model, A=cleaned), self._settings, False)
-        return equilibrate(self.backend, model, self._settings.scaling, balanced_on)
+        return equilibrate(backend, model, self._settings.scaling, balanced_on)
 
 
 def _resembles(new: Matrix, old: Matrix) -> bool:

@@ -1,0 +1,46 @@
+cimport cython
+from native cimport Floats, Ints, Size
+
+from ...linalg.sparse.basis cimport Basis
+from ...linalg.sparse.lines cimport Lines, SparseVector
+
+cpdef enum Phase:
+    DUAL_PUSHES, PRIMAL_PUSHES, DUAL, PRIMAL, OPTIMAL, INFEASIBLE, UNBOUNDED, FAILED
+
+
+@cython.final
+cdef class Simplex:
+    cdef readonly Phase phase
+    cdef readonly Size pivots, list_length
+    cdef Size m, size, cursor, rounds
+    cdef double leeway, step
+    cdef Lines rows, columns
+    cdef Basis basis
+    cdef SparseVector given, column, row, inverse_row, solved
+    cdef Floats b, true_cost, true_lower, true_upper, cost, lower, upper
+    cdef Floats x, d, y, ray, weights, scores, noise
+    cdef Ints breakpoints, listed
+
+    cdef void iterate(self) noexcept nogil
+    cdef void review(self) noexcept nogil
+    cdef void perturb(self) noexcept nogil
+    cdef void refresh(self) noexcept nogil
+    cdef void recompute(self) noexcept nogil
+    cdef double violation(self, Size j) noexcept nogil
+    cdef double wrong_cost(self, Size j) noexcept nogil
+    cdef void score(self, Size place) noexcept nogil
+    cdef void score_all(self) noexcept nogil
+    cdef Size best_score(self) noexcept nogil
+    cdef void push_dual(self, Size j) noexcept nogil
+    cdef void push_primal(self, Size j) noexcept nogil
+    cdef void dual_pivot(self, Size position) noexcept nogil
+    cdef void primal_pivot(self, Size j) noexcept nogil
+    cdef Size entering(self, double side, double reach, double slope) noexcept nogil
+    cdef Size leaving(self, double side, double reach) noexcept nogil
+    cdef void flip(self, Size count) noexcept nogil
+    cdef void load_column(self, Size j) noexcept nogil
+    cdef void load_row(self, Size position) noexcept nogil
+    cdef bint is_sound(self, Size position, Size j) noexcept nogil
+    cdef void move_primal(self, Size j, double step, Size position) noexcept nogil
+    cdef void move_dual(self, double step, Size j) noexcept nogil
+    cdef void exchange(self, Size position, Size j) noexcept nogil

@@ -1,0 +1,471 @@
+"""The pivots for: minimise c'x subject to Ax = b and lower ≤ x ≤ upper, where A ends in slacks.
+
+The reduced costs are d = c + A'y. From a complementary x and d, Megiddo's pushes (1991) bring the
+basic d to zero and the nonbasic x to bounds. What is then infeasible is mended by the dual simplex
+method, with steepest edges and bound flips (Koberstein, 2005), and by the primal one, with Harris's
+Devex weights (1973). Each shifts and perturbs the data that would be in its way, and each round of
+the two begins from the true data.
+
+The matrix, x and d must be scaled to about 1.
+"""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.basis import Basis
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.lines import Lines, SparseVector
+from cython.cimports.cvxpy_pdqp.rapdhg.methods.vertex.simplex import Phase
+from cython.cimports.libc.math import INFINITY, fabs, fmod
+from cython.cimports.native import Floats, Size
+
+_TOLERANCE = cython.declare(float, 1e-11)
+# The ratio tests may overstep by this much, for a larger pivot. It shrinks by this share a round.
+_FIRST_LEEWAY = cython.declare(float, 1e-7)
+_SHRINKING = cython.declare(float, 0.1)
+_MOST_ROUNDS = cython.declare(Size, 20)
+# The least pivot of the first basis and of an exchange, and the least entry of a solve.
+_FIRST_PIVOT = cython.declare(float, 1e-3)
+_LEAST_PIVOT = cython.declare(float, 1e-9)
+_NEGLIGIBLE = cython.declare(float, 1e-14)
+# A pivot's row and its column must agree on it to this share.
+_AGREEMENT = cython.declare(float, 1e-7)
+# Its multiples spread evenly over (0, 1).
+_GOLDEN = cython.declare(float, 0.6180339887498949)
+
+
+class Simplex:
+    """`cost`, `lower` and `upper` are the shifted data. x and d are overwritten as it goes.
+
+    Attributes:
+        column, inverse_row, row: B⁻¹a of the entering variable; e'B⁻¹ and e'B⁻¹A of the leaving.
+        scores: By position in the dual method, by variable in the primal one. Those that are not
+            zero are `listed`; a negative one is to leave that list.
+        step: The length that the last ratio test found.
+        ray: The Farkas vector, or the direction of descent.
+    """
+
+    def __init__(
+        self, columns: Lines, b: Floats, c: Floats, bounds: Any, x: Floats, d: Floats, work: float
+    ) -> None:
+        """It fails if one factorisation would take more than `work`."""
+        self.m, self.size, self.columns, self.rows = b.shape[0], c.shape[0], columns, Lines()
+        columns.transpose(self.m, self.rows)
+        self.basis, self.b, self.x, self.d = Basis(columns, self.m, work), b, x, d
+        self.true_cost, self.true_lower, self.true_upper = c, bounds[0], bounds[1]
+        self.cost, self.lower, self.upper = np.vstack((c, bounds))
+        self.y, self.ray, self.weights, self.scores, self.noise = np.zeros((5, self.size))
+        self.given, self.solved = SparseVector(self.m, 0.0), SparseVector(self.m, 0.0)
+        self.column = SparseVector(self.m, _NEGLIGIBLE)
+        self.inverse_row = SparseVector(self.m, _NEGLIGIBLE)
+        self.row = SparseVector(self.size, _NEGLIGIBLE)
+        self.breakpoints, self.listed = np.empty((2, self.size), dtype=np.int32)
+        self.phase, self.leeway, self.step = Phase.DUAL_PUSHES, _FIRST_LEEWAY, 0.0
+        self.cursor = self.list_length = self.rounds = self.pivots = 0
+        count: Size = 0
+        with cython.nogil:
+            for j in range(self.size):
+                if self.lower[j] < x[j] < self.upper[j]:
+                    self.basis.chosen[count], count = j, count + 1
+            self.basis.choose(count, _FIRST_PIVOT)
+
+    @property
+    def work(self) -> float:
+        return self.basis.work
+
+    def last_ray(self) -> Any:
+        return np.array(self.ray)
+
+    def advance(self, work: float) -> None:
+        """Until it has done so much in all, or has ended."""
+        with cython.nogil:
+            while self.phase < Phase.OPTIMAL and self.basis.work < work:
+                if self.rows.is_cut_short or self.basis.is_cut_short():
+                    self.phase = Phase.FAILED
+                elif self.basis.is_stale():
+                    self.refresh()
+                else:
+                    self.iterate()
+
+    def iterate(self) -> None:
+        j = self.cursor
+        if self.phase >= Phase.DUAL:
+            best = self.best_score()
+            if best < 0:
+                self.review()
+            elif self.phase == Phase.DUAL:
+                self.dual_pivot(best)
+            else:
+                self.primal_pivot(best)
+        elif j == self.size and self.phase == Phase.DUAL_PUSHES:
+            self.phase, self.cursor = Phase.PRIMAL_PUSHES, 0
+        elif j == self.size:
+            self.review()
+        else:
+            self.cursor += 1
+            if self.phase == Phase.DUAL_PUSHES:
+                if self.basis.positions[j] >= 0 and self.d[j] != 0:
+                    self.push_dual(j)
+            elif self.basis.positions[j] < 0 and self.lower[j] < self.x[j] < self.upper[j]:
+                self.push_primal(j)
+
+    def review(self) -> None:
+        """Go back to the true data, and choose the next phase."""
+        for j in range(self.size):
+            self.cost[j], self.weights[j] = self.true_cost[j], 1.0
+            self.lower[j], self.upper[j] = self.true_lower[j], self.true_upper[j]
+            if self.basis.positions[j] < 0:
+                self.x[j] = min(max(self.x[j], self.lower[j]), self.upper[j])
+        self.phase, self.cursor = Phase.OPTIMAL, 0
+        if self.basis.etas.count:
+            self.basis.refactorise()
+        for i in range(self.m):  # from zeros, whole data give whole numbers
+            self.x[self.basis.members[i]] = self.y[i] = 0.0
+        self.recompute()
+        for j in range(self.size):
+            is_bounded: cython.bint = self.lower[j] > -INFINITY or self.upper[j] < INFINITY
+            if self.basis.positions[j] >= 0:
+                if self.violation(j) != 0:
+                    self.phase = Phase.DUAL
+            elif self.wrong_cost(j) != 0 and self.phase != Phase.DUAL:
+                self.phase = Phase.PRIMAL
+            elif is_bounded and self.lower[j] < self.x[j] < self.upper[j]:
+                self.phase = Phase.PRIMAL_PUSHES if self.phase == Phase.OPTIMAL else self.phase
+        if self.phase == Phase.DUAL or self.phase == Phase.PRIMAL:
+            self.perturb()
+        self.rounds += 1
+        if self.basis.is_cut_short() or (self.rounds > _MOST_ROUNDS and self.phase < Phase.OPTIMAL):
+            self.phase = Phase.FAILED
+
+    def perturb(self) -> None:
+        """Make the basis strictly feasible on the side that the phase keeps feasible."""
+        if self.phase == Phase.DUAL and self.rounds:
+            self.leeway = max(_SHRINKING * self.leeway, _TOLERANCE / 10)
+        for j in range(self.size):
+            lower, upper, x, d = self.lower[j], self.upper[j], self.x[j], self.d[j]
+            margin = 5 * self.leeway * (1 + fmod(j * _GOLDEN, 1.0))
+            if lower == upper or (self.basis.positions[j] >= 0) == (self.phase == Phase.DUAL):
+                continue
+            if self.phase == Phase.PRIMAL:
+                self.lower[j], self.upper[j] = lower - margin, upper + margin
+                continue
+            self.d[j] = max(d, 0.0) + margin if x == lower else 0.0
+            if x == upper:
+                self.d[j] = min(d, 0.0) - margin
+            self.cost[j] += self.d[j] - d
+        self.score_all()
+
+    def refresh(self) -> None:
+        self.basis.refactorise()
+        if self.phase >= Phase.DUAL:
+            self.recompute()
+            self.score_all()
+
+    def recompute(self) -> None:
+        """Correct the basic x, and y, by the residuals of their equations. Twice, at the end."""
+        x, y = cython.address(self.x[0]), cython.address(self.y[0])
+        passes: Size = 2 if self.phase == Phase.OPTIMAL else 1
+        for _ in range(0 if self.basis.is_cut_short() else passes):
+            self.given.clear()
+            for i in range(self.m):
+                self.given.add(i, self.b[i] - self.rows.dot(i, x))
+            self.given.gather()
+            self.basis.solve(self.given, self.solved)
+            self.given.clear()
+            for position in range(self.m):
+                j = self.basis.members[position]
+                x[j] += self.solved.values[position]
+                self.given.add(position, -self.cost[j] - self.columns.dot(j, y))
+            self.basis.solve_transposed(self.given, self.solved)
+            for i in range(self.m):
+                y[i] += self.solved.values[i]
+        for j in range(self.size):
+            is_basic: cython.bint = self.basis.positions[j] >= 0
+            self.d[j] = 0.0 if is_basic else self.cost[j] + self.columns.dot(j, y)
+        self.basis.work += 4 * (self.columns.size + self.size)
+
+    def violation(self, j: Size) -> float:
+        """Negative below the lower bound."""
+        excess = self.x[j] - min(max(self.x[j], self.lower[j]), self.upper[j])
+        return excess if fabs(excess) > _TOLERANCE + self.noise[j] else 0.0
+
+    def wrong_cost(self, j: Size) -> float:
+        """d, if the variable can move against it."""
+        can_move: cython.bint = self.x[j] != (self.lower[j] if self.d[j] > 0 else self.upper[j])
+        return self.d[j] if can_move and fabs(self.d[j]) > _TOLERANCE else 0.0
+
+    def score(self, place: Size) -> None:
+        j = self.basis.members[place] if self.phase == Phase.DUAL else place
+        error = self.violation(j) if self.phase == Phase.DUAL else self.wrong_cost(j)
+        if error != 0 and self.scores[place] == 0:
+            self.listed[self.list_length], self.list_length = place, self.list_length + 1
+        if error != 0 or self.scores[place] != 0:
+            self.scores[place] = (
+                max(error * error / self.weights[j], 1e-300) if error != 0 else -1.0
+            )
+
+    def score_all(self) -> None:
+        for k in range(self.list_length):
+            self.scores[self.listed[k]] = 0.0
+        self.list_length = 0
+        for place in range(self.m if self.phase == Phase.DUAL else self.size):
+            self.score(place)
+
+    def best_score(self) -> Size:
+        best: Size = -1
+        kept: Size = 0
+        most = 0.0
+        for k in range(self.list_length):
+            place = self.listed[k]
+            if self.scores[place] > most:
+                best, most = place, self.scores[place]
+            self.listed[kept], self.scores[place] = place, max(self.scores[place], 0.0)
+            kept += self.scores[place] > 0
+        self.basis.work, self.list_length = self.basis.work + self.list_length, kept
+        return best
+
+    def push_dual(self, j: Size) -> None:
+        position, side = self.basis.positions[j], -1.0 if self.d[j] > 0 else 1.0
+        self.load_row(position)
+        k = self.entering(side, fabs(self.d[j]), 0.0)
+        if k >= 0:
+            self.load_column(k)
+            if not self.is_sound(position, k):
+                self.cursor = j
+                return
+        self.move_dual(side * self.step, j if k < 0 else k)
+        if k >= 0:
+            self.exchange(position, k)
+
+    def push_primal(self, j: Size) -> None:
+        """To its nearer bound. A free variable goes to whichever side stops it, or else to 0."""
+        down, up = self.x[j] - self.lower[j], self.upper[j] - self.x[j]
+        side, reach = -1.0 if down <= up else 1.0, min(down, up)
+        self.load_column(j)
+        position = self.leaving(side, reach)
+        if position < 0 and reach == INFINITY:
+            side, position = -side, self.leaving(-side, reach)
+        if position >= 0:
+            self.move_primal(j, side * self.step, position)
+            self.exchange(position, j)
+        else:
+            self.move_primal(j, side * reach if reach < INFINITY else -self.x[j], -1)
+
+    def dual_pivot(self, position: Size) -> None:
+        j = self.basis.members[position]
+        side = 1.0 if self.violation(j) < 0 else -1.0
+        self.load_row(position)
+        weight = spread = 0.0
+        for k in range(self.inverse_row.count):
+            entry = self.inverse_row.values[self.inverse_row.places[k]]
+            weight, spread = weight + entry * entry, spread + fabs(entry)
+        if weight > 4 * self.weights[j]:  # the first weights are guesses
+            self.weights[j] = weight
+            self.score(position)
+            return
+        entering = self.entering(side, INFINITY, fabs(self.violation(j)))
+        if entering < 0:
+            if self.basis.etas.count:
+                self.refresh()
+            elif fabs(self.violation(j)) <= _TOLERANCE * spread:
+                self.noise[j] = 2 * _TOLERANCE * spread
+                self.score(position)
+            else:
+                self.phase = Phase.INFEASIBLE
+                for i in range(self.m):
+                    self.ray[i] = side * self.inverse_row.values[i]
+            return
+        self.load_column(entering)
+        if not self.is_sound(position, entering):
+            return
+        self.move_dual(side * self.step, entering)
+        self.flip(self.cursor)
+        pivot, bound = self.column.values[position], self.lower[j] if side > 0 else self.upper[j]
+        self.move_primal(entering, (self.x[j] - bound) / pivot, position)
+        self.x[j] = bound
+        self.basis.solve(self.inverse_row, self.solved)
+        self.exchange(position, entering)
+        for k in range(self.column.count):
+            place = self.column.places[k]
+            member, ratio = self.basis.members[place], self.column.values[place] / pivot
+            change = ratio * (ratio * weight - 2 * self.solved.values[place])
+            self.weights[member] = max(self.weights[member] + change, 1e-4)
+            if place == position:
+                self.weights[member] = max(weight / (pivot * pivot), 1e-4)
+            self.score(place)
+
+    def primal_pivot(self, j: Size) -> None:
+        side = 1.0 if self.d[j] < 0 else -1.0
+        reach = self.upper[j] - self.x[j] if side > 0 else self.x[j] - self.lower[j]
+        self.load_column(j)
+        weight = 1.0
+        for k in range(self.column.count):
+            weight += self.column.values[self.column.places[k]] ** 2
+        position = self.leaving(side, reach)
+        if position < 0:
+            if reach < INFINITY:
+                self.move_primal(j, side * reach, -1)
+                self.score(j)
+            elif self.basis.etas.count:
+                self.refresh()
+            else:
+                self.phase, self.ray[j] = Phase.UNBOUNDED, side
+                for place in range(self.m):
+                    self.ray[self.basis.members[place]] = -side * self.column.values[place]
+            return
+        self.load_row(position)
+        if not self.is_sound(position, j):
+            return
+        pivot = self.row.values[j]
+        weight /= pivot * pivot
+        self.move_primal(j, side * self.step, position)
+        self.move_dual(-self.d[j] / pivot, j)
+        self.weights[self.basis.members[position]] = 1.0
+        self.exchange(position, j)
+        for place in range(self.row.count):
+            k = self.row.places[place]
+            self.weights[k] = max(self.weights[k], weight * self.row.values[k] ** 2)
+            if self.basis.positions[k] >= 0:
+                self.d[k] = 0.0
+            self.score(k)
+
+    def entering(self, side: float, reach: float, slope: float) -> Size:
+        """Harris's ratio test for d + side·step·row. None enters if the step can be `reach`.
+
+        It passes breakpoints of boxed variables while the dual objective still rises at this
+        slope. Those are left in `breakpoints[:cursor]`.
+        """
+        count = passed = cython.cast(Size, 0)
+        for place in range(self.row.count):
+            k = self.row.places[place]
+            rate = side * self.row.values[k]
+            can_move: cython.bint = self.x[k] != (self.lower[k] if rate > 0 else self.upper[k])
+            if can_move and fabs(rate) > _LEAST_PIVOT and self.basis.positions[k] < 0:
+                self.breakpoints[count], count = k, count + 1
+        best: Size = -1
+        self.step = reach
+        while passed < count and slope >= 0:
+            longest, most, first = reach, 0.0, passed
+            for place in range(first, count):
+                k = self.breakpoints[place]
+                rate = side * self.row.values[k]
+                room = max(-self.d[k] if rate > 0 else self.d[k], 0.0) + self.leeway
+                if room < longest * fabs(rate):
+                    longest = room / fabs(rate)
+            if longest == reach:
+                break
+            for place in range(first, count):
+                k = self.breakpoints[place]
+                rate = side * self.row.values[k]
+                room = max(-self.d[k] if rate > 0 else self.d[k], 0.0)
+                if room / fabs(rate) <= longest:
+                    self.breakpoints[place], self.breakpoints[passed] = self.breakpoints[passed], k
+                    slope -= fabs(rate) * (self.upper[k] - self.lower[k])
+                    passed += 1
+                    if fabs(rate) > most:
+                        best, most, self.step = k, fabs(rate), room / fabs(rate)
+            self.basis.work += 4 * (count - first)
+            if self.phase == Phase.DUAL:
+                self.cursor = first
+            if slope <= _TOLERANCE:
+                return best
+        if self.phase == Phase.DUAL:  # even with all of them flipped, the row is not met
+            return -1
+        return best
+
+    def leaving(self, side: float, reach: float) -> Size:
+        """Likewise for the basic x − side·step·column. Returns a position."""
+        best: Size = -1
+        longest, most = reach, 0.0
+        for is_choosing in range(2):
+            for k in range(self.column.count):
+                position = self.column.places[k]
+                j, rate = self.basis.members[position], side * self.column.values[position]
+                room = self.x[j] - self.lower[j] if rate > 0 else self.upper[j] - self.x[j]
+                room, rate = max(room, 0.0), fabs(rate)
+                if rate <= _LEAST_PIVOT or room == INFINITY or room / rate > longest:
+                    continue
+                if not is_choosing:
+                    longest = min(longest, (room + self.leeway) / rate)
+                elif rate > most:
+                    best, most, self.step = position, rate, room / rate
+            if longest == reach:
+                return -1
+        if best >= 0:  # it ends on its bound, which gives way if it is beyond that already
+            j = self.basis.members[best]
+            is_fixed: cython.bint = self.lower[j] == self.upper[j]
+            if self.step == 0 and (is_fixed or self.x[j] < self.lower[j]):
+                self.lower[j] = self.x[j]
+            if self.step == 0 and (is_fixed or self.x[j] > self.upper[j]):
+                self.upper[j] = self.x[j]
+        return best
+
+    def flip(self, count: Size) -> None:
+        """Move those breakpoints' variables to their other bounds."""
+        if not count:
+            return
+        self.given.clear()
+        for place in range(count):
+            k = self.breakpoints[place]
+            bound = self.lower[k] if self.d[k] > 0 else self.upper[k]
+            self.given.add_line(self.columns, k, self.x[k] - bound)
+            self.x[k] = bound
+        self.given.gather()
+        self.basis.solve(self.given, self.solved)
+        for k in range(self.solved.count):
+            position = self.solved.places[k]
+            self.x[self.basis.members[position]] += self.solved.values[position]
+            self.score(position)
+
+    def load_column(self, j: Size) -> None:
+        self.given.clear()
+        self.given.add_line(self.columns, j, 1.0)
+        self.given.gather()
+        self.basis.solve(self.given, self.column)
+        self.basis.work += 12 * self.column.count
+
+    def load_row(self, position: Size) -> None:
+        self.given.clear()
+        self.given.add(position, 1.0)
+        self.basis.solve_transposed(self.given, self.inverse_row)
+        self.row.clear()
+        for k in range(self.inverse_row.count):
+            i = self.inverse_row.places[k]
+            self.basis.work += self.row.add_line(self.rows, i, self.inverse_row.values[i])
+        self.row.gather()
+        self.basis.work += 12 * self.row.count + self.size / 64
+
+    def is_sound(self, position: Size, j: Size) -> Any:
+        """Whether the pivot can be used. If not, the factors are renewed, unless they are new."""
+        pivot = self.column.values[position]
+        error = fabs(pivot - self.row.values[j])
+        if error <= (_AGREEMENT if self.basis.etas.count else 0.5) * fabs(pivot):
+            return True
+        if self.basis.etas.count:
+            self.refresh()
+        else:
+            self.phase = Phase.FAILED
+        return False
+
+    def move_primal(self, j: Size, step: float, position: Size) -> None:
+        """The member at that position, or else j itself, ends exactly on its nearer bound."""
+        self.x[j] += step
+        for k in range(self.column.count):
+            place = self.column.places[k]
+            self.x[self.basis.members[place]] -= step * self.column.values[place]
+        if position >= 0:
+            j = self.basis.members[position]
+        down, up = self.x[j] - self.lower[j], self.upper[j] - self.x[j]
+        if min(down, up) < INFINITY:
+            self.x[j] = self.lower[j] if down <= up else self.upper[j]
+
+    def move_dual(self, step: float, j: Size) -> None:
+        """d[j] ends at zero, by a shift of its cost if it had the wrong sign."""
+        for place in range(self.row.count):
+            self.d[self.row.places[place]] += step * self.row.values[self.row.places[place]]
+        self.cost[j] -= self.d[j]
+        self.d[j] = 0.0
+
+    def exchange(self, position: Size, j: Size) -> None:
+        self.basis.exchange(position, j, self.column)
+        self.pivots += 1

@@ -1,0 +1,65 @@
+cimport cython
+from native cimport FloatRows, Floats, IntRows, Longs, Size
+
+from ...linalg.sparse.linked cimport Entry, LinkedMatrix
+from .trail cimport Record, Trail
+
+# The two sides of a range.
+cdef enum:
+    LOW = 0
+    HIGH = 1
+
+# Short rows are looked at first, then columns, and long rows only when nothing else is left.
+cdef enum:
+    SHORT_ROWS = 0
+    COLUMNS = 1
+    LONG_ROWS = 2
+
+ctypedef unsigned char[:, ::1] FlagRows
+
+
+cdef inline int times(int side, double factor) noexcept nogil:
+    """The side of a range that this one becomes when the range is multiplied."""
+    return side if factor > 0 else 1 - side
+
+
+@cython.final
+cdef class Reducer:
+    cdef readonly Trail trail
+    cdef readonly double offset
+    cdef readonly Size conflict
+    cdef readonly int conflict_side
+    cdef readonly dict arrays
+    cdef LinkedMatrix A
+    cdef Size m, n, width
+    cdef double budget
+    cdef FloatRows limits, bounds, activities, magnitudes
+    cdef Floats cost, sizes
+    cdef IntRows unbounded, pricers, queues
+    cdef FlagRows is_queued, is_gone
+    cdef unsigned char[::1] is_linear
+    cdef Longs heads, tails
+
+    cdef bint work_off(self, int queue) noexcept nogil
+    cdef void touch(self, int axis, Size line) noexcept nogil
+    cdef void touch_across(self, int axis, Size line) noexcept nogil
+    cdef void drop(self, int axis, Size line) noexcept nogil
+    cdef Record* record(self, int kind, Entry* entry, bint of_row, bint of_column) noexcept nogil
+    cdef void reduce_row(self, Size i) noexcept nogil
+    cdef void measure(self, Size i) noexcept nogil
+    cdef double room(self, Size i, int side, int of_activity) noexcept nogil
+    cdef void force(self, Size i, int side) noexcept nogil
+    cdef void tighten(self, Entry* entry, int side) noexcept nogil
+    cdef double implied(self, Entry* entry, int side) noexcept nogil
+    cdef void substitute_doubleton(self, Size i) noexcept nogil
+    cdef void reduce_column(self, Size j) noexcept nogil
+    cdef bint is_dominated(self, Size j, int side) noexcept nogil
+    cdef double price_limit(self, Size i, int side, Size j) noexcept nogil
+    cdef void fix(self, Size j, double value) noexcept nogil
+    cdef void remove_slack(self, Entry* entry) noexcept nogil
+    cdef void substitute_free(self, Size j) noexcept nogil
+    cdef void substitute(self, Entry* pivot, double value) noexcept nogil
+    cdef void shift_rows(self, Size j, double value) noexcept nogil
+    cdef double ratio(self, int axis, Size kept, Size gone) noexcept nogil
+    cdef bint merge_rows(self, Size i, Size gone, double ratio) noexcept nogil
+    cdef bint merge_columns(self, Size k, Size gone, double ratio) noexcept nogil

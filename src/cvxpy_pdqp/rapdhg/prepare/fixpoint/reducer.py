@@ -1,0 +1,476 @@
+"""The reductions of Andersen and Andersen (1995), and of Achterberg and others (2020).
+
+Each row and column that has changed waits in a queue to be looked at again. A variable that is in
+Q can only be fixed. Bounds propagate through rows of one entry, equations of two, and forcing rows.
+Those that other rows imply only show a variable to be free: kept, they would cost the vertex.
+"""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.linked import (
+    COLUMN,
+    ROW,
+    EntryPointer,
+    LinkedMatrix,
+)
+from cython.cimports.cvxpy_pdqp.rapdhg.prepare.fixpoint.reducer import (
+    COLUMNS,
+    HIGH,
+    LONG_ROWS,
+    LOW,
+    SHORT_ROWS,
+    times,
+)
+from cython.cimports.cvxpy_pdqp.rapdhg.prepare.fixpoint.trail import Kind, RecordPointer, Trail
+from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.native import Flag, FloatRows, Floats, Ints, Longs, Size, cleaned
+
+from ...linalg.csr import kernel_parts, row_lengths
+
+# A limit is met, or missed, if by more than this share of the terms that went into it.
+_ROUNDING = cython.declare(float, 1e-14)
+# A pivot is at least this share of the largest entry in its row.
+_THRESHOLD = cython.declare(float, 1e-2)
+# A substitution may add so many more entries than it removes.
+_FILL = cython.declare(Size, 2)
+_LONG = cython.declare(Size, 100)
+# It ends after so many visits to each entry, row and column, so that its time is linear.
+_VISITS = 50
+
+
+class Reducer:
+    """limits[LOW] ≤ Ax ≤ limits[HIGH] and bounds[LOW] ≤ x ≤ bounds[HIGH].
+
+    Attributes:
+        conflict, conflict_side: A row that cannot meet its limit on that side, or −1.
+        sizes: Of all the terms that have been moved into a row's limits.
+        activities, magnitudes, unbounded: A row's least and greatest value, without its so many
+            infinite terms, and the size of the others. They hold while it is in no queue.
+        pricers: The column singletons that bound a row's multiplier.
+    """
+
+    def __init__(self, model: Any) -> None:
+        starts: Longs
+        columns: Ints
+        entries: Floats
+        starts, columns, entries = kernel_parts(model.A)
+        self.m, self.n = m, n = model.A.shape
+        self.width = width = max(m, n) + 1
+        self.A, self.trail = LinkedMatrix(m, n, entries.shape[0]), Trail()
+        self.limits = limits = np.array((model.b, model.b))
+        limits[LOW, model.num_equalities :] = -np.inf
+        self.bounds, self.cost = bounds, cost = np.array((model.lb, model.ub)), model.c.copy()
+        self.sizes, self.is_linear = np.abs(model.b), (row_lengths(model.Q) == 0).view(np.uint8)
+        self.activities, self.magnitudes = np.empty((2, 2, m))
+        self.unbounded, self.pricers = np.full((2, 2, m), -1, dtype=np.int32)
+        self.heads, self.tails = np.zeros((2, 3), dtype=np.int64)
+        self.queues = np.empty((3, width), dtype=np.int32)
+        self.is_queued, self.is_gone = flags = np.zeros((2, 2, width), dtype=np.uint8)
+        self.arrays = {"limits": limits, "bounds": bounds, "cost": cost, "is_gone": flags[1]}
+        self.offset, self.conflict, self.conflict_side = 0.0, -1, LOW
+        self.budget = _VISITS * float(entries.shape[0] + m + n)
+        with cython.nogil:
+            for i in range(self.m):
+                for k in range(starts[i], starts[i + 1]):
+                    self.A.insert(i, columns[k], entries[k])
+                self.touch(ROW, i)
+            for j in range(self.n):
+                self.touch(COLUMN, j)
+
+    @property
+    def is_cut_short(self) -> bool:
+        return self.A.is_cut_short or self.trail.terms.is_cut_short
+
+    def run(self) -> None:
+        """Until the queues are empty."""
+        with cython.nogil:
+            self.work_off(LONG_ROWS)
+            while self.work_off(SHORT_ROWS) or self.work_off(COLUMNS) or self.work_off(LONG_ROWS):
+                pass
+
+    def work_off(self, queue: Any) -> Any:
+        """The lines that are in it now. Whether there were any."""
+        first, last, axis = (
+            self.heads[queue],
+            self.tails[queue],
+            COLUMN if queue == COLUMNS else ROW,
+        )
+        while self.heads[queue] < last and self.conflict < 0 and self.A.work < self.budget:
+            line = self.queues[queue, self.heads[queue] % self.width]
+            self.heads[queue] += 1
+            self.is_queued[axis, line] = False
+            self.A.work += 1 + self.A.lengths[axis, line]
+            if not self.is_gone[axis, line] and axis == ROW:
+                self.reduce_row(line)
+            elif not self.is_gone[axis, line]:
+                self.reduce_column(line)
+        return self.heads[queue] > first
+
+    def keys(self, weights: Floats) -> tuple[Any, Any]:
+        """For each row and each column a number that its multiples share, or else NaN."""
+        sums = np.zeros((4, self.width))
+        of: FloatRows = sums
+        with cython.nogil:
+            for i in range(self.m):
+                entry = self.A.first(ROW, i)
+                while entry:
+                    j, value, entry = entry.at[COLUMN], entry.value, entry.next[ROW]
+                    of[0, i] += value * weights[j]
+                    of[1, i] += value * weights[j] * weights[j]
+                    if self.is_linear[j]:
+                        of[2, j] += value * weights[i]
+                        of[3, j] += value * weights[i] * weights[i]
+        with np.errstate(all="ignore"):
+            return (sums[0] / sums[1])[: self.m], (sums[2] / sums[3])[: self.n]
+
+    def merge(self, axis: cython.int, keys: Floats, order: Longs) -> Size:
+        """Merge the lines that are parallel, given their order by key. Returns how many."""
+        kept: Size = -1
+        count: Size = 0
+        with cython.nogil:
+            for place in range(order.shape[0]):
+                line, ratio = order[place], 0.0
+                if kept >= 0 and fabs(keys[line] - keys[kept]) <= 1e-12 * fabs(keys[line]):
+                    ratio = self.ratio(axis, kept, line)
+                if ratio != 0 and axis == ROW:
+                    count += self.merge_rows(kept, line, ratio)
+                elif ratio != 0:
+                    count += self.merge_columns(kept, line, ratio)
+                if not self.is_gone[axis, line]:
+                    kept = line
+        return count
+
+    def rows(self, kept: Longs, signs: Floats, names: Longs, slacks: Size) -> tuple[Any, Any, Any]:
+        """Those rows as CSR, multiplied and with the columns renamed. The first get slacks."""
+        starts: Longs = np.zeros(kept.shape[0] + 1, dtype=np.int64)
+        for k in range(kept.shape[0]):
+            starts[k + 1] = starts[k] + self.A.lengths[ROW, kept[k]] + (k < slacks)
+        columns: Ints = np.empty(starts[kept.shape[0]], dtype=np.int32)
+        values: Floats = np.empty(columns.shape[0])
+        with cython.nogil:
+            for k in range(kept.shape[0]):
+                entry, place = self.A.first(ROW, kept[k]), starts[k + 1] - 1
+                if k < slacks:
+                    columns[place], values[place], place = names[self.n] + k, -1.0, place - 1
+                while entry:
+                    columns[place], values[place] = names[entry.at[COLUMN]], signs[k] * entry.value
+                    entry, place = entry.next[ROW], place - 1
+        return np.asarray(values), np.asarray(columns), np.asarray(starts)
+
+    def conflicting_row(self) -> Any:
+        row: Floats = np.zeros(self.n)
+        entry = self.A.first(ROW, self.conflict)
+        while entry:
+            row[entry.at[COLUMN]], entry = entry.value, entry.next[ROW]
+        return np.asarray(row)
+
+    def touch(self, axis: Any, line: Size) -> None:
+        if not self.is_queued[axis, line]:
+            queue = LONG_ROWS if self.A.lengths[ROW, line] > _LONG else SHORT_ROWS
+            queue = COLUMNS if axis == COLUMN else queue
+            self.queues[queue, self.tails[queue] % self.width] = line
+            self.tails[queue] += 1
+            self.is_queued[axis, line] = True
+
+    def touch_across(self, axis: Any, line: Size) -> None:
+        """The lines that cross this one."""
+        entry = self.A.first(axis, line)
+        while entry:
+            self.touch(1 - axis, entry.at[1 - axis])
+            entry = entry.next[axis]
+        self.A.work += self.A.lengths[axis, line]
+
+    def drop(self, axis: Any, line: Size) -> None:
+        self.touch_across(axis, line)
+        self.A.remove_line(axis, line)
+        self.is_gone[axis, line] = True
+
+    def record(self, kind: Any, entry: EntryPointer, of_row: Any, of_column: Any) -> RecordPointer:
+        i, j = entry.at[ROW], entry.at[COLUMN]
+        self.trail.add_terms(self.A.first(ROW, i) if of_row else cython.NULL, ROW, entry)
+        self.trail.add_terms(self.A.first(COLUMN, j) if of_column else cython.NULL, COLUMN, entry)
+        return self.trail.add(cython.cast(Kind, kind), i, j, entry.value)
+
+    # Rows.
+
+    def reduce_row(self, i: Size) -> None:
+        self.measure(i)
+        side: cython.int
+        for side in range(2):
+            if self.room(i, side, 1 - side) < 0:
+                self.conflict, self.conflict_side = i, side
+                return
+        length = self.A.lengths[ROW, i]
+        is_equality: Flag = self.limits[LOW, i] == self.limits[HIGH, i]
+        if self.room(i, LOW, LOW) >= 0 and self.room(i, HIGH, HIGH) >= 0:
+            self.drop(ROW, i)
+        elif self.room(i, HIGH, LOW) == 0 or self.room(i, LOW, HIGH) == 0:
+            self.force(i, HIGH if self.room(i, HIGH, LOW) == 0 else LOW)
+        elif length == 1:
+            self.tighten(self.A.first(ROW, i), LOW)
+            self.tighten(self.A.first(ROW, i), HIGH)
+            self.drop(ROW, i)
+        else:
+            for side in range(0 if is_equality else 2):
+                if self.room(i, side, side) >= 0:
+                    self.limits[side, i] = INFINITY if side == HIGH else -INFINITY
+            self.touch_across(ROW, i)
+            if length == 2 and is_equality:
+                self.substitute_doubleton(i)
+
+    def measure(self, i: Size) -> None:
+        side: cython.int
+        for side in range(2):
+            self.activities[side, i] = self.magnitudes[side, i] = 0.0
+            self.unbounded[side, i], self.pricers[side, i] = 0, -1
+        entry = self.A.first(ROW, i)
+        while entry:
+            j = entry.at[COLUMN]
+            for side in range(2):
+                term = entry.value * self.bounds[times(side, entry.value), j]
+                if fabs(term) < INFINITY:
+                    self.activities[side, i] += term
+                    self.magnitudes[side, i] += fabs(term)
+                    continue
+                self.unbounded[side, i] += 1
+                # A lone variable that can raise the row for ever limits its y from below.
+                if self.A.lengths[COLUMN, j] == 1 and self.is_linear[j]:
+                    gain = -self.cost[j] / entry.value - self.price_limit(i, 1 - side, -1)
+                    if gain > 0 if side == HIGH else gain < 0:
+                        self.pricers[1 - side, i] = j
+            entry = entry.next[ROW]
+
+    def room(self, i: Size, side: Any, of_activity: Any) -> float:
+        """How far that extreme of the row is within its limit on this side. Rounding is 0."""
+        if fabs(self.limits[side, i]) == INFINITY:
+            return INFINITY
+        if self.unbounded[of_activity, i]:
+            return -INFINITY if side == of_activity else INFINITY
+        room = (self.limits[side, i] - self.activities[of_activity, i]) * (2 * side - 1)
+        is_noise: Flag = fabs(room) <= _ROUNDING * (self.sizes[i] + self.magnitudes[of_activity, i])
+        return 0.0 if is_noise else room
+
+    def force(self, i: Size, side: Any) -> None:
+        self.trail.add_terms(self.A.first(ROW, i), ROW, cython.NULL)
+        self.trail.terms.close()
+        self.trail.add(Kind.FORCING, i, 0, 0.0).value = 2 * side - 1
+        while entry := self.A.first(ROW, i):
+            j, bound = entry.at[COLUMN], times(side, -entry.value)
+            self.A.remove(entry)
+            self.fix(j, self.bounds[bound, j])
+        self.drop(ROW, i)
+
+    def implied(self, entry: EntryPointer, side: Any) -> float:
+        """The bound on that side which the entry's row gives its variable."""
+        i, of_row = entry.at[ROW], times(side, entry.value)
+        own = entry.value * self.bounds[1 - side, entry.at[COLUMN]]
+        is_own_infinite: Flag = fabs(own) == INFINITY
+        if self.unbounded[1 - of_row, i] > is_own_infinite:
+            return INFINITY if side == HIGH else -INFINITY
+        others, other = self.activities[1 - of_row, i] - (0.0 if is_own_infinite else own), entry
+        if self.A.lengths[ROW, i] <= 2:  # without the rounding of its own term
+            other = entry.next[ROW] if entry.next[ROW] else entry.before[ROW]
+            at = times(1 - of_row, other.value) if other else 0
+            others = other.value * self.bounds[at, other.at[COLUMN]] if other else 0.0
+        return cleaned(self.limits[of_row, i], -others) / entry.value
+
+    def tighten(self, entry: EntryPointer, side: Any) -> None:
+        j, bound = entry.at[COLUMN], self.implied(entry, side)
+        if bound < self.bounds[HIGH, j] if side == HIGH else bound > self.bounds[LOW, j]:
+            self.record(Kind.TIGHTENED, entry, True, False).value = 2 * side - 1
+            self.bounds[side, j] = min(max(bound, self.bounds[LOW, j]), self.bounds[HIGH, j])
+            self.touch_across(COLUMN, j)
+            self.touch(COLUMN, j)
+            self.measure(entry.at[ROW])
+
+    def substitute_doubleton(self, i: Size) -> None:
+        """The variable that stays takes over the other's bounds."""
+        gone = self.A.first(ROW, i)
+        kept = gone.next[ROW]
+        is_better: Flag = (
+            self.A.lengths[COLUMN, kept.at[COLUMN]] < self.A.lengths[COLUMN, gone.at[COLUMN]]
+        )
+        if is_better:
+            gone, kept = kept, gone
+        for _ in range(2):
+            if self.is_linear[gone.at[COLUMN]] and fabs(gone.value) >= _THRESHOLD * fabs(
+                kept.value
+            ):
+                self.tighten(kept, LOW)
+                self.tighten(kept, HIGH)
+                self.substitute(gone, self.limits[HIGH, i])
+                return
+            gone, kept = kept, gone
+
+    # Columns.
+
+    def reduce_column(self, j: Size) -> None:
+        if self.bounds[LOW, j] == self.bounds[HIGH, j]:
+            self.fix(j, self.bounds[LOW, j])
+        elif not self.is_linear[j] or self.is_dominated(j, LOW) or self.is_dominated(j, HIGH):
+            pass
+        elif self.A.lengths[COLUMN, j] == 1 and self.cost[j] == 0:
+            self.remove_slack(self.A.first(COLUMN, j))
+        elif self.A.lengths[COLUMN, j] <= _FILL + 4:  # or no row would do as its pivot
+            self.substitute_free(j)
+
+    def is_dominated(self, j: Size, side: Any) -> Any:
+        """Fix it if its reduced cost pushes it to that side, whatever y may be."""
+        sign, entry = 1.0 if side == LOW else -1.0, self.A.first(COLUMN, j)
+        least, terms = sign * self.cost[j], fabs(self.cost[j])
+        while entry and least > -INFINITY:
+            of_row = times(side, entry.value)
+            term = sign * entry.value * self.price_limit(entry.at[ROW], of_row, j)
+            least, terms = least + term, terms + fabs(term)
+            entry = entry.next[COLUMN]
+        if least == -INFINITY or least < -1e-15 * terms:
+            return False
+        if fabs(self.bounds[side, j]) < INFINITY:
+            self.fix(j, self.bounds[side, j])
+        elif self.cost[j] == 0 and not self.A.lengths[COLUMN, j]:
+            self.fix(
+                j, self.bounds[1 - side, j] if fabs(self.bounds[1 - side, j]) < INFINITY else 0
+            )
+        return self.is_gone[COLUMN, j]
+
+    def price_limit(self, i: Size, side: Any, j: Size) -> float:
+        """That of the row's multiplier, by its limits and by a singleton other than j."""
+        sign, k = 2.0 * side - 1, self.pricers[side, i]
+        limit = INFINITY if fabs(self.limits[side, i]) < INFINITY else 0.0
+        if k >= 0 and k != j and self.A.lengths[COLUMN, k] == 1:
+            entry = self.A.first(COLUMN, k)
+            if entry.at[ROW] == i and fabs(self.bounds[times(side, -entry.value), k]) == INFINITY:
+                limit = min(limit, -sign * self.cost[k] / entry.value)
+        return sign * limit
+
+    def fix(self, j: Size, value: float) -> None:
+        self.trail.terms.close()
+        self.trail.add_terms(self.A.first(COLUMN, j), COLUMN, cython.NULL)
+        record = self.trail.add(Kind.FIXED, 0, j, 0.0)
+        record.value, record.cost = value, self.cost[j]
+        self.bounds[LOW, j] = self.bounds[HIGH, j] = value
+        self.shift_rows(j, value)
+        self.drop(COLUMN, j)
+
+    def shift_rows(self, j: Size, value: float) -> None:
+        """Move so much of the column into the limits and the objective's constant."""
+        entry = self.A.first(COLUMN, j) if value != 0 else cython.NULL
+        self.offset += self.cost[j] * value
+        while entry:
+            i, term, entry = entry.at[ROW], entry.value * value, entry.next[COLUMN]
+            self.sizes[i] += fabs(term)
+            for side in range(2):
+                limit = self.limits[side, i] - term
+                self.limits[side, i] = limit if fabs(limit) > 1e-15 * self.sizes[i] else 0.0
+
+    def remove_slack(self, entry: EntryPointer) -> None:
+        """It widens its row's limits."""
+        i, j, record = entry.at[ROW], entry.at[COLUMN], self.record(Kind.SLACK, entry, True, False)
+        record.low, record.high = self.limits[LOW, i], self.limits[HIGH, i]
+        record.lower, record.upper = self.bounds[LOW, j], self.bounds[HIGH, j]
+        for side in range(2):
+            term = entry.value * self.bounds[times(side, -entry.value), j]
+            self.limits[side, i] = cleaned(self.limits[side, i], -term)
+            self.sizes[i] += fabs(term) if fabs(term) < INFINITY else 0.0
+        self.drop(COLUMN, j)
+
+    def substitute_free(self, j: Size) -> None:
+        """If its rows imply its bounds."""
+        length, entry = self.A.lengths[COLUMN, j], self.A.first(COLUMN, j)
+        low, high = -INFINITY, INFINITY
+        pivot: EntryPointer = cython.NULL
+        while entry:
+            i = entry.at[ROW]
+            if not self.is_queued[ROW, i]:
+                low, high = max(low, self.implied(entry, LOW)), min(high, self.implied(entry, HIGH))
+            size = cython.cast(Size, self.A.lengths[ROW, i])
+            is_tight: Flag = length == 1 or self.limits[LOW, i] == self.limits[HIGH, i]
+            if (
+                is_tight
+                and (size - 2) * (length - 2) <= 2 + _FILL
+                and (length == 1 or size <= _LONG)
+            ):
+                is_shorter: Flag = not pivot or size < self.A.lengths[ROW, pivot.at[ROW]]
+                if is_shorter and (
+                    length == 1 or fabs(entry.value) >= _THRESHOLD * self.A.largest(ROW, i)
+                ):
+                    pivot = entry
+            entry = entry.next[COLUMN]
+        if pivot and low >= self.bounds[LOW, j] and high <= self.bounds[HIGH, j]:
+            # A singleton's cost sets its row's multiplier, and so the limit that holds.
+            limit = self.limits[LOW if self.cost[j] * pivot.value > 0 else HIGH, pivot.at[ROW]]
+            if fabs(limit) < INFINITY:
+                self.substitute(pivot, limit)
+
+    def substitute(self, pivot: EntryPointer, value: float) -> None:
+        i, j = pivot.at[ROW], pivot.at[COLUMN]
+        record = self.record(Kind.SUBSTITUTED, pivot, True, True)
+        record.value, record.cost = value, self.cost[j]
+        self.shift_rows(j, value / pivot.value)
+        entry, price = self.A.first(ROW, i), -self.cost[j] / pivot.value
+        while entry:
+            k = entry.at[COLUMN]
+            self.cost[k], entry = cleaned(self.cost[k], price * entry.value), entry.next[ROW]
+        self.A.eliminate(pivot)
+        self.drop(COLUMN, j)
+        self.drop(ROW, i)
+
+    # Parallel lines.
+
+    def ratio(self, axis: Any, kept: Size, gone: Size) -> float:
+        """The second line over the first, or 0 if they are not parallel."""
+        entry, ratio = self.A.first(axis, gone), 0.0
+        if self.A.lengths[axis, kept] != self.A.lengths[axis, gone] or not entry:
+            return 0.0
+        self.A.note_places(axis, kept, True)
+        while entry:
+            twin = self.A.found[entry.at[1 - axis]]
+            ratio = entry.value / twin.value if twin and ratio == 0 else ratio
+            if not twin or fabs(entry.value - ratio * twin.value) > 1e-15 * fabs(entry.value):
+                ratio = 0.0
+                break
+            entry = entry.next[axis]
+        self.A.note_places(axis, kept, False)
+        return ratio
+
+    def merge_rows(self, i: Size, gone: Size, ratio: float) -> Any:
+        """Limits that cross are left for the solver to find."""
+        low, high = (
+            self.limits[times(LOW, ratio), gone] / ratio,
+            self.limits[times(HIGH, ratio), gone] / ratio,
+        )
+        if low > self.limits[HIGH, i] or high < self.limits[LOW, i]:
+            return False
+        record = self.record(Kind.PARALLEL_ROW, self.A.first(ROW, i), False, False)
+        record.other, record.entry = gone, ratio
+        record.low, record.high = low > self.limits[LOW, i], high < self.limits[HIGH, i]
+        self.limits[LOW, i] = max(low, self.limits[LOW, i])
+        self.limits[HIGH, i] = min(high, self.limits[HIGH, i])
+        if record.low or record.high:
+            self.sizes[i] = max(self.sizes[i], self.sizes[gone] / fabs(ratio))
+        self.touch(ROW, i)
+        self.drop(ROW, gone)
+        return True
+
+    def merge_columns(self, k: Size, gone: Size, ratio: float) -> Any:
+        """At different costs, one goes to its bound if the other can always make up for that."""
+        saving = cleaned(self.cost[gone], -ratio * self.cost[k])
+        if saving != 0:
+            side: cython.int = LOW if saving > 0 else HIGH
+            other: cython.int = times(side, -ratio)
+            own, theirs = self.bounds[side, gone], self.bounds[other, k]
+            if (fabs(own) == INFINITY) == (fabs(theirs) == INFINITY):
+                return False
+            self.fix(k if fabs(own) == INFINITY else gone, theirs if fabs(own) == INFINITY else own)
+            return True
+        record = self.record(Kind.PARALLEL_COLUMN, self.A.first(COLUMN, gone), False, False)
+        record.other, record.entry = k, ratio
+        record.low, record.high = self.bounds[LOW, k], self.bounds[HIGH, k]
+        record.lower, record.upper = self.bounds[LOW, gone], self.bounds[HIGH, gone]
+        self.bounds[LOW, k] = cleaned(record.low, ratio * self.bounds[times(LOW, ratio), gone])
+        self.bounds[HIGH, k] = cleaned(record.high, ratio * self.bounds[times(HIGH, ratio), gone])
+        self.touch(COLUMN, k)
+        self.drop(COLUMN, gone)
+        return True

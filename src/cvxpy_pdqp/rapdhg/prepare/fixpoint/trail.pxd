@@ -1,0 +1,28 @@
+cimport cython
+from native cimport Floats, Size
+
+from ...linalg.sparse.lines cimport Lines
+from ...linalg.sparse.linked cimport Entry
+
+cdef enum Kind:
+    FIXED, SUBSTITUTED, TIGHTENED, FORCING, SLACK, PARALLEL_ROW, PARALLEL_COLUMN
+
+cdef struct Record:
+    Kind kind
+    Size row, column, other
+    double entry, value, cost, low, high, lower, upper
+
+ctypedef Record* RecordPointer
+
+
+@cython.final
+cdef class Trail:
+    cdef readonly Lines terms
+    cdef Record* records
+    cdef Record scratch
+    cdef Size count, capacity
+
+    cdef Record* add(self, Kind kind, Size row, Size column, double entry) noexcept nogil
+    cdef void add_terms(self, Entry* first, int axis, Entry* skipped) noexcept nogil
+    cdef double left_over(self, Size line, double start, Floats vector) noexcept nogil
+    cdef void charge(self, Size line, double multiplier, Floats z) noexcept nogil

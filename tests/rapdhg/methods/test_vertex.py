@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from cvxpy_pdqp import QuadraticProgram, Solver, solve
+from cvxpy_pdqp.rapdhg import strategy
+from tests.linear_programs import assert_like_highs, whole_lp
+from tests.models import planted, relative_kkt
+
+
+@pytest.fixture(params=["simplex", "crossover"])
+def way(request, monkeypatch):
+    monkeypatch.setattr(strategy, "_STEPS_OF_AN_LP", 1e9 * (request.param == "simplex"))
+    return request.param
+
+
+def last_method(result):
+    return next(check.method for check in result.history[::-1] if not check.polished)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_degenerate_lps_end_on_a_vertex(way, seed):
+    problem = whole_lp(seed, 25, 30, 0.4)
+    result = solve(problem)
+    assert_like_highs(problem, result)
+    assert result.status != "optimal" or last_method(result) == way
+
+
+def network(seed, nodes, arcs):
+    """A flow with tied costs, whole supplies and whole capacities."""
+    rng, places = np.random.default_rng(seed), np.arange(arcs)
+    tails = rng.integers(nodes, size=arcs)
+    heads = (tails + rng.integers(1, 30, arcs)) % nodes
+    A = sp.coo_array((np.repeat((1.0, -1.0), arcs), (np.r_[tails, heads], np.r_[places, places])))
+    flow = rng.integers(4, size=arcs)
+    return QuadraticProgram(None, rng.integers(1, 3, arcs), A, A @ flow, 0, flow + 2, A.shape[0])
+
+
+@pytest.mark.parametrize(("nodes", "arcs"), [(40, 200), (2000, 12_000)])
+def test_flows_and_their_prices_are_whole(way, nodes, arcs):
+    problem = network(0, nodes, arcs)
+    result, again = solve(problem), solve(problem)
+    assert result.is_vertex
+    assert relative_kkt(problem, result) == 0
+    assert (result.x == result.x.round()).all() and (result.y == result.y.round()).all()
+    assert result.x.tobytes() == again.x.tobytes()
+
+
+def test_a_balanced_transport_has_a_supply_without_a_price(way):
+    A = np.vstack((np.kron(np.eye(3), np.ones(4)), -np.kron(np.ones(3), np.eye(4))))
+    cost = [8, 6, 10, 9, 9, 12, 13, 7, 14, 9, 16, 5]
+    result = solve(QuadraticProgram(None, cost, A, [35, 50, 40, -45, -20, -30, -30], lb=0))
+    assert (result.objective, *result.y[:3]) == (1020, 3, 0, 0)
+
+
+def test_a_re_solve_pivots_from_the_last_vertex():
+    problem = network(1, 300, 2000)
+    solver = Solver(problem)
+    solver.solve()
+    solver.update(c=problem.c + (np.arange(2000) % 50 == 0))
+    result = solver.solve()
+    assert (result.is_vertex, result.iterations, last_method(result)) == (True, 0, "crossover")
+
+
+@pytest.mark.parametrize("options", [{"polish": False}, {"linear_solver": "cg"}])
+def test_no_vertex_is_claimed_without_pivots(options):
+    result = solve(network(0, 40, 200), **options)
+    assert (result.status, result.is_vertex) == ("optimal", False)
+    assert not solve(planted(0)[0]).is_vertex
+
+
+def test_the_interior_answer_stands_if_a_vertex_costs_too_much(monkeypatch):
+    monkeypatch.setattr(strategy, "_STEPS_OF_AN_LP", 0)
+    monkeypatch.setattr(strategy.Strategy, "_work_so_far", 1e3 - strategy.FREE_WORK)
+    problem = network(0, 2000, 12_000)
+    result = solve(problem)
+    assert (result.status, result.is_vertex) == ("optimal", False)
+    assert relative_kkt(problem, result) < 1e-6
