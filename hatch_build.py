@@ -21,12 +21,16 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 SOURCES = Path(__file__).resolve().parent / "src"
-SOLVER = SOURCES / "cvxpy_pdqp" / "rapdhg"
-HEADERS = SOLVER / "linalg"
+PACKAGE = SOURCES / "cvxpy_pdqp"
+HEADERS = PACKAGE / "rapdhg" / "linalg"
 # These gain from wide vectors and fused multiply-adds, so x86-64 gets a second build of them.
-HOT = {"backends/native_kernels.py", "linalg/compensated.py", "linalg/sparse/kernels.py"}
+HOT = {
+    "rapdhg/backends/native_kernels.py",
+    "rapdhg/linalg/compensated.py",
+    "rapdhg/linalg/sparse/kernels.py",
+}
 # Fusing its operations would undo the error-free transformations.
-UNFUSED = {"linalg/compensated.py"}
+UNFUSED = {"rapdhg/linalg/compensated.py"}
 IS_WINDOWS = sys.platform == "win32"
 SUFFIX = ".pyd" if IS_WINDOWS else ".abi3.so"
 MACROS = [("Py_LIMITED_API", "0x030B0000"), ("CYTHON_COMPRESS_STRINGS", "0")]
@@ -39,12 +43,12 @@ class Hook(BuildHookInterface[Any]):
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         if version == "editable":
-            build(SOLVER, Path(self.root, "build"))
+            build(PACKAGE, Path(self.root, "build"))
             return
         self._scratch = tempfile.TemporaryDirectory()
-        target = Path(self._scratch.name, "solver")
+        target = Path(self._scratch.name, "package")
         for name in build(target, Path(self._scratch.name)):
-            build_data["force_include"][str(target / name)] = f"cvxpy_pdqp/rapdhg/{name}"
+            build_data["force_include"][str(target / name)] = f"cvxpy_pdqp/{name}"
         build_data.update(pure_python=False, tag=f"cp311-abi3-{platform_tag()}")
 
 
@@ -60,21 +64,21 @@ def platform_tag() -> str:
 
 def compiled_modules() -> list[str]:
     paths = (
-        path for path in SOLVER.rglob("*.py") if b"\nfrom cython.cimports" in path.read_bytes()
+        path for path in PACKAGE.rglob("*.py") if b"\nfrom cython.cimports" in path.read_bytes()
     )
     largest_first = sorted(paths, key=lambda path: -path.stat().st_size)
-    return [path.relative_to(SOLVER).as_posix() for path in largest_first]
+    return [path.relative_to(PACKAGE).as_posix() for path in largest_first]
 
 
 def build(target: Path, scratch: Path, mode: str = "") -> list[str]:
     """Returns the files that it has put under `target`."""
-    declarations = (path.relative_to(SOLVER).as_posix() for path in SOLVER.rglob("*.pxd"))
-    modules, headers = compiled_modules(), ["linalg/native.h", *declarations]
-    sources = {name: zlib.crc32((SOLVER / name).read_bytes()) for name in (*modules, *headers)}
+    declarations = (path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*.pxd"))
+    modules, headers = compiled_modules(), ["rapdhg/linalg/native.h", *declarations]
+    sources = {name: zlib.crc32((PACKAGE / name).read_bytes()) for name in (*modules, *headers)}
     record = target / "built.json"
     before = json.loads(record.read_text()) if record.exists() else {"sources": {}}
     changed = {name for name in sources if before["sources"].get(name) != sources[name]}
-    if "linalg/native.h" in changed or before.get("mode") != mode:
+    if "rapdhg/linalg/native.h" in changed or before.get("mode") != mode:
         changed = set(modules)
     changed = {name for name in modules if changed & ({name} | declarations_of(name))}
 
@@ -95,10 +99,11 @@ def build(target: Path, scratch: Path, mode: str = "") -> list[str]:
 
 
 def declarations_of(name: str) -> set[str]:
-    """Its own .pxd file, if it has one, and those of the others that it may then cimport."""
-    has_own = (SOLVER / name).with_suffix(".pxd").exists()
-    found = SOLVER.rglob("*.pxd" if has_own else "native.pxd")
-    return {path.relative_to(SOLVER).as_posix() for path in found}
+    """The .pxd files that it may read: those whose names it or its own .pxd mentions."""
+    own = (PACKAGE / name).with_suffix(".pxd")
+    text = "".join(path.read_text("utf-8") for path in (PACKAGE / name, own) if path.exists())
+    found = (path for path in PACKAGE.rglob("*.pxd") if path == own or path.stem in text)
+    return {path.relative_to(PACKAGE).as_posix() for path in found}
 
 
 def translate(name: str, scratch: Path, *, is_checked: bool = False) -> Path:
@@ -119,7 +124,7 @@ def translate(name: str, scratch: Path, *, is_checked: bool = False) -> Path:
         f"-I{HEADERS}",
         f"-I{SOURCES}",
     ]
-    subprocess.run([*command, "-o", str(c_file), str(SOLVER / name)], check=True)
+    subprocess.run([*command, "-o", str(c_file), str(PACKAGE / name)], check=True)
     return c_file
 
 
@@ -185,4 +190,4 @@ def is_x86_64() -> bool:
 
 
 if __name__ == "__main__":
-    build(SOLVER, SOURCES.parent / "build", "".join(sys.argv[1:2]))
+    build(PACKAGE, SOURCES.parent / "build", "".join(sys.argv[1:2]))

@@ -1,4 +1,4 @@
-"""PDQP beside PIQP and Clarabel on everyday CVXPY models, at default options.
+"""PDQP beside PIQP and Clarabel on everyday CVXPY models, or on files, at default options.
 
 The time is the solver's, after CVXPY has compiled the model. An answer is right if it is optimal
 and within 1e-4 of the median of the optimal ones, or 1e-8 near zero. Any other is charged the
@@ -9,6 +9,7 @@ import argparse
 import math
 import multiprocessing
 import warnings
+from copy import deepcopy
 from itertools import cycle
 from pathlib import Path
 from time import perf_counter
@@ -17,6 +18,8 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
+from cvxpy_pdqp import read_problem
+
 from .everyday_models import HELD_OUT, MODELS
 from .scoring import print_header, print_row, shifted_geometric_mean
 from .trial import resident_megabytes
@@ -24,6 +27,8 @@ from .trial import resident_megabytes
 _FORK = multiprocessing.get_context("fork")
 # A short solve is repeated until this many seconds have passed, and the best counts.
 _LEAST_SECONDS = 0.3
+# HiGHS's interior-point method, at its fastest: without a vertex.
+_HIPO = {"highs_options": {"solver": "hipo", "run_crossover": "off"}}
 
 
 class Run(NamedTuple):
@@ -51,21 +56,36 @@ def run(name: str, solver: str, nonzeros: float, seed: int, limit: float) -> Run
 
 def _work(name: str, solver: str, nonzeros: float, seed: int, outbox: Any) -> None:
     warnings.simplefilter("ignore")
-    for warm_up in ("traffic_flow", "quantile_fit", "heated_plate"):
+    solver, options = solver.removesuffix("-hipo"), _HIPO if solver.endswith("-hipo") else {}
+    for warm_up in ("traffic_flow", "quantile_fit", "heated_plate")[
+        : 1 if solver == "HIGHS" else 3
+    ]:
         MODELS[warm_up](np.random.default_rng(0), 2e4).solve(solver=solver)
-    problem = MODELS[name](np.random.default_rng(seed), nonzeros)
+    rng = np.random.default_rng(seed)
+    problem = MODELS[name](rng, nonzeros) if name in MODELS else _from_file(name)
     data, chain, inverse = problem.get_problem_data(solver, solver_opts={})
     outbox.send(None)
     times: list[float] = []
     peaks: list[float] = []
     while sum(times) < _LEAST_SECONDS:
         began = perf_counter()
-        answer = chain.solver.solve_via_data(data, False, False, {}, {})
+        answer = chain.solver.solve_via_data(data, False, False, deepcopy(options), {})
         times.append(perf_counter() - began)
         peaks.append(resident_megabytes("VmHWM"))
     solution = chain.invert(answer, inverse)
     value = solution.opt_val if solution.status == cp.OPTIMAL else math.nan
     outbox.send(Run(value, min(times), peaks[0]))
+
+
+def _from_file(path: str) -> cp.Problem:
+    model = read_problem(path).problem
+    x, k = cp.Variable(model.c.size), model.num_equalities
+    cost = model.c @ x + model.offset
+    cost += cp.quad_form(x, cp.psd_wrap(model.Q)) / 2 if model.Q.nnz else 0
+    lower, upper = np.isfinite(model.lb), np.isfinite(model.ub)
+    rules = [model.A[:k] @ x == model.b[:k], model.A[k:] @ x <= model.b[k:]]
+    rules += [x[lower] >= model.lb[lower], x[upper] <= model.ub[upper]]
+    return cp.Problem(cp.Minimize(cost), [rule for rule in rules if rule.size])
 
 
 def main() -> None:
@@ -74,14 +94,15 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=25.0, help="the limit for each solve")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
-    parser.add_argument("--peers", nargs="*", default=["PIQP", "CLARABEL"])
+    parser.add_argument("--files", nargs="+", help="solve these in the place of the models")
+    parser.add_argument("--peers", nargs="*", default=["PIQP", "CLARABEL"], help="or HIGHS-hipo")
     parser.add_argument("--plot", type=Path, help="save the times as a picture")
     arguments = parser.parse_args()
 
     solvers, limit = ["PDQP", *arguments.peers], arguments.seconds
     print_header(("model", *(f"{solver}, s" for solver in solvers), "lead", "peak MB"))
     leads, seconds = {}, {}
-    for name in arguments.models:
+    for name in arguments.files or arguments.models:
         runs = [run(name, each, arguments.nonzeros, arguments.seed, limit) for each in solvers]
         values = sorted(each.value for each in runs if not math.isnan(each.value))
         middle = values[len(values) // 2] if values else math.nan
@@ -90,8 +111,13 @@ def main() -> None:
         leads[name] = float(times[1:].min(initial=limit) / times[0])
         seconds[name] = np.where(is_right, times, np.nan)
         cells = [time if right else "–" for time, right in zip(times, is_right, strict=True)]
-        print_row(name, *cells, leads[name], ", ".join(f"{r.megabytes:.0f}" for r in runs))
-    held_out = [lead for name, lead in leads.items() if MODELS[name] in HELD_OUT]
+        print_row(
+            Path(name).name.split(".")[0],
+            *cells,
+            leads[name],
+            ", ".join(f"{r.megabytes:.0f}" for r in runs),
+        )
+    held_out = [lead for name, lead in leads.items() if MODELS.get(name) in HELD_OUT]
     for title, part in (("all", list(leads.values())), ("held out", held_out)):
         if part and arguments.peers:
             print(f"\nLead over the faster peer, {title}: {shifted_geometric_mean(part):.2f}")

@@ -13,6 +13,7 @@ import _cvxpy_pdqp_hook
 if _TYPE_CHECKING:
     from cvxpy_pdqp.cvxpy_interface import PDQP
     from cvxpy_pdqp.explanation.of_cvxpy import explain
+    from cvxpy_pdqp.files import read_problem
     from cvxpy_pdqp.plot import plot_convergence
     from cvxpy_pdqp.rapdhg.batch import solve_batch
     from cvxpy_pdqp.rapdhg.problem import QuadraticProgram
@@ -29,6 +30,7 @@ __all__ = [
     "Status",
     "explain",
     "plot_convergence",
+    "read_problem",
     "solve",
     "solve_batch",
 ]
@@ -42,6 +44,7 @@ _HOMES = {
     "Status": "rapdhg.result",
     "explain": "explanation.of_cvxpy",
     "plot_convergence": "plot",
+    "read_problem": "files",
     "solve": "rapdhg.solver",
     "solve_batch": "rapdhg.batch",
 }

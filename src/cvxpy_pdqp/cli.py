@@ -3,9 +3,11 @@
 import argparse
 import contextlib
 import csv
+import io
 import json
 import math
 import sys
+import warnings
 from collections.abc import Sequence
 from dataclasses import fields
 from importlib.metadata import version
@@ -32,6 +34,8 @@ _REPORTED = (
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the console's code page
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = _parser()
     arguments, unknown = parser.parse_known_args(argv)
     if unknown:
@@ -42,10 +46,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return doctor()
     try:
         return _solve(arguments)
-    except (OSError, ValueError, ImportError, BackendUnavailableError) as error:
-        print(f"pdqp: {error}", file=sys.stderr)
+    except (OSError, ValueError, ImportError, MemoryError, BackendUnavailableError) as error:
+        message = "there is too little memory" if isinstance(error, MemoryError) else str(error)
+        print(f"pdqp: {message}", file=sys.stderr)
         if arguments.json:
-            print(json.dumps({"status": "bad_input", "objective": None, "message": str(error)}))
+            print(json.dumps({"status": "bad_input", "objective": None, "message": message}))
         return _BAD_INPUT
     except KeyboardInterrupt:
         return _INTERRUPTED
@@ -58,12 +63,12 @@ def _parser() -> argparse.ArgumentParser:
     commands.add_parser("doctor", help="check the installation, the hosts and the back-ends")
     solver = commands.add_parser(
         "solve",
-        help="solve a QPS, MPS or LP file",
+        help="solve an MPS, QPS, LP or QPLIB file",
         epilog="Exit codes: 0 optimal, 1 stopped at a limit, 2 bad input, "
         "3 infeasible or unbounded.",
         allow_abbrev=False,
     )
-    solver.add_argument("file", type=Path, help="a QPS, MPS or LP file, plain or gzipped")
+    solver.add_argument("file", type=Path, help="the problem; it may be compressed")
     solver.add_argument("--json", action="store_true", help="print one JSON object")
     solver.add_argument("--solution", type=Path, metavar="CSV", help="write the solution, by name")
     solver.add_argument("--plot", type=Path, metavar="IMAGE", help="save the convergence plot")
@@ -97,7 +102,8 @@ def _solve(arguments: argparse.Namespace) -> int:
     if arguments.plot:
         require_matplotlib()
     try:
-        file = read_problem(arguments.file)
+        with warnings.catch_warnings(action="ignore"):
+            file = read_problem(arguments.file)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise ValueError(f"cannot read {arguments.file}: {cause}") from None

@@ -62,7 +62,7 @@ def require_matplotlib() -> ModuleType:
     try:
         from matplotlib import pyplot
     except ImportError as error:
-        raise ImportError("plots need matplotlib: pip install 'cvxpy-pdqp[plot]'") from error
+        raise ImportError('plots need matplotlib: pip install "cvxpy-pdqp[plot]"') from error
     return pyplot
 
 

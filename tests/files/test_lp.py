@@ -1,17 +1,24 @@
 """The LP format, and both readers against the files that HiGHS writes."""
 
+import bz2
+import lzma
 import re
+import sys
+from importlib import import_module
 
 import highspy
 import numpy as np
+import pulp
 import pytest
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cvxpy_pdqp import solve
-from cvxpy_pdqp.files import read_problem
+from cvxpy_pdqp import read_problem, solve
+from tests.linear_programs import by_highs, whole_lp
 from tests.models import dense_parts, objective, planted
+
+zstd = import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
 
 # The optimum is −6, at x = 2, y = 1 and w = −3.
 PLAN = """\
@@ -52,6 +59,16 @@ SAME_PROBLEM = {
     "a starred comment": PLAN.replace(" spread", "\\* note\n spread").replace(
         "End", "\\ **\\\nEnd"
     ),
+    "en dashes in a code page": PLAN.replace("-", "–").encode("cp1252"),
+    "odd labels": PLAN.replace("total", "max-load").replace("spread", "1st/2;(a)"),
+    "odd names": PLAN.replace("x", "cost/kg").replace("y", "(a)").replace("w ", "b;c "),
+    "free after an upper bound": PLAN.replace("w free", "w <= 7\n w Free"),
+    "thin spaces": PLAN.replace(" ", "\u2009"),
+    "zstd": zstd.compress(PLAN.encode()),
+    "xz": lzma.compress(PLAN.encode()),
+    "bz2": bz2.compress(PLAN.encode()),
+    "utf-32": PLAN.encode("utf-32"),
+    "utf-16, high byte first": PLAN.encode("utf-16-be"),
     "en dashes": PLAN.replace("-", "–"),
     "empty integer sections": PLAN.replace("End", "bin\ngen\nsemi\nEnd"),
 }
@@ -93,7 +110,10 @@ def test_maximising(read):
 
 
 FAULTS = {
-    "line 9: xx has a bound.*did you mean x?": PLAN.replace("x <= 9", "xx <= 9"),
+    "line 6: x/y would be one variable": PLAN.replace("x - y", "x/y"),
+    r"line 6: \(x\) would be one variable": PLAN.replace("x - y", "2(x) - y"),
+    r"line 6: .* after 2, not \(": PLAN.replace("x - y", "2(x-y)"),
+    r"line 3: .* not \[": PLAN.replace("[", "[[" * 100_000),
     "line 10: it may be truncated": PLAN.replace("End", ""),
     "line 6: it is truncated": PLAN[: PLAN.index("-2")],
     "line 13: it goes on after End": PLAN + PLAN,
@@ -123,7 +143,21 @@ def test_a_fault_is_refused_with_its_line(read, cause):
 
 
 def test_names_that_differ_only_in_case_get_a_warning(read):
-    assert read(PLAN.replace("x - y", "X - y")).warnings == ["x and X are two different variables"]
+    with pytest.warns(UserWarning, match="x and X are two different variables"):
+        read(PLAN.replace("x - y", "X - y"))
+
+
+def test_a_variable_that_has_only_a_bound_gets_a_warning(read):
+    with pytest.warns(UserWarning, match="only under Bounds.*: xx; did you mean x"):
+        assert read(PLAN.replace("x <= 9", "xx <= 9")).variable_names == ["x", "y", "w", "xx"]
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("né", "cp1252"), ("größe€", "cp1252"), ("né", "utf-8"), ("λ_μ", "utf-8"), ("产量", "utf-16")],
+)
+def test_a_name_keeps_its_letters(read, name, encoding):
+    assert read(PLAN.replace("w ", f"{name} ").encode(encoding)).variable_names[2] == name
 
 
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
@@ -140,3 +174,31 @@ def test_files_that_highs_writes(tmp_path_factory, suffix, seed):
     path = tmp_path_factory.getbasetemp() / f"written.{suffix}"
     highs.writeModel(str(path))
     assert solve(read_problem(path).problem).objective == pytest.approx(objective(problem, x))
+
+
+@pytest.mark.filterwarnings("ignore:only under Bounds", "ignore::DeprecationWarning:pulp")
+@pytest.mark.parametrize("writer", ["writeLP", "writeMPS", "lp", "mps"])
+@given(seed=st.integers(0, 1000), sense=st.sampled_from([1, -1]))
+def test_sparse_lps_that_pulp_and_highs_write(tmp_path_factory, writer, seed, sense):
+    """With empty rows and columns, and variables that are fixed or free."""
+    problem, path = whole_lp(seed, density=0.2), tmp_path_factory.getbasetemp() / f"sparse.{writer}"
+    (_, c, A, b, lb, ub), k = dense_parts(problem), problem.num_equalities
+    if writer in ("lp", "mps"):
+        highs, rows = highspy.Highs(), sp.csr_array(A)
+        highs.silent()
+        highs.addCols(c.size, sense * c, lb, ub, 0, [], [], [])
+        lower = np.where(np.arange(b.size) < k, b, -np.inf)
+        highs.addRows(b.size, lower, b, rows.nnz, rows.indptr, rows.indices, rows.data)
+        highs.changeObjectiveSense(highspy.ObjSense(sense))
+        highs.writeModel(str(path))
+    else:
+        model, bounds = pulp.LpProblem("plan", sense), np.where(np.isinf([lb, ub]), None, [lb, ub])
+        x = [pulp.LpVariable(f"x_({j},a)", *bounds[:, j]) for j in range(c.size)]
+        model += pulp.lpDot((sense * c).tolist(), x)
+        for i, row in enumerate(pulp.lpDot(each.tolist(), x) for each in A):
+            model += row == b[i] if i < k else row <= b[i]
+        getattr(model, writer)(str(path))
+    file = read_problem(str(path))
+    result = solve(file.problem)
+    assert (file.sense, result.status) == (sense, by_highs(problem)[0])
+    assert result.objective == pytest.approx(by_highs(problem)[1], abs=1e-9)

@@ -100,10 +100,10 @@ class _Compiled(Subject):
         text = " ".join(str(source).split())
         if isinstance(source, cp.Variable):
             return source.name()
-        while len(text) > _LONGEST_NAME and (shorter := _LONG_ARRAY.sub("[…]", text)) != text:
+        while len(text) > _LONGEST_NAME and (shorter := _LONG_ARRAY.sub("[...]", text)) != text:
             text = shorter
         half = _LONGEST_NAME // 2
-        return text if len(text) <= _LONGEST_NAME else f"{text[:half]} … {text[-half:]}"
+        return text if len(text) <= _LONGEST_NAME else f"{text[:half]} ... {text[-half:]}"
 
     def by_variable(self, x: Vector) -> dict[Any, Any]:
         """Unlike a solution, it is not projected on the variables' bounds."""

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 from ..rapdhg.backends import choose_backend
 from ..rapdhg.kkt.system import NewtonSystem
-from ..rapdhg.linalg.cores import allowed_cores
 from ..rapdhg.prepare.scaled import ScaledModel
 from ..rapdhg.prepare.scaling import equilibrate
 from ..rapdhg.problem import Model
@@ -16,6 +15,6 @@ def analysed(model: Model, must_stop: Callable[[], bool]) -> tuple[ScaledModel, 
     backend = choose_backend(model, Settings(), may_use_gpu=False)
     scaling = equilibrate(backend, model, "balanced", backend)
     scaled = ScaledModel(model, backend.A, backend.Q, model.Q_diagonal, scaling)
-    system = NewtonSystem(scaled, allowed_cores())
+    system = NewtonSystem(scaled, None)
     system.analyse(math.inf, must_stop)
     return scaled, system

@@ -1,18 +1,43 @@
-"""Problem files: MPS with its quadratic extension QPS, and the LP format."""
+"""Problem files: MPS with its quadratic extension QPS, the LP format, and QPLIB's."""
 
+import warnings
+from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
 from .listing import ProblemFile
-from .lp import is_lp, read_lp
-from .mps import read_mps
-from .text import lines_of
+from .text import LARGEST_TEXT, text_of
 
 __all__ = ["ProblemFile", "read_problem"]
 
 
-def read_problem(path: Path) -> ProblemFile:
-    """The content decides the format. A ValueError or an OSError names any fault."""
-    lines = lines_of(path.read_bytes())
-    if not any(line.strip() for line in lines):
-        raise ValueError("it is empty")
-    return (read_lp(lines) if is_lp(lines) else read_mps(lines)).finished()
+def read_problem(path: str | PathLike[str]) -> ProblemFile:
+    """Read an MPS, QPS, LP or QPLIB file, which may be compressed. The content decides the format.
+
+    Returns:
+        A record of the `problem`, which minimises; its `sense`, which is −1 if the file maximises;
+        and its `variable_names` and `row_names`.
+
+    Raises:
+        OSError: The file cannot be opened.
+        ValueError: It is faulty, too large, or not a continuous problem with linear constraints.
+    """
+    # The compiled readers come after `listing`, whose imports check that they are up to date.
+    from .lp import is_lp, read_lp
+    from .mps import read_mps
+    from .qplib import is_qplib, read_qplib
+
+    try:
+        text = text_of(Path(path))
+        if not text or text.isspace():
+            raise ValueError("it is empty")
+        read = read_qplib if is_qplib(text) else read_lp if is_lp(text) else read_mps
+        with np.errstate(all="ignore"):  # a number that is not finite is refused with the problem
+            file = read(text).finished()
+    except MemoryError:
+        limit = f"{LARGEST_TEXT / 2**30:g} GB of text"
+        raise ValueError(f"it is too large: beyond the free memory, or beyond {limit}") from None
+    for warning in file.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return file

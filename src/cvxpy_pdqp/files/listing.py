@@ -2,8 +2,11 @@
 
 import difflib
 import math
+from array import array
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,8 +16,8 @@ from ..rapdhg.linalg.inputs import INFINITE_LIMIT
 from ..rapdhg.problem import QuadraticProgram
 from .text import LineError
 
-# Beyond this many names, to look for a similar one takes too long.
-_MOST_NAMES_SEARCHED = 100_000
+# Beyond so many names, or letters, to look for a similar one takes too long.
+_MOST_NAMES_SEARCHED, _LONGEST_NAME = 100_000, 255
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +49,9 @@ class ProblemFile:
 class Entries:
     """The entries of a sparse matrix. Those at one position add up."""
 
-    rows: list[int] = field(default_factory=list)
-    columns: list[int] = field(default_factory=list)
-    values: list[float] = field(default_factory=list)
+    rows: Any = field(default_factory=partial(array, "q"))
+    columns: Any = field(default_factory=partial(array, "q"))
+    values: Any = field(default_factory=partial(array, "d"))
 
     def add(self, row: int, column: int, value: float) -> None:
         self.rows.append(row)
@@ -56,7 +59,8 @@ class Entries:
         self.values.append(value)
 
     def matrix(self, m: int, n: int) -> Matrix:
-        return Matrix((self.values, (self.rows, self.columns)), shape=(m, n), dtype=float)
+        values, *places = map(np.asarray, (self.values, self.rows, self.columns))
+        return Matrix((values, tuple(places)), shape=(m, n))
 
 
 @dataclass
@@ -70,14 +74,10 @@ class Listing:
     lower: dict[int, float] = field(default_factory=dict)
     upper: dict[int, float] = field(default_factory=dict)
     row_names: list[str] = field(default_factory=list)
-    row_limits: list[tuple[float, float]] = field(default_factory=list)
+    row_limits: list[float] = field(default_factory=list)  # the lower and the upper, in turn
     entries: Entries = field(default_factory=Entries)
     hessian: Entries = field(default_factory=Entries)
     warnings: list[str] = field(default_factory=list)
-
-    def column(self, name: str) -> int:
-        """The place of a variable, which may be new."""
-        return self.columns.setdefault(name, len(self.columns))
 
     def set_bound(self, line: int, name: str, lower: float | None, upper: float | None) -> None:
         """A bound may replace the default or an infinite one, but not another number."""
@@ -119,11 +119,15 @@ class Listing:
 
 
 def unknown_name(line: int, cause: str, name: str, known: Iterable[str]) -> LineError:
-    """The error, with the likeliest correction."""
+    return LineError(line, cause + correction(name, known))
+
+
+def correction(name: str, known: Iterable[str]) -> str:
+    """The likeliest, as the end of a sentence."""
     by_folded = {other.casefold(): other for other in known}
     candidates = by_folded if len(by_folded) <= _MOST_NAMES_SEARCHED else ()
-    similar = difflib.get_close_matches(name.casefold(), candidates, 1)
-    return LineError(line, cause + "".join(f"; did you mean {by_folded[s]}?" for s in similar))
+    similar = difflib.get_close_matches(name.casefold()[:_LONGEST_NAME], candidates, 1)
+    return "".join(f"; did you mean {by_folded[each]}?" for each in similar)
 
 
 def not_continuous(line: int, name: str, kind: str = "integer") -> LineError:

@@ -3,12 +3,17 @@
 A keyword counts only where a name could not stand, so variables and rows may have any names.
 """
 
+from __future__ import annotations
+
 import math
 import re
-from dataclasses import dataclass, field
+from typing import Any
 
-from .listing import Listing, not_continuous, not_linear, unknown_name
-from .lp_tokens import Token, tokens_of
+import cython
+from cython.cimports.cvxpy_pdqp.files.lp_tokens import Kind, Scanner, Token
+from cython.cimports.native import Flag, Size
+
+from .listing import Listing, correction, not_continuous, not_linear
 from .text import LineError
 
 _SENSE = re.compile(r"(?i)(max|min)(imi[sz]e|imum)?")
@@ -23,261 +28,326 @@ _HEADINGS = {
     "end": "end",
 }
 _INFINITY = ("inf", "infinity")
-_SIGNS = ("+", "-")
+_MOST_NAMED = 10
 _FLIPPED = {"<": ">", ">": "<", "=": "="}
 
 
-def is_lp(lines: list[str]) -> bool:
+def is_lp(text: str) -> bool:
     """By its first word. An MPS file begins with a section's name or with a * comment."""
-    first = next(line.lstrip() for line in lines if line.strip())
-    return bool(first[0] == "\\" or _SENSE.match(first) or re.match(r"(?i)subject\s", first))
+    return bool(re.match(r"(?i)\s*+(\\|max|min|subject\s)", text))
 
 
-def read_lp(lines: list[str]) -> Listing:
-    return _Reader(list(tokens_of(lines))).read()
+def read_lp(text: str) -> Listing:
+    return _Reader(text).read()
 
 
-@dataclass
+@cython.final
+@cython.cclass
 class _Sum:
     """A constant, multiples of variables, and multiples of products of two."""
 
-    constant: float = 0.0
-    linear: list[tuple[str, float]] = field(default_factory=list)
-    quadratic: list[tuple[str, str, float]] = field(default_factory=list)
+    constant: float
+    columns: list
+    values: list
+    quadratic: list
 
-    @property
-    def is_constant(self) -> bool:
-        return not (self.linear or self.quadratic)
+    def __cinit__(self) -> None:
+        self.constant, self.columns, self.values, self.quadratic = 0.0, [], [], []
 
-    def add(self, other: "_Sum", factor: float) -> None:
+    @cython.cfunc
+    def is_constant(self) -> Flag:
+        return not (self.columns or self.quadratic)
+
+    @cython.cfunc
+    def add(self, other: _Sum, factor: float) -> None:
         self.constant += factor * other.constant
-        self.linear += [(name, factor * value) for name, value in other.linear]
-        self.quadratic += [(one, two, factor * value) for one, two, value in other.quadratic]
+        if not other.is_constant():
+            self.columns += other.columns
+            self.values += [factor * value for value in other.values]
+            self.quadratic += [(one, two, factor * value) for one, two, value in other.quadratic]
 
 
+@cython.final
+@cython.cclass
 class _Reader:
-    def __init__(self, tokens: list[Token]) -> None:
-        self._tokens, self._place, self._listing = tokens, 0, Listing()
+    """`next` is the token to be taken, after `last` and before `second` and `third`."""
+
+    scanner: Scanner
+    last: Token
+    next: Token
+    second: Token
+    third: Token
+    listing: Any
+    columns: dict
+    last_name: str
+    is_in_brackets: Flag
+
+    def __init__(self, text: str) -> None:
+        self.scanner, self.listing, self.is_in_brackets = Scanner(text), Listing(), False
+        self.columns = self.listing.columns
+        self.next, self.second, self.third = Token(), Token(), Token()
+        for _ in range(3):
+            self.take()
 
     def read(self) -> Listing:
-        if _SENSE.fullmatch(self._next.text):
-            self._objective()
-        elif self._heading(after_term=True) != "rows":
-            raise self._unexpected("Minimize or Maximize")
+        if _SENSE.fullmatch(self.next.text):
+            self.objective()
+        elif self.heading(True) != "rows":
+            raise self.unexpected("Minimize or Maximize")
         section = ""
+        unused: list[str] = []
         while section != "end":
-            if self._next.kind == "end":
-                last = self._tokens[-2].line
-                raise LineError(last, "it may be truncated: its last line must be End")
-            if heading := self._heading(after_term=not section):
+            if self.next.kind == Kind.END:
+                raise LineError(self.last.line, "it may be truncated: its last line must be End")
+            if heading := self.heading(not section):
                 section = heading
-                self._take()
-                self._accept(":")
+                self.take()
+                self.accept(Kind.COLON)
             elif section == "rows":
-                self._row()
+                self.row()
             elif section == "bounds":
-                self._bound()
+                self.bound(unused)
             elif section:
-                raise not_continuous(self._next.line, self._next.text, section)
+                raise not_continuous(self.next.line, self.next.text, section)
             else:
-                raise self._unexpected("+, - or Subject To")
-        if self._next.kind != "end":
-            raise LineError(self._next.line, "it goes on after End; a file must hold one problem")
-        self._refuse_lists_of_names()
-        self._warn_of_namesakes()
-        return self._listing
+                raise self.unexpected("+, - or Subject To")
+        if self.next.kind != Kind.END:
+            raise LineError(self.next.line, "it goes on after End; a file must hold one problem")
+        _refuse_compounds(self.scanner.compounds, self.columns)
+        self.listing.warnings += _of_unused(unused, self.columns) + _of_namesakes(self.columns)
+        return self.listing
 
-    @property
-    def _next(self) -> Token:
-        return self._tokens[self._place]
+    @cython.cfunc
+    def begins_line(self) -> Flag:
+        return self.last.line < self.next.line
 
-    def _peek(self, ahead: int) -> Token:
-        return self._tokens[min(self._place + ahead, len(self._tokens) - 1)]
+    @cython.cfunc
+    def has_sign(self) -> Flag:
+        return self.next.kind == Kind.PLUS or self.next.kind == Kind.MINUS
 
-    @property
-    def _begins_line(self) -> bool:
-        return self._place == 0 or self._peek(-1).line < self._next.line
+    @cython.cfunc
+    def take(self) -> Token:
+        self.last, self.next, self.second = self.next, self.second, self.third
+        self.third = self.scanner.scan()
+        return self.last
 
-    def _take(self) -> Token:
-        self._place += 1
-        return self._peek(-1)
+    @cython.cfunc
+    def accept(self, kind: Kind) -> Flag:
+        return self.next.kind == kind and self.take() is not None
 
-    def _accept(self, kind: str) -> Token | None:
-        return self._take() if self._next.kind == kind else None
+    @cython.cfunc
+    def expect(self, kind: Kind, wanted: str) -> Token:
+        if self.next.kind != kind:
+            raise self.unexpected(wanted)
+        return self.take()
 
-    def _expect(self, kind: str, wanted: str) -> Token:
-        if self._next.kind != kind:
-            raise self._unexpected(wanted)
-        return self._take()
+    def unexpected(self, wanted: str) -> LineError:
+        if self.next.kind == Kind.END:
+            return LineError(self.last.line, f"it is truncated: expected {wanted}")
+        after = f" after {self.last.text}" if self.last.line else ""
+        return LineError(self.next.line, f"expected {wanted}{after}, not {self.next.text}")
 
-    def _unexpected(self, wanted: str) -> LineError:
-        found = self._next
-        if found.kind == "end":
-            return LineError(self._peek(-1).line, f"it is truncated: expected {wanted}")
-        after = f" after {self._peek(-1).text}" if self._place else ""
-        return LineError(found.line, f"expected {wanted}{after}, not {found.text}")
-
-    def _heading(self, after_term: bool = False) -> str | None:
-        """The section that begins here. After a whole term no name could follow."""
-        word, following = self._next, self._peek(1)
-        section = _HEADINGS.get(word.text.lower()) if word.kind == "name" else None
+    @cython.cfunc
+    def heading(self, after_term: Flag) -> Any:
+        """The section that begins here, or None. After a whole term no name could follow."""
+        word, following = self.next, self.second
+        section = _HEADINGS.get(word.text.lower()) if word.kind == Kind.NAME else None
         if section is None or after_term or following.line > word.line:
             return section
-        if following.kind == ":":  # a row's label, unless it is alone and reads as a heading
-            return section if section == "bounds" and self._peek(2).line > word.line else None
-        is_word = following.kind in ("name", "number") and following.text.lower() != "free"
+        if following.kind == Kind.COLON:  # a row's label, unless alone and a heading's word
+            return section if section == "bounds" and self.third.line > word.line else None
+        is_word = following.kind <= Kind.NAME and following.text.lower() != "free"
         return section if is_word or " " in word.text else None
 
-    def _label(self) -> str | None:
-        if self._next.kind in ("name", "number") and self._peek(1).kind == ":":
-            self._place += 2
-            return self._peek(-2).text
-        return None
+    @cython.cfunc
+    def label(self) -> Any:
+        if self.next.kind > Kind.NAME or self.second.kind != Kind.COLON:
+            return None
+        label = self.take().text
+        self.take()
+        return label
 
-    def _objective(self) -> None:
-        listing = self._listing
-        listing.sense = -1.0 if self._take().text.lower().startswith("max") else 1.0
-        self._accept(":")
-        if not self._heading():
-            self._label()
-        if self._next.kind == "name" and self._peek(1).text == "=":  # as in "Maximize z = 3x"
-            self._place += 2
-        total = _Sum() if self._heading() else self._sum()
-        listing.offset = total.constant
-        for name, value in total.linear:
-            column = listing.column(name)
-            listing.cost[column] = listing.cost.get(column, 0.0) + value
+    @cython.cfunc
+    def variable(self, wanted: str) -> Any:
+        """Its place, which may be new."""
+        self.last_name = name = self.expect(Kind.NAME, wanted).text
+        if (column := self.columns.get(name)) is None:
+            if name.lower() in _INFINITY:
+                raise LineError(self.last.line, f"{name} means infinity, and cannot be a variable")
+            column = self.columns[name] = len(self.columns)
+        return column
+
+    def objective(self) -> None:
+        listing = self.listing
+        listing.sense = -1.0 if self.take().text.lower().startswith("max") else 1.0
+        self.accept(Kind.COLON)
+        if not self.heading(False):
+            self.label()
+        if self.next.kind == Kind.NAME and self.second.text == "=":  # as in "Maximize z = 3x"
+            self.take()
+            self.take()
+        total = _Sum() if self.heading(False) else self.sum(False)
+        listing.offset, cost = total.constant, listing.cost
+        for column, value in zip(total.columns, total.values, strict=True):
+            cost[column] = cost.get(column, 0.0) + value
         for one, two, value in total.quadratic:
-            listing.hessian.add(listing.column(one), listing.column(two), 2 * value)
+            listing.hessian.add(one, two, 2 * value)
 
-    def _row(self) -> None:
-        listing, line = self._listing, self._next.line
-        label = self._label()
-        if label is None and self._next.kind == "relation":
+    @cython.cfunc
+    def row(self) -> None:
+        listing, line, label = self.listing, self.next.line, self.label()
+        if label is None and self.next.kind == Kind.RELATION:
             raise LineError(
                 line,
                 "a row has one relation, or reads: number <= terms <= number; "
                 "put each row on a line of its own",
             )
-        name = label or f"R{len(listing.row_names) + 1}"
-        left = _Sum() if self._next.kind == "relation" else self._sum()
-        total, lower, upper = self._comparison(left)
+        row, entries = len(listing.row_names), listing.entries
+        name = label or f"R{row + 1}"
+        total: _Sum = _Sum() if self.next.kind == Kind.RELATION else self.sum(False)
+        total, lower, upper = self.comparison(total)
         if total.quadratic:
             raise not_linear(line, name)
-        if self._next.kind in _SIGNS and self._peek(-1).text in dict(total.linear):
+        if self.has_sign() and self.columns.get(self.last.text) in total.columns:
             raise LineError(
-                self._next.line,
+                self.next.line,
                 f"this may continue row {name} or begin another; join the lines, or give it a name",
             )
-        for variable, value in total.linear:
-            listing.entries.add(len(listing.row_names), listing.column(variable), value)
+        entries.rows.fromlist([row] * len(total.columns))
+        entries.columns.fromlist(total.columns)
+        entries.values.fromlist(total.values)
         listing.row_names.append(name)
-        listing.row_limits.append(
+        listing.row_limits.extend(
             (-math.inf if lower is None else lower, math.inf if upper is None else upper)
         )
 
-    def _bound(self) -> None:
-        line, columns = self._next.line, self._listing.columns
-        self._label()
-        name = self._next.text
-        lower: float | None
-        upper: float | None
-        if self._next.kind == "name" and self._peek(1).text.lower() == "free":
-            self._place += 2
-            lower, upper = -math.inf, math.inf
+    @cython.cfunc
+    def bound(self, unused: list) -> None:
+        line, known = self.next.line, len(self.columns)
+        lower: Any
+        upper: Any
+        self.label()
+        if self.next.kind == Kind.NAME and self.second.text.lower() == "free":
+            # CBC writes this after an upper bound, which stays.
+            lower, upper = -math.inf, None
+            self.variable("a variable")
+            self.take()
         else:
-            total, lower, upper = self._comparison(self._sum(within_line=True))
-            if total.quadratic or len(total.linear) != 1 or total.linear[0][1] == 0:
+            total: _Sum
+            total, lower, upper = self.comparison(self.sum(True))
+            if total.quadratic or len(total.values) != 1 or total.values[0] == 0:
                 raise LineError(line, "a bound has one variable; put others under Subject To")
-            ((name, factor),) = total.linear
-            lower, upper = (None if side is None else side / factor for side in (lower, upper))
+            factor = total.values[0]
+            lower = None if lower is None else lower / factor
+            upper = None if upper is None else upper / factor
             lower, upper = (lower, upper) if factor > 0 else (upper, lower)
-        if name not in columns:
-            cause = f"{name} has a bound, but is not in the objective or in any row"
-            raise unknown_name(line, cause, name, columns)
-        self._listing.set_bound(line, name, lower, upper)
+        if len(self.columns) > known:
+            unused.append(self.last_name)
+        self.listing.set_bound(line, self.last_name, lower, upper)
 
-    def _comparison(self, left: _Sum) -> tuple[_Sum, float | None, float | None]:
-        """The terms in variables, and their lower and upper limits."""
-        relation = self._expect("relation", "+, -, <=, >= or =")
-        right = self._sum(within_line=True)
-        if left.is_constant and not right.is_constant:
-            total, limits = right, [(_FLIPPED[relation.text], left.constant - right.constant)]
-            if not self._begins_line and (second := self._accept("relation")):
-                last = self._sum(within_line=True)
-                if second.text != relation.text or second.text == "=" or not last.is_constant:
+    @cython.cfunc
+    def comparison(self, left: _Sum) -> tuple:
+        """The terms in variables, and their lower and upper limits or None."""
+        relation, right = self.expect(Kind.RELATION, "+, -, <=, >= or ="), self.sum(True)
+        total, side, limit = left, relation.text, right.constant - left.constant
+        other: Any = None
+        if left.is_constant() and not right.is_constant():
+            total, side, limit = right, _FLIPPED[side], 0.0 - limit
+            if not self.begins_line() and self.accept(Kind.RELATION):
+                second, last = self.last, self.sum(True)
+                if second.text != relation.text or side == "=" or not last.is_constant():
                     raise LineError(second.line, "a range reads: number <= terms <= number")
-                limits.append((second.text, last.constant - right.constant))
+                other = last.constant - right.constant
         else:
-            total, limits = left, [(relation.text, right.constant - left.constant)]
             total.add(right, -1.0)
-        if any(math.isnan(limit) for _, limit in limits):
+        if limit != limit or other != other:
             raise LineError(relation.line, "infinity is subtracted from infinity")
-        lower = next((limit for side, limit in limits if side != "<"), None)
-        upper = next((limit for side, limit in limits if side != ">"), None)
-        return total, lower, upper
+        return total, other if side == "<" else limit, other if side == ">" else limit
 
-    def _sum(self, within_line: bool = False) -> _Sum:
+    @cython.cfunc
+    def sum(self, within_line: Flag) -> _Sum:
         """A right-hand side ends with its line, since the next row may begin with a sign."""
-        total = _Sum()
-        while True:
+        total, terms = _Sum(), cython.cast(Size, 0)
+        while not terms or (self.has_sign() and not (within_line and self.begins_line())):
             sign = 1.0
-            while self._next.kind in _SIGNS:
-                sign *= -1.0 if self._take().kind == "-" else 1.0
-            self._add_term(total, sign, within_line)
-            if self._next.kind not in _SIGNS or (within_line and self._begins_line):
-                return total
+            while self.has_sign():
+                sign *= -1.0 if self.take().kind == Kind.MINUS else 1.0
+            may_be_limit: Flag = not terms and (within_line or self.second.kind == Kind.RELATION)
+            if may_be_limit and self.next.kind == Kind.NAME and self.next.text.lower() in _INFINITY:
+                total.constant = sign * math.inf
+                self.take()
+            else:
+                self.add_term(total, sign, within_line)
+            terms += 1
+        return total
 
-    def _add_term(self, total: _Sum, factor: float, within_line: bool) -> None:
-        may_be_limit = total == _Sum() and (within_line or self._peek(1).kind == "relation")
-        if may_be_limit and self._next.text.lower() in _INFINITY:
-            total.constant = factor * math.inf
-            self._take()
-            return
-        if number := self._accept("number"):
-            factor *= float(number.text)
-            if not self._accept("*") and not self._has_variable(within_line):
+    @cython.cfunc
+    def add_term(self, total: _Sum, factor: float, within_line: Flag) -> None:
+        if self.accept(Kind.NUMBER):
+            factor *= float(self.last.text)
+            if not self.accept(Kind.TIMES) and not self.has_variable(within_line):
                 total.constant += factor
                 return
-        if self._accept("["):
-            inner = _Sum() if self._next.kind == "]" else self._sum()
-            self._expect("]", "+, - or ]")
-            divisor = self._expect("number", "2") if self._accept("/") else None
-            if divisor and float(divisor.text) != 2:
-                raise LineError(divisor.line, f"expected 2 after /, not {divisor.text}")
-            total.add(inner, factor / 2 if divisor else factor)
+        if not self.is_in_brackets and self.accept(Kind.OPEN):
+            self.is_in_brackets = True
+            inner = _Sum() if self.next.kind == Kind.CLOSE else self.sum(False)
+            self.is_in_brackets = False
+            self.expect(Kind.CLOSE, "+, - or ]")
+            is_halved: Flag = self.accept(Kind.SLASH)
+            if is_halved and float(self.expect(Kind.NUMBER, "2").text) != 2:
+                raise LineError(self.last.line, f"expected 2 after /, not {self.last.text}")
+            total.add(inner, factor / 2 if is_halved else factor)
             return
-        name = self._expect("name", "a number or a variable").text
-        if name.lower() in _INFINITY:
-            raise LineError(self._peek(-1).line, f"{name} means infinity, and cannot be a variable")
-        if self._accept("^"):
-            if float((power := self._expect("number", "2")).text) != 2:
-                raise LineError(power.line, f"{name} has the power {power.text}; it may have 2")
-            total.quadratic.append((name, name, factor))
-        elif self._accept("*"):
-            total.quadratic.append((name, self._expect("name", "a variable").text, factor))
+        column = self.variable("a number or a variable")
+        if self.accept(Kind.POWER):
+            if float(power := self.expect(Kind.NUMBER, "2").text) != 2:
+                cause = f"{self.last_name} has the power {power}; it may have 2"
+                raise LineError(self.last.line, cause)
+            total.quadratic.append((column, column, factor))
+        elif self.accept(Kind.TIMES):
+            total.quadratic.append((column, self.variable("a variable"), factor))
         else:
-            total.linear.append((name, factor))
+            total.columns.append(column)
+            total.values.append(factor)
 
-    def _has_variable(self, within_line: bool) -> bool:
+    @cython.cfunc
+    def has_variable(self, within_line: Flag) -> Flag:
         """Whether the number just read is a coefficient, and not a constant."""
-        if self._next.kind not in ("name", "[") or self._peek(1).kind == ":":
+        if self.next.kind not in (Kind.NAME, Kind.OPEN) or self.second.kind == Kind.COLON:
             return False
-        if self._begins_line:
-            return not (within_line or self._heading(after_term=True))
-        return " " not in self._next.text  # a phrase, such as Subject To
+        if self.begins_line():
+            return not (within_line or self.heading(True))
+        return " " not in self.next.text  # a phrase, such as Subject To
 
-    def _refuse_lists_of_names(self) -> None:
-        """A name may hold commas, but x,y beside x and y is meant as both."""
-        columns = self._listing.columns
-        for name in columns:
-            if "," in name and any(part in columns for part in name.split(",")):
-                line = next(token.line for token in self._tokens if token.text == name)
-                raise LineError(line, f"{name} would be one variable; give each its own line")
 
-    def _warn_of_namesakes(self) -> None:
-        first_spellings: dict[str, str] = {}
-        for name in self._listing.columns:
-            if (other := first_spellings.setdefault(name.casefold(), name)) != name:
-                self._listing.warnings.append(f"{other} and {name} are two different variables")
-                return
+def _refuse_compounds(lines: dict[str, int], columns: dict[str, int]) -> None:
+    """A name may hold commas and the like, but x,y beside x or y is meant as two."""
+    for name, line in lines.items():
+        parts = [name.strip("()")] if name[0] == "(" else re.split("[,/;]", name)
+        if name in columns and any(part in columns for part in parts):
+            raise LineError(
+                line, f"{name} would be one variable; write it as terms, each row on its own line"
+            )
+
+
+def _of_unused(names: list[str], columns: dict[str, int]) -> list[str]:
+    """Some writers list every variable under Bounds, but a person may have misspelt one."""
+    if not names:
+        return []
+    listed = ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (
+        len(names) > _MOST_NAMED
+    )
+    hint = (
+        correction(names[0], (each for each in columns if each != names[0]))
+        if len(names) == 1
+        else ""
+    )
+    return [f"only under Bounds, and not in the objective or in any row: {listed}{hint}"]
+
+
+def _of_namesakes(columns: dict[str, int]) -> list[str]:
+    first_spellings: dict[str, str] = {}
+    for name in columns:
+        if (other := first_spellings.setdefault(name.casefold(), name)) != name:
+            return [f"{other} and {name} are two different variables"]
+    return []

@@ -1,51 +1,183 @@
-"""The words of an LP file."""
+"""The words of an LP file. It is read as UTF-8, and what is not ASCII counts as letters."""
 
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any
+
+import cython
+from cython.cimports.cvxpy_pdqp.files.lp_tokens import Kind
+from cython.cimports.libc.string import memchr
+from cython.cimports.native import Size
 
 from .text import LineError
 
-_LETTER = r"""[^\s+\-*/^<>=:;\[\]\\()≤≥²]"""
-# Indices in brackets are part of a name, as in x[1,2] and flow(a_b).
-_INDEX = r"\[[^\s\[\]^*]*\]|\((?:[^\s()+]|\([^\s()+]*\))*\)"
-_TOKEN = re.compile(
-    rf"""\s*(?:
-    (?P<phrase>(?i:subject\s+to|such\s+that|semi-continuous|lazy\s+constraints|user\s+cuts)(?!{_LETTER}))
-    |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
-    |(?P<relation><=|=<|>=|=>|==|[<>=≤≥])
-    |(?P<name>(?![.,]){_LETTER}(?:{_LETTER}|{_INDEX})*)
-    |(?P<symbol>\S))""",
-    re.VERBOSE,
+_TYPESET = {"≤": "<=", "≥": ">=", "²": "^2 "} | dict.fromkeys(map(chr, range(0x2010, 0x2016)), "-")
+_TYPESET_OR_BLANK = re.compile(rf"[{''.join(_TYPESET)}]|[^\S\x00-\x7f]")
+_PHRASE = re.compile(
+    rb"(?i)(subject[ \t]+to|such[ \t]+that|semi-continuous|lazy[ \t]+constraints|user[ \t]+cuts)\b"
 )
-# A comment ends with its line, or at a *\ that no other comment holds.
-_COMMENT = re.compile(r"\\\*[^\\]*\*\\|\\.*")
-_DASHES = re.compile("[\u2010-\u2015]")
 
 
-class Token(NamedTuple):
-    """`kind` is "number", "relation", "name", "end", or else the symbol itself."""
+class Token:
+    """A relation's text is <, > or =."""
 
-    kind: str
-    text: str
-    line: int
+    kind: Any
+    text: Any
+    line: Any
 
 
-def tokens_of(lines: list[str]) -> Iterator[Token]:
-    """Without comments. A relation is spelled <, > or =, and a square ^ 2."""
-    text = _COMMENT.sub(lambda found: " " + "\n" * found[0].count("\n"), "\n".join(lines))
-    text = _DASHES.sub("-", text)
-    for number, line in enumerate(text.split("\n"), 1):
-        for found in _TOKEN.finditer(line.replace("²", "^2 ").rstrip()):
-            kind = found.lastgroup or ""
-            word = found[kind]
-            if kind == "phrase":
-                yield Token("name", " ".join(word.split()), number)
-            elif kind == "relation":
-                less, more = "<" in word or word == "≤", ">" in word or word == "≥"
-                yield Token(kind, "<" if less else ">" if more else "=", number)
-            elif word == ";":
-                raise LineError(number, "a semicolon marks lp_solve's format; write CPLEX's")
+class Scanner:
+    """Comments are skipped.
+
+    Attributes:
+        compounds: The first line of each name that could be meant as several, such as x,y.
+    """
+
+    def __init__(self, text: str) -> None:
+        if not text.isascii():
+            text = _TYPESET_OR_BLANK.sub(lambda found: _TYPESET.get(found[0], " "), text)
+        self.content = text.encode(errors="replace")
+        self.at, self.size = self.content, len(self.content)
+        self.place, self.line, self.last_line = 0, 1, 0
+        self.compounds: Any = {}
+
+    def scan(self) -> Token:
+        self.skip_blanks()
+        at, first, token = self.at, self.place, cython.cast(Token, Token.__new__(Token))
+        last, token.line, token.text = first + 1, self.line, None
+        if first == self.size:
+            token.kind, token.text, token.line = Kind.END, "the end of the file", self.line + 1
+            return token
+        if self.last_line < self.line and self.label_end(first):
+            token.kind, last = Kind.NAME, self.label_end(first)
+        elif self.number_end(first) > first:
+            token.kind, last = Kind.NUMBER, self.number_end(first)
+        elif at[first] in b"<>=":
+            pair = self.content[first : first + 2]
+            last += pair in (b"<=", b"=<", b">=", b"=>", b"==")
+            word = self.content[first:last]
+            token.kind, token.text = (
+                Kind.RELATION,
+                "<" if b"<" in word else ">" if b">" in word else "=",
+            )
+        elif (
+            at[first] in b"sSlLuU"
+            and at[first + 1] in b"uUeEaAsS"
+            and (found := _PHRASE.match(self.content, first))
+        ):
+            token.kind, token.text, last = (
+                Kind.NAME,
+                " ".join(found[0].decode().split()),
+                found.end(),
+            )
+        elif (last := self.name_end(first)) > first:
+            token.kind = Kind.NAME
+        elif at[first] == ord(";"):
+            raise LineError(self.line, "a semicolon marks lp_solve's format; write CPLEX's")
+        else:
+            token.kind, last = _kind_of(at[first]), first + 1
+        if token.text is None:
+            token.text = self.text(first, last)
+        self.place, self.last_line = last, self.line
+        return token
+
+    def text(self, first: Size, last: Size) -> Any:
+        return self.at[first:last].decode()
+
+    def skip_blanks(self) -> None:
+        r"""A comment ends with its line, or from \* at the next backslash if that ends *\."""
+        at, place = self.at, self.place
+        while place < self.size and (at[place] <= ord(" ") or at[place] == ord("\\")):
+            last = place + 1
+            if at[place] == ord("\\"):
+                last = _find(at, place + 1, self.size, ord("\\")) + 1
+                is_block: cython.bint = place + 3 < last <= self.size and at[place + 1] == ord("*")
+                if not (is_block and at[last - 2] == ord("*")):
+                    last = _find(at, place, self.size, ord("\n"))
+            for k in range(place, last):
+                self.line += at[k] == ord("\n")
+            place = last
+        self.place = place
+
+    def label_end(self, first: Size) -> Size:
+        """At the start of a line, any word before a colon is a name. 0 if there is none."""
+        last = first
+        while self.at[last] > ord(" ") and self.at[last] not in b":<>=\\":
+            last += 1
+        colon = last
+        while self.at[colon] in b" \t":
+            colon += 1
+        return last if last > first and self.at[colon] == ord(":") else 0
+
+    def number_end(self, first: Size) -> Size:
+        at, last = self.at, _digits_end(self.at, first)
+        if at[last] == ord(".") and (last > first or _digits_end(at, last + 1) > last + 1):
+            last = _digits_end(at, last + 1)
+        if last > first and at[last] in b"eE":
+            digits = last + 2 if at[last + 1] in b"+-" else last + 1
+            last = _digits_end(at, digits) if _digits_end(at, digits) > digits else last
+        return last
+
+    def name_end(self, first: Size) -> Size:
+        """Indices are part of it, as in x[1,2] and flow(a_b). So is the / of cost/kg."""
+        at, last = self.at, first
+        is_compound: cython.bint = at[first] == ord("(")
+        while at[first] not in b".,[/;":
+            if at[last] in b"[(" and self.index_end(last, last == first):
+                last = self.index_end(last, last == first)
+            elif (
+                at[last] in b"/;"
+                and _is_letter(at[last + 1])
+                and self.number_end(last + 1) == last + 1
+            ):
+                last, is_compound = last + 1, True
+            elif _is_letter(at[last]):
+                is_compound |= at[last] == ord(",")
+                last += 1
             else:
-                yield Token(word if kind == "symbol" else kind, word, number)
-    yield Token("end", "the end of the file", len(lines) + 1)
+                break
+        if is_compound and last > first:
+            self.compounds.setdefault(self.text(first, last), self.line)
+        return last
+
+    def index_end(self, first: Size, is_leading: Any) -> Size:
+        """0 if it is none. Parentheses may hold one more pair, but no arithmetic if they lead."""
+        at, last, depth = self.at, first + 1, 1
+        while at[first] == ord("[") and at[last] > ord(" ") and at[last] not in b"[]^*\\":
+            last += 1
+        if at[first] == ord("["):
+            return last + 1 if at[last] == ord("]") else 0
+        while 0 < depth <= 2:
+            if at[last] <= ord(" ") or at[last] in b"+\\" or (is_leading and at[last] in b"-*/^"):
+                return 0
+            depth += 1 if at[last] == ord("(") else -1 if at[last] == ord(")") else 0
+            last += 1
+        return 0 if depth else last
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def _is_letter(byte: cython.uchar) -> cython.bint:
+    return byte > ord(" ") and byte not in b"+-*/^<>=:;[]\\()"
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def _digits_end(at: cython.p_const_uchar, first: Size) -> Size:
+    while ord("0") <= at[first] <= ord("9"):
+        first += 1
+    return first
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def _find(at: cython.p_const_uchar, first: Size, size: Size, byte: cython.int) -> Size:
+    """`size` if it is not there."""
+    found = cython.cast(cython.p_const_uchar, memchr(at + first, byte, size - first))
+    return found - at if found else size
+
+
+@cython.cfunc
+def _kind_of(symbol: cython.uchar) -> Kind:
+    """`Kind` lists the symbols in this order."""
+    symbols: cython.p_const_uchar = b"+-*^/:[]"
+    return cython.cast(Kind, Kind.PLUS + _find(symbols, 0, 8, symbol))

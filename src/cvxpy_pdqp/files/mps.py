@@ -6,12 +6,17 @@ columns and sets may have any names.
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from array import array
+from collections.abc import Callable
+from typing import Any
 
+import cython
 import numpy as np
+from cython.cimports.libc.math import INFINITY, NAN, fabs
+from cython.cimports.native import Size
 
 from .listing import Listing, not_continuous, not_linear, unknown_name
-from .text import LineError
+from .text import LineError, lines_of
 
 _UNSUPPORTED = {"SOS", "SETS", "CSECTION", "INDICATORS", "GENCONS", "PWLOBJ", "LAZYCONS"}
 _SECTIONS = _UNSUPPORTED | {
@@ -40,20 +45,20 @@ _OBJECTIVE, _FREE_ROW = -1, -2
 Fields = list[str]
 
 
-def read_mps(lines: list[str]) -> Listing:
+def read_mps(text: str) -> Listing:
     """In free format or, if that fails, in fixed columns, where names may hold spaces."""
-    if not any(line.upper().split()[:1] == ["ROWS"] for line in lines):
+    if not re.search(r"(?im)^[^\S\n]*ROWS(?!\S)", text):
         raise ValueError(
             "it is not a QPS or MPS file, for there is no ROWS section, "
             "and not an LP file, which begins with Minimize or Maximize"
         )
     faults = []
-    for split in (str.split, _fixed_fields):
+    for split in (None, _fixed_fields):
         try:
-            return _Reader(split).read(lines)
+            return _Reader(split).read(text)
         except LineError as fault:
             faults.append(fault)
-    raise max(faults, key=lambda fault: fault.line)
+    raise faults[faults[1].line > faults[0].line]
 
 
 def _fixed_fields(line: str) -> Fields:
@@ -61,49 +66,73 @@ def _fixed_fields(line: str) -> Fields:
     return [field.strip() for field in found.groups() if field.strip()] if found else line.split()
 
 
+@cython.cfunc
 def _as_number(field: str) -> float:
     """NaN if it is none. Fortran writes 1D+3 for 1E+3."""
+    if "D" in field or "d" in field:
+        field = field.upper().replace("D", "E")
     try:
-        return math.nan if "_" in field else float(field.upper().replace("D", "E"))
+        return NAN if "_" in field else float(field)
     except ValueError:
-        return math.nan
+        return NAN
 
 
+@cython.final
+@cython.cclass
 class _Reader:
-    def __init__(self, split: Callable[[str], Fields]) -> None:
-        self._split, self._listing, self._line = split, Listing(), 0
-        self._section, self._seen = "", set[str]()
-        self._objective_name: tuple[str, int] | None = None
-        self._rows: dict[str, int] = {}
-        self._kinds: list[str] = []
-        self._entry_lines: list[int] = []
-        self._in_integer_block = False
-        self._row_values: dict[str, dict[int, float]] = {"RHS": {}, "RANGES": {}}
-        self._first_sets: dict[str, tuple[str, set[str]]] = {}
-        self._quadratic: dict[tuple[str, str], tuple[float, int]] = {}
+    """`split` gives a line's fields, if those are not its words."""
 
-    def read(self, lines: list[str]) -> Listing:
+    _split: Any
+    _listing: Any
+    _line: Size
+    _section: str
+    _seen: set
+    _objective_name: Any
+    _rows: dict
+    _columns: dict
+    _kinds: list
+    _entry_lines: Any
+    _appends: tuple
+    _in_integer_block: cython.bint
+    _row_values: dict
+    _first_sets: dict
+    _quadratic: dict
+
+    def __init__(self, split: Callable[[str], Fields] | None) -> None:
+        self._split, self._listing, self._line = split, Listing(), 0
+        self._section, self._seen = "", set()
+        self._objective_name, self._in_integer_block = None, False
+        self._rows, self._columns, self._kinds = {}, self._listing.columns, []
+        entries, self._entry_lines = self._listing.entries, array("q")
+        parts = entries.rows, entries.columns, entries.values, self._entry_lines
+        self._appends = tuple([part.append for part in parts])
+        self._row_values, self._first_sets, self._quadratic = {"RHS": {}, "RANGES": {}}, {}, {}
+
+    def read(self, text: str) -> Listing:
         readers = {
             "OBJSENSE": self._sense,
             "OBJNAME": self._objective,
             "ROWS": self._row,
-            "COLUMNS": self._column,
             "RHS": self._row_value,
             "RANGES": self._row_value,
             "BOUNDS": self._bound,
         } | dict.fromkeys(("QUADOBJ", "QSECTION", "QMATRIX"), self._quadratic_entry)
-        for self._line, line in enumerate(lines, 1):
-            if "ROWS" not in self._seen and (sense := _SENSE_COMMENT.fullmatch(line)):
-                self._commented_sense(sense[1])
-            line = _COMMENT.sub("", line) if "*" in line or "$" in line else line
+        line: str
+        words: list
+        for line in lines_of(text):
+            self._line += 1
+            if "*" in line or "$" in line:
+                line = self._without_comment(line)
             if not (words := line.split()):
                 continue
             if self._section == "ENDATA":
                 raise self._fault("it goes on after ENDATA; a file must hold one whole problem")
             if self._is_heading(words):
                 self._begin(words[0].upper(), " ".join(words[1:]))
+            elif self._section == "COLUMNS":
+                self._column(words if self._split is None else self._split(line))
             elif self._section in readers:
-                readers[self._section](self._split(line))
+                readers[self._section](words if self._split is None else self._split(line))
             elif self._section != "NAME" or not line[0].isspace() or len(words) > 1:
                 raise self._fault(f"{words[0]} is not the name of a section")
         if self._section != "ENDATA":
@@ -116,7 +145,20 @@ class _Reader:
     def _fault(self, cause: str) -> LineError:
         return LineError(self._line, cause)
 
-    def _is_heading(self, words: Fields) -> bool:
+    def _without_comment(self, line: str) -> str:
+        """From the third field on, a word that begins with $ and is no name begins a comment."""
+        if "ROWS" not in self._seen and (sense := _SENSE_COMMENT.fullmatch(line)):
+            self._commented_sense(sense[1])
+        line = _COMMENT.sub("", line)
+        for word in list(re.finditer(r"\S+", line))[2:]:
+            if word[0][0] == "$" and word[0] not in self._rows and word[0] not in self._columns:
+                return line[: word.start()]
+        return line
+
+    @cython.cfunc
+    def _is_heading(self, words: list) -> cython.bint:
+        if len(words) > 2 and self._section == "COLUMNS" and words[0][0] not in "Qq":
+            return False
         keyword = words[0].upper()
         if keyword not in _SECTIONS or self._section == "OBJNAME":
             return False
@@ -158,8 +200,8 @@ class _Reader:
     def _objective(self, fields: Fields) -> None:
         self._objective_name, self._section = (" ".join(fields), self._line), ""
 
-    def _row(self, fields: Fields) -> None:
-        kind, name = fields[0].upper(), fields[-1]
+    def _row(self, fields: list) -> None:
+        kind, name = fields[0].upper(), fields[len(fields) - 1]
         if len(fields) != 2 or kind not in ("N", "E", "L", "G"):
             raise self._fault(f"expected N, E, L or G and a row's name, not {' '.join(fields)}")
         if name in self._rows:
@@ -172,35 +214,43 @@ class _Reader:
             self._kinds.append(kind)
             self._listing.row_names.append(name)
 
-    def _column(self, fields: Fields) -> None:
-        listing, name = self._listing, fields[0]
-        if len(fields) == 3 and (marker := fields[2].strip("'\"").upper()) in ("INTORG", "INTEND"):
-            self._in_integer_block = marker == "INTORG"
-            return
+    @cython.cfunc
+    def _column(self, fields: list) -> None:
+        name = fields[0]
+        if len(fields) == 3 and len(fields[2]) <= len("'INTORG'"):
+            marker = fields[2].strip("'\"").upper()
+            if marker in ("INTORG", "INTEND"):
+                self._in_integer_block = marker == "INTORG"
+                return
         if self._in_integer_block:
             raise not_continuous(self._line, name)
-        column = listing.column(name)
-        for row_name, row, value in self._pairs(fields, 1):
-            if math.isinf(value):
-                raise self._fault(f"the entry of {name} in {row_name} is infinite")
+        column = self._columns.setdefault(name, len(self._columns))
+        add_row, add_column, add_value, add_line = self._appends
+        for k in range(1, self._pairs_end(fields, 1), 2):
+            row, value = self._row_index(fields[k]), self._number(fields[k + 1])
+            if fabs(value) == INFINITY:
+                raise self._fault(f"the entry of {name} in {fields[k]} is infinite")
             if row >= 0:
-                listing.entries.add(row, column, value)
-                self._entry_lines.append(self._line)
+                add_row(row)
+                add_column(column)
+                add_value(value)
+                add_line(self._line)
             elif row == _OBJECTIVE:
-                if column in listing.cost:
-                    raise self._fault(f"duplicate entry of column {name} in row {row_name}")
-                listing.cost[column] = value
+                if column in self._listing.cost:
+                    raise self._fault(f"duplicate entry of column {name} in row {fields[k]}")
+                self._listing.cost[column] = value
 
-    def _row_value(self, fields: Fields) -> None:
+    def _row_value(self, fields: list) -> None:
         """A line of RHS or RANGES. The name of the set may be left out."""
         values, named = self._row_values[self._section], len(fields) % 2
-        for name, row, value in self._pairs(fields, named):
+        for k in range(named, self._pairs_end(fields, named), 2):
+            name, row, value = fields[k], self._row_index(fields[k]), self._number(fields[k + 1])
             if row != _FREE_ROW and self._counts(fields[0] if named else "", name):
                 if row in values:
                     raise self._fault(f"duplicate {self._section} entry for row {name}")
                 values[row] = value
 
-    def _bound(self, fields: Fields) -> None:
+    def _bound(self, fields: list) -> None:
         kind, rest, columns = fields[0].upper(), fields[1:], self._listing.columns
         if kind not in _BOUNDS and kind not in _DISCRETE_BOUNDS:
             raise self._fault(f"{fields[0]} is not a type of bound")
@@ -212,22 +262,25 @@ class _Reader:
             self._number(rest.pop())
         if len(rest) not in (1, 2) or (kind in ("LO", "UP", "FX") and math.isnan(value)):
             raise self._fault(f"expected a type, a set, a column and a value: {' '.join(fields)}")
-        self._require_column(name := rest[-1])
+        self._require_column(name := rest[len(rest) - 1])
         if kind in _DISCRETE_BOUNDS:
             raise not_continuous(self._line, name, _DISCRETE_BOUNDS[kind])
         if self._counts(rest[0] if len(rest) == 2 else "", name):
-            lower, upper = (value if side is math.nan else side for side in sides)
+            lower, upper = [value if side != side else side for side in sides]
             self._listing.set_bound(self._line, name, lower, upper)
 
-    def _counts(self, set_name: str, member: str) -> bool:
+    @cython.cfunc
+    def _counts(self, set_name: str, member: str) -> cython.bint:
         """Whether an entry belongs to its section's first set. Other sets are alternatives.
 
         One that brings a new member may instead be meant to add to the first, so it is refused.
         """
-        first, members = self._first_sets.setdefault(self._section, (set_name, set()))
+        if self._section not in self._first_sets:
+            self._first_sets[self._section] = set_name, set()
+        first, members = self._first_sets[self._section]
         if not first and set_name:
             first, _ = self._first_sets[self._section] = set_name, members
-        if set_name.casefold() in ("", first.casefold()):
+        if set_name == first or set_name.casefold() in ("", first.casefold()):
             members.add(member)
             return True
         if member not in members:
@@ -254,22 +307,26 @@ class _Reader:
                 )
             self._quadratic[first, second] = self._number(field), self._line
 
-    def _pairs(self, fields: Fields, first: int) -> Iterator[tuple[str, int, float]]:
+    @cython.cfunc
+    def _pairs_end(self, fields: list, first: Size) -> Size:
         if len(fields) - first < 2 or (len(fields) - first) % 2:
             raise self._fault(f"expected a name, then rows with their values: {' '.join(fields)}")
-        for k in range(first, len(fields), 2):
-            yield fields[k], self._row_index(fields[k]), self._number(fields[k + 1])
+        return len(fields)
 
+    @cython.cfunc
     def _number(self, field: str) -> float:
-        if math.isnan(value := _as_number(field)):
+        value = _as_number(field)
+        if value != value:
             raise self._fault(f"{field} is not a number")
         return value
 
-    def _row_index(self, name: str) -> int:
-        if name not in self._rows:
+    @cython.cfunc
+    def _row_index(self, name: str) -> Any:
+        if (row := self._rows.get(name)) is None:
             raise unknown_name(self._line, f"row {name} is not in ROWS", name, self._rows)
-        return self._rows[name]
+        return row
 
+    @cython.cfunc
     def _require_column(self, name: str) -> None:
         if name not in (columns := self._listing.columns):
             raise unknown_name(self._line, f"column {name} is not in COLUMNS", name, columns)
@@ -294,7 +351,7 @@ class _Reader:
             below = kind == "L" or (kind == "E" and width < 0)
             reach = -abs(width) if below else abs(width)
             other = reach if math.isinf(reach) else side + reach
-            self._listing.row_limits.append((other, side) if below else (side, other))
+            self._listing.row_limits.extend((other, side) if below else (side, other))
 
     def _set_hessian(self) -> None:
         listing, whole = self._listing, "QMATRIX" in self._seen

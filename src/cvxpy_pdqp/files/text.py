@@ -1,19 +1,26 @@
-"""A file's lines, however it was saved."""
+"""A file's text, however it was saved."""
 
-import codecs
-import gzip
-import re
-import zlib
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
 
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+from charset_normalizer import from_bytes
+from xopen import xopen
+
+from ..rapdhg.linalg.memory import has_room
+
+# That of a model of about 1e8 nonzeros.
+LARGEST_TEXT = 2**32
+# A reading takes about so many bytes for each of the text.
+_BYTES_PER_BYTE = 4
+_BLOCK = 2**22
+# A code page affects only names, which Latin-1 keeps distinct.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "latin_1"]
 # What editors and word processors put in the place of plain characters. \x1a is DOS's end of file.
 _PLAIN = {"\xa0": " ", "\u2212": "-", "\ufeff": "", "\u200b": "", "\x1a": ""}
+# Windows has its dashes and quotes where Latin-1 has controls.
+_PLAIN |= {chr(k): bytes([k]).decode("cp1252", "ignore") or chr(k) for k in range(0x80, 0xA0)}
 
 
 class LineError(ValueError):
@@ -24,27 +31,41 @@ class LineError(ValueError):
         self.line = line
 
 
-def lines_of(content: bytes) -> list[str]:
-    if content.startswith(b"\x1f\x8b"):
-        try:
-            content = gzip.decompress(content)
-        except (EOFError, OSError, zlib.error) as error:
-            raise ValueError(f"its gzip data are truncated or damaged ({error})") from None
+def text_of(path: Path) -> str:
+    """Its lines end in \\n."""
+    content = _inflated(path)
+    text = str(from_bytes(content, threshold=float("inf"), cp_isolation=_ENCODINGS).best() or "")
+    for fancy, plain in (_PLAIN | {"\r\r\n": "\n", "\r\n": "\n", "\r": "\n"}).items():
+        text = text.replace(fancy, plain) if fancy[0] in text else text
+    return text
+
+
+def lines_of(text: str) -> Iterator[str]:
+    """A block at a time, since a list of all would take several times the memory."""
+    first = 0
+    while (last := text.find("\n", first + _BLOCK)) >= 0:
+        yield from text[first:last].split("\n")
+        first = last + 1
+    yield from text[first:].split("\n")
+
+
+def _inflated(path: Path) -> bytes:
+    """The content says how it is compressed, whatever the name."""
+    with path.open("rb") as stream:
+        stored = _whole(stream)
     try:
-        text = content.decode(_encoding(content))
-    except UnicodeDecodeError:  # a code page affects only names, which this keeps distinct
-        try:
-            text = content.decode("cp1252")
-        except UnicodeDecodeError:
-            text = content.decode("latin-1")
-    for fancy, plain in _PLAIN.items():
-        text = text.replace(fancy, plain)
-    return re.split(r"\r*\n|\r", text) if "\r" in text else text.split("\n")
+        with xopen(io.BytesIO(stored), "rb", threads=0) as inflating:
+            return _whole(inflating)
+    except MemoryError:
+        raise
+    except Exception as error:  # each decompressor has its own
+        raise ValueError(f"its compressed data are truncated or damaged ({error})") from None
 
 
-def _encoding(content: bytes) -> str:
-    for mark, name in _BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
-            return name
-    # Both formats begin with ASCII, so UTF-16 without its mark shows by its zero bytes.
-    return {0: "utf-16-be", 1: "utf-16-le"}.get(content[:2].find(0), "utf-8")
+def _whole(stream: BinaryIO) -> bytes:
+    blocks = []
+    while block := stream.read(_BLOCK):
+        blocks.append(block)
+        if (size := len(blocks) * _BLOCK) > LARGEST_TEXT or not has_room(_BYTES_PER_BYTE * size):
+            raise MemoryError
+    return b"".join(blocks)

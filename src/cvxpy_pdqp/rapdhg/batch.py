@@ -140,7 +140,7 @@ def _solve_runs(
 ) -> Generator[list[Result], None, None]:
     count = sum(map(len, runs))
     work, may_fork = count * (_SOLVE_COST + _ENTRY_COST * model.nonzeros), _may_fork()
-    processes = min(settings.threads or allowed_cores(), len(runs))
+    processes = min(settings.threads or allowed_cores(len(runs)), len(runs))
     stays_here = (
         work < (_WORTH_A_FORK if may_fork else _WORTH_A_START)
         or model.nonzeros >= GPU_NONZEROS  # such a solve fills the cores, or a GPU, by itself

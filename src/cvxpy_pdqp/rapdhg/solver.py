@@ -18,7 +18,6 @@ from .candidates.pool import Outcome, with_feasibility
 from .gradients import Gradients, gradients_at
 from .kkt.system import NewtonSystem
 from .linalg.arrays import Mask, Matrix
-from .linalg.cores import allowed_cores
 from .linalg.inputs import as_vector
 from .linalg.ranks import ALONE, Ranks
 from .methods.protocol import Progress
@@ -225,7 +224,7 @@ class Solver:
         except DeviceMemoryError as error:
             self._leave_gpu(error)
             self._setup = Setup(model, self.settings, False, self._is_as_given)
-        self._system = NewtonSystem(self._setup.scaled, self.settings.threads or allowed_cores())
+        self._system = NewtonSystem(self._setup.scaled, self.settings.threads)
         self._weight = None
 
     def _leave_gpu(self, error: DeviceMemoryError) -> None:

@@ -2,26 +2,24 @@
 
 import json
 import shutil
-import sys
+from importlib import import_module
 from importlib.machinery import ExtensionFileLoader
 from pathlib import Path
 
 import pytest
 
-from cvxpy_pdqp import QuadraticProgram, solve
 from cvxpy_pdqp.rapdhg.backends import native_kernels
 from cvxpy_pdqp.rapdhg.linalg import binaries, processor
 from tests.programs import python
 
-RECORD = json.loads((binaries._SOLVER / "built.json").read_text())
+RECORD = json.loads((binaries._PACKAGE / "built.json").read_text())
 
 
 def test_each_module_with_c_types_is_compiled():
-    solve(QuadraticProgram([[1]], [1]))
     names = [name.removesuffix(".py") for name in RECORD["sources"] if name.endswith(".py")]
     assert len(names) > 5
     for name in names:
-        module = sys.modules["cvxpy_pdqp.rapdhg." + name.replace("/", ".")]
+        module = import_module("cvxpy_pdqp." + name.replace("/", "."))
         assert isinstance(module.__spec__.loader, ExtensionFileLoader)
     assert (Path(native_kernels.__file__).parent.name == "x86-64-v3") == processor.HAS_X86_64_V3
 
@@ -31,13 +29,13 @@ def test_each_module_with_c_types_is_compiled():
     [
         (Path.unlink, "built.json", "has not been compiled"),
         (Path.unlink, RECORD["binaries"][0], "lacks its compiled module"),
-        (lambda path: path.write_text("#"), "linalg/compensated.py", "has changed since"),
+        (lambda path: path.write_text("#"), "rapdhg/linalg/compensated.py", "has changed since"),
     ],
 )
 def test_a_missing_or_stale_binary_says_how_to_build(tmp_path, monkeypatch, spoil, name, cause):
-    monkeypatch.setattr(binaries, "_SOLVER", shutil.copytree(binaries._SOLVER, tmp_path / "copy"))
+    monkeypatch.setattr(binaries, "_PACKAGE", shutil.copytree(binaries._PACKAGE, tmp_path / "copy"))
     binaries.require_binaries()
-    spoil(binaries._SOLVER / name)
+    spoil(binaries._PACKAGE / name)
     with pytest.raises(ImportError, match=f"{cause}.*pip install"):
         binaries.require_binaries()
 

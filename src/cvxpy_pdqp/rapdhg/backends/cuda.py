@@ -15,7 +15,7 @@ WARP, BLOCK = 32, 256
 # A pass of the radix sort orders so many bits, and gives each thread so many keys.
 DIGIT_BITS, CHUNK = 8, 2048
 OPTIONS = ("--std=c++17",)
-_INSTALL = "pip install 'cvxpy-pdqp[cuda12]', or [cuda13] with a driver for CUDA 13"
+_INSTALL = 'pip install "cvxpy-pdqp[cuda12]", or [cuda13] with a driver for CUDA 13'
 _LAYOUT = (
     *("CURRENT", "AVERAGE", "ANCHOR", "X", "ATY", "QX", "Z", "Y", "AX"),
     *("COST", "LOWER", "UPPER", "EXACT_DIAGONAL", "COLUMN_SCALE", "RIGHT_SIDE", "ROW_SCALE"),

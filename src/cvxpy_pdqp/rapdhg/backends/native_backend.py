@@ -84,7 +84,7 @@ class NativeBackend(CpuBackend):
         work = model.nonzeros + model.A.data.size + _VECTOR_WORK * (model.n + model.m)
         # Each thread adds a part of A'y of length n, so few entries per column feed few threads.
         useful = min(work // _ITERATION_WORK_PER_THREAD, work // (2 * model.n))
-        self._threads = threads = threads or max(1, min(allowed_cores(), useful))
+        self._threads = threads = threads or allowed_cores(useful)
         self.description = f"native, {threads} thread{'s' * (threads > 1)}"
         self.iteration_cost = _OVERHEAD + work / threads
         self.A, self.Q = NativeOperator(model.A, threads), NativeOperator(model.Q, threads)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..backends.protocol import Entries
 from ..linalg.arrays import Matrix, Vector
+from ..linalg.cores import allowed_cores
 from ..linalg.csr import from_parts, row_lengths, stacked
 from ..linalg.memory import has_room
 from ..linalg.sparse.analysis import Ordering, analyse, column_costs
@@ -35,6 +36,7 @@ _STEP_OVERHEAD, _VECTOR_WORK, _PRODUCTS, _SOLVES = 30_000, 25, 4, 6
 _NEAR_ENOUGH = 2.0
 # With fewer nonzeros the guess costs as much as the analysis.
 _WORTH_A_GUESS = 3000
+_WORK_PER_THREAD = 10**8
 
 # It yields its own costs, and returns that of the cheapest factor, with an ordering if that is
 # sparse.
@@ -50,8 +52,10 @@ class NewtonSystem:
         label, shifts: For `Constraints`, whose `System` this is.
     """
 
-    def __init__(self, scaled: ScaledModel, threads: int) -> None:
-        model, self._scaled, self._threads = scaled.model, scaled, threads
+    def __init__(self, scaled: ScaledModel, threads: int | None) -> None:
+        model, self._scaled = scaled.model, scaled
+        # Even a dense factor of the smallest would be over before a second thread has started.
+        self._threads = threads or allowed_cores((model.n + model.m) ** 3 // _WORK_PER_THREAD)
         self._analysis: _Analysis | None = None
         self._is_analysed = False
         self._ordering: Ordering | None = None

@@ -7,21 +7,21 @@ import json
 import zlib
 from pathlib import Path
 
-_SOLVER = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parents[2]
 _REMEDY = "In its checkout, run: pip install -e .  (or, with the lint extra: python hatch_build.py)"
 
 
 def require_binaries() -> None:
     """The build records the checksum of each source, and the name of each binary."""
     try:
-        record = json.loads((_SOLVER / "built.json").read_text())
+        record = json.loads((_PACKAGE / "built.json").read_text())
     except FileNotFoundError:
         raise ImportError(f"cvxpy-pdqp has not been compiled. {_REMEDY}") from None
     for name in record["binaries"]:
-        if not (_SOLVER / name).exists():
+        if not (_PACKAGE / name).exists():
             raise ImportError(f"cvxpy-pdqp lacks its compiled module {name}. {_REMEDY}")
     for name, checksum in record["sources"].items():
-        if zlib.crc32((_SOLVER / name).read_bytes()) != checksum:
+        if zlib.crc32((_PACKAGE / name).read_bytes()) != checksum:
             raise ImportError(f"{name} has changed since cvxpy-pdqp was compiled. {_REMEDY}")
 
 

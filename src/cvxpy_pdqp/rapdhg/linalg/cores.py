@@ -4,8 +4,12 @@ import os
 import sys
 
 
-def allowed_cores() -> int:
-    """The cores that this process may run on, within OMP_NUM_THREADS if that is set."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+def allowed_cores(useful: int = sys.maxsize) -> int:
+    """Of so many, those that the affinity, a container's quota and OMP_NUM_THREADS allow."""
     asked = os.environ.get("OMP_NUM_THREADS", "")
-    return min(cores or 1, int(asked) if asked.isdigit() and int(asked) else sys.maxsize)
+    useful = min(useful, int(asked) if asked.isdigit() and int(asked) else useful)
+    if useful <= 1:  # a small solve asks the system nothing
+        return 1
+    from loky import cpu_count
+
+    return min(useful, cpu_count())

@@ -1,14 +1,16 @@
 """How much memory this process can still take."""
 
+import math
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 # Less than this is not worth asking about. More may take this share of what is free.
 _LITTLE, _SHARE = 1e8, 0.5
-# A container's limit and use, under version 2 and version 1 of Linux's control groups.
-_GROUPS = (
-    ("memory.max", "memory.stat", "anon"),
-    ("memory/memory.limit_in_bytes", "memory/memory.stat", "total_rss"),
-)
+# Under versions 2 and 1 of Linux's control groups: the controller, its limit, and the use in its
+# statistics. No library that we know of follows their nesting.
+_GROUPS = {"": ("memory.max", "anon"), "memory": ("memory.limit_in_bytes", "total_rss")}
+_MOUNT, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def has_room(size: float) -> bool:
@@ -24,11 +26,15 @@ def _available_bytes() -> float:
         process = psutil.Process()
         if (limit := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
             room.append(limit - process.memory_info().vms)
-    for limit_file, use_file, field in _GROUPS:
-        try:
-            limit = int(Path("/sys/fs/cgroup", limit_file).read_text())
-            words = Path("/sys/fs/cgroup", use_file).read_text().split()
-            room.append(limit - int(words[words.index(field) + 1]))
-        except (OSError, ValueError):  # no such group, or no limit
-            continue
-    return float(min(room))
+    return float(min(*room, *_rooms_of_groups(), math.inf))
+
+
+def _rooms_of_groups() -> Iterator[int]:
+    """Those of this process's control groups, and of all that they are nested in."""
+    for line in _MEMBERSHIP.read_text().splitlines() if _MEMBERSHIP.exists() else ():
+        _, controller, own = line.split(":", 2)
+        for group in (Path(own), *Path(own).parents) if controller in _GROUPS else ():
+            folder, (limit, use) = _MOUNT / controller / group.relative_to("/"), _GROUPS[controller]
+            with suppress(OSError, ValueError):  # it is not mounted here, or has no limit
+                words = (folder / "memory.stat").read_text().split()
+                yield int((folder / limit).read_text()) - int(words[words.index(use) + 1])

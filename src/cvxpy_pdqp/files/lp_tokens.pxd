@@ -1,0 +1,29 @@
+cimport cython
+from native cimport Size
+
+cdef enum Kind:
+    NUMBER, NAME, RELATION, PLUS, MINUS, TIMES, POWER, SLASH, COLON, OPEN, CLOSE, OTHER, END
+
+
+@cython.final
+@cython.no_gc
+cdef class Token:
+    cdef Kind kind
+    cdef str text
+    cdef Size line
+
+
+@cython.final
+cdef class Scanner:
+    cdef readonly dict compounds
+    cdef bytes content
+    cdef const unsigned char* at
+    cdef Size place, size, line, last_line
+
+    cdef Token scan(self)
+    cdef void skip_blanks(self) noexcept
+    cdef Size label_end(self, Size first) noexcept
+    cdef Size number_end(self, Size first) noexcept
+    cdef Size name_end(self, Size first) except -1
+    cdef Size index_end(self, Size first, bint is_leading) noexcept
+    cdef str text(self, Size first, Size last)
