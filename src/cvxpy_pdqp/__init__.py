@@ -12,7 +12,7 @@ import _cvxpy_pdqp_hook
 
 if _TYPE_CHECKING:
     from cvxpy_pdqp.cvxpy_interface import PDQP
-    from cvxpy_pdqp.explanation.of_cvxpy import explain
+    from cvxpy_pdqp.explanation.entry_point import explain
     from cvxpy_pdqp.files import read_problem
     from cvxpy_pdqp.plot import plot_convergence
     from cvxpy_pdqp.rapdhg.batch import solve_batch
@@ -42,7 +42,7 @@ _HOMES = {
     "Settings": "rapdhg.settings",
     "Solver": "rapdhg.solver",
     "Status": "rapdhg.result",
-    "explain": "explanation.of_cvxpy",
+    "explain": "explanation.entry_point",
     "plot_convergence": "plot",
     "read_problem": "files",
     "solve": "rapdhg.solver",

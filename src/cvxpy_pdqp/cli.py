@@ -8,22 +8,23 @@ import json
 import math
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from .doctor import doctor
-from .explanation.of_file import SolvedFile
+from .explanation.entry_point import explain
 from .explanation.record import EXPLAINED, Explanation
+from .explanation.table import Table, cell
 from .files import ProblemFile, read_problem
 from .plot import plot_convergence, require_matplotlib
 from .rapdhg.backends.protocol import BackendUnavailableError
 from .rapdhg.prepare.convexity import NotConvexError
 from .rapdhg.result import Result, Status
 from .rapdhg.settings import ALIASES, Settings, nearest_option, settings_from
-from .rapdhg.solver import solve
+from .rapdhg.solver import Solver
 
 _UNFINISHED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 _EXIT_CODES = {Status.OPTIMAL: 0, Status.INFEASIBLE: 3, Status.UNBOUNDED: 3}
@@ -73,7 +74,12 @@ def _parser() -> argparse.ArgumentParser:
     solver.add_argument("--solution", type=Path, metavar="CSV", help="write the solution, by name")
     solver.add_argument("--plot", type=Path, metavar="IMAGE", help="save the convergence plot")
     solver.add_argument(
-        "--explain", action="store_true", help="print the conflict, the prices or the ray, by name"
+        "--explain",
+        action="store_true",
+        help="print the sensitivity report, the conflict or the ray",
+    )
+    solver.add_argument(
+        "--report", type=Path, metavar="CSV", help="write all rows of that; - prints them"
     )
     options = solver.add_argument_group("solver options", argument_default=argparse.SUPPRESS)
     for alias, names in ALIASES.items():
@@ -96,7 +102,11 @@ def _flags(name: str) -> list[str]:
 def _solve(arguments: argparse.Namespace) -> int:
     names = {*ALIASES, *(option.name for option in fields(Settings))}
     settings = settings_from({name: v for name, v in vars(arguments).items() if name in names})
-    for output in (arguments.solution, arguments.plot):  # better said before a long solve
+    for output in (
+        arguments.solution,
+        arguments.report,
+        arguments.plot,
+    ):  # better said before a long solve
         if output is not None and not output.parent.is_dir():
             raise ValueError(f"cannot write {output}: there is no folder {output.parent}")
     if arguments.plot:
@@ -112,7 +122,8 @@ def _solve(arguments: argparse.Namespace) -> int:
 
     try:
         with contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout):
-            result = solve(file.problem, settings)
+            solver = Solver(file.problem, settings)
+            result = solver.solve()
     except NotConvexError as error:
         name = "the quadratic term" if file.sense > 0 else "minus the maximised quadratic term"
         raise ValueError(error.about(name)) from None
@@ -123,18 +134,32 @@ def _solve(arguments: argparse.Namespace) -> int:
         plot_convergence({arguments.file.name: result}, path=arguments.plot)
     objective = file.sense * result.objective + 0.0
     print(_as_json(result, objective) if arguments.json else _summary(result, objective))
-    if arguments.explain:
-        print(
-            f"\n{_explained(file, result, settings)}", file=sys.stderr if arguments.json else None
-        )
+    if arguments.explain or arguments.report:
+        with contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout):
+            if result.status in EXPLAINED:  # the reduction of a conflict gets the time limit anew
+                _explain(explain(solver, names=file, time_limit=settings.time_limit), arguments)
+            else:
+                print("\nThere is nothing to explain until the solve is finished.")
     return _EXIT_CODES.get(result.status, _UNFINISHED)
 
 
-def _explained(file: ProblemFile, result: Result, settings: Settings) -> str:
-    """The reduction of a conflict gets the time limit anew."""
-    if result.status not in EXPLAINED:
-        return "There is nothing to explain until the solve is finished."
-    return str(Explanation(SolvedFile(file, result), settings.time_limit))
+def _explain(explanation: Explanation, arguments: argparse.Namespace) -> None:
+    if arguments.explain:
+        print(f"\n{explanation}")
+    if arguments.report == Path("-"):
+        for header, lines in explanation._all_rows():
+            print(
+                "\n" + Table("", header, [tuple(map(cell, line)) for line in lines], []).as_text()
+            )
+    elif arguments.report:
+        records = [
+            {"kind": header[0], "name": line[0], **dict(zip(header[2:], line[2:], strict=True))}
+            for header, lines in explanation._all_rows()
+            for line in lines
+        ]
+        titles = list(dict.fromkeys(title for record in records for title in record))
+        rows = ([record.get(title, "") for title in titles] for record in records)
+        _write_csv(arguments.report, [title.replace(" ", "_") for title in titles], rows)
 
 
 def _summary(result: Result, objective: float) -> str:
@@ -163,9 +188,18 @@ def _as_json(result: Result, objective: float) -> str:
 def _write_solution(path: Path, file: ProblemFile, result: Result) -> None:
     variables = file.variable_names, result.x, 0.0 - file.sense * result.z
     rows = file.row_names, file.rows @ result.x, file.shadow_prices(result.y)
+    lines = (
+        (kind, *line)
+        for kind, (names, values, duals) in (("variable", variables), ("row", rows))
+        for line in zip(names, values.tolist(), duals.tolist(), strict=True)
+    )
+    _write_csv(path, ("kind", "name", "value", "dual"), lines)
+
+
+def _write_csv(path: Path, header: Sequence[str], lines: Iterable[Sequence[Any]]) -> None:
+    """Each line has a kind and a name, which a quote keeps from being run as a formula."""
     with path.open("w", newline="", encoding="utf-8") as stream:
         writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow(("kind", "name", "value", "dual"))
-        for kind, (names, values, duals) in (("variable", variables), ("row", rows)):
-            lines = zip(names, values.tolist(), duals.tolist(), strict=True)
-            writer.writerows((kind, *line) for line in lines)
+        writer.writerow(header)
+        for kind, name, *figures in lines:
+            writer.writerow((kind, "'" * name.startswith(tuple("=+-@")) + name, *figures))

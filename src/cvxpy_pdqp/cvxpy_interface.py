@@ -71,13 +71,16 @@ class PDQP(ConicSolver):
         if super().can_solve(problem_form):
             return True
         if problem_form.is_mixed_integer():
-            raise SolverError("PDQP cannot solve problems with integer or boolean variables.")
+            raise SolverError(
+                "PDQP cannot solve problems with integer or boolean variables. Try solver='HIGHS'."
+            )
         cones = problem_form.cones(quad_obj=problem_form.has_quadratic_objective())
         needed = sorted(cone.__name__ for cone in cones if cone not in self.SUPPORTED_CONSTRAINTS)
         raise SolverError(
             f"PDQP solves only quadratic and linear programs, and this problem needs cones "
-            f"({', '.join(needed)}). Constraints must be linear or piecewise linear. In the "
-            f"objective, write sum_squares(x) for norm(x)**2. Otherwise try solver='CLARABEL'."
+            f"({', '.join(needed)}). Try solver='CLARABEL'. Or, if a constraint limits a "
+            "quadratic, as a risk limit does, move that term to the objective with a weight. "
+            "There, write sum_squares(x) in the place of norm(x)**2."
         )
 
     def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -47,6 +47,7 @@ def test_the_right_hand_side_is_the_constant_one():
         price = explained(cp.Minimize(x), [rule, x <= 7, x >= 4]).prices[0]
         assert (price.allowed_decrease, price.allowed_increase) == pytest.approx((1, 2))
         assert (price.constraint is rule, price.price) == (True, rule.dual_value)
+        assert (price.effect, explained(cp.Maximize(-x), [rule]).prices[0].effect) == (1, -1)
 
 
 def test_degeneracy_makes_prices_one_sided():
@@ -57,11 +58,12 @@ def test_degeneracy_makes_prices_one_sided():
     assert "2.5 / 1.5" in str(report)
 
 
-def test_a_limit_that_cannot_move_has_no_range():
+def test_a_limit_that_cannot_move_has_an_empty_range():
     sent = cp.Variable((2, 3), nonneg=True)
     rules = [sent.sum(1) == [5, 5], sent.sum(0) == [3, 3, 4], sent[0, 0] <= INF]
     report = explained(cp.Minimize(cp.vdot(np.array([[1, 2, 3], [4, 1, 3]]), sent)), rules)
-    assert np.isnan([(p.allowed_decrease, p.allowed_increase) for p in report.prices]).all()
+    *ranges, of_infinity = [(p.allowed_decrease, p.allowed_increase) for p in report.prices]
+    assert (ranges, np.isnan(of_infinity).all()) == ([(0, 0)] * 5, True)
     assert np.isinf(report.prices[0].one_sided_prices).all()
     assert (report.prices[-1].slack, report.prices[-1].is_one_sided) == (INF, False)
 
@@ -99,7 +101,13 @@ def test_the_ranges_of_an_lp_are_those_of_highs(seed):
     highs.addConstrs((A[i] * columns).sum() <= b[i] for i in range(5))
     highs.maximize((c * columns).sum())
     ends = highs.getRanging()[1]
-    for i, price in enumerate(explained(cp.Maximize(c @ x), [A @ x <= b]).prices):
+    report, found = explained(cp.Maximize(c @ x), [A @ x <= b]), highs.getSolution()
+    for j, level in enumerate(report.variables):
+        figures = level.value, level.reduced_cost, level.allowed_decrease, level.allowed_increase
+        wanted = c[j] - ends.col_cost_dn.value_[j], ends.col_cost_up.value_[j] - c[j]
+        assert figures == pytest.approx((found.col_value[j], found.col_dual[j], *wanted))
+    for i, price in enumerate(report.prices):
+        assert price.effect == pytest.approx(found.row_dual[i])
         if price.price > 0:
             wanted = b[i] - ends.row_bound_dn.value_[i], ends.row_bound_up.value_[i] - b[i]
             assert (price.allowed_decrease, price.allowed_increase) == pytest.approx(wanted)
@@ -136,7 +144,82 @@ def test_on_degenerate_lps_each_price_and_range_is_true(seed):
         ranges = np.nan_to_num([price.allowed_decrease, price.allowed_increase]).clip(0, 9)
         for side, length, rate in zip((-1, 1), ranges, price.one_sided_prices, strict=True):
             b.value = usual + side * (length or 0.01) * unit
-            assert by_clarabel(problem) - best == pytest.approx(
+            assert problem.solve(solver="CLARABEL") - best == pytest.approx(
                 rate * (b.value - usual) @ unit, abs=1e-7
             )
             assert length == 0 or rate == price.price
+            if length < 9:
+                b.value = usual + side * (length + 0.01) * unit
+                along_the_line = best + price.effect * (b.value - usual) @ unit
+                assert problem.solve(solver="CLARABEL") < along_the_line - 1e-5
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 10**6))
+def test_a_degenerate_solution_stays_optimal_just_within_a_costs_range(seed):
+    rng, x, c = np.random.default_rng(seed), cp.Variable(4, bounds=[0, 2]), cp.Parameter(4)
+    rules = [rng.integers(0, 3, (5, 4)) @ x <= rng.integers(1, 5, 5)]
+    problem, usual = cp.Problem(cp.Maximize(c @ x), rules), rng.integers(1, 3, 4).astype(float)
+    c.value = usual
+    problem.solve(solver="PDQP")
+    report, plan = explain(problem), x.value
+    for level, unit in zip(report.variables, np.eye(4), strict=True):
+        for side, length in ((-1, level.allowed_decrease), (1, level.allowed_increase)):
+            c.value = usual + side * min(length, 9) * unit
+            assert by_clarabel(problem) == pytest.approx(c.value @ plan, abs=1e-7)
+            c.value = c.value + side * 0.01 * unit
+            assert length >= 9 or by_clarabel(problem) > c.value @ plan + 1e-5
+    has_room = all(min(v.allowed_decrease, v.allowed_increase) > 0 for v in report.variables)
+    assert report.is_unique == has_room == ("Other optima" not in str(report))
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 10**6))
+def test_the_active_set_of_a_qp_changes_just_beyond_a_costs_range(seed):
+    rng, x, c = np.random.default_rng(seed), cp.Variable(4), cp.Parameter(4)
+    rule, usual = rng.normal(size=(6, 4)) @ x <= 1, 4 * rng.normal(size=4)
+    problem = cp.Problem(cp.Maximize(c @ x - cp.sum_squares(x)), [rule])
+
+    def active_at(costs):
+        c.value = costs
+        problem.solve(solver="PDQP")
+        return list(rule.dual_value > 1e-9)
+
+    active = active_at(usual)
+    for level, unit in zip(explain(problem).variables, np.eye(4), strict=True):
+        for change in (-level.allowed_decrease, level.allowed_increase):
+            assert active_at(usual + np.clip(0.999 * change, -1e3, 1e3) * unit) == active
+            assert math.isinf(change) or active_at(usual + 1.001 * change * unit) != active
+
+
+@pytest.mark.parametrize("stated", ["nonneg", "as a constraint"])
+def test_reduced_costs_of_a_textbook(stated):
+    """From Winston, Operations Research."""
+    x, use = cp.Variable(3, nonneg=stated == "nonneg"), [[8, 6, 1], [4, 2, 1.5], [2, 1.5, 0.5]]
+    rules = [np.array(use) @ x <= [48, 20, 8], *[x >= 0] * (stated != "nonneg")]
+    frame = explained(cp.Maximize(np.array([60, 30, 20]) @ x), rules).variables.to_frame()
+    wanted = [[2, 0, 60, 4, 20], [0, -5, 30, INF, 5], [8, 0, 20, 5, 2.5]]
+    np.testing.assert_allclose(frame.loc[:, "value":], wanted, atol=1e-9)
+
+
+def test_helper_variables_that_can_move_are_no_other_optimum():
+    x = cp.Variable(2)
+    assert explained(cp.Minimize(cp.sum(x)), [x >= 0, cp.norm1(x) <= 9]).is_unique
+    assert not explained(cp.Minimize(cp.square(cp.sum(x))), [cp.abs(x) <= 1]).is_unique
+
+
+@pytest.mark.parametrize(
+    ("part", "span", "wanted"),
+    [
+        ("prices", (-3, 30), [(0, 0), (12, 30), (24, 42)]),
+        ("variables", (-1, 9), [(0, 12), (2, 18)]),
+    ],
+)
+def test_the_picture_has_the_breakpoints(part, span, wanted):
+    record = getattr(wyndor(), part)[-1]
+    curve, breakpoints, now = record.plot(span).axes[0].lines
+    np.testing.assert_allclose(sorted(map(tuple, breakpoints.get_xydata())), wanted, atol=1e-7)
+    assert np.nanmax(curve.get_ydata()) == pytest.approx(42 if part == "prices" else 60)
+    assert now.get_ydata() == pytest.approx(36)
+    with pytest.raises(ValueError, match="span must be two finite numbers around"):
+        record.plot((40, 50))

@@ -1,11 +1,9 @@
 """A solved CVXPY problem as the subject of an explanation."""
 
 import re
-from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import accumulate
 from typing import Any
 
 import cvxpy as cp
@@ -20,12 +18,10 @@ from ..rapdhg.result import Result, Status
 from ..rapdhg.settings import Settings
 from ..rapdhg.verify.certificates import is_descent_ray
 from ..rapdhg.verify.residuals import recompute_residuals
-from .conflict import IsFeasibleError
-from .record import EXPLAINED, Explanation
-from .subject import Entry, Priced, Subject, slacks_of
+from .subject import Priced, Source, Subject, slacks_of
 
 _SOLVE = 'call problem.solve(solver="PDQP") first'
-_CHANGED = f"the problem's data have changed since it was solved; {_SOLVE}"
+CHANGED = f"the problem's data have changed since it was solved; {_SOLVE}"
 # The data are those of the solve if they give its residuals, to within this factor and rounding.
 _SAME_RESIDUALS, _ROUNDING = 2.0, 1e-12
 _LONGEST_NAME = 60
@@ -33,66 +29,43 @@ _LONG_ARRAY = re.compile(r"\[[^\[\]]{24,}\]|\[(?:\[[^\[\]]*\]|[\s.]){2,}\]")
 _BOUNDS = ("nonneg", "nonpos", "pos", "neg", "bounds")
 
 
-def explain(problem: cp.Problem, *, time_limit: float | None = None) -> Explanation:
-    """Why a CVXPY problem that PDQP has solved is infeasible or unbounded, or its shadow prices.
-
-    The record prints as a table. It has `.conflict` if the problem is infeasible, `.prices` if it
-    is optimal, and `.direction` if it is unbounded.
-
-    Args:
-        problem: It is not changed.
-        time_limit: Seconds for making a conflict irreducible.
-
-    Raises:
-        ValueError: PDQP has not solved the problem as it stands to one of those three ends.
-    """
+def result_of(problem: Any) -> Result:
     if not isinstance(problem, cp.Problem):
-        raise TypeError(f"problem must be a CVXPY Problem, not {type(problem).__name__}")
-    time_limit, statistics = Settings(time_limit=time_limit).time_limit, problem.solver_stats
-    if statistics is None:
+        raise TypeError(
+            f"problem must be a CVXPY Problem or a Solver, not {type(problem).__name__}"
+        )
+    if (statistics := problem.solver_stats) is None:
         raise ValueError(f"the problem has not been solved; {_SOLVE}")
-    if not isinstance(result := statistics.extra_stats, Result):
+    if not isinstance(statistics.extra_stats, Result):
         raise ValueError(f"the problem was last solved by {statistics.solver_name}; {_SOLVE}")
-    if result.status not in EXPLAINED:
-        raise ValueError(f"the solve must be finished first, but {result.message}")
     if _is_a_deep_copy(problem):
         raise ValueError(
             "CVXPY cannot compile a deep copy of a solved problem; explain the original"
         )
-    try:
-        return Explanation(_Compiled(problem, result), time_limit)
-    except IsFeasibleError:
-        raise ValueError(_CHANGED) from None
+    return statistics.extra_stats
 
 
-class _Compiled(Subject):
+class Compiled(Subject):
     price_means = "A price is CVXPY's dual: for an inequality, what each unit of relaxation gains."
 
     def __init__(self, problem: cp.Problem, result: Result) -> None:
         self._problem, self.result, self.objective = problem, result, problem.value
+        self.sense = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
         model, data, self._chain, self._inverse = _as_solved(problem, result)
         self.model, self._program = model, data[keys.PARAM_PROB]
 
         self._constraints = list({each.id: each for each in problem.constraints}.values())
-        bounded = [v for v in problem.variables() if any(v.attributes[key] for key in _BOUNDS)]
-        self._sources = [*self._constraints, *bounded]
-        self._firsts = list(accumulate((each.size for each in self._sources), initial=0))
+        self.constraints = [Source(each, each.shape) for each in self._constraints]
+        self.variables = [Source(each, each.shape) for each in problem.variables()]
         # CVXPY carries the rows' numbers back to the constraints, as it would their duals.
         self._marks = self._by_entry(np.arange(1.0, model.m + 1))
         self.owners = np.full(model.m + 1, -1)
         for marks in (self._marks.real, self._marks.imag):
             self.owners[np.abs(marks).astype(int)] = np.arange(marks.size)
         self.owners = self.owners[1:]
-        if bounded:
-            self._claim_bounds(bounded)
-
-    def entry(self, number: int) -> Entry:
-        place = bisect_right(self._firsts, number) - 1
-        source, offset = self._sources[place], number - self._firsts[place]
-        return source, tuple(map(int, np.unravel_index(offset, source.shape)))
-
-    def is_variable(self, number: int) -> bool:
-        return number >= self._marks.size
+        sides = [-1.0 if _is_reversed(each) else 1.0 for each in self._constraints]
+        self.directions = np.append(sides, 1.0)[self.places_of(self.owners)]
+        self._claim_bounds()
 
     def name(self, source: Any) -> str:
         if label := getattr(source, "label", None):
@@ -121,11 +94,8 @@ class _Compiled(Subject):
         with _holding(self.by_variable(x) if curved else {}):
             for place in curved:  # their rows have the slack of the helper variables
                 slack = _slack_by_value(self._constraints[place], _ROUNDING * largest(x))
-                slacks[self._firsts[place] : self._firsts[place + 1]] = np.ravel(slack)
-        sizes = [each.size for each in self._constraints]
-        is_reversed = np.array([*map(_is_reversed, self._constraints)], dtype=bool).repeat(sizes)
-        prices, signs = self._by_entry(y), np.where(marks.real < 0, -1.0, 1.0)
-        return Priced(rows, slacks, prices, signs, is_reversed)
+                slacks[self.firsts[place] : self.firsts[place + 1]] = np.ravel(slack)
+        return Priced(rows, slacks, self._by_entry(y), np.where(marks.real < 0, -1.0, 1.0))
 
     def _by_entry(self, y: Vector) -> Any:
         """A vector over the rows, as CVXPY would make duals of it."""
@@ -134,15 +104,19 @@ class _Compiled(Subject):
         parts = (duals.get(each.id, np.zeros(each.size)) for each in self._constraints)
         return np.concatenate([[], *map(np.ravel, parts)])
 
-    def _claim_bounds(self, bounded: list[Any]) -> None:
-        """Each row that is left, with one entry, in such a variable."""
+    def _claim_bounds(self) -> None:
+        """Each row that is left, with one entry, in a variable that has bounds."""
         model, of_columns = self.model, np.full(self.model.n + 1, -1)
-        columns = self.by_variable(np.arange(1.0, model.n + 1))
-        marks = np.concatenate([np.ravel(columns[variable]) for variable in bounded])
-        of_columns[marks.real.astype(int)[::-1]] = self._marks.size + np.arange(marks.size)[::-1]
+        is_bounded = [any(v.attributes[key] for key in _BOUNDS) for v, _ in self.variables]
+        if not any(is_bounded):
+            return
+        sizes = [variable.size for variable, _ in self.variables]
+        entries = np.flatnonzero(np.repeat(is_bounded, sizes))[::-1]
+        of_columns[1 + self.columns[entries]] = self.priced_entries + entries
         rows = np.flatnonzero((self.owners < 0) & (row_lengths(model.A) == 1))
         rows = rows[rows >= model.num_equalities]
         self.owners[rows] = of_columns[1 + model.A.indices[model.A.indptr[rows]]]
+        self.directions[rows] = 1 / model.A.data[model.A.indptr[rows]]
 
 
 def _as_solved(problem: cp.Problem, result: Result) -> tuple[Model, dict[str, Any], Any, Any]:
@@ -161,7 +135,7 @@ def _as_solved(problem: cp.Problem, result: Result) -> tuple[Model, dict[str, An
         parts = Q, data[keys.C], data[keys.A], data[keys.B]
         if _fits(model := as_model(QuadraticProgram(*parts, num_equalities=data["n_eq"])), result):
             return model, data, chain, inverse
-    raise ValueError(_CHANGED)
+    raise ValueError(CHANGED)
 
 
 def _is_a_deep_copy(problem: cp.Problem) -> bool:

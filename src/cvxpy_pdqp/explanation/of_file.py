@@ -1,45 +1,36 @@
 """A solved file as the subject of an explanation. Its entries have names, and no index."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..files import ProblemFile
 from ..rapdhg.linalg.arrays import Vector
-from ..rapdhg.problem import as_model
+from ..rapdhg.problem import Model
 from ..rapdhg.result import Result
-from .subject import Entry, Priced, Subject, slacks_of
+from .of_solver import SolvedModel
+from .subject import Priced, Source, slacks_of
 
 
-class SolvedFile(Subject):
+class SolvedFile(SolvedModel):
     price_means = "A price is how fast the objective rises with the row's nearer limit."
 
-    def __init__(self, file: ProblemFile, result: Result) -> None:
-        self._file, problem, rows = file, as_model(file.problem), len(file.row_names)
-        self._names = file.row_names + file.variable_names
-        self.objective = file.sense * result.objective
-        upper, lower = np.flatnonzero(problem.ub < np.inf), np.flatnonzero(problem.lb > -np.inf)
-        identity = sp.eye_array(problem.n, format="csr")
-        A = sp.vstack((problem.A, identity[upper], -identity[lower]))
-        b = np.concatenate((problem.b, problem.ub[upper], -problem.lb[lower]))
-        self.model = as_model(replace(file.problem, A=A, b=b, lb=None, ub=None))
-        of_bounds = np.maximum(np.append(result.z[upper], -result.z[lower]), 0.0)
-        self.result = replace(result, y=np.append(result.y, of_bounds), z=np.zeros(problem.n))
-        self.owners = np.concatenate((file.selection.indices, rows + upper, rows + lower))
-
-    def entry(self, number: int) -> Entry:
-        return self._names[number], ()
-
-    def name(self, source: Any) -> str:
-        return source
-
-    def is_variable(self, number: int) -> bool:
-        return number >= len(self._file.row_names)
+    def __init__(self, file: ProblemFile, model: Model, result: Result) -> None:
+        if model.A.shape != (shape := file.problem.A.shape):
+            raise ValueError(f"names is a file whose A has shape {shape}, not {model.A.shape}")
+        super().__init__(model, result)
+        self._file, self.sense, self.objective = file, file.sense, file.sense * result.objective
+        self.constraints = [Source(name, ()) for name in file.row_names]
+        self.variables = [Source(name, ()) for name in file.variable_names]
+        self.owners[model.m :] += len(file.row_names) - model.m
+        self.owners[: model.m] = file.selection.indices
+        self.directions[: model.m] = file.selection.data
 
     def by_variable(self, x: Vector) -> dict[Any, Any]:
         return dict(zip(self._file.variable_names, x.tolist(), strict=True))
+
+    def by_entry(self, x: Vector) -> Vector:
+        return x
 
     def priced(self) -> Priced:
         file, (x, y) = self._file, (self.result.x, self.result.y)
@@ -49,6 +40,5 @@ class SolvedFile(Subject):
         rows = np.full(len(file.row_names), -1)
         np.maximum.at(rows, file.selection.indices[order], np.arange(sides.size))
         rows = np.append(order, -1)[rows]
-        sides, slacks = np.append(sides, 1.0)[rows], np.append(slacks, np.inf)[rows]
-        signs = -file.sense * sides
-        return Priced(rows, slacks, signs * np.append(y, 0.0)[rows] + 0.0, signs, sides < 0)
+        signs, slacks = -file.sense * np.append(sides, 1.0)[rows], np.append(slacks, np.inf)[rows]
+        return Priced(rows, slacks, signs * np.append(y, 0.0)[rows] + 0.0, signs)

@@ -1,17 +1,80 @@
-"""The record of one shadow price. Whatever takes a solve is computed when it is first read."""
+"""The records of an optimum. Whatever takes a solve is computed when it is first read."""
 
 import math
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
-from .ranging import Ranging
-from .subject import Entry, Priced
+from .curve import plot_curve
+from .names import Names
+from .ranging import Datum, Ranging
+from .subject import Subject
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # One-sided prices that differ by less than this share are the same.
 _ALIKE = 1e-6
 
 
-class Price:
-    """One entry of a constraint, at the optimum.
+class Optimum:
+    """What the records share."""
+
+    def __init__(self, subject: Subject, names: Names) -> None:
+        self.subject, self.names, self.priced = subject, names, subject.priced()
+        self.ranging = Ranging(subject.model, subject.result.x, subject.result.y)
+
+    @cached_property
+    def values(self) -> Any:
+        return self.subject.by_entry(self.subject.result.x) + 0.0
+
+    @cached_property
+    def reduced_costs(self) -> Any:
+        return self.subject.reduced_costs()
+
+
+class _Ranged:
+    """A right-hand side or a cost. The user's is `_direction` times the model's."""
+
+    _kind: str
+
+    def __init__(self, optimum: Optimum, number: int, datum: Datum, direction: float) -> None:
+        self._optimum, self._number, self._datum = optimum, number, datum
+        self._direction, self._order = direction, 1 if direction > 0 else -1
+
+    @property
+    def allowed_decrease(self) -> float:
+        """How far it can fall, alone. NaN if it is infinite or complex."""
+        return self._changes[:: self._order][0]
+
+    @property
+    def allowed_increase(self) -> float:
+        """How far it can rise, likewise."""
+        return self._changes[:: self._order][1]
+
+    def plot(self, span: tuple[float, float] | None = None, *, path: Any = None) -> "Figure":
+        """Draw the objective against it, with the breakpoints. Needs matplotlib.
+
+        Args:
+            span: Its least and greatest value, which must hold the present one.
+            path: A file to save the figure to.
+        """
+        if math.isnan(self._changes[0]):
+            raise ValueError(f"a {self._kind} that is infinite or complex cannot be plotted")
+        name = " ".join(self._optimum.names.cells(self._number)).strip()
+        title = f"{self._kind.capitalize()} of {name}"
+        subject = self._optimum.subject
+        return plot_curve(subject, self._datum, self._direction, self._changes, span, title, path)
+
+    @cached_property
+    def _changes(self) -> tuple[float, ...]:
+        """Of the model's datum."""
+        if self._datum.place < 0:
+            return math.nan, math.nan
+        return self._optimum.ranging.allowed_changes(self._datum)
+
+
+class Price(_Ranged):
+    """One entry of a constraint. Over its range an LP's price holds, and a QP's active set.
 
     Its right-hand side is its constant side. If it has none, it is the side that CVXPY prints on
     the right.
@@ -20,31 +83,26 @@ class Price:
         constraint, index: The constraint, and the entry's place in it, as a tuple.
         slack: How far it is from being tight.
         price: Its dual value.
+        effect: The change in the objective for one more unit on the right-hand side.
     """
 
-    def __init__(self, entry: Entry, number: int, priced: Priced, ranging: Ranging) -> None:
-        self.constraint, self.index = entry
+    _kind = "right-hand side"
+
+    def __init__(self, optimum: Optimum, number: int) -> None:
+        subject, priced, row = optimum.subject, optimum.priced, optimum.priced.rows.item(number)
+        direction = subject.directions.item(row) if row >= 0 else 1.0
+        super().__init__(optimum, number, Datum("b", row), direction)
+        self.constraint, self.index = subject.entry(number)
         self.slack, self.price = priced.slacks.item(number), priced.prices.item(number)
-        self._row, self._sign = priced.rows.item(number), priced.signs.item(number)
-        self._order, self._ranging = -1 if priced.is_reversed[number] else 1, ranging
+        self._sign = priced.signs.item(number)
+        self.effect = 0.0 - subject.sense * direction * self.price.real / self._sign
+        if row < 0 and self.price:
+            self.effect = math.nan
 
     def __repr__(self) -> str:
         return (
             f"Price({self.constraint}, index={self.index}, slack={self.slack}, price={self.price})"
         )
-
-    @property
-    def allowed_decrease(self) -> float:
-        """How far the right-hand side can fall with the same active set.
-
-        NaN if that side is infinite or complex, or if the price holds in neither direction.
-        """
-        return self._ranges[0]
-
-    @property
-    def allowed_increase(self) -> float:
-        """How far it can rise, likewise."""
-        return self._ranges[1]
 
     @property
     def one_sided_prices(self) -> tuple[float, float]:
@@ -59,22 +117,40 @@ class Price:
         return not (math.isnan(down - up) or math.isclose(down, up, rel_tol=_ALIKE))
 
     @cached_property
-    def _ranges(self) -> tuple[float, ...]:
-        if self._of_row == (0, 0) and self.price not in self.one_sided_prices:
-            return math.nan, math.nan
-        return self._of_row[:: self._order]
-
-    @cached_property
-    def _of_row(self) -> tuple[float, float]:
-        if self._row < 0:
-            return math.nan, math.nan
-        changes = self._ranging.allowed_changes(self._row)
+    def _changes(self) -> tuple[float, ...]:
+        changes = super()._changes
         # The row of a piecewise linear constraint has the slack of its helper variables.
-        return (self.slack, math.inf) if self.slack > 0 and changes[1] == math.inf else changes
+        return (max(self.slack, changes[0]), math.inf) if changes[1] == math.inf else changes
 
     @cached_property
     def _multipliers(self) -> tuple[float, ...]:
         """For a decrease and an increase of the row's b. Over a range, the price is unique."""
-        own, extreme = self.price.real / self._sign, self._ranging.extreme_multiplier
-        sides = zip((-1.0, 1.0), self._of_row, strict=True)
-        return tuple(extreme(self._row, side) if change == 0 else own for side, change in sides)
+        own, extreme = self.price.real / self._sign, self._optimum.ranging.extreme_multiplier
+        sides = zip((-1.0, 1.0), self._changes, strict=True)
+        return tuple(extreme(self._datum.place, s) if change == 0 else own for s, change in sides)
+
+
+class Level(_Ranged):
+    """One entry of a variable. Over its cost's range, x holds in an LP and the active set in a QP.
+
+    Attributes:
+        variable, index: The variable, and the entry's place in it, as a tuple.
+        reduced_cost: The change in the objective for one more unit on the bound that holds it.
+        cost: Its coefficient in the linear part of the objective.
+    """
+
+    _kind = "cost"
+
+    def __init__(self, optimum: Optimum, number: int) -> None:
+        subject, place = optimum.subject, number - optimum.subject.priced_entries
+        column = subject.columns.item(place)
+        super().__init__(optimum, number, Datum("c", column), subject.sense)
+        self.variable, self.index = subject.entry(number)
+        self.value, self.reduced_cost, self.cost = optimum.values.item(place), math.nan, math.nan
+        if column >= 0:
+            self.reduced_cost = optimum.reduced_costs.item(column)
+            self.cost = subject.sense * subject.model.c.item(column) + 0.0
+
+    def __repr__(self) -> str:
+        figures = f"value={self.value}, reduced_cost={self.reduced_cost}"
+        return f"Level({self.variable}, index={self.index}, {figures})"

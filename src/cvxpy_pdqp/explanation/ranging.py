@@ -1,4 +1,4 @@
-"""How far a right-hand side can move before the active set changes, and its one-sided prices.
+"""How far a right-hand side or a cost can move before the active set changes, and the like.
 
 Where the solution and its multipliers are unique, both move along a line: one solve with the Newton
 system gives it, and a ratio test its ends. Elsewhere the ends are those of an LP over all such
@@ -8,24 +8,33 @@ lines (Berkelaar, Roos and Terlaky, 1997).
 import math
 from dataclasses import replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..rapdhg.backends.protocol import Entries
 from ..rapdhg.kkt.linearised import Linearised
-from ..rapdhg.linalg.arrays import Vector, largest, least
+from ..rapdhg.kkt.system import NewtonSystem
+from ..rapdhg.linalg.arrays import Indices, Mask, Vector, largest, least
 from ..rapdhg.prepare.scaled import ScaledModel
+from ..rapdhg.prepare.setup import scaled_as_it_is
 from ..rapdhg.problem import Model, Point, QuadraticProgram
 from ..rapdhg.result import Status
 from ..rapdhg.settings import Settings
 from ..rapdhg.solver import solve
-from .system import analysed
 
 # A rate or a range this far below its terms is a zero that rounding has touched.
 _NOISE = 1e-9
 # An LP that has not ended after so many iterations gives NaN.
 _MOST_ITERATIONS = 20_000
+
+
+class Datum(NamedTuple):
+    """An entry of the model's "b" or "c"."""
+
+    part: str
+    place: int
 
 
 class Ranging:
@@ -37,21 +46,43 @@ class Ranging:
         self._model = replace(model, A=model.A[is_limited], b=model.b[is_limited])
         self._x, self._y = x, y[is_limited]
 
-    def allowed_changes(self, row: int) -> tuple[float, float]:
-        """The decrease and the increase of b[row]."""
-        if (row := self._places[row]) < 0:
+    def allowed_changes(self, datum: Datum) -> tuple[float, float]:
+        """Its decrease and its increase."""
+        model, activity = self._model, self._linearised.activity
+        of_c, of_b, move = np.zeros(model.n), np.zeros(model.m), self._longest_move
+        is_regular = not self._linearised.is_singular
+        if datum.part == "c":
+            of_c[datum.place] = 1.0
+            if not model.Q.nnz:  # x stays, so any tight row can take a price
+                move, is_regular = (
+                    self._longest_change_of_cost,
+                    is_regular and not activity.has_weak,
+                )
+        elif (row := self._places[datum.place]) < 0:
             return math.nan, math.nan
-        if not self._linearised.activity.rows[row]:
-            return float(self._slacks[row]), math.inf
-        if self._linearised.is_singular:
-            return self._longest_move(row, -1.0), self._longest_move(row, 1.0)
-        return self._ratio_test(row)
+        else:
+            of_b[row] = 1.0
+            if not activity.rows[row]:  # another optimum may leave it more slack
+                return float(self._slacks[row]) if is_regular else move(of_c, -of_b), math.inf
+        changes = self._ratio_test(of_c, of_b) if is_regular else None
+        return changes or (move(-of_c, -of_b), move(of_c, of_b))
+
+    def is_unique(self, columns: Indices) -> bool:
+        """In those columns, and in all if one is −1. If not, a random cost can move x."""
+        model, activity, d = self._model, self._linearised.activity, self._scaled.scaling.columns
+        held, weak, cost = model.A[activity.rows], model.A[activity.weak_rows], np.zeros(model.n)
+        columns = np.arange(model.n) if (columns < 0).any() else columns
+        cost[columns] = np.random.default_rng(0).uniform(1, 2, columns.size) / d[columns]
+        A, equalities = sp.vstack((model.Q, held, weak)), model.n + held.shape[0]
+        cone = A, np.zeros(A.shape[0]), -d, d, equalities
+        falls = (_least_value(QuadraticProgram(None, side * cost, *cone)) for side in (1, -1))
+        return not any(fall < -Settings().tolerance for fall in falls)
 
     def extreme_multiplier(self, row: int, side: float) -> float:
         """The one that prices a move of b[row] to that side; infinite if none is feasible."""
         model, activity, row = self._model, self._linearised.activity, self._places[row]
-        tight = np.flatnonzero(activity.rows | activity.weak_rows)
-        lb = np.where(tight < model.num_equalities, -np.inf, -self._y[tight])
+        tight = np.flatnonzero(is_tight := activity.rows | activity.weak_rows)
+        lb = self._least_moves(is_tight)
         moves = model.A[tight].T, np.zeros(model.n), lb, None, model.n
         move = _least_value(QuadraticProgram(None, side * (tight == row), *moves))
         y, unit = self._y[row], self._scaled.scaling.rows
@@ -68,43 +99,67 @@ class Ranging:
     def _linearised(self) -> Linearised:
         point = Point(self._x, self._y, np.zeros(self._x.size))
         with np.errstate(all="ignore"):
-            return Linearised(*analysed(self._model, bool), point, Settings().tolerance, True)
+            system = NewtonSystem(scaled := scaled_as_it_is(self._model), None)
+            system.analyse(math.inf, bool)
+            return Linearised(scaled, system, point, Settings().tolerance, True)
 
     @cached_property
     def _slacks(self) -> Vector:
         activity, slacks = self._linearised.activity, self._model.b - self._model.A @ self._x
         return np.where(activity.rows | activity.weak_rows, 0.0, slacks)
 
-    def _ratio_test(self, row: int) -> tuple[float, float]:
+    def _ratio_test(self, of_c: Vector, of_b: Vector) -> tuple[float, float] | None:
+        """None if the system is singular, which without a factor shows only now."""
         model, (d, r) = self._model, self._scaled.scaling
-        dx, dy = self._linearised.solve(np.zeros(model.n), 1.0 * (np.arange(model.m) == row))
-        if self._linearised.is_singular:  # without a factor, this shows only now
-            return self._longest_move(row, -1.0), self._longest_move(row, 1.0)
+        dx, dy = self._linearised.solve(-of_c, of_b)
+        if self._linearised.is_singular:
+            return None
         # What must not fall below zero, its rate, and the noise in that.
         is_active, x_noise = self._linearised.activity.rows, _NOISE * largest(dx / d)
         y_noise = _NOISE * largest(dy / r) + x_noise * self._scaled.mean_curvature
         room, rates = np.where(is_active, (self._y, dy), (self._slacks, -(model.A @ dx)))
         noise = np.where(is_active, y_noise * r, self._scaled.A.times(x_noise * d, Entries.ABS))
-        if model.Q.nnz == 0:
-            rates[is_active] = 0.0
+        if not model.Q.nnz:  # only x moves with b, and only y with c
+            rates[is_active != of_c.any()] = 0.0
         rates[: model.num_equalities] = 0.0
         down, up = rates > noise, rates < -noise
         return least(room[down] / rates[down]), least(room[up] / -rates[up])
 
-    def _longest_move(self, row: int, side: float) -> float:
+    def _longest_move(self, of_c: Vector, of_b: Vector) -> float:
         """Maximise t over (t, Δx, Δy) that keep the conditions. In an LP, y can stay."""
         model, is_active = self._model, self._linearised.activity.rows
-        tight, loose, active = model.A[is_active], model.A[~is_active], np.flatnonzero(is_active)
-        blocks = [[sp.csr_array(-side * (active == row)[:, None]), tight], [None, loose]]
+        tight, loose = model.A[is_active], model.A[~is_active]
+        of_t = sp.csr_array(-of_b[:, None])
+        blocks = [[of_t[is_active], tight], [of_t[~is_active], loose]]
         lb = np.append(0.0, np.full(model.n, -np.inf))
         if model.Q.nnz:
-            blocks = [[None, model.Q, tight.T], *([*block, None] for block in blocks)]
-            lb = np.append(lb, np.where(active < model.num_equalities, -np.inf, -self._y[active]))
+            stationarity = [sp.csr_array(of_c[:, None]), model.Q, tight.T]
+            blocks = [stationarity, *([*block, None] for block in blocks)]
+            lb = np.append(lb, self._least_moves(is_active))
         A = sp.block_array(blocks)
-        equalities, cost = A.shape[0] - loose.shape[0], -1.0 * (np.arange(lb.size) == 0)
-        b = np.append(np.zeros(equalities), self._slacks[~is_active])
+        b = np.append(np.zeros(A.shape[0] - loose.shape[0]), self._slacks[~is_active])
+        return self._longest(A, b, lb, A.shape[0] - loose.shape[0], of_c, of_b)
+
+    def _longest_change_of_cost(self, of_c: Vector, of_b: Vector) -> float:
+        """Maximise t over (t, Δy) with t·of_c + A'Δy = 0, on the tight rows of an LP."""
+        model, activity = self._model, self._linearised.activity
+        is_tight = activity.rows | activity.weak_rows
+        A = sp.hstack((sp.csr_array(of_c[:, None]), model.A[is_tight].T))
+        lb = np.append(0.0, self._least_moves(is_tight))
+        return self._longest(A, np.zeros(model.n), lb, model.n, of_c, of_b)
+
+    def _least_moves(self, rows: Mask) -> Vector:
+        """Of those rows' multipliers."""
+        return np.where(np.arange(rows.size) < self._model.num_equalities, -np.inf, -self._y)[rows]
+
+    def _longest(
+        self, A: Any, b: Vector, lb: Vector, equalities: int, of_c: Vector, of_b: Vector
+    ) -> float:
+        cost = -1.0 * (np.arange(lb.size) == 0)
         length = -_least_value(QuadraticProgram(None, cost, A, b, lb, None, equalities))
-        return 0.0 if length <= _NOISE * self._linearised.activity.row_terms[row] else length
+        forces = self._scaled.A.transposed_times(np.abs(self._y), Entries.ABS)
+        terms = np.abs(of_b) @ self._linearised.activity.row_terms + np.abs(of_c) @ forces
+        return 0.0 if length <= _NOISE * terms else length
 
 
 def _least_value(problem: QuadraticProgram) -> float:

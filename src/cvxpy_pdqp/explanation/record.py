@@ -1,6 +1,7 @@
-"""The explanation, and the table that it prints as."""
+"""The explanation, and the tables that it prints as."""
 
-from functools import cached_property
+from collections.abc import Iterable, Iterator
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -8,22 +9,29 @@ import numpy as np
 from ..rapdhg.linalg.arrays import Indices
 from ..rapdhg.result import Status
 from .conflict import Conflict, irreducible_conflict
-from .prices import Price
-from .ranging import Ranging
-from .subject import Entry, Subject
-from .table import Table
+from .names import Names
+from .prices import Level, Optimum, Price
+from .repair import least_repair
+from .rows import Parts, Rows
+from .subject import Subject
+from .summary import Summary
+from .table import Table, cell
 
 EXPLAINED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 
-_MOST_ROWS = 20
-# A range can take four LPs, so a table shows none for a model of more nonzeros.
+# A range can take four LPs, so by default a model of more nonzeros gets none.
 _MOST_RANGED = 10_000
 # An entry of a ray this far below the largest is a zero that rounding has touched.
 _NOISE = 1e-12
+_RANGES = "allowed decrease", "allowed increase"
+
+Lines = tuple[tuple[str, ...], Iterable[tuple[Any, ...]]]
 
 
 class Explanation:
     """Why a solve ended as it did. The parts that do not belong to its status are empty.
+
+    Each part prints as a table, and has `to_frame()`.
 
     Attributes:
         status: "optimal", "infeasible" or "unbounded".
@@ -34,144 +42,196 @@ class Explanation:
         direction: If unbounded, each variable that runs away, with its part of the ray.
     """
 
-    def __init__(self, subject: Subject, time_limit: float | None) -> None:
-        self._subject, result, self._prices = subject, subject.result, dict[int, Price]()
-        self.status = result.status
+    def __init__(self, subject: Subject, names: Any, time_limit: float | None) -> None:
+        self._subject, self._names, result = subject, Names(subject, names), subject.result
+        self.status, self._records = result.status, dict[int, Any]()
         self._found = Conflict(np.zeros(0, int), result.y, False, False)
         if result.status == Status.INFEASIBLE:
             self._found = irreducible_conflict(subject.model, subject.owners, result.y, time_limit)
-        self.conflict: list[Entry] = [subject.entry(each) for each in self._found.members.tolist()]
-        self.is_irreducible, self.timed_out = self._found.is_irreducible, self._found.timed_out
-        self.direction: dict[Any, Any] = {}
+        members, _, self.is_irreducible, self.timed_out = self._found
+        self.conflict = Rows(
+            map(subject.entry, members.tolist()), partial(self._conflict_lines, members)
+        )
+        parts, self._rates = {}, np.zeros(0)
         if result.ray is not None:
-            parts = subject.by_variable(np.where(np.abs(result.ray) > _NOISE, result.ray, 0.0))
-            self.direction = {variable: part for variable, part in parts.items() if np.any(part)}
-        if result.status == Status.OPTIMAL:
-            self._priced = subject.priced()
-            self._ranging = Ranging(subject.model, result.x, result.y)
+            ray = np.where(np.abs(result.ray) > _NOISE, result.ray, 0.0)
+            parts = {key: part for key, part in subject.by_variable(ray).items() if np.any(part)}
+            self._rates = subject.by_entry(ray)
+        self._moving = subject.priced_entries + np.flatnonzero(self._rates)
+        self.direction = Parts(parts, partial(self._direction_lines, self._moving))
+        first, last = (subject.priced_entries, subject.firsts[-1]) if self._is_optimal else (0, 0)
+        self._of_prices, self._of_variables = np.arange(first), np.arange(first, last)
+        if self._is_optimal:
+            self._optimum = Optimum(subject, self._names)
 
     @cached_property
-    def prices(self) -> list[Price]:
-        """If optimal, a record for each entry of each constraint."""
-        count = self._priced.rows.size if self.status == Status.OPTIMAL else 0
-        return [self._price(number) for number in range(count)]
+    def prices(self) -> Rows:
+        """If optimal, a `Price` for each entry of each constraint."""
+        return Rows(self._of(self._of_prices), partial(self._price_lines, self._of_prices))
+
+    @cached_property
+    def variables(self) -> Rows:
+        """If optimal, a `Level` for each entry of each variable."""
+        return Rows(self._of(self._of_variables), partial(self._level_lines, self._of_variables))
+
+    @cached_property
+    def is_unique(self) -> bool:
+        """Whether the problem has an optimum, and at no other values of its variables."""
+        return self._is_optimal and self._optimum.ranging.is_unique(self._subject.columns)
+
+    def repair(self, may_change: Any = None) -> Rows:
+        """The least total change of right-hand sides that makes the problem feasible.
+
+        Args:
+            may_change: The constraints that may, and the variables whose bounds may. By default
+                all constraints, and no bounds.
+
+        Returns:
+            Records of `constraint`, `index` and `change`; none if the problem is feasible.
+
+        Raises:
+            ValueError: No change of those is enough.
+        """
+        found = least_repair(self._subject, may_change) if self.status == Status.INFEASIBLE else []
+        lines = [(*self._names.cells(number), each.change) for number, each in found]
+        return Rows(
+            (each for _, each in found), lambda _: (("constraint", "index", "change"), lines)
+        )
 
     def __repr__(self) -> str:
-        return self._table.as_text()
+        return "\n\n".join(table.as_text() for table in self._tables)
 
     def _repr_html_(self) -> str:
-        return self._table.as_html()
+        return "".join(table.as_html() for table in self._tables)
+
+    def _all_rows(self) -> list[Lines]:
+        """For the command line."""
+        if self._is_optimal:
+            prices = self._price_lines(self._of_prices, True)
+            return [prices, self._level_lines(self._of_variables, True)]
+        if self.status == Status.INFEASIBLE:
+            return [self._conflict_lines(self._found.members)]
+        return [self._direction_lines(self._moving)]
+
+    @property
+    def _is_optimal(self) -> bool:
+        return self.status == Status.OPTIMAL
+
+    @property
+    def _is_small(self) -> bool:
+        return self._subject.model.nonzeros <= _MOST_RANGED
+
+    def _of(self, numbers: Indices) -> Iterator[Any]:
+        for number in numbers.tolist():
+            if number not in self._records:
+                kind = Price if number < self._subject.priced_entries else Level
+                self._records[number] = kind(self._optimum, number)
+            yield self._records[number]
+
+    def _ranged_lines(
+        self, kind: str, figures: tuple[str, ...], numbers: Indices, ranges: bool | None
+    ) -> Lines:
+        figures += _RANGES * (self._is_small if ranges is None else ranges)
+        lines = (
+            (*self._names.cells(number), *(getattr(each, f.replace(" ", "_")) for f in figures))
+            for number, each in zip(numbers.tolist(), self._of(numbers), strict=True)
+        )
+        return (kind, "index", *figures), lines
+
+    def _price_lines(self, numbers: Indices, ranges: bool | None = None) -> Lines:
+        return self._ranged_lines("constraint", ("slack", "price", "effect"), numbers, ranges)
+
+    def _level_lines(self, numbers: Indices, ranges: bool | None = None) -> Lines:
+        return self._ranged_lines("variable", ("value", "reduced cost", "cost"), numbers, ranges)
+
+    def _direction_lines(self, numbers: Indices, _: bool | None = None) -> Lines:
+        rates = self._rates[numbers - self._subject.priced_entries].tolist()
+        lines = zip(map(self._names.cells, numbers.tolist()), rates, strict=True)
+        return ("variable", "index", "rate"), ((*cells, rate) for cells, rate in lines)
+
+    def _conflict_lines(self, numbers: Indices, _: bool | None = None) -> Lines:
+        subject, bounds = self._subject, dict[int, list[str]]()
+        is_bound = (subject.owners >= subject.priced_entries) & np.isin(subject.owners, numbers)
+        for row in np.flatnonzero(is_bound & (self._found.y != 0)):
+            entry = subject.model.A.data[subject.model.A.indptr[row]]
+            bound = f"{'<=' if entry > 0 else '>='} {cell(subject.model.b[row] / entry)}"
+            bounds.setdefault(int(subject.owners[row]), []).append(bound)
+
+        def line(number: int) -> tuple[str, str]:
+            name, index = self._names.cells(number)
+            stated = (f"{name} {bound} (its bound)" for bound in bounds.get(number, ()))
+            return " and ".join(stated) or name, index
+
+        return ("constraint", "index"), map(line, numbers.tolist())
 
     @cached_property
-    def _table(self) -> Table:
+    def _tables(self) -> list[Table]:
         if self.status == Status.INFEASIBLE:
-            return self._conflict_table()
-        return self._price_table() if self.status == Status.OPTIMAL else self._direction_table()
+            return [self._conflict_table()]
+        if self._is_optimal:
+            return [*self._price_tables(), *self._level_tables()]
+        summary = self._summary(self._moving, self._rates[self._rates != 0])
+        title = "Unbounded: the objective improves for ever as these move at these rates."
+        notes = [*summary.notes("direction"), "A constraint on them may be missing."]
+        return [_table(title, self._direction_lines(self._moving[summary.shown]), notes)]
 
-    def _price(self, number: int) -> Price:
-        if number not in self._prices:
-            entry = self._subject.entry(number)
-            self._prices[number] = Price(entry, number, self._priced, self._ranging)
-        return self._prices[number]
-
-    def _cells(self, source: Any, index: tuple[int, ...]) -> tuple[str, str]:
-        return self._subject.name(source), str(list(index)) if index else ""
+    def _summary(self, numbers: Indices, figures: Any) -> Summary:
+        return Summary(self._subject, self._names, numbers, figures)
 
     def _conflict_table(self) -> Table:
         subject, (members, y, _, _) = self._subject, self._found
+        if not members.size:
+            return Table("Infeasible: the objective's own domain is empty.", (), [], [])
         # Those that bring the most of the conflict; one with no constant only passes it on.
         rows = np.flatnonzero((y != 0) & (subject.owners >= 0))
         places, terms = members.searchsorted(subject.owners[rows]), y[rows] * subject.model.b[rows]
-        shown, notes = _foremost(np.bincount(places, np.abs(terms), members.size), "conflict")
-        lines = []
-        for number in members[shown].tolist():
-            name, index = self._cells(*subject.entry(number))
-            if subject.is_variable(number):
-                name = " and ".join(
-                    self._bound(name, row) for row in rows[subject.owners[rows] == number]
-                )
-            lines.append((name, index))
+        summary = self._summary(members, np.bincount(places, np.abs(terms), members.size))
+        notes = summary.notes("conflict")
         if self.timed_out:
             notes.append("The time limit ended the reduction early, so some may not be needed.")
         elif not self.is_irreducible:
             notes.append("The conflict is so slight that some may not be needed.")
-        elif lines:
+        else:
             notes.append("Without any one of them, the rest can.")
-        if not lines:
-            return Table("Infeasible: the objective's own domain is empty.", (), [], [])
-        return _table("Infeasible: these cannot all hold.", ("constraint",), lines, notes)
+        lines = self._conflict_lines(members[summary.shown])
+        return _table("Infeasible: these cannot all hold.", lines, notes)
 
-    def _bound(self, name: str, row: int) -> str:
-        model = self._subject.model
-        entry = model.A.data[model.A.indptr[row]]
-        return f"{name} {'<=' if entry > 0 else '>='} {_number(model.b[row] / entry)} (its bound)"
-
-    def _price_table(self) -> Table:
-        shown, notes = _foremost(np.abs(self._priced.prices), "prices")
-        is_ranged, lines = self._subject.model.nonzeros <= _MOST_RANGED, []
-        header = (
-            "constraint",
-            "slack",
-            "price",
-            *("allowed decrease", "allowed increase") * is_ranged,
-        )
-        for price in map(self._price, shown.tolist()):
-            numbers = [price.slack, price.price]
-            numbers += [price.allowed_decrease, price.allowed_increase] if is_ranged else []
-            remark = ""
-            if is_ranged and price.is_one_sided:
-                down, up = (
-                    _number(each) if np.isfinite(each) else "infeasible"
-                    for each in price.one_sided_prices
-                )
-                remark = f"{down} / {up}"
-            lines.append(
-                (*self._cells(price.constraint, price.index), *map(_number, numbers), remark)
-            )
-        if lines:
-            notes.append(self._subject.price_means)
-        if any(line[-1] for line in lines):
+    def _price_tables(self) -> list[Table]:
+        summary = self._summary(self._of_prices, self._optimum.priced.prices)
+        (header, lines), prices = self._price_lines(summary.shown), [*self._of(summary.shown)]
+        has_effects, notes = any(p.effect != p.price for p in prices), summary.notes("prices")
+        sides = [_one_sided(price) if self._is_small else "" for price in prices]
+        lines = [
+            (*line[:4], line[4] if has_effects else "", *line[5:], remark)
+            for line, remark in zip(lines, sides, strict=True)
+        ]
+        notes += [self._subject.price_means] * bool(prices)
+        if has_effects:
+            notes.append("An effect is the objective's change for one more unit on the right side.")
+        if any(sides):
             notes.append(
                 "The solution is degenerate: a one-sided price is that of a decrease / an increase."
             )
-        if lines and not is_ranged:
-            notes.append("The model is large, so a range is computed only when it is read.")
         title = f"Optimal, with the objective {self._subject.objective + 0.0:.10g}."
-        return _table(title, (*header, "one-sided"), lines, notes)
+        table = _table(title, ((*header, "one-sided"), lines), notes)
+        return [table, *summary.by_family("constraint", "price")]
 
-    def _direction_table(self) -> Table:
-        parts = [(variable, np.asarray(part)) for variable, part in self.direction.items()]
-        places = [np.argwhere(part) for _, part in parts]
-        owners = np.arange(len(parts)).repeat([len(each) for each in places])
-        rates = np.concatenate([[], *(part[part != 0] for _, part in parts)])
-        (shown, notes), lines = _foremost(np.abs(rates), "direction"), []
-        for place in shown:
-            owner = owners[place]
-            index = tuple(places[owner][place - owners.searchsorted(owner)].tolist())
-            lines.append((*self._cells(parts[owner][0], index), _number(rates[place])))
-        title = "Unbounded: the objective improves for ever as these move at these rates."
-        return _table(
-            title, ("variable", "rate"), lines, [*notes, "A constraint on them may be missing."]
-        )
+    def _level_tables(self) -> list[Table]:
+        figures = np.append(self._optimum.reduced_costs, 0.0)[self._subject.columns]
+        summary = self._summary(self._of_variables, figures)
+        notes = summary.notes("variables")
+        if not self._is_small:
+            notes.append("The model is large, so ranges and .is_unique are computed when read.")
+        elif not self.is_unique:
+            notes.append("Other optima exist: the same objective is reached at other values.")
+        table = _table("", self._level_lines(self._of_variables[summary.shown]), notes)
+        return [table, *summary.by_family("variable", "reduced cost")]
 
 
-def _foremost(weights: Any, part: str) -> tuple[Indices, list[str]]:
-    """The places to show, in their own order, and a note if they are not all."""
-    if weights.size <= _MOST_ROWS:
-        return np.arange(weights.size), []
-    note = f"These are the {_MOST_ROWS} of {weights.size:,} that matter most; .{part} has all."
-    return np.sort(np.argsort(-weights, kind="stable")[:_MOST_ROWS]), [note]
+def _one_sided(price: Price) -> str:
+    sides = (cell(each) if np.isfinite(each) else "infeasible" for each in price.one_sided_prices)
+    return " / ".join(sides) if price.is_one_sided else ""
 
 
-def _table(title: str, header: tuple[str, ...], lines: list[Any], notes: list[str]) -> Table:
-    """Each line has its index after its name. Empty columns are left out."""
-    header = (header[0], "index", *header[1:])
-    filled = [
-        place for place in range(len(header)) if not place or any(line[place] for line in lines)
-    ]
-    header, *rows = (tuple(line[place] for place in filled) for line in (header, *lines))
-    return Table(title, header, rows, notes)
-
-
-def _number(value: complex) -> str:
-    return f"{value + 0.0:.6g}"
+def _table(title: str, lines: Lines, notes: list[str]) -> Table:
+    return Table(title, lines[0], [tuple(map(cell, line)) for line in lines[1]], notes)

@@ -1,11 +1,14 @@
 """What an explanation needs to know of a solved problem, whoever stated it."""
 
+import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..rapdhg.linalg.arrays import Indices, Mask, Vector
+from ..rapdhg.linalg.arrays import Indices, Vector
+from ..rapdhg.linalg.csr import row_lengths
 from ..rapdhg.problem import Model
 from ..rapdhg.result import Result
 from ..rapdhg.settings import Settings
@@ -15,20 +18,25 @@ Entry = tuple[Any, tuple[int, ...]]
 _ROUNDING = 1e-12
 
 
+class Source(NamedTuple):
+    """A constraint or a variable of the user's."""
+
+    key: Any
+    shape: tuple[int, ...]
+
+
 class Priced(NamedTuple):
     """For each entry of each constraint.
 
     Attributes:
         rows: Its row in the model, or −1 if it is no single row.
         signs: Its price over that row's multiplier.
-        is_reversed: Whether its right-hand side is minus that row's.
     """
 
     rows: Indices
     slacks: Vector
     prices: Vector
     signs: Vector
-    is_reversed: Mask
 
 
 class Subject(ABC):
@@ -38,26 +46,24 @@ class Subject(ABC):
         model: The problem, with its bounds as rows.
         result: Its solution, with the multipliers of all those rows.
         owners: The entry that each row comes from; −1 if it only defines a helper variable.
-        objective: In the user's sense.
+        directions: How the user's right-hand side, or bound, moves with each row's b.
+        objective: In the user's `sense`, which is −1 for a maximum.
         price_means: A sentence on the sign of the prices.
     """
 
     model: Model
     result: Result
+    constraints: list[Source]
+    variables: list[Source]
     owners: Indices
+    directions: Vector
     objective: float
+    sense: float
     price_means: str
-
-    @abstractmethod
-    def entry(self, number: int) -> Entry:
-        """The constraint or the variable, and the index in it."""
 
     @abstractmethod
     def name(self, source: Any) -> str:
         """That of a constraint or a variable."""
-
-    @abstractmethod
-    def is_variable(self, number: int) -> bool: ...
 
     @abstractmethod
     def priced(self) -> Priced: ...
@@ -65,6 +71,61 @@ class Subject(ABC):
     @abstractmethod
     def by_variable(self, x: Vector) -> dict[Any, Any]:
         """The part of a vector that belongs to each of the user's variables."""
+
+    def by_entry(self, x: Vector) -> Vector:
+        """The same, in the order of the variables' entries."""
+        return np.concatenate([[], *map(np.ravel, self.by_variable(x).values())])
+
+    @cached_property
+    def sources(self) -> list[Source]:
+        return self.constraints + self.variables
+
+    @cached_property
+    def firsts(self) -> Indices:
+        """The number of each source's first entry, and then that of all entries."""
+        return np.cumsum([0, *(math.prod(each.shape) for each in self.sources)])
+
+    @property
+    def priced_entries(self) -> int:
+        return int(self.firsts[len(self.constraints)])
+
+    def places_of(self, numbers: Any) -> Any:
+        """Those of the entries' sources."""
+        return self.firsts.searchsorted(numbers, side="right") - 1
+
+    def entry(self, number: int) -> Entry:
+        """The constraint or the variable, and the index in it."""
+        key, shape = self.sources[place := self.places_of(number)]
+        return key, tuple(map(int, np.unravel_index(number - self.firsts[place], shape)))
+
+    def find(self, key: Any, argument: str) -> list[int]:
+        """The places of the sources that the user means by this key."""
+        places = self._places_by_key.get(key if isinstance(key, str) else id(key))
+        if places is None:
+            raise ValueError(
+                f"{argument} has {key}, which is no variable or constraint of the problem"
+            )
+        return places
+
+    @cached_property
+    def _places_by_key(self) -> dict[Any, list[int]]:
+        places: dict[Any, list[int]] = {}
+        for place, (key, _) in enumerate(self.sources):
+            places.setdefault(key if isinstance(key, str) else id(key), []).append(place)
+        return places
+
+    @cached_property
+    def columns(self) -> Indices:
+        """The model's column of each entry of a variable; −1 if it is no single one."""
+        marks = self.by_entry(np.arange(1.0, self.model.n + 1))
+        return np.where(marks.imag == 0, marks.real, 0).astype(int) - 1
+
+    def reduced_costs(self) -> Vector:
+        """Of the model's columns. `x >= 0` counts as a bound, however it was stated."""
+        model, owners = self.model, self.owners
+        is_bound = (owners >= self.priced_entries) | ((owners >= 0) & (model.b == 0))
+        is_bound &= (row_lengths(model.A) == 1) & (np.arange(model.m) >= model.num_equalities)
+        return 0.0 - self.sense * ((self.result.y * is_bound) @ model.A)
 
 
 def slacks_of(model: Model, x: Vector, y: Vector) -> Vector:

@@ -1,11 +1,11 @@
 """A short table, as text and as HTML."""
 
 from html import escape
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Table(NamedTuple):
-    """The first column holds names, and the others numbers."""
+    """The first column holds names, and the others numbers. Empty ones are left out."""
 
     title: str
     header: tuple[str, ...]
@@ -13,13 +13,13 @@ class Table(NamedTuple):
     notes: list[str]
 
     def as_text(self) -> str:
-        rows = [tuple(map(_printable, row)) for row in (self.header, *self.rows) if self.rows]
+        rows = [tuple(map(_printable, row)) for row in self._filled() if self.rows]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = [
             "  ".join((name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]))).rstrip()
             for name, *cells in rows
         ]
-        return "\n".join((self.title, *lines, *map(_printable, self.notes)))
+        return "\n".join((*[self.title] * bool(self.title), *lines, *map(_printable, self.notes)))
 
     def as_html(self) -> str:
         def line(tag: str, cells: tuple[str, ...]) -> str:
@@ -29,16 +29,23 @@ class Table(NamedTuple):
                 for side, cell in zip(sides, cells, strict=True)
             )
 
-        body = "".join(f"<tr>{line('td', row)}</tr>" for row in self.rows)
-        table = (
-            f"<table><thead><tr>{line('th', self.header)}</tr></thead><tbody>{body}</tbody></table>"
-        )
+        header, *rows = self._filled()
+        body = "".join(f"<tr>{line('td', row)}</tr>" for row in rows)
+        table = f"<table><thead><tr>{line('th', header)}</tr></thead><tbody>{body}</tbody></table>"
         notes = "".join(f"<p>{_as_html(note)}</p>" for note in self.notes)
         # These classes keep a notebook from reading names with dollar signs as formulas.
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><p>{_as_html(self.title)}</p>'
             f"{table if self.rows else ''}{notes}</div>"
         )
+
+    def _filled(self) -> list[tuple[str, ...]]:
+        kept = [k for k in range(len(self.header)) if not k or any(row[k] for row in self.rows)]
+        return [tuple(row[k] for k in kept) for row in (self.header, *self.rows)]
+
+
+def cell(value: Any) -> str:
+    return value if isinstance(value, str) else f"{value + 0.0:.6g}"
 
 
 def _printable(text: str) -> str:

@@ -4,26 +4,28 @@ If the Farkas vector y is a vertex, all rows of its support but any one can be m
 One factor then gives all those points. Each is checked, so any other y merely shows less.
 """
 
-import math
 from collections.abc import Callable
+from typing import Any
 
+import cython
 import numpy as np
+import scipy.sparse as sp
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.basis import Basis
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.lines import Lines, SparseVector
+from cython.cimports.libc.math import fabs
+from cython.cimports.native import Flag, Floats, Longs, Size
 
-from ..rapdhg.kkt.constraints import Constraints
-from ..rapdhg.linalg.arrays import Indices, Mask, Matrix, Vector, largest
-from ..rapdhg.linalg.csr import row_lengths
-from ..rapdhg.linalg.lanczos import starting_vector
-from ..rapdhg.problem import Model, QuadraticProgram, as_model
-from .system import analysed
+from ..rapdhg.linalg.arrays import Indices, Mask, Matrix, Vector
+from ..rapdhg.linalg.csr import kernel_parts, mirrored, row_lengths
+from ..rapdhg.prepare.setup import scaled_as_it_is
+from ..rapdhg.problem import Model
 
-# A point meets a row within this share of its terms. Equations are solved to the second.
-_MET, _ROUNDING = 1e-8, 1e-12
+# A point meets a row within this share of its terms.
+_MET = 1e-8
 # A row with less than this share of the largest weight may only cancel rounding in the others.
 _DUST = 1e-10
-# Rows are independent if they can take standard normal values to within this.
-_INDEPENDENT = 1e-6
-# The floor of the pivots is low, for the sake of long chains. So many solves make up for that.
-_FLOOR, _REFINEMENTS = 1e-13, 10
+# Equilibrated rows are independent if no pivot is below this. A factor may take about ten seconds.
+_LEAST_PIVOT, _MOST_WORK = 1e-9, 1e10
 
 
 def needed_members(
@@ -35,25 +37,25 @@ def needed_members(
         return none
     weights = np.abs(y) * (abs(model.A) @ np.ones(model.n))
     basis = np.delete(support, weights[support].argmax())
-    try:
-        equations = _Equations(model.A[basis], must_stop)
-    except (TimeoutError, np.linalg.LinAlgError):
-        return none
-    if not equations.are_independent():
+    d, r = scaled_as_it_is(model).scaling
+    A, b = sp.diags_array(r) @ model.A @ sp.diags_array(d), r * model.b
+    points = _Points(A[basis])
+    if not points.are_independent():
         return none
     dropped = np.flatnonzero((weights > _DUST * weights.max()) & (owners >= 0))
     others = np.flatnonzero((y == 0) & ~_are_other_bounds(model, owners, y))
     if not others.size:
         return owners[dropped]
-    A, b, is_equality = model.A[others], model.b[others], others < model.num_equalities
-    conflict, sizes, needed = -(y @ model.b), abs(A), []
-    for row in dropped:
+    x, conflict, rows = points.solution(b[basis]), -(y @ model.b), A[others]
+    allowed = _MET * (abs(rows) @ np.abs(x) + r[others] * conflict / np.abs(y).sum())
+    equalities = np.count_nonzero(others < model.num_equalities)
+    points.watch(rows, rows @ x - b[others], allowed, equalities, owners[others])
+    places, needed = np.full(model.m, -1), []
+    places[basis] = np.arange(basis.size)
+    for row in dropped.tolist():
         if must_stop():
             break
-        x = equations.solve(model.b[basis] + (basis == row) * (conflict / y[row]))
-        excess, terms = A @ x - b, sizes @ np.abs(x) + conflict / np.abs(y).sum()
-        is_met = np.where(is_equality, np.abs(excess), excess) <= _MET * terms
-        if (is_met | (owners[others] == owners[row])).all():
+        if points.meets_others(places[row], r[row] * conflict / y[row], owners[row]):
             needed.append(owners[row])
     return np.array(needed, dtype=int)
 
@@ -71,34 +73,83 @@ def _are_other_bounds(model: Model, owners: Indices, y: Vector) -> Mask:
     return holds
 
 
-class _Equations:
-    """The least x with Ax = b, in equilibrated units.
+@cython.final
+@cython.cclass
+class _Points:
+    """Basic solutions of equations. A change of one right-hand side costs only what it reaches."""
 
-    Raises:
-        LinAlgError: There is no factor.
-    """
+    basis: Basis
+    n: Size
+    given: SparseVector
+    move: SparseVector
+    # Of the watched rows, at the solution.
+    columns: Lines
+    change: SparseVector
+    excess: Floats
+    allowed: Floats
+    equalities: Size
+    owners: Longs
+    broken: Longs
 
-    def __init__(self, A: Matrix, must_stop: Callable[[], bool]) -> None:
-        m, n = A.shape
-        model = as_model(QuadraticProgram(None, np.zeros(n), A, np.zeros(m), num_equalities=m))
-        scaled, system = analysed(model, must_stop)
-        if system.factor_cost == math.inf:
-            raise np.linalg.LinAlgError("a factor would cost too much")
-        self._A, self._n, (d, self._r) = scaled.A, n, scaled.scaling
-        constraints = Constraints(scaled, system, must_stop)
-        constraints.factorise(np.append(d**-2, np.zeros(m)), _FLOOR, _FLOOR)
-        self._factor = constraints.factor
-
-    def solve(self, b: Vector) -> Vector:
-        x, rhs = np.zeros(self._n), np.append(np.zeros(self._n), b)
-        wanted = _ROUNDING * largest(self._r * b)
-        for _ in range(_REFINEMENTS):
-            x += self._factor.solve(rhs)[: self._n]
-            rhs[self._n :] = left = b - self._A.times(x)
-            if not largest(self._r * left) > wanted:
-                break
-        return x
+    def __init__(self, A: Matrix) -> None:
+        m, self.n = A.shape
+        self.basis = Basis(_columns_of(sp.hstack((A, sp.eye_array(m)), "csr")), m, _MOST_WORK)
+        self.given, self.move = SparseVector(m, 0.0), SparseVector(m, 0.0)
+        for j in range(self.n):
+            self.basis.chosen[j] = j
+        self.basis.choose(self.n, _LEAST_PIVOT)
 
     def are_independent(self) -> bool:
-        probe = starting_vector(self._r.size) / self._r
-        return largest(self._r * (self._A.times(self.solve(probe)) - probe)) <= _INDEPENDENT
+        return not self.basis.is_cut_short() and np.max(self.basis.members) < self.n
+
+    def solution(self, b: Floats) -> Any:
+        for i in range(b.shape[0]):
+            self.given.add(i, b[i])
+        self.solve()
+        x = np.zeros(self.n)
+        x[np.asarray(self.basis.members)] = np.asarray(self.move.values)[: b.shape[0]]
+        return x
+
+    def watch(
+        self, A: Matrix, excess: Vector, allowed: Vector, equalities: Size, owners: Any
+    ) -> None:
+        self.columns, self.change = _columns_of(A), SparseVector(excess.size, 0.0)
+        self.excess, self.allowed, self.equalities = excess, allowed, equalities
+        self.owners = owners.astype(np.int64)
+        self.broken = np.array([i for i in range(excess.size) if not self.is_met(i, -1)], np.int64)
+
+    def meets_others(self, place: Size, size: float, owner: Size) -> bool:
+        """Those of other owners, once the equation at that place, if any, has given way so far."""
+        if place >= 0:
+            self.given.add(place, size)
+        self.solve()
+        self.change.clear()
+        for k in range(self.move.count):
+            position = self.move.places[k]
+            j = self.basis.members[position]
+            self.change.add_line(self.columns, j, self.move.values[position])
+        self.change.gather()
+        for k in range(self.change.count + self.broken.shape[0]):
+            is_new: Flag = k < self.change.count
+            i = self.change.places[k] if is_new else self.broken[k - self.change.count]
+            if not self.is_met(i, owner):
+                return False
+        return True
+
+    @cython.cfunc
+    def solve(self) -> None:
+        self.given.gather()
+        self.basis.solve(self.given, self.move)
+        self.given.clear()
+
+    @cython.cfunc
+    def is_met(self, i: Size, owner: Size) -> Flag:
+        excess = self.excess[i] + self.change.values[i]
+        excess = fabs(excess) if i < self.equalities else excess
+        return excess <= self.allowed[i] or 0 <= owner == self.owners[i]
+
+
+def _columns_of(A: Matrix) -> Lines:
+    columns = Lines()
+    columns.extend(*kernel_parts(mirrored(A)))
+    return columns

@@ -86,7 +86,7 @@ class Solver:
         self._ranks = ranks = _ranks_of(comm)
         self._last: Point | None = None
         self._weight: float | None = None
-        self._is_solved = False
+        self._answer: Result | None = None  # to the problem as it stands
         self._may_use_gpu = True
         # Re-solves gain more from a set-up that lasts than from a presolve to the fixpoint.
         self._is_as_given = True
@@ -124,7 +124,7 @@ class Solver:
             self._check(model, has_new_Q=Q is not None)
             self._is_as_given = False
             self._load(model, loose.loose_limits(model) & ~self._needed)
-        self._is_solved = False
+        self._answer = None
         self._setup_time += perf_counter() - began
 
     def solve(
@@ -149,7 +149,7 @@ class Solver:
                 result = self._solve_with_needed_limits(start, settings, monitor)
             finally:
                 monitor.close(result)
-        self._setup_time, self._is_solved = 0.0, result.status == Status.OPTIMAL
+        self._setup_time, self._answer = 0.0, result
         if result.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.NUMERICAL_ERROR):
             self._last, self._weight = None, None
         else:
@@ -166,13 +166,21 @@ class Solver:
         """
         if self._ranks.size > 1:
             raise ValueError("backward cannot be combined with comm")
-        if not self._is_solved or self._last is None:
+        if not self._answer or self._answer.status != Status.OPTIMAL or self._last is None:
             raise ValueError("backward needs an optimal solve, with no update since; call solve")
         dx = as_vector("dx", dx, self._model.n)
         with self._setup.backend.in_use(), np.errstate(all="ignore"):
             if self._setup.backend.is_released:
                 self._set_up(self._relaxed)
             return gradients_at(self._last, dx, self._setup, self._system, self.settings)
+
+    def _solved(self) -> tuple[Model, Result]:
+        """For `explain`."""
+        if self._ranks.size > 1:
+            raise ValueError("explain cannot be combined with comm")
+        if self._answer is None:
+            raise ValueError("the problem as it stands has not been solved; call solve first")
+        return self._model, self._answer
 
     def _begin_afresh(self, *, keeps_weight: bool) -> None:
         """For a batch: the next solve is cold, and the norms are worth their estimate."""

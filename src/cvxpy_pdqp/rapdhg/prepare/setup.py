@@ -121,6 +121,13 @@ class Setup:
         return equilibrate(backend, model, self._settings.scaling, balanced_on)
 
 
+def scaled_as_it_is(model: Model) -> ScaledModel:
+    """On the CPU, and without the presolve, which would merge rows that are asked about."""
+    backend = choose_backend(model, Settings(), may_use_gpu=False)
+    scaling = equilibrate(backend, model, "balanced", backend)
+    return ScaledModel(model, backend.A, backend.Q, model.Q_diagonal, scaling)
+
+
 def _resembles(new: Matrix, old: Matrix) -> bool:
     if new is old:
         return True

@@ -1,0 +1,99 @@
+"""The optimal objective against one right-hand side or cost, piece by piece."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..plot import require_matplotlib
+from ..rapdhg.result import Result, Status
+from ..rapdhg.solver import Solver
+from .ranging import Datum, Ranging
+from .subject import Subject
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The next piece is looked for this share of the span beyond a breakpoint.
+_BEYOND = 1e-4
+_MOST_PIECES, _SAMPLES = 50, 60
+
+
+def plot_curve(
+    subject: Subject,
+    datum: Datum,
+    direction: float,
+    allowed: tuple[float, ...],
+    span: tuple[float, float] | None,
+    title: str,
+    path: Any,
+) -> "Figure":
+    """The user's datum is `direction` times the model's, whose range is `allowed`."""
+    pyplot, curve = require_matplotlib(), _Curve(subject, datum)
+    now = direction * curve.now
+    reach = max(abs(now), *(1.5 * each for each in allowed if each < math.inf), 0.0) or 1.0
+    low, high = span or (now - reach, now + reach)
+    if not -math.inf < low <= now <= high < math.inf or low == high:
+        raise ValueError(f"span must be two finite numbers around {now:g}, not {span}")
+    ends = sorted((direction * low, direction * high))
+    breaks = sorted({each for end in ends for each in curve.breakpoints(end, high - low)})
+    places = np.union1d([curve.now, *breaks], np.linspace(ends[0], ends[1], _SAMPLES))
+
+    figure, axes = pyplot.subplots(figsize=(6.4, 4), layout="constrained")
+    values = {place: curve.objective(place) for place in places.tolist()}
+    axes.plot(direction * places, [*values.values()], label="optimal objective")
+    at_breaks = direction * np.array(breaks), [values[each] for each in breaks]
+    axes.plot(*at_breaks, "o", fillstyle="none", color="C0", label="breakpoint")
+    axes.plot(now, subject.objective, "*", markersize=12, color="C1", label="now")
+    for place, value in zip(*at_breaks, strict=True):
+        label = f"{round(place, 7 - math.ceil(math.log10(high - low))) + 0.0:.5g}"
+        axes.annotate(label, (place, value), (4, -13), textcoords="offset points")
+    axes.set(ylabel="Objective", xlim=(low, high))
+    axes.set_xlabel(title, parse_math=False)
+    axes.grid(alpha=0.3)
+    axes.legend(frameon=False)
+    if path is not None:
+        figure.savefig(path, dpi=130)
+    return figure
+
+
+class _Curve:
+    def __init__(self, subject: Subject, datum: Datum) -> None:
+        self._subject, self._datum, self._model = subject, datum, subject.model
+        self._solver, self.now = (
+            Solver(subject.model),
+            getattr(subject.model, datum.part).item(datum.place),
+        )
+        self._objective_now = self._solved(self.now).objective
+
+    def objective(self, value: float) -> float:
+        """In the user's sense; NaN where there is no optimum."""
+        result, subject = self._solved(value), self._subject
+        change = result.objective - self._objective_now
+        return subject.objective + subject.sense * change if math.isfinite(change) else math.nan
+
+    def breakpoints(self, end: float, width: float) -> Iterator[float]:
+        """From the present value toward that end."""
+        value, side = self.now, 1 if end > self.now else -1
+        for _ in range(_MOST_PIECES):
+            result = self._solved(value + side * _BEYOND * width)
+            if result.status != Status.OPTIMAL:
+                yield from [value] * (value == self.now)
+                return
+            changes = Ranging(self._model, result.x, result.y).allowed_changes(self._datum)
+            back, onward = changes[::side]
+            if value == self.now and back <= 1.5 * _BEYOND * width:
+                yield value
+            value += side * (_BEYOND * width + onward)
+            if not side * (end - value) >= 0:
+                return
+            yield value
+
+    def _solved(self, value: float) -> Result:
+        vector = getattr(self._model, self._datum.part).copy()
+        vector[self._datum.place] = value
+        self._model = replace(self._model, **{self._datum.part: vector})
+        self._solver.update(**{self._datum.part: vector})
+        return self._solver.solve()
