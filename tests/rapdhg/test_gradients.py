@@ -1,6 +1,7 @@
 """`Solver.backward` against finite differences."""
 
-from dataclasses import replace
+import pickle
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -8,38 +9,76 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cvxpy_pdqp import QuadraticProgram, Solver, solve
+from cvxpy_pdqp import QuadraticProgram, Solver, solve, solve_batch
 from cvxpy_pdqp.rapdhg.kkt.constraints import Constraints
 from cvxpy_pdqp.rapdhg.prepare import reduction
 from tests.models import dense_parts, planted
 from tests.rapdhg.prepare.test_presolve import emitted, with_bounds_as_rows
 
 
-def assert_matches_differences(problem, tolerance=1e-5, **options):
+def assert_matches_differences(problem, tolerance=1e-5, with_duals=False, **options):
     """Along one random direction in each part."""
     rng, solver = np.random.default_rng(0), Solver(problem, **options)
-    dx = rng.normal(size=solver.solve().x.size)
-    gradients = solver.backward(dx)
+    result = solver.solve()
+    dx, dy = rng.normal(size=result.x.size), with_duals * rng.normal(size=result.y.size)
+    gradients = solver.backward(dx, dy)
     assert not gradients.degenerate
     for name, part in zip(("Q", "c", "A", "b", "lb", "ub"), dense_parts(problem), strict=True):
         move, found = rng.normal(size=part.shape) * 1e-6, getattr(gradients, name)
         if name in "QA":
-            move, found = move * part, found.toarray()
-            assert ((found != 0) <= (part != 0)).all()
+            is_dense = isinstance(getattr(problem, name), np.ndarray | list)
+            assert found.nnz == (part.size if is_dense else np.count_nonzero(part))
+            move, found = move * (1 if is_dense and name == "A" else part), found.toarray()
         if name == "Q":
             move = move + move.T
             np.testing.assert_array_equal(found, found.T)
         plus, minus = (
-            solve(replace(problem, **{name: part + s * move}), eps=1e-10).x for s in (1, -1)
+            solve(replace(problem, **{name: part + s * move}), eps=1e-10) for s in (1, -1)
         )
         assert 1e6 * (found * move).sum() == pytest.approx(
-            5e5 * dx @ (plus - minus), rel=tolerance, abs=tolerance
+            5e5 * (dx @ (plus.x - minus.x) + dy @ (plus.y - minus.y)), rel=tolerance, abs=tolerance
         )
 
 
-@given(st.integers(0, 10**6), st.sampled_from([12, 70]))
-def test_random_problems(seed, n):
-    assert_matches_differences(planted(seed, n, density=0.7)[0])
+@given(st.integers(0, 10**6), st.sampled_from([12, 70]), st.booleans())
+def test_random_problems(seed, n, with_duals):
+    assert_matches_differences(planted(seed, n, density=0.7)[0], with_duals=with_duals)
+
+
+def test_a_dense_matrix_of_zeros_has_a_gradient():
+    solver = Solver(QuadraticProgram(np.eye(2), [-3, -2], sp.csr_array([[1, 0]]), [1]))
+    for A, wanted in ((None, [[0, 0]]), ([[1, 0]], [[0, -2]])):
+        solver.update(A=A)
+        solver.solve()
+        np.testing.assert_allclose(solver.backward([0, 1]).A.toarray(), wanted, atol=1e-12)
+
+
+@pytest.mark.parametrize("differs", ["c", "A", "the pattern"])
+def test_a_batch_has_the_gradients_of_its_members(differs):
+    problem, rng = planted(0, density=0.7)[0], np.random.default_rng(0)
+    name = "c" if differs == "c" else "A"
+    parts = getattr(problem, name) * rng.uniform(0.99, 1.01, (9, *getattr(problem, name).shape))
+    parts[4] += 1e-3 * (differs == "the pattern")
+    results, (dx, dy) = solve_batch(problem, **{name: parts}), rng.normal(size=(2, 9, 13))
+    for k, found in enumerate(results.backward(dx[:, :12], dy)):
+        solver = Solver(replace(problem, **{name: parts[k]}))
+        solver.solve()
+        for ours, own in zip(
+            astuple(found), astuple(solver.backward(dx[k, :12], dy[k])), strict=True
+        ):
+            assert abs(np.asarray(ours.data if sp.issparse(ours) else ours, float)
+                       - (own.data if sp.issparse(own) else own)).max() < 1e-7  # fmt: skip
+    assert type(pickle.loads(pickle.dumps(results))) is list
+
+
+def test_a_batch_says_which_members_are_degenerate_or_unsolved():
+    problem = QuadraticProgram([[1]], [-1], [[1]], [0], lb=0.1)
+    gradients = solve_batch(problem, b=[[0.5], [1], [2], [3]]).backward(np.ones((4, 1)))
+    assert [(each.degenerate, each.b.round(9).item()) for each in gradients] == [
+        (False, 1), (True, 0), (False, 0), (False, 0)
+    ]  # fmt: skip
+    with pytest.raises(ValueError, match="member 1 is infeasible"):
+        solve_batch(problem, b=[[1], [0]]).backward(np.ones((2, 1)))
 
 
 @pytest.mark.parametrize(

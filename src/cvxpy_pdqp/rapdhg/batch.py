@@ -9,7 +9,7 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -19,24 +19,25 @@ import numpy as np
 import scipy.sparse as sp
 
 from .backends import GPU_NONZEROS
-from .linalg.arrays import largest
+from .gradients import Adjoint, Gradients, dense_parts, gradients_of
+from .linalg.arrays import Indices, Vector, is_near
 from .linalg.blas import single_threaded_blas
 from .linalg.cores import allowed_cores
 from .linalg.csr import same_pattern
 from .linalg.inputs import as_real
+from .linalg.team import map_in_team
 from .prepare.convexity import require_convex
-from .problem import Model, QuadraticProgram, as_model
-from .result import Result
+from .problem import Model, Point, QuadraticProgram, as_model
+from .result import Result, Status
 from .settings import Settings, settings_from
 from .solver import Solver
+from .stack import Members
 
 Member = dict[str, Any]
 
 _MATRICES = {"Q", "A"}
 # A run has at most so many members, and a batch at least so many runs where it can.
 _LONGEST_RUN, _FEWEST_RUNS = 20, 8
-# A member starts from the last one's solution if no part has moved by more than this share.
-_NEAR = 0.1
 # In sparse multiply-adds: the least that a solve costs, what it costs for each entry, and what must
 # be left to do for a fork, or for new interpreters, to pay.
 _SOLVE_COST, _ENTRY_COST, _WORTH_A_FORK, _WORTH_A_START = 1.5e6, 100, 1e8, 1.5e9
@@ -52,7 +53,7 @@ def solve_batch(
     lb: Any = None,
     ub: Any = None,
     **options: Any,
-) -> list[Result]:
+) -> "Batch":
     """Solve a problem for each member of a batch, with one set-up.
 
     Args:
@@ -64,6 +65,9 @@ def solve_batch(
         **options: Any field of `Settings`. Limits hold for each member, `threads` is the number of
             cores to use, and `progress` counts the members.
 
+    Returns:
+        A list of each member's `Result`, which also has `backward`.
+
     Raises:
         ValueError: An option or an array is invalid, or Q is not positive semidefinite.
     """
@@ -73,17 +77,85 @@ def solve_batch(
     if isinstance(problem, QuadraticProgram):  # it need not have a part that the batch brings
         problem = _completed(problem, given)
     model, members = _checked(as_model(problem), given, settings)
+    matrices = {name: given.get(name, getattr(problem, name)) for name in _MATRICES}
+    dense = dense_parts(
+        **{k: v[0] if isinstance(v, list) and v else v for k, v in matrices.items()}
+    )
+    batch = Batch(model, members, dense, settings)
     if not members:
-        return []
+        return batch
     length = min(_LONGEST_RUN, -(-len(members) // _FEWEST_RUNS))
     runs = [members[first : first + length] for first in range(0, len(members), length)]
     with closing(_solve_runs(model, runs, replace(settings, progress=False))) as solved:
-        results = (result for run in solved for result in run)
-        if not settings.progress:
-            return list(results)
-        from tqdm.auto import tqdm
+        results: Iterable[Result] = (result for run in solved for result in run)
+        if settings.progress:
+            from tqdm.auto import tqdm
 
-        return list(tqdm(results, "PDQP", len(members), unit="problem"))
+            results = tqdm(results, "PDQP", len(members), unit="problem")
+        batch.extend(results)
+    return batch
+
+
+class Batch(list[Result]):
+    """A pickle or a copy of it is a plain list."""
+
+    def __init__(
+        self, model: Model, members: list[Member], dense: set[str], settings: Settings
+    ) -> None:
+        self._model, self._members, self._dense, self._settings = model, members, dense, settings
+
+    def __reduce_ex__(self, _: Any) -> tuple[type, tuple[list[Result]]]:
+        return list, (list(self),)
+
+    def backward(self, dx: Any, dy: Any = None) -> list[Gradients]:
+        """As `Solver.backward`, for each member. `dx` and `dy` have a row for each.
+
+        Raises:
+            ValueError: An argument is invalid, or a member is not optimal.
+        """
+        count, model = len(self._members), self._model
+        for place, result in enumerate(self):
+            if result.status != Status.OPTIMAL:
+                raise ValueError(
+                    f"backward needs optimal solves; member {place} is {result.status}"
+                )
+        dx, dy = as_real("dx", dx), np.zeros((count, model.m)) if dy is None else as_real("dy", dy)
+        for name, array, size in (("dx", dx, model.n), ("dy", dy, model.m)):
+            if array.shape != (count, size) or not np.isfinite(array).all():
+                raise ValueError(f"{name} must be finite, with the shape ({count}, {size})")
+        models = [replace(model, **member) for member in self._members]
+        points = [Point(result.x, result.y, result.z) for result in self]
+
+        def adjoints(places: Indices) -> list[tuple[int, Adjoint]]:
+            """A degenerate stack is halved, to find the members that are."""
+            members = _members_of([models[place] for place in places])
+            point = members.stacked(*map(np.array, zip(*(points[k] for k in places), strict=True)))
+            of_x, of_y, _ = members.stacked(dx[places], dy[places], dx[:0])
+            found = Solver(members.model(), settings)._adjoint(point, of_x, of_y)
+            if found.degenerate and places.size > 1:
+                return [each for half in np.array_split(places, 2) for each in adjoints(half)]
+            parts = zip(places.tolist(), *members.unstacked(found), strict=True)
+            return [(place, Adjoint(u, v, w, found.degenerate)) for place, u, v, w in parts]
+
+        is_uniform = count and all(
+            same_pattern(each.Q, models[0].Q) and same_pattern(each.A, models[0].A)
+            for each in (models if _MATRICES & self._members[0].keys() else ())
+        )
+        groups = _members_of(models).groups() if is_uniform else list(np.arange(count)[:, None])
+        threads = self._settings.threads or allowed_cores(len(groups))
+        settings = replace(self._settings, threads=1) if len(groups) > 1 else self._settings
+        with single_threaded_blas():
+            found = dict(each for group in map_in_team(threads, adjoints, groups) for each in group)
+        return [gradients_of(models[k], self._dense, points[k], found[k]) for k in range(count)]
+
+
+def _members_of(models: list[Model]) -> Members:
+    """They have one pattern."""
+    values: dict[str, Vector] = {
+        name: np.array([getattr(each, name) for each in models]) for name in ("c", "b", "lb", "ub")
+    }
+    values |= {name: np.array([getattr(each, name).data for each in models]) for name in "QA"}
+    return Members(models[0].Q, models[0].A, models[0].num_equalities, values)
 
 
 def _stacked(name: str, value: Any) -> Any:
@@ -189,17 +261,18 @@ def _is_near(member: Member, other: Member) -> bool:
             if not same_pattern(vector, before):
                 return False
             vector, before = vector.data, before.data
-        is_finite = np.isfinite(vector)
-        move = vector[is_finite] - before[is_finite]
-        if not largest(move) <= _NEAR * largest(vector[is_finite]):
+        if not is_near(vector, before):
             return False
     return True
 
 
 def _may_fork() -> bool:
-    """Another thread could hold a lock that the child needs. tqdm's only looks at its bars."""
+    """Another thread could hold a lock that the child needs. tqdm's only looks at its bars.
+
+    JAX's threads are not Python's.
+    """
     others = [each for each in threading.enumerate() if type(each).__name__ != "TMonitor"]
-    return sys.platform == "linux" and len(others) == 1
+    return sys.platform == "linux" and len(others) == 1 and "jax" not in sys.modules
 
 
 @contextmanager

@@ -1,19 +1,23 @@
 """The gradients of a loss in the problem's data, by one solve with the Newton system.
 
-With g the gradient in x, let Q·u + A'v + w = g, with A·u = 0 on the active rows and u = 0 on the
-active bounds. The gradient is then −u in c, v in b, and w in those bounds (Amos and Kolter, 2017).
+With dx and dy the gradients in x and y, let Q·u + A'v + w = dx, with A·u = dy on the active rows
+and u = 0 on the active bounds. The gradient is then −u in c, v in b, and w in those bounds (Amos
+and Kolter, 2017).
 """
 
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from .kkt.linearised import Linearised
 from .kkt.system import FREE_WORK, NewtonSystem
 from .linalg.arrays import Matrix, Vector
-from .linalg.csr import row_lengths, with_entries
-from .prepare.setup import Setup
-from .problem import Point
+from .linalg.csr import full_matrix, row_lengths, rows_at, with_entries
+from .prepare.scaled import ScaledModel
+from .prepare.setup import Setup, scaled_as_it_is
+from .problem import Model, Point
 from .settings import Settings
 
 
@@ -22,7 +26,8 @@ class Gradients:
     """Those of a loss in each part of a `QuadraticProgram`.
 
     Attributes:
-        Q, A: In CSR, with an entry for each nonzero of the matrix. Q's is symmetric.
+        Q, A: In CSR, with an entry for each nonzero of a sparse matrix, and for all of a dense
+            one. Q's is symmetric.
         degenerate: Whether the solution may have no derivative here: a tight constraint has no
             multiplier, or x or the multipliers are not unique. The answer is then one of least
             squares, in which such a constraint counts as inactive.
@@ -37,41 +42,78 @@ class Gradients:
     degenerate: bool
 
 
-def gradients_at(
-    solution: Point, dx: Vector, setup: Setup, system: NewtonSystem, settings: Settings
-) -> Gradients:
+class Adjoint(NamedTuple):
+    u: Vector
+    v: Vector
+    w: Vector
+    degenerate: bool
+
+
+def adjoint_at(
+    solution: Point, dx: Vector, dy: Vector, setup: Setup, system: NewtonSystem, settings: Settings
+) -> Adjoint:
+    model = setup.presolved.original
+    if dy.any():  # presolve has no map for it
+        rows, v = np.flatnonzero(np.isfinite(model.b)), np.zeros(model.m)
+        scaled = scaled_as_it_is(replace(model, A=rows_at(model.A, rows), b=model.b[rows]))
+        solution = solution._replace(y=solution.y[rows])
+        linearised = _linearised(scaled, NewtonSystem(scaled, settings.threads), solution, settings)
+        u, v[rows], w = _solved(linearised, dx, dy[rows])
+        return Adjoint(u, v, w, linearised.is_singular or linearised.activity.has_weak)
     # The two halves of an equality would look degenerate, and a fixpoint holds only here.
     if settings.split_equalities or setup.presolved.fixpoint:
-        setup = Setup(setup.presolved.original, replace(settings, split_equalities=False))
-        system = NewtonSystem(setup.scaled, threads=1)
-    presolved, scaled, tolerance = setup.presolved, setup.scaled, settings.tolerance
-    if may_factorise := settings.polish and settings.linear_solver != "cg":
-        system.analyse(FREE_WORK, bool)
-        may_factorise = system.has_factor or system.factor_cost <= FREE_WORK
-    linearised = Linearised(scaled, system, presolved.reduce(solution), tolerance, may_factorise)
+        setup = Setup(model, replace(settings, split_equalities=False))
+        system = NewtonSystem(setup.scaled, settings.threads)
+    presolved, no_dy = setup.presolved, np.zeros(setup.scaled.model.m)
+    linearised = _linearised(setup.scaled, system, presolved.reduce(solution), settings)
+    u, v, w = presolved.adjoint(solution, dx, lambda top: _solved(linearised, top, no_dy))
+    has_ties = presolved.bounds.has_ties(solution.x, settings.tolerance)
+    return Adjoint(u, v, w, linearised.is_singular or linearised.activity.has_weak or has_ties)
 
-    def solve_reduced(gradient: Vector) -> Point:
-        u, v = linearised.solve(gradient, np.zeros(scaled.model.m))
-        w = gradient - scaled.Q.times(u) - scaled.A.transposed_times(v)
-        return Point(u, v, np.where(linearised.is_free, 0.0, w))
 
-    (u, v, w), (x, y, z) = presolved.adjoint(solution, dx, solve_reduced), solution
-    model, has_ties = presolved.original, presolved.bounds.has_ties(x, tolerance)
+def dense_parts(**matrices: Any) -> set[str]:
+    return {name for name, each in matrices.items() if each is not None and not sp.issparse(each)}
+
+
+def gradients_of(model: Model, dense: set[str], solution: Point, adjoint: Adjoint) -> Gradients:
+    """`dense` names the matrices that were given so."""
+    (x, y, z), (u, v, w, degenerate) = solution, adjoint
+    Q, A = (
+        full_matrix(np.empty(matrix.shape)) if name in dense else matrix.copy()
+        for name, matrix in (("Q", model.Q), ("A", model.A))
+    )
     return Gradients(
-        Q=_outer_sum(model.Q, (-u / 2, x), (x, -u / 2)),
+        Q=with_entries(Q, entries_of_Q(Q, x, u)),
         c=0.0 - u,
-        A=_outer_sum(model.A, (y, -u), (-v, x)),
+        A=with_entries(A, entries_of_A(A, x, y, u, v)),
         b=v,
         lb=np.where(z < 0, w, 0.0),
         ub=np.where(z < 0, 0.0, w),
-        degenerate=bool(linearised.is_singular or linearised.activity.has_weak or has_ties),
+        degenerate=bool(degenerate),
     )
 
 
-def _outer_sum(pattern: Matrix, *factors: tuple[Vector, Vector]) -> Matrix:
-    """The sum of the outer products of the pairs, on the pattern."""
+def entries_of_Q(pattern: Matrix, x: Vector, u: Vector) -> Vector:
+    """The vectors may have a leading axis of members."""
+    return entries_of_A(pattern, x, x, u, u) / 2
+
+
+def entries_of_A(pattern: Matrix, x: Vector, y: Vector, u: Vector, v: Vector) -> Vector:
+    """Likewise, −(y·u' + v·x') on the pattern."""
     lengths, columns = row_lengths(pattern), pattern.indices.astype(np.intp)
-    first, second = (left.repeat(lengths) * right[columns] for left, right in factors)
-    matrix = with_entries(pattern, first + second)
-    matrix.indices, matrix.indptr = pattern.indices.copy(), pattern.indptr.copy()
-    return matrix
+    return 0.0 - y.repeat(lengths, -1) * u[..., columns] - v.repeat(lengths, -1) * x[..., columns]
+
+
+def _linearised(
+    scaled: ScaledModel, system: NewtonSystem, solution: Point, settings: Settings
+) -> Linearised:
+    if may_factorise := settings.polish and settings.linear_solver != "cg":
+        system.analyse(FREE_WORK, bool)
+        may_factorise = system.has_factor or system.factor_cost <= FREE_WORK
+    return Linearised(scaled, system, solution, settings.tolerance, may_factorise)
+
+
+def _solved(linearised: Linearised, dx: Vector, dy: Vector) -> Point:
+    (u, v), scaled = linearised.solve(dx, dy), linearised.scaled
+    w = dx - scaled.Q.times(u) - scaled.A.transposed_times(v)
+    return Point(u, v, np.where(linearised.is_free, 0.0, w))

@@ -15,9 +15,9 @@ import numpy as np
 from .backends.protocol import DeviceMemoryError
 from .candidates import residue
 from .candidates.pool import Outcome, with_feasibility
-from .gradients import Gradients, gradients_at
+from .gradients import Adjoint, Gradients, adjoint_at, dense_parts, gradients_of
 from .kkt.system import NewtonSystem
-from .linalg.arrays import Mask, Matrix
+from .linalg.arrays import Mask, Matrix, Vector
 from .linalg.inputs import as_vector
 from .linalg.ranks import ALONE, Ranks
 from .methods.protocol import Progress
@@ -93,6 +93,7 @@ class Solver:
         with ranks.together():
             self.settings = self._checked_settings(options, settings)
             model = replace(as_model(problem), rows=ranks.rows, columns=ranks.columns)
+            self._dense = dense_parts(Q=problem.Q, A=problem.A)
             self._check(model, has_new_Q=True)
             self._model, self._loose = model, loose.loose_limits(model)
             self._needed = np.zeros_like(self._loose)
@@ -124,7 +125,7 @@ class Solver:
             self._check(model, has_new_Q=Q is not None)
             self._is_as_given = False
             self._load(model, loose.loose_limits(model) & ~self._needed)
-        self._answer = None
+        self._answer, self._dense = None, (self._dense - parts.keys()) | dense_parts(Q=Q, A=A)
         self._setup_time += perf_counter() - began
 
     def solve(
@@ -156,23 +157,28 @@ class Solver:
             self._last = Point(result.x.copy(), result.y.copy(), result.z.copy())
         return result
 
-    def backward(self, dx: Any) -> Gradients:
-        """The gradients of a loss in Q, c, A, b, lb and ub, given its gradient `dx` in x.
+    def backward(self, dx: Any, dy: Any = None) -> Gradients:
+        """The gradients of a loss in Q, c, A, b, lb and ub, given those in x and in y.
 
         They are those at the last solution.
 
         Raises:
-            ValueError: `dx` is invalid, or the problem as it stands has not been solved.
+            ValueError: An argument is invalid, or the problem as it stands has not been solved.
         """
         if self._ranks.size > 1:
             raise ValueError("backward cannot be combined with comm")
         if not self._answer or self._answer.status != Status.OPTIMAL or self._last is None:
             raise ValueError("backward needs an optimal solve, with no update since; call solve")
-        dx = as_vector("dx", dx, self._model.n)
+        model, solution = self._model, self._last
+        dy = np.zeros(model.m) if dy is None else as_vector("dy", dy, model.m)
+        adjoint = self._adjoint(solution, as_vector("dx", dx, model.n), dy)
+        return gradients_of(model, self._dense, solution, adjoint)
+
+    def _adjoint(self, solution: Point, dx: Vector, dy: Vector) -> Adjoint:
         with self._setup.backend.in_use(), np.errstate(all="ignore"):
             if self._setup.backend.is_released:
                 self._set_up(self._relaxed)
-            return gradients_at(self._last, dx, self._setup, self._system, self.settings)
+            return adjoint_at(solution, dx, dy, self._setup, self._system, self.settings)
 
     def _solved(self) -> tuple[Model, Result]:
         """For `explain`."""
@@ -183,13 +189,11 @@ class Solver:
         return self._model, self._answer
 
     def _begin_afresh(self, *, keeps_weight: bool) -> None:
-        """For a batch: the next solve is cold, and the norms are worth their estimate."""
+        """For a batch: the next solve is cold."""
         self._last = None
         if not keeps_weight:
             self._weight = None
             self._system.forget()
-        with self._setup.backend.in_use():
-            self._setup.norms()
 
     def _checked_settings(self, options: dict[str, Any], base: Settings | None) -> Settings:
         settings = settings_from(options, base)

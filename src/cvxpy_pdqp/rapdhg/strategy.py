@@ -48,6 +48,8 @@ _FULL_ACCURACY = 1e-10
 _PIVOT_SHARE = 0.4
 # One of Gondzio's correctors is tried for each of these that the factor costs, beside the rest.
 _CORRECTOR_RATIOS = (1.5, 4.0, 10.0)
+# A crossover may cost what the solve has, or so many times that if there is no answer without it.
+_RESCUE = 3
 # Polishing is tried at this error, unless the active set is clearer than this: the interior steps
 # are then about to finish, and degeneracy may spoil the guess.
 _POLISHING_ERROR, _AMBIGUOUS = 1e-6, 5e-4
@@ -259,7 +261,7 @@ class Strategy:
 
     def _polish(self, scaled: ScaledModel, start: Point, weight: float) -> Turns:
         if self._seeks_vertex and scaled is self._scaled:
-            yield from self._crossover(start, weight, self._work_so_far)
+            yield from self._crossover(start, weight, _RESCUE * self._work_so_far)
             return
         method = ActiveSet(scaled, self._constraints(scaled), start, weight)
         before = self.candidates.optimum
