@@ -13,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from qpsolvers import Problem
 
+from cvxpy_pdqp.synthetic import CLASSES, synthetic
+
 from . import problems
 from .scoring import print_header, print_row, shifted_geometric_mean
 from .trial import OURS, PEERS, run_trial, warm_up
@@ -39,7 +41,7 @@ def main() -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("--nonzeros", type=float, help="the seven synthetic classes, at this size")
     source.add_argument("--folder", type=Path, help="the Maros-Meszaros .mat files")
-    parser.add_argument("--classes", nargs="+", choices=problems.CLASSES, default=problems.CLASSES)
+    parser.add_argument("--classes", nargs="+", choices=CLASSES, default=CLASSES)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--solvers", nargs="+", choices=(*OURS, *PEERS), default=_USUAL)
     parser.add_argument("--backend", default="auto")
@@ -72,7 +74,7 @@ def _problems(arguments: argparse.Namespace) -> Iterator[tuple[str, Problem]]:
             yield path.stem, problems.maros_meszaros(path)
     else:
         for kind in arguments.classes:
-            yield kind, problems.synthetic(kind, arguments.nonzeros, arguments.seed)
+            yield kind, synthetic(kind, arguments.nonzeros, arguments.seed)
 
 
 def _measure(name: str, problem: Problem, solver: str, arguments: argparse.Namespace) -> Row:

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 import cvxpy_pdqp  # noqa: F401
+from cvxpy_pdqp.synthetic import sparse_normal
 
-from .problems import sparse_normal
 from .scoring import print_header, print_row, shifted_geometric_mean
 
 _PER_ROW, _ROWS_PER_COLUMN = 5, 4

@@ -19,8 +19,8 @@ from cvxpy_pdqp.rapdhg.candidates import pool
 from cvxpy_pdqp.rapdhg.methods.rapdhg.driver import Driver
 from cvxpy_pdqp.rapdhg.methods.semismooth import Semismooth
 from cvxpy_pdqp.rapdhg.prepare import setup
+from cvxpy_pdqp.synthetic import CLASSES, synthetic
 
-from . import problems
 from .scoring import print_header, print_row, shifted_geometric_mean
 from .trial import options_for, warm_up
 
@@ -75,8 +75,8 @@ def main() -> None:
     warm_up("pdqp-cg", "native")
     print_header(("class", "seconds", "on the host", "least", "most", "share"))
     shares = []
-    for kind in problems.CLASSES:
-        problem = problems.synthetic(kind, arguments.nonzeros)
+    for kind in CLASSES:
+        problem = synthetic(kind, arguments.nonzeros)
         runs = sorted(_share(problem) for _ in range(_RUNS))
         share, seconds = runs[_RUNS // 2]
         shares.append(share)

@@ -10,8 +10,8 @@ import qpsolvers
 import scipy.sparse as sp
 
 import cvxpy_pdqp  # noqa: F401
+from cvxpy_pdqp.synthetic import CLASSES, synthetic
 
-from . import problems
 from .scoring import print_header, print_row, shifted_geometric_mean
 
 _BLOCK, _BLOCKS = 40, 4
@@ -26,8 +26,8 @@ def main() -> None:
     warnings.simplefilter("ignore")
     name, leads = arguments.backend, []
     print_header(("ms", "one reading", "scipy", f"{name}, 1 thread", name, f"scipy / {name}"))
-    for kind in problems.CLASSES:
-        problem = problems.synthetic(kind, arguments.nonzeros)
+    for kind in CLASSES:
+        problem = synthetic(kind, arguments.nonzeros)
         plain = _iteration(problem, backend="scipy")
         single, default = (_iteration(problem, backend=name, threads=t) for t in (1, None))
         leads.append(plain / default)

@@ -12,8 +12,8 @@ import scipy.sparse as sp
 from numpy.random import Generator
 
 from cvxpy_pdqp import QuadraticProgram, Solver, explain, solve_batch
+from cvxpy_pdqp.synthetic import CLASSES, as_program, synthetic
 
-from . import problems
 from .everyday_models import MODELS
 from .scoring import print_header, print_row
 from .trial import warm_up
@@ -56,11 +56,8 @@ def _dense(rng: Generator, cost: float, count: int) -> tuple[QuadraticProgram, A
 
 def _differentiated(nonzeros: float) -> Iterator[tuple[str, QuadraticProgram]]:
     yield "dense, 50 variables", _dense(np.random.default_rng(0), 1.0, 1)[0]
-    for kind in problems.CLASSES:
-        P, q, G, h, A, b, lb, ub = problems.synthetic(kind, nonzeros).unpack()
-        rows, limits = ([part for part in parts if part is not None] for parts in ((A, G), (b, h)))
-        equalities = 0 if b is None else b.size
-        yield kind, QuadraticProgram(P, q, sp.vstack(rows), np.hstack(limits), lb, ub, equalities)
+    for kind in CLASSES:
+        yield kind, as_program(synthetic(kind, nonzeros))
     for name in ("battery_dispatch", "inpainting", "elastic_net"):
         data = MODELS[name](np.random.default_rng(0), nonzeros).get_problem_data("PDQP")[0]
         parts = data.get("P"), data["c"], data["A"], data["b"]

@@ -6,11 +6,10 @@ from time import perf_counter
 
 import cvxpy as cp
 import numpy as np
-import scipy.sparse as sp
 
-from cvxpy_pdqp import QuadraticProgram, Solver
+from cvxpy_pdqp import Solver
+from cvxpy_pdqp.synthetic import CLASSES, as_program, synthetic
 
-from . import problems
 from .fits import timed
 from .scoring import print_header, print_row
 
@@ -72,16 +71,13 @@ def compare_warm_with_cold(nonzeros: float, backend: str) -> None:
     """Each entry of c changes by 1%, up or down, or each of b where c is zero."""
     rng = np.random.default_rng(0)
     print_header(("class", "cold, s", "warm, s", "ratio", "status"))
-    for kind in problems.CLASSES:
-        P, q, G, h, A, b, lb, ub = problems.synthetic(kind, nonzeros).unpack()
-        rows = sp.vstack([part for part in (A, G) if part is not None])
-        limits = np.concatenate([part for part in (b, h) if part is not None])
-        problem = QuadraticProgram(P, q, rows, limits, lb, ub, 0 if b is None else b.size)
+    for kind in CLASSES:
+        problem = as_program(synthetic(kind, nonzeros))
         began = perf_counter()
         solver = Solver(problem, backend=backend)
         solver.solve()
         cold = perf_counter() - began
-        name, old = ("c", q) if q.any() else ("b", limits)
+        name, old = ("c", problem.c) if problem.c.any() else ("b", problem.b)
         solver.update(**{name: old * rng.choice((0.99, 1.01), old.size)})
         status = solver.solve().status
         warm = perf_counter() - began - cold

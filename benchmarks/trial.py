@@ -13,7 +13,8 @@ import qpsolvers
 import scipy.sparse as sp
 from qpsolvers import Problem
 
-from .problems import synthetic
+from cvxpy_pdqp.synthetic import synthetic
+
 from .scoring import relative_kkt
 
 # Peers are held to the paper's test, so that is ours too unless the name says otherwise.

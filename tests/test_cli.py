@@ -6,6 +6,7 @@ import json
 import pytest
 
 from cvxpy_pdqp.cli import main
+from cvxpy_pdqp.rapdhg.backends.native_backend import NativeBackend
 from tests.files.plan import OPTIMUM, PLAN
 
 
@@ -57,3 +58,13 @@ def test_doctor(capsys):
         "back-end cupy: ",
     ):
         assert line in printed
+
+
+def test_the_doctors_benchmark(capsys, monkeypatch):
+    assert main(["doctor", "--benchmark", "--nonzeros", "3e3", "--json"]) == 0
+    rows = json.loads(capsys.readouterr().out)["rows"]
+    assert [row["status"] for row in rows if row["backend"] == "native"] == ["optimal"] * 7
+    advance = NativeBackend.advance
+    monkeypatch.setattr(NativeBackend, "advance", lambda self, table: advance(self, table * 0.999))
+    assert main(["doctor", "--benchmark", "--nonzeros", "1e3"]) == 1
+    assert "| svm | native | " in capsys.readouterr().out

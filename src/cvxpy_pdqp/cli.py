@@ -43,10 +43,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         nearest = _flags(nearest_option(unknown[0].lstrip("-").replace("-", "_")))[0]
         hint = f"; did you mean {nearest}?" if unknown[0].startswith("--") else ""
         parser.exit(_BAD_INPUT, f"pdqp: unknown argument {unknown[0]}{hint}\n")
-    if arguments.command == "doctor":
-        return doctor()
     try:
-        return _solve(arguments)
+        return (_doctor if arguments.command == "doctor" else _solve)(arguments)
     except (OSError, ValueError, ImportError, MemoryError, BackendUnavailableError) as error:
         message = "there is too little memory" if isinstance(error, MemoryError) else str(error)
         print(f"pdqp: {message}", file=sys.stderr)
@@ -61,7 +59,10 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="pdqp", description="A convex QP and LP solver.")
     parser.add_argument("--version", action="version", version=version("cvxpy-pdqp"))
     commands = parser.add_subparsers(dest="command", required=True)
-    commands.add_parser("doctor", help="check the installation, the hosts and the back-ends")
+    check = commands.add_parser("doctor", help="check the installation and the back-ends")
+    check.add_argument("--benchmark", action="store_true", help="time them, in about two minutes")
+    check.add_argument("--nonzeros", type=_size, metavar="N", help="the size for --benchmark")
+    check.add_argument("--json", action="store_true", help="print --benchmark as one JSON object")
     solver = commands.add_parser(
         "solve",
         help="solve an MPS, QPS, LP or QPLIB file",
@@ -93,6 +94,22 @@ def _parser() -> argparse.ArgumentParser:
         if option.name != "callback":
             options.add_argument(*_flags(option.name), help=f"default: {option.default}", **how)
     return parser
+
+
+def _size(word: str) -> float:
+    if not 1e3 <= float(word) < math.inf:
+        raise argparse.ArgumentTypeError(f"must be at least 1000, not {word}")
+    return float(word)
+
+
+def _doctor(arguments: argparse.Namespace) -> int:
+    if not arguments.benchmark:
+        if arguments.json or arguments.nonzeros:
+            raise ValueError("--json and --nonzeros need --benchmark")
+        return doctor()
+    from .doctor_benchmark import benchmark
+
+    return benchmark(arguments.nonzeros, arguments.json)
 
 
 def _flags(name: str) -> list[str]:

@@ -9,7 +9,8 @@ import qpsolvers
 import scipy.io
 import scipy.sparse as sp
 
-from benchmarks import everyday_models, problems, scoring
+from benchmarks import everyday_models, scoring
+from cvxpy_pdqp.synthetic import CLASSES, synthetic
 from tests.models import by_clarabel, in_qpsolvers, planted
 
 
@@ -32,9 +33,9 @@ def folder(tmp_path):
     return tmp_path
 
 
-@pytest.mark.parametrize("kind", problems.CLASSES)
+@pytest.mark.parametrize("kind", CLASSES)
 def test_synthetic_problems_are_seeded_and_of_the_size_asked(kind):
-    first, again, other = (problems.synthetic(kind, 2e5, seed).unpack() for seed in (0, 0, 1))
+    first, again, other = (synthetic(kind, 2e5, seed).unpack() for seed in (0, 0, 1))
     entries = [
         np.hstack([p.data for p in parts if sp.issparse(p)]) for parts in (first, again, other)
     ]

@@ -4,7 +4,7 @@ All work goes to the current stream. Another stream is used only to record graph
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from traceback import clear_frames
 from typing import Any
 
@@ -63,6 +63,8 @@ class CupyBackend(Backend):
                 cupy.get_default_memory_pool().free_all_blocks()
             if self._needed > _free_bytes():
                 raise cupy.cuda.memory.OutOfMemoryError(self._needed, 0)
+            if cupy.get_default_memory_pool().get_limit():
+                self._pool.set_limit(size=_free_bytes())
             super().__init__(model)
             self._take_matrices(model, index_type)
             self._pool.free_all_blocks()  # those of the transposition
@@ -85,18 +87,22 @@ class CupyBackend(Backend):
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
-        with self._device, cupy.cuda.using_allocator(self._pool.malloc):
-            try:
+        try:  # on a full device, even the making of a context fails
+            with self._device, cupy.cuda.using_allocator(self._pool.malloc):
                 yield
-            except Exception as error:
-                if not _is_out_of_memory(error):
-                    raise
-                clear_frames(error.__traceback__)  # they hold arrays
+        except Exception as error:
+            if not _is_out_of_memory(error):
+                raise
+            clear_frames(error.__traceback__)  # they hold arrays
+            free = 0
+            with suppress(cupy.cuda.runtime.CUDARuntimeError):
                 self.release()
-                raise DeviceMemoryError(
-                    f"the GPU has too little memory: about {self._needed:,} bytes are needed "
-                    f"and {_free_bytes():,} are free"
-                ) from None
+                with self._device:
+                    free = _free_bytes()
+            raise DeviceMemoryError(
+                f"the GPU has too little memory: about {self._needed:,} bytes are needed "
+                f"and {free:,} are free"
+            ) from None
 
     def release(self) -> None:
         self.is_released = True
@@ -175,7 +181,9 @@ def _bytes_needed(model: Model, index_type: type[np.integer]) -> int:
 
 
 def _free_bytes() -> int:
-    return cupy.cuda.runtime.memGetInfo()[0]
+    """Within what the user's limit on CuPy's default pool leaves."""
+    free, pool = cupy.cuda.runtime.memGetInfo()[0], cupy.get_default_memory_pool()
+    return max(min(free, pool.get_limit() - pool.used_bytes()), 0) if pool.get_limit() else free
 
 
 def _is_out_of_memory(error: Exception) -> bool:

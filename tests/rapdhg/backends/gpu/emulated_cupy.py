@@ -24,10 +24,14 @@ class OutOfMemoryError(MemoryError):
     pass
 
 
+class CUDARuntimeError(RuntimeError):
+    __module__, status = "cupy", 2
+
+
 def reset(**changes):
     """A healthy, idle device, but for these changes."""
     healthy = {"driver": 13000, "fault": None, "free_bytes": 10**9, "stream": None}
-    healthy |= {"current": 0, "allocations_left": np.inf, "downloaded": 0}
+    healthy |= {"current": 0, "allocations_left": np.inf, "downloaded": 0, "limit": 0}
     vars(device).update(healthy | {"events": Counter()} | changes)
 
 
@@ -237,8 +241,15 @@ def _device_count():
     return 1
 
 
+def _memory():
+    if device.free_bytes is None:  # too full for a context
+        raise CUDARuntimeError
+    return device.free_bytes, device.free_bytes
+
+
 def get_default_memory_pool():
-    return SimpleNamespace(malloc=None, free_all_blocks=lambda: None)
+    limits = {"get_limit": lambda: device.limit, "used_bytes": lambda: 0, "set_limit": dict}
+    return SimpleNamespace(malloc=None, free_all_blocks=lambda: None, **limits)
 
 
 class Device:
@@ -263,6 +274,7 @@ cuda = SimpleNamespace(
         driverGetVersion=lambda: device.driver,
         getDeviceCount=_device_count,
         getDeviceProperties=lambda _: {"name": b"emulator"},
-        memGetInfo=lambda: (device.free_bytes, device.free_bytes),
+        memGetInfo=_memory,
+        CUDARuntimeError=CUDARuntimeError,
     ),
 )

@@ -61,6 +61,13 @@ def test_memory_may_run_out_at_any_moment(takes_gpu, share):
         solve(PROBLEM, backend="cupy")
 
 
+@pytest.mark.parametrize("trouble", [{"free_bytes": None}, {"limit": 1000}], ids=str)
+def test_a_gpu_without_room_for_a_context_or_within_the_users_limit(takes_gpu, trouble):
+    vars(takes_gpu).update(trouble)
+    with pytest.warns(UserWarning, match=f"{trouble.get('limit', 0):,} are free"):
+        assert solve(PROBLEM).backend == "native"
+
+
 def test_cvxpy_hears_of_memory_that_runs_out_in_a_re_solve(takes_gpu):
     problem = in_cvxpy(PROBLEM)[0]
     problem.solve(solver="PDQP", backend="cupy")

@@ -20,6 +20,8 @@ _LEAST_GAIN = 0.02
 # A QP gains where this share of its variables, and so many, are plainly removable. On the others
 # of Maros-Meszaros and QPLIB the search costs more than it saves.
 _PLAIN_SHARE, _LEAST_PLAIN = 0.05, 20
+# Beyond so many entries, and so many more for each row and column, none is likely to be short.
+_FEW_ENTRIES, _LONG_LINES = 100_000, 25
 # What the reducer and its trail take for an entry.
 _ENTRY_BYTES = 80
 
@@ -31,6 +33,8 @@ def is_promising(model: Model) -> bool:
         plain = np.count_nonzero(model.lb == model.ub) + min(doubletons, linear)
         if plain < max(_PLAIN_SHARE * model.n, _LEAST_PLAIN):
             return False
+    if model.A.data.size > _FEW_ENTRIES + _LONG_LINES * (model.m + model.n):
+        return False
     return has_room(_ENTRY_BYTES * model.A.data.size)
 
 
