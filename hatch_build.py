@@ -99,10 +99,10 @@ def build(target: Path, scratch: Path, mode: str = "") -> list[str]:
 
 
 def declarations_of(name: str) -> set[str]:
-    """The .pxd files that it may read: those whose names it or its own .pxd mentions."""
-    own = (PACKAGE / name).with_suffix(".pxd")
-    text = "".join(path.read_text("utf-8") for path in (PACKAGE / name, own) if path.exists())
-    found = (path for path in PACKAGE.rglob("*.pxd") if path == own or path.stem in text)
+    """The .pxd files that it may read: all of them, if it cimports from the package."""
+    is_linked = b"cimports.cvxpy_pdqp" in (PACKAGE / name).read_bytes()
+    has_own = (PACKAGE / name).with_suffix(".pxd").exists()
+    found = PACKAGE.rglob("*.pxd" if is_linked or has_own else "native.pxd")
     return {path.relative_to(PACKAGE).as_posix() for path in found}
 
 

@@ -8,9 +8,8 @@ import scipy.sparse as sp
 from mpi4py import MPI
 
 from cvxpy_pdqp import QuadraticProgram, solve
-from cvxpy_pdqp.synthetic import sparse_normal
+from cvxpy_pdqp.synthetic import DENSITY, sparse_normal
 
-from .problems import DENSITY
 from .scoring import print_header, print_row
 from .trial import resident_megabytes
 

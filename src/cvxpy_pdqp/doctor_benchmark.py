@@ -38,14 +38,14 @@ def benchmark(nonzeros: float | None, as_json: bool) -> int:
     size = nonzeros or _NONZEROS["cupy" in backends]
     while not (nonzeros or has_room(_BYTES * size)):
         size /= 3
-    rows = []
+    rows: list[dict[str, Any]] = []
     with tqdm(total=len(CLASSES) * len(backends), desc="PDQP", unit="solve", leave=False) as bar:
         for kind in CLASSES:
             small, large = (as_program(synthetic(kind, each)) for each in (_CHECKED_NONZEROS, size))
             reference = solve(small, backend="scipy", **_ALONE).x
             for name in backends:
-                error = largest(solve(small, backend=name, **_ALONE).x - reference)
-                row = {"class": kind, "backend": name, "difference": error / largest(reference)}
+                off = largest(solve(small, backend=name, **_ALONE).x - reference)
+                row = {"class": kind, "backend": name, "difference": off / largest(reference)}
                 rows.append(row | _timed(large, name))
                 bar.update()
     machine = _machine() | {"gpu": backends.get("cupy") or missing["cupy"], "nonzeros": size}

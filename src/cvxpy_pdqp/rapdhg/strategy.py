@@ -48,14 +48,15 @@ _FULL_ACCURACY = 1e-10
 _PIVOT_SHARE = 0.4
 # One of Gondzio's correctors is tried for each of these that the factor costs, beside the rest.
 _CORRECTOR_RATIOS = (1.5, 4.0, 10.0)
-# A crossover may cost what the solve has, or so many times that if there is no answer without it.
-_RESCUE = 3
+# A crossover may cost what the solve has, and at least this, which networks of 1e5 nonzeros can
+# need. It gets so many times that if there is no answer without it.
+_LEAST_FOR_VERTEX, _RESCUE = 2e9, 3
 # Polishing is tried at this error, unless the active set is clearer than this: the interior steps
 # are then about to finish, and degeneracy may spoil the guess.
 _POLISHING_ERROR, _AMBIGUOUS = 1e-6, 5e-4
 # On a real LP it takes up to so many. The simplex method goes first with that much work, and stops
-# early if, after this share of it, it does not promise to finish.
-_STEPS_OF_AN_LP, _FIRST_LOOK = 60, 1 / 30
+# early if it does not promise to finish after this share of it, or the second if factors are dear.
+_STEPS_OF_AN_LP, _FIRST_LOOKS = 60, (1 / 30, 1 / 6)
 # At this share of the tolerance, exact zeros are no longer worth waiting for.
 _WELL_WITHIN = 1e-3
 # The origin is moved at most so often. After so many attempts, a point that is near will do.
@@ -132,7 +133,7 @@ class Strategy:
         optimum = self.candidates.optimum
         if self._seeks_vertex and optimum and not optimum.is_vertex:
             start = self._setup.presolved.reduce(optimum.point)
-            yield from self._crossover(start, self.driver.weight, self._work_so_far)
+            yield from self._crossover(start, self.driver.weight, self._worth_of_vertex)
 
     def _search(self) -> Turns:
         setup, candidates = self._setup, self.candidates
@@ -187,7 +188,8 @@ class Strategy:
                 return
         if self._seeks_vertex:
             if self._is_affordable(0):
-                yield from self._crossover(self._start, self.driver.weight, self._attempt_cost)
+                work = FREE_WORK + self._attempt_cost
+                yield from self._crossover(self._start, self.driver.weight, work)
         elif (is_last and self._system.has_factor) or self._is_affordable(0):
             if is_last or self._is_cheap():
                 yield from self._polish(self._scaled, self._start, self.driver.weight)
@@ -261,7 +263,7 @@ class Strategy:
 
     def _polish(self, scaled: ScaledModel, start: Point, weight: float) -> Turns:
         if self._seeks_vertex and scaled is self._scaled:
-            yield from self._crossover(start, weight, _RESCUE * self._work_so_far)
+            yield from self._crossover(start, weight, _RESCUE * self._worth_of_vertex)
             return
         method = ActiveSet(scaled, self._constraints(scaled), start, weight)
         before = self.candidates.optimum
@@ -269,21 +271,23 @@ class Strategy:
             yield method
 
     def _crossover(self, start: Point, weight: float, work: float) -> Turns:
-        self.frame, sizes = self._scaled, self.candidates.typical_sizes(start)
-        method = Vertex(self._scaled, start, weight, sizes, FREE_WORK + work)
-        while not method.is_finished and method.work < method.allowance:
-            yield method
+        sizes = self.candidates.typical_sizes(start)
+        method = Vertex(self._scaled, start, weight, sizes, work)
+        yield from self._while_promising(method, _FIRST_LOOKS[True] * work)
 
     def _simplex_steps(self, start: Point, work: float) -> Turns:
-        """While they promise to finish within that work. They go on from where they were."""
-        self.frame, self._next_simplex = self._scaled, 2 * self.driver.iterations
+        """They go on from where they were."""
+        self._next_simplex, system = 2 * self.driver.iterations, self._system
         if self._simplex is None:
             sizes = self.candidates.typical_sizes(start)
             self._simplex = Vertex(self._scaled, None, self.driver.weight, sizes, work)
-        method = self._simplex
-        method.allowance = work
-        while not method.is_finished and method.work < work:
-            if method.work > _FIRST_LOOK * work and method.forecast > work:
+        self._simplex.allowance, share = work, _FIRST_LOOKS[system.factor_cost > system.rest_cost]
+        yield from self._while_promising(self._simplex, share * work)
+
+    def _while_promising(self, method: Vertex, first_look: float) -> Turns:
+        self.frame = self._scaled
+        while not method.is_finished and method.work < method.allowance:
+            if method.work > first_look and method.forecast > method.allowance:
                 break
             yield method
 
@@ -332,9 +336,9 @@ class Strategy:
         return self._system.factor_cost + self._system.rest_cost
 
     @property
-    def _work_so_far(self) -> float:
+    def _worth_of_vertex(self) -> float:
         of_steps = self._interior_steps * self._step_cost if self._interior_steps else 0.0
-        return self.driver.iterations * self._iteration_cost + of_steps
+        return max(self.driver.iterations * self._iteration_cost + of_steps, _LEAST_FOR_VERTEX)
 
     @property
     def _attempt_cost(self) -> float:

@@ -46,6 +46,13 @@ def test_flows_and_their_prices_are_whole(way, nodes, arcs):
     assert result.x.tobytes() == again.x.tobytes()
 
 
+def test_a_large_assignment_in_which_all_costs_tie(n=220):
+    ones, identity = np.ones((1, n)), sp.eye_array(n)
+    A = sp.vstack((sp.kron(identity, ones), sp.kron(ones, identity)))
+    result = solve(QuadraticProgram(None, np.ones(n * n), A, np.ones(2 * n), 0, None, 2 * n))
+    assert (result.is_vertex, np.unique(result.x).tolist()) == (True, [0, 1])
+
+
 def test_a_balanced_transport_has_a_supply_without_a_price(way):
     A = np.vstack((np.kron(np.eye(3), np.ones(4)), -np.kron(np.ones(3), np.eye(4))))
     cost = [8, 6, 10, 9, 9, 12, 13, 7, 14, 9, 16, 5]
@@ -71,7 +78,7 @@ def test_no_vertex_is_claimed_without_pivots(options):
 
 def test_the_interior_answer_stands_if_a_vertex_costs_too_much(monkeypatch):
     monkeypatch.setattr(strategy, "_STEPS_OF_AN_LP", 0)
-    monkeypatch.setattr(strategy.Strategy, "_work_so_far", 1e3 - strategy.FREE_WORK)
+    monkeypatch.setattr(strategy.Strategy, "_worth_of_vertex", 1e3)
     problem = network(0, 2000, 12_000)
     result = solve(problem)
     assert (result.status, result.is_vertex) == ("optimal", False)

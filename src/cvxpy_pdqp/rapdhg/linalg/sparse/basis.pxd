@@ -1,24 +1,8 @@
 cimport cython
-from native cimport Floats, IntRows, Ints, Size
+from native cimport Floats, Ints, Size
 
 from .lines cimport Lines, SparseVector
-from .linked cimport Entry, LinkedMatrix
-
-
-@cython.final
-cdef class Markowitz:
-    cdef LinkedMatrix matrix
-    cdef IntRows heads, following, preceding, lists
-    cdef Floats largest
-    cdef Size rows
-    cdef double least_pivot
-    cdef bint is_square
-
-    cdef void begin(self, Lines columns, Ints chosen, Size count, double least_pivot) noexcept nogil
-    cdef void enlist(self, int axis, Size line, Size length) noexcept nogil
-    cdef Entry* next_pivot(self) noexcept nogil
-    cdef bint is_stable(self, Entry* entry) noexcept nogil
-    cdef void take_line(self, int axis, Size line, double pivot, Size skipped, Lines out) noexcept nogil
+from .markowitz cimport Markowitz
 
 
 @cython.final
@@ -28,6 +12,7 @@ cdef class Basis:
     cdef Ints members, positions, chosen, names, rows, row_places, exchanged
     cdef Floats pivots, eta_pivots
     cdef Size m
+    cdef bint has_failed
     cdef double work, most_work, factor_work, update_work
 
     cdef void choose(self, Size count, double least_pivot) noexcept nogil

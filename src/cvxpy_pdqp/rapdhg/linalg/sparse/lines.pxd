@@ -2,6 +2,11 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from native cimport Floats, Ints, Size
 
+# The two kinds of line.
+cdef enum:
+    ROW = 0
+    COLUMN = 1
+
 
 @cython.final
 cdef class Lines:

@@ -2,11 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t
 from native cimport IntRows, Size
 
-# The two axes. `at[ROW]` is an entry's row, and `next[ROW]` the next entry in that row.
-cdef enum:
-    ROW = 0
-    COLUMN = 1
-
+# `at[ROW]` is its row, and `next[ROW]` the next entry in that row.
 cdef struct Entry:
     double value
     int32_t at[2]
@@ -27,7 +23,6 @@ cdef class LinkedMatrix:
     cdef Entry* chunks
     cdef Entry* spare
 
-    cdef void clear(self, Size rows, Size columns) noexcept nogil
     cdef Entry* first(self, int axis, Size line) noexcept nogil
     cdef void insert(self, Size row, Size column, double value) noexcept nogil
     cdef void remove(self, Entry* entry) noexcept nogil

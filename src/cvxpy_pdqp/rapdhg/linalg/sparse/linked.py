@@ -1,10 +1,11 @@
-"""A sparse matrix for Gaussian elimination: each entry is linked into its row and its column."""
+"""A sparse matrix to delete from and eliminate in: each entry is linked into its row and its column."""
 
 from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.linked import COLUMN, ROW, Entry, EntryPointer
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.lines import COLUMN, ROW
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.linked import Entry, EntryPointer
 from cython.cimports.libc.math import fabs
 from cython.cimports.libc.stdlib import calloc, free, malloc
 from cython.cimports.native import Size
@@ -36,16 +37,6 @@ class LinkedMatrix:
         free(self.firsts)
         while self.chunks:
             chunk, self.chunks = self.chunks, self.chunks.next[0]
-            free(chunk)
-
-    def clear(self, rows: Size, columns: Size) -> None:
-        """So many have been used. Only the last and largest chunk is kept."""
-        for line in range(max(rows, columns)):
-            self.firsts[2 * line], self.firsts[2 * line + 1] = cython.NULL, cython.NULL
-            self.lengths[ROW, line] = self.lengths[COLUMN, line] = 0
-        self.spare, self.used = cython.NULL, 1 if self.chunks else self.chunk
-        while self.chunks and self.chunks.next[0]:
-            chunk, self.chunks.next[0] = self.chunks.next[0], self.chunks.next[0].next[0]
             free(chunk)
 
     def first(self, axis: Any, line: Size) -> EntryPointer:

@@ -22,7 +22,7 @@ _STEPS = 1e5, 5e7
 # A factorisation cannot be interrupted, so it is given up after so many. Likewise if there is no
 # time for as many as a crossover, or the simplex method, needs at least.
 _LONGEST_FACTORISATION, _FACTORISATIONS = 1e9, (2, 30)
-# Real LPs take about so many pivots for each infeasibility.
+# Real LPs take up to so many pivots for each infeasibility.
 _PIVOTS = 8
 _RAY_PRODUCTS = 240
 
@@ -84,16 +84,13 @@ class Vertex:
         return _ENTRY_COST * self._simplex.work
 
     def step(self) -> Progress:
-        simplex, model, work, pivots = (
-            self._simplex,
-            self._scaled.model,
-            self.work,
-            self._simplex.pivots,
-        )
+        simplex, model = self._simplex, self._scaled.model
+        work, pivots, before = self.work, simplex.pivots, simplex.left_to_mend()
         length = min(max(simplex.work / 2, _STEPS[0]), _STEPS[1])
         simplex.advance(min(simplex.work + length, self.allowance / _ENTRY_COST))
-        of_pivot = (self.work - work) / max(simplex.pivots - pivots, 1)
-        self.forecast = self.work + _PIVOTS * simplex.list_length * of_pivot
+        left = simplex.left_to_mend()
+        mended = max(before - left, (simplex.pivots - pivots) / _PIVOTS, 1)
+        self.forecast = self.work + (self.work - work) * left / mended
         self.is_finished, rays = simplex.phase >= Phase.OPTIMAL, []
         if simplex.phase == Phase.INFEASIBLE:
             y = simplex.last_ray()[: model.m] * self._d_units[model.n :]

@@ -11,8 +11,8 @@ cpdef enum Phase:
 @cython.final
 cdef class Simplex:
     cdef readonly Phase phase
-    cdef readonly Size pivots, list_length
-    cdef Size m, size, cursor, rounds
+    cdef readonly Size pivots
+    cdef Size m, size, cursor, list_length, rounds
     cdef double leeway, step
     cdef Lines rows, columns
     cdef Basis basis
@@ -31,6 +31,7 @@ cdef class Simplex:
     cdef void score(self, Size place) noexcept nogil
     cdef void score_all(self) noexcept nogil
     cdef Size best_score(self) noexcept nogil
+    cdef bint needs_push(self, Size j, Phase phase) noexcept nogil
     cdef void push_dual(self, Size j) noexcept nogil
     cdef void push_primal(self, Size j) noexcept nogil
     cdef void dual_pivot(self, Size position) noexcept nogil

@@ -73,6 +73,16 @@ class Simplex:
     def work(self) -> float:
         return self.basis.work
 
+    def left_to_mend(self) -> Size:
+        """The pushes to come, or else the variables that are infeasible."""
+        if self.phase >= Phase.DUAL:
+            return self.list_length
+        count: Size = 0
+        for j in range(self.size):
+            count += j >= self.cursor and self.needs_push(j, self.phase)
+            count += self.phase == Phase.DUAL_PUSHES and self.needs_push(j, Phase.PRIMAL_PUSHES)
+        return count
+
     def last_ray(self) -> Any:
         return np.array(self.ray)
 
@@ -103,11 +113,15 @@ class Simplex:
             self.review()
         else:
             self.cursor += 1
-            if self.phase == Phase.DUAL_PUSHES:
-                if self.basis.positions[j] >= 0 and self.d[j] != 0:
-                    self.push_dual(j)
-            elif self.basis.positions[j] < 0 and self.lower[j] < self.x[j] < self.upper[j]:
+            if self.needs_push(j, self.phase) and self.phase == Phase.DUAL_PUSHES:
+                self.push_dual(j)
+            elif self.needs_push(j, self.phase):
                 self.push_primal(j)
+
+    def needs_push(self, j: Size, phase: Phase) -> Any:
+        if self.basis.positions[j] >= 0:
+            return phase == Phase.DUAL_PUSHES and self.d[j] != 0
+        return phase == Phase.PRIMAL_PUSHES and self.lower[j] < self.x[j] < self.upper[j]
 
     def review(self) -> None:
         """Go back to the true data, and choose the next phase."""

@@ -9,12 +9,8 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.linked import (
-    COLUMN,
-    ROW,
-    EntryPointer,
-    LinkedMatrix,
-)
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.lines import COLUMN, ROW
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.linked import EntryPointer, LinkedMatrix
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.fixpoint.reducer import (
     COLUMNS,
     HIGH,
