@@ -61,7 +61,7 @@ def test_refusals_say_what_to_do_first():
     with pytest.raises(ValueError, match="last solved by CLARABEL; call"):
         explain(problem)
     with pytest.warns(UserWarning):
-        problem.solve(solver="PDQP", max_iter=0, warm_start=False, polish=False)
+        problem.solve(solver="PDQP", max_iter=0, warm_start=False)
     with pytest.raises(ValueError, match="raise max_iter"):
         explain(problem)
     for solved_with, now in ((1, 2), (4, 2)):

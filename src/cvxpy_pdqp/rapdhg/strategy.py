@@ -56,7 +56,7 @@ _LEAST_FOR_VERTEX, _RESCUE = 2e9, 3
 _POLISHING_ERROR, _AMBIGUOUS = 1e-6, 5e-4
 # On a real LP it takes up to so many. The simplex method goes first with that much work, and stops
 # early if it does not promise to finish after this share of it, or the second if factors are dear.
-_STEPS_OF_AN_LP, _FIRST_LOOKS = 60, (1 / 30, 1 / 6)
+_STEPS_OF_AN_LP, _SHORT_LOOK, _LONG_LOOK = 60, 1 / 30, 1 / 6
 # At this share of the tolerance, exact zeros are no longer worth waiting for.
 _WELL_WITHIN = 1e-3
 # The origin is moved at most so often. After so many attempts, a point that is near will do.
@@ -273,7 +273,7 @@ class Strategy:
     def _crossover(self, start: Point, weight: float, work: float) -> Turns:
         sizes = self.candidates.typical_sizes(start)
         method = Vertex(self._scaled, start, weight, sizes, work)
-        yield from self._while_promising(method, _FIRST_LOOKS[True] * work)
+        yield from self._while_promising(method, _LONG_LOOK * work)
 
     def _simplex_steps(self, start: Point, work: float) -> Turns:
         """They go on from where they were."""
@@ -281,7 +281,8 @@ class Strategy:
         if self._simplex is None:
             sizes = self.candidates.typical_sizes(start)
             self._simplex = Vertex(self._scaled, None, self.driver.weight, sizes, work)
-        self._simplex.allowance, share = work, _FIRST_LOOKS[system.factor_cost > system.rest_cost]
+        share = _LONG_LOOK if system.factor_cost > system.rest_cost else _SHORT_LOOK
+        self._simplex.allowance = work
         yield from self._while_promising(self._simplex, share * work)
 
     def _while_promising(self, method: Vertex, first_look: float) -> Turns:

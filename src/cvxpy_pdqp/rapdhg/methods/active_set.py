@@ -15,7 +15,7 @@ from ..problem import Point
 from .protocol import Progress
 
 # It gets so many steps, and its point is a candidate at this error.
-_MOST_STEPS, _CONVERGED = 5, 1e-10
+_MOST_STEPS, _CONVERGED = 12, 1e-10
 # Where the gradient vanishes, as in an exact fit, this share of ω·x stands in for its size.
 _LEAST_SIZE = 1e-2
 # A constraint is touched if its slack is below this share of the largest variable.
@@ -25,7 +25,7 @@ _TOUCH = 1e-7
 class ActiveSet:
     """`weight` is the size of a multiplier over that of a variable, equilibrated.
 
-    It is finished when a step changes the guess no less than the one before.
+    It is finished when a step changes the guess no less than the one before, and gains little.
     """
 
     name = "active set"
@@ -80,7 +80,7 @@ class ActiveSet:
         self._active[: C.equalities] = True
         changes = int(np.count_nonzero(self._active != active))
         self._steps += 1
-        is_closing_in = changes < self._changes if changes else error < self._error / 10
+        is_closing_in = 0 < changes < self._changes or error < self._error / (2 if changes else 10)
         self.is_finished = self._steps == _MOST_STEPS or not is_closing_in
         self._changes, self._error = changes or 2, error
         residuals = C.residuals(x, slope, missed / C.scale, gradient)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..linalg.arrays import Vector
 from ..problem import Model, Point
+from ..settings import Settings
 from .bound_rows import BoundsFromRows, RowPlan
 from .fixpoint.reduction import Fixpoint, is_promising
 from .helpers import DefinedVariables
@@ -27,8 +28,9 @@ class Presolved:
     bounds: BoundsFromRows
 
     def __init__(
-        self, model: Model, split_equalities: bool, before: "Presolved | None", to_fixpoint: bool
+        self, model: Model, settings: Settings, before: "Presolved | None", to_fixpoint: bool
     ) -> None:
+        split_equalities = settings.split_equalities
         fits = before is not None and before.bounds.plan.fits(model)
         plan = before.bounds.plan if before and fits else RowPlan(model, split_equalities)
         self.original, self.bounds = model, BoundsFromRows(model, plan)
@@ -44,7 +46,7 @@ class Presolved:
         self._steps = [step for step in self._tried if step.applies]
         self.fixpoint: Fixpoint | None = None
         self.conflict: Point | None = None
-        if to_fixpoint and self._tried and is_promising(self.reduced):
+        if to_fixpoint and self._tried and is_promising(self.reduced, settings.polish):
             found = Fixpoint(self.reduced)
             if found.conflict:
                 self.conflict = self.restore(found.conflict, as_ray=True)

@@ -40,7 +40,7 @@ class Setup:
         self, model: Model, settings: Settings, may_use_gpu: bool = True, to_fixpoint: bool = False
     ) -> None:
         self._settings, self._may_use_gpu = settings, may_use_gpu
-        self.presolved = Presolved(model, settings.split_equalities, None, to_fixpoint)
+        self.presolved = Presolved(model, settings, None, to_fixpoint)
         self._scaled_for = self.presolved.reduced
         self._take_matrices(self._scaled_for, None)
 
@@ -48,7 +48,7 @@ class Setup:
         """Take new data of the same shape. False, with nothing changed, if too much differs."""
         if self.presolved.fixpoint:
             return False
-        presolved = Presolved(model, self._settings.split_equalities, self.presolved, False)
+        presolved = Presolved(model, self._settings, self.presolved, False)
         new, old = presolved.reduced, self.scaled.model
         alike = (
             (new.n, new.num_equalities) == (old.n, old.num_equalities)

@@ -1,4 +1,4 @@
-"""A sparse matrix to delete from and eliminate in: each entry is linked into its row and its column."""
+"""A sparse matrix that changes: each entry is linked into its row and its column."""
 
 from typing import Any
 
