@@ -3,13 +3,14 @@
 import loky
 import pytest
 
-from cvxpy_pdqp.rapdhg.linalg import memory
+from cvxpy_pdqp.rapdhg.linalg import cores, memory
 from cvxpy_pdqp.rapdhg.linalg.cores import allowed_cores
 
 
 def test_threads_follow_the_quota_and_the_environment(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     monkeypatch.setattr(loky, "cpu_count", lambda: 3)
+    monkeypatch.setattr(cores, "_cores", cores._cores.__wrapped__)
     assert (allowed_cores(), allowed_cores(2), allowed_cores(0)) == (3, 2, 1)
     monkeypatch.setenv("OMP_NUM_THREADS", "2")
     assert allowed_cores() == 2

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from functools import cache
 
 
 def allowed_cores(useful: int = sys.maxsize) -> int:
@@ -10,6 +11,13 @@ def allowed_cores(useful: int = sys.maxsize) -> int:
     useful = min(useful, int(asked) if asked.isdigit() and int(asked) else useful)
     if useful <= 1:  # a small solve asks the system nothing
         return 1
+    affinity = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
+    return min(useful, _cores(affinity))
+
+
+@cache
+def _cores(affinity: int | None) -> int:
+    """loky reads files for the quota, so it is asked again only if the affinity has changed."""
     from loky import cpu_count
 
-    return min(useful, cpu_count())
+    return cpu_count()
