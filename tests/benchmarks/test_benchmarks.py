@@ -9,7 +9,7 @@ import qpsolvers
 import scipy.io
 import scipy.sparse as sp
 
-from benchmarks import everyday_models, scoring
+from benchmarks import everyday_models, readers, scoring
 from cvxpy_pdqp.synthetic import CLASSES, synthetic
 from tests.models import by_clarabel, in_qpsolvers, planted
 
@@ -129,3 +129,14 @@ def test_small_problems(run):
 
 def test_statuses(run):
     assert run("statuses", "--draws", 12, "--processes", 1).endswith("| all | 12 | 0 | 0 |\n")
+
+
+def test_linear_programs(run, tmp_path):
+    readers.written(tmp_path / "model.mps", 400, 4)
+    *_, is_vertex, difference, _ = run("linear_programs", tmp_path).splitlines()[-2].split("|")
+    assert is_vertex == " True "
+    assert float(difference) <= 1e-9
+
+
+def test_readers(run):
+    assert run("readers", "--nonzeros", 2000).count("| 2,000 |") == 4
