@@ -142,6 +142,12 @@ def test_a_fault_is_refused_with_its_line(read, cause):
         read(FAULTS[cause])
 
 
+def test_a_zero_before_x_is_not_hexadecimal(read):
+    file = read("Minimize\n 0x1 + 2x2\nSubject To\n x1 + x2 >= 1\nEnd")
+    assert file.variable_names == ["x1", "x2"]
+    assert file.problem.c.tolist() == [0, 2]
+
+
 def test_names_that_differ_only_in_case_get_a_warning(read):
     with pytest.warns(UserWarning, match="x and X are two different variables"):
         read(PLAN.replace("x - y", "X - y"))

@@ -27,7 +27,6 @@ _HEADINGS = {
     "sos": "in a special ordered set",
     "end": "end",
 }
-_INFINITY = ("inf", "infinity")
 _MOST_NAMED = 10
 _FLIPPED = {"<": ">", ">": "<", "=": "="}
 
@@ -42,6 +41,7 @@ def read_lp(text: str) -> Listing:
 
 
 @cython.final
+@cython.no_gc
 @cython.cclass
 class _Sum:
     """A constant, multiples of variables, and multiples of products of two."""
@@ -85,12 +85,11 @@ class _Reader:
     def __init__(self, text: str) -> None:
         self.scanner, self.listing, self.is_in_brackets = Scanner(text), Listing(), False
         self.columns = self.listing.columns
-        self.next, self.second, self.third = Token(), Token(), Token()
         for _ in range(3):
             self.take()
 
     def read(self) -> Listing:
-        if _SENSE.fullmatch(self.next.text):
+        if _SENSE.fullmatch(self.text(self.next)):
             self.objective()
         elif self.heading(True) != "rows":
             raise self.unexpected("Minimize or Maximize")
@@ -108,7 +107,7 @@ class _Reader:
             elif section == "bounds":
                 self.bound(unused)
             elif section:
-                raise not_continuous(self.next.line, self.next.text, section)
+                raise not_continuous(self.next.line, self.text(self.next), section)
             else:
                 raise self.unexpected("+, - or Subject To")
         if self.next.kind != Kind.END:
@@ -116,6 +115,10 @@ class _Reader:
         _refuse_compounds(self.scanner.compounds, self.columns)
         self.listing.warnings += _of_unused(unused, self.columns) + _of_namesakes(self.columns)
         return self.listing
+
+    @cython.cfunc
+    def text(self, token: Token) -> str:
+        return self.scanner.text(token)
 
     @cython.cfunc
     def begins_line(self) -> Flag:
@@ -133,7 +136,10 @@ class _Reader:
 
     @cython.cfunc
     def accept(self, kind: Kind) -> Flag:
-        return self.next.kind == kind and self.take() is not None
+        if self.next.kind != kind:
+            return False
+        self.take()
+        return True
 
     @cython.cfunc
     def expect(self, kind: Kind, wanted: str) -> Token:
@@ -144,46 +150,46 @@ class _Reader:
     def unexpected(self, wanted: str) -> LineError:
         if self.next.kind == Kind.END:
             return LineError(self.last.line, f"it is truncated: expected {wanted}")
-        after = f" after {self.last.text}" if self.last.line else ""
-        return LineError(self.next.line, f"expected {wanted}{after}, not {self.next.text}")
+        after = f" after {self.text(self.last)}" if self.last.line else ""
+        return LineError(self.next.line, f"expected {wanted}{after}, not {self.text(self.next)}")
 
     @cython.cfunc
     def heading(self, after_term: Flag) -> Any:
         """The section that begins here, or None. After a whole term no name could follow."""
         word, following = self.next, self.second
-        section = _HEADINGS.get(word.text.lower()) if word.kind == Kind.NAME else None
+        section = _HEADINGS.get(self.text(word).lower()) if word.kind == Kind.NAME else None
         if section is None or after_term or following.line > word.line:
             return section
         if following.kind == Kind.COLON:  # a row's label, unless alone and a heading's word
             return section if section == "bounds" and self.third.line > word.line else None
-        is_word = following.kind <= Kind.NAME and following.text.lower() != "free"
-        return section if is_word or " " in word.text else None
+        is_word = following.kind <= Kind.NAME and not self.scanner.is_word(following, b"free")
+        return section if is_word or self.scanner.is_phrase(word) else None
 
     @cython.cfunc
     def label(self) -> Any:
         if self.next.kind > Kind.NAME or self.second.kind != Kind.COLON:
             return None
-        label = self.take().text
+        label = self.text(self.take())
         self.take()
         return label
 
     @cython.cfunc
     def variable(self, wanted: str) -> Any:
         """Its place, which may be new."""
-        self.last_name = name = self.expect(Kind.NAME, wanted).text
+        self.last_name = name = self.text(self.expect(Kind.NAME, wanted))
         if (column := self.columns.get(name)) is None:
-            if name.lower() in _INFINITY:
+            if self.scanner.is_infinity(self.last):
                 raise LineError(self.last.line, f"{name} means infinity, and cannot be a variable")
             column = self.columns[name] = len(self.columns)
         return column
 
     def objective(self) -> None:
         listing = self.listing
-        listing.sense = -1.0 if self.take().text.lower().startswith("max") else 1.0
+        listing.sense = -1.0 if self.text(self.take()).lower().startswith("max") else 1.0
         self.accept(Kind.COLON)
         if not self.heading(False):
             self.label()
-        if self.next.kind == Kind.NAME and self.second.text == "=":  # as in "Maximize z = 3x"
+        if self.next.kind == Kind.NAME and self.text(self.second) == "=":  # as in "Maximize z = 3x"
             self.take()
             self.take()
         total = _Sum() if self.heading(False) else self.sum(False)
@@ -208,7 +214,7 @@ class _Reader:
         total, lower, upper = self.comparison(total)
         if total.quadratic:
             raise not_linear(line, name)
-        if self.has_sign() and self.columns.get(self.last.text) in total.columns:
+        if self.has_sign() and self.columns.get(self.text(self.last)) in total.columns:
             raise LineError(
                 self.next.line,
                 f"this may continue row {name} or begin another; join the lines, or give it a name",
@@ -227,7 +233,7 @@ class _Reader:
         lower: Any
         upper: Any
         self.label()
-        if self.next.kind == Kind.NAME and self.second.text.lower() == "free":
+        if self.next.kind == Kind.NAME and self.scanner.is_word(self.second, b"free"):
             # CBC writes this after an upper bound, which stays.
             lower, upper = -math.inf, None
             self.variable("a variable")
@@ -249,13 +255,17 @@ class _Reader:
     def comparison(self, left: _Sum) -> tuple:
         """The terms in variables, and their lower and upper limits or None."""
         relation, right = self.expect(Kind.RELATION, "+, -, <=, >= or ="), self.sum(True)
-        total, side, limit = left, relation.text, right.constant - left.constant
+        total, side, limit = left, self.text(relation), right.constant - left.constant
         other: Any = None
         if left.is_constant() and not right.is_constant():
             total, side, limit = right, _FLIPPED[side], 0.0 - limit
             if not self.begins_line() and self.accept(Kind.RELATION):
                 second, last = self.last, self.sum(True)
-                if second.text != relation.text or side == "=" or not last.is_constant():
+                if (
+                    self.text(second) != self.text(relation)
+                    or side == "="
+                    or not last.is_constant()
+                ):
                     raise LineError(second.line, "a range reads: number <= terms <= number")
                 other = last.constant - right.constant
         else:
@@ -273,7 +283,7 @@ class _Reader:
             while self.has_sign():
                 sign *= -1.0 if self.take().kind == Kind.MINUS else 1.0
             may_be_limit: Flag = not terms and (within_line or self.second.kind == Kind.RELATION)
-            if may_be_limit and self.next.kind == Kind.NAME and self.next.text.lower() in _INFINITY:
+            if may_be_limit and self.scanner.is_infinity(self.next):
                 total.constant = sign * math.inf
                 self.take()
             else:
@@ -284,7 +294,7 @@ class _Reader:
     @cython.cfunc
     def add_term(self, total: _Sum, factor: float, within_line: Flag) -> None:
         if self.accept(Kind.NUMBER):
-            factor *= float(self.last.text)
+            factor *= self.scanner.value(self.last)
             if not self.accept(Kind.TIMES) and not self.has_variable(within_line):
                 total.constant += factor
                 return
@@ -294,14 +304,14 @@ class _Reader:
             self.is_in_brackets = False
             self.expect(Kind.CLOSE, "+, - or ]")
             is_halved: Flag = self.accept(Kind.SLASH)
-            if is_halved and float(self.expect(Kind.NUMBER, "2").text) != 2:
-                raise LineError(self.last.line, f"expected 2 after /, not {self.last.text}")
+            if is_halved and self.scanner.value(self.expect(Kind.NUMBER, "2")) != 2:
+                raise LineError(self.last.line, f"expected 2 after /, not {self.text(self.last)}")
             total.add(inner, factor / 2 if is_halved else factor)
             return
         column = self.variable("a number or a variable")
         if self.accept(Kind.POWER):
-            if float(power := self.expect(Kind.NUMBER, "2").text) != 2:
-                cause = f"{self.last_name} has the power {power}; it may have 2"
+            if self.scanner.value(self.expect(Kind.NUMBER, "2")) != 2:
+                cause = f"{self.last_name} has the power {self.text(self.last)}; it may have 2"
                 raise LineError(self.last.line, cause)
             total.quadratic.append((column, column, factor))
         elif self.accept(Kind.TIMES):
@@ -317,7 +327,7 @@ class _Reader:
             return False
         if self.begins_line():
             return not (within_line or self.heading(True))
-        return " " not in self.next.text  # a phrase, such as Subject To
+        return not self.scanner.is_phrase(self.next)
 
 
 def _refuse_compounds(lines: dict[str, int], columns: dict[str, int]) -> None:

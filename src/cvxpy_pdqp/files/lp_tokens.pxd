@@ -5,12 +5,9 @@ cdef enum Kind:
     NUMBER, NAME, RELATION, PLUS, MINUS, TIMES, POWER, SLASH, COLON, OPEN, CLOSE, OTHER, END
 
 
-@cython.final
-@cython.no_gc
-cdef class Token:
-    cdef Kind kind
-    cdef str text
-    cdef Size line
+cdef struct Token:
+    Kind kind
+    Size first, last, line
 
 
 @cython.final
@@ -20,10 +17,14 @@ cdef class Scanner:
     cdef const unsigned char* at
     cdef Size place, size, line, last_line
 
-    cdef Token scan(self)
+    cdef Token scan(self) except *
     cdef void skip_blanks(self) noexcept
     cdef Size label_end(self, Size first) noexcept
     cdef Size number_end(self, Size first) noexcept
     cdef Size name_end(self, Size first) except -1
     cdef Size index_end(self, Size first, bint is_leading) noexcept
-    cdef str text(self, Size first, Size last)
+    cdef str text(self, Token token)
+    cdef bint is_phrase(self, Token token) noexcept
+    cdef bint is_word(self, Token token, const unsigned char* word) noexcept
+    cdef bint is_infinity(self, Token token) noexcept
+    cdef double value(self, Token token) except? -1

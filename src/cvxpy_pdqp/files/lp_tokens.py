@@ -4,7 +4,8 @@ import re
 from typing import Any
 
 import cython
-from cython.cimports.cvxpy_pdqp.files.lp_tokens import Kind
+from cython.cimports.cvxpy_pdqp.files.lp_tokens import Kind, Token
+from cython.cimports.libc.stdlib import strtod
 from cython.cimports.libc.string import memchr
 from cython.cimports.native import Size
 
@@ -15,14 +16,6 @@ _TYPESET_OR_BLANK = re.compile(rf"[{''.join(_TYPESET)}]|[^\S\x00-\x7f]")
 _PHRASE = re.compile(
     rb"(?i)(subject[ \t]+to|such[ \t]+that|semi-continuous|lazy[ \t]+constraints|user[ \t]+cuts)\b"
 )
-
-
-class Token:
-    """A relation's text is <, > or =."""
-
-    kind: Any
-    text: Any
-    line: Any
 
 
 class Scanner:
@@ -42,46 +35,71 @@ class Scanner:
 
     def scan(self) -> Token:
         self.skip_blanks()
-        at, first, token = self.at, self.place, cython.cast(Token, Token.__new__(Token))
-        last, token.line, token.text = first + 1, self.line, None
+        at, first = self.at, self.place
+        last: Size
         if first == self.size:
-            token.kind, token.text, token.line = Kind.END, "the end of the file", self.line + 1
-            return token
+            return Token(Kind.END, first, first, self.line + 1)
         if self.last_line < self.line and self.label_end(first):
-            token.kind, last = Kind.NAME, self.label_end(first)
-        elif self.number_end(first) > first:
-            token.kind, last = Kind.NUMBER, self.number_end(first)
+            kind, last = Kind.NAME, self.label_end(first)
+        elif (last := self.number_end(first)) > first:
+            kind = Kind.NUMBER
         elif at[first] in b"<>=":
-            pair = self.content[first : first + 2]
-            last += pair in (b"<=", b"=<", b">=", b"=>", b"==")
-            word = self.content[first:last]
-            token.kind, token.text = (
-                Kind.RELATION,
-                "<" if b"<" in word else ">" if b">" in word else "=",
+            is_pair: cython.bint = at[first + 1] in b"<>=" and ord("=") in (
+                at[first],
+                at[first + 1],
             )
+            kind, last = Kind.RELATION, first + 1 + is_pair
         elif (
             at[first] in b"sSlLuU"
             and at[first + 1] in b"uUeEaAsS"
             and (found := _PHRASE.match(self.content, first))
         ):
-            token.kind, token.text, last = (
-                Kind.NAME,
-                " ".join(found[0].decode().split()),
-                found.end(),
-            )
+            kind, last = Kind.NAME, found.end()
         elif (last := self.name_end(first)) > first:
-            token.kind = Kind.NAME
+            kind = Kind.NAME
         elif at[first] == ord(";"):
             raise LineError(self.line, "a semicolon marks lp_solve's format; write CPLEX's")
         else:
-            token.kind, last = _kind_of(at[first]), first + 1
-        if token.text is None:
-            token.text = self.text(first, last)
+            kind, last = _kind_of(at[first]), first + 1
         self.place, self.last_line = last, self.line
-        return token
+        return Token(kind, first, last, self.line)
 
-    def text(self, first: Size, last: Size) -> Any:
-        return self.at[first:last].decode()
+    def text(self, token: Token) -> Any:
+        """That of a relation is <, > or =."""
+        if token.kind == Kind.RELATION:
+            sign = (
+                self.at[token.last - 1]
+                if self.at[token.first] == ord("=")
+                else self.at[token.first]
+            )
+            return "<" if sign == ord("<") else ">" if sign == ord(">") else "="
+        if token.kind == Kind.END:
+            return "the end of the file"
+        text = self.at[token.first : token.last].decode()
+        return " ".join(text.split()) if self.is_phrase(token) else text
+
+    def is_phrase(self, token: Token) -> cython.bint:
+        """As Subject To is."""
+        place = token.first
+        while place < token.last and self.at[place] > ord(" "):
+            place += 1
+        return place < token.last
+
+    def is_word(self, token: Token, word: cython.p_const_uchar) -> cython.bint:
+        """In either case. `word` is in small letters."""
+        place = token.first
+        while place < token.last and self.at[place] | 0x20 == word[place - token.first]:
+            place += 1
+        return place == token.last and not word[place - token.first]
+
+    def is_infinity(self, token: Token) -> cython.bint:
+        return self.is_word(token, b"inf") or self.is_word(token, b"infinity")
+
+    def value(self, token: Token) -> float:
+        """C's conversion is the faster, but it follows the locale and reads 0x1 as one number."""
+        start, end = cython.cast(cython.p_char, self.at), cython.declare(cython.p_char)
+        value = strtod(start + token.first, cython.address(end))
+        return value if end == start + token.last else float(self.text(token))
 
     def skip_blanks(self) -> None:
         r"""A comment ends with its line, or from \* at the next backslash if that ends *\."""
@@ -136,7 +154,7 @@ class Scanner:
             else:
                 break
         if is_compound and last > first:
-            self.compounds.setdefault(self.text(first, last), self.line)
+            self.compounds.setdefault(self.at[first:last].decode(), self.line)
         return last
 
     def index_end(self, first: Size, is_leading: Any) -> Size:
