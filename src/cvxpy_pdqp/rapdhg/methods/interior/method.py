@@ -31,9 +31,6 @@ from ..protocol import Progress, Rays
 from .kernels import Vectors
 from .newton import NewtonEquations, Products
 
-# The first multipliers are raised by this many times their mean. They fall in a step or two if that
-# is too much, but take dozens to grow (STADAT3, metabolic networks). 100 to 3000 do alike.
-_DUAL_START = 300
 # A step keeps this share of the mean product's remainder in the pair that blocks it (Mehrotra), and
 # goes at most so far to the boundary.
 _CENTRALITY, _TO_BOUNDARY = 0.05, 0.9999
@@ -212,7 +209,7 @@ class InteriorPoint:
     def _centre(self) -> None:
         """Mehrotra's start: a least-squares step in all s and y, and then a shift to the inside."""
         s, y = self._s, self._y
-        given, scale = (s.copy(), y.copy()), self._C.scale[self._k :]
+        given, scale = (s.copy(), y.copy()), self._scales_of_start()
         # At this point, Newton's equations for β = 0 are those of least squares.
         s[:], y[:] = 1 / scale, self._weight * scale
         try:
@@ -228,9 +225,19 @@ class InteriorPoint:
             size = self._x_size or 1.0
             slack, price, gap = slack + size, price + self._weight * size, 0.0
         s[:] = (slack + gap / 2 / price.sum()) / scale
-        y[:] = (price + gap / 2 / slack.sum() + _DUAL_START * price.mean()) * scale
+        y[:] = (price + gap / 2 / slack.sum()) * scale
         self._is_centred = True
         self._measure()
+
+    def _scales_of_start(self) -> Vector:
+        """The width of a box says as much about the size of its slacks as the matrix does."""
+        model, scale = self._scaled.model, self._C.scale[self._k :].copy()
+        of_bounds = scale[self._m - self._k :]
+        widths = (model.ub - model.lb)[self._C.bounded] * of_bounds
+        if (is_boxed := widths < np.inf).any():
+            logarithms = np.log(widths[is_boxed])
+            of_bounds[is_boxed] *= np.exp((logarithms.mean() - logarithms) / 2)
+        return scale
 
     def _corrected_step(self) -> Step:
         vectors, kappa, count = self._vectors, self._kappa, self._s.size + (self._kappa > 0)
@@ -277,8 +284,8 @@ class InteriorPoint:
     def _expanded(self, step: Step) -> Step:
         solution, eta, dtau, dkappa, _ = step
         reach = Reach(*self._vectors.expand(solution, eta, 1 + 2 * dtau, dtau))
-        if self._kappa:  # the embedding needs equal lengths
-            fall = max(reach.s_fall, reach.y_fall, -dtau / _FALL, -dkappa / self._kappa)
+        if self._kappa or self._scaled.model.Q.data.size:  # both tie x's residual to y's
+            fall = max(reach.s_fall, reach.y_fall, -dtau / _FALL, -dkappa / (self._kappa or 1.0))
             reach = Reach(fall, fall, *reach[2:])
         return Step(solution, eta, dtau, dkappa, reach)
 
