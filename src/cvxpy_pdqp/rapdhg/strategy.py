@@ -47,7 +47,7 @@ _FULL_ACCURACY = 1e-10
 # than the interior-point method costs even without its factor.
 _PIVOT_SHARE = 0.4
 # One of Gondzio's correctors is tried for each of these that the factor costs, beside the rest.
-_CORRECTOR_RATIOS = (1.5, 4.0, 10.0)
+_CORRECTOR_RATIOS = (0.5, 1.5, 4.0)
 # A crossover may cost what the solve has, and at least this, which networks of 1e5 nonzeros can
 # need. It gets so many times that if there is no answer without it.
 _LEAST_FOR_VERTEX, _RESCUE = 2e9, 3

@@ -11,6 +11,8 @@ Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.integer[Any]]
 Matrix: TypeAlias = sp.csr_array
 
+# A number this far below its terms, or its neighbours, is a zero that rounding has touched.
+RESIDUE = 1e-14
 # From this length on BLAS starts threads, which cost more than they gain and change the rounding.
 _SHORT = 10_000
 

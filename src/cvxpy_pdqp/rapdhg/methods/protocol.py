@@ -10,6 +10,8 @@ from ..verify.residuals import Residuals
 # A distant origin multiplies a ray's error into b'y. Below this share of the ray's length, that
 # error may give b'y any sign.
 SHARP = 1e-5
+# Sharpening a ray may always take so many.
+LEAST_PRODUCTS = 240
 
 
 class Rays(NamedTuple):
@@ -17,7 +19,7 @@ class Rays(NamedTuple):
 
     x: Vector | None
     y: Vector | None
-    products: int
+    products: int = LEAST_PRODUCTS
 
 
 class Progress(NamedTuple):

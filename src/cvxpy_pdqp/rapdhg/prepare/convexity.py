@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.lapack import dpotrf
 
-from ..linalg.arrays import Matrix, Vector, largest
+from ..linalg.arrays import RESIDUE, Matrix, Vector, largest
 from ..linalg.blas import single_threaded_blas
 from ..linalg.csr import as_dense, diagonal_of, with_entries
 from ..linalg.gram import LARGEST_ORDER
@@ -17,8 +17,6 @@ from ..problem import coupled_variables
 # With its diagonal scaled to 1, Q may have eigenvalues down to minus this share of its row sums:
 # that much comes of writing the entries with six digits. Dense rows must not stretch it further.
 _SIX_DIGITS, _MOST_NEGATIVE = 5e-6, 1e-4
-# A diagonal entry this far below the largest may be a zero that rounding has touched.
-_ROUNDING = 1e-14
 _DENSE_SHARE, _ALWAYS_DENSE = 0.1, 200
 _LANCZOS_STEPS = 60
 
@@ -46,7 +44,7 @@ def require_convex(Q: Matrix, *, factorise: bool) -> None:
     # A full Q mostly passes with the least allowance, which saves reading it for its row sums.
     if factorise and is_full and _by_factorisation(Q, _SIX_DIGITS * diagonal):
         return
-    noise = _ROUNDING * (largest(diagonal) or largest(Q.data))
+    noise = RESIDUE * (largest(diagonal) or largest(Q.data))
     if diagonal.min() < -noise:
         j = int(diagonal.argmin())
         raise NotConvexError(f"its diagonal entry {j} is {diagonal[j]:g}")
@@ -95,7 +93,7 @@ def made_convex(Q: Matrix) -> Matrix:
         members = np.flatnonzero(blocks == label)
         block, shift = Q[members][:, members], shifts[members].max()
         while not is_convex(block + shift * sp.eye_array(members.size)):
-            shift = max(2 * shift, _ROUNDING * largest(block.data))
+            shift = max(2 * shift, RESIDUE * largest(block.data))
         shifts[members] = shift
     return Matrix(Q + sp.diags_array(shifts))
 

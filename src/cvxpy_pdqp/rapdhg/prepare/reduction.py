@@ -5,15 +5,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..linalg.arrays import Indices, Mask, Matrix, Vector
+from ..linalg.arrays import RESIDUE, Indices, Mask, Matrix, Vector
 from ..linalg.csr import from_parts, same_pattern
 from ..problem import Model, Point
 
 # In sparse multiply-adds: what a row and an entry cost over the Newton steps of a solve, and what
 # it costs to build the reduced matrices, at all and for each entry.
 _ROW_SAVING, _ENTRY_SAVING, _BUILDING, _BUILDING_ENTRY = 2500.0, 250.0, 1e6, 40.0
-# A sum this far below its terms is a zero that rounding has touched.
-_ROUNDING = 1e-14
 # This share of the entries is enough to rule out long columns, such as the weights of a fit.
 _FIRST_LOOK = 1 / 16
 
@@ -114,7 +112,7 @@ def all_but(size: int, *removed: Indices) -> Indices:
 
 def cleaned(total: Vector, terms: Vector) -> Vector:
     """A cost that has cancelled must be 0, or it could make a level direction fall for ever."""
-    return np.where(np.abs(total) > _ROUNDING * terms, total, 0.0)
+    return np.where(np.abs(total) > RESIDUE * terms, total, 0.0)
 
 
 def compact(matrix: Any) -> Matrix:

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..backends.operators import SparseOperator
 from ..backends.protocol import Backend, Entries
-from ..linalg.arrays import Matrix, Vector, on_host
+from ..linalg.arrays import RESIDUE, Matrix, Vector, on_host
 from ..linalg.csr import row_lengths
 from ..linalg.lanczos import ritz_extremes, starting_vector
 from ..linalg.spaces import Space
@@ -30,8 +30,6 @@ _BALANCING_PASSES = 20
 # In a column, the cost and the curvature each count for this share of A's entries. A alone would
 # blow up the tiny entries of a Vandermonde matrix.
 _EXTRA_VOTES = 0.5
-# An entry this far below its neighbours is a zero that rounding has touched.
-_RESIDUE = 1e-14
 # Entries are looked through so many at a time, since a copy of all would double the peak of memory.
 _PIECE = 2**15
 # Lanczos ends when a step raises the eigenvalue by less than this fraction, within so many steps.
@@ -116,13 +114,13 @@ def without_residue(model: Model) -> Matrix | None:
     A = model.A
     pieces = (np.abs(A.data[first : first + _PIECE]) for first in range(0, A.data.size, _PIECE))
     extremes = np.ravel([(piece.min(), piece.max()) for piece in pieces])
-    if not model.rows.least(extremes) < _RESIDUE * model.rows.largest(extremes):
+    if not model.rows.least(extremes) < RESIDUE * model.rows.largest(extremes):
         return None
     operator, sizes = SparseOperator(A), np.abs(A.data)
     of_rows = operator.times(np.ones(model.n), Entries.MAX).repeat(row_lengths(A))
     of_columns = model.rows.greatest(operator.transposed_times(np.ones(model.m), Entries.MAX))
     if not model.rows.any(
-        is_residue := sizes < _RESIDUE * np.minimum(of_rows, of_columns[A.indices])
+        is_residue := sizes < RESIDUE * np.minimum(of_rows, of_columns[A.indices])
     ):
         return None
     cleaned = A.copy()

@@ -217,6 +217,16 @@ class Vectors:
                 total += fabs(out[j])
         return total
 
+    def split_residual(self, lifts: Floats, solution: Floats, left: Floats) -> tuple[float, ...]:
+        """The 1-norms of what `lifts` caused, by variables and by rows, and then of the rest."""
+        sizes, n, sums = self.sizes, self.n, cython.declare(cython.double[4], [0, 0, 0, 0])
+        with cython.nogil:
+            for j in range(left.shape[0]):
+                caused = lifts[j] * solution[j] * sizes[j]
+                sums[j >= n] += fabs(caused)
+                sums[2 + (j >= n)] += fabs(left[j] - caused)
+        return sums[0], sums[1], sums[2], sums[3]
+
     def move(self, solution: Floats, primal: float, dual: float) -> None:
         x, s, y, ds, dy, target = self.x, self.s, self.y, self.ds, self.dy, self.target
         n = self.n

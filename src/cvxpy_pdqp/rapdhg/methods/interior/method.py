@@ -11,8 +11,8 @@ with η + dτ in the place of η, and the embedding's own equation is the same f
     (s'y + κ − φ(u))·dτ = φ(step for dτ = 0) + Σ targets − (1 − η)·(s'y + κ)
 
 Here φ = gradient'dx − error'dy, and u is the step for η = 1, β = 2; see `kernels`. That costs a
-third solve and equal lengths, so dτ is held at 0 until a step fails to halve the error, and again
-near a solution.
+third solve and equal lengths, so dτ is held at 0 until several steps fail to halve the error, and
+again near a solution.
 
 Errors are weighed by the variables that they multiply, and so are in the objective's units.
 """
@@ -31,6 +31,9 @@ from ..protocol import Progress, Rays
 from .kernels import Vectors
 from .newton import NewtonEquations, Products
 
+# The first multipliers are raised by this many times their mean. They fall in a step or two if that
+# is too much, but take dozens to grow (STADAT3, the LP world). 10 to 100 do alike.
+_DUAL_START = 30
 # A step keeps this share of the mean product's remainder in the pair that blocks it (Mehrotra), and
 # goes at most so far to the boundary.
 _CENTRALITY, _TO_BOUNDARY = 0.05, 0.9999
@@ -41,11 +44,10 @@ _FALL = 0.9
 # Where the objective vanishes, this share of its terms stands in for its size. Likewise for y.
 _LEAST_SIZE = 1e-4
 # It is finished after so many steps that did not halve the error, or the second number once that
-# is within the tolerance.
+# is within the tolerance. After the second, τ is set free.
 _PATIENCE = 30, 5
 # It is also finished at this error, or when that has grown by the inverse.
 _LAST_DIGIT = 1e-18
-_RAY_PRODUCTS = 240
 
 
 class Sums(NamedTuple):
@@ -188,7 +190,7 @@ class InteriorPoint:
         self.is_finished = self._idle >= _PATIENCE[is_near] or is_beyond_doubles
         if self._least_error <= _NEAR:
             self._kappa = 0.0
-        elif self._idle and self._s.size and self._scaled.give is None:
+        elif self._idle >= min(_PATIENCE) and self._s.size and self._scaled.give is None:
             self._kappa = self._kappa or self._sums.gap / self._s.size
 
     def _rays(self, dtau: float) -> list[Rays]:
@@ -204,7 +206,7 @@ class InteriorPoint:
         self._suspicions = count = self._suspicions + 1
         if count & (count - 1) and not is_falling:
             return []
-        return [Rays(self._x, self._arrays["y"][: self._m], _RAY_PRODUCTS)]
+        return [Rays(self._x, self._arrays["y"][: self._m])]
 
     def _centre(self) -> None:
         """Mehrotra's start: a least-squares step in all s and y, and then a shift to the inside."""
@@ -225,7 +227,7 @@ class InteriorPoint:
             size = self._x_size or 1.0
             slack, price, gap = slack + size, price + self._weight * size, 0.0
         s[:] = (slack + gap / 2 / price.sum()) / scale
-        y[:] = (price + gap / 2 / slack.sum()) * scale
+        y[:] = (price + gap / 2 / slack.sum() + _DUAL_START * price.mean()) * scale
         self._is_centred = True
         self._measure()
 

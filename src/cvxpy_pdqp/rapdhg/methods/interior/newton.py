@@ -77,18 +77,18 @@ class NewtonEquations:
         if not error * math.ulp(1.0) <= merit:
             raise np.linalg.LinAlgError("the step has no digit to refine")
         if self._scaled.give is None and error > _NOTICEABLE * merit:
-            self._adapt_regularisation(self._C.lifts() * solution * self._sizes, left)
+            self._adapt_regularisation(solution, left)
             if error > _HARMFUL * merit:
                 return self._refined(solution, left, _HARMFUL * merit), None
         return solution, products
 
-    def _adapt_regularisation(self, caused: Vector, residual: Vector) -> None:
-        """It has `caused` one part of the residual, and rounding the rest. Balance the two.
+    def _adapt_regularisation(self, solution: Vector, residual: Vector) -> None:
+        """It has caused one part of the residual, and rounding the rest. Balance the two.
 
         A small pivot of a variable leaves its rounding in the rows' equations, and conversely.
         """
-        parts = (np.split(np.abs(each), [self._n]) for each in (caused, residual - caused))
-        caused_parts, rest_parts = ([float(part.sum()) for part in each] for each in parts)
+        sums = self._vectors.split_residual(self._C.lifts(), solution, residual)
+        caused_parts, rest_parts = sums[:2], sums[2:]
         for side, before in enumerate(self._regularisation):
             change = math.sqrt(rest_parts[1 - side] / (caused_parts[side] + math.ulp(0.0)))
             change = min(max(change, 1 / _CHANGE), _CHANGE)

@@ -6,15 +6,15 @@ from collections.abc import Iterator
 from ...backends.protocol import ANCHOR, Backend, Statistics
 from ...prepare.scaling import Norms
 from ...problem import Point
-from ..protocol import SHARP, Progress, Rays
+from ..protocol import LEAST_PRODUCTS, SHARP, Progress, Rays
 from .driver import Checkpoint, Driver
 
 # After a candidate that failed, the next waits until the iterations have grown by this factor.
 _POINT_GROWTH, _RAY_GROWTH = 1.1, 2.0
 # A move is worth sharpening when its error as a ray is below this share of its length.
 _PROMISING = 1e-3
-# Sharpening a ray may take this share of the products spent so far, and at least this many.
-_RAY_SHARE, _LEAST_RAY_PRODUCTS = 0.2, 120
+# Sharpening a ray may take this share of the products spent so far.
+_RAY_SHARE = 0.2
 # It has stalled after this many times the iterations to its first candidate, and so many.
 _PATIENCE, _LEAST_PATIENCE = 30, 100_000
 
@@ -56,7 +56,7 @@ class Rapdhg:
     def _rays(self) -> Iterator[Rays]:
         """The moves since the last restart that are nearly rays."""
         iterations, candidates = self.check[:2]
-        products = max(int(_RAY_SHARE * iterations), _LEAST_RAY_PRODUCTS)
+        products = max(int(_RAY_SHARE * iterations), LEAST_PRODUCTS)
         for which, moved, _ in candidates if iterations >= self._next_ray else ():
             of_x, of_y = _suggests_unbounded(moved), _suggests_infeasible(moved)
             if of_x or of_y:

@@ -24,7 +24,6 @@ _STEPS = 1e5, 5e7
 _LONGEST_FACTORISATION, _FACTORISATIONS = 1e9, (2, 30)
 # Real LPs take up to so many pivots for each infeasibility.
 _PIVOTS = 8
-_RAY_PRODUCTS = 240
 
 
 class Vertex:
@@ -94,9 +93,9 @@ class Vertex:
         self.is_finished, rays = simplex.phase >= Phase.OPTIMAL, []
         if simplex.phase == Phase.INFEASIBLE:
             y = simplex.last_ray()[: model.m] * self._d_units[model.n :]
-            rays = [Rays(None, y, _RAY_PRODUCTS)]
+            rays = [Rays(None, y)]
         elif simplex.phase == Phase.UNBOUNDED:
-            rays = [Rays((simplex.last_ray() * self._x_units)[: model.n], None, _RAY_PRODUCTS)]
+            rays = [Rays((simplex.last_ray() * self._x_units)[: model.n], None)]
         (x, y, z), A = self.point(), self._scaled.A
         excess, gradient = A.times(x) - model.b, model.c + A.transposed_times(y) + z
         objective = dot(model.c, x)

@@ -5,7 +5,7 @@ A row with two different limits becomes an equality with a bounded slack.
 
 import numpy as np
 
-from ...linalg.arrays import Mask, Vector, dot
+from ...linalg.arrays import RESIDUE, Mask, Vector, dot
 from ...linalg.csr import from_parts, mirrored, row_lengths, rows_at, zero_matrix
 from ...linalg.memory import has_room
 from ...problem import Model, Point
@@ -13,8 +13,6 @@ from .reducer import Reducer
 
 # Parallel lines are sought at most so often.
 _ROUNDS = 3
-# A variable with a multiplier is at its bound within this share.
-_ROUNDING = 1e-14
 # A model is built anew only if this share of its rows and columns has gone.
 _LEAST_GAIN = 0.02
 # A QP gains where this share of its variables, and so many, are plainly removable. On the others
@@ -107,7 +105,7 @@ class Fixpoint:
         if as_ray:
             lb, ub = (np.where(np.isinf(each), each, 0.0) for each in (model.lb, model.ub))
         else:
-            x = np.where((z != 0) & (np.abs(x - pressed) <= _ROUNDING * np.abs(x)), pressed, x)
+            x = np.where((z != 0) & (np.abs(x - pressed) <= RESIDUE * np.abs(x)), pressed, x)
             lb, ub = model.lb, model.ub
         return Point(np.minimum(np.maximum(x, lb), ub) + 0.0, y + 0.0, z + 0.0)
 
