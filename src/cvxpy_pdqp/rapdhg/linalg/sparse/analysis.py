@@ -22,7 +22,7 @@ Slices = Generator[float, None, T]
 # BLAS does this many multiply-adds in the time of a sparse one, on columns much longer than this.
 _BLAS_SPEED, _LONG_COLUMN = 14, 100
 # The cost of a column and of an entry of the factor, besides their arithmetic.
-_COLUMN_COST, _ENTRY_COST = 30, 6
+COLUMN_COST, _ENTRY_COST = 30, 6
 # The cost of a visit to a neighbour, and of a slice.
 _VISIT_COST, _SLICE = 4, 3e7
 # Dissection ends at parts of this many nodes, or at this depth. Each level costs so many visits
@@ -50,7 +50,7 @@ def column_costs(heights: Vector, of_parents: Any, threads: int) -> Vector:
     """Long columns go to all threads, and to BLAS if they fill enough of their parents' rows."""
     speed = np.where(heights >= FILLED * of_parents, _BLAS_SPEED, 1) * threads
     speed = 1 + (speed - 1) * heights / (heights + _LONG_COLUMN)
-    return heights * (heights / 2 / speed + _ENTRY_COST) + _COLUMN_COST
+    return heights * (heights / 2 / speed + _ENTRY_COST) + COLUMN_COST
 
 
 def analyse(

@@ -9,13 +9,13 @@ import numpy as np
 from ..arrays import Indices, Matrix, Vector
 from ..blas import single_threaded_blas
 from ..team import run_team
-from .analysis import Ordering
+from .analysis import COLUMN_COST, Ordering
 from .kernels import Ldl, Workspace
 from .supernodes import lay_out, list_tasks
 from .tree import inverse
 
-# Below this many multiply-adds a second thread gains nothing.
-_WORTH_A_THREAD = 5e6
+# A thread needs this much work: the second if a quarter lies in subtrees that wait for nothing.
+_WORTH_A_THREAD = 5e6, 1e6
 # Each thread should find this many subtrees, and no task should be smaller than this.
 _TASKS_PER_THREAD, _LEAST_TASK = 16, 1e5
 # A kernel cannot see the clock or Ctrl-C, so it returns after about this many multiply-adds.
@@ -30,12 +30,9 @@ class SparseFactor:
         self._order = np.concatenate((ordering.core[order], ordering.leaves))
         stored = ordering.graph.neighbours.size // 2 + ordering.leaves.size
         self._ldl, self.supernodes = Ldl(self._order, supernodes, stored), work.size
-        self._multiply_adds = total = float(work.sum())
-        self._threads = max(1, min(threads, int(total / _WORTH_A_THREAD)))
+        self._multiply_adds = float(work.sum())
+        self._threads, self._batches = _plan(parents, work + COLUMN_COST, threads)
         self._workspaces = [Workspace(order.size) for _ in range(self._threads)]
-        self._batches: list[Indices] = [np.array([[0, work.size]], dtype=np.int64)]
-        if self._threads > 1 or total > _UNINTERRUPTED:
-            self._batches = _batches(parents, work, self._threads)
         self._was_abandoned = False
         self.take_values(lower)
 
@@ -79,10 +76,20 @@ class SparseFactor:
         return self._ldl.lifts_by_floors()
 
 
-def _batches(parents: Indices, work: Vector, threads: int) -> list[Indices]:
-    """The tasks for the team to claim, cut where the clock is to be looked at."""
-    tasks, costs = np.empty((work.size, 2), dtype=np.int64), np.zeros(work.size)
-    share = min(work.sum() / (_TASKS_PER_THREAD * threads), _UNINTERRUPTED / threads)
-    count = list_tasks(parents, work, work.copy(), share, _LEAST_TASK, tasks, costs)
+def _plan(parents: Indices, work: Vector, threads: int) -> tuple[int, list[Indices]]:
+    """The team's size, and the tasks for it to claim, cut where the clock is to be looked at."""
+    total, alone = float(work.sum()), (1, [np.array([[0, work.size]], dtype=np.int64)])
+    threads = max(1, min(threads, int(total / min(_WORTH_A_THREAD))))
+    if threads == 1 and total <= _UNINTERRUPTED:
+        return alone
+    tasks, costs, below = np.empty((work.size, 2), np.int64), np.zeros(work.size), work.copy()
+    share = min(total / (_TASKS_PER_THREAD * threads), _UNINTERRUPTED / threads)
+    count = list_tasks(parents, work, below, share, _LEAST_TASK, tasks, costs)
+    independent = float(work[below <= share].sum())
+    # Along a chain the members would only take turns.
+    if independent < total / 4:
+        threads = min(threads, int(total / max(_WORTH_A_THREAD)))
+    if threads <= 1 and total <= _UNINTERRUPTED:
+        return alone
     batch = costs[:count].cumsum() // (_UNINTERRUPTED * threads)
-    return np.split(tasks[:count], np.flatnonzero(np.diff(batch)) + 1)
+    return threads, np.split(tasks[:count], np.flatnonzero(np.diff(batch)) + 1)
