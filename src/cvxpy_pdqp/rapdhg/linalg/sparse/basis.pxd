@@ -9,9 +9,10 @@ from .markowitz cimport Markowitz
 cdef class Basis:
     cdef Lines columns, L, U, Lt, Ut, etas
     cdef Markowitz active
-    cdef Ints members, positions, chosen, names, rows, row_places, exchanged
+    cdef Ints members, positions, chosen, names, rows, row_places, slots, owners, replaced
     cdef Floats pivots, eta_pivots
-    cdef Size m
+    cdef SparseVector inner
+    cdef Size m, open_row
     cdef bint has_failed
     cdef double work, most_work, factor_work, update_work
 
@@ -20,6 +21,15 @@ cdef class Basis:
     cdef bint is_cut_short(self) noexcept nogil
     cdef bint is_stale(self) noexcept nogil
     cdef void solve(self, SparseVector given, SparseVector out) noexcept nogil
+    cdef void solve_column(self, Size column, SparseVector out) noexcept nogil
     cdef void solve_transposed(self, SparseVector given, SparseVector out) noexcept nogil
-    cdef void divide(self, SparseVector vector) noexcept nogil
-    cdef void exchange(self, Size position, Size column, SparseVector solved) noexcept nogil
+    cdef void solve_row(self, Size position, SparseVector out) noexcept nogil
+    cdef void load_spike(self, Size column) noexcept nogil
+    cdef double pivot(self) noexcept nogil
+    cdef void exchange(self, Size position, Size column) noexcept nogil
+    cdef void load_eta(self, Size position) noexcept nogil
+    cdef void by_lower(self) noexcept nogil
+    cdef void by_upper(self, SparseVector out) noexcept nogil
+    cdef void by_upper_transposed(self) noexcept nogil
+    cdef void by_lower_transposed(self, SparseVector out) noexcept nogil
+    cdef void divide(self) noexcept nogil

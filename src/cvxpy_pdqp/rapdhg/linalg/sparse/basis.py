@@ -1,6 +1,8 @@
 """A basis among the columns of a sparse matrix, with its LU factors and their updates.
 
-An exchange of one column adds an eta matrix: the product form of Dantzig and Orchard-Hays (1954).
+An exchange is Forrest and Tomlin's (1972). The new column, solved as far as U, is its spike. That
+takes a new, last slot in U, and a row of U⁻¹, the eta, becomes the row of that slot. The old slot
+stays, with its row and column erased; whatever a solve leaves in it is ignored.
 """
 
 from typing import Any
@@ -19,10 +21,13 @@ _MOST_UPDATES = cython.declare(Size, 500)
 
 
 class Basis:
-    """B = L·D·U·E₁⋯Eₖ, in the order of the pivots. The last m columns must be the identity.
+    """B = L·D·R⁻¹·U, where R applies the etas. The last m columns must be the identity.
 
     Attributes:
         members, positions: The column at each position of B, and each column's position or −1.
+        slots, owners: The slot in U of each position, and each slot's position or −1.
+        replaced: The slot that each update has ended.
+        open_row: The position whose eta is the open line of `etas`, or −1. That of U is a spike.
         rows, row_places: The row of each pivot, and the inverse of that.
         work: Of all calls so far.
     """
@@ -32,10 +37,12 @@ class Basis:
         self.columns, self.m, self.active = columns, m, Markowitz(m, columns.count)
         self.L, self.Ut, self.pivots = self.active.L, self.active.U, self.active.pivots
         self.Lt, self.U, self.etas, self.has_failed = Lines(), Lines(), Lines(), False
-        self.members, self.rows, self.row_places = np.zeros((3, m), dtype=np.int32)
+        self.members, self.rows, self.row_places, self.slots = np.zeros((4, m), dtype=np.int32)
+        self.inner, self.open_row = SparseVector(m + _MOST_UPDATES, 0.0), -1
+        self.owners = np.empty(m + _MOST_UPDATES, dtype=np.int32)
         self.positions, self.chosen, self.names = np.full((3, columns.count), -1, dtype=np.int32)
         self.eta_pivots = np.empty(_MOST_UPDATES)
-        self.exchanged = np.empty(_MOST_UPDATES, dtype=np.int32)
+        self.replaced = np.empty(_MOST_UPDATES, dtype=np.int32)
         self.work = self.factor_work = self.update_work = 0.0
         self.most_work = most_work
 
@@ -54,6 +61,7 @@ class Basis:
         if self.has_failed:
             return
         self.etas.clear()
+        self.open_row = -1
         for i in range(m):
             self.positions[self.members[i]] = self.row_places[i] = -1
         rank = self.active.rank
@@ -69,6 +77,7 @@ class Basis:
                 self.pivots[rank], rank = 1.0, rank + 1
         for i in range(m):
             self.positions[self.members[i]] = self.rows[self.row_places[i]] = i
+            self.slots[i] = self.owners[i] = i
         self.L.renumber(self.row_places)
         self.Ut.renumber(self.names)
         self.L.transpose(m, self.Lt)
@@ -92,53 +101,120 @@ class Basis:
 
     def solve(self, given: SparseVector, out: SparseVector) -> None:
         """out = B⁻¹·given, from rows to positions."""
-        out.clear()
         for k in range(given.count):
-            out.add(self.row_places[given.places[k]], given.values[given.places[k]])
-        self.work += out.substitute(self.L, False)
-        self.divide(out)
-        self.work += out.substitute(self.U, True)
-        work = self.etas.count
-        for k in range(self.etas.count):
-            value = out.values[self.exchanged[k]]
-            if fabs(value) > out.negligible:
-                out.values[self.exchanged[k]] = value = value / self.eta_pivots[k]
-                work += out.add_line(self.etas, k, -value)
-        out.gather()
-        self.work, self.update_work = self.work + work, self.update_work + work
+            self.inner.add(self.row_places[given.places[k]], given.values[given.places[k]])
+        self.inner.negligible = out.negligible
+        self.by_lower()
+        self.by_upper(out)
+
+    def solve_column(self, column: Size, out: SparseVector) -> None:
+        """Likewise for a column of the matrix, which may then enter."""
+        self.inner.negligible = out.negligible
+        self.load_spike(column)
+        self.by_upper(out)
 
     def solve_transposed(self, given: SparseVector, out: SparseVector) -> None:
-        """out = B⁻ᵀ·given, from positions to rows. `given` is left empty."""
-        for k in range(self.etas.count - 1, -1, -1):
-            position = self.exchanged[k]
-            value = given.values[position] - self.etas.dot(k, cython.address(given.values[0]))
-            given.values[position] = 0.0
-            if value != 0:
-                given.add(position, value / self.eta_pivots[k])
-        self.update_work += self.etas.size
-        self.work += self.etas.size + given.substitute(self.Ut, False)
-        self.divide(given)
-        self.work += given.substitute(self.Lt, True)
-        given.gather()
-        out.clear()
+        """out = B⁻ᵀ·given, from positions to rows."""
         for k in range(given.count):
-            out.add(self.rows[given.places[k]], given.values[given.places[k]])
-        out.gather()
-        given.clear()
+            self.inner.add(self.slots[given.places[k]], given.values[given.places[k]])
+        self.by_upper_transposed()
+        self.by_lower_transposed(out)
 
-    def divide(self, vector: SparseVector) -> None:
-        vector.gather()
-        for k in range(vector.count):
-            vector.values[vector.places[k]] /= self.pivots[vector.places[k]]
-        self.work += 6 * vector.count
+    def solve_row(self, position: Size, out: SparseVector) -> None:
+        """Likewise for a unit vector."""
+        self.load_eta(position)
+        self.by_lower_transposed(out)
 
-    def exchange(self, position: Size, column: Size, solved: SparseVector) -> None:
-        """`solved` is B⁻¹ times the column."""
-        self.exchanged[self.etas.count] = position
-        self.eta_pivots[self.etas.count] = solved.values[position]
-        for k in range(solved.count):
-            if solved.places[k] != position:
-                self.etas.push(solved.places[k], solved.values[solved.places[k]])
+    def load_spike(self, column: Size) -> None:
+        for k in range(self.columns.starts[column], self.columns.starts[column + 1]):
+            self.inner.add(self.row_places[self.columns.indices[k]], self.columns.values[k])
+        self.by_lower()
+        self.inner.copy_to(self.U)
+
+    def pivot(self) -> float:
+        """The product of the open eta and the open spike."""
+        values, total = cython.address(self.inner.values[0]), 0.0
+        self.inner.clear()
+        for k in range(self.U.starts[self.U.count], self.U.size):
+            values[self.U.indices[k]] = self.U.values[k]
+        for k in range(self.etas.starts[self.etas.count], self.etas.size):
+            total += self.etas.values[k] * values[self.etas.indices[k]]
+        for k in range(self.U.starts[self.U.count], self.U.size):
+            values[self.U.indices[k]] = 0.0
+        return total
+
+    def exchange(self, position: Size, column: Size) -> None:
+        """For the column whose spike is open."""
+        if self.open_row != position:
+            self.load_eta(position)
+        old, new = self.slots[position], self.m + self.etas.count
+        self.replaced[self.etas.count], self.eta_pivots[self.etas.count] = old, self.pivot()
+        self.U.erase(old)
+        self.Ut.erase(old)
         self.etas.close()
-        self.positions[self.members[position]] = -1
+        self.U.close()
+        self.Ut.close()
+        self.slots[position], self.owners[old], self.owners[new] = new, -1, position
+        self.positions[self.members[position]] = self.open_row = -1
         self.members[position], self.positions[column] = column, position
+
+    def load_eta(self, position: Size) -> None:
+        self.inner.add(self.slots[position], 1.0)
+        self.by_upper_transposed()
+        self.inner.copy_to(self.etas)
+        self.open_row = position
+
+    def by_lower(self) -> None:
+        """L, D and the etas."""
+        self.work += self.inner.substitute(self.L, False)
+        self.divide()
+        values = cython.address(self.inner.values[0])
+        for k in range(self.etas.count):
+            value, values[self.replaced[k]] = self.etas.dot(k, values), 0.0
+            if value != 0:
+                self.inner.add(self.m + k, value / self.eta_pivots[k])
+        self.work, self.update_work = self.work + self.etas.size, self.update_work + self.etas.size
+
+    def by_upper(self, out: SparseVector) -> None:
+        self.work += self.inner.substitute(self.U, True)
+        self.inner.gather()
+        out.clear()
+        for k in range(self.inner.count):
+            if (position := self.owners[self.inner.places[k]]) >= 0:
+                out.add(position, self.inner.values[self.inner.places[k]])
+                out.places[out.count], out.count = position, out.count + 1
+        self.inner.clear()
+
+    def by_upper_transposed(self) -> None:
+        """U's first columns are known by rows too, but not its spikes."""
+        self.inner.negligible, values = 0.0, cython.address(self.inner.values[0])
+        self.work += self.inner.substitute(self.Ut, False)
+        for k in range(self.etas.count):
+            values[self.replaced[k]] = 0.0
+        for slot in range(self.m, self.U.count):
+            if self.owners[slot] >= 0 and (value := self.U.dot(slot, values)) != 0:
+                self.inner.add(slot, -value)
+        work = self.U.size - self.U.starts[self.m]
+        self.work, self.update_work = self.work + work, self.update_work + work
+
+    def by_lower_transposed(self, out: SparseVector) -> None:
+        values = cython.address(self.inner.values[0])
+        for k in range(self.etas.count - 1, -1, -1):
+            value, values[self.m + k] = values[self.m + k], 0.0
+            if value != 0:
+                self.work += self.inner.add_line(self.etas, k, value / self.eta_pivots[k])
+        self.divide()
+        self.work += self.inner.substitute(self.Lt, True)
+        self.inner.gather()
+        out.clear()
+        for k in range(self.inner.count):
+            if fabs(value := values[self.inner.places[k]]) > out.negligible:
+                out.add(self.rows[self.inner.places[k]], value)
+                out.places[out.count], out.count = self.rows[self.inner.places[k]], out.count + 1
+        self.inner.clear()
+
+    def divide(self) -> None:
+        self.inner.gather()
+        for k in range(self.inner.count):
+            self.inner.values[self.inner.places[k]] /= self.pivots[self.inner.places[k]]
+        self.work += 6 * self.inner.count

@@ -78,10 +78,10 @@ class SparseFactor:
 
 def _plan(parents: Indices, work: Vector, threads: int) -> tuple[int, list[Indices]]:
     """The team's size, and the tasks for it to claim, cut where the clock is to be looked at."""
-    total, alone = float(work.sum()), (1, [np.array([[0, work.size]], dtype=np.int64)])
+    total, everything = float(work.sum()), np.array([[0, work.size]], dtype=np.int64)
     threads = max(1, min(threads, int(total / min(_WORTH_A_THREAD))))
     if threads == 1 and total <= _UNINTERRUPTED:
-        return alone
+        return 1, [everything]
     tasks, costs, below = np.empty((work.size, 2), np.int64), np.zeros(work.size), work.copy()
     share = min(total / (_TASKS_PER_THREAD * threads), _UNINTERRUPTED / threads)
     count = list_tasks(parents, work, below, share, _LEAST_TASK, tasks, costs)
@@ -90,6 +90,6 @@ def _plan(parents: Indices, work: Vector, threads: int) -> tuple[int, list[Indic
     if independent < total / 4:
         threads = min(threads, int(total / max(_WORTH_A_THREAD)))
     if threads <= 1 and total <= _UNINTERRUPTED:
-        return alone
+        return 1, [everything]
     batch = costs[:count].cumsum() // (_UNINTERRUPTED * threads)
     return threads, np.split(tasks[:count], np.flatnonzero(np.diff(batch)) + 1)

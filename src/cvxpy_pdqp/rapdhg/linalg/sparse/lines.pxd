@@ -21,6 +21,7 @@ cdef class Lines:
     cdef bint has_room(self, Size lines, Size terms) noexcept nogil
     cdef void push(self, Size index, double value) noexcept nogil
     cdef void close(self) noexcept nogil
+    cdef void erase(self, Size line) noexcept nogil
     cdef void renumber(self, Ints names) noexcept nogil
     cdef void transpose(self, Size width, Lines out) noexcept nogil
     cdef double dot(self, Size line, double* vector) noexcept nogil
@@ -39,3 +40,4 @@ cdef class SparseVector:
     cdef Size add_line(self, Lines lines, Size line, double factor) noexcept nogil
     cdef Size substitute(self, Lines triangle, bint upward) noexcept nogil
     cdef void gather(self) noexcept nogil
+    cdef void copy_to(self, Lines lines) noexcept nogil

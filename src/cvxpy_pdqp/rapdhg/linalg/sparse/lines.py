@@ -69,6 +69,10 @@ class Lines:
             self.count += 1
             self.starts[self.count] = self.size
 
+    def erase(self, line: Size) -> None:
+        for k in range(self.starts[line], self.starts[line + 1]):
+            self.values[k] = 0.0
+
     def renumber(self, names: Ints) -> None:
         """A term whose index has a negative name is dropped."""
         first: Size = 0
@@ -165,3 +169,10 @@ class SparseVector:
                     count += 1
                 left &= left - 1
         self.count = count
+
+    def copy_to(self, lines: Lines) -> None:
+        """In the place of their open line."""
+        self.gather()
+        lines.size = lines.starts[lines.count]
+        for k in range(self.count):
+            lines.push(self.places[k], self.values[self.places[k]])

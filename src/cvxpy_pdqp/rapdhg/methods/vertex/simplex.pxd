@@ -27,6 +27,7 @@ cdef class Simplex:
     cdef void refresh(self) noexcept nogil
     cdef void recompute(self) noexcept nogil
     cdef double violation(self, Size j) noexcept nogil
+    cdef double error_of_rows(self) noexcept nogil
     cdef double wrong_cost(self, Size j) noexcept nogil
     cdef void score(self, Size place) noexcept nogil
     cdef void score_all(self) noexcept nogil
@@ -41,7 +42,7 @@ cdef class Simplex:
     cdef void flip(self, Size count) noexcept nogil
     cdef void load_column(self, Size j) noexcept nogil
     cdef void load_row(self, Size position) noexcept nogil
-    cdef bint is_sound(self, Size position, Size j) noexcept nogil
+    cdef bint is_sound(self, double pivot, Size j) noexcept nogil
     cdef void move_primal(self, Size j, double step, Size position) noexcept nogil
     cdef void move_dual(self, double step, Size j) noexcept nogil
     cdef void exchange(self, Size position, Size j) noexcept nogil

@@ -190,6 +190,7 @@ class Simplex:
                 j = self.basis.members[position]
                 x[j] += self.solved.values[position]
                 self.given.add(position, -self.cost[j] - self.columns.dot(j, y))
+            self.given.gather()
             self.basis.solve_transposed(self.given, self.solved)
             for i in range(self.m):
                 y[i] += self.solved.values[i]
@@ -202,6 +203,12 @@ class Simplex:
         """Negative below the lower bound."""
         excess = self.x[j] - min(max(self.x[j], self.lower[j]), self.upper[j])
         return excess if fabs(excess) > _TOLERANCE + self.noise[j] else 0.0
+
+    def error_of_rows(self) -> float:
+        largest = 0.0
+        for j in range(self.size):
+            largest = max(largest, fabs(self.x[j]))
+        return _TOLERANCE + _NEGLIGIBLE * largest
 
     def wrong_cost(self, j: Size) -> float:
         """d, if the variable can move against it."""
@@ -243,8 +250,8 @@ class Simplex:
         self.load_row(position)
         k = self.entering(side, fabs(self.d[j]), 0.0)
         if k >= 0:
-            self.load_column(k)
-            if not self.is_sound(position, k):
+            self.basis.load_spike(k)
+            if not self.is_sound(self.basis.pivot(), k):
                 self.cursor = j
                 return
         self.move_dual(side * self.step, j if k < 0 else k)
@@ -281,8 +288,8 @@ class Simplex:
         if entering < 0:
             if self.basis.etas.count:
                 self.refresh()
-            elif fabs(self.violation(j)) <= _TOLERANCE * spread:
-                self.noise[j] = 2 * _TOLERANCE * spread
+            elif fabs(self.violation(j)) <= (rounding := spread * self.error_of_rows()):
+                self.noise[j] = 2 * rounding
                 self.score(position)
             else:
                 self.phase = Phase.INFEASIBLE
@@ -290,7 +297,7 @@ class Simplex:
                     self.ray[i] = side * self.inverse_row.values[i]
             return
         self.load_column(entering)
-        if not self.is_sound(position, entering):
+        if not self.is_sound(self.column.values[position], entering):
             return
         self.move_dual(side * self.step, entering)
         self.flip(self.cursor)
@@ -328,7 +335,7 @@ class Simplex:
                     self.ray[self.basis.members[place]] = -side * self.column.values[place]
             return
         self.load_row(position)
-        if not self.is_sound(position, j):
+        if not self.is_sound(self.column.values[position], j):
             return
         pivot = self.row.values[j]
         weight /= pivot * pivot
@@ -432,16 +439,11 @@ class Simplex:
             self.score(position)
 
     def load_column(self, j: Size) -> None:
-        self.given.clear()
-        self.given.add_line(self.columns, j, 1.0)
-        self.given.gather()
-        self.basis.solve(self.given, self.column)
+        self.basis.solve_column(j, self.column)
         self.basis.work += 12 * self.column.count
 
     def load_row(self, position: Size) -> None:
-        self.given.clear()
-        self.given.add(position, 1.0)
-        self.basis.solve_transposed(self.given, self.inverse_row)
+        self.basis.solve_row(position, self.inverse_row)
         self.row.clear()
         for k in range(self.inverse_row.count):
             i = self.inverse_row.places[k]
@@ -449,9 +451,8 @@ class Simplex:
         self.row.gather()
         self.basis.work += 12 * self.row.count + self.size / 64
 
-    def is_sound(self, position: Size, j: Size) -> Any:
+    def is_sound(self, pivot: float, j: Size) -> Any:
         """Whether the pivot can be used. If not, the factors are renewed, unless they are new."""
-        pivot = self.column.values[position]
         error = fabs(pivot - self.row.values[j])
         if error <= (_AGREEMENT if self.basis.etas.count else 0.5) * fabs(pivot):
             return True
@@ -481,5 +482,5 @@ class Simplex:
         self.d[j] = 0.0
 
     def exchange(self, position: Size, j: Size) -> None:
-        self.basis.exchange(position, j, self.column)
+        self.basis.exchange(position, j)
         self.pivots += 1
