@@ -1,6 +1,8 @@
 """A dense matrix B + V'·diag(weights)·V of a sparse V, kept up to date and factorised."""
 
 from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from .arrays import Indices, Matrix, Vector
 from .blas import single_threaded_blas
 from .csr import dense_columns, kernel_parts, row_lengths
 from .gram_kernel import add_outer_products
-from .team import run_shares
+from .team import map_in_team
 
 # The largest Cholesky factor: 200 MB, and about a second.
 LARGEST_ORDER = 5000
@@ -21,13 +23,12 @@ _BLAS_SPEED = 16
 _OVERHEAD = 60_000
 # The cost of making a dense entry, and of reading a sparse one.
 _ENTRY_COST = 4
-# The cost of a scattered addition, which grows by 1 with each so much of the order as the matrix
-# falls out of the caches.
-_ADDITION_COST, _CACHED_ORDER = 0.7, 3000
 # Less work than this does not repay the keeping of sparse rows or the starting of a thread.
 _WORTH_A_KERNEL = 2e6
 # Rows are added in chunks, which bounds the memory and the wait for Ctrl-C.
 _CHUNK_ENTRIES, _CHUNK_WORK = 2**19, 2e8
+# A band of so many entries stays in the cache. Rows repay one for each so much of their length.
+_BAND_ENTRIES, _LENGTH_PER_BAND = 2**18, 10
 # Added to the diagonal, relatively, when rounding has made the matrix indefinite.
 _SHIFTS = (0.0, 1e-14, 1e-11)
 
@@ -45,8 +46,7 @@ def gram_cost(lengths: Any, order: int, threads: int) -> tuple[float, bool]:
     as_dense = _dense_cost(lengths.size, order)
     if as_dense < _WORTH_A_KERNEL:
         return as_dense, False
-    addition = (_ADDITION_COST + order / _CACHED_ORDER) / threads
-    as_sparse = float((lengths * (_ENTRY_COST + addition * lengths / 2)).sum())
+    as_sparse = float((lengths * (_ENTRY_COST + lengths / 2 / threads)).sum())
     return min(as_dense, as_sparse), as_sparse < as_dense
 
 
@@ -152,11 +152,9 @@ class GramFactor:
 
     def _add_sparse(self, rows: Indices, weights: Vector, threads: int) -> None:
         V = kernel_parts(self._V)
-        # Bands of the triangle with equal areas.
-        cuts = (self._order * (1 - np.linspace(1, 0, threads + 1) ** 0.5)).round().astype(int)
-
-        def share(member: int) -> None:
-            band = cuts[member], cuts[member + 1]
-            add_outer_products(*V, self._places, rows, weights, self._gram.T, *band)
-
-        run_shares(threads, share)
+        # Bands of the triangle with equal areas, each of which reads the rows again.
+        affordable = int(self._lengths[rows].mean() / _LENGTH_PER_BAND)
+        count = threads * max(min(self._order**2 // 2 // _BAND_ENTRIES, affordable) // threads, 1)
+        cuts = (self._order * (1 - np.linspace(1, 0, count + 1) ** 0.5)).round().astype(int)
+        add = partial(add_outer_products, *V, self._places, rows, weights, self._gram.T)
+        map_in_team(threads, lambda band: add(*band), list(pairwise(cuts)))
