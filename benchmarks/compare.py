@@ -1,4 +1,4 @@
-"""PDQP beside its peers, on the synthetic classes or on the Maros-Meszaros set.
+"""PDQP beside its peers, on the synthetic classes or on a folder of problems.
 
 Set-up time counts. An answer is solved if its recomputed relKKT meets the tolerance within the
 time limit; any other is charged the limit.
@@ -40,7 +40,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("--nonzeros", type=float, help="the seven synthetic classes, at this size")
-    source.add_argument("--folder", type=Path, help="the Maros-Meszaros .mat files")
+    source.add_argument("--folder", type=Path, help="Maros-Meszaros .mat files, or QPLIB's")
     parser.add_argument("--classes", nargs="+", choices=CLASSES, default=CLASSES)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--solvers", nargs="+", choices=(*OURS, *PEERS), default=_USUAL)
@@ -70,8 +70,7 @@ def main() -> None:
 
 def _problems(arguments: argparse.Namespace) -> Iterator[tuple[str, Problem]]:
     if arguments.folder:
-        for path in problems.maros_meszaros_files(arguments.folder):
-            yield path.stem, problems.maros_meszaros(path)
+        yield from problems.problems_in(arguments.folder)
     else:
         for kind in arguments.classes:
             yield kind, synthetic(kind, arguments.nonzeros, arguments.seed)

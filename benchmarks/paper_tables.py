@@ -53,8 +53,7 @@ def main() -> None:
     warnings.simplefilter("ignore")
     runs: dict[str, list[dict[float, int | None]]] = {name: [] for name in arguments.algorithms}
     print_header(("problem", *runs))
-    for path in problems.maros_meszaros_files(arguments.folder):
-        problem = problems.maros_meszaros(path)
+    for title, problem in problems.problems_in(arguments.folder):
         if (
             sum(part.nnz for part in problem.unpack() if sp.issparse(part))
             > arguments.most_nonzeros
@@ -64,7 +63,7 @@ def main() -> None:
             options = {"max_iter": arguments.max_iter, "backend": arguments.backend}
             options |= {"time_limit": arguments.seconds}
             own.append(_iterations(problem, options | ALGORITHMS[name]))
-        print_row(path.stem, *(tuple(own[-1].values()) for own in runs.values()))
+        print_row(title, *(tuple(own[-1].values()) for own in runs.values()))
 
     for eps, figures in _PUBLISHED.items():
         published = dict(zip(ALGORITHMS, figures, strict=False))

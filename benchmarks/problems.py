@@ -1,5 +1,6 @@
-"""The Maros-Meszaros files."""
+"""The files of Maros and Mészáros, and of QPLIB."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -7,15 +8,27 @@ import scipy.io
 import scipy.sparse as sp
 from qpsolvers import Problem
 
+from cvxpy_pdqp import read_problem
 from cvxpy_pdqp.synthetic import problem_of
 
 _NO_LIMIT = 9e19
 
 
-def maros_meszaros_files(folder: Path) -> list[Path]:
-    if files := sorted(folder.glob("*.mat")):
-        return files
-    raise SystemExit(f"there are no .mat files in {folder}")
+def problems_in(folder: Path) -> Iterator[tuple[str, Problem]]:
+    paths = sorted((*folder.glob("*.mat"), *folder.glob("*.qplib*")))
+    if not paths:
+        raise SystemExit(f"there are no .mat or .qplib files in {folder}")
+    for path in paths:
+        yield path.name.split(".")[0], (maros_meszaros if path.suffix == ".mat" else qplib)(path)
+
+
+def qplib(path: Path) -> Problem:
+    program, parts = read_problem(path).problem, {}
+    if k := program.num_equalities:
+        parts.update(A=program.A[:k], b=program.b[:k])
+    if k < program.b.size:
+        parts.update(G=program.A[k:], h=program.b[k:])
+    return problem_of(program.Q, program.c, lb=program.lb, ub=program.ub, **parts)
 
 
 def maros_meszaros(path: Path) -> Problem:

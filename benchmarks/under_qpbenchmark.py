@@ -30,8 +30,8 @@ class MarosMeszaros(qpbenchmark.TestSet):
                 settings.set_param("pdqp", "criterion", "paper")
 
     def __iter__(self) -> Iterator[qpbenchmark.Problem]:
-        for path in problems.maros_meszaros_files(self._folder):
-            yield qpbenchmark.Problem.from_qpsolvers(problems.maros_meszaros(path), path.stem)
+        for name, problem in problems.problems_in(self._folder):
+            yield qpbenchmark.Problem.from_qpsolvers(problem, name)
 
 
 def main() -> None:

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from benchmarks import everyday_models, readers, scoring
 from cvxpy_pdqp.synthetic import CLASSES, synthetic
+from tests.files.test_qplib import PLAN
 from tests.models import by_clarabel, in_qpsolvers, planted
 
 
@@ -65,6 +66,11 @@ def test_compare_on_files(run, folder):
     )
     assert printed.count("| 1/1 | 0 |") == len((folder / "a.csv").read_text().splitlines()) == 10
     assert (folder / "a.png").exists()
+
+
+def test_compare_on_qplib(run, tmp_path):
+    (tmp_path / "plan.qplib").write_text(PLAN)
+    assert "| pdqp | 1/1 | 0 |" in run("compare", "--folder", tmp_path, "--solvers", "pdqp")
 
 
 def test_paper_tables(run, folder):
