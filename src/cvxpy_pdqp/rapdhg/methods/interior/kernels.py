@@ -12,46 +12,16 @@ from typing import Any
 
 import cython
 import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.kernels import Reach, Sums
 from cython.cimports.libc.math import INFINITY, fabs
-from cython.cimports.native import Floats, Longs, Size, dot, floats_at
+from cython.cimports.native import Floats, Size, dot, floats_at
 
 
-@cython.final
-@cython.cclass
 class Vectors:
     """`arrays` holds the state under the names of the fields."""
 
-    arrays = cython.declare(dict, visibility="readonly")
-    n: Size
-    m: Size
-    k: Size
-    bounded: Longs
-    signs: Floats
-    limits: Floats
-    scale: Floats
-    c: Floats
-    d: Floats
-    curvature: Floats
-    Q_diagonal: Floats
-    # By variable.
-    x: Floats
-    gradient: Floats
-    # By constraint. `inverse` is 1/y on a row and 1/s on a bound.
-    s: Floats
-    y: Floats
-    error: Floats
-    target: Floats
-    ds: Floats
-    dy: Floats
-    inverse: Floats
-    # In the system's order. `sizes` are those of x and y, and `slope` is the gradient of φ.
-    diagonal: Floats
-    rhs: Floats
-    sizes: Floats
-    slope: Floats
-
     def __init__(self, scaled: Any, constraints: Any) -> None:
-        model, C = scaled.model, constraints
+        self.scaled, model, C = scaled, scaled.model, constraints
         self.n, self.m, self.k = model.n, model.m, model.num_equalities
         self.bounded, self.signs, self.limits, self.scale = C.bounded, C.signs, C.limits, C.scale
         self.c, self.d = model.c, scaled.scaling.columns
@@ -65,15 +35,20 @@ class Vectors:
             zip(names.split(), (*by_variable, *by_constraint, *of_system), strict=True)
         )
 
-    def take_residuals(self, Qx: Floats, Aty: Floats, Ax: Floats) -> tuple[float, ...]:
-        """Write the gradient of the Lagrangian and Cx + s − limits. Return `Sums`."""
+    def multiply(self) -> None:
+        x, A = self.arrays["x"], self.scaled.A
+        self.Qx, self.Ax = self.scaled.Q.times(x), A.times(x)
+        self.Aty = A.transposed_times(self.arrays["y"][: self.m])
+
+    def take_residuals(self) -> Sums:
+        """Write the gradient of the Lagrangian and Cx + s − limits."""
         x, s, y, gradient, error = self.x, self.s, self.y, self.gradient, self.error
         c, d, scale, m = self.c, self.d, self.scale, self.m
         x_sum, y_sum, scaled_terms, weighted_terms, objective = 0.0, 0.0, 0.0, 0.0, 0.0
         gap, signed, weighted, dual, primal = 0.0, 0.0, 0.0, 0.0, 0.0
         most_dual, most_primal, most_force, most_value = 0.0, 0.0, 0.0, 0.0
         bounded, curvature, limits, n = self.bounded, self.curvature, self.limits, self.n
-        signs = self.signs
+        signs, Qx, Aty, Ax = self.signs, self.Qx, self.Aty, self.Ax
         i: Size
         j: Size
         with cython.nogil:
@@ -105,8 +80,22 @@ class Vectors:
                 weighted += fabs(y[i] * error[i])
                 primal += scale[i] * fabs(error[i])
                 most_primal = max(most_primal, fabs(error[i]))
-        sums = [x_sum, y_sum, scaled_terms, weighted_terms, objective, gap, gap + signed]
-        return *sums, weighted, dual, primal, most_primal, most_value, most_dual, most_force
+        return Sums(
+            x_sum,
+            y_sum,
+            scaled_terms,
+            weighted_terms,
+            objective,
+            gap,
+            gap + signed,
+            weighted,
+            dual,
+            primal,
+            most_primal,
+            most_value,
+            most_dual,
+            most_force,
+        )
 
     def prepare_system(self, x_size: float, y_size: float) -> None:
         """Write the diagonal, the sizes, and the gradient of φ = gradient'dx − error'dy."""
@@ -148,8 +137,8 @@ class Vectors:
     def slope_along(self, solution: Floats) -> float:
         return dot(floats_at(self.slope, 0), floats_at(solution, 0), solution.shape[0])
 
-    def expand(self, solution: Floats, eta: float, beta: float, dtau: float) -> tuple[float, ...]:
-        """Write ds and dy. Return `Reach`, of the step that also holds dτ times the point."""
+    def expand(self, solution: Floats, eta: float, beta: float, dtau: float) -> Reach:
+        """Write ds and dy. The reach is that of the step that also holds dτ times the point."""
         s, y, ds, dy, error, target = self.s, self.y, self.ds, self.dy, self.error, self.target
         inverse, n, m = self.inverse, self.n, self.m
         s_fall, y_fall, ds_y, s_dy, ds_dy = -INFINITY, -INFINITY, 0.0, 0.0, 0.0
@@ -170,7 +159,7 @@ class Vectors:
                 ds_y += ds[i] * y[i]
                 s_dy += s[i] * dy[i]
                 ds_dy += ds[i] * dy[i]
-        return s_fall - dtau, y_fall - dtau, ds_y, s_dy, ds_dy
+        return Reach(s_fall - dtau, y_fall - dtau, ds_y, s_dy, ds_dy)
 
     def aim_at(self, mu: float, dtau: float) -> float:
         """Mehrotra's target: μ, less the last step's second-order term. Returns its sum."""
@@ -199,40 +188,36 @@ class Vectors:
                 total += target[i]
         return total
 
-    def weigh_residual(
-        self, rhs: Floats, solution: Floats, Qdx: Floats, Atdy: Floats, Adx: Floats, out: Floats
-    ) -> float:
+    def weigh_residual(self, rhs: Floats, solution: Any, out: Floats) -> float:
         """Write sizes∘(rhs − K·solution), and return its 1-norm."""
         diagonal, sizes, n, total = self.diagonal, self.sizes, self.n, 0.0
-        Q_diagonal, m = self.Q_diagonal, self.m
+        dx, A = solution[:n], self.scaled.A
+        self.Qdx, self.Adx = self.scaled.Q.times(dx), A.times(dx)
+        self.Atdy = A.transposed_times(solution[n:])
+        step: Floats = solution
         j: Size
         with cython.nogil:
             for j in range(n):
-                out[j] = Qdx[j] - Q_diagonal[j] * solution[j] + Atdy[j]
-            for j in range(m):
-                out[n + j] = Adx[j]
+                out[j] = self.Qdx[j] - self.Q_diagonal[j] * step[j] + self.Atdy[j]
+            for j in range(self.m):
+                out[n + j] = self.Adx[j]
             for j in range(out.shape[0]):
-                left = rhs[j] - out[j] - diagonal[j] * solution[j]
+                left = rhs[j] - out[j] - diagonal[j] * step[j]
                 out[j] = sizes[j] * left if fabs(diagonal[j]) < INFINITY else 0.0
                 total += fabs(out[j])
         return total
 
-    def split_residual(self, lifts: Floats, solution: Floats, left: Floats) -> tuple[float, ...]:
-        """The 1-norms of what `lifts` caused, by variables and by rows, and then of the rest."""
-        sizes, n, sums = self.sizes, self.n, cython.declare(cython.double[4], [0, 0, 0, 0])
-        with cython.nogil:
-            for j in range(left.shape[0]):
-                caused = lifts[j] * solution[j] * sizes[j]
-                sums[j >= n] += fabs(caused)
-                sums[2 + (j >= n)] += fabs(left[j] - caused)
-        return sums[0], sums[1], sums[2], sums[3]
-
     def move(self, solution: Floats, primal: float, dual: float) -> None:
+        """The products follow, if the last that were weighed are this solution's."""
         x, s, y, ds, dy, target = self.x, self.s, self.y, self.ds, self.dy, self.target
-        n = self.n
+        Qx, Aty, Ax, Qdx, Atdy, Adx = self.Qx, self.Aty, self.Ax, self.Qdx, self.Atdy, self.Adx
         with cython.nogil:
-            for j in range(n):
+            for j in range(self.n):
                 x[j] += primal * solution[j]
+                Qx[j] += primal * Qdx[j]
+                Aty[j] += dual * Atdy[j]
+            for i in range(self.m):
+                Ax[i] += primal * Adx[i]
             for i in range(s.shape[0]):
                 s[i] += primal * ds[i]
                 y[i] += dual * dy[i]

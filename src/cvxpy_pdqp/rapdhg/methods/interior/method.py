@@ -17,10 +17,15 @@ again near a solution.
 Errors are weighed by the variables that they multiply, and so are in the objective's units.
 """
 
-import math
 from typing import NamedTuple
 
+import cython
 import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.kernels import Reach, Vectors
+from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.method import Step
+from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.newton import NewtonEquations
+from cython.cimports.libc.math import INFINITY, fabs, isfinite, sqrt
+from cython.cimports.native import Size
 
 from ...kkt.constraints import Constraints
 from ...linalg.arrays import Vector, dot, largest
@@ -28,70 +33,26 @@ from ...prepare.scaled import ScaledModel
 from ...problem import Point
 from ...verify.residuals import Residuals
 from ..protocol import Progress, Rays
-from .kernels import Vectors
-from .newton import NewtonEquations, Products
 
 # The first multipliers are raised by this many times their mean. They fall in a step or two if that
 # is too much, but take dozens to grow (STADAT3, the LP world). 10 to 100 do alike.
 _DUAL_START = 30
 # A step keeps this share of the mean product's remainder in the pair that blocks it (Mehrotra), and
 # goes at most so far to the boundary.
-_CENTRALITY, _TO_BOUNDARY = 0.05, 0.9999
+_CENTRALITY = cython.declare(float, 0.05)
+_TO_BOUNDARY = cython.declare(float, 0.9999)
 # Below this relative error τ is held, and products are no longer updated by increments.
-_NEAR = 1e-4
+_NEAR = cython.declare(float, 1e-4)
 # τ falls by at most this share in a step. Where there is no interior, y would grow by all of that.
-_FALL = 0.9
+_FALL = cython.declare(float, 0.9)
 # Where the objective vanishes, this share of its terms stands in for its size. Likewise for y.
-_LEAST_SIZE = 1e-4
+_LEAST_SIZE = cython.declare(float, 1e-4)
 # It is finished after so many steps that did not halve the error, or the second number once that
 # is within the tolerance. After the second, τ is set free.
-_PATIENCE = 30, 5
+_PATIENCE = cython.declare(Size, 30)
+_SHORT_PATIENCE = cython.declare(Size, 5)
 # It is also finished at this error, or when that has grown by the inverse.
 _LAST_DIGIT = 1e-18
-
-
-class Sums(NamedTuple):
-    """Over a point. Its terms are |c| + |Qx|; d and r are the scales."""
-
-    x: float  # |x|/d
-    y: float  # |y|/r
-    scaled_terms: float  # d·terms
-    weighted_terms: float  # |x|·terms
-    objective: float
-    gap: float  # s'y
-    duality: float  # the primal objective less the dual one
-    weighted_errors: float  # |x|·|gradient| and |y|·|error|
-    dual_error: float  # d·|gradient|
-    primal_error: float  # r·|error|
-    # Maxima, in the user's units.
-    primal: float
-    primal_scale: float
-    dual: float
-    dual_scale: float
-
-
-class Reach(NamedTuple):
-    """Over a step: how fast the first s and the first y fall to zero, and what becomes of s'y."""
-
-    s_fall: float
-    y_fall: float
-    ds_y: float
-    s_dy: float
-    ds_dy: float
-
-    def lengths(self, share: float = 1.0) -> tuple[float, float]:
-        """For x and s, and for y."""
-        return share / max(self.s_fall, share), share / max(self.y_fall, share)
-
-
-class Step(NamedTuple):
-    """`eta` includes dτ."""
-
-    solution: Vector
-    eta: float
-    dtau: float
-    dkappa: float
-    reach: Reach
 
 
 class Aim(NamedTuple):
@@ -113,6 +74,7 @@ class InteriorPoint:
 
     Attributes:
         error: The point's, relative to the objective.
+        solution, u: Of the Newton system: the last step's, and the embedding's.
     """
 
     name = "interior point"
@@ -124,212 +86,227 @@ class InteriorPoint:
         start: Point,
         weight: float,
         aim: Aim,
-        correctors: int,
+        correctors: Size,
     ) -> None:
-        self._scaled, self._C, self._aim, self._correctors = scaled, constraints, aim, correctors
-        self._n, self._m, self._k = scaled.model.n, scaled.model.m, constraints.equalities
-        self._vectors = Vectors(scaled, constraints)
-        self._arrays = arrays = self._vectors.arrays
-        self._x, self._s, self._y = arrays["x"], arrays["s"][self._k :], arrays["y"][self._k :]
-        self._x[:], arrays["y"][:] = start.x, constraints.multipliers(start)
-        self._s[:] = np.maximum(constraints.limits - constraints.times(start.x), 0.0)[self._k :]
-        self._newton, self._weight = NewtonEquations(scaled, constraints, self._vectors), weight
-        self._is_centred, self._kappa, self._suspicions = not self._s.size, 0.0, 0
-        self._least_error, self._last_halving, self._idle = math.inf, math.inf, 0
-        self._best, self.is_finished = (start.x, arrays["y"].copy()), False
-        self._measure()
+        self.scaled, self.C, self.aim, self.correctors = scaled, constraints, aim, correctors
+        self.vectors = Vectors(scaled, constraints)
+        self.arrays, k = self.vectors.arrays, constraints.equalities
+        self.x, self.s, self.y = self.arrays["x"], self.arrays["s"][k:], self.arrays["y"][k:]
+        self.x[:], self.arrays["y"][:] = start.x, constraints.multipliers(start)
+        self.s[:] = np.maximum(constraints.limits - constraints.times(start.x), 0.0)[k:]
+        self.newton, self.omega = NewtonEquations(scaled, constraints, self.vectors), weight
+        self.is_quadratic, self.rows_yield = scaled.model.Q.data.size > 0, scaled.give is not None
+        self.inequalities, self.is_centred = self.s.size, not self.s.size
+        self.kappa, self.suspicions, self.idle = 0.0, 0, 0
+        self.solution = self.u = np.empty(0)
+        self.least_error, self.last_halving = INFINITY, INFINITY
+        self.best, self.is_finished = (start.x, self.arrays["y"].copy()), False
+        self.vectors.multiply()
+        self.measure()
 
     def step(self) -> Progress:
         try:
-            if not self._is_centred:
-                self._centre()
-            self._newton.factorise(*self._usual_sizes, self._weight)
-            dtau = self._take(self._corrected_step())
+            if not self.is_centred:
+                self.centre()
+            self.newton.factorise(self.usual_x, self.usual_y, self.omega)
+            dtau = self.take(self.corrected_step())
         except np.linalg.LinAlgError:  # the point is unchanged
-            self._arrays["target"][:], dtau = 0.0, 0.0
-            self._newton.regularise_more()
-        self._note_progress()
-        is_candidate = self.error <= (self._aim.tolerance if self._idle else self._aim.wanted)
-        sums = self._sums
-        objectives = sums.objective, sums.objective - sums.duality
-        errors = sums.primal, sums.primal_scale, sums.dual, sums.dual_scale
-        is_candidate = (
-            is_candidate and self.ambiguity() <= self._aim.ambiguity
-        ) or self.is_finished
-        return Progress(
-            Residuals(*errors, *objectives), self._weight, is_candidate, self._rays(dtau)
+            self.arrays["target"][:], dtau = 0.0, 0.0
+            self.newton.regularise_more()
+        self.note_progress()
+        is_near, sums = (
+            self.error <= (self.aim.tolerance if self.idle else self.aim.wanted),
+            self.sums,
         )
+        is_candidate = (is_near and self.ambiguity() <= self.aim.ambiguity) or self.is_finished
+        errors = [sums.primal, sums.primal_scale, sums.dual, sums.dual_scale]
+        residuals = Residuals._make([*errors, sums.objective, sums.objective - sums.duality])
+        return Progress(residuals, self.omega, is_candidate, self.rays(dtau))
 
     def point(self) -> Point:
         """The best one, once it is finished."""
-        x, y = self._best if self.is_finished else (self._x.copy(), self._arrays["y"])
-        return self._C.point(x, y)
+        x, y = self.best if self.is_finished else (self.x.copy(), self.arrays["y"])
+        return self.C.point(x, y)
 
     @property
     def weight(self) -> float:
         """Where the objective is at its own minimum all multipliers vanish, and ω with them."""
-        return max(self._weight, self._scaled.mean_curvature)
+        return max(self.omega, self.scaled.mean_curvature)
 
     def ambiguity(self) -> float:
         """How far the least settled constraint is from being either tight or without a price."""
-        scale = self._C.scale[self._k :]
-        s, y = self._s * scale / (self._x_size or 1.0), self._y / scale / (self._y_size or 1.0)
+        scale = self.C.scale[self.vectors.k :]
+        s, y = self.s * scale / (self.x_size or 1.0), self.y / scale / (self.y_size or 1.0)
         return largest(np.minimum(s, y))
 
-    def _note_progress(self) -> None:
-        self._idle += 1
-        if not self._is_centred:  # the start's error says nothing of the steps'
-            self.is_finished = self._idle >= min(_PATIENCE)
+    def note_progress(self) -> None:
+        self.idle += 1
+        if not self.is_centred:  # the start's error says nothing of the steps'
+            self.is_finished = self.idle >= _SHORT_PATIENCE
             return
-        if self._merit < self._last_halving / 2:
-            self._last_halving, self._idle = self._merit, 0
-        if self.error < self._least_error:
-            self._least_error, self._best = self.error, (self._x.copy(), self._arrays["y"].copy())
-        is_near = self._least_error <= self._aim.tolerance
-        is_beyond_doubles = not _LAST_DIGIT < self.error < self._least_error / _LAST_DIGIT
-        self.is_finished = self._idle >= _PATIENCE[is_near] or is_beyond_doubles
-        if self._least_error <= _NEAR:
-            self._kappa = 0.0
-        elif self._idle >= min(_PATIENCE) and self._s.size and self._scaled.give is None:
-            self._kappa = self._kappa or self._sums.gap / self._s.size
+        if self.merit < self.last_halving / 2:
+            self.last_halving, self.idle = self.merit, 0
+        if self.error < self.least_error:
+            self.least_error, self.best = self.error, (self.x.copy(), self.arrays["y"].copy())
+        patience = _SHORT_PATIENCE if self.least_error <= self.aim.tolerance else _PATIENCE
+        is_beyond_doubles = not _LAST_DIGIT < self.error < self.least_error / _LAST_DIGIT
+        self.is_finished = self.idle >= patience or is_beyond_doubles
+        if self.least_error <= _NEAR:
+            self.kappa = 0.0
+        elif self.idle >= _SHORT_PATIENCE and self.inequalities and not self.rows_yield:
+            self.kappa = self.kappa or self.sums.gap / self.inequalities
 
-    def _rays(self, dtau: float) -> list[Rays]:
+    def rays(self, dtau: float) -> list:
         """The point, the 1st, 2nd, 4th, ... time that it is suspect, and while τ then falls fast.
 
         Only a certificate brings the dual objective above the primal one for good. In a QP, x'Qx
         may hide a Farkas vector from that test.
         """
         is_falling = dtau < -_FALL
-        is_suspect = self._sums.duality < 0 if self._kappa else self._idle >= 2
-        if not (is_suspect or (is_falling and dot(self._C.limits, self._arrays["y"]) < 0)):
+        is_suspect = self.sums.duality < 0 if self.kappa else self.idle >= 2
+        if not (is_suspect or (is_falling and dot(self.C.limits, self.arrays["y"]) < 0)):
             return []
-        self._suspicions = count = self._suspicions + 1
-        if count & (count - 1) and not is_falling:
+        self.suspicions += 1
+        if self.suspicions & (self.suspicions - 1) and not is_falling:
             return []
-        return [Rays(self._x, self._arrays["y"][: self._m])]
+        return [Rays(self.x, self.arrays["y"][: self.vectors.m])]
 
-    def _centre(self) -> None:
+    def centre(self) -> None:
         """Mehrotra's start: a least-squares step in all s and y, and then a shift to the inside."""
-        s, y = self._s, self._y
-        given, scale = (s.copy(), y.copy()), self._scales_of_start()
+        s, y = self.s, self.y
+        given, scale = (s.copy(), y.copy()), self.scales_of_start()
         # At this point, Newton's equations for β = 0 are those of least squares.
-        s[:], y[:] = 1 / scale, self._weight * scale
+        s[:], y[:] = 1 / scale, self.omega * scale
         try:
-            self._newton.factorise(*self._usual_sizes, self._weight)
-            solution = self._newton.solve(1.0, 0.0)
-            self._newton.require_gain(solution)
-            self._vectors.expand(solution, 1.0, 0.0, 0.0)
+            self.newton.factorise(self.usual_x, self.usual_y, self.omega)
+            solution = self.newton.solve(1.0, 0.0)
+            self.newton.require_gain(solution)
+            self.vectors.expand(solution, 1.0, 0.0, 0.0)
         finally:
             s[:], y[:] = given
-        self._vectors.move(solution, 1.0, 1.0)
-        slack, price = (each + max(-1.5 * each.min(), 0.0) for each in (s * scale, y / scale))
+        self.vectors.move(solution, 1.0, 1.0)
+        slack, price = _inside(s * scale), _inside(y / scale)
         if not (gap := dot(slack, price)) > 0:
-            size = self._x_size or 1.0
-            slack, price, gap = slack + size, price + self._weight * size, 0.0
+            size = self.x_size or 1.0
+            slack, price, gap = slack + size, price + self.omega * size, 0.0
         s[:] = (slack + gap / 2 / price.sum()) / scale
         y[:] = (price + gap / 2 / slack.sum() + _DUAL_START * price.mean()) * scale
-        self._is_centred = True
-        self._measure()
+        self.is_centred = True
+        self.vectors.multiply()
+        self.measure()
 
-    def _scales_of_start(self) -> Vector:
+    def scales_of_start(self) -> Vector:
         """The width of a box says as much about the size of its slacks as the matrix does."""
-        model, scale = self._scaled.model, self._C.scale[self._k :].copy()
-        of_bounds = scale[self._m - self._k :]
-        widths = (model.ub - model.lb)[self._C.bounded] * of_bounds
+        model, scale = self.scaled.model, self.C.scale[self.vectors.k :].copy()
+        of_bounds = scale[self.vectors.m - self.vectors.k :]
+        widths = (model.ub - model.lb)[self.C.bounded] * of_bounds
         if (is_boxed := widths < np.inf).any():
             logarithms = np.log(widths[is_boxed])
             of_bounds[is_boxed] *= np.exp((logarithms.mean() - logarithms) / 2)
         return scale
 
-    def _corrected_step(self) -> Step:
-        vectors, kappa, count = self._vectors, self._kappa, self._s.size + (self._kappa > 0)
+    def corrected_step(self) -> Step:
+        vectors, kappa, count = self.vectors, self.kappa, self.inequalities + (self.kappa > 0)
         if kappa:
-            self._u = self._newton.solve(1.0, 2.0)
-            self._stiffness = max(self._sums.gap - self._newton.phi(self._u), 0.0) + kappa
-        step, gap = self._direction(1.0, 0.0, 0.0), self._sums.gap + kappa
+            self.u = self.newton.solve(1.0, 2.0)
+            self.stiffness = max(self.sums.gap - self.newton.phi(self.u), 0.0) + kappa
+        step, gap = self.direction(1.0, 0.0, 0.0), self.sums.gap + kappa
         if not count:
             return step
-        (primal, dual), reach = step.reach.lengths(), step.reach
+        reach = step.reach
+        primal, dual = _length(reach.s_fall, 1.0), _length(reach.y_fall, 1.0)
         left = 1 - primal
         if not kappa:
             change = primal * reach.ds_y + dual * reach.s_dy + primal * dual * reach.ds_dy
             left = min(max(1 + change / (gap or 1.0), 0.0), 1.0)
         mu, eta = left**3 * gap / count, 1 - left**3 * (kappa > 0)
         of_kappa = mu - step.dtau * step.dkappa
-        step = self._direction(eta, vectors.aim_at(mu, step.dtau), of_kappa)
+        step = self.direction(eta, vectors.aim_at(mu, step.dtau), of_kappa)
 
-        for _ in range(self._correctors):
-            lengths = step.reach.lengths()
-            if min(lengths) > 0.9:
+        for _ in range(self.correctors):
+            primal, dual = _length(step.reach.s_fall, 1.0), _length(step.reach.y_fall, 1.0)
+            if min(primal, dual) > 0.9:
                 break
-            before = self._arrays["target"].copy()
-            primal, dual = (min(1.5 * each + 0.2, 1) for each in lengths)
-            other = self._direction(eta, vectors.aim_further(mu, primal, dual, step.dtau), of_kappa)
-            longer = other.reach.lengths()
-            if not (sum(longer) > 1.01 * sum(lengths) and min(longer) >= min(lengths)):
-                self._arrays["target"][:] = before
+            before = self.solution, self.arrays["target"].copy()
+            of_targets = vectors.aim_further(mu, _further(primal), _further(dual), step.dtau)
+            other = self.direction(eta, of_targets, of_kappa)
+            of_x, of_y = _length(other.reach.s_fall, 1.0), _length(other.reach.y_fall, 1.0)
+            if not (of_x + of_y > 1.01 * (primal + dual) and min(of_x, of_y) >= min(primal, dual)):
+                self.solution, self.arrays["target"][:] = before
                 vectors.right_side(step.eta, 1 + 2 * step.dtau)
-                return self._expanded(step)
+                return self.expanded(step)
             step = other
         return step
 
-    def _direction(self, eta: float, of_targets: float, of_kappa: float) -> Step:
+    def direction(self, eta: float, of_targets: float, of_kappa: float) -> Step:
         """For the targets as they stand, whose sum is given, and that of τκ."""
-        solution, kappa, dtau = self._newton.solve(eta, 1.0), self._kappa, 0.0
+        self.solution, kappa, dtau = self.newton.solve(eta, 1.0), self.kappa, 0.0
         if kappa:
-            wanted = of_targets + of_kappa - (1 - eta) * (self._sums.gap + kappa)
-            dtau = (self._newton.phi(solution) + wanted) / self._stiffness
-            solution += dtau * self._u
+            wanted = of_targets + of_kappa - (1 - eta) * (self.sums.gap + kappa)
+            dtau = (self.newton.phi(self.solution) + wanted) / self.stiffness
+            self.solution += dtau * self.u
         dkappa = of_kappa - kappa * (1 + dtau) if kappa else 0.0
-        return self._expanded(Step(solution, eta + dtau, dtau, dkappa, Reach(0, 0, 0, 0, 0)))
+        return self.expanded(Step(eta + dtau, dtau, dkappa, Reach(0, 0, 0, 0, 0)))
 
-    def _expanded(self, step: Step) -> Step:
-        solution, eta, dtau, dkappa, _ = step
-        reach = Reach(*self._vectors.expand(solution, eta, 1 + 2 * dtau, dtau))
-        if self._kappa or self._scaled.model.Q.data.size:  # both tie x's residual to y's
-            fall = max(reach.s_fall, reach.y_fall, -dtau / _FALL, -dkappa / (self._kappa or 1.0))
-            reach = Reach(fall, fall, *reach[2:])
-        return Step(solution, eta, dtau, dkappa, reach)
+    def expanded(self, step: Step) -> Step:
+        reach = self.vectors.expand(self.solution, step.eta, 1 + 2 * step.dtau, step.dtau)
+        if self.kappa or self.is_quadratic:  # both tie x's residual to y's
+            of_embedding = max(-step.dtau / _FALL, -step.dkappa / (self.kappa or 1.0))
+            reach.s_fall = reach.y_fall = max(reach.s_fall, reach.y_fall, of_embedding)
+        return Step(step.eta, step.dtau, step.dkappa, reach)
 
-    def _take(self, step: Step) -> float:
+    def take(self, step: Step) -> float:
         """Returns dτ. Raises LinAlgError, with the point unchanged, if the factor broke down."""
         if step.dtau:
-            self._vectors.right_side(step.eta, 1 + 2 * step.dtau)
-        solution, products = self._newton.checked(step.solution, self._merit)
-        if products is None:
-            step = self._expanded(step._replace(solution=solution))
-        if not math.isfinite(sum(step.reach[2:])):
+            self.vectors.right_side(step.eta, 1 + 2 * step.dtau)
+        first, self.solution = self.solution, self.newton.checked(self.solution, self.merit)
+        reach = step.reach if self.solution is first else self.expanded(step).reach
+        if not isfinite(reach.ds_y + reach.s_dy + reach.ds_dy):
             raise np.linalg.LinAlgError("the Newton step is not finite")
-        left = _CENTRALITY * (1 - min(step.reach.lengths()))
-        primal, dual = step.reach.lengths(min(1 - left, _TO_BOUNDARY))
+        left = _CENTRALITY * (1 - _length(max(reach.s_fall, reach.y_fall), 1.0))
+        share = min(1 - left, _TO_BOUNDARY)
+        primal, dual = _length(reach.s_fall, share), _length(reach.y_fall, share)
         tau = 1 + primal * step.dtau
-        self._vectors.move(solution, primal / tau, dual / tau)
-        self._kappa = (self._kappa + primal * step.dkappa) / tau
-        if products is None or self.error <= _NEAR:
-            self._measure()
-        else:
-            lengths = primal / tau, dual / tau, primal / tau
-            for product, before, length in zip(products, self._products, lengths, strict=True):
-                product *= length
-                product += before
-            self._measure(products)
-        if self._x_size > 0 and self._y_size > 0 and self._scaled.give is None:
+        self.vectors.move(self.solution, primal / tau, dual / tau)
+        self.kappa = (self.kappa + primal * step.dkappa) / tau
+        if self.solution is not first or self.error <= _NEAR:
+            self.vectors.multiply()
+        self.measure()
+        if self.x_size > 0 and self.y_size > 0 and not self.rows_yield:
             # ω follows ‖y‖/‖x‖, half-way in the logarithm.
-            self._weight = math.sqrt(self._weight * self._y_size / self._x_size) or self._weight
+            self.omega = sqrt(self.omega * self.y_size / self.x_size) or self.omega
         return step.dtau
 
-    def _measure(self, products: Products | None = None) -> None:
+    def measure(self) -> None:
         """The residuals, the sizes of x and y, and the error: absolute (the merit) and relative."""
-        n, length, y = self._n, self._scaled.length, self._arrays["y"][: self._m]
-        self._products = products = products or Products.of(self._scaled, self._x, y)
-        self._sums = sums = Sums(*self._vectors.take_residuals(*products))
-        self._x_size = max(sums.x / n, length)
-        self._y_size = sums.y / max(self._C.scale.size, 1)
+        length: float = self.scaled.length
+        offset: float = self.scaled.model.offset
+        self.sums = sums = self.vectors.take_residuals()
+        self.x_size = max(sums.x / self.vectors.n, length)
+        self.y_size = sums.y / max(self.vectors.s.shape[0], 1)
         # An error counts even where its variable is zero, by the variable's usual size.
-        x_size = self._x_size or 1.0
-        y_size = self._y_size + _LEAST_SIZE * sums.scaled_terms / n or 1.0
-        errors = sums.weighted_errors + x_size * sums.dual_error + y_size * sums.primal_error
-        self._merit, self._usual_sizes = sums.gap + errors, (x_size, y_size)
+        self.usual_x = self.x_size or 1.0
+        self.usual_y = self.y_size + _LEAST_SIZE * sums.scaled_terms / self.vectors.n or 1.0
+        errors = self.usual_x * sums.dual_error + self.usual_y * sums.primal_error
+        self.merit = sums.gap + sums.weighted_errors + errors
         terms = sums.weighted_terms + length * sums.scaled_terms
-        size = min(abs(sums.objective + self._scaled.model.offset), terms) + _LEAST_SIZE * terms
-        self.error = self._merit / (size + self._aim.least_objective)
+        size = min(fabs(sums.objective + offset), terms) + _LEAST_SIZE * terms
+        self.error = self.merit / (size + self.aim.least_objective)
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def _length(fall: float, share: float) -> float:
+    """Of a step that goes that share of the way to the boundary, or else is a full one."""
+    return share / max(fall, share)
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def _further(length: float) -> float:
+    """What one of Gondzio's correctors aims at."""
+    return min(1.5 * length + 0.2, 1.0)
+
+
+def _inside(values: Vector) -> Vector:
+    return values + max(-1.5 * values.min(), 0.0)

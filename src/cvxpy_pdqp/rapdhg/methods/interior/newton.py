@@ -4,16 +4,17 @@ An equation's error is weighed by the variable that it multiplies, so it is in t
 units.
 """
 
-import math
-from typing import NamedTuple
+from typing import Any
 
+import cython
 import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.kernels import Vectors
+from cython.cimports.libc.float import DBL_EPSILON, DBL_MIN
+from cython.cimports.libc.math import fabs, sqrt
+from cython.cimports.native import Floats
 
-from ...kkt.constraints import Constraints
-from ...linalg.arrays import Vector, dot
+from ...linalg.arrays import dot
 from ...linalg.krylov import minimal_residual
-from ...prepare.scaled import ScaledModel
-from .kernels import Vectors
 
 # The static regularisation of the equilibrated problem: at first, at least and at most. It moves by
 # at most this factor in a step.
@@ -25,86 +26,74 @@ _NOTICEABLE, _HARMFUL = 1e-6, 0.03
 _REFINEMENTS = 10, 2
 
 
-class Products(NamedTuple):
-    Qx: Vector
-    Aty: Vector
-    Ax: Vector
-
-    @classmethod
-    def of(cls, scaled: ScaledModel, x: Vector, y: Vector) -> "Products":
-        return cls(scaled.Q.times(x), scaled.A.transposed_times(y), scaled.A.times(x))
-
-
 class NewtonEquations:
-    """At the point that `vectors` hold."""
+    """At the point that `vectors` hold. `regularisation` is the primal one, and the dual one."""
 
-    def __init__(self, scaled: ScaledModel, constraints: Constraints, vectors: Vectors) -> None:
-        self._scaled, self._C, self._vectors, self._n = scaled, constraints, vectors, scaled.model.n
-        self._rhs, self._sizes = vectors.arrays["rhs"], vectors.arrays["sizes"]
-        self._regularisation = [_FIRST, _FIRST]
+    def __init__(self, scaled: Any, constraints: Any, vectors: Vectors) -> None:
+        self.scaled, self.C, self.vectors = scaled, constraints, vectors
+        self.rhs, self.sizes = vectors.arrays["rhs"], vectors.arrays["sizes"]
+        self.regularisation, self.left = [_FIRST, _FIRST], np.empty(self.rhs.size)
 
     def factorise(self, x_size: float, y_size: float, weight: float) -> None:
-        self._vectors.prepare_system(x_size, y_size)
-        diagonal, (primal, dual) = self._vectors.arrays["diagonal"], self._regularisation
-        if (give := self._scaled.give) is not None:  # rows in conflict yield, in these proportions
-            r = self._scaled.scaling.rows
-            diagonal[self._n :] -= 10 * dual / weight * give / r / np.mean(give * r)
+        self.vectors.prepare_system(x_size, y_size)
+        diagonal, dual = self.vectors.arrays["diagonal"], self.regularisation[1]
+        if (give := self.scaled.give) is not None:  # rows in conflict yield, in these proportions
+            r = self.scaled.scaling.rows
+            diagonal[self.vectors.n :] -= 10 * dual / weight * give / r / np.mean(give * r)
             dual = _LEAST
-        self._C.factorise_regularised(diagonal, primal * weight, dual / weight)
+        self.C.factorise_regularised(diagonal, self.regularisation[0] * weight, dual / weight)
 
     def regularise_more(self) -> None:
         """After a breakdown."""
-        self._regularisation = [_CHANGE * each for each in self._regularisation]
+        for side in range(2):
+            self.regularisation[side] *= _CHANGE
 
-    def solve(self, eta: float, beta: float) -> Vector:
-        self._constant = self._vectors.right_side(eta, beta)
-        return self._C.factor.solve(self._rhs)
+    def solve(self, eta: float, beta: float) -> Any:
+        self.constant = self.vectors.right_side(eta, beta)
+        return self.C.factor.solve(self.rhs)
 
-    def phi(self, solution: Vector) -> float:
+    def phi(self, solution: Floats) -> float:
         """Of the last solve."""
-        return self._constant + self._vectors.slope_along(solution)
+        return self.constant + self.vectors.slope_along(solution)
 
-    def require_gain(self, solution: Vector) -> None:
-        if not self._residual(solution)[0] <= dot(self._sizes, np.abs(self._rhs)):
+    def require_gain(self, solution: Any) -> None:
+        error = self.vectors.weigh_residual(self.vectors.rhs, solution, self.left)
+        if not error <= dot(self.sizes, np.abs(self.rhs)):
             raise np.linalg.LinAlgError("the step solves nothing")
 
-    def checked(self, solution: Vector, merit: float) -> tuple[Vector, Products | None]:
+    def checked(self, solution: Any, merit: float) -> Any:
         """Against the system without its regularisation, at a point whose error is `merit`.
 
-        The solution comes back with its products, or else refined.
+        Returns the same array, or else a refined one.
         """
-        error, products, left = self._residual(solution)
-        if not error * math.ulp(1.0) <= merit:
+        error = self.vectors.weigh_residual(self.vectors.rhs, solution, self.left)
+        if not error * DBL_EPSILON <= merit:
             raise np.linalg.LinAlgError("the step has no digit to refine")
-        if self._scaled.give is None and error > _NOTICEABLE * merit:
-            self._adapt_regularisation(solution, left)
+        if self.scaled.give is None and error > _NOTICEABLE * merit:
+            self.adapt_regularisation(self.C.lifts(), solution, self.left)
             if error > _HARMFUL * merit:
-                return self._refined(solution, left, _HARMFUL * merit), None
-        return solution, products
+                wanted = _HARMFUL * merit
+                return minimal_residual(
+                    self.trial, solution.copy(), self.left, wanted, *_REFINEMENTS
+                )
+        return solution
 
-    def _adapt_regularisation(self, solution: Vector, residual: Vector) -> None:
+    def adapt_regularisation(self, lifts: Floats, solution: Floats, left: Floats) -> None:
         """It has caused one part of the residual, and rounding the rest. Balance the two.
 
         A small pivot of a variable leaves its rounding in the rows' equations, and conversely.
         """
-        sums = self._vectors.split_residual(self._C.lifts(), solution, residual)
-        caused_parts, rest_parts = sums[:2], sums[2:]
-        for side, before in enumerate(self._regularisation):
-            change = math.sqrt(rest_parts[1 - side] / (caused_parts[side] + math.ulp(0.0)))
-            change = min(max(change, 1 / _CHANGE), _CHANGE)
-            self._regularisation[side] = min(max(change * before, _LEAST), _MOST)
+        caused = cython.declare(cython.double[2], [DBL_MIN, DBL_MIN])
+        rest = cython.declare(cython.double[2], [0, 0])
+        for j in range(left.shape[0]):
+            part = lifts[j] * solution[j] * self.vectors.sizes[j]
+            caused[j >= self.vectors.n] += fabs(part)
+            rest[j >= self.vectors.n] += fabs(left[j] - part)
+        for side in range(2):
+            change = min(max(sqrt(rest[1 - side] / caused[side]), 1 / _CHANGE), _CHANGE)
+            self.regularisation[side] = min(max(change * self.regularisation[side], _LEAST), _MOST)
 
-    def _refined(self, solution: Vector, left: Vector, wanted: float) -> Vector:
-        def trial(residual: Vector) -> tuple[Vector, Vector]:
-            direction = self._C.factor.solve(residual / self._sizes)
-            return direction, self._residual(-direction, np.zeros(direction.size))[2]
-
-        return minimal_residual(trial, solution, left, wanted, *_REFINEMENTS)
-
-    def _residual(
-        self, solution: Vector, rhs: Vector | None = None
-    ) -> tuple[float, Products, Vector]:
-        """The weighed residual's 1-norm, the products, and the residual itself."""
-        products = Products.of(self._scaled, solution[: self._n], solution[self._n :])
-        rhs, left = self._rhs if rhs is None else rhs, np.empty(solution.size)
-        return self._vectors.weigh_residual(rhs, solution, *products, left), products, left
+    def trial(self, residual: Any) -> tuple[Any, Any]:
+        direction, image = self.C.factor.solve(residual / self.sizes), np.empty(residual.size)
+        self.vectors.weigh_residual(np.zeros(residual.size), -direction, image)
+        return direction, image

@@ -1,0 +1,33 @@
+cimport cython
+from native cimport Size
+
+from .kernels cimport Reach, Sums, Vectors
+from .newton cimport NewtonEquations
+
+# `eta` includes dτ.
+cdef struct Step:
+    double eta, dtau, dkappa
+    Reach reach
+
+
+@cython.final
+cdef class InteriorPoint:
+    cdef public bint is_finished
+    cdef readonly double error
+    cdef object scaled, C, aim, x, s, y, best, solution, u
+    cdef dict arrays
+    cdef Vectors vectors
+    cdef NewtonEquations newton
+    cdef Sums sums
+    cdef Size correctors, idle, suspicions, inequalities
+    cdef bint is_centred, is_quadratic, rows_yield
+    cdef double omega, kappa, stiffness, merit, least_error, last_halving
+    cdef double x_size, y_size, usual_x, usual_y
+
+    cdef void note_progress(self) except *
+    cdef list rays(self, double dtau)
+    cdef Step corrected_step(self) except *
+    cdef Step direction(self, double eta, double of_targets, double of_kappa) except *
+    cdef Step expanded(self, Step step) except *
+    cdef double take(self, Step step) except? -1
+    cdef void measure(self) except *
