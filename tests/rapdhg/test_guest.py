@@ -109,6 +109,20 @@ def test_a_thousand_re_solves_leak_nothing():
         tracemalloc.stop()
 
 
+def test_a_solve_gives_its_memory_back_without_a_collection():
+    problem = cube(0, 8)
+    solve(problem)
+    gc.disable()
+    tracemalloc.start()
+    try:
+        solve(problem)
+        left, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert left < peak / 10
+
+
 def test_nothing_is_printed(capfd, recwarn):
     bits(4)
     assert tuple(capfd.readouterr()) == ("", "")

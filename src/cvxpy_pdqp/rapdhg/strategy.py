@@ -10,6 +10,8 @@ Every decision is a function of counted work, in sparse multiply-adds, so that r
 
 import math
 from collections.abc import Iterator
+from functools import partial
+from weakref import proxy
 
 import numpy as np
 
@@ -118,7 +120,8 @@ class Strategy:
         pivots_cost = _PIVOT_SHARE * model.n**2 * (model.m + 2 * model.n)
         is_small = pivots_cost <= FREE_WORK / 10 + _USUAL_STEPS * system.rest_cost
         self._dense_form = system.least_distance if self._may_factorise and is_small else None
-        self.candidates = Candidates(setup, settings, self._is_cheap)
+        # A cycle of references would keep a dropped solver's memory until the next collection.
+        self.candidates = Candidates(setup, settings, partial(Strategy._is_cheap, proxy(self)))
         self.frame = setup.scaled  # the model of the last Newton method, which may be recentred
         self.iteration: Rapdhg | None = None
         self._excesses: list[tuple[int, float]] = []

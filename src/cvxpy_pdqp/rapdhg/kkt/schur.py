@@ -72,7 +72,8 @@ class SchurFactor:
             )
             pivots = np.where(is_kept, self._pivots, pivots)
         self._pivots, self._w = pivots, -1 / pivots
-        of_rows = np.subtract(pivots, of_rows, out=np.zeros_like(pivots), where=pivots > -np.inf)
+        is_present = pivots > -np.inf
+        of_rows = np.where(is_present, pivots, 0.0) - np.where(is_present, of_rows, 0.0)
         self._lifts = np.concatenate((np.maximum(floors[:n] - diagonal[:n], 0.0), of_rows))
         moves = np.flatnonzero(np.isfinite(of_variables[self._core]))
         self._moving, kept = self._core[moves], None if moves.size == self._core.size else moves
