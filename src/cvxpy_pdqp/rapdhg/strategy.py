@@ -357,7 +357,7 @@ class Strategy:
     def _is_cheap(self) -> bool:
         if self._dense_form is not None:
             return True
-        work = self.driver.iterations * self._iteration_cost
+        work = _LEAST_ITERATIONS * self._iteration_cost
         return (self._attempt_cost if self._may_factorise else work) <= FREE_WORK
 
     def _is_affordable(self, iterations: float, *, analyses: bool = True) -> bool:

@@ -126,3 +126,11 @@ def test_soft_limits_that_can_mostly_all_be_met(seed):
     wanted = by_clarabel(problem)
     assert problem.solve(solver="PDQP", warm_start=False) == pytest.approx(wanted, abs=1e-8)
     assert problem.status == cp.OPTIMAL
+
+
+@pytest.mark.parametrize("options", [{"polish": False}, {"linear_solver": "cg"}], ids=str)
+@pytest.mark.parametrize("seed", [50, 86, 194, 419])
+def test_the_iteration_sees_a_slight_descent_from_a_far_origin(seed, options):
+    case = case_of(seed)
+    assert case.status == "unbounded"
+    assert solve(case.problem, max_iter=10_000, **options).status != "optimal"

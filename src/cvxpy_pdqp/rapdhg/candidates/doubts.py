@@ -1,6 +1,6 @@
-"""Reasons to go on with Newton steps from a point that has passed the test.
+"""Reasons to go on from a point that has passed the test.
 
-They remove residuals at little cost, so one that they leave is a warning. These measures only ever
+On a small problem residuals go at little cost, so one that stays is a warning. These measures only ever
 ask for more than the test does, and so may use the point's own terms.
 """
 
@@ -19,15 +19,15 @@ _NEARLY_ROUNDING = 1e-12, 1e-13
 def inexactness(verdict: Verdict, has_factor: bool, settings: Settings) -> float:
     """Above 1, a residual may be a conflict or a descent that a far origin makes look slight."""
     measures = verdict.measures
-    if not has_factor:  # the iteration goes on only where no slack tells how far the origin is
-        is_unknown = measures.room == np.inf and verdict.residuals.primal > settings.tolerance
-        return primal_inexactness(measures) if is_unknown else 0.0
     # From an origin at x, the costs would be the slope. Neither grows with y, or along a ray.
     columns, (_, slope, residual) = measures.scaled.model.columns, measures.sums
     of_slope, of_costs = (_with_mean(measures, each) for each in (slope, measures.scaled.model.c))
-    allowed = settings.tolerance * FLOOR * of_slope + _NEARLY_ROUNDING[1] * of_costs
-    allowed += _NEARLY_ROUNDING[1] / ROUNDING * measures.column_rounding
-    return max(primal_inexactness(measures), columns.largest(residual / allowed))
+    allowed = settings.tolerance * (FLOOR if has_factor else 1.0) * of_slope
+    allowed += _NEARLY_ROUNDING[1] * (of_costs + measures.column_rounding / ROUNDING)
+    # The iteration is held to the rows only where no slack tells how far the origin is.
+    is_unknown = measures.room == np.inf and verdict.residuals.primal > settings.tolerance
+    of_rows = primal_inexactness(measures) if has_factor or is_unknown else 0.0
+    return max(of_rows, columns.largest(residual / allowed))
 
 
 def _with_mean(measures: Measures, forces: Vector) -> Vector:
