@@ -44,11 +44,8 @@ class Scanner:
         elif (last := self.number_end(first)) > first:
             kind = Kind.NUMBER
         elif at[first] in b"<>=":
-            is_pair: cython.bint = at[first + 1] in b"<>=" and ord("=") in (
-                at[first],
-                at[first + 1],
-            )
-            kind, last = Kind.RELATION, first + 1 + is_pair
+            has_equals: cython.bint = at[first] == ord("=") or at[first + 1] == ord("=")
+            kind, last = Kind.RELATION, first + 1 + (has_equals and at[first + 1] in b"<>=")
         elif (
             at[first] in b"sSlLuU"
             and at[first + 1] in b"uUeEaAsS"
@@ -67,11 +64,7 @@ class Scanner:
     def text(self, token: Token) -> Any:
         """That of a relation is <, > or =."""
         if token.kind == Kind.RELATION:
-            sign = (
-                self.at[token.last - 1]
-                if self.at[token.first] == ord("=")
-                else self.at[token.first]
-            )
+            sign = self.at[token.last - 1 if self.at[token.first] == ord("=") else token.first]
             return "<" if sign == ord("<") else ">" if sign == ord(">") else "="
         if token.kind == Kind.END:
             return "the end of the file"

@@ -14,7 +14,7 @@ from .kernels import Ldl, Workspace
 from .supernodes import lay_out, list_tasks
 from .tree import inverse
 
-# A thread needs this much work: the second if a quarter lies in subtrees that wait for nothing.
+# A thread needs this much work, or the second where enough lies in subtrees that wait for nothing.
 _WORTH_A_THREAD = 5e6, 1e6
 # Each thread should find this many subtrees, and no task should be smaller than this.
 _TASKS_PER_THREAD, _LEAST_TASK = 16, 1e5
