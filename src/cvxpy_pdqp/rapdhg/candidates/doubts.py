@@ -1,7 +1,7 @@
 """Reasons to go on from a point that has passed the test.
 
-On a small problem residuals go at little cost, so one that stays is a warning. These measures only ever
-ask for more than the test does, and so may use the point's own terms.
+On a small problem residuals go at little cost, so one that stays is a warning. These measures only
+ever ask for more than the test does, and so may use the point's own terms.
 """
 
 import numpy as np
