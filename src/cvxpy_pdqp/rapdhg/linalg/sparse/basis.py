@@ -126,6 +126,7 @@ class Basis:
         self.by_lower_transposed(out)
 
     def load_spike(self, column: Size) -> None:
+        """It stays in `inner` too, so `by_upper` or `pivot` must follow."""
         for k in range(self.columns.starts[column], self.columns.starts[column + 1]):
             self.inner.add(self.row_places[self.columns.indices[k]], self.columns.values[k])
         self.by_lower()
