@@ -7,6 +7,7 @@ As a script it compiles in place what has changed: ``python hatch_build.py [--ch
 import json
 import os
 import platform
+import re
 import shlex
 import shutil
 import subprocess
@@ -15,6 +16,7 @@ import sysconfig
 import tempfile
 import zlib
 from concurrent.futures import ThreadPoolExecutor
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +36,8 @@ UNFUSED = {"rapdhg/linalg/compensated.py"}
 IS_WINDOWS = sys.platform == "win32"
 SUFFIX = ".pyd" if IS_WINDOWS else ".abi3.so"
 MACROS = [("Py_LIMITED_API", "0x030B0000"), ("CYTHON_COMPRESS_STRINGS", "0")]
+# Cython's code for typed arrays takes longer to compile than most modules, so all share one copy.
+SHARED = "memoryviews"
 SANITISERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-g", "-O1"]
 
 
@@ -75,20 +79,21 @@ def build(target: Path, scratch: Path, mode: str = "") -> list[str]:
     declarations = (path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*.pxd"))
     modules, headers = compiled_modules(), ["rapdhg/linalg/native.h", *declarations]
     sources = {name: zlib.crc32((PACKAGE / name).read_bytes()) for name in (*modules, *headers)}
+    mode = f"{version('cython')} {mode}"
     record = target / "built.json"
     before = json.loads(record.read_text()) if record.exists() else {"sources": {}}
     changed = {name for name in sources if before["sources"].get(name) != sources[name]}
-    if "rapdhg/linalg/native.h" in changed or before.get("mode") != mode:
-        changed = set(modules)
+    is_all_new = "rapdhg/linalg/native.h" in changed or before.get("mode") != mode
     changed = {name for name in modules if changed & ({name} | declarations_of(name))}
+    modules.append(SHARED)
 
     def build_module(name: str) -> list[str]:
         place, wanted = Path(name), [False, True] if name in HOT and is_x86_64() else [False]
         binaries = [place.parent / ("x86-64-v3" * v3) / (place.stem + SUFFIX) for v3 in wanted]
-        if name in changed or not all((target / binary).exists() for binary in binaries):
-            c_file = translate(name, scratch, is_checked=mode == "--checked")
+        if is_all_new or name in changed or not all((target / each).exists() for each in binaries):
+            c_file = translate(name, scratch, is_checked="--checked" in mode)
             for is_v3, binary in zip(wanted, binaries, strict=True):
-                compile_c(name, c_file, target / binary, is_v3, mode == "--sanitised")
+                compile_c(name, c_file, target / binary, is_v3, "--sanitised" in mode)
         return [binary.as_posix() for binary in binaries]
 
     record.unlink(missing_ok=True)
@@ -99,11 +104,13 @@ def build(target: Path, scratch: Path, mode: str = "") -> list[str]:
 
 
 def declarations_of(name: str) -> set[str]:
-    """The .pxd files that it may read: all of them, if it cimports from the package."""
-    is_linked = b"cimports.cvxpy_pdqp" in (PACKAGE / name).read_bytes()
-    has_own = (PACKAGE / name).with_suffix(".pxd").exists()
-    found = PACKAGE.rglob("*.pxd" if is_linked or has_own else "native.pxd")
-    return {path.relative_to(PACKAGE).as_posix() for path in found}
+    """The .pxd files that a source may read: those named as it, or as what it cimports."""
+    source = (PACKAGE / name).read_text("utf-8")
+    imported = re.findall(r"(\w+) cimport |cimports\.(?:\w+\.)*(\w+) import ", source)
+    stems = {Path(name).stem, *map("".join, imported)}
+    found = (path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.pxd") if path.stem in stems)
+    direct = {path.as_posix() for path in found if path.stem != Path(name).stem or name[-1] == "y"}
+    return direct.union(*map(declarations_of, direct))
 
 
 def translate(name: str, scratch: Path, *, is_checked: bool = False) -> Path:
@@ -114,17 +121,11 @@ def translate(name: str, scratch: Path, *, is_checked: bool = False) -> Path:
         "cdivision=True,infer_types=True,auto_pickle=False,binding=False,"
         "show_performance_hints=False"
     )
-    command = [
-        sys.executable,
-        "-m",
-        "cython",
-        "-3",
-        "-X",
-        directives,
-        f"-I{HEADERS}",
-        f"-I{SOURCES}",
-    ]
-    subprocess.run([*command, "-o", str(c_file), str(PACKAGE / name)], check=True)
+    arguments = [f"--shared=cvxpy_pdqp.{SHARED}", "-o", str(c_file), str(PACKAGE / name)]
+    if name == SHARED:
+        arguments = [f"--generate-shared={c_file}"]
+    cython = sys.executable, "-m", "cython", "-3", "-X", directives, f"-I{HEADERS}", f"-I{SOURCES}"
+    subprocess.run([*cython, *arguments], check=True)
     return c_file
 
 
