@@ -30,6 +30,7 @@ HOT = {
     "rapdhg/backends/native_kernels.py",
     "rapdhg/linalg/compensated.py",
     "rapdhg/linalg/sparse/kernels.py",
+    "rapdhg/methods/dual/kernels.py",
 }
 # Fusing its operations would undo the error-free transformations.
 UNFUSED = {"rapdhg/linalg/compensated.py"}

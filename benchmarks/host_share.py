@@ -34,8 +34,6 @@ _ON_THE_DEVICE = (
     (Driver, "run"),
     (Semismooth, "__init__"),
     (Semismooth, "step"),
-    (pool.Candidates, "_measure"),
-    (pool, "complementary"),
     (pool, "farkas_ray_near"),
     (pool, "descent_ray_near"),
 )

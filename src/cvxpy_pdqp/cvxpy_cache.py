@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from cvxpy.error import SolverError
 
 from .rapdhg.backends.protocol import BackendUnavailableError
-from .rapdhg.linalg.arrays import Matrix, Vector, largest
+from .rapdhg.linalg.arrays import Matrix, Vector, are_equal, largest
 from .rapdhg.prepare.convexity import NotConvexError, is_convex, made_convex
 from .rapdhg.problem import QuadraticProgram, TriangularError, as_hessian
 from .rapdhg.result import Result
@@ -66,7 +66,7 @@ class CachedSolver:
         assert self._solver is not None
         with self._as_solver_error():
             result = self._solver.solve(settings, x0=self._users_start(values))
-        self._x = result.x.copy()
+        self._x = np.where(np.isfinite(result.x), result.x, 0.0)
         return result
 
     def _take(self, parts: dict[str, Any], num_equalities: int, settings: Settings) -> None:
@@ -92,9 +92,9 @@ class CachedSolver:
         """None, which means the last solution, unless the variables hold something else."""
         if values is None:
             return None
-        last = np.zeros(values.size) if self._x is None else np.nan_to_num(self._x)
+        last = np.zeros(values.size) if self._x is None else self._x
         start = np.where(np.isfinite(values), values, last)
-        return None if np.array_equal(start, last) else start
+        return None if are_equal(start, last) else start
 
 
 def solve_without_variables(

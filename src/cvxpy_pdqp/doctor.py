@@ -13,7 +13,7 @@ from .rapdhg.result import Status
 from .rapdhg.solver import solve
 
 _PACKAGES = (
-    *("cvxpy-pdqp", "cvxpy", "cvxpy-base", "qpsolvers", "numpy", "scipy", "loky", "psutil"),
+    *("cvxpy-pdqp", "cvxpy", "cvxpy-base", "qpsolvers", "numpy", "scipy", "psutil"),
     *("matplotlib", "mpi4py", "cupy", "cupy-cuda12x", "cupy-cuda13x"),
 )
 # Each must print 2: the least x ≥ 2.

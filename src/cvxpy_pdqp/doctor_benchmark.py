@@ -12,8 +12,7 @@ from tqdm.auto import tqdm
 
 from .rapdhg.backends.protocol import BackendUnavailableError
 from .rapdhg.linalg.arrays import largest
-from .rapdhg.linalg.cores import allowed_cores
-from .rapdhg.linalg.memory import has_room
+from .rapdhg.linalg.machine import allowed_cores, has_room
 from .rapdhg.problem import QuadraticProgram
 from .rapdhg.solver import Solver, solve
 from .synthetic import CLASSES, as_program, synthetic

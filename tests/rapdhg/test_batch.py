@@ -1,15 +1,13 @@
 """`solve_batch`."""
 
-import multiprocessing
-import sys
-import time
+import threading
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from cvxpy_pdqp import QuadraticProgram, solve, solve_batch
+from cvxpy_pdqp import QuadraticProgram, Solver, solve, solve_batch
 from cvxpy_pdqp.rapdhg import batch
 from tests.models import assert_farkas, assert_ray, assert_solution, planted, relative_kkt
 
@@ -42,15 +40,16 @@ def test_a_sweep_starts_each_member_from_the_last():
     assert sum(result.iterations == 0 for result in results) == 32
 
 
-@pytest.mark.parametrize("may_fork", [True, False])
-def test_processes_give_the_same_bits(monkeypatch, capsys, may_fork):
-    alone = solve_batch(PROBLEM, c=COSTS, threads=1, backend="scipy")
-    pools, pool = [], batch._pool
-    monkeypatch.setattr(batch, "_pool", lambda *parts: pools.append(parts) or pool(*parts))
-    monkeypatch.setattr(batch, "_may_fork", lambda: may_fork and batch.sys.platform == "linux")
-    monkeypatch.setattr(batch, "_SOLVE_COST", 1e9)
-    results = solve_batch(PROBLEM, c=COSTS, threads=2, backend="scipy", progress=True)
-    assert len(pools) == 1
+@pytest.mark.parametrize("polish", [True, False])
+def test_threads_give_the_same_bits(monkeypatch, capsys, polish):
+    alone = solve_batch(PROBLEM, c=COSTS, threads=1, polish=polish)
+    threads, solve_one = set(), Solver.solve
+    monkeypatch.setattr(
+        Solver, "solve", lambda self: threads.add(threading.current_thread()) or solve_one(self)
+    )
+    monkeypatch.setattr(batch, "_WORTH_THREADS", 0)
+    results = solve_batch(PROBLEM, c=COSTS, threads=3, polish=polish, progress=True)
+    assert threading.current_thread() not in threads
     assert "24/24" in capsys.readouterr().err
     for result, other, c in zip(results, alone, COSTS, strict=True):
         assert relative_kkt(replace(PROBLEM, c=c), result) <= 1e-6
@@ -63,7 +62,7 @@ def test_members_with_their_own_matrices(monkeypatch, form):
     Q, A = PROBLEM.Q * np.geomspace(1, 1e3, 24)[:, None, None], PROBLEM.A * factors
     shape = QuadraticProgram(None, PROBLEM.c, None, PROBLEM.b, PROBLEM.lb, PROBLEM.ub, 3)
     results = solve_batch(shape, Q=form(Q), A=form(A), threads=1)
-    monkeypatch.setattr(batch, "_SOLVE_COST", 1e9)
+    monkeypatch.setattr(batch, "_WORTH_THREADS", 0)
     shared = solve_batch(shape, Q=form(Q), A=form(A), threads=2)
     for result, other, *own in zip(results, shared, Q, A, strict=True):
         assert relative_kkt(replace(PROBLEM, Q=own[0], A=own[1]), result) <= 1e-8
@@ -71,23 +70,26 @@ def test_members_with_their_own_matrices(monkeypatch, form):
 
 
 def test_an_interrupted_batch_waits_for_no_member_and_leaves_no_worker(monkeypatch):
+    running, statuses, solve_one = threading.Event(), [], Solver.solve
+
     def interrupt(results, *_, **__):
         next(results)
+        running.wait()
         raise KeyboardInterrupt
 
-    def first_alone(runner, run):
-        while run[0]["c"][0] != COSTS[0, 0]:
-            time.sleep(1)
-        return [None]
+    def endless_but_for_the_first(self):
+        if self._model.c[0] != COSTS[0, 0]:
+            running.set()
+            statuses.append(solve_one(self, restart="none", eps=1e-300, max_iter=10**12).status)
 
     monkeypatch.setattr("tqdm.auto.tqdm", interrupt)
-    monkeypatch.setattr(batch._Runner, "__call__", first_alone)
-    monkeypatch.setattr(batch, "_may_fork", lambda: sys.platform == "linux")
-    monkeypatch.setattr(batch, "_SOLVE_COST", 1e9)
-    before = set(multiprocessing.active_children())
+    monkeypatch.setattr(Solver, "solve", endless_but_for_the_first)
+    monkeypatch.setattr(batch, "_WORTH_THREADS", 0)
+    before = set(threading.enumerate())
     with pytest.raises(KeyboardInterrupt):
-        solve_batch(PROBLEM, c=COSTS, threads=2, progress=True)
-    assert set(multiprocessing.active_children()) <= before
+        solve_batch(PROBLEM, c=COSTS[:8], threads=2, polish=False, progress=True)
+    assert statuses in (["time_limit"], ["time_limit"] * 2)
+    assert set(threading.enumerate()) <= before
 
 
 def test_no_batch_axis_is_one_member_and_an_empty_one_is_none():
@@ -106,6 +108,7 @@ def test_no_batch_axis_is_one_member_and_an_empty_one_is_none():
         ({"c": np.where(COSTS[7, 2] == COSTS, np.nan, COSTS)}, r"in member 7: c\[2\] is NaN"),
         ({"c": [[1.0], [1.0, 2.0]]}, "c must be an array of real numbers"),
         ({"Q": [PROBLEM.Q, -PROBLEM.Q]}, "in member 1: Q is not positive semidefinite"),
+        ({"Q": -PROBLEM.Q, "c": COSTS}, "^Q is not positive semidefinite"),
         ({"A": np.ones((2, 3, 12))}, r"in member 0: A must have shape \(13, 12\)"),
         ({"max_itr": 3}, "did you mean 'max_iter'"),
     ],

@@ -17,7 +17,7 @@ from ..rapdhg.problem import Model, Point, QuadraticProgram, as_hessian, as_mode
 from ..rapdhg.result import Result, Status
 from ..rapdhg.settings import Settings
 from ..rapdhg.verify.certificates import is_descent_ray
-from ..rapdhg.verify.residuals import recompute_residuals
+from ..rapdhg.verify.sums import recompute_residuals
 from .subject import Priced, Source, Subject, slacks_of
 
 _SOLVE = 'call problem.solve(solver="PDQP") first'

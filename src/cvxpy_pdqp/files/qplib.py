@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from ..rapdhg.linalg.arrays import Vector
-from ..rapdhg.linalg.memory import has_room
+from ..rapdhg.linalg.machine import has_room
 from .listing import Entries, Listing
 from .text import LineError, lines_of
 

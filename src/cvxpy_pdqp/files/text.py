@@ -8,7 +8,7 @@ from typing import BinaryIO
 from charset_normalizer import from_bytes
 from xopen import xopen
 
-from ..rapdhg.linalg.memory import has_room
+from ..rapdhg.linalg.machine import has_room
 
 # That of a model of about 1e8 nonzeros.
 LARGEST_TEXT = 2**32

@@ -1,18 +1,16 @@
 """Many problems of the same shape.
 
-A small solve is mostly Python, so the cores are used through processes. The members are cut into
-runs, each of which begins afresh. An answer then does not depend on the process that found it.
+The members are cut into runs, each with a solver of its own. So an answer does not depend on the
+thread that found it, nor on how many there are.
 """
 
-import multiprocessing
-import signal
-import sys
-import threading
-import warnings
-from collections.abc import Generator, Iterable, Iterator
-from concurrent.futures import Executor
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -22,25 +20,24 @@ from .backends import GPU_NONZEROS
 from .gradients import Adjoint, Gradients, dense_parts, gradients_of
 from .linalg.arrays import Indices, Vector, is_near
 from .linalg.blas import single_threaded_blas
-from .linalg.cores import allowed_cores
 from .linalg.csr import same_pattern
 from .linalg.inputs import as_real
+from .linalg.machine import allowed_cores
 from .linalg.team import map_in_team
 from .prepare.convexity import require_convex
 from .problem import Model, Point, QuadraticProgram, as_model
 from .result import Result, Status
 from .settings import Settings, settings_from
-from .solver import Solver
+from .solver import MemberSolver, Solver
 from .stack import Members
 
 Member = dict[str, Any]
 
 _MATRICES = {"Q", "A"}
 # A run has at most so many members, and a batch at least so many runs where it can.
-_LONGEST_RUN, _FEWEST_RUNS = 20, 8
-# In sparse multiply-adds: the least that a solve costs, what it costs for each entry, and what must
-# be left to do for a fork, or for new interpreters, to pay.
-_SOLVE_COST, _ENTRY_COST, _WORTH_A_FORK, _WORTH_A_START = 1.5e6, 100, 1e8, 1.5e9
+_LONGEST_RUN, _FEWEST_RUNS = 50, 8
+# With fewer nonzeros, rows and variables, threads would mostly wait for the GIL.
+_WORTH_THREADS = 10_000
 
 
 def solve_batch(
@@ -54,7 +51,7 @@ def solve_batch(
     ub: Any = None,
     **options: Any,
 ) -> "Batch":
-    """Solve a problem for each member of a batch, with one set-up.
+    """Solve a problem for each member of a batch.
 
     Args:
         problem: The data. They are never changed.
@@ -84,9 +81,7 @@ def solve_batch(
     batch = Batch(model, members, dense, settings)
     if not members:
         return batch
-    length = min(_LONGEST_RUN, -(-len(members) // _FEWEST_RUNS))
-    runs = [members[first : first + length] for first in range(0, len(members), length)]
-    with closing(_solve_runs(model, runs, replace(settings, progress=False))) as solved:
+    with closing(_solve_runs(model, members, replace(settings, progress=False))) as solved:
         results: Iterable[Result] = (result for run in solved for result in run)
         if settings.progress:
             from tqdm.auto import tqdm
@@ -123,7 +118,7 @@ class Batch(list[Result]):
         for name, array, size in (("dx", dx, model.n), ("dy", dy, model.m)):
             if array.shape != (count, size) or not np.isfinite(array).all():
                 raise ValueError(f"{name} must be finite, with the shape ({count}, {size})")
-        models = [replace(model, **member) for member in self._members]
+        models = [model.replaced(**member) for member in self._members]
         points = [Point(result.x, result.y, result.z) for result in self]
 
         def adjoints(places: Indices) -> list[tuple[int, Adjoint]]:
@@ -195,6 +190,8 @@ def _checked(model: Model, given: Member, settings: Settings) -> tuple[Model, li
     if len(set(counts.values())) > 1:
         told = " and ".join(f"{name} has {count}" for name, count in counts.items())
         raise ValueError(f"the batches must have as many members each, but {told}")
+    if "Q" not in batched:
+        require_convex(model.Q, factorise=settings.polish)
     members = []
     for place in range(max(counts.values(), default=1)):
         try:
@@ -208,50 +205,39 @@ def _checked(model: Model, given: Member, settings: Settings) -> tuple[Model, li
 
 
 def _solve_runs(
-    model: Model, runs: list[list[Member]], settings: Settings
-) -> Generator[list[Result], None, None]:
-    count = sum(map(len, runs))
-    work, may_fork = count * (_SOLVE_COST + _ENTRY_COST * model.nonzeros), _may_fork()
-    processes = min(settings.threads or allowed_cores(len(runs)), len(runs))
-    stays_here = (
-        work < (_WORTH_A_FORK if may_fork else _WORTH_A_START)
-        or model.nonzeros >= GPU_NONZEROS  # such a solve fills the cores, or a GPU, by itself
-        or settings.backend == "cupy"
-        or settings.verbose
-        or settings.callback is not None
-        or multiprocessing.current_process().daemon
-    )
-    model = replace(model, **runs[0][0])
-    if stays_here or processes == 1:
-        yield from map(_Runner(model, settings), runs)
+    model: Model, members: list[Member], settings: Settings
+) -> Generator[Iterable[Result], None, None]:
+    size = model.replaced(**members[0]).nonzeros
+    if size >= GPU_NONZEROS or settings.backend == "cupy" or len(members) == 1:
+        yield _solve_run(model, settings, bool, members)  # each fills the cores, or a GPU, itself
         return
-    runner = _Runner(model, replace(settings, threads=1))
-    with single_threaded_blas(), _pool(processes, runner, may_fork) as pool:
-        with warnings.catch_warnings():  # Python takes BLAS's threads for ours
-            warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
-            solved = pool.map(_run_in_worker, runs)
-        yield from solved
+    length = min(_LONGEST_RUN, -(-len(members) // _FEWEST_RUNS))
+    runs = [members[first : first + length] for first in range(0, len(members), length)]
+    halted, threads = Event(), settings.threads or allowed_cores(len(runs))
+    solve = partial(_solve_run, model, replace(settings, threads=1), halted.is_set)
+    is_watched = settings.verbose or settings.callback is not None
+    if threads == 1 or is_watched or size + model.n + model.m < _WORTH_THREADS:
+        yield from map(solve, runs)
+        return
+    with single_threaded_blas(), ThreadPoolExecutor(threads) as pool:
+        try:
+            yield from pool.map(list, map(solve, runs))
+        finally:  # Ctrl-C waits for no member
+            halted.set()
 
 
-class _Runner:
-    """A fork inherits its set-up. A new interpreter makes that again."""
-
-    def __init__(self, model: Model, settings: Settings) -> None:
-        self._arguments, self._solver = (model, settings), Solver(model, settings)
-
-    def __reduce__(self) -> tuple[type, tuple[Model, Settings]]:
-        return _Runner, self._arguments
-
-    def __call__(self, run: list[Member]) -> list[Result]:
-        results, solver, (model, settings) = [], self._solver, self._arguments
-        if _MATRICES & run[0].keys():  # or its scaling would be that of an earlier run
-            solver = Solver(replace(model, **run[0]), settings)
-        for last, member in zip([None, *run], run, strict=False):
-            solver.update(**member)
-            if last is None or not _is_near(member, last):
-                solver._begin_afresh(keeps_weight=last is not None)
-            results.append(solver.solve())
-        return results
+def _solve_run(
+    model: Model, settings: Settings, is_halted: Callable[[], bool], run: list[Member]
+) -> Generator[Result, None, None]:
+    if is_halted():
+        return
+    solver = MemberSolver(model.replaced(**run[0]), settings, is_halted)
+    yield solver.solve()
+    for last, member in pairwise(run):
+        if is_halted():
+            return
+        solver.take(model.replaced(**member), is_near=_is_near(member, last))
+        yield solver.solve()
 
 
 def _is_near(member: Member, other: Member) -> bool:
@@ -264,39 +250,3 @@ def _is_near(member: Member, other: Member) -> bool:
         if not is_near(vector, before):
             return False
     return True
-
-
-def _may_fork() -> bool:
-    """Another thread could hold a lock that the child needs. tqdm's only looks at its bars.
-
-    JAX's threads are not Python's.
-    """
-    others = [each for each in threading.enumerate() if type(each).__name__ != "TMonitor"]
-    return sys.platform == "linux" and len(others) == 1 and "jax" not in sys.modules
-
-
-@contextmanager
-def _pool(processes: int, runner: _Runner, may_fork: bool) -> Iterator[Executor]:
-    """Its workers are killed on leaving, so Ctrl-C waits for none of their runs."""
-    import loky  # unlike the standard library's, its new interpreters do not run the user's script
-
-    context = multiprocessing.get_context("fork") if may_fork else None
-    pool = loky.ProcessPoolExecutor(
-        processes, context=context, initializer=_begin_worker, initargs=(runner,)
-    )
-    try:
-        yield pool
-    finally:
-        pool.shutdown(kill_workers=True)
-
-
-_workers_runner: list[_Runner] = []
-
-
-def _begin_worker(runner: _Runner) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the caller sees to that
-    _workers_runner.append(runner)
-
-
-def _run_in_worker(run: list[Member]) -> list[Result]:
-    return _workers_runner[0](run)

@@ -1,6 +1,6 @@
 """The problem as the user states it, and as the solver holds it once checked."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -8,13 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .linalg.arrays import Mask, Matrix, Vector, are_equal, largest, on_host
-from .linalg.csr import diagonal_of, mirrored, row_lengths, same_pattern, zero_matrix
+from .linalg.csr import (
+    coupled_variables,
+    diagonal_of,
+    mirrored,
+    row_lengths,
+    same_pattern,
+    zero_matrix,
+)
 from .linalg.inputs import INFINITE_LIMIT, as_bound, as_matrix, as_vector
 from .linalg.spaces import WHOLE, Space
 from .stored import restore_fields
 
 # Mirror entries of Q may differ by this fraction of their size and still count as one number.
 _SYMMETRY_ROUNDING = 1e-12
+_OF_Q = {"Q_diagonal", "is_coupled"}
 
 
 class TriangularError(ValueError):
@@ -66,11 +74,12 @@ class Point(NamedTuple):
         return Point(*map(on_host, self))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Model:
     """A `QuadraticProgram` in clean arrays of the solver's own, with Q symmetric.
 
-    A and b may be one block of many. `rows` and `columns` are the spaces of the vectors.
+    It is never changed. A and b may be one block of many. `rows` and `columns` are the spaces of
+    the vectors.
     """
 
     Q: Matrix
@@ -84,17 +93,20 @@ class Model:
     rows: Space = WHOLE
     columns: Space = WHOLE
 
-    @property
-    def n(self) -> int:
-        return self.c.size
+    def __post_init__(self) -> None:
+        self.n, self.m = self.c.size, self.b.size
+        self.nonzeros = self.A.data.size + self.Q.data.size
 
-    @property
-    def m(self) -> int:
-        return self.b.size
+    def replaced(self, **parts: Any) -> "Model":
+        """As `dataclasses.replace`, but what is known of an unchanged Q is kept."""
+        twin = Model(**{name: getattr(self, name) for name in self.__match_args__} | parts)
+        if twin.Q is self.Q:
+            vars(twin).update({name: vars(self)[name] for name in _OF_Q & vars(self).keys()})
+        return twin
 
-    @property
-    def nonzeros(self) -> int:
-        return self.A.data.size + self.Q.data.size
+    @cached_property
+    def is_coupled(self) -> Mask:
+        return coupled_variables(self.Q)
 
     @cached_property
     def Q_diagonal(self) -> Vector:
@@ -126,7 +138,7 @@ class Model:
             "ub": lambda ub: as_bound("ub", ub, self.n, np.inf),
             "offset": _as_offset,
         }
-        return replace(self, **{name: check[name](value) for name, value in parts.items()})
+        return self.replaced(**{name: check[name](value) for name, value in parts.items()})
 
 
 def as_model(problem: QuadraticProgram | Model) -> Model:
@@ -184,7 +196,7 @@ def as_hessian(name: str, value: Any, n: int, *, refuse_triangle: bool = True) -
     if value is None:
         return zero_matrix(n, n)
     Q = as_matrix(name, value, n, n)
-    if Q.data.size <= n and not coupled_variables(Q).any():
+    if Q.data.size <= n and not np.count_nonzero(coupled_variables(Q)):
         return Q
     is_by_columns = getattr(value, "format", None) == "csc" and value.dtype == np.float64
     if is_by_columns and same_pattern(Q, value) and are_equal(Q.data, value.data):
@@ -206,13 +218,5 @@ def as_hessian(name: str, value: Any, n: int, *, refuse_triangle: bool = True) -
     return as_matrix(name, (Q + Q.T) / 2, n)
 
 
-def coupled_variables(Q: Matrix) -> Mask:
-    """The variables whose row of Q has an entry off the diagonal."""
-    lengths = row_lengths(Q)
-    coupled, lone = lengths > 1, (lengths == 1).nonzero()[0]
-    coupled[lone] = Q.indices[Q.indptr[lone]] != lone
-    return coupled
-
-
 def _as_offset(value: Any) -> float:
-    return float(as_vector("offset", value, 1)[0])
+    return as_vector("offset", value, 1).item()

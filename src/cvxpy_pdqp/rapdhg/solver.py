@@ -5,6 +5,7 @@ A problem is checked and prepared; `strategy` steps the methods; and `verify` de
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from time import perf_counter
@@ -74,6 +75,9 @@ class Solver:
         settings: The options that it was made with.
     """
 
+    # Re-solves gain more from a set-up that lasts than from a presolve to the fixpoint.
+    _is_as_given = True
+
     def __init__(
         self,
         problem: QuadraticProgram | Model,
@@ -87,12 +91,11 @@ class Solver:
         self._last: Point | None = None
         self._weight: float | None = None
         self._answer: Result | None = None  # to the problem as it stands
+        self._is_halted: Callable[[], bool] = bool
         self._may_use_gpu = True
-        # Re-solves gain more from a set-up that lasts than from a presolve to the fixpoint.
-        self._is_as_given = True
         with ranks.together():
             self.settings = self._checked_settings(options, settings)
-            model = replace(as_model(problem), rows=ranks.rows, columns=ranks.columns)
+            model = as_model(problem).replaced(rows=ranks.rows, columns=ranks.columns)
             self._dense = dense_parts(Q=problem.Q, A=problem.A)
             self._check(model, has_new_Q=True)
             self._model, self._loose = model, loose.loose_limits(model)
@@ -143,7 +146,8 @@ class Solver:
                 raise ValueError(f"{names} can only be set when the Solver is made")
             start = self._start(x0, y0)
             self._ranks.require_same(x0=start and start.x)
-            monitor = Monitor(settings, self._ranks, self._model.offset, self._setup_time)
+            limits = self._setup_time, self._is_halted
+            monitor = Monitor(settings, self._ranks, self._model.offset, *limits)
             result = None
             try:
                 monitor.open(self._model, self._setup.scaled.model, self._setup.backend.description)
@@ -188,12 +192,9 @@ class Solver:
             raise ValueError("the problem as it stands has not been solved; call solve first")
         return self._model, self._answer
 
-    def _begin_afresh(self, *, keeps_weight: bool) -> None:
-        """For a batch: the next solve is cold."""
-        self._last = None
-        if not keeps_weight:
-            self._weight = None
-            self._system.forget()
+    def _begin_afresh(self) -> None:
+        """For a layer: the next solve is cold."""
+        self._last, self._weight = None, None
 
     def _checked_settings(self, options: dict[str, Any], base: Settings | None) -> Settings:
         settings = settings_from(options, base)
@@ -259,8 +260,7 @@ class Solver:
         """Again with the loose limits that the answer breaks, until it breaks none."""
         model, rows, earlier = self._model, self._model.rows, []
         while True:
-            left = replace(settings, max_iter=settings.max_iter - monitor.earlier_iterations)
-            result = self._solve_on_a_backend(given, left, monitor)
+            result = self._solve_on_a_backend(given, settings, monitor)
             if not rows.any(self._loose) or result.status == Status.INFEASIBLE:
                 break
             broken = loose.broken_by(model, self._loose, result.x, result.ray)
@@ -268,15 +268,16 @@ class Solver:
                 break
             earlier.append(result)
             monitor.earlier_iterations += result.iterations
+            settings = replace(settings, max_iter=settings.max_iter - result.iterations)
             self._needed |= broken if len(earlier) < _RELAXED_SOLVES else self._loose
             with self._setup.backend.in_use():
                 self._load(model, self._loose & ~self._needed)
             given, self._weight = None, None
-        counts = "iterations", "restarts"
-        work: dict[str, Any] = {
-            name: sum(getattr(each, name) for each in (*earlier, result)) for name in counts
-        }
-        return replace(result, **work) if earlier else result
+        if not earlier:
+            return result
+        iterations = sum(each.iterations for each in (*earlier, result))
+        restarts = sum(each.restarts for each in (*earlier, result))
+        return replace(result, iterations=iterations, restarts=restarts)
 
     def _solve_on_a_backend(
         self, given: Point | None, settings: Settings, monitor: Monitor
@@ -333,7 +334,9 @@ class Solver:
             "time_limit": monitor.seconds_left,
         }
         quiet = replace(settings, verbose=False, progress=False, callback=None)
-        found = Solver(model, quiet, comm=self._ranks, **left).solve()
+        solver = Solver(model, quiet, comm=self._ranks, **left)
+        solver._is_halted = self._is_halted
+        found = solver.solve()
         driver.iterations += found.iterations
         return found
 
@@ -363,6 +366,28 @@ class Solver:
             backend=self._setup.backend.name,
             history=tuple(monitor.history),
         )
+
+
+class MemberSolver(Solver):
+    """For the members of a batch, which have been checked. Once it is halted, its time is up."""
+
+    _is_as_given = False
+
+    def __init__(self, model: Model, settings: Settings, is_halted: Callable[[], bool]) -> None:
+        super().__init__(model, settings)
+        self._is_halted = is_halted
+
+    def take(self, model: Model, *, is_near: bool) -> None:
+        """`is_near` says that the last solution is a good start."""
+        began = perf_counter()
+        with self._setup.backend.in_use():
+            self._load(model, loose.loose_limits(model) & ~self._needed)
+        if not is_near:  # the dense pivots need no start from the iteration
+            self._last = model.origin() if self._system.has_pivoted else None
+        self._setup_time = perf_counter() - began
+
+    def _check(self, model: Model, has_new_Q: bool) -> None:
+        pass
 
 
 def _ranks_of(comm: Any) -> Ranks:

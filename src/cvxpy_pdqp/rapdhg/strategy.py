@@ -10,7 +10,7 @@ Every decision is a function of counted work, in sparse multiply-adds, so that r
 
 import math
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 from weakref import proxy
 
 import numpy as np
@@ -115,8 +115,6 @@ class Strategy:
         self._may_use_cg = settings.polish and settings.linear_solver != "direct"
         model = setup.scaled.model
         self._seeks_vertex = self._may_factorise and not model.Q.data.size
-        is_bounded = ((model.lb < model.ub) & ((model.lb > -np.inf) | (model.ub < np.inf))).any()
-        self._has_inequalities = is_bounded or model.m > model.num_equalities
         pivots_cost = _PIVOT_SHARE * model.n**2 * (model.m + 2 * model.n)
         is_small = pivots_cost <= FREE_WORK / 10 + _USUAL_STEPS * system.rest_cost
         self._dense_form = system.least_distance if self._may_factorise and is_small else None
@@ -128,6 +126,7 @@ class Strategy:
         self._attempts, self._next_attempt, self._next_by_cg = 0, 1.0, float(_FIRST_BY_CG)
         self._next_simplex, self._interior_steps = 1, 0
         self._simplex: Vertex | None = None
+        self._last_constraints: Constraints | None = None
         self._by_cg: Semismooth | None = None
         self._share_of_cg, self._is_set_aside = 1.0, False
 
@@ -323,8 +322,10 @@ class Strategy:
             self._share_of_cg = 1.0 if method.has_gained else max(self._share_of_cg / 2, 1 / 8)
 
     def _constraints(self, scaled: ScaledModel) -> Constraints:
+        if self._last_constraints is None or self._last_constraints.scaled is not scaled:
+            self._last_constraints = Constraints(scaled, self._system, self._monitor.out_of_time)
         self.frame = scaled
-        return Constraints(scaled, self._system, self._monitor.out_of_time)
+        return self._last_constraints
 
     def _has_given_up(self, iteration: Rapdhg) -> bool:
         if not self._excesses:
@@ -334,6 +335,12 @@ class Strategy:
             is_near = has_stalled or self.candidates.is_nearest_polished
             has_stalled = self._attempts >= _ATTEMPTS and is_near
         return has_stalled and self.candidates.stalled() is not None
+
+    @cached_property
+    def _has_inequalities(self) -> bool:
+        model = self._scaled.model
+        is_bounded = (model.lb < model.ub) & ((model.lb > -np.inf) | (model.ub < np.inf))
+        return model.m > model.num_equalities or bool(is_bounded.any())
 
     @property
     def _step_cost(self) -> float:

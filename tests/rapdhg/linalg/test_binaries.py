@@ -1,6 +1,7 @@
 """The package runs compiled, or says how to build it."""
 
 import json
+import re
 import shutil
 from importlib import import_module
 from importlib.machinery import ExtensionFileLoader
@@ -22,6 +23,13 @@ def test_each_module_with_c_types_is_compiled():
         module = import_module("cvxpy_pdqp." + name.replace("/", "."))
         assert isinstance(module.__spec__.loader, ExtensionFileLoader)
     assert (Path(native_kernels.__file__).parent.name == "x86-64-v3") == processor.HAS_X86_64_V3
+
+
+def test_no_constant_or_cast_is_in_single_precision():
+    """As an annotation `float` is a double, but as an argument of Cython's it is C's float."""
+    for name in RECORD["sources"]:
+        source = (binaries._PACKAGE / name).read_text("utf-8")
+        assert not re.search(r"cython\.\w+[(\[]\s*float\b", source), name
 
 
 @pytest.mark.parametrize(

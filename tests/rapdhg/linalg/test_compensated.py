@@ -20,4 +20,5 @@ def test_sums_that_cancel_keep_their_digits(seed):
     assert (abs(exact(value) + exact(rest) - exact(M) @ exact(x) - exact(c)) <= 1e-30 * terms).all()
     constant = -x @ (M @ x / 2 + c)
     wanted = exact(x) @ (exact(M) @ exact(x) / 2 + exact(c)) + Fraction(constant)
-    assert abs(quadratic(sp.csr_array(M), c, constant, x) - wanted) <= 1e-30 * (x @ terms)
+    slope = affine(sp.csr_array(M), x, c)
+    assert abs(quadratic(slope, c, constant, x) - wanted) <= 1e-30 * (x @ terms)

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse.linalg import splu
 
-from cvxpy_pdqp.rapdhg.linalg import gram, memory
+from cvxpy_pdqp.rapdhg.linalg import gram
 from cvxpy_pdqp.rapdhg.linalg.sparse import (
     analysis,
     factor,
@@ -33,7 +33,7 @@ def test_the_gram_matrix_by_blas_and_by_the_sparse_kernel(threads):
 
 
 def ordering_of(matrix, positive, most_work=1e12):
-    slices = analysis.analyse(matrix, positive, 2, most_work)
+    slices = analysis.analyse([matrix], positive, 2, most_work)
     while True:
         try:
             assert next(slices) >= 0
@@ -67,7 +67,7 @@ def quasi_definite(seed, largest):
 def test_a_factor_solves_as_its_diagonal_changes(largest, seed):
     K, positive = quasi_definite(seed, largest)
     rng, lower = np.random.default_rng(seed), compact(sp.csr_array(K))
-    ours = factor.SparseFactor(lower, ordering_of(lower, positive), 2)
+    ours = factor.SparseFactor([lower], ordering_of(lower, positive), 2)
     for share in (0, 0, 0.3, 0.3, 0):
         rhs, present = rng.normal(size=len(K)), rng.random(len(K)) >= share
         ours.factorise(K.diagonal() * np.where(present, 1, np.inf), 1e-14 * K.diagonal(), bool)
@@ -79,7 +79,7 @@ def test_a_factor_solves_as_its_diagonal_changes(largest, seed):
 @given(seed=st.integers(0, 10**6))
 def test_the_fill_is_known_exactly(seed):
     K, positive = quasi_definite(seed, 40)
-    leaves, core, _, tree = ordering_of(compact(sp.csr_array(K)), positive)
+    leaves, core, _, tree, _ = ordering_of(compact(sp.csr_array(K)), positive)
     assert sorted([*leaves, *core[tree.order]]) == list(range(len(K)))
     pattern = K[np.ix_(core[tree.order], core[tree.order])] != 0
     for k in range(len(pattern)):
@@ -111,7 +111,7 @@ def test_dissection_beats_minimum_degree_on_a_cube(monkeypatch):
 @given(seed=st.integers(0, 10**6), degree=st.sampled_from([0.3, 2, 8]))
 def test_no_edge_crosses_a_separator(seed, degree):
     pattern = sp.random_array((700, 700), density=degree / 700, rng=np.random.default_rng(seed))
-    sides = separators.separate(graph.graph_of(compact(pattern + pattern.T)))
+    sides = separators.separate(graph.graph_of([compact(pattern + pattern.T)]))
     assert not (sides[pattern.row] + sides[pattern.col] == 1).any()
     assert np.bincount(sides).max() <= 0.7 * 700
 
@@ -121,7 +121,7 @@ def test_dense_rows_stay_out_of_the_ordering_and_dense_blocks_reach_wide_superno
     lower = compact(sp.block_array([[sp.eye_array(3000), None], [A, sp.eye_array(50)]]))
     ordering = ordering_of(lower, 3000)
     assert ordering.tree.entries == 3000 * 50 + 50 * 49 / 2
-    assert factor.SparseFactor(lower, ordering, 1).supernodes < 40
+    assert factor.SparseFactor([lower], ordering, 1).supernodes < 40
 
 
 def test_any_team_gives_the_same_bits_and_can_be_stopped(monkeypatch):
@@ -129,7 +129,7 @@ def test_any_team_gives_the_same_bits_and_can_be_stopped(monkeypatch):
     matrix, solutions = grid(16, 16, 16), set()
     ordering, diagonal = ordering_of(matrix, 16**3), matrix.diagonal()
     for threads in (1, 2, 3):
-        each = factor.SparseFactor(matrix, ordering, threads)
+        each = factor.SparseFactor([matrix], ordering, threads)
         with pytest.raises(TimeoutError):
             each.factorise(diagonal, 1e-9 * diagonal, lambda: True)
         each.factorise(diagonal, 1e-9 * diagonal, bool)
@@ -140,11 +140,6 @@ def test_any_team_gives_the_same_bits_and_can_be_stopped(monkeypatch):
 
 def test_a_zero_pivot_is_lifted():
     lower = compact(sp.csr_array(np.ones((2, 2))))
-    ours = factor.SparseFactor(lower, ordering_of(lower, 2), 1)
+    ours = factor.SparseFactor([lower], ordering_of(lower, 2), 1)
     ours.factorise(np.ones(2), np.full(2, 1e-9), bool)
     assert sorted(ours.lifts()) == [0, 1e-9]
-
-
-def test_there_is_room_for_what_the_machine_has():
-    assert memory.has_room(2e8)
-    assert not memory.has_room(1e15)

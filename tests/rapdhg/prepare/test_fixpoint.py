@@ -10,7 +10,7 @@ from cvxpy_pdqp import QuadraticProgram, Solver, solve
 from cvxpy_pdqp.rapdhg.prepare.fixpoint.reduction import Fixpoint
 from cvxpy_pdqp.rapdhg.problem import Point, as_model
 from cvxpy_pdqp.rapdhg.verify.certificates import is_descent_ray, is_farkas_ray
-from cvxpy_pdqp.rapdhg.verify.residuals import recompute_residuals
+from cvxpy_pdqp.rapdhg.verify.sums import recompute_residuals
 from tests.linear_programs import assert_like_highs, whole_lp
 from tests.models import assert_farkas
 

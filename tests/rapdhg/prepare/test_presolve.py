@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
 from cvxpy_pdqp.rapdhg.prepare import reduction
 from cvxpy_pdqp.rapdhg.problem import Point
-from cvxpy_pdqp.rapdhg.verify.residuals import recompute_residuals
+from cvxpy_pdqp.rapdhg.verify.sums import recompute_residuals
 from tests.models import assert_farkas, assert_ray, assert_solution, objective, planted
 
 

@@ -17,8 +17,6 @@ from .protocol import Entries, Operator
 _SHORT_ROW, _MEDIUM_ROW, _PIECE = 8, 2048, 16_384
 # Estimates, for the Newton steps' budget: the cost of a launch, and the GPU's lead over one core.
 _LAUNCH_COST, _SPEED = 10_000, 50
-# These narrow the whole range of doubles to one per cent.
-_BISECTIONS = 17
 
 
 def blocks_for(threads: int) -> int:
@@ -51,17 +49,6 @@ class DeviceSpace(Space):
 
     def least(self, vector: Any) -> float:
         return float(vector.min()) if vector.size else math.inf
-
-    def median(self, values: Any) -> float:
-        """By bisection, which unlike a sort needs no copy."""
-        if not values.size:
-            return math.inf
-        low, high = self.least(values), self.largest(values)
-        for _ in range(_BISECTIONS):
-            middle = math.sqrt(low) * math.sqrt(high)
-            is_above = self.total(values <= middle) > values.size // 2
-            low, high = (low, middle) if is_above else (middle, high)
-        return high
 
 
 DEVICE = DeviceSpace()

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from ..linalg.arrays import Indices, Matrix, Vector
-from ..linalg.cores import allowed_cores
+from ..linalg.machine import allowed_cores
 from ..linalg.team import run_shares, run_team
 from ..problem import Model
 from . import native_kernels as kernels
 from .cpu import CpuBackend
-from .operators import part_of
+from .operators import CALL_COST, part_of
 from .protocol import AX, QX, Entries, Operator, Statistics, X
 
 # Starting a thread costs about 1e5 multiply-adds. A block of iterations pays that once, a lone
@@ -22,44 +22,40 @@ _PRODUCT_WORK_PER_THREAD = 400_000
 _VECTOR_WORK = 5
 # A kernel cannot see Ctrl-C, so it returns after about this much work per thread.
 _UNINTERRUPTED_WORK = 10**8
-# Python's share of a check, spread over a block of iterations.
-_OVERHEAD = 3000
 
 
-def _split_rows(matrix: Matrix, parts: int) -> Indices:
+def _split_rows(matrix: Matrix, parts: int) -> list[int]:
     """Boundaries of `parts` runs of rows with equal work."""
     if parts == 1:
-        return np.array([0, matrix.shape[0]])
+        return [0, matrix.shape[0]]
     work = matrix.indptr + _VECTOR_WORK * np.arange(matrix.indptr.size)
-    return np.searchsorted(work, np.arange(parts + 1) * work[-1] // parts)
+    return np.searchsorted(work, np.arange(parts + 1) * work[-1] // parts).tolist()
 
 
-class NativeOperator:
-    def __init__(self, matrix: Matrix, threads: int = 1) -> None:
-        self.rows, self._matrix, self.shape = kernels.Rows(matrix), matrix, matrix.shape
-        self._m, self._n = matrix.shape
-        self._threads = max(1, min(threads, matrix.data.size // _PRODUCT_WORK_PER_THREAD))
-        self._cuts = _split_rows(matrix, self._threads).tolist()
-        self.cost = _OVERHEAD + (matrix.data.size + self._m) / self._threads
+def native_operator(matrix: Matrix, threads: int) -> kernels.Rows:
+    threads = min(threads, matrix.data.size // _PRODUCT_WORK_PER_THREAD)
+    return _SharedRows(matrix, threads) if threads > 1 else kernels.Rows(matrix)
+
+
+class _SharedRows(kernels.Rows):
+    """Its products are shared among threads."""
+
+    def __init__(self, matrix: Matrix, threads: int) -> None:
+        super().__init__(matrix)
+        self._threads, self._cuts = threads, _split_rows(matrix, threads)
+        self.cost = CALL_COST + (self.cost - CALL_COST) / threads
 
     def part(self, rows: Indices, columns: Indices) -> Operator:
-        return part_of(self._matrix, partial(NativeOperator, threads=self._threads), rows, columns)
+        return part_of(self.matrix, partial(native_operator, threads=self._threads), rows, columns)
 
-    def times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
-        out, vector = np.empty(self._m), np.ascontiguousarray(vector, float)
-        if self._threads == 1:
-            self.rows.times(entries, 0, self._m, vector, out)
-        else:
-            self._in_shares(self.rows.times, entries, vector, [out] * self._threads)
+    def times(self, vector: Vector, entries: int = Entries.SIGNED) -> Vector:
+        out = np.empty(self.shape[0])
+        self._in_shares(self.multiply, entries, vector, [out] * self._threads)
         return out
 
-    def transposed_times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
-        out, vector = np.zeros(self._n), np.ascontiguousarray(vector, float)
-        if self._threads == 1:
-            self.rows.add_transposed(entries, 0, self._m, vector, out)
-            return out
-        others = [np.zeros(self._n) for _ in range(1, self._threads)]
-        self._in_shares(self.rows.add_transposed, entries, vector, [out, *others])
+    def transposed_times(self, vector: Vector, entries: int = Entries.SIGNED) -> Vector:
+        out, *others = parts = [np.zeros(self.shape[1]) for _ in range(self._threads)]
+        self._in_shares(self.add_transposed, entries, vector, parts)
         for part in others:
             (np.maximum if entries == Entries.MAX else np.add)(out, part, out=out)
         return out
@@ -67,6 +63,8 @@ class NativeOperator:
     def _in_shares(
         self, kernel: Callable[..., None], kind: int, vector: Vector, outs: list[Vector]
     ) -> None:
+        vector = np.ascontiguousarray(vector, float)
+
         def share(member: int) -> None:
             first, last = self._cuts[member : member + 2]
             kernel(kind, first, last, vector, outs[member])
@@ -76,8 +74,8 @@ class NativeOperator:
 
 class NativeBackend(CpuBackend):
     name = "native"
-    A: NativeOperator
-    Q: NativeOperator
+    A: kernels.Rows
+    Q: kernels.Rows
 
     def __init__(self, model: Model, threads: int | None) -> None:
         super().__init__(model)
@@ -86,16 +84,17 @@ class NativeBackend(CpuBackend):
         useful = min(work // _ITERATION_WORK_PER_THREAD, work // (2 * model.n))
         self._threads = threads = threads or allowed_cores(useful)
         self.description = f"native, {threads} thread{'s' * (threads > 1)}"
-        self.iteration_cost = _OVERHEAD + work / threads
-        self.A, self.Q = NativeOperator(model.A, threads), NativeOperator(model.Q, threads)
-        variables = np.arange(threads + 1) * model.n // threads
-        cuts = np.array([_split_rows(model.A, threads), _split_rows(model.Q, threads), variables])
-        self._shares = np.array([cuts[:, t : t + 2] for t in range(threads)], dtype=np.int64)
+        self.iteration_cost = CALL_COST + work / threads
+        self.A, self.Q = native_operator(model.A, threads), native_operator(model.Q, threads)
+        variables = [member * model.n // threads for member in range(threads + 1)]
+        cuts = _split_rows(model.A, threads), _split_rows(model.Q, threads), variables
+        shares = [[each[member : member + 2] for each in cuts] for member in range(threads)]
+        self._shares = np.array(shares, dtype=np.int64)
 
     def load(self, model: Model, exact_diagonal: Vector, columns: Vector, rows: Vector) -> None:
         super().load(model, exact_diagonal, columns, rows)
         self._partial_Aty = Aty = np.zeros((self._threads, model.n))
-        self._iteration = kernels.Iteration(self.A.rows, self.Q.rows, self, Aty, self._shares)
+        self._iteration = kernels.Iteration(self.A, self.Q, self, Aty, self._shares)
 
     def set_aside(self) -> None:
         super().set_aside()

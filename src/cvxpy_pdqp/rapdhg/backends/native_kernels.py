@@ -3,6 +3,7 @@
 from typing import Any
 
 import cython
+import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.native import (
     Flag,
@@ -26,6 +27,7 @@ from cython.cimports.native import (
 from ..linalg.arrays import Matrix
 from ..linalg.csr import kernel_parts
 from . import protocol
+from .operators import CALL_COST, part_of
 
 # The halves of an iteration, as flags: MPI ranks exchange A'y between them.
 DUAL_HALF, PRIMAL_HALF = 1, 2
@@ -129,17 +131,34 @@ def _entry(kind: Size, a: float) -> float:
     return sqrt(sqrt(fabs(a))) if kind == _FOURTH_ROOT else 1.0
 
 
-@cython.final
 @cython.cclass
 class Rows:
-    """A matrix by rows."""
+    """A matrix by rows, as an `Operator` on one thread."""
 
     indptr: Longs
     indices: Ints
     data: Floats
+    matrix = cython.declare(object, visibility="readonly")
+    shape = cython.declare(tuple, visibility="readonly")
+    cost = cython.declare(cython.double, visibility="public")
 
     def __init__(self, matrix: Matrix) -> None:
         self.indptr, self.indices, self.data = kernel_parts(matrix)
+        self.matrix, self.shape = matrix, matrix.shape
+        self.cost = CALL_COST + self.data.shape[0] + self.shape[0]
+
+    def part(self, rows: Any, columns: Any) -> Any:
+        return part_of(self.matrix, Rows, rows, columns)
+
+    def times(self, vector: Any, entries: Size = 0) -> Any:
+        out = np.empty(self.shape[0])
+        self.multiply(entries, 0, self.shape[0], np.ascontiguousarray(vector, np.float64), out)
+        return out
+
+    def transposed_times(self, vector: Any, entries: Size = 0) -> Any:
+        out, vector = np.zeros(self.shape[1]), np.ascontiguousarray(vector, np.float64)
+        self.add_transposed(entries, 0, self.shape[0], vector, out)
+        return out
 
     @cython.cfunc
     @cython.nogil
@@ -152,7 +171,8 @@ class Rows:
             begin = self.indptr[i]
             out[i] = _row_dot(indices + begin, data + begin, self.indptr[i + 1] - begin, vector)
 
-    def times(self, kind: Size, first: Size, last: Size, vector: Floats, out: Floats) -> None:
+    @cython.ccall
+    def multiply(self, kind: Size, first: Size, last: Size, vector: Floats, out: Floats) -> None:
         """Rows `first` to `last` of f(M)·vector."""
         indptr, indices, data = self.indptr, self.indices, self.data
         with cython.nogil:
@@ -168,6 +188,7 @@ class Rows:
                         total += _entry(kind, data[k]) * vector[indices[k]]
                 out[i] = total
 
+    @cython.ccall
     def add_transposed(
         self, kind: Size, first: Size, last: Size, vector: Floats, out: Floats
     ) -> None:

@@ -21,7 +21,8 @@ _ENTRY_FUNCTIONS: dict[Entries, Callable[[Vector], Vector]] = {
 # A dense product takes this many entries in the time of a sparse one, and so many in the time of
 # the call. Up to the last size it stays in the cache, and BLAS starts no threads.
 _DENSE_SPEED, _CALL_ENTRIES, _MOST_DENSE = 3, 1000, 100_000
-_CALL_COST = 3000.0
+# That of a product, or of a check spread over a block of iterations, in Python.
+CALL_COST = 3000.0
 # The share of the entries that some columns hold is judged by so many.
 _SAMPLE = 9973
 
@@ -85,7 +86,7 @@ def _spread(vector: Vector, places: Indices, size: int) -> Vector:
 class DenseOperator:
     def __init__(self, matrix: Matrix) -> None:
         self._forms, self.shape = _Forms(as_dense(matrix)), matrix.shape
-        self.cost = _CALL_COST + matrix.data.size / _DENSE_SPEED
+        self.cost = CALL_COST + matrix.data.size / _DENSE_SPEED
 
     def part(self, rows: Indices, columns: Indices) -> Operator:
         return Embedded(self, rows, columns)
@@ -114,7 +115,7 @@ class _Forms(dict[Entries, Any]):
 
 class SparseOperator:
     def __init__(self, matrix: Matrix) -> None:
-        self._matrix, self.shape, self.cost = matrix, matrix.shape, _CALL_COST + matrix.data.size
+        self._matrix, self.shape, self.cost = matrix, matrix.shape, CALL_COST + matrix.data.size
 
     def part(self, rows: Indices, columns: Indices) -> Operator:
         return part_of(self._matrix, operator_for, rows, columns)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backends.protocol import Entries
-from ..linalg.arrays import Vector, on_host
+from ..linalg.arrays import Vector
 from ..methods.protocol import Rays
 from ..prepare.origin import held_at_bounds, prohibited, recentred
 from ..prepare.scaled import ScaledModel
@@ -18,10 +18,11 @@ from ..problem import Point
 from ..result import Result, Status
 from ..settings import Settings
 from ..verify.certificates import SAFETY
-from ..verify.measures import FLOOR, ROUNDING, Measures, sums_of
+from ..verify.measures import FLOOR, ROUNDING, Measures
 from ..verify.optimality import Verdict, check_optimality
 from ..verify.residuals import Residuals
 from ..verify.sizes import DataSizes
+from ..verify.sums import sums_of
 from .complementary import complementary
 from .conflicts import found_by_presolve, is_beyond_rounding, plain_conflict
 from .doubts import inexactness
@@ -117,7 +118,7 @@ class Candidates:
 
     def offer(self, point: Point, polished: bool, has_factor: bool) -> None:
         """It is made exactly complementary. Polishing may go on, so it replaces an optimum."""
-        if verdict := self._passed(point, has_factor, polished=polished):
+        if verdict := self._passed(point.on_host(), has_factor, polished=polished):
             self.optimum = _outcome(Status.OPTIMAL, verdict, polished)
 
     def offer_complementary(self, point: Point) -> None:
@@ -177,12 +178,10 @@ class Candidates:
             ray = conflict.ray._replace(x=np.zeros_like(conflict.ray.z))
             forgiven = self._presolved.reduce(ray).y != 0
         objective = self._verdict_on(nearest).objective
-        frame = recentred(
-            self._scaled, on_host(measures.point.x), objective, measures.length, forgiven
-        )
+        frame = recentred(self._scaled, measures.point.x, objective, measures.length, forgiven)
         self._frame, self._centre, self._knows_conflict = frame, nearest, conflict is not None
         if yields:
-            frame, self._nearest = replace(frame, give=on_host(measures.row_terms)), None
+            frame, self._nearest = replace(frame, give=measures.row_terms), None
         self._has_guessed = bool(candidates.any()) and not self._has_guessed
         if self._has_guessed:
             frame = held_at_bounds(frame, candidates, measures.length)
@@ -240,7 +239,7 @@ class Candidates:
         if not (is_strict or has_factor):
             return _if_optimal(self._verdict(given.point, None))
         point, measures = self._complementary(point, given, polished)
-        # Working precision, on the back-end's own arrays, can show that a point is not worth more.
+        # Working precision, by the back-end's products, can show that a point is not worth more.
         if not has_factor:
             excess = measures.entrywise_excess(settings.tolerance, exactly=True)
         elif is_strict and not self._is_cheap():  # in the rows it errs by no more than is allowed
@@ -276,7 +275,7 @@ class Candidates:
         settings = self._settings
         if settings.criterion == "paper" or self._conflict or not self._is_cheap():
             return 0.0
-        doubt = inexactness(verdict, has_factor, settings)
+        doubt = inexactness(verdict, has_factor, settings.tolerance)
         if not has_factor:
             return doubt
         # An objective near zero may lack digits, but that alone is no reason to refuse it.
@@ -286,8 +285,7 @@ class Candidates:
     def _complementary(
         self, point: Point, given: Measures, polished: bool
     ) -> tuple[Point, Measures]:
-        frame = (self._frame if polished else self._scaled).resident
-        point = Point(*map(frame.model.columns.own, point))
+        frame = self._frame if polished else self._scaled
         if given.force == 0:  # there is no objective, so the multipliers are noise
             point = Point(point.x, 0 * point.y, 0 * point.z)
         point = complementary(frame, point, given.force / given.length or 1.0)
@@ -295,14 +293,13 @@ class Candidates:
 
     def _tail(self, point: Point, measures: Measures) -> Vector | None:
         """The digits of a recentred point that are lost on the way to the user's origin."""
-        frame = self._frame.resident
-        own = frame.model.columns.own
-        return on_host(frame.origin - measures.point.x + own(point.x)) if frame.length else None
+        frame = self._frame
+        return frame.origin - measures.point.x + point.x if frame.length else None
 
     def _measure(self, point: Point, polished: bool) -> Measures:
         """In the reduced model, from the user's origin."""
-        frame, scaled = (self._frame if polished else self._scaled).resident, self._scaled.resident
-        x, y, z = frame.from_users_origin(Point(*map(scaled.model.columns.own, point)))
+        scaled = self._scaled
+        x, y, z = (self._frame if polished else scaled).from_users_origin(point)
         point = Point(np.minimum(np.maximum(x, scaled.model.lb), scaled.model.ub), y, z)
         return Measures(self._sizes, point, sums_of(scaled, point))
 
@@ -318,7 +315,7 @@ class Candidates:
 
     def _note(self, refused: _Refused) -> None:
         if refused.polished and refused.fails_entrywise and self._knows_conflict:
-            refused = refused._replace(excess=self._violation(refused.measures))
+            refused = refused._replace(excess=self._infeasibility(refused.measures))
         nearest = self._nearest
         if refused.excess < math.inf and (nearest is None or refused[:2] < nearest[:2]):
             self._nearest = refused
@@ -328,11 +325,10 @@ class Candidates:
         return self._nearest is not None and self._is_feasible(self._nearest.measures)
 
     def _is_feasible(self, measures: Measures) -> bool:
-        return self._violation(measures) <= 1
+        return self._infeasibility(measures) <= 1
 
-    def _violation(self, measures: Measures) -> float:
-        model, allowed = measures.scaled.model, measures.allowed_violation(self._settings.tolerance)
-        return model.rows.largest(model.violation(measures.sums.excess) / allowed)
+    def _infeasibility(self, measures: Measures) -> float:
+        return measures.infeasibility(self._settings.tolerance)
 
     def _has_small_residuals(self, verdict: Verdict) -> bool:
         """By the paper's test, beside terms that may cancel."""

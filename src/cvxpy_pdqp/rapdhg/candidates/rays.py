@@ -101,17 +101,19 @@ def descent_ray_near(
             return None
         free = np.isinf(pressed_bounds(model, ray)) & (np.abs(ray) > negligible * size * d)
         ray = columns.shared(np.where(free, ray / size, 0.0))
-        if columns.dot(model.c, ray) >= 0:
+        slope = columns.dot(model.c, ray)
+        if slope >= SHARP * columns.dot(np.abs(model.c), np.abs(ray)):
             return None
-        restored = presolved.restore_direction(on_host(ray))
-        if is_descent_ray(presolved.original, restored):
-            return restored / presolved.original.columns.largest(restored)
         A_ray = A.times(ray)
         held |= A_ray > 0
         weights = np.where(held, r * r, 0.0)
         error = d * (A.transposed_times(weights * A_ray) + Q.times(ray))
-        if not _is_near(columns, error, columns.dot(ray / d, ray / d), _HOPELESS):
+        share = _HOPELESS if slope < 0 else SHARP
+        if not _is_near(columns, error, columns.dot(ray / d, ray / d), share):
             return None
+        restored = presolved.restore_direction(on_host(ray))
+        if is_descent_ray(presolved.original, restored):
+            return restored / presolved.original.columns.largest(restored)
         ray = ray - d * _solve(scaled, weights, free, error, products, with_Q=True)
     return None
 

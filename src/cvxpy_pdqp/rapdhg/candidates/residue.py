@@ -14,7 +14,8 @@ from ..prepare.scaling import without_residue
 from ..problem import Model, Point
 from ..result import Result, Status
 from ..settings import Settings
-from ..verify.residuals import pressed_bounds, recompute_residuals
+from ..verify.residuals import pressed_bounds
+from ..verify.sums import recompute_residuals
 from .pool import Outcome
 
 # Zero has no size to compare with, so this is beside the user's own unit.

@@ -54,10 +54,10 @@ class Constraints:
 
     def __init__(self, scaled: ScaledModel, system: System, must_stop: Callable[[], bool]) -> None:
         model, (d, r), self._system = scaled.model, scaled.scaling, system
-        self._A, self._m, self._n = scaled.A, model.m, model.n
+        self.scaled, self._A, self._m, self._n = scaled, scaled.A, model.m, model.n
         self._must_stop, self.equalities = must_stop, model.num_equalities
         self._Q, self._c, self._model = scaled.Q, model.c, model
-        self._units = np.concatenate((d**-2, -(r**-2)))
+        self._units = np.concatenate((1 / (d * d), -1 / (r * r)))
         is_fixed = model.lb == model.ub
         self.fixed = is_fixed.nonzero()[0]
         upper = ((model.ub < np.inf) & ~is_fixed).nonzero()[0]

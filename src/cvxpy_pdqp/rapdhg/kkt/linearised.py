@@ -7,7 +7,6 @@ active-set steps, and gives the derivatives of the solution.
 """
 
 from contextlib import suppress
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +18,9 @@ from ..linalg.krylov import minimal_residual
 from ..linalg.lanczos import starting_vector
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
-from ..verify.measures import Measures, sums_of
+from ..verify.measures import Measures
 from ..verify.sizes import DataSizes
+from ..verify.sums import sums_of
 from .constraints import PIVOT_FLOOR, Constraints
 from .schur import constraints_by_products
 from .system import NewtonSystem
@@ -57,10 +57,11 @@ class Activity(NamedTuple):
 
 def activity_at(scaled: ScaledModel, C: Constraints, point: Point, tolerance: float) -> Activity:
     """Of a slack and its multiplier, the one that is smaller beside its terms is meant to be 0."""
-    sizes, m = DataSizes(replace(scaled, device=None)), scaled.model.m
+    sizes, m = DataSizes(scaled), scaled.model.m
     at = Measures(sizes, point, sums_of(scaled, point))
-    terms = np.concatenate((at.row_terms, at.variable_terms[C.bounded]))
-    shares = 1 / (at.forces + at.column_terms + (at.force == 0))
+    of_bounds, of_stationarity = at.terms_of_variables()
+    terms = np.concatenate((at.row_terms, of_bounds[C.bounded]))
+    shares = 1 / (at.forces + of_stationarity + (at.force == 0))
     shares = np.concatenate((scaled.A.times(shares, Entries.MAX), shares[C.bounded]))
     slacks, prices = (C.limits - C.times(at.point.x)) / terms, C.multipliers(at.point) * shares
     is_weak = np.maximum(slacks, prices) <= tolerance

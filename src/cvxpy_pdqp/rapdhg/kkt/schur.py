@@ -15,7 +15,6 @@ from ..linalg.arrays import Indices, Mask, Vector
 from ..linalg.csr import dense_columns, row_lengths, rows_at
 from ..linalg.gram import LARGEST_ORDER, GramFactor, cholesky_cost, gram_cost
 from ..prepare.scaled import ScaledModel
-from ..problem import coupled_variables
 from .constraints import Constraints
 from .products import ConjugateGradients
 
@@ -34,7 +33,7 @@ def schur_cost(scaled: ScaledModel, threads: int) -> float:
 
 
 def _private(scaled: ScaledModel) -> Mask:
-    return (scaled.occurrences <= 1) & scaled.model.columns.own(~coupled_variables(scaled.model.Q))
+    return (scaled.occurrences <= 1) & scaled.model.columns.own(~scaled.model.is_coupled)
 
 
 def core_of(scaled: ScaledModel) -> Indices:

@@ -10,12 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from ..backends.protocol import Entries
-from ..linalg.arrays import Matrix, Vector
-from ..linalg.cores import allowed_cores
-from ..linalg.csr import from_parts, row_lengths, stacked
-from ..linalg.memory import has_room
+from ..linalg.arrays import Vector
+from ..linalg.csr import row_lengths
+from ..linalg.machine import allowed_cores, has_room
 from ..linalg.sparse.analysis import Ordering, analyse, column_costs
 from ..linalg.sparse.factor import SparseFactor
+from ..linalg.sparse.graph import Lower
 from ..prepare.scaled import ScaledModel
 from . import dense
 from .constraints import Factor
@@ -78,10 +78,6 @@ class NewtonSystem:
             if self._sparse is not None:
                 self._sparse.take_values(_lower(scaled))
 
-    def forget(self) -> None:
-        """The rounding that earlier weights have left in a dense factor."""
-        self.label = self._dense = None
-
     def analyse(self, effort: float, must_stop: Callable[[], bool]) -> None:
         """Go on with the analysis, for as long as it then has cost no more than this in all."""
         try:
@@ -89,11 +85,8 @@ class NewtonSystem:
                 self._analysis = self._analysis or _analyse(self._scaled, self._threads)
                 self._effort += next(self._analysis)
         except StopIteration as end:
-            self._analysis, self._is_analysed, (self.factor_cost, self._ordering) = (
-                None,
-                True,
-                end.value,
-            )
+            self._analysis, self._is_analysed = None, True
+            self.factor_cost, self._ordering = end.value
             if self._ordering is not None:
                 self.rest_cost += _SOLVES * self._ordering.tree.entries
         except BaseException:  # Ctrl-C ends a generator for good
@@ -103,6 +96,10 @@ class NewtonSystem:
     @cached_property
     def least_distance(self) -> LeastDistance | None:
         return least_distance_form(self._scaled.model)
+
+    @property
+    def has_pivoted(self) -> bool:
+        return vars(self).get("least_distance") is not None
 
     @property
     def may_factorise(self) -> bool:
@@ -128,10 +125,8 @@ class NewtonSystem:
         return SchurFactor(self._scaled, dense_complement(self._scaled, self._threads))
 
 
-def _lower(scaled: ScaledModel) -> Matrix:
-    model = scaled.model
-    both = stacked(model.Q, model.A)
-    return from_parts(both.data, both.indices, both.indptr, model.n + model.m)
+def _lower(scaled: ScaledModel) -> Lower:
+    return scaled.model.Q, scaled.model.A
 
 
 def _analyse(scaled: ScaledModel, threads: int) -> _Analysis:
@@ -145,7 +140,7 @@ def _analyse(scaled: ScaledModel, threads: int) -> _Analysis:
     if is_indexable and (is_cheap or of_schur > _NEAR_ENOUGH * _least_cost(scaled, threads)):
         ordering = yield from analyse(_lower(scaled), model.n, threads, _MOST_WORK)
         if ordering is not None:
-            cost, entries = ordering.cost(threads), ordering.tree.entries
+            cost, entries = ordering.cost, ordering.tree.entries
             is_better = cost + _SOLVES * entries < of_schur
             if is_better and has_room(_ENTRY_BYTES * (entries + model.nonzeros)):
                 return cost, ordering

@@ -33,12 +33,17 @@ def least(vector: Vector) -> float:
     return vector.item(vector.argmin()) if vector.size else np.inf
 
 
-def total(vector: Vector | Mask) -> float:
+def total(vector: NDArray[Any]) -> float:
     return float(vector.sum())
 
 
 def dot(u: Vector, v: Vector) -> float:
     return float(u.dot(v) if u.size < _SHORT else np.add.reduce(u * v))
+
+
+def generic_numbers(size: int) -> Vector:
+    """They serve as random ones for hashing, since no rational combination of them vanishes."""
+    return np.cos(np.arange(size, dtype=float))
 
 
 def is_near(new: Vector, old: Vector) -> bool:

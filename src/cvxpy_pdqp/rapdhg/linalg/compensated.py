@@ -7,7 +7,7 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import fma
+from cython.cimports.libc.math import INFINITY, fabs, fma
 from cython.cimports.native import FloatPointer, Floats, Ints, Longs, Size, floats_at
 
 from .arrays import Matrix, Vector
@@ -27,22 +27,34 @@ def _add(value: FloatPointer, rest: FloatPointer, a: float, b: float) -> cython.
     value[0] = total
 
 
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _round(values: FloatPointer, rests: FloatPointer, count: Size) -> cython.void:
+    """Move into each value as much of its rest as it can hold."""
+    for j in range(count):
+        term, rests[j] = rests[j], 0.0
+        _add(values + j, rests + j, term, 1.0)
+
+
 def affine(matrix: Matrix, x: Floats, constant: Vector) -> tuple[Any, Any]:
-    """matrix·x + constant."""
+    """matrix·x + constant, which may be infinite."""
     indptr: Longs
     indices: Ints
     data: Floats
     indptr, indices, data = kernel_parts(matrix)
     result = constant.copy(), np.zeros(constant.size)
-    values: Floats = result[0]
-    rests: Floats = result[1]
+    values, rests = floats_at(result[0], 0), floats_at(result[1], 0)
     with cython.nogil:
-        for i in range(values.shape[0]):
+        for i in range(indptr.shape[0] - 1):
             value, rest = values[i], 0.0
-            for k in range(indptr[i], indptr[i + 1]):
-                _add(cython.address(value), cython.address(rest), data[k], x[indices[k]])
-            values[i], rests[i] = value, rest
-    return _rounded(*result)
+            if fabs(value) < INFINITY:
+                for k in range(indptr[i], indptr[i + 1]):
+                    _add(cython.address(value), cython.address(rest), data[k], x[indices[k]])
+                values[i], rests[i] = value, rest
+                _round(values + i, rests + i, 1)
+    return result
 
 
 def transposed_product(matrix: Matrix, y: Floats) -> tuple[Any, Any]:
@@ -56,7 +68,8 @@ def transposed_product(matrix: Matrix, y: Floats) -> tuple[Any, Any]:
         for i in range(y.shape[0]):
             for k in range(indptr[i], indptr[i + 1] if y[i] != 0 else 0):
                 _add(values + indices[k], rests + indices[k], data[k], y[i])
-    return _rounded(*result)
+    _round(values, rests, result[0].size)
+    return result
 
 
 def total(*vectors: Vector) -> tuple[Any, Any]:
@@ -66,29 +79,18 @@ def total(*vectors: Vector) -> tuple[Any, Any]:
     for term in vectors:
         for j in range(term.shape[0]):
             _add(values + j, rests + j, term[j], 1.0)
-    return _rounded(*result)
+    _round(values, rests, result[0].size)
+    return result
 
 
-def quadratic(Q: Matrix, c: Vector, constant: float, x: Vector) -> float:
-    """½x'Qx + c'x + constant."""
-    slopes: Floats
-    rests: Floats
-    slopes, rests = affine(Q, x / 2, c)
-    entries: Floats = x
+def quadratic(slope: tuple[Any, Any], c: Floats, constant: float, x: Floats) -> float:
+    """½x'Qx + c'x + constant, from the slope Qx + c."""
+    slopes: Floats = slope[0]
+    rests: Floats = slope[1]
     value: float = constant
     rest: float = 0.0
-    for j in range(entries.shape[0]):
-        _add(cython.address(value), cython.address(rest), entries[j], slopes[j])
-        rest += entries[j] * rests[j]
+    for j in range(x.shape[0]):
+        _add(cython.address(value), cython.address(rest), x[j] / 2, slopes[j])
+        _add(cython.address(value), cython.address(rest), x[j] / 2, c[j])
+        rest += x[j] / 2 * rests[j]
     return value + rest
-
-
-def _rounded(value: Vector, rest: Vector) -> tuple[Any, Any]:
-    """In place."""
-    values: Floats = value
-    rests: Floats = rest
-    j: Size
-    for j in range(values.shape[0]):
-        term, rests[j] = rests[j], 0.0
-        _add(cython.address(values[j]), cython.address(rests[j]), term, 1.0)
-    return value, rest

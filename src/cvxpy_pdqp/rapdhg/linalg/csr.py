@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from . import csr_kernels
-from .arrays import Indices, Matrix, Vector, are_equal
+from .arrays import Indices, Mask, Matrix, Vector, are_equal
 
 # To fill an array of this size takes no longer than one of SciPy's selections.
 _SMALL_ARRAY = 100_000
@@ -45,7 +45,16 @@ def with_entries(matrix: Matrix, data: Vector) -> Matrix:
 def kernel_parts(matrix: Matrix) -> tuple[Indices, Indices, Vector]:
     """As kernels take a matrix: with up to 2³¹ columns, and any number of entries."""
     indices = matrix.indices.astype(np.int32, copy=False)
-    return matrix.indptr.astype(np.int64, copy=False), indices, matrix.data
+    return row_starts(matrix), indices, matrix.data
+
+
+def row_starts(matrix: Matrix) -> Indices:
+    return matrix.indptr.astype(np.int64, copy=False)
+
+
+def lengthened(indptr: Indices, size: int) -> Indices:
+    """With empty rows at the end."""
+    return np.concatenate((indptr, indptr[-1:].repeat(size - indptr.size)))
 
 
 def row_lengths(matrix: Matrix) -> Indices:
@@ -66,13 +75,20 @@ def diagonal_of(matrix: Matrix) -> Vector:
     return out
 
 
+def coupled_variables(matrix: Matrix) -> Mask:
+    """The rows of a square matrix that have an entry off the diagonal."""
+    coupled = np.empty(matrix.shape[0], dtype=bool)
+    csr_kernels.mark_coupled(*kernel_parts(matrix)[:2], coupled.view(np.uint8))
+    return coupled
+
+
 def mirrored(matrix: Any) -> Matrix:
     """The transpose of a CSR matrix, or a CSC matrix itself, as a new one by rows."""
     size, shape = matrix.data.size, matrix.shape if matrix.format == "csr" else matrix.shape[::-1]
     if size == shape[0] * shape[1] > _SMALL_ARRAY and matrix.has_canonical_format:
         return full_matrix(matrix.data.reshape(shape).T)
     ends, indices, data = np.zeros(shape[1] + 2, np.int64), np.empty(size, np.int32), np.empty(size)
-    starts, columns, entries = (np.require(part, None, ["C", "W"]) for part in kernel_parts(matrix))
+    starts, columns, entries = map(np.ascontiguousarray, kernel_parts(matrix))
     csr_kernels.transpose(starts, columns, entries, ends, indices, data)
     return from_parts(data, indices, ends[:-1], shape[0])
 
@@ -107,7 +123,7 @@ def as_dense(matrix: Matrix) -> Vector:
     if m * n > _SMALL_ARRAY:
         return matrix.toarray()
     dense = np.zeros((m, n))
-    dense[np.arange(m).repeat(row_lengths(matrix)), matrix.indices] = matrix.data
+    csr_kernels.scatter(*kernel_parts(matrix), dense)
     return dense
 
 

@@ -1,7 +1,19 @@
-"""Rearrangements of compressed rows. Each writes into arrays of the right sizes."""
+"""Passes over compressed rows. Each writes into arrays of the right sizes."""
 
 import cython
-from cython.cimports.native import Floats, Ints, Longs, Size
+from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.native import (
+    Flag,
+    Flags,
+    FloatRows,
+    Floats,
+    GivenFloats,
+    GivenInts,
+    GivenLongs,
+    Ints,
+    Longs,
+    Size,
+)
 
 
 def copy_diagonal(starts: Longs, columns: Ints, entries: Floats, out: Floats) -> None:
@@ -13,8 +25,37 @@ def copy_diagonal(starts: Longs, columns: Ints, entries: Floats, out: Floats) ->
                     out[i] = entries[k]
 
 
+def mark_coupled(starts: Longs, columns: Ints, out: Flags) -> None:
+    for i in range(out.shape[0]):
+        length = starts[i + 1] - starts[i]
+        out[i] = length > 1 or (length == 1 and columns[starts[i]] != i)
+
+
+def scatter(starts: Longs, columns: Ints, entries: Floats, out: FloatRows) -> None:
+    for i in range(out.shape[0]):
+        for k in range(starts[i], starts[i + 1]):
+            out[i, columns[k]] = entries[k]
+
+
+def is_clean(starts: Longs, columns: Ints, entries: Floats) -> bool:
+    """Whether the columns of each row ascend, and every entry is finite and nonzero."""
+    holds: Flag = True
+    with cython.nogil:
+        for i in range(starts.shape[0] - 1):
+            for k in range(starts[i] + 1, starts[i + 1]):
+                holds &= columns[k - 1] < columns[k]
+        for k in range(entries.shape[0]):
+            holds &= 0 < fabs(entries[k]) < INFINITY
+    return holds
+
+
 def transpose(
-    starts: Longs, columns: Ints, entries: Floats, ends: Longs, rows: Ints, out: Floats
+    starts: GivenLongs,
+    columns: GivenInts,
+    entries: GivenFloats,
+    ends: Longs,
+    rows: Ints,
+    out: Floats,
 ) -> None:
     """`ends` begins as zeros, two more than there are columns. All but its last become starts."""
     i: Size

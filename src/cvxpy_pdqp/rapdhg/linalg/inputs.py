@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from .arrays import Matrix, Vector, largest
-from .csr import from_parts, full_matrix, mirrored
+from .csr import from_parts, full_matrix, kernel_parts, mirrored
+from .csr_kernels import is_clean
 
 # Limits of this size are the customary stand-ins for "no limit".
 INFINITE_LIMIT = 1e20
@@ -39,14 +40,20 @@ def as_bound(name: str, value: Any, size: int, absent: float) -> Vector:
 
 def as_matrix(name: str, value: Any, columns: int, rows: int | None = None) -> Matrix:
     """A float64 CSR copy with sorted indices, no duplicates and no stored zeros."""
-    given = value if sp.issparse(value) else as_real(name, value)
+    is_sparse = sp.issparse(value)
+    given = value if is_sparse else as_real(name, value)
     if given.ndim < 2:
         flat_size = given.shape[0] if given.ndim else 1
         given = given.reshape((1, flat_size) if flat_size else (0, columns))
     if given.ndim > 2 or given.shape[1] != columns or rows not in (None, given.shape[0]):
         wanted = f"{columns} columns" if rows is None else f"shape ({rows}, {columns})"
         raise ValueError(f"{name} must have {wanted}, but has shape {given.shape}")
-    matrix = _sparse_to_csr(name, given) if sp.issparse(given) else _dense_to_csr(given)
+    matrix = _sparse_to_csr(name, given) if is_sparse else _dense_to_csr(given)
+    if is_clean(*kernel_parts(matrix)):
+        return matrix
+    matrix.has_canonical_format = matrix.has_sorted_indices = False
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
     if np.count_nonzero(np.isfinite(matrix.data)) < matrix.data.size:
         position = int(np.isfinite(matrix.data).argmin())
         row = int(np.searchsorted(matrix.indptr, position, side="right")) - 1
@@ -73,11 +80,9 @@ def _sparse_to_csr(name: str, given: Any) -> Matrix:
         entries = given.tocoo()
         values = as_real(name, entries.data)
         given = sp.coo_array((values, (entries.row, entries.col)), shape=given.shape)
-    is_plain = given.format == "csc" and given.indptr[-1] == given.data.size
-    matrix = mirrored(given) if is_plain else given.tocsr(copy=True)
-    matrix.sum_duplicates()
-    if np.count_nonzero(matrix.data) < matrix.data.size:
-        matrix.eliminate_zeros()
+    if given.format == "csc" and given.indptr[-1] == given.data.size:
+        return mirrored(given)
+    matrix = given.tocsr(copy=True)
     return from_parts(matrix.data, matrix.indices, matrix.indptr, matrix.shape[1])
 
 
@@ -93,7 +98,8 @@ def _require_sound_indices(name: str, given: Any) -> None:
             np.floor_divide(given.shape, given.blocksize) if given.format == "bsr" else given.shape
         )
         (lines, size), starts = shape[:: -1 if given.format == "csc" else 1], given.indptr
-        is_sound = starts.size == lines + 1 and starts[0] == 0 and (starts[1:] >= starts[:-1]).all()
+        is_sound = starts.size == lines + 1 and starts[0] == 0
+        is_sound = is_sound and not np.count_nonzero(starts[1:] < starts[:-1])
         is_sound = is_sound and starts[-1] <= len(given.data) == given.indices.size
         is_sound = is_sound and _are_below(given.indices[: starts[-1]], size)
     else:
@@ -103,7 +109,7 @@ def _require_sound_indices(name: str, given: Any) -> None:
 
 
 def _are_below(indices: Any, size: int) -> bool:
-    return not indices.size or 0 <= indices.min() <= indices.max() < size
+    return not indices.size or 0 <= indices[indices.argmin()] <= indices[indices.argmax()] < size
 
 
 def _dense_to_csr(array: Vector) -> Matrix:

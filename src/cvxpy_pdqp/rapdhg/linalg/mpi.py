@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 from mpi4py import MPI
 
-from .arrays import Indices, Mask, Vector
+from .arrays import Mask, Vector
 from .ranks import Ranks
 from .spaces import WHOLE, Space
 
@@ -135,8 +135,8 @@ class _Split(_Gathered):
     def greatest(self, contribution: Vector) -> Vector:
         return self._ranks.reduce(contribution, _MAX)
 
-    def numbered(self, places: Indices, size: int) -> Indices:
-        return places + sum(self.parts(size)[: self._ranks.rank])
+    def offset(self, size: int) -> int:
+        return sum(self.parts(size)[: self._ranks.rank])
 
 
 class _Copied(_Gathered):

@@ -11,11 +11,16 @@ ctypedef bint Flag
 ctypedef double[::1] Floats
 ctypedef double[:, ::1] FloatRows
 ctypedef double[:, :, ::1] FloatBlocks
+ctypedef unsigned char[::1] Flags
 ctypedef int32_t[::1] Ints
 ctypedef int32_t[:, ::1] IntRows
 ctypedef int64_t[::1] Longs
 ctypedef int64_t[:, ::1] LongRows
 ctypedef int64_t[:, :, ::1] LongBlocks
+# The caller's own, which may be read-only.
+ctypedef const double[::1] GivenFloats
+ctypedef const int32_t[::1] GivenInts
+ctypedef const int64_t[::1] GivenLongs
 
 # Places in them, for the innermost loops.
 ctypedef double* FloatPointer
@@ -47,6 +52,11 @@ cdef inline double* floats_at(Floats array, Size place) noexcept nogil:
 
 cdef inline int32_t* ints_at(Ints array, Size place) noexcept nogil:
     return &array[0] + place if array.shape[0] else NULL
+
+
+cdef inline double larger(double a, double b) noexcept nogil:
+    """NaN if either is."""
+    return a if a >= b or a != a else b
 
 
 cdef inline double cleaned(double a, double b) noexcept nogil:

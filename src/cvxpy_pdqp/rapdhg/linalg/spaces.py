@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from . import arrays
-from .arrays import Indices, Mask, Vector
+from .arrays import Mask, Vector
 
 T = TypeVar("T")
 _CALL_COST = 1500
@@ -44,15 +44,15 @@ class Space:
         """The vector, with the same bits in all its copies. In place."""
         return vector
 
-    def numbered(self, places: Indices, size: int) -> Indices:
-        """Places in this block, which has that size, as places in the whole vector."""
-        return places
+    def offset(self, size: int) -> int:
+        """Where this block, which has that size, begins in the whole vector."""
+        return 0
 
     def all(self, holds: Mask | bool) -> bool:
-        return bool(np.count_nonzero(holds) == getattr(holds, "size", 1))
+        return holds if isinstance(holds, bool) else bool(np.count_nonzero(holds) == holds.size)
 
     def any(self, holds: Mask | bool) -> bool:
-        return bool(np.count_nonzero(holds))
+        return holds if isinstance(holds, bool) else bool(np.count_nonzero(holds))
 
     def size(self, vector: Vector) -> int:
         return vector.size

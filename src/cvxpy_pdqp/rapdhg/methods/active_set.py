@@ -5,11 +5,15 @@ solution one or two give it exactly, zeros included. Elsewhere they may cycle, s
 """
 
 import math
+from typing import Any
 
+import cython
 import numpy as np
+from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.native import Flag, Flags, Floats, Longs, Size, larger
 
 from ..kkt.constraints import PIVOT_FLOOR, Constraints
-from ..linalg.arrays import largest, least
+from ..linalg.arrays import largest
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
 from .protocol import Progress
@@ -46,7 +50,7 @@ class ActiveSet:
 
     def step(self) -> Progress:
         scaled, C, active, x = self._scaled, self._C, self._active, self._x.copy()
-        model, (d, _), (m, n) = scaled.model, scaled.scaling, scaled.model.A.shape
+        model, (m, n) = scaled.model, scaled.A.shape
         of_rows, of_bounds = active[:m], active[m:]
         held = C.bounded[of_bounds]
         x[held] = C.bounds[of_bounds]
@@ -59,32 +63,61 @@ class ActiveSet:
         gradient = scaled.Q.times(x) + model.c + scaled.A.transposed_times(y)
         step = C.factor.solve(np.concatenate((-gradient, model.b - scaled.A.times(x))))
         step += C.factor.solve(C.lifts() * step)
-        x_move, y_move = step[:n], step[n:]
-        x, y = x + x_move, y + y_move
+        self._x, y = x + step[:n], y + step[n:]
 
-        slope = scaled.Q.times(x) + model.c
+        slope = scaled.Q.times(self._x) + model.c
         gradient = slope + scaled.A.transposed_times(y)
-        self._x, self._y = x, np.concatenate((y, -C.signs * gradient[C.bounded] * of_bounds))
-        gradient[held] = gradient[C.fixed] = 0.0
-        excess, prices = (C.times(x) - C.limits) * C.scale, self._y / C.scale
-        x_size = max(largest(x / d), scaled.length) or 1.0
-        y_size = (
-            largest(d * (np.abs(model.c) + np.abs(slope))) + _LEAST_SIZE * self._weight * x_size
-        )
-        missed = excess * (active | (excess > 0))
-        wrong = max(largest(d * gradient), -least(prices[C.equalities :]))
-        error = max(largest(missed) / x_size, wrong / y_size)
-
-        pressure = prices + self._weight * excess
-        self._active = np.where(active, pressure >= 0, pressure > 0)
-        self._active[: C.equalities] = True
-        changes = int(np.count_nonzero(self._active != active))
+        self._y, missed = np.concatenate((y, np.zeros(C.bounded.size))), C.times(self._x) - C.limits
+        error, changes = self._guess_again(slope, gradient, missed)
         self._steps += 1
         is_closing_in = 0 < changes < self._changes or error < self._error / (2 if changes else 10)
         self.is_finished = self._steps == _MOST_STEPS or not is_closing_in
         self._changes, self._error = changes or 2, error
-        residuals = C.residuals(x, slope, missed / C.scale, gradient)
+        residuals = C.residuals(self._x, slope, missed, gradient)
         return Progress(residuals, self._weight, error <= _CONVERGED)
+
+    def _guess_again(self, slope: Floats, gradient: Floats, excess: Floats) -> tuple[Any, Any]:
+        """Returns the point's relative error, and how many constraints change sides.
+
+        The held bounds take their multipliers out of the gradient. Only what counts of the excess
+        is left.
+        """
+        C, scaled = self._C, self._scaled
+        x: Floats = self._x
+        y: Floats = self._y
+        c: Floats = scaled.model.c
+        d: Floats = scaled.scaling.columns
+        scale: Floats = C.scale
+        signs: Floats = C.signs
+        curvature: Floats = C.curvature
+        bounded: Longs = C.bounded
+        active: Flags = self._active.view(np.uint8)
+        equalities: Size = C.equalities
+        weight: float = self._weight
+        m: Size = y.shape[0] - bounded.shape[0]
+        changes: Size = 0
+        missed, wrong, x_size, y_size = 0.0, 0.0, 0.0, 0.0
+        with cython.nogil:
+            for i in range(y.shape[0]):
+                if i >= m and active[i]:
+                    j = bounded[i - m]
+                    y[i], gradient[j] = -signs[i - m] * gradient[j], 0.0
+                price = y[i] / scale[i]
+                pressure = price + weight * (excess[i] * scale[i])
+                if not active[i] and excess[i] <= 0:
+                    excess[i] = 0.0
+                missed = larger(missed, fabs(excess[i] * scale[i]))
+                if i >= equalities:
+                    is_active: Flag = pressure >= 0 if active[i] else pressure > 0
+                    changes += is_active != active[i]
+                    active[i], wrong = is_active, larger(wrong, -price)
+            for j in range(x.shape[0]):
+                gradient[j] = gradient[j] if curvature[j] < INFINITY else 0.0
+                wrong = larger(wrong, fabs(d[j] * gradient[j]))
+                x_size = max(x_size, fabs(x[j] / d[j]))
+                y_size = max(y_size, d[j] * (fabs(c[j]) + fabs(slope[j])))
+        size = max(x_size, scaled.length) or 1.0
+        return larger(missed / size, wrong / (y_size + _LEAST_SIZE * weight * size)), changes
 
     def point(self) -> Point:
         return self._C.point(self._x, self._C.clipped(self._y.copy()))

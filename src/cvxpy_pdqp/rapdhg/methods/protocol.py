@@ -7,8 +7,8 @@ from ..linalg.arrays import Vector
 from ..problem import Point
 from ..verify.residuals import Residuals
 
-# A distant origin multiplies a ray's error into b'y. Below this share of the ray's length, that
-# error may give b'y any sign.
+# A distant origin multiplies a ray's error into b'y or c'x. Below this share of the ray's length,
+# that error may give it any sign.
 SHARP = 1e-5
 # Sharpening a ray may always take so many.
 LEAST_PRODUCTS = 240

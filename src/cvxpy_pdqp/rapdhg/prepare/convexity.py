@@ -6,13 +6,12 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.lapack import dpotrf
 
-from ..linalg.arrays import RESIDUE, Matrix, Vector, largest
+from ..linalg.arrays import RESIDUE, Matrix, Vector, largest, least
 from ..linalg.blas import single_threaded_blas
-from ..linalg.csr import as_dense, diagonal_of, with_entries
+from ..linalg.csr import as_dense, coupled_variables, diagonal_of, with_entries
 from ..linalg.gram import LARGEST_ORDER
 from ..linalg.lanczos import ritz_extremes, starting_vector
 from ..linalg.sparse.definite import is_positive_definite
-from ..problem import coupled_variables
 
 # With its diagonal scaled to 1, Q may have eigenvalues down to minus this share of its row sums:
 # that much comes of writing the entries with six digits. Dense rows must not stretch it further.
@@ -45,11 +44,11 @@ def require_convex(Q: Matrix, *, factorise: bool) -> None:
     if factorise and is_full and _by_factorisation(Q, _SIX_DIGITS * diagonal):
         return
     noise = RESIDUE * (largest(diagonal) or largest(Q.data))
-    if diagonal.min() < -noise:
+    if least(diagonal) < -noise:
         j = int(diagonal.argmin())
         raise NotConvexError(f"its diagonal entry {j} is {diagonal[j]:g}")
     coupled = coupled_variables(Q)
-    if not coupled.any():
+    if not np.count_nonzero(coupled):
         return
     size = np.maximum(diagonal, 0.0) + 2 * noise / _SIX_DIGITS
     unit = size**-0.5
@@ -66,7 +65,7 @@ def require_convex(Q: Matrix, *, factorise: bool) -> None:
     definite = _by_factorisation(Q, shift) if factorise else None
     if definite is None:
         steps = ritz_extremes(lambda v: unit * (Q @ (unit * v)), starting_vector(unit.size))
-        definite = all(least >= -allowance for least, _ in islice(steps, _LANCZOS_STEPS))
+        definite = all(value >= -allowance for value, _ in islice(steps, _LANCZOS_STEPS))
     if not definite:
         raise NotConvexError("it has a negative eigenvalue")
 

@@ -6,8 +6,8 @@ The new rows follow the model's equalities, and each has a new variable with the
 import numpy as np
 import scipy.sparse as sp
 
-from ..linalg.arrays import Indices, Mask, Matrix, Vector, dot
-from ..linalg.csr import from_parts, row_lengths, stacked
+from ..linalg.arrays import Indices, Mask, Matrix, Vector, dot, generic_numbers, largest, least
+from ..linalg.csr import from_parts, lengthened, row_lengths, stacked
 from ..problem import Model, Point
 from .reduction import (
     Reduction,
@@ -35,9 +35,7 @@ class _Pairs(Reduction):
             for part in (model.A[:first], model.A[self._others])
         )
         self._A = stacked(above, compact(sp.hstack((merged, slacks))), below)
-        self._Q = from_parts(
-            model.Q.data, model.Q.indices, np.pad(model.Q.indptr, (0, count), "edge"), n
-        )
+        self._Q = from_parts(model.Q.data, model.Q.indices, lengthened(model.Q.indptr, n + 1), n)
 
     def _with_vectors(self, c: Vector, b: Vector, lb: Vector, ub: Vector, offset: float) -> Model:
         """`b` is that of the new rows."""
@@ -65,19 +63,19 @@ class Epigraphs(_Pairs):
 
     @staticmethod
     def conditions(model: Model) -> Mask:
-        return np.concatenate([free_variables(model) & side for side in (model.c > 0, model.c < 0)])
+        return np.array((model.c > 0, model.c < 0)) & free_variables(model)
 
     @staticmethod
     def _pays(model: Model, rows: int, entries: int) -> bool:
         """A huge cost on t would need two multipliers as huge, whose difference counts."""
-        costs = np.abs(model.c[model.c != 0])
-        is_steep = rows > 0 and costs.size > 0 and costs.max() > _STEEP * costs.min()
-        return is_steep or pays(model, rows, entries)
+        if pays(model, rows, entries):
+            return True
+        return rows > 0 and largest(model.c) > _STEEP * least(np.abs(model.c[model.c != 0]))
 
     def _find(self, model: Model) -> bool:
         A, first = model.A, model.A.indptr[model.num_equalities]
-        fits = self._conditions.reshape(2, -1).any(axis=0) & (row_lengths(model.Q) == 0)
-        if not (fits.any() and (fits := occurring(A, 2, fits)).any()):
+        fits = (self._conditions[0] | self._conditions[1]) & (row_lengths(model.Q) == 0)
+        if not (np.count_nonzero(fits) and np.count_nonzero(fits := occurring(A, 2, fits))):
             return False
         places = first + np.flatnonzero(fits[A.indices[first:]])
         places = places[A.data[places] * np.sign(model.c[A.indices[places]]) < 0]
@@ -168,7 +166,7 @@ class Ranges(_Pairs):
         if not pays(model, (model.m - first) // 2, (A.indptr[-1] - A.indptr[first]) // 2):
             return False
         # A row and its mirror image round alike, so their keys are exact opposites.
-        keys = (A @ np.random.default_rng(0).random(model.n))[first:]
+        keys = (A @ generic_numbers(model.n))[first:]
         order = np.abs(keys).argsort()
         found = np.flatnonzero(keys[order[:-1]] == -keys[order[1:]])
         found = found[np.diff(found, prepend=-2) > 1]

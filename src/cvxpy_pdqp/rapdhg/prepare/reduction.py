@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..linalg.arrays import RESIDUE, Indices, Mask, Matrix, Vector
+from ..linalg.arrays import RESIDUE, Indices, Mask, Matrix, Vector, are_equal
 from ..linalg.csr import from_parts, same_pattern
 from ..problem import Model, Point
 
@@ -74,7 +74,7 @@ class Reduction(ABC):
         if model.A is not self.model.A or not is_alike:
             return type(self)(model)
         known = self._conditions
-        if known is not None and not np.array_equal(self.conditions(model), known):
+        if known is not None and not are_equal(self.conditions(model), known):
             return type(self)(model)
         twin = object.__new__(type(self))
         vars(twin).update(vars(self), model=model)

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..backends.protocol import Backend, Entries, Operator
 from ..linalg.arrays import Vector
-from ..linalg.csr import row_lengths
 from ..problem import Model, Point
 from .scaling import Scaling
 
@@ -35,7 +34,7 @@ class ScaledModel:
 
     @property
     def resident(self) -> "ScaledModel":
-        """The same with its vectors where the back-end keeps them."""
+        """With its vectors where the back-end keeps them. It must not be recentred."""
         return self if self.device is None else self._on_device
 
     @cached_property
@@ -44,18 +43,11 @@ class ScaledModel:
         A, Q, space = self.device.A, self.device.Q, self.device.space
         vectors = {name: space.own(getattr(self.model, name)) for name in ("c", "b", "lb", "ub")}
         model = replace(self.model, **vectors, rows=space, columns=space)
-        origin = space.own(self.origin) if self.length else 0.0
         scaling = Scaling(*map(space.own, self.scaling))
-        return ScaledModel(model, A, Q, space.own(self.Q_diagonal), scaling, origin, self.length)
+        return ScaledModel(model, A, Q, space.own(self.Q_diagonal), scaling)
 
     def from_users_origin(self, point: Point) -> Point:
         return point._replace(x=self.origin + point.x) if self.length else point
-
-    @cached_property
-    def lone_curvature(self) -> Vector:
-        """Q's diagonal where it couples nothing, and zero elsewhere."""
-        is_alone = self.model.columns.own(row_lengths(self.model.Q) == 1)
-        return np.where(is_alone, np.maximum(self.Q_diagonal, 0.0), 0.0)
 
     @cached_property
     def mean_curvature(self) -> float:

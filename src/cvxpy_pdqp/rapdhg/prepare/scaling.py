@@ -1,25 +1,25 @@
-"""Diagonal preconditioning, and the norms of the preconditioned matrices.
+"""Diagonal preconditioning.
 
 The scaled problem has Ã = RAD and Q̃ = DQD, in the variables x̃ = x/d and ỹ = y/r. It is never
 formed. A step τ on x̃ is a step τd² on x, so the back-ends iterate on the user's own numbers with
 a step for each variable and each row. That saves a copy of the matrices, and no rounding comes
 between the point that is tested and the point that is returned.
 
-Everything here runs on the back-end's arrays, and so on the GPU if that is where they are.
+The matrices are read by the back-end's products. The passes over the vectors run on the host.
 """
 
-from collections.abc import Callable, Iterator
-from itertools import islice
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import cython
 import numpy as np
+from cython.cimports.libc.math import INFINITY, fabs, sqrt
+from cython.cimports.native import Floats, Size
 
 from ..backends.operators import SparseOperator
-from ..backends.protocol import Backend, Entries
-from ..linalg.arrays import RESIDUE, Matrix, Vector, on_host
+from ..backends.protocol import Entries, Operator
+from ..linalg.arrays import RESIDUE, Vector
 from ..linalg.csr import row_lengths
-from ..linalg.lanczos import ritz_extremes, starting_vector
-from ..linalg.spaces import Space
 from ..problem import Model
 
 # The paper's number. After the balance they save iterations only on hard problems.
@@ -29,15 +29,7 @@ _BALANCED = 1.5
 _BALANCING_PASSES = 20
 # In a column, the cost and the curvature each count for this share of A's entries. A alone would
 # blow up the tiny entries of a Vandermonde matrix.
-_EXTRA_VOTES = 0.5
-# Entries are looked through so many at a time, since a copy of all would double the peak of memory.
-_PIECE = 2**15
-# Lanczos ends when a step raises the eigenvalue by less than this fraction, within so many steps.
-# Sooner than 20, it can rest for a while at the second eigenvalue.
-_NORM_SETTLED = 1e-3
-_NORM_STEPS = (20, 60)
-# Ritz values are low; this is added to the eigenvalue.
-_NORM_MARGIN = 1.02
+_EXTRA_VOTES = cython.declare(cython.double, 0.5)
 
 
 class Scaling(NamedTuple):
@@ -47,81 +39,75 @@ class Scaling(NamedTuple):
     rows: Vector
 
 
-class Norms(NamedTuple):
-    """Upper estimates of ‖A‖ and ‖Q‖ after scaling. Q is the part that is linearised."""
-
-    A: float
-    Q: float
-
-
-@np.errstate(divide="ignore", invalid="ignore")  # empty rows and columns keep their scale
-def equilibrate(backend: Backend, model: Model, method: str, balanced_on: Backend) -> Scaling:
+def equilibrate(A: Operator, Q: Operator, model: Model, method: str, cleaned: Any) -> Scaling:
     """The balance or Ruiz passes, then ℓ2, then Pock-Chambolle, on [[Q, A'], [A, 0]].
 
-    The balance may be given another back-end, which holds A `without_residue`.
+    The balance goes by `cleaned`, which is A `without_residue`.
     """
-    if method != "balanced":
-        ones = Scaling(np.ones(model.n), np.ones(model.m))
-        return ones if method == "none" else _after_ruiz(backend, model, ones)
-    d, r = _balance(balanced_on, model)
-    if balanced_on is not backend:
-        d, r = (backend.upload(scale) for scale in (d, r))
-    return _finished(backend, model, d, r)
+    if method == "balanced":
+        return _finished(A, Q, model, *_balance(cleaned, model))
+    ones = Scaling(np.ones(model.n), np.ones(model.m))
+    return ones if method == "none" else _after_ruiz(A, Q, model, ones)
 
 
-def ruiz_scalings(backend: Backend, model: Model, balance: Scaling) -> Iterator[Scaling]:
+def ruiz_scalings(A: Operator, Q: Operator, model: Model, balance: Scaling) -> Iterator[Scaling]:
     """The paper's scaling begun at the balance, and then begun at the user's units.
 
     A factor on D and its inverse on R act as the primal weight does. The second is given the
     balance's in the geometric mean, so that the weight carries over.
     """
-    yield _after_ruiz(backend, model, balance)
-    d, r = equilibrate(backend, model, "paper", backend)
+    yield _after_ruiz(A, Q, model, balance)
+    d, r = equilibrate(A, Q, model, "paper", A)
     of_columns = model.columns.total(np.log(balance.columns / d)) / max(model.n, 1)
     of_rows = model.rows.total(np.log(balance.rows / r)) / max(model.rows.size(r), 1)
     factor = model.columns.parts(np.exp((of_columns - of_rows) / 2))[0]
     yield Scaling(d * factor, r / factor)
 
 
-def _after_ruiz(backend: Backend, model: Model, start: Scaling) -> Scaling:
+def _after_ruiz(A: Operator, Q: Operator, model: Model, start: Scaling) -> Scaling:
     """The paper's scaling, begun at another."""
-    A, Q, (d, r) = backend.A, backend.Q, map(backend.upload, start)
+    d, r = start
     for _ in range(_RUIZ_PASSES):
         columns = np.maximum(A.transposed_times(r, Entries.MAX), Q.times(d, Entries.MAX))
-        d, r = _divided(d, d * columns), _divided(r, r * A.times(d, Entries.MAX))
-    return _finished(backend, model, d, r)
+        d, r = _divided(d, columns), _divided(r, A.times(d, Entries.MAX))
+    return _finished(A, Q, model, d, r)
 
 
-def _finished(backend: Backend, model: Model, d: Any, r: Any) -> Scaling:
-    A, Q = backend.A, backend.Q
-    columns = A.transposed_times(r * r, Entries.SQUARE) + Q.times(d * d, Entries.SQUARE)
-    rows = A.times(d * d, Entries.SQUARE)
-    d, r = _divided(d, d * np.sqrt(columns)), _divided(r, r * np.sqrt(rows))
+def _finished(A: Operator, Q: Operator, model: Model, d: Vector, r: Vector) -> Scaling:
+    squares = d * d
+    columns = A.transposed_times(r * r, Entries.SQUARE) + Q.times(squares, Entries.SQUARE)
+    d, r = _divided(d, np.sqrt(columns)), _divided(r, np.sqrt(A.times(squares, Entries.SQUARE)))
     columns = A.transposed_times(r, Entries.ABS) + Q.times(d, Entries.ABS)
-    d, r = _divided(d, d * columns), _divided(r, r * A.times(d, Entries.ABS))
-    return Scaling(model.columns.shared(on_host(d)), on_host(r))
+    d, r = _divided(d, columns), _divided(r, A.times(d, Entries.ABS))
+    return Scaling(model.columns.shared(d), r)
 
 
-def _divided(scale: Any, norm: Any) -> Any:
-    return scale / np.sqrt(norm + (norm == 0))
+def _divided(scales: Floats, sizes: Any) -> Any:
+    """Each by the root of its line's norm, which is scale × size. The result overwrites `sizes`."""
+    out: Floats = sizes
+    for k in range(out.shape[0]):
+        norm = scales[k] * out[k]
+        out[k] = scales[k] / sqrt(norm) if norm != 0 else scales[k]
+    return sizes
 
 
-def without_residue(model: Model) -> Matrix | None:
+def without_residue(model: Model) -> Any:
     """A without the entries that are rounding beside both their row and their column, if any are.
 
     Where only such entries join two parts of a model, a balance would make them as large as any.
     """
-    A = model.A
-    pieces = (np.abs(A.data[first : first + _PIECE]) for first in range(0, A.data.size, _PIECE))
-    extremes = np.ravel([(piece.min(), piece.max()) for piece in pieces])
-    if not model.rows.least(extremes) < RESIDUE * model.rows.largest(extremes):
+    A, least, most = model.A, INFINITY, 0.0
+    entries: Floats = A.data
+    with cython.nogil:
+        for k in range(entries.shape[0]):
+            least, most = min(least, fabs(entries[k])), max(most, fabs(entries[k]))
+    if not min(model.rows.parts(least)) < RESIDUE * max(model.rows.parts(most)):
         return None
     operator, sizes = SparseOperator(A), np.abs(A.data)
     of_rows = operator.times(np.ones(model.n), Entries.MAX).repeat(row_lengths(A))
     of_columns = model.rows.greatest(operator.transposed_times(np.ones(model.m), Entries.MAX))
-    if not model.rows.any(
-        is_residue := sizes < RESIDUE * np.minimum(of_rows, of_columns[A.indices])
-    ):
+    is_residue = sizes < RESIDUE * np.minimum(of_rows, of_columns[A.indices])
+    if not model.rows.any(is_residue):
         return None
     cleaned = A.copy()
     cleaned.data[is_residue] = 0.0
@@ -129,7 +115,7 @@ def without_residue(model: Model) -> Matrix | None:
     return cleaned
 
 
-def _balance(backend: Backend, model: Model) -> tuple[Any, Any]:
+def _balance(A: Operator, model: Model) -> tuple[Any, Any]:
     """Scales under which the mean of |entry|^¼ is 1 in every row and every column.
 
     Ruiz's method has many fixed points, and which it reaches depends on the user's units. This
@@ -137,58 +123,41 @@ def _balance(backend: Backend, model: Model) -> tuple[Any, Any]:
     which converges fast, but one that an entry of 1e-17 cannot drag along. The cost and √diag(Q)
     take part as two more rows, to fix the scale of variables that A says little about.
     """
-    A = backend.A
-
-    def ratio(count: Any, total: Any) -> Any:
-        return np.where(total > 0, count / total, 1.0)
-
-    d = backend.upload(np.ones(model.n))  # fourth roots of the scales, until the end
-    row_counts = A.times(d, Entries.ONE)
-    column_counts = A.transposed_times(backend.upload(np.ones(model.m)), Entries.ONE)
-    votes, extra_rows = 1 + _EXTRA_VOTES * column_counts, []
-    curvature = np.abs(model.Q_diagonal)
-    # Beside curvature a cost says only where the origin lies.
-    for root in (np.where(curvature > 0, 0.0, np.abs(model.c)) ** 0.25, curvature**0.125):
-        if root.any():
-            counts = votes * backend.upload((root > 0).astype(float))
-            extra_rows.append((counts * backend.upload(root), float(counts.sum())))
-            column_counts = column_counts + counts
-    extra_scale = 1.0
+    roots = np.ones(model.n)  # the fourth roots of the scales, until the end
+    d: Floats = roots
+    c: Floats = model.c
+    diagonal: Floats = model.Q_diagonal
+    row_counts: Floats = A.times(roots, Entries.ONE)
+    counts: Floats = A.transposed_times(np.ones(model.m), Entries.ONE)
+    # A variable is in one extra row: beside curvature a cost says only where the origin lies.
+    extra: Floats = np.zeros(model.n)
+    extra_counts = cython.declare(cython.double[2], [0, 0])
+    extra_scales = cython.declare(cython.double[2], [1, 1])
+    for j in range(d.shape[0]):
+        size = sqrt(fabs(diagonal[j])) if diagonal[j] != 0 else fabs(c[j])
+        votes = 1 + _EXTRA_VOTES * counts[j] if size > 0 else 0.0
+        extra[j] = votes * sqrt(sqrt(size))
+        extra_counts[diagonal[j] != 0] += votes
+        counts[j] += votes
+    r: Floats
+    totals: Floats
+    kind: Size
     for _ in range(_BALANCING_PASSES):
-        r = ratio(row_counts, A.times(d, Entries.FOURTH_ROOT))
-        totals = A.transposed_times(r, Entries.FOURTH_ROOT)
-        for row, count in extra_rows:
-            extra_scale = count / model.columns.total(row * d)
-            totals = totals + extra_scale * row
-        d, before = ratio(column_counts, totals), d
-        if model.columns.all(float(np.maximum(d / before, before / d).max()) ** 4 <= _BALANCED):
+        r = of_rows = A.times(roots, Entries.FOURTH_ROOT)
+        for i in range(r.shape[0]):
+            r[i] = row_counts[i] / r[i] if r[i] > 0 else 1.0
+        totals, change = A.transposed_times(of_rows, Entries.FOURTH_ROOT), 1.0
+        sums = cython.declare(cython.double[2], [0, 0])
+        for j in range(d.shape[0]):
+            sums[diagonal[j] != 0] += extra[j] * d[j]
+        for kind in range(2):
+            extra_scales[kind] = extra_counts[kind] / sums[kind] if extra_counts[kind] else 1.0
+        for j in range(d.shape[0]):
+            total, before = totals[j] + extra_scales[diagonal[j] != 0] * extra[j], d[j]
+            d[j] = counts[j] / total if total > 0 else 1.0
+            change = max(change, d[j] / before, before / d[j])
+        if model.columns.parts(change)[0] <= _BALANCED**0.25:
             break
     # (td, r/t) balances A as well. The last extra row chooses t, so that diag(Q̃) is about 1.
-    return (d * extra_scale) ** 4, (r / extra_scale) ** 4
-
-
-def estimate_norms(
-    backend: Backend, scaling: Scaling, exact_diagonal: Vector, space: Space
-) -> Norms:
-    """‖Ã‖, and ‖Q̃‖ without the diagonal entries that the primal step takes exactly."""
-    A, Q = backend.A, backend.Q
-    start = backend.upload(starting_vector(scaling.columns.size))
-    d, r_squared = backend.upload(scaling.columns), backend.upload(scaling.rows**2)
-    linearised = backend.upload(np.where(exact_diagonal > 0, 0.0, scaling.columns))
-    return Norms(
-        A=_top_eigenvalue(
-            lambda v: d * A.transposed_times(r_squared * A.times(d * v)), start, space
-        )
-        ** 0.5,
-        Q=_top_eigenvalue(lambda v: linearised * Q.times(linearised * v), start, space),
-    )
-
-
-def _top_eigenvalue(multiply: Callable[[Any], Any], start: Any, space: Space) -> float:
-    fewest, most = _NORM_STEPS
-    estimate = 0.0
-    for step, (_, top) in enumerate(islice(ritz_extremes(multiply, start, space), most), 1):
-        estimate, gain = top, top - estimate
-        if step >= fewest and gain <= _NORM_SETTLED * estimate:
-            break
-    return _NORM_MARGIN * max(estimate, 0.0)
+    t = model.columns.parts(extra_scales[extra_counts[1] > 0])[0]
+    return np.square(np.square(roots * t)), np.square(np.square(of_rows / t))

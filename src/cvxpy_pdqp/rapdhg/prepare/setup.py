@@ -10,15 +10,16 @@ import numpy as np
 
 from ..backends import choose_backend
 from ..backends.mpi import on_ranks
-from ..backends.native_backend import NativeOperator
-from ..backends.protocol import Backend
+from ..backends.native_kernels import Rows
+from ..backends.protocol import Operator
 from ..linalg.arrays import Matrix, Vector
 from ..linalg.csr import same_pattern
-from ..problem import Model, coupled_variables
+from ..problem import Model
 from ..settings import Settings
+from .norms import Norms, estimate_norms
 from .presolve import Presolved
 from .scaled import ScaledModel
-from .scaling import Norms, Scaling, equilibrate, estimate_norms, ruiz_scalings, without_residue
+from .scaling import Scaling, equilibrate, ruiz_scalings, without_residue
 
 # A scaling is kept while no entry has grown or shrunk by more than this factor.
 _DRIFT = 10.0
@@ -69,8 +70,7 @@ class Setup:
         model = self.presolved.original
         scales = self._before_fixpoint if self.presolved.fixpoint else self.scaled.scaling
         scaling = Scaling(self.presolved.restore_scales(scales.columns), np.ones(0))
-        A = on_ranks(NativeOperator(model.A), model.rows)
-        return ScaledModel(model, A, NativeOperator(model.Q), model.Q_diagonal, scaling)
+        return ScaledModel(model, *_operators(model), model.Q_diagonal, scaling)
 
     def norms(self) -> Norms:
         """Estimated when first asked for: a warm re-solve may never iterate."""
@@ -81,8 +81,8 @@ class Setup:
 
     def rescalings(self) -> Iterator[Norms]:
         """Give the iteration one more scaling at each call. All else keeps the first."""
-        model, backend = self.scaled.model, self.backend
-        for scaling in cycle(ruiz_scalings(backend, model, self.scaled.scaling)):
+        scaled, model, backend = self.scaled, self.scaled.model, self.backend
+        for scaling in cycle(ruiz_scalings(scaled.A, scaled.Q, model, scaled.scaling)):
             backend.rescale(*scaling)
             yield estimate_norms(backend, scaling, self.exact_diagonal, model.columns)
 
@@ -99,33 +99,36 @@ class Setup:
         """What it has removed has a scale too, which the test on the user's data needs."""
         assert self.presolved.fixpoint
         model = self.presolved.fixpoint.model
-        return self._scaling_of(model, choose_backend(model, self._settings, may_use_gpu=False))
+        return self._scaling_of(model, *_operators(model))
 
     def _take_matrices(self, model: Model, scaling: Scaling | None) -> None:
         self.backend = backend = choose_backend(model, self._settings, self._may_use_gpu)
         device = None if backend.xp is np else backend
         if device:  # whatever else may linger, a device's memory must not
             finalize(self, backend.release).atexit = False
-        with backend.in_use():
-            scaling = scaling or self._scaling_of(model, backend)
         A, Q, diagonal = backend.on_host(backend.A), backend.on_host(backend.Q), model.Q_diagonal
+        with backend.in_use():
+            scaling = scaling or self._scaling_of(model, A, Q)
         self.scaled = ScaledModel(model, A, Q, diagonal, scaling, device=device)
-        exact = ~coupled_variables(model.Q) & self._settings.exact_diagonal
+        exact = ~model.is_coupled & self._settings.exact_diagonal
         self.exact_diagonal = np.where(exact, np.maximum(diagonal, 0.0), 0.0)
         self._norms = None
 
-    def _scaling_of(self, model: Model, backend: Backend) -> Scaling:
-        balanced_on, cleaned = backend, without_residue(model)
-        if cleaned is not None:
-            balanced_on = choose_backend(replace(model, A=cleaned), self._settings, False)
-        return equilibrate(backend, model, self._settings.scaling, balanced_on)
+    def _scaling_of(self, model: Model, A: Operator, Q: Operator) -> Scaling:
+        cleaned = without_residue(model)
+        balanced = A if cleaned is None else on_ranks(Rows(cleaned), model.rows)
+        return equilibrate(A, Q, model, self._settings.scaling, balanced)
 
 
 def scaled_as_it_is(model: Model) -> ScaledModel:
     """On the CPU, and without the presolve, which would merge rows that are asked about."""
-    backend = choose_backend(model, Settings(), may_use_gpu=False)
-    scaling = equilibrate(backend, model, "balanced", backend)
-    return ScaledModel(model, backend.A, backend.Q, model.Q_diagonal, scaling)
+    A, Q = _operators(model)
+    return ScaledModel(model, A, Q, model.Q_diagonal, equilibrate(A, Q, model, "balanced", A))
+
+
+def _operators(model: Model) -> tuple[Operator, Operator]:
+    """On one thread of the host."""
+    return on_ranks(Rows(model.A), model.rows), Rows(model.Q)
 
 
 def _resembles(new: Matrix, old: Matrix) -> bool:

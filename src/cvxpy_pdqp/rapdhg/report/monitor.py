@@ -1,6 +1,7 @@
 """The limits and the record of a solve, and those who watch it."""
 
 import math
+from collections.abc import Callable
 from time import perf_counter
 
 from ..linalg.ranks import Ranks
@@ -17,8 +18,16 @@ VERIFIED = "verified"
 class Monitor:
     """Every rank gets the same answers."""
 
-    def __init__(self, settings: Settings, ranks: Ranks, offset: float, setup_time: float) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        ranks: Ranks,
+        offset: float,
+        setup_time: float,
+        is_halted: Callable[[], bool],
+    ) -> None:
         self._settings, self._ranks, self._offset = settings, ranks, offset
+        self._is_halted = is_halted
         self._began = perf_counter() - setup_time
         self._any_callback = any(ranks.gather(settings.callback is not None))
         self.earlier_iterations = 0  # of solves that left out a limit which was needed
@@ -40,10 +49,11 @@ class Monitor:
 
     @property
     def seconds_left(self) -> float:
-        limit = self._settings.time_limit
-        return (
-            math.inf if limit is None else max(limit - max(self._ranks.gather(self.seconds)), 0.0)
-        )
+        if self._is_halted():
+            return 0.0
+        if (limit := self._settings.time_limit) is None:
+            return math.inf
+        return max(limit - max(self._ranks.gather(self.seconds)), 0.0)
 
     def out_of_time(self) -> bool:
         return self.seconds_left == 0

@@ -69,4 +69,5 @@ def _is_flat(model: Model, ray: Vector) -> bool:
     Q, squares = model.Q, np.abs(model.Q_diagonal) * ray * ray
     pattern = with_entries(Q, np.ones(Q.data.size))
     noise = _LAST_BITS * dot(squares, pattern @ squares) ** 0.5
-    return 2 * compensated.quadratic(Q, np.zeros(model.n), 0.0, ray) <= noise
+    zeros = np.zeros(model.n)
+    return 2 * compensated.quadratic(compensated.affine(Q, ray, zeros), zeros, 0.0, ray) <= noise

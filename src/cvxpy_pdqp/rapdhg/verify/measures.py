@@ -2,177 +2,226 @@
 
 An allowance is the tolerance times the residual's own terms, clipped to a range that `DataSizes`
 caps, plus the rounding of the data. So a point can tighten its test, but cannot loosen it.
+
+The matrices are read by the back-end's products. The passes over the vectors run on the host.
 """
 
 import math
-from functools import cached_property
+from typing import Any
 
+import cython
 import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.verify.sizes import DataSizes
+from cython.cimports.libc.math import INFINITY, fabs, fmin
+from cython.cimports.native import Flag, Floats, Size, larger
 
 from ..backends.protocol import Entries
-from ..linalg.arrays import Vector
-from ..prepare.scaled import ScaledModel
-from ..problem import Point
-from .residuals import Sums, pressed_bounds, worst
-from .sizes import DataSizes
+from ..prepare.loose import STANDS_FOR_INFINITY
+from .residuals import worst
 
 # What a few floating-point operations leave in a datum, relatively.
 ROUNDING = 2e-15
-# At a degenerate vertex, the rounding of a solve leaves tight rows this much slack.
-_NO_SLACK = 100 * ROUNDING
 # Where all the terms of a residual vanish, this share of the typical size stands in for them.
 FLOOR = 1e-3
 
-
-def sums_of(scaled: ScaledModel, point: Point) -> Sums:
-    """In working precision, by the back-end's products."""
-    (x, y, z), model = point, scaled.model
-    slope = scaled.Q.times(x) + model.c
-    return Sums(scaled.A.times(x) - model.b, slope, slope + scaled.A.transposed_times(y) + z)
+_ROUNDING = cython.declare(cython.double, ROUNDING)
+_FLOOR = cython.declare(cython.double, FLOOR)
+_LARGE = cython.declare(cython.double, STANDS_FOR_INFINITY)
+# At a degenerate vertex, the rounding of a solve leaves tight rows this much slack.
+_NO_SLACK = cython.declare(cython.double, 100 * ROUNDING)
+_TINY = cython.declare(cython.double, math.ulp(0.0))
 
 
 class Measures:
-    """All sizes are in equilibrated units.
+    """The scalars are in equilibrated units.
 
     Attributes:
         room: The median slack of a nonzero limit. Unlike |x| it does not depend on the origin.
         extent: The mean size of a variable, within the range of the data.
         length: The lesser of those two.
+        force: The mean size of a multiplier, within that of the costs.
+        row_terms: |A||x|, clipped.
+        forces: The terms of stationarity. Q's are those of a move by `length`, whatever the origin.
     """
 
-    def __init__(self, sizes: DataSizes, point: Point, sums: Sums) -> None:
-        self.sizes, self.scaled, self.point, self.sums = sizes, sizes.scaled.resident, point, sums
-        self._model, self._d = self.scaled.model, self.scaled.scaling.columns
-        self._magnitude = np.abs(point.x)
-        mean = self._model.columns.total(self._magnitude / self._d) / self._model.n
+    def __init__(self, sizes: DataSizes, point: Any, sums: Any) -> None:
+        self.sizes, self.scaled, self.point, self.sums = sizes, sizes.scaled, point, sums
+        self.x, self.y, self.z = point
+        self.excess, self.slope, self.stationarity = sums
+        A, columns, total = sizes.scaled.A, sizes.model.columns, 0.0
+        for j in range(sizes.n):
+            total += fabs(self.x[j]) / sizes.d[j]
+        mean: float = columns.parts(total)[0] / sizes.n
         self.extent = min(max(mean, sizes.least_length), sizes.length)
-        self.room = self._median_slack()
+        self.room = self.median_slack()
         self.length = min(self.extent, self.room)
 
-    def entrywise_excess(self, tolerance: float, *, exactly: bool = False) -> float:
-        """The largest residual over its allowance."""
-        dual = self._model.columns.largest(self.sums.stationarity / self.allowed_force(tolerance))
-        return worst((self.primal_excess(tolerance, exactly=exactly), dual))
+        self.row_terms = A.times(np.abs(point.x), Entries.ABS)
+        self.forces = A.transposed_times(np.abs(point.y), Entries.ABS)
+        self.of_rows, self.of_columns, total = self.row_terms, self.forces, 0.0
+        with cython.nogil:
+            for i in range(sizes.m):
+                self.of_rows[i] = _clipped(self.of_rows[i], self.length * sizes.w[i])
+            for j in range(sizes.n):
+                self.of_columns[j] += fabs(self.slope[j]) + self.length * sizes.Q_units[j]
+                total += self.of_columns[j] * sizes.d[j]
+        mean = columns.parts(total)[0] / sizes.n
+        self.force = min(mean, sizes.force)
+        self.rounded_force = min(mean, max(sizes.force, sizes.curvature * sizes.length))
 
-    def primal_excess(self, tolerance: float, *, exactly: bool = False) -> float:
+    def entrywise_excess(self, tolerance: float, exactly: Flag = False) -> float:
+        """The largest residual over its allowance."""
+        most = 0.0
+        with cython.nogil:
+            for j in range(self.sizes.n):
+                allowed = tolerance * self.column_term(j) + self.column_rounding(j)
+                most = larger(most, fabs(self.stationarity[j]) / allowed)
+        of_columns = self.sizes.model.columns.parts(most)[0]
+        return worst((self.primal_excess(tolerance, exactly), of_columns))
+
+    def primal_excess(self, tolerance: float, exactly: Flag = False) -> float:
         """A constraint that has a multiplier is tight, unless its slack times that is negligible.
 
         `exactly` leaves out that exception, and so asks for more than the test does.
         """
-        (x, y, z), model, excess = self.point, self._model, self.sums.excess
+        sizes, most = self.sizes, 0.0
+        is_tight: Flag
         negligible = 0.0 if exactly else tolerance * self.length * self.force
-        is_tight = np.abs(y) * np.where(y != 0, np.abs(excess), 0.0) > negligible
-        missed = np.where(is_tight, np.abs(excess), model.violation(excess))
-        outside = np.maximum(np.maximum(model.lb - x, x - model.ub), 0.0)
-        slack = np.abs(x - pressed_bounds(model, z))
-        outside = np.where(np.abs(z) * slack > negligible, slack, outside)
-        return worst(
-            (
-                model.rows.largest(missed / self.allowed_violation(tolerance)),
-                model.columns.largest(outside / self.allowed_outside(tolerance)),
-                0.0 if model.rows.all(y[model.num_equalities :] >= 0) else math.inf,
-            )
-        )
+        with cython.nogil:
+            for i in range(sizes.m):
+                is_tight = self.y[i] != 0 and fabs(self.y[i] * self.excess[i]) > negligible
+                missed = fabs(self.excess[i]) if is_tight else self.violation(i)
+                most = larger(most, missed / (tolerance * self.of_rows[i] + self.row_rounding(i)))
+                if i >= sizes.k and not self.y[i] >= 0:
+                    most = INFINITY
+            for j in range(sizes.n):  # a bound is a row with one entry
+                x, lb, ub, slack = self.x[j], sizes.lb[j], sizes.ub[j], self.bound_slack(j)
+                is_tight = fabs(self.z[j]) * slack > negligible
+                missed = slack if is_tight else larger(larger(lb - x, x - ub), 0.0)
+                if missed != 0:
+                    nearest = _finite_size(lb if x - lb < ub - x else ub)
+                    rounding = _ROUNDING * (nearest + self.extent * sizes.d[j])
+                    most = larger(most, missed / (tolerance * self.variable_term(j) + rounding))
+        return worst(sizes.model.rows.parts(most))
 
-    def allowed_violation(self, tolerance: float) -> Vector:
-        return tolerance * self.row_terms + self.row_rounding
+    def infeasibility(self, tolerance: float) -> float:
+        """The largest violation of a row over its allowance."""
+        most = 0.0
+        for i in range(self.sizes.m):
+            allowed = tolerance * self.of_rows[i] + self.row_rounding(i)
+            most = larger(most, self.violation(i) / allowed)
+        return worst(self.sizes.model.rows.parts(most))
 
-    def allowed_outside(self, tolerance: float) -> Vector:
-        """A bound is a row with one entry."""
-        x, model = self.point.x, self._model
-        nearest = np.abs(np.where(x - model.lb < model.ub - x, model.lb, model.ub))
-        rounding = ROUNDING * (np.where(nearest < np.inf, nearest, 0.0) + self.extent * self._d)
-        return tolerance * self.variable_terms + rounding
+    def largest_roundings(self) -> tuple[float, float]:
+        """Of a row and of a variable."""
+        of_rows, of_columns, model = 0.0, 0.0, self.sizes.model
+        for i in range(self.sizes.m):
+            of_rows = max(of_rows, self.row_rounding(i))
+        for j in range(self.sizes.n):
+            of_columns = max(of_columns, self.column_rounding(j))
+        return max(model.rows.parts(of_rows)), model.columns.parts(of_columns)[0]
 
-    def allowed_force(self, tolerance: float) -> Vector:
-        return tolerance * self.column_terms + self.column_rounding
-
-    @cached_property
-    def variable_terms(self) -> Vector:
-        return _clipped(self._magnitude, self.length * self._d)
-
-    @cached_property
-    def row_terms(self) -> Vector:
-        terms = self.scaled.A.times(self._magnitude, Entries.ABS)
-        return _clipped(terms, self.length * self.sizes.row_units)
-
-    @cached_property
-    def row_rounding(self) -> Vector:
-        limits = np.where(np.abs(self._model.b) < np.inf, np.abs(self._model.b), 0.0)
-        return ROUNDING * (limits + self.extent * self.sizes.row_units) + math.ulp(0.0)
-
-    @cached_property
-    def forces(self) -> Vector:
-        """The terms of stationarity. Q's are those of a move by `length`, whatever the origin."""
-        of_rows = self.scaled.A.transposed_times(np.abs(self.point.y), Entries.ABS)
-        of_Q = self.length * self.scaled.Q.times(self._d, Entries.ABS)
-        return np.abs(self.sums.slope) + of_rows + of_Q
-
-    @cached_property
-    def _mean_force(self) -> float:
-        return self._model.columns.dot(self.forces, self._d) / self._model.n
-
-    @cached_property
-    def force(self) -> float:
-        """The mean size of a multiplier, within that of the costs."""
-        return min(self._mean_force, self.sizes.force)
-
-    @cached_property
-    def column_terms(self) -> Vector:
-        """Their cap keeps a ray of descent in sight, so a variable that is on none needs none."""
-        terms, model = _clipped(self.forces, self.force / self._d), self._model
-        is_on_no_ray = (self.scaled.lone_curvature > 0) | (not model.columns.any(model.c != 0))
-        return np.where(is_on_no_ray, np.maximum(terms, self.forces), terms)
-
-    @cached_property
-    def column_rounding(self) -> Vector:
-        sizes = self.sizes
-        force = min(self._mean_force, max(sizes.force, sizes.curvature * sizes.length))
-        return ROUNDING * (np.abs(self._model.c) + force / self._d) + math.ulp(0.0)
-
-    @cached_property
-    def distances(self) -> Vector:
-        """An estimate of |x − x*|. Far from the origin, |x| says nothing about it."""
-        return np.minimum(self._magnitude, self.room / FLOOR * self._d) + self.length * self._d
+    def terms_of_variables(self) -> Any:
+        """For each, those of its bounds and those of its stationarity."""
+        terms = np.empty((2, self.sizes.n))
+        of_bounds: Floats = terms[0]
+        of_stationarity: Floats = terms[1]
+        for j in range(self.sizes.n):
+            of_bounds[j], of_stationarity[j] = self.variable_term(j), self.column_term(j)
+        return terms
 
     def objective_error(self) -> float:
         """With v the violation, r the stationarity and (x*, y*) a solution, convexity gives
 
             −y*'v  ≤  f(x) − f(x*)  ≤  y'(b − Ax) + z'(bound − x) + r'(x − x*)
 
-        This puts |y| for y*, and `distances` for |x − x*| where no proof does better.
+        This puts |y| for y*, and `distance` for |x − x*| where no proof does better.
         """
-        (x, y, z), model, (excess, _, residual) = self.point, self._model, self.sums
-        of_rows = model.rows.dot(np.abs(y), np.where(y != 0, np.abs(excess), 0.0))
-        of_bounds = model.columns.dot(np.abs(z), np.abs(x - pressed_bounds(model, z)))
-        force = np.maximum(np.abs(residual) - ROUNDING * np.abs(model.c), 0.0)
-        # x* lies within the bounds, and a lone parabola falls no further than to its minimum.
-        to_bound = np.abs(np.where(residual > 0, x - model.lb, model.ub - x))
-        to_minimum = force / (2 * self.scaled.lone_curvature)
-        distances = np.fmin(np.minimum(self.distances, to_bound), to_minimum)
-        return of_rows + of_bounds + model.columns.dot(force, distances)
+        sizes, of_rows, of_columns = self.sizes, 0.0, 0.0
+        with cython.nogil:
+            for i in range(sizes.m):
+                of_rows += fabs(self.y[i] * self.excess[i]) if self.y[i] != 0 else 0.0
+            for j in range(sizes.n):
+                x, residual = self.x[j], self.stationarity[j]
+                force = larger(fabs(residual) - _ROUNDING * fabs(sizes.c[j]), 0.0)
+                # x* lies within the bounds, and a lone parabola falls no further than its minimum.
+                to_bound = fabs(x - sizes.lb[j] if residual > 0 else sizes.ub[j] - x)
+                to_minimum = force / (2 * sizes.lone_curvature[j])
+                distance = fmin(min(self.distance(j), to_bound), to_minimum)
+                of_columns += fabs(self.z[j]) * self.bound_slack(j) + force * distance
+        return sum(sizes.model.rows.parts(of_rows)) + sizes.model.columns.parts(of_columns)[0]
 
     def allowed_objective_error(self, objective: float, tolerance: float) -> float:
-        """Relative to the objective, unless a constant is most of that."""
-        slopes = np.abs(self.sums.slope) + np.abs(self._model.c)
-        terms = self._model.columns.dot(slopes, self.distances)
-        return tolerance * min(abs(objective), terms) + self.objective_floor(tolerance)
+        """Relative to the objective, unless a constant is most of that.
 
-    def objective_floor(self, tolerance: float) -> float:
-        """What counts as zero: a share of one typical term, and the rounding of all of them."""
-        n = self._model.n
-        lengths = tolerance * FLOOR * (1 + FLOOR * n) * self.length + ROUNDING * n * self.extent
-        return lengths * self.force + math.ulp(0.0)
+        What counts as zero is a share of one typical term, and the rounding of all of them.
+        """
+        n, terms = self.sizes.n, 0.0
+        for j in range(n):
+            terms += (fabs(self.slope[j]) + fabs(self.sizes.c[j])) * self.distance(j)
+        terms = self.sizes.model.columns.parts(terms)[0]
+        lengths = tolerance * _FLOOR * (1 + _FLOOR * n) * self.length + _ROUNDING * n * self.extent
+        return tolerance * min(fabs(objective), terms) + lengths * self.force + _TINY
 
-    def _median_slack(self) -> float:
+    def median_slack(self) -> float:
         """Of the limits without a multiplier, but for zeros and those that stand for infinity."""
-        (x, y, z), (rows, upper, lower, limits, units, farthest) = self.point, self.sizes.nonzero
-        slacks = np.concatenate((-self.sums.excess[rows], -x[upper], x[lower]))
-        slacks[rows.size :] += limits[rows.size :]
-        counts = np.concatenate((y[rows] == 0, z[upper] <= 0, z[lower] >= 0)) & (slacks < farthest)
-        counts &= slacks > _NO_SLACK * (np.abs(limits) + self.extent * units)
-        return self._model.rows.median((slacks / units)[counts])
+        sizes, found = self.sizes, np.empty(self.sizes.m + 2 * self.sizes.n)
+        slacks: Floats = found
+        count: Size = 0
+        with cython.nogil:
+            for place in range(sizes.k, slacks.shape[0]):
+                limit, unit, j = sizes.limit(place), sizes.unit(place), sizes.variable(place)
+                if not (0 < fabs(limit) < INFINITY and unit > 0):
+                    continue
+                side = 1.0 if place < sizes.m + sizes.n else -1.0
+                slack = -self.excess[place] if j < 0 else limit - side * self.x[j]
+                is_free: Flag = self.y[place] == 0 if j < 0 else side * self.z[j] <= 0
+                farthest = INFINITY if fabs(limit) < _LARGE else fabs(limit) / 2
+                if is_free and _NO_SLACK * (fabs(limit) + self.extent * unit) < slack < farthest:
+                    slacks[count] = slack / unit
+                    count += 1
+        return sizes.model.rows.median(found[:count])
+
+    def violation(self, i: Size) -> float:
+        return fabs(self.excess[i]) if i < self.sizes.k else larger(self.excess[i], 0.0)
+
+    def bound_slack(self, j: Size) -> float:
+        """From the bound that the multiplier belongs to, if there is one."""
+        bound = self.sizes.ub[j] if self.z[j] > 0 else self.sizes.lb[j]
+        return fabs(self.x[j] - bound) if self.z[j] != 0 else 0.0
+
+    def variable_term(self, j: Size) -> float:
+        return _clipped(fabs(self.x[j]), self.length * self.sizes.d[j])
+
+    def column_term(self, j: Size) -> float:
+        """Its cap keeps a ray of descent in sight, so a variable that is on none needs none."""
+        term = _clipped(self.of_columns[j], self.force / self.sizes.d[j])
+        is_on_no_ray: Flag = self.sizes.lone_curvature[j] > 0 or not self.sizes.has_costs
+        return max(term, self.of_columns[j]) if is_on_no_ray else term
+
+    def row_rounding(self, i: Size) -> float:
+        return _ROUNDING * (_finite_size(self.sizes.b[i]) + self.extent * self.sizes.w[i]) + _TINY
+
+    def column_rounding(self, j: Size) -> float:
+        return _ROUNDING * (fabs(self.sizes.c[j]) + self.rounded_force / self.sizes.d[j]) + _TINY
+
+    def distance(self, j: Size) -> float:
+        """An estimate of |x − x*|. Far from the origin, |x| says nothing about it."""
+        d = self.sizes.d[j]
+        return min(fabs(self.x[j]), self.room / _FLOOR * d) + self.length * d
 
 
-def _clipped(terms: Vector, typical: Vector) -> Vector:
-    return np.minimum(np.maximum(terms, FLOOR * typical), typical)
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _clipped(term: float, typical: float) -> float:
+    return min(max(term, _FLOOR * typical), typical)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _finite_size(limit: float) -> float:
+    return fabs(limit) if fabs(limit) < INFINITY else 0.0

@@ -3,15 +3,14 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from ..linalg import compensated
 from ..linalg.arrays import Vector
-from ..problem import Model, Point
+from ..problem import Point
 from ..settings import Settings
 from .measures import Measures
-from .residuals import Residuals, Sums, duality_gap, residuals_of, worst
+from .residuals import Residuals, worst
 from .sizes import DataSizes
+from .sums import accurate_sums, residuals_of
 
 
 class Verdict(NamedTuple):
@@ -44,38 +43,23 @@ def check_optimality(
         tail: Further digits of x. Qx is taken at x + tail, since no x in doubles may make a stiff
             Q stationary. Feasibility and the objective are those of x alone.
     """
-    model, tolerance, x = sizes.scaled.model, settings.tolerance, point.x
-    sums = _accurate_sums(model, point, tail)
-    measures = Measures(sizes, point, sums)
-    value = compensated.quadratic(model.Q, model.c, 0.0, x)
-    objective = compensated.quadratic(model.Q, model.c, model.offset, x) if model.offset else value
-    value, objective = model.columns.parts((value, objective))[0]
-    gap, error = duality_gap(model, point, sums), measures.objective_error()
+    model, tolerance, x = sizes.model, settings.tolerance, point.x
+    slope = compensated.affine(model.Q, x, model.c)
+    values = [compensated.quadratic(slope, model.c, each, x) for each in (0.0, model.offset)]
+    value, objective = model.columns.parts(values)[0]
     if tail is not None:
-        gap += model.columns.dot(tail, sums.stationarity)
+        slope = compensated.total(*slope, *compensated.affine(model.Q, tail, 0 * tail))
+    sums = accurate_sums(model, point, slope)
+    measures, residuals = Measures(sizes, point, sums), residuals_of(model, point, sums, value)
+    error, entrywise = measures.objective_error(), measures.entrywise_excess(tolerance)
+    if tail is not None:
+        dual_objective = residuals.dual_objective - model.columns.dot(tail, sums.stationarity)
+        residuals = residuals._replace(dual_objective=dual_objective)
         error += model.columns.dot(tail, sizes.scaled.Q.times(tail)) / 2
-    residuals = residuals_of(model, point, sums, value, gap)
-    entrywise = measures.entrywise_excess(tolerance)
     if settings.criterion == "paper":
         excess = residuals.excess(settings)
     else:
-        rounding = (
-            model.rows.largest(measures.row_rounding),
-            model.columns.largest(measures.column_rounding),
-            math.inf,  # the objective's error stands in for the gap
-        )
+        rounding = *measures.largest_roundings(), math.inf  # the objective's error is the gap's
         of_objective = error / measures.allowed_objective_error(objective, tolerance)
         excess = worst((entrywise, of_objective, residuals.excess(settings, rounding)))
     return Verdict(measures, residuals, objective, error, entrywise, excess)
-
-
-def _accurate_sums(model: Model, point: Point, tail: Vector | None) -> Sums:
-    """In twice the working precision, so that no rounding in them needs to be excused."""
-    (x, y, z), is_limited = point, np.isfinite(model.b)
-    excess = compensated.affine(model.A, x, np.where(is_limited, -model.b, 0.0))[0]
-    slope = compensated.affine(model.Q, x, model.c)
-    if tail is not None:
-        slope = compensated.total(*slope, *compensated.affine(model.Q, tail, np.zeros(model.n)))
-    forces = model.rows.parts(compensated.transposed_product(model.A, y))
-    stationarity = compensated.total(*slope, z, *(part for force in forces for part in force))[0]
-    return Sums(np.where(is_limited, excess, -model.b), slope[0], stationarity)

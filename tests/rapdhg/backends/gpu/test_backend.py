@@ -11,6 +11,7 @@ from cvxpy_pdqp import QuadraticProgram, Solver, solve
 from cvxpy_pdqp.rapdhg import strategy
 from cvxpy_pdqp.rapdhg.backends import cuda
 from cvxpy_pdqp.rapdhg.backends.protocol import AVERAGE, CURRENT
+from cvxpy_pdqp.rapdhg.candidates.pool import Candidates
 from cvxpy_pdqp.rapdhg.methods.rapdhg import driver, halpern
 from tests.models import assert_farkas, assert_ray, assert_solution, infeasible, planted, unbounded
 
@@ -72,20 +73,26 @@ def test_the_transpose_and_parts_of_a_matrix(gpu, columns):
     )
 
 
-def test_a_median_without_a_sort(gpu):
-    space = importlib.import_module("cvxpy_pdqp.rapdhg.backends.device").DEVICE
-    values = np.random.default_rng(0).permutation(np.geomspace(1e-200, 1e200, 101))
-    assert space.median(space.own(values)) == pytest.approx(1, rel=0.01, abs=0)
-
-
-def test_steps_by_cg_leave_the_vectors_on_the_device(emulator, monkeypatch):
+def test_steps_by_cg_bring_only_candidates_to_the_host(emulator, monkeypatch):
     monkeypatch.setattr(strategy, "_LEAST_BY_CG", 10**5)  # small steps are dear on a GPU
     problem, point = planted(4, n=100, inequalities=80, density=0.1)
-    result = solve(problem, backend="cupy", linear_solver="cg", eps=1e-8)
+    copied, offer = [], Candidates.offer
+
+    def counted(*arguments):
+        before = in_vectors()
+        offer(*arguments)
+        copied.append(in_vectors() - before)
+
+    def in_vectors():
+        return emulator.downloaded - 8 * emulator.events["download"]
+
+    monkeypatch.setattr(Candidates, "offer", counted)
+    solver = Solver(problem, backend="cupy", linear_solver="cg", eps=1e-8)
+    of_setup, result = in_vectors(), solver.solve()
     assert result.polished
     assert_solution(result, point, 1e-6)
-    in_vectors = emulator.downloaded - 8 * emulator.events["download"]
-    assert in_vectors < 5 * (result.x.nbytes + result.y.nbytes)
+    assert len(copied) <= 2
+    assert in_vectors() - of_setup - sum(copied) < 3 * (result.x.nbytes + result.y.nbytes)
 
 
 def test_64_bit_indices(gpu, monkeypatch):

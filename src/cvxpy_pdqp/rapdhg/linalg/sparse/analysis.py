@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..arrays import Indices, Mask, Matrix, Vector
+from ..arrays import Indices, Mask, Vector, total
 from ..team import map_in_team
-from .graph import Graph, graph_of, integers
+from .graph import Graph, Lower, graph_of, integers, leaves_of
 from .minimum_degree import MinimumDegree
 from .separators import SEPARATOR, separate
 from .tree import FILLED, Tree, tree_of
@@ -39,11 +39,8 @@ class Ordering(NamedTuple):
     core: Indices
     graph: Graph
     tree: Tree
-
-    def cost(self, threads: int) -> float:
-        """Of a factorisation."""
-        _, parents, below = self.tree
-        return float(column_costs(below.astype(float), below[parents], threads).sum())
+    cost: float
+    """That of a factorisation."""
 
 
 def column_costs(heights: Vector, of_parents: Any, threads: int) -> Vector:
@@ -53,27 +50,26 @@ def column_costs(heights: Vector, of_parents: Any, threads: int) -> Vector:
     return heights * (heights / 2 / speed + _ENTRY_COST) + COLUMN_COST
 
 
-def analyse(
-    lower: Matrix, positive: int, threads: int, most_work: float
-) -> Slices[Ordering | None]:
+def analyse(lower: Lower, positive: int, threads: int, most_work: float) -> Slices[Ordering | None]:
     """None if the factor would take more than `most_work` multiply-adds.
 
-    Only the entries below the diagonal are read. The first `positive` nodes have positive pivots.
+    The first `positive` nodes have positive pivots. Their leaves are slacks, above all.
     """
-    pass_cost = _VISIT_COST * (2 * lower.indices.size + lower.shape[0])
+    pass_cost = _VISIT_COST * sum(2 * block.indices.size + block.shape[0] for block in lower)
     yield pass_cost
     graph = graph_of(lower)
-    is_leaf = _leaves(graph, positive)
-    graph = graph.among(~is_leaf)
-    is_hub = hubs_among(graph.degrees)
-    rest = graph.among(~is_hub)
-    leaves, core, hubs, others = map(_places, (is_leaf, ~is_leaf, is_hub, ~is_hub))
-    hubs = hubs[graph.degrees[hubs].argsort(kind="stable")]
+    is_core = ~leaves_of(graph, positive)
+    graph = graph.among(is_core)
+    degrees = graph.degrees
+    is_other = ~hubs_among(degrees)
+    rest = graph.among(is_other)
+    leaves, core, hubs, others = map(_places, (~is_core, is_core, ~is_other, is_other))
+    hubs, left = hubs[degrees[hubs].argsort(kind="stable")], rest.degrees
 
     def ordered(stages: Indices, most: float) -> Slices[Ordering | None]:
-        elimination = MinimumDegree(rest, graph.degrees[others] - rest.degrees, stages)
+        elimination = MinimumDegree(rest, degrees[others] - left, stages)
         # It is not begun for a slice or two, if it looks as if it will need many.
-        credit = _VISIT_COST * float(np.square(rest.degrees, dtype=np.float64).sum()) / 8
+        credit = _VISIT_COST * total(np.square(left, dtype=float)) / 8
         yield credit
         while not elimination.is_done:
             credit -= _VISIT_COST * elimination.advance(_SLICE / _VISIT_COST)
@@ -83,36 +79,29 @@ def analyse(
                 return None
         yield pass_cost
         tree = tree_of(graph, np.concatenate((others[elimination.order], hubs)))
-        return Ordering(leaves, core, graph, tree) if tree.multiply_adds <= most else None
+        if tree.multiply_adds > most:
+            return None
+        costs = column_costs(tree.below.astype(float), tree.below[tree.parents], threads)
+        return Ordering(leaves, core, graph, tree, total(costs))
 
     best = yield from ordered(integers(rest.size), most_work)
     most = best.tree.multiply_adds if best else most_work
-    cost = best.cost(threads) if best else most / _BLAS_SPEED
+    cost = best.cost if best else most / _BLAS_SPEED
     level_cost = _VISITS_PER_LEVEL * _VISIT_COST * (rest.neighbours.size + rest.size) / threads
-    is_for_hubs = best and best.tree.below.max(initial=0) < 2 * hubs.size  # no order helps there
-    is_possible = rest.size > _SMALLEST_PART and not is_for_hubs
-    if is_possible and _DEPTH * level_cost < _DISSECTION_WORTH * cost:
+    is_possible = rest.size > _SMALLEST_PART and _DEPTH * level_cost < _DISSECTION_WORTH * cost
+    if is_possible and not (best and best.tree.below.max() < 2 * hubs.size):  # hubs allow no gain
         # Once a factor is known to be possible, most of the cost will come back.
         stages = yield from _dissect(
             rest, threads, most, level_cost / (_DISSECTION_WORTH if best else 1)
         )
         other = None if stages is None else (yield from ordered(stages, most))
-        if other and (best is None or other.cost(threads) < cost):
+        if other and (best is None or other.cost < cost):
             return other
     return best
 
 
 def _places(mask: Mask) -> Indices:
     return mask.nonzero()[0].astype(np.int32)
-
-
-def _leaves(graph: Graph, positive: int) -> Mask:
-    """Positive nodes whose only neighbour, if any, is a negative one: slacks, above all."""
-    is_leaf = graph.degrees <= 1
-    is_leaf[positive:] = False
-    attached = np.flatnonzero(is_leaf & (graph.degrees == 1))
-    is_leaf[attached] = graph.neighbours[graph.starts[attached]] >= positive
-    return is_leaf
 
 
 def hubs_among(degrees: Indices) -> Mask:
@@ -122,8 +111,8 @@ def hubs_among(degrees: Indices) -> Mask:
     are few beside their own degrees.
     """
     is_hub = degrees > max(16, 10 * degrees.size**0.5)
-    high = np.sort(degrees[degrees > max(16, 10 * degrees.sum() / max(degrees.size, 1))])[::-1]
-    if (few := high[np.arange(high.size) < 4 * high]).size:
+    high = np.sort(degrees[degrees > max(16, 10 * total(degrees) / max(degrees.size, 1))])[::-1]
+    if high.size and (few := high[np.arange(high.size) < 4 * high]).size:
         is_hub |= degrees >= few[-1] + (few.size < high.size)
     return is_hub
 

@@ -15,7 +15,7 @@ from cython.cimports.libc.math import fabs
 from cython.cimports.native import Size
 
 # With its columns' largest entries near 1, a basis with no pivot above this is singular.
-_SINGULAR = cython.declare(float, 1e-11)
+_SINGULAR = cython.declare(cython.double, 1e-11)
 # Rounding grows with the updates, so there are at most so many.
 _MOST_UPDATES = cython.declare(Size, 500)
 

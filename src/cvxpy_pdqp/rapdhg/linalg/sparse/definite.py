@@ -12,7 +12,7 @@ _MOST_WORK = 2e8
 
 def is_positive_definite(matrix: Matrix, shift: Vector) -> bool | None:
     """That of matrix + diag(shift); None if to find out would cost too much."""
-    analysis, effort = analyse(matrix, shift.size, 1, _MOST_WORK), 0.0
+    analysis, effort = analyse([matrix], shift.size, 1, _MOST_WORK), 0.0
     try:
         while effort <= _MOST_WORK:
             effort += next(analysis)
@@ -20,6 +20,6 @@ def is_positive_definite(matrix: Matrix, shift: Vector) -> bool | None:
     except StopIteration as end:
         if end.value is None:
             return None
-        factor = SparseFactor(matrix, end.value, 1)
+        factor = SparseFactor([matrix], end.value, 1)
     factor.factorise(matrix.diagonal() + shift, np.finfo(float).eps * shift, bool)
     return bool((factor.pivots > 0).all())

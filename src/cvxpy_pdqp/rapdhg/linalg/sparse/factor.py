@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Indices, Matrix, Vector
+from ..arrays import Indices, Vector, total
 from ..blas import single_threaded_blas
 from ..team import run_team
 from .analysis import COLUMN_COST, Ordering
-from .kernels import Ldl, Workspace
+from .graph import Lower
+from .kernels import WORTH_BLAS, Ldl, Workspace
 from .supernodes import lay_out, list_tasks
 from .tree import inverse
 
@@ -23,22 +24,20 @@ _UNINTERRUPTED = 2e9
 
 
 class SparseFactor:
-    """`lower` holds the matrix below its diagonal; whatever else it holds is not read."""
-
-    def __init__(self, lower: Matrix, ordering: Ordering, threads: int) -> None:
+    def __init__(self, lower: Lower, ordering: Ordering, threads: int) -> None:
         order, supernodes, parents, work = lay_out(ordering.graph, ordering.tree)
         self._order = np.concatenate((ordering.core[order], ordering.leaves))
         stored = ordering.graph.neighbours.size // 2 + ordering.leaves.size
         self._ldl, self.supernodes = Ldl(self._order, supernodes, stored), work.size
-        self._multiply_adds = float(work.sum())
+        self._for_blas = total(work[work >= WORTH_BLAS])
         self._threads, self._batches = _plan(parents, work + COLUMN_COST, threads)
         self._workspaces = [Workspace(order.size) for _ in range(self._threads)]
         self._was_abandoned = False
         self.take_values(lower)
 
-    def take_values(self, lower: Matrix) -> None:
+    def take_values(self, lower: Lower) -> None:
         """New values in the same pattern."""
-        self._ldl.take_values(lower.indptr, lower.indices, lower.data, inverse(self._order))
+        self._ldl.take_values(lower, inverse(self._order))
 
     def factorise(self, diagonal: Vector, floors: Vector, must_stop: Callable[[], bool]) -> None:
         """A pivot is lifted to its floor, whose sign it takes. An infinite entry removes its node.
@@ -55,7 +54,7 @@ class SparseFactor:
         def share(tasks: Indices, member: int, counters: Any) -> None:
             self._ldl.factorise(tasks, finished, self._workspaces[member], counters)
 
-        with single_threaded_blas(self._multiply_adds):
+        with single_threaded_blas(self._for_blas):
             for place, tasks in enumerate(self._batches):
                 if place and must_stop():
                     raise TimeoutError
@@ -63,8 +62,7 @@ class SparseFactor:
         self._was_abandoned = False
 
     def solve(self, rhs: Vector) -> Vector:
-        self._ldl.solve(rhs, out := np.empty(rhs.size))
-        return out
+        return self._ldl.solve(rhs)
 
     @property
     def pivots(self) -> Vector:
@@ -78,18 +76,18 @@ class SparseFactor:
 
 def _plan(parents: Indices, work: Vector, threads: int) -> tuple[int, list[Indices]]:
     """The team's size, and the tasks for it to claim, cut where the clock is to be looked at."""
-    total, everything = float(work.sum()), np.array([[0, work.size]], dtype=np.int64)
-    threads = max(1, min(threads, int(total / min(_WORTH_A_THREAD))))
-    if threads == 1 and total <= _UNINTERRUPTED:
+    whole, everything = total(work), np.array([[0, work.size]], dtype=np.int64)
+    threads = max(1, min(threads, int(whole / min(_WORTH_A_THREAD))))
+    if threads == 1 and whole <= _UNINTERRUPTED:
         return 1, [everything]
     tasks, costs, below = np.empty((work.size, 2), np.int64), np.zeros(work.size), work.copy()
-    share = min(total / (_TASKS_PER_THREAD * threads), _UNINTERRUPTED / threads)
+    share = min(whole / (_TASKS_PER_THREAD * threads), _UNINTERRUPTED / threads)
     count = list_tasks(parents, work, below, share, _LEAST_TASK, tasks, costs)
     independent = float(work[below <= share].sum())
     # Along a chain the members would only take turns.
-    if independent < total / 4:
-        threads = min(threads, int(total / max(_WORTH_A_THREAD)))
-    if threads <= 1 and total <= _UNINTERRUPTED:
+    if independent < whole / 4:
+        threads = min(threads, int(whole / max(_WORTH_A_THREAD)))
+    if threads <= 1 and whole <= _UNINTERRUPTED:
         return 1, [everything]
     batch = costs[:count].cumsum() // (_UNINTERRUPTED * threads)
     return threads, np.split(tasks[:count], np.flatnonzero(np.diff(batch)) + 1)

@@ -29,11 +29,12 @@ from cython.cimports.scipy.linalg.cython_blas import dgemm, dtrsm
 from . import supernodes
 
 # A product goes to BLAS from this many multiply-adds, in chunks of so many rows.
-_WORTH_BLAS = cython.declare(Size, 2000)
+WORTH_BLAS = 2000
+_WORTH_BLAS = cython.declare(Size, WORTH_BLAS)
 _CHUNK = cython.declare(Size, 256)
 _WIDEST = cython.declare(Size, supernodes.WIDEST)
 # A pivot below this share of its terms has no correct digit.
-_NOISE = cython.declare(float, 2e-16)
+_NOISE = cython.declare(cython.double, 2e-16)
 
 
 @cython.cfunc
@@ -157,26 +158,33 @@ class Ldl:
         self.diagonal, self.floors, self.pivots, self.reciprocals = table[:4]
         self.terms, self.lifts, self.work = table[4:]
 
-    def take_values(self, indptr: Ints, indices: Ints, data: Floats, places: Ints) -> None:
-        """Those below the diagonal of a matrix by rows. `places` is the inverse of `order`."""
+    def take_values(self, lower: Any, places: Ints) -> None:
+        """From a `Lower`. `places` is the inverse of `order`."""
         starts: Ints = np.zeros(places.shape[0] + 2, dtype=np.int32)
+        indptr: Ints
+        indices: Ints
+        data: Floats
         self.starts = starts
-        with cython.nogil:
-            for is_placing in range(2):
-                for i in range(places.shape[0]):
-                    for k in range(indptr[i], indptr[i + 1]):
-                        if indices[k] >= i:
-                            break
-                        one, other = places[i], places[indices[k]]
-                        column, row = min(one, other), max(one, other)
-                        if row >= self.core:
-                            column, row = row, column
-                        if is_placing:
-                            end = starts[column + 1]
-                            self.entry_rows[end], self.entries[end] = row, data[k]
-                        starts[column + 2 - is_placing] += 1
-                for i in range(0 if is_placing else places.shape[0]):
-                    starts[i + 2] += starts[i + 1]
+        for is_placing in range(2):
+            i: Size = 0
+            for block in lower:
+                indptr, indices, data = block.indptr, block.indices, block.data
+                with cython.nogil:
+                    for line in range(indptr.shape[0] - 1):
+                        for k in range(indptr[line], indptr[line + 1]):
+                            if indices[k] >= i:
+                                break
+                            one, other = places[i], places[indices[k]]
+                            column, row = min(one, other), max(one, other)
+                            if row >= self.core:
+                                column, row = row, column
+                            if is_placing:
+                                end = starts[column + 1]
+                                self.entry_rows[end], self.entries[end] = row, data[k]
+                            starts[column + 2 - is_placing] += 1
+                        i += 1
+            for i in range(0 if is_placing else places.shape[0]):
+                starts[i + 2] += starts[i + 1]
 
     def begin(self, diagonal: Floats, floors: Floats) -> None:
         """Take the diagonal, and eliminate the leaves."""
@@ -354,7 +362,9 @@ class Ldl:
                 for j in range(width):
                     below[i * width + j] *= reciprocals[j]
 
-    def solve(self, rhs: Floats, out: Floats) -> None:
+    def solve(self, rhs: Floats) -> Any:
+        solution = np.empty(rhs.shape[0])
+        out: Floats = solution
         order, x, size = self.order, floats_at(self.work, 0), self.order.shape[0]
         starts, parents, entries = self.starts, self.entry_rows, self.entries
         with cython.nogil:
@@ -371,6 +381,7 @@ class Ldl:
                     x[j] -= entries[k] * self.reciprocals[j] * x[parents[k]]
             for j in range(size):
                 out[order[j]] = x[j]
+        return solution
 
     @cython.cfunc
     @cython.nogil

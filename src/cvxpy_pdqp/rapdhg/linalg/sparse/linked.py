@@ -11,7 +11,7 @@ from cython.cimports.libc.stdlib import calloc, free, malloc
 from cython.cimports.native import Size
 
 # A difference this far below its terms is a zero that rounding has touched.
-_CANCELLED = cython.declare(float, 1e-14)
+_CANCELLED = cython.declare(cython.double, 1e-14)
 
 
 class LinkedMatrix:

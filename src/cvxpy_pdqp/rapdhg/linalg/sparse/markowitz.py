@@ -12,12 +12,12 @@ from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.native import Flag, Size
 
 # A pivot is at least this share of the largest in its column, and the best of so many lines.
-_THRESHOLD = cython.declare(float, 0.1)
+_THRESHOLD = cython.declare(cython.double, 0.1)
 _SEARCHED = cython.declare(Size, 4)
 # The columns' largest entries are near 1, so what is left below this is rounding.
-_NEGLIGIBLE = cython.declare(float, 1e-15)
+_NEGLIGIBLE = cython.declare(cython.double, 1e-15)
 # What it costs to bring an entry into the elimination, beside the update of one.
-_ENTRY_COST = cython.declare(float, 15)
+_ENTRY_COST = cython.declare(cython.double, 15)
 
 
 class Markowitz:

@@ -11,11 +11,11 @@ from cython.cimports.native import Flag, Floats, IntRows, Ints, Long, Longs, Siz
 from ..arrays import Indices
 from .graph import Graph, integers
 
-# The rows of the table of nodes. A node's list holds its cliques first, and then its neighbours;
+# The table of nodes has the rows that `_eliminate` names.
+# A node's list holds its cliques first, and then its neighbours;
 # a clique's holds its members. Nodes of equal degree form a doubly linked list, and so do those
 # of equal hash while they are out of it. Merged nodes hang in a chain from the one that is left.
-_START, _LENGTH, _CLIQUES, _WEIGHT, _DEGREE, _HUBS = range(6)
-_TAIL = 11  # after head, after, before, hashed and chain
+_START, _LENGTH, _FIELDS = 0, 1, 12
 # The counters that carry over from slice to slice.
 _PLACED, _FREE = range(2)  # and stamp, least, stage and left
 _NONE = cython.declare(cython.int, -1)
@@ -35,13 +35,7 @@ class MinimumDegree:
         self._stages = stages
         self._lists = np.empty(stored + stored // 2 + 2 * n, dtype=np.int32)
         self._lists[:stored] = graph.neighbours
-        self._nodes = nodes = np.full(
-            (_TAIL + 1, n + 1 + hubs.max(initial=0)), _NONE, dtype=np.int32
-        )
-        nodes[_START, : n + 1], nodes[_CLIQUES], nodes[_WEIGHT] = graph.starts, 0, 1
-        nodes[_LENGTH, :n], nodes[_HUBS, :n] = graph.degrees, hubs
-        nodes[_DEGREE, :n] = nodes[_LENGTH, :n] + hubs
-        nodes[_TAIL] = np.arange(nodes.shape[1])
+        self._nodes = _first_nodes(graph.starts, hubs)
         self._marks, self.order = np.ones(n, dtype=np.int64), integers(n)
         self._counters, self._work = np.array([0, stored, 2, 0, -1, 0], np.int64), np.zeros(2)
 
@@ -69,6 +63,19 @@ class MinimumDegree:
         sources = np.arange(used, dtype=np.int32) + (starts - ends + lengths).repeat(lengths)
         self._lists[:used] = self._lists[sources]
         starts[:], self._counters[_FREE] = ends - lengths, used
+
+
+def _first_nodes(starts: Ints, hubs: Ints) -> Indices:
+    most: Size = 0
+    for i in range(hubs.shape[0]):
+        most = max(most, hubs[i])
+    table = np.full((_FIELDS, starts.shape[0] + most), _NONE, dtype=np.int32)
+    nodes: IntRows = table
+    for i in range(hubs.shape[0]):
+        length = starts[i + 1] - starts[i]
+        nodes[0, i], nodes[1, i], nodes[2, i], nodes[3, i] = starts[i], length, 0, 1
+        nodes[4, i], nodes[5, i], nodes[11, i] = length + hubs[i], hubs[i], i
+    return table
 
 
 @cython.cfunc

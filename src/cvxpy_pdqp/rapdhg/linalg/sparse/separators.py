@@ -20,7 +20,7 @@ _COARSEST, _STALLED = 100, 0.9
 # Regions are grown from so many seeds.
 _SEEDS = 6
 # A side may hold this share of the weight.
-_LARGEST_SIDE = cython.declare(float, 0.65)
+_LARGEST_SIDE = cython.declare(cython.double, 0.65)
 # A pass goes on for this many moves beyond its best, and there are at most so many passes.
 _CLIMB = cython.declare(Size, 200)
 _PASSES = cython.declare(Size, 10)

@@ -15,11 +15,11 @@ from .tree import FILLED, Tree, inverse, postorder
 
 WIDEST = 128
 _WIDEST = cython.declare(Size, WIDEST)
-_FILLED = cython.declare(float, FILLED)
+_FILLED = cython.declare(cython.double, FILLED)
 # Columns shorter than this are fastest on their own.
 _SHORT = cython.declare(Size, 12)
 # A child joins its parent if no more than this share of their supernode is then zero.
-_ZEROS = cython.declare(float, 0.15)
+_ZEROS = cython.declare(cython.double, 0.15)
 # Narrow siblings share a supernode if they are this tall, and `FILLED`. That is how a dense block
 # of a matrix reaches BLAS.
 _NARROW = cython.declare(Size, 16)

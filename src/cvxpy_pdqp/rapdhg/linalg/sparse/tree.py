@@ -20,14 +20,8 @@ class Tree(NamedTuple):
     parents: Indices
     below: Indices
     """The entries of each column below the diagonal."""
-
-    @property
-    def entries(self) -> float:
-        return float(self.below.sum(dtype=np.int64))
-
-    @property
-    def multiply_adds(self) -> float:
-        return float(np.square(self.below, dtype=np.float64).sum()) / 2
+    entries: float
+    multiply_adds: float
 
 
 def tree_of(graph: Graph, order: Indices) -> Tree:
@@ -35,31 +29,37 @@ def tree_of(graph: Graph, order: Indices) -> Tree:
     parents, below, scratch = integers(n), integers(n), np.full((4, n), -1, dtype=np.int32)
     _link(*graph, order, places, parents, scratch[0])
     _count(*graph, order, places, parents, postorder(parents), below, scratch)
-    return Tree(order, parents, below)
+    heights: Ints = below
+    entries, squares = 0.0, 0.0
+    for k in range(heights.shape[0]):
+        entries += heights[k]
+        squares += cython.cast(cython.double, heights[k]) * heights[k]
+    return Tree(order, parents, below, entries, squares / 2)
 
 
-def inverse(permutation: Indices) -> Indices:
-    places = np.empty_like(permutation)
-    places[permutation] = np.arange(permutation.size, dtype=permutation.dtype)
-    return places
+def inverse(permutation: Ints) -> Indices:
+    found = integers(permutation.shape[0])
+    places: Ints = found
+    for k in range(permutation.shape[0]):
+        places[permutation[k]] = k
+    return found
 
 
 def postorder(parents: Indices) -> Indices:
     """Each node's place in an order where it directly follows its subtree. Parents come later."""
     places = integers(parents.size)
-    _place(parents, places, np.ones(parents.size, dtype=np.int32))
+    _place(parents, places, integers(parents.size))
     return places
 
 
 def _place(parents: Ints, places: Ints, sizes: Ints) -> None:
     with cython.nogil:
         for k in range(parents.shape[0]):
+            sizes[k] += 1
             if parents[k] >= 0:
                 sizes[parents[k]] += sizes[k]
         end = parents.shape[0]
-        for k in range(
-            parents.shape[0] - 1, -1, -1
-        ):  # sizes[k] becomes the end of the room below k
+        for k in range(end - 1, -1, -1):  # sizes[k] becomes the end of the room below k
             size = sizes[k]
             if parents[k] < 0:
                 places[k], end = end - 1, end - size

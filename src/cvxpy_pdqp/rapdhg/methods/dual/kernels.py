@@ -12,9 +12,9 @@ from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.native import Flag, FloatPointer, FloatRows, Floats, Longs, Size, dot
 
 # A row is dependent on the working set if its squared distance from their span is below this.
-_DEPENDENT = cython.declare(float, 1e-11)
+_DEPENDENT = cython.declare(cython.double, 1e-11)
 # A constraint is violated beyond this share of ‖u‖.
-_VIOLATED = cython.declare(float, 1e-13)
+_VIOLATED = cython.declare(cython.double, 1e-13)
 
 
 @cython.final

@@ -39,14 +39,14 @@ from ..protocol import Progress, Rays
 _DUAL_START = 30
 # A step keeps this share of the mean product's remainder in the pair that blocks it (Mehrotra), and
 # goes at most so far to the boundary.
-_CENTRALITY = cython.declare(float, 0.05)
-_TO_BOUNDARY = cython.declare(float, 0.9999)
+_CENTRALITY = cython.declare(cython.double, 0.05)
+_TO_BOUNDARY = cython.declare(cython.double, 0.9999)
 # Below this relative error τ is held, and products are no longer updated by increments.
-_NEAR = cython.declare(float, 1e-4)
+_NEAR = cython.declare(cython.double, 1e-4)
 # τ falls by at most this share in a step. Where there is no interior, y would grow by all of that.
-_FALL = cython.declare(float, 0.9)
+_FALL = cython.declare(cython.double, 0.9)
 # Where the objective vanishes, this share of its terms stands in for its size. Likewise for y.
-_LEAST_SIZE = cython.declare(float, 1e-4)
+_LEAST_SIZE = cython.declare(cython.double, 1e-4)
 # It is finished after so many steps that did not halve the error, or the second number once that
 # is within the tolerance. After the second, τ is set free.
 _PATIENCE = cython.declare(Size, 30)

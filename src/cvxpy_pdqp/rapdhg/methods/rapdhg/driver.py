@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ...backends.protocol import AVERAGE, CURRENT, Backend, Statistics
 from ...linalg.spaces import Space
-from ...prepare.scaling import Norms
+from ...prepare.norms import Norms
 from ...problem import Point
 from ...settings import Settings
 from ...verify.residuals import Residuals

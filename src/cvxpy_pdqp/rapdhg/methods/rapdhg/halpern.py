@@ -10,7 +10,7 @@ import numpy as np
 
 from ...backends.protocol import COEFFICIENTS, Statistics
 from ...linalg.arrays import Vector
-from ...prepare.scaling import Norms
+from ...prepare.norms import Norms
 from .steps import SAFETY, updated_weight
 
 # It begins at the first restart after so many iterations. Until then rAPDHG is as fast.

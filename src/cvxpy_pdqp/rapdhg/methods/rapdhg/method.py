@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from ...backends.protocol import ANCHOR, Backend, Statistics
-from ...prepare.scaling import Norms
+from ...prepare.norms import Norms
 from ...problem import Point
 from ..protocol import LEAST_PRODUCTS, SHARP, Progress, Rays
 from .driver import Checkpoint, Driver

@@ -4,13 +4,16 @@ In the notation of the paper's section 6, τ is the primal step and σ the dual 
 """
 
 import math
+from typing import Any
 
+import cython
 import numpy as np
+from cython.cimports.libc.math import INFINITY, fabs, hypot
+from cython.cimports.native import Flag, FloatRows, Floats, Size
 
 from ...backends.protocol import COEFFICIENTS
-from ...linalg.arrays import Vector
+from ...prepare.norms import Norms
 from ...prepare.scaled import ScaledModel
-from ...prepare.scaling import Norms
 from ...settings import Settings
 
 # PDQP's distance from the largest stable step.
@@ -24,30 +27,28 @@ _WEIGHT_RANGE = (1e-60, 1e60)
 _ROUNDING = 1e-12
 
 
-def coefficients(first: int, count: int, weight: float, norms: Norms, settings: Settings) -> Vector:
+def coefficients(first: Size, count: Size, weight: float, norms: Norms, settings: Settings) -> Any:
     """The table for iterations k = first, first + 1, ... of an epoch; see `COEFFICIENTS`."""
-    k = np.arange(first, first + count, dtype=np.float64)
     table = np.zeros((count, len(COEFFICIENTS)))
-    if settings.momentum:
-        beta = (k + 2) / 2
-        table[:, 0] = table[:, 1] = 1 / beta
-        table[:, 2] = k / (k + 1)
-    else:
-        beta = np.ones(count)
-        table[:, 0] = table[:, 2] = 1.0
-        table[:, 1] = 1 / (k + 1)
-    # Any positive number bounds the norm of a zero matrix, and keeps the steps finite.
-    A, Q = norms.A or 1.0, norms.Q
-    if settings.step_rule == "theorem":
-        K = settings.restart_period
-        table[:, 3] = (k + 1) / (2 * (Q + K * A))
-        table[:, 4] = (k + 1) / (2 * K * A)
-    else:
-        # The paper takes the lesser of this and (1 + 1/k)·η[k−1], which is never the lesser.
-        curvature = Q / weight
-        step = SAFETY * 2 * beta / (curvature + np.hypot(2 * beta * A, curvature))
-        table[:, 3] = step / weight
-        table[:, 4] = step * weight
+    rows: FloatRows = table
+    momentum: Flag = settings.momentum
+    K: float = settings.restart_period if settings.step_rule == "theorem" else 0
+    A: float = norms.A or 1.0  # any positive number bounds the norm of a zero matrix
+    Q: float = norms.Q
+    safety: float = SAFETY
+    for t in range(count):
+        k = cython.cast(cython.double, first + t)
+        beta = (k + 2) / 2 if momentum else 1.0
+        if momentum:
+            rows[t, 0], rows[t, 1], rows[t, 2] = 1 / beta, 1 / beta, k / (k + 1)
+        else:
+            rows[t, 0], rows[t, 1], rows[t, 2] = 1.0, 1 / (k + 1), 1.0
+        if K:
+            rows[t, 3], rows[t, 4] = (k + 1) / (2 * (Q + K * A)), (k + 1) / (2 * K * A)
+        else:
+            # The paper takes the lesser of this and (1 + 1/k)·η[k−1], which is never the lesser.
+            step = safety * 2 * beta / (Q / weight + hypot(2 * beta * A, Q / weight))
+            rows[t, 3], rows[t, 4] = step / weight, step * weight
     return table
 
 
@@ -56,11 +57,22 @@ def initial_weight(scaled: ScaledModel) -> float:
 
     Where b is zero but for rounding, the bounds stand in for it.
     """
-    model, (d, r) = scaled.model, scaled.scaling
-    c, b, bounds = model.c * d, model.b * r, np.concatenate((model.lb / d, model.ub / d))
-    bounds = bounds[np.isfinite(bounds)]
-    squares = model.columns.dot(c, c), model.rows.dot(b, b), model.columns.dot(bounds, bounds)
-    cost_norm, limit_norm, bound_norm = map(math.sqrt, squares)
+    model = scaled.model
+    c: Floats = model.c
+    b: Floats = model.b
+    lb: Floats = model.lb
+    ub: Floats = model.ub
+    d: Floats = scaled.scaling.columns
+    r: Floats = scaled.scaling.rows
+    costs, limits, bounds = 0.0, 0.0, 0.0
+    for i in range(b.shape[0]):
+        limits += (b[i] * r[i]) ** 2
+    for j in range(c.shape[0]):
+        costs += (c[j] * d[j]) ** 2
+        bounds += (lb[j] / d[j]) ** 2 if fabs(lb[j]) < INFINITY else 0.0
+        bounds += (ub[j] / d[j]) ** 2 if fabs(ub[j]) < INFINITY else 0.0
+    cost_norm, bound_norm = map(math.sqrt, model.columns.parts((costs, bounds))[0])
+    limit_norm = math.sqrt(sum(model.rows.parts(limits)))
     if limit_norm <= _ROUNDING * bound_norm:
         limit_norm = bound_norm
     ratio = cost_norm / limit_norm if min(cost_norm, limit_norm) > _NEGLIGIBLE else 1.0

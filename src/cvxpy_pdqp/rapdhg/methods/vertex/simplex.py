@@ -19,19 +19,19 @@ from cython.cimports.cvxpy_pdqp.rapdhg.methods.vertex.simplex import Phase
 from cython.cimports.libc.math import INFINITY, fabs, fmod
 from cython.cimports.native import Floats, Size
 
-_TOLERANCE = cython.declare(float, 1e-11)
+_TOLERANCE = cython.declare(cython.double, 1e-11)
 # The ratio tests may overstep by this much, for a larger pivot. It shrinks by this share a round.
-_FIRST_LEEWAY = cython.declare(float, 1e-7)
-_SHRINKING = cython.declare(float, 0.1)
+_FIRST_LEEWAY = cython.declare(cython.double, 1e-7)
+_SHRINKING = cython.declare(cython.double, 0.1)
 _MOST_ROUNDS = cython.declare(Size, 20)
 # The least pivot of the first basis and of an exchange, and the least entry of a solve.
-_FIRST_PIVOT = cython.declare(float, 1e-3)
-_LEAST_PIVOT = cython.declare(float, 1e-9)
-_NEGLIGIBLE = cython.declare(float, 1e-14)
+_FIRST_PIVOT = cython.declare(cython.double, 1e-3)
+_LEAST_PIVOT = cython.declare(cython.double, 1e-9)
+_NEGLIGIBLE = cython.declare(cython.double, 1e-14)
 # A pivot's row and its column must agree on it to this share.
-_AGREEMENT = cython.declare(float, 1e-7)
+_AGREEMENT = cython.declare(cython.double, 1e-7)
 # Its multiples spread evenly over (0, 1).
-_GOLDEN = cython.declare(float, 0.6180339887498949)
+_GOLDEN = cython.declare(cython.double, 0.6180339887498949)
 
 
 class Simplex:
@@ -46,14 +46,21 @@ class Simplex:
     """
 
     def __init__(
-        self, columns: Lines, b: Floats, c: Floats, bounds: Any, x: Floats, d: Floats, work: float
+        self,
+        columns: Lines,
+        rows: Lines,
+        b: Floats,
+        c: Floats,
+        bounds: Any,
+        x: Floats,
+        d: Floats,
+        work: float,
     ) -> None:
         """It fails if one factorisation would take more than `work`."""
-        self.m, self.size, self.columns, self.rows = b.shape[0], c.shape[0], columns, Lines()
-        columns.transpose(self.m, self.rows)
+        self.m, self.size, self.columns, self.rows = b.shape[0], c.shape[0], columns, rows
         self.basis, self.b, self.x, self.d = Basis(columns, self.m, work), b, x, d
         self.true_cost, self.true_lower, self.true_upper = c, bounds[0], bounds[1]
-        self.cost, self.lower, self.upper = np.vstack((c, bounds))
+        self.cost, self.lower, self.upper = np.array((c, *bounds))
         self.y, self.ray, self.weights, self.scores, self.noise = np.zeros((5, self.size))
         self.given, self.solved = SparseVector(self.m, 0.0), SparseVector(self.m, 0.0)
         self.column = SparseVector(self.m, _NEGLIGIBLE)
@@ -90,7 +97,7 @@ class Simplex:
         """Until it has done so much in all, or has ended."""
         with cython.nogil:
             while self.phase < Phase.OPTIMAL and self.basis.work < work:
-                if self.rows.is_cut_short or self.basis.is_cut_short():
+                if self.basis.is_cut_short():
                     self.phase = Phase.FAILED
                 elif self.basis.is_stale():
                     self.refresh()

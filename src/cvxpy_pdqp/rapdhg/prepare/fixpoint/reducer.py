@@ -26,9 +26,9 @@ from cython.cimports.native import Flag, FloatRows, Floats, Ints, Longs, Size, c
 from ...linalg.csr import kernel_parts, row_lengths
 
 # A limit is met, or missed, if by more than this share of the terms that went into it.
-_ROUNDING = cython.declare(float, 1e-14)
+_ROUNDING = cython.declare(cython.double, 1e-14)
 # A pivot is at least this share of the largest entry in its row.
-_THRESHOLD = cython.declare(float, 1e-2)
+_THRESHOLD = cython.declare(cython.double, 1e-2)
 # A substitution may add so many more entries than it removes.
 _FILL = cython.declare(Size, 2)
 _LONG = cython.declare(Size, 100)

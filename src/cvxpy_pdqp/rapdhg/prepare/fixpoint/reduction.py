@@ -5,9 +5,10 @@ A row with two different limits becomes an equality with a bounded slack.
 
 import numpy as np
 
-from ...linalg.arrays import RESIDUE, Mask, Vector, dot
-from ...linalg.csr import from_parts, mirrored, row_lengths, rows_at, zero_matrix
-from ...linalg.memory import has_room
+from ...backends.native_kernels import Rows
+from ...linalg.arrays import RESIDUE, Mask, Vector, dot, generic_numbers
+from ...linalg.csr import from_parts, lengthened, mirrored, row_lengths, rows_at, zero_matrix
+from ...linalg.machine import has_room
 from ...problem import Model, Point
 from .reducer import Reducer
 
@@ -22,6 +23,8 @@ _PLAIN_SHARE, _LEAST_PLAIN = 0.05, 20
 _FEW_ENTRIES, _LONG_LINES = 100_000, 25
 # What the reducer and its trail take for an entry.
 _ENTRY_BYTES = 80
+# A start is at its bound within this share.
+_AT_BOUND = 1e-9
 
 
 def is_promising(model: Model, has_newton_steps: bool) -> bool:
@@ -47,7 +50,7 @@ class Fixpoint:
 
     def __init__(self, model: Model) -> None:
         self.model, reducer = model, Reducer(model)
-        weights = np.random.default_rng(0).uniform(1, 2, max(model.m, model.n))
+        weights = 2 + generic_numbers(max(model.m, model.n))
         reducer.run()
         for _ in range(_ROUNDS):
             keys = enumerate(reducer.keys(weights) if reducer.conflict < 0 else ())
@@ -80,9 +83,11 @@ class Fixpoint:
         if self._ranges:
             x[-self._ranges :] = (reduced.A @ x)[: self._ranges]
         x = np.minimum(np.maximum(x, reduced.lb), reduced.ub)
-        z = -(reduced.Q @ x + reduced.c + y @ reduced.A)
+        if not np.count_nonzero(y):
+            return Point(x, y, np.zeros(reduced.n))
+        z = -(Rows(reduced.Q).times(x) + reduced.c + Rows(reduced.A).transposed_times(y))
         pressed = np.where(z > 0, reduced.ub, reduced.lb)
-        return Point(x, y, np.where(np.isclose(x, pressed, 1e-9, 0.0) & y.any(), z, 0.0))
+        return Point(x, y, np.where(np.abs(x - pressed) <= _AT_BOUND * np.abs(x), z, 0.0))
 
     def restore(self, point: Point, *, as_ray: bool) -> Point:
         model, kept = self.model, self._columns.size
@@ -115,7 +120,8 @@ class Fixpoint:
         (low, high), bounds = reducer.arrays["limits"][:, rows], reducer.arrays["bounds"]
         n, b = max(columns.size + ranges, 1), np.where(self._signs > 0, high, 0.0 - low)
         b[:ranges] = 0.0
-        A = from_parts(*reducer.rows(rows, self._signs, np.append(0, is_kept.cumsum()), ranges), n)
+        names = np.concatenate(([0], is_kept.cumsum()))
+        A = from_parts(*reducer.rows(rows, self._signs, names, ranges), n)
         A.has_sorted_indices = False
         A.sort_indices()
         Q, c, offset = zero_matrix(n, n), reducer.arrays["cost"], model.offset + reducer.offset
@@ -124,11 +130,11 @@ class Fixpoint:
             slope = model.Q @ fixed
             c, offset = c + slope, offset + dot(fixed, slope) / 2
             Q = rows_at(mirrored(rows_at(model.Q, columns)), columns)
-            Q = from_parts(Q.data, Q.indices, np.pad(Q.indptr, (0, n - columns.size), "edge"), n)
-        lb = _padded(np.append(bounds[0, columns], low[:ranges]), n)
-        ub = _padded(np.append(bounds[1, columns], high[:ranges]), n)
+            Q = from_parts(Q.data, Q.indices, lengthened(Q.indptr, n + 1), n)
+        lb = _padded(np.concatenate((bounds[0, columns], low[:ranges])), n)
+        ub = _padded(np.concatenate((bounds[1, columns], high[:ranges])), n)
         return Model(Q, _padded(c[columns], n), A, b, lb, ub, self._equalities, offset)
 
 
 def _padded(vector: Vector, size: int) -> Vector:
-    return np.concatenate((vector, np.zeros(size - vector.size)))
+    return np.concatenate((vector, np.zeros(size - vector.size))) if size > vector.size else vector

@@ -15,7 +15,7 @@ from cython.cimports.libc.stdlib import free, realloc
 from cython.cimports.native import Flag, Floats, Size, cleaned
 
 # Two ends of a range are the same within this share.
-_SAME = cython.declare(float, 1e-14)
+_SAME = cython.declare(cython.double, 1e-14)
 
 
 class Trail:
