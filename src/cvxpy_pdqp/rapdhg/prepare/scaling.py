@@ -133,31 +133,36 @@ def _balance(A: Operator, model: Model) -> tuple[Any, Any]:
     extra: Floats = np.zeros(model.n)
     extra_counts = cython.declare(cython.double[2], [0, 0])
     extra_scales = cython.declare(cython.double[2], [1, 1])
-    for j in range(d.shape[0]):
-        size = sqrt(fabs(diagonal[j])) if diagonal[j] != 0 else fabs(c[j])
-        votes = 1 + _EXTRA_VOTES * counts[j] if size > 0 else 0.0
-        extra[j] = votes * sqrt(sqrt(size))
-        extra_counts[diagonal[j] != 0] += votes
-        counts[j] += votes
+    kind: Size
+    with cython.nogil:
+        for j in range(d.shape[0]):
+            kind = diagonal[j] != 0
+            size = sqrt(fabs(diagonal[j])) if kind else fabs(c[j])
+            votes = 1 + _EXTRA_VOTES * counts[j] if size > 0 else 0.0
+            extra[j] = votes * sqrt(sqrt(size))
+            extra_counts[kind] += votes
+            counts[j] += votes
     r: Floats
     totals: Floats
-    kind: Size
     for _ in range(_BALANCING_PASSES):
         r = of_rows = A.times(roots, Entries.FOURTH_ROOT)
         for i in range(r.shape[0]):
             r[i] = row_counts[i] / r[i] if r[i] > 0 else 1.0
         totals, change = A.transposed_times(of_rows, Entries.FOURTH_ROOT), 1.0
         sums = cython.declare(cython.double[2], [0, 0])
-        for j in range(d.shape[0]):
-            sums[diagonal[j] != 0] += extra[j] * d[j]
-        for kind in range(2):
-            extra_scales[kind] = extra_counts[kind] / sums[kind] if extra_counts[kind] else 1.0
-        for j in range(d.shape[0]):
-            total, before = totals[j] + extra_scales[diagonal[j] != 0] * extra[j], d[j]
-            d[j] = counts[j] / total if total > 0 else 1.0
-            change = max(change, d[j] / before, before / d[j])
+        with cython.nogil:
+            for j in range(d.shape[0]):
+                kind = diagonal[j] != 0
+                sums[kind] += extra[j] * d[j]
+            for kind in range(2):
+                extra_scales[kind] = extra_counts[kind] / sums[kind] if extra_counts[kind] else 1.0
+            for j in range(d.shape[0]):
+                kind = diagonal[j] != 0
+                total, before = totals[j] + extra_scales[kind] * extra[j], d[j]
+                d[j] = counts[j] / total if total > 0 else 1.0
+                change = max(change, max(d[j], before) / min(d[j], before))
         if model.columns.parts(change)[0] <= _BALANCED**0.25:
             break
     # (td, r/t) balances A as well. The last extra row chooses t, so that diag(Q̃) is about 1.
-    t = model.columns.parts(extra_scales[extra_counts[1] > 0])[0]
+    t = model.columns.parts(extra_scales[1] if extra_counts[1] else extra_scales[0])[0]
     return np.square(np.square(roots * t)), np.square(np.square(of_rows / t))

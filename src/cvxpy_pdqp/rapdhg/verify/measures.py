@@ -157,11 +157,12 @@ class Measures:
         What counts as zero is a share of one typical term, and the rounding of all of them.
         """
         n, terms = self.sizes.n, 0.0
-        for j in range(n):
-            terms += (fabs(self.slope[j]) + fabs(self.sizes.c[j])) * self.distance(j)
-        terms = self.sizes.model.columns.parts(terms)[0]
+        with cython.nogil:
+            for j in range(n):
+                terms += (fabs(self.slope[j]) + fabs(self.sizes.c[j])) * self.distance(j)
+        relative = min(fabs(objective), self.sizes.model.columns.parts(terms)[0])
         lengths = tolerance * _FLOOR * (1 + _FLOOR * n) * self.length + _ROUNDING * n * self.extent
-        return tolerance * min(fabs(objective), terms) + lengths * self.force + _TINY
+        return tolerance * relative + lengths * self.force + _TINY
 
     def median_slack(self) -> float:
         """Of the limits without a multiplier, but for zeros and those that stand for infinity."""

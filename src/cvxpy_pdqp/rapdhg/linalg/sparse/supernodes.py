@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import cython
 import numpy as np
-from cython.cimports.native import Floats, IntRows, Ints, LongRows, Longs, Size
+from cython.cimports.native import Flag, Floats, IntRows, Ints, LongRows, Longs, Size
 
 from ..arrays import Indices, Vector
 from .graph import Graph, integers
@@ -227,6 +227,7 @@ def list_tasks(
         if parents[node] >= 0:
             below[parents[node]] += below[node]
     count = 0
+    is_open: Flag
     for is_above in range(2):
         is_open = False
         for node in range(work.shape[0]):
@@ -238,6 +239,6 @@ def list_tasks(
                 count += 1
             tasks[count - 1, 1] = node + 1
             costs[count - 1] += work[node]
-            ends_subtree = parents[node] < 0 or below[parents[node]] > share
+            ends_subtree: Flag = parents[node] < 0 or below[parents[node]] > share
             is_open = not ends_subtree or costs[count - 1] < least
     return count

@@ -11,7 +11,7 @@ import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.kernels import Vectors
 from cython.cimports.libc.float import DBL_EPSILON, DBL_MIN
 from cython.cimports.libc.math import fabs, sqrt
-from cython.cimports.native import Floats
+from cython.cimports.native import Floats, Size
 
 from ...linalg.arrays import dot
 from ...linalg.krylov import minimal_residual
@@ -85,10 +85,12 @@ class NewtonEquations:
         """
         caused = cython.declare(cython.double[2], [DBL_MIN, DBL_MIN])
         rest = cython.declare(cython.double[2], [0, 0])
-        for j in range(left.shape[0]):
-            part = lifts[j] * solution[j] * self.vectors.sizes[j]
-            caused[j >= self.vectors.n] += fabs(part)
-            rest[j >= self.vectors.n] += fabs(left[j] - part)
+        side: Size
+        with cython.nogil:
+            for j in range(left.shape[0]):
+                part, side = lifts[j] * solution[j] * self.vectors.sizes[j], j >= self.vectors.n
+                caused[side] += fabs(part)
+                rest[side] += fabs(left[j] - part)
         for side in range(2):
             change = min(max(sqrt(rest[1 - side] / caused[side]), 1 / _CHANGE), _CHANGE)
             self.regularisation[side] = min(max(change * self.regularisation[side], _LEAST), _MOST)
