@@ -41,8 +41,8 @@ _USUAL_STEPS, _STEPS_WITHOUT_INEQUALITIES = 15, 2
 # It may cost as much as so many iterations, which few solves undercut, and this multiple of those
 # made so far. Few solves need the last number, so beyond it the method waits for as many.
 _LEAST_ITERATIONS, _SHARE, _MANY_ITERATIONS = 600, 3.0, 10_000
-# Likewise for the analysis, which may turn out to be for nothing.
-_ANALYSIS_ITERATIONS, _ANALYSIS_SHARE = 100, 0.3
+# The analysis may turn out to be for nothing, so it gets this share of that.
+_ANALYSIS_SHARE = 1 / 8
 # A method that fits within `FREE_WORK` aims at this error.
 _FULL_ACCURACY = 1e-10
 # The dual active-set method costs about this share of n²(m + 2n). It goes first if that is less
@@ -371,11 +371,11 @@ class Strategy:
         """Whether the interior-point method is, after so many iterations."""
         if not self._may_factorise:
             return False
-        effort = (_ANALYSIS_ITERATIONS + _ANALYSIS_SHARE * iterations) * self._iteration_cost
+        earned = (_LEAST_ITERATIONS + _SHARE * iterations) * self._iteration_cost
         if analyses:
-            self._system.analyse(FREE_WORK + effort, self._monitor.out_of_time)
-        share = min(_LEAST_ITERATIONS + _SHARE * iterations, max(_MANY_ITERATIONS, iterations))
-        return self._attempt_cost <= FREE_WORK + share * self._iteration_cost
+            self._system.analyse(FREE_WORK + _ANALYSIS_SHARE * earned, self._monitor.out_of_time)
+        most = max(_MANY_ITERATIONS, iterations) * self._iteration_cost
+        return self._attempt_cost <= FREE_WORK + min(earned, most)
 
     def _is_factor_due(self) -> bool:
         """Not while the iteration's own rate promises to finish sooner."""

@@ -10,7 +10,7 @@ import pytest
 from mpi4py import MPI
 
 from cvxpy_pdqp import Solver, solve
-from cvxpy_pdqp.rapdhg.backends.operators import DenseOperator
+from cvxpy_pdqp.rapdhg.backends.operators import SparseOperator
 from cvxpy_pdqp.rapdhg.methods.rapdhg import driver, halpern
 from tests.models import assert_farkas, assert_ray, assert_solution, infeasible, planted, unbounded
 
@@ -119,8 +119,8 @@ def products_changed(change):
     """On the last rank alone."""
     with pytest.MonkeyPatch.context() as patch:
         for name in ("times", "transposed_times") if IS_LAST else ():
-            product = getattr(DenseOperator, name)
-            patch.setattr(DenseOperator, name, lambda *args, f=product: change(f(*args)))
+            product = getattr(SparseOperator, name)
+            patch.setattr(SparseOperator, name, lambda *args, f=product: change(f(*args)))
         yield
 
 

@@ -6,7 +6,8 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cvxpy_pdqp.rapdhg.backends.operators import DenseOperator, SparseOperator
+from cvxpy_pdqp.rapdhg.backends.native_kernels import Rows
+from cvxpy_pdqp.rapdhg.backends.operators import SparseOperator
 from cvxpy_pdqp.rapdhg.backends.protocol import Entries
 from cvxpy_pdqp.rapdhg.linalg import csr
 from cvxpy_pdqp.rapdhg.linalg.inputs import as_matrix
@@ -40,11 +41,11 @@ def test_short_cuts(m, n, density):
 
 
 @given(**SHAPES, entries=st.sampled_from(Entries))
-def test_the_dense_operator_is_the_sparse_one(m, n, density, entries):
+def test_the_native_products_are_scipys(m, n, density, entries):
     array, x, y = drawn(m, n, density)
-    dense, sparse = (kind(as_matrix("A", array, n)) for kind in (DenseOperator, SparseOperator))
-    np.testing.assert_allclose(dense.times(x, entries), sparse.times(x, entries), atol=1e-14)
-    found, wanted = (each.transposed_times(y, entries) for each in (dense, sparse))
+    ours, theirs = (kind(as_matrix("A", array, n)) for kind in (Rows, SparseOperator))
+    np.testing.assert_allclose(ours.times(x, entries), theirs.times(x, entries), atol=1e-14)
+    found, wanted = (each.transposed_times(y, entries) for each in (ours, theirs))
     np.testing.assert_allclose(found, wanted, atol=1e-14)
 
 

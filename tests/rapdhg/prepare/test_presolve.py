@@ -141,3 +141,13 @@ def test_variables_are_found_by_their_number_of_rows(seed, times, density):
     A, among = rng.random((64, 6)) < density, rng.random(6) < 0.7
     found = reduction.occurring(sp.csr_array(A), times, among)
     np.testing.assert_array_equal(found, among & (A.sum(axis=0) == times))
+
+
+@pytest.mark.parametrize("exponent", range(9, 19))
+def test_one_loose_limit_that_binds_does_not_bring_back_the_others(exponent):
+    problem, (x, _, _) = planted(exponent, n=30, inequalities=40, rank=5, bounds=False)
+    Q, A = np.pad(problem.Q, (0, 1)), np.pad(problem.A, ((0, 0), (0, 1)))
+    c, ub = np.r_[problem.c, -1e-6], np.r_[np.full(30, 10.0**exponent), 2e6]
+    result = solve(replace(problem, Q=Q, c=c, A=A, lb=-(10.0**exponent), ub=ub))
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(x @ (problem.Q @ x / 2 + problem.c) - 2)

@@ -6,12 +6,13 @@ from functools import partial
 import numpy as np
 
 from ..linalg.arrays import Indices, Matrix, Vector
+from ..linalg.costs import CALL_COST, UNINTERRUPTED
 from ..linalg.machine import allowed_cores
 from ..linalg.team import run_shares, run_team
 from ..problem import Model
 from . import native_kernels as kernels
 from .cpu import CpuBackend
-from .operators import CALL_COST, part_of
+from .operators import part_of
 from .protocol import AX, QX, Entries, Operator, Statistics, X
 
 # Starting a thread costs about 1e5 multiply-adds. A block of iterations pays that once, a lone
@@ -20,8 +21,6 @@ _ITERATION_WORK_PER_THREAD = 60_000
 _PRODUCT_WORK_PER_THREAD = 400_000
 # What a row or a variable costs besides its entries.
 _VECTOR_WORK = 5
-# A kernel cannot see Ctrl-C, so it returns after about this much work per thread.
-_UNINTERRUPTED_WORK = 10**8
 
 
 def _split_rows(matrix: Matrix, parts: int) -> list[int]:
@@ -102,7 +101,7 @@ class NativeBackend(CpuBackend):
 
     def advance(self, table: Vector, complete: Callable[[Vector], object] | None = None) -> None:
         if complete is None:
-            length = max(1, int(_UNINTERRUPTED_WORK / self.iteration_cost))
+            length = max(1, int(UNINTERRUPTED / self.iteration_cost))
             for first in range(0, len(table), length):
                 self._iterate(
                     table[first : first + length], kernels.DUAL_HALF | kernels.PRIMAL_HALF

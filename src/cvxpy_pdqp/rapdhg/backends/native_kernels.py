@@ -25,9 +25,10 @@ from cython.cimports.native import (
 )
 
 from ..linalg.arrays import Matrix
+from ..linalg.costs import CALL_COST
 from ..linalg.csr import kernel_parts
 from . import protocol
-from .operators import CALL_COST, part_of
+from .operators import part_of
 
 # The halves of an iteration, as flags: MPI ranks exchange A'y between them.
 DUAL_HALF, PRIMAL_HALF = 1, 2

@@ -1,12 +1,12 @@
-"""Products with a matrix, by SciPy if it is sparse and by BLAS if it is small and dense."""
+"""Products with a matrix, by SciPy, and parts of a matrix for any back-end."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ..linalg.arrays import Indices, Matrix, Vector
-from ..linalg.csr import as_dense, row_lengths, rows_at, with_entries
+from ..linalg.costs import CALL_COST
+from ..linalg.csr import row_lengths, rows_at, with_entries
 from ..linalg.spaces import WHOLE, Space
 from .protocol import Entries, Operator
 
@@ -18,22 +18,8 @@ _ENTRY_FUNCTIONS: dict[Entries, Callable[[Vector], Vector]] = {
     Entries.ONE: lambda a: (a != 0).astype(float),
     Entries.MAX: np.abs,
 }
-# A dense product takes this many entries in the time of a sparse one, and so many in the time of
-# the call. Up to the last size it stays in the cache, and BLAS starts no threads.
-_DENSE_SPEED, _CALL_ENTRIES, _MOST_DENSE = 3, 1000, 100_000
-# That of a product, or of a check spread over a block of iterations, in Python.
-CALL_COST = 3000.0
 # The share of the entries that some columns hold is judged by so many.
 _SAMPLE = 9973
-
-
-def is_small_and_dense(matrix: Matrix) -> bool:
-    entries = matrix.shape[0] * matrix.shape[1]
-    return entries <= min(_DENSE_SPEED * matrix.data.size + _CALL_ENTRIES, _MOST_DENSE)
-
-
-def operator_for(matrix: Matrix) -> Operator:
-    return DenseOperator(matrix) if is_small_and_dense(matrix) else SparseOperator(matrix)
 
 
 def part_of(
@@ -83,42 +69,12 @@ def _spread(vector: Vector, places: Indices, size: int) -> Vector:
     return whole
 
 
-class DenseOperator:
-    def __init__(self, matrix: Matrix) -> None:
-        self._forms, self.shape = _Forms(as_dense(matrix)), matrix.shape
-        self.cost = CALL_COST + matrix.data.size / _DENSE_SPEED
-
-    def part(self, rows: Indices, columns: Indices) -> Operator:
-        return Embedded(self, rows, columns)
-
-    def times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
-        if entries is Entries.MAX:
-            return np.maximum.reduce(self._forms[entries] * vector, 1, initial=0.0)
-        return self._forms[entries].dot(vector)
-
-    def transposed_times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
-        if entries is Entries.MAX:
-            return np.maximum.reduce(self._forms[entries] * vector[:, None], 0, initial=0.0)
-        return vector.dot(self._forms[entries])
-
-
-class _Forms(dict[Entries, Any]):
-    """The array under each entry function, made when first needed."""
-
-    def __init__(self, array: Vector) -> None:
-        self[Entries.SIGNED] = array
-
-    def __missing__(self, entries: Entries) -> Vector:
-        form = self[entries] = _ENTRY_FUNCTIONS[entries](self[Entries.SIGNED])
-        return form
-
-
 class SparseOperator:
     def __init__(self, matrix: Matrix) -> None:
         self._matrix, self.shape, self.cost = matrix, matrix.shape, CALL_COST + matrix.data.size
 
     def part(self, rows: Indices, columns: Indices) -> Operator:
-        return part_of(self._matrix, operator_for, rows, columns)
+        return part_of(self._matrix, SparseOperator, rows, columns)
 
     def times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
         M = self._with(entries)

@@ -7,7 +7,7 @@ import numpy as np
 from ..linalg.arrays import Vector, dot, largest
 from ..problem import Model
 from .cpu import CpuBackend
-from .operators import operator_for
+from .operators import SparseOperator
 from .protocol import ANCHOR, ATY, PREVIOUS, Statistics, X, Y
 
 # Python's share of an iteration, in multiply-adds.
@@ -19,7 +19,7 @@ class ScipyBackend(CpuBackend):
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        self.A, self.Q = operator_for(model.A), operator_for(model.Q)
+        self.A, self.Q = SparseOperator(model.A), SparseOperator(model.Q)
         self.iteration_cost = _OVERHEAD + 2 * model.nonzeros + 20 * (model.n + model.m)
 
     def advance(self, table: Vector, complete: Callable[[Vector], object] | None = None) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..backends.protocol import Entries, Operator
 from ..linalg.arrays import Indices, Vector, are_equal
+from ..linalg.costs import UNINTERRUPTED
 from ..linalg.krylov import conjugate_gradients
 from ..linalg.spaces import Space
 from ..prepare.scaled import ScaledModel
@@ -20,8 +21,6 @@ _HELD = 0.97
 _CALLS, _VECTOR_WORK = 20, 6
 # In exact arithmetic CG ends within one step for each variable. With rounding it gets so many.
 _MOST_SWEEPS = 20
-# The clock is looked at after so much work.
-_UNINTERRUPTED = 2e8
 
 
 class _Part(NamedTuple):
@@ -95,7 +94,7 @@ class ConjugateGradients:
 
         def multiply(vector: Vector) -> Vector:
             self.work += cost
-            if next(steps) % (1 + _UNINTERRUPTED // cost) == 0 and self._must_stop():
+            if next(steps) % (1 + UNINTERRUPTED // cost) == 0 and self._must_stop():
                 raise TimeoutError
             return A.transposed_times(weights * A.times(vector)) + Q.times(vector) + added * vector
 

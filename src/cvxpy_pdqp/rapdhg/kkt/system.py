@@ -1,7 +1,4 @@
-"""The one linear system of the Newton steps, [[Q + diag(h), A'], [A, −diag(θ)]], and its price.
-
-Costs are in sparse multiply-adds, of which a core does about 1e9 in a second.
-"""
+"""The one linear system of the Newton steps, [[Q + diag(h), A'], [A, −diag(θ)]], and its cost."""
 
 import math
 from collections.abc import Callable, Generator

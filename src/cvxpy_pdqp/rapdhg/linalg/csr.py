@@ -61,6 +61,11 @@ def row_lengths(matrix: Matrix) -> Indices:
     return matrix.indptr[1:] - matrix.indptr[:-1]
 
 
+def column_counts(matrix: Matrix) -> Indices:
+    csr_kernels.count(kernel_parts(matrix)[1], counts := np.zeros(matrix.shape[1], np.int32))
+    return counts
+
+
 def same_pattern(a: Any, b: Any) -> bool:
     """Whether two compressed matrices store the same positions."""
     return are_equal(a.indptr, b.indptr) and are_equal(a.indices, b.indices)
@@ -120,8 +125,6 @@ def as_dense(matrix: Matrix) -> Vector:
     m, n = matrix.shape
     if matrix.data.size == m * n:
         return matrix.data.reshape(m, n)
-    if m * n > _SMALL_ARRAY:
-        return matrix.toarray()
     dense = np.zeros((m, n))
     csr_kernels.scatter(*kernel_parts(matrix), dense)
     return dense

@@ -25,6 +25,13 @@ def copy_diagonal(starts: Longs, columns: Ints, entries: Floats, out: Floats) ->
                     out[i] = entries[k]
 
 
+def count(columns: Ints, out: Ints) -> None:
+    """`out` begins as zeros."""
+    with cython.nogil:
+        for k in range(columns.shape[0]):
+            out[columns[k]] += 1
+
+
 def mark_coupled(starts: Longs, columns: Ints, out: Flags) -> None:
     for i in range(out.shape[0]):
         length = starts[i + 1] - starts[i]

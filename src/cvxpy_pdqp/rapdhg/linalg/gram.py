@@ -11,22 +11,21 @@ from scipy.linalg.lapack import dpotrf
 
 from .arrays import Indices, Matrix, Vector
 from .blas import single_threaded_blas
+from .costs import BLAS_SPEED, UNINTERRUPTED
 from .csr import dense_columns, kernel_parts, row_lengths
 from .gram_kernel import add_outer_products
 from .team import map_in_team
 
 # The largest Cholesky factor: 200 MB, and about a second.
 LARGEST_ORDER = 5000
-# BLAS does this many multiply-adds in the time of one sparse one.
-_BLAS_SPEED = 16
 # Python's share of a factorisation.
 _OVERHEAD = 60_000
 # The cost of making a dense entry, and of reading a sparse one.
 _ENTRY_COST = 4
 # Less work than this does not repay the keeping of sparse rows or the starting of a thread.
 _WORTH_A_KERNEL = 2e6
-# Rows are added in chunks, which bounds the memory and the wait for Ctrl-C.
-_CHUNK_ENTRIES, _CHUNK_WORK = 2**19, 2e8
+# Rows are added in chunks, which bounds the memory.
+_CHUNK_ENTRIES = 2**19
 # A band of so many entries stays in the cache. Rows repay one for each so much of their length.
 _BAND_ENTRIES, _LENGTH_PER_BAND = 2**18, 10
 # Added to the diagonal, relatively, when rounding has made the matrix indefinite.
@@ -34,11 +33,11 @@ _SHIFTS = (0.0, 1e-14, 1e-11)
 
 
 def cholesky_cost(order: int) -> float:
-    return _OVERHEAD + order**2 * (_ENTRY_COST + order / 6 / _BLAS_SPEED)
+    return _OVERHEAD + order**2 * (_ENTRY_COST + order / 6 / BLAS_SPEED)
 
 
 def _dense_cost(rows: int, order: int) -> float:
-    return rows * order * (_ENTRY_COST + order / 2 / _BLAS_SPEED)
+    return rows * order * (_ENTRY_COST + order / 2 / BLAS_SPEED)
 
 
 def gram_cost(lengths: Any, order: int, threads: int) -> tuple[float, bool]:
@@ -126,7 +125,7 @@ class GramFactor:
         cost, sparse = gram_cost(self._lengths[rows], self._order, self._threads)
         length = _CHUNK_ENTRIES // max(self._order, 1)
         for part in (rows,) if sparse else (rows[change[rows] > 0], rows[change[rows] < 0]):
-            count = 1 + (int(cost / _CHUNK_WORK) if sparse else part.size // length)
+            count = 1 + (int(cost / UNINTERRUPTED) if sparse else part.size // length)
             for chunk in np.array_split(part, count) if part.size else ():
                 if count > 1 and must_stop():
                     raise TimeoutError

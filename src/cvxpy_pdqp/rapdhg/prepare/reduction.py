@@ -6,14 +6,12 @@ from typing import Any, Self
 import numpy as np
 
 from ..linalg.arrays import RESIDUE, Indices, Mask, Matrix, Vector, are_equal
-from ..linalg.csr import from_parts, same_pattern
+from ..linalg.csr import column_counts, from_parts, same_pattern
 from ..problem import Model, Point
 
 # In sparse multiply-adds: what a row and an entry cost over the Newton steps of a solve, and what
 # it costs to build the reduced matrices, at all and for each entry.
 _ROW_SAVING, _ENTRY_SAVING, _BUILDING, _BUILDING_ENTRY = 2500.0, 250.0, 1e6, 40.0
-# This share of the entries is enough to rule out long columns, such as the weights of a fit.
-_FIRST_LOOK = 1 / 16
 
 
 class Reduction(ABC):
@@ -92,10 +90,7 @@ def free_variables(model: Model) -> Mask:
 
 def occurring(A: Matrix, times: int, among: Mask) -> Mask:
     """Those of the variables that occur in just so many rows."""
-    n, first_entries = among.size, A.indices[: int(_FIRST_LOOK * A.indices.size)]
-    if not (among & (np.bincount(first_entries, minlength=n) <= times)).any():
-        return np.zeros(n, dtype=bool)
-    return among & (np.bincount(A.indices, minlength=n) == times)
+    return among & (column_counts(A) == times)
 
 
 def rows_of(A: Matrix, places: Indices) -> Indices:

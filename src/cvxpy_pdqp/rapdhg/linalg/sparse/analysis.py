@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ..arrays import Indices, Mask, Vector, total
+from ..costs import BLAS_SPEED
 from ..team import map_in_team
 from .graph import Graph, Lower, graph_of, integers, leaves_of
 from .minimum_degree import MinimumDegree
@@ -19,8 +20,8 @@ from .tree import FILLED, Tree, tree_of
 T = TypeVar("T")
 Slices = Generator[float, None, T]
 
-# BLAS does this many multiply-adds in the time of a sparse one, on columns much longer than this.
-_BLAS_SPEED, _LONG_COLUMN = 14, 100
+# BLAS reaches its speed on columns much longer than this.
+_LONG_COLUMN = 100
 # The cost of a column and of an entry of the factor, besides their arithmetic.
 COLUMN_COST, _ENTRY_COST = 30, 6
 # The cost of a visit to a neighbour, and of a slice.
@@ -45,7 +46,7 @@ class Ordering(NamedTuple):
 
 def column_costs(heights: Vector, of_parents: Any, threads: int) -> Vector:
     """Long columns go to all threads, and to BLAS if they fill enough of their parents' rows."""
-    speed = np.where(heights >= FILLED * of_parents, _BLAS_SPEED, 1) * threads
+    speed = np.where(heights >= FILLED * of_parents, BLAS_SPEED, 1) * threads
     speed = 1 + (speed - 1) * heights / (heights + _LONG_COLUMN)
     return heights * (heights / 2 / speed + _ENTRY_COST) + COLUMN_COST
 
@@ -86,7 +87,7 @@ def analyse(lower: Lower, positive: int, threads: int, most_work: float) -> Slic
 
     best = yield from ordered(integers(rest.size), most_work)
     most = best.tree.multiply_adds if best else most_work
-    cost = best.cost if best else most / _BLAS_SPEED
+    cost = best.cost if best else most / BLAS_SPEED
     level_cost = _VISITS_PER_LEVEL * _VISIT_COST * (rest.neighbours.size + rest.size) / threads
     is_possible = rest.size > _SMALLEST_PART and _DEPTH * level_cost < _DISSECTION_WORTH * cost
     if is_possible and not (best and best.tree.below.max() < 2 * hubs.size):  # hubs allow no gain

@@ -3,18 +3,16 @@
 import numpy as np
 
 from ..arrays import Matrix, Vector
+from ..costs import UNINTERRUPTED
 from .analysis import analyse
 from .factor import SparseFactor
 
-# It is only a check, so the analysis and the factor may each cost about a tenth of a second.
-_MOST_WORK = 2e8
-
 
 def is_positive_definite(matrix: Matrix, shift: Vector) -> bool | None:
-    """That of matrix + diag(shift); None if to find out would cost too much."""
-    analysis, effort = analyse([matrix], shift.size, 1, _MOST_WORK), 0.0
+    """That of matrix + diag(shift); None if to find out would take more than a moment."""
+    analysis, effort = analyse([matrix], shift.size, 1, UNINTERRUPTED), 0.0
     try:
-        while effort <= _MOST_WORK:
+        while effort <= UNINTERRUPTED:
             effort += next(analysis)
         return None
     except StopIteration as end:

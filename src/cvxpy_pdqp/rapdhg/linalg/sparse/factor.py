@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Indices, Vector, total
 from ..blas import single_threaded_blas
+from ..costs import BLAS_SPEED, UNINTERRUPTED
 from ..team import run_team
 from .analysis import COLUMN_COST, Ordering
 from .graph import Lower
@@ -19,8 +20,7 @@ from .tree import inverse
 _WORTH_A_THREAD = 5e6, 1e6
 # Each thread should find this many subtrees, and no task should be smaller than this.
 _TASKS_PER_THREAD, _LEAST_TASK = 16, 1e5
-# A kernel cannot see the clock or Ctrl-C, so it returns after about this many multiply-adds.
-_UNINTERRUPTED = 2e9
+_UNINTERRUPTED = BLAS_SPEED * UNINTERRUPTED  # multiply-adds
 
 
 class SparseFactor:

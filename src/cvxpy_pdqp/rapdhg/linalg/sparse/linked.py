@@ -10,8 +10,9 @@ from cython.cimports.libc.math import fabs
 from cython.cimports.libc.stdlib import calloc, free, malloc
 from cython.cimports.native import Size
 
-# A difference this far below its terms is a zero that rounding has touched.
-_CANCELLED = cython.declare(cython.double, 1e-14)
+from ..arrays import RESIDUE
+
+_RESIDUE = cython.declare(cython.double, RESIDUE)
 
 
 class LinkedMatrix:
@@ -116,7 +117,7 @@ class LinkedMatrix:
                 if source:
                     change = factor * source.value
                     entry.value -= change
-                    if fabs(entry.value) <= _CANCELLED * fabs(change):
+                    if fabs(entry.value) <= _RESIDUE * fabs(change):
                         self.remove(entry)
                     self.found[source.at[other]] = cython.NULL  # until the loop below
                 entry = following

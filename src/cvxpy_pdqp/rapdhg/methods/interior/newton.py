@@ -16,9 +16,9 @@ from cython.cimports.native import Floats, Size
 from ...linalg.arrays import dot
 from ...linalg.krylov import minimal_residual
 
-# The static regularisation of the equilibrated problem: at first, at least and at most. It moves by
-# at most this factor in a step.
-_FIRST, _LEAST, _MOST, _CHANGE = 1e-9, 1e-16, 1e-4, 30.0
+# The static regularisation of the equilibrated problem: at first, and at least. It moves by at most
+# this factor in a step.
+_FIRST, _LEAST, _CHANGE = 1e-9, 1e-16, 30.0
 # It moves when a step's error is this share of the point's, and from the second the step is
 # refined.
 _NOTICEABLE, _HARMFUL = 1e-6, 0.03
@@ -93,7 +93,7 @@ class NewtonEquations:
                 rest[side] += fabs(left[j] - part)
         for side in range(2):
             change = min(max(sqrt(rest[1 - side] / caused[side]), 1 / _CHANGE), _CHANGE)
-            self.regularisation[side] = min(max(change * self.regularisation[side], _LEAST), _MOST)
+            self.regularisation[side] = max(change * self.regularisation[side], _LEAST)
 
     def trial(self, residual: Any) -> tuple[Any, Any]:
         direction, image = self.C.factor.solve(residual / self.sizes), np.empty(residual.size)

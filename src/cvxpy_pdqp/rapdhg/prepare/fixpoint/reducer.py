@@ -23,10 +23,11 @@ from cython.cimports.cvxpy_pdqp.rapdhg.prepare.fixpoint.trail import Kind, Recor
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.native import Flag, FloatRows, Floats, Ints, Longs, Size, cleaned
 
+from ...linalg.arrays import RESIDUE
 from ...linalg.csr import kernel_parts, row_lengths
 
 # A limit is met, or missed, if by more than this share of the terms that went into it.
-_ROUNDING = cython.declare(cython.double, 1e-14)
+_ROUNDING = cython.declare(cython.double, RESIDUE)
 # A pivot is at least this share of the largest entry in its row.
 _THRESHOLD = cython.declare(cython.double, 1e-2)
 # A substitution may add so many more entries than it removes.

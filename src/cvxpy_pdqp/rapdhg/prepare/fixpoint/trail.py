@@ -14,8 +14,10 @@ from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.libc.stdlib import free, realloc
 from cython.cimports.native import Flag, Floats, Size, cleaned
 
+from ...linalg.arrays import RESIDUE
+
 # Two ends of a range are the same within this share.
-_SAME = cython.declare(cython.double, 1e-14)
+_SAME = cython.declare(cython.double, RESIDUE)
 
 
 class Trail:
