@@ -17,7 +17,7 @@ from cvxpy.reductions.solvers.qp_solvers.highs_qpif import HIGHS
 from scipy.linalg import null_space
 
 from .random_models import RandomModel
-from .scoring import print_header, print_row
+from .scoring import print_detail, print_header, print_row
 
 AGREED, PEER_WRONG = "agrees with Clarabel", "a third solver sides with PDQP"
 NOT_COMPILED = "CVXPY cannot compile the model"
@@ -188,12 +188,12 @@ def main() -> None:
 
     counts: Counter[tuple[str, str]] = Counter()
     duals, seeds = 0, range(arguments.first, arguments.first + arguments.draws)
-    print_header(("seed", "solve", "verdict", "PDQP; Clarabel; HiGHS; SCS"))
+    print_detail("seed", "solve", "verdict", "PDQP; Clarabel; HiGHS; SCS")
     for each in _examine_all(seeds, arguments.processes):
         counts[each.verdict, each.status] += 1
         duals += each.unique_duals
         if each.verdict != AGREED:
-            print_row(each.seed, each.solve, each.verdict, each.detail)
+            print_detail(each.seed, each.solve, each.verdict, each.detail)
     print_header(("verdict", "PDQP's status", "solves"))
     for (verdict, status), count in sorted(counts.items()):
         print_row(verdict, status, count)

@@ -16,7 +16,8 @@ from qpsolvers import Problem
 from cvxpy_pdqp.synthetic import CLASSES, synthetic
 
 from . import problems
-from .scoring import print_header, print_row, shifted_geometric_mean
+from .pictures import plot_profile
+from .scoring import print_detail, print_header, print_row, shifted_geometric_mean
 from .trial import OURS, PEERS, run_trial, warm_up
 
 _TIME_SHIFT = 0.01
@@ -51,21 +52,26 @@ def main() -> None:
     parser.add_argument("--plot", type=Path, help="save the performance profile")
     arguments = parser.parse_args()
 
-    warm_up(
-        "pdqp", "scipy" if arguments.backend == "scipy" else "native"
-    )  # CUDA must not be forked
-    print_header(Row._fields)
+    # CUDA must not be forked.
+    warm_up("pdqp", "scipy" if arguments.backend == "scipy" else "native")
+    print_detail(*Row._fields)
     rows = []
     for name, problem in _problems(arguments):
         for solver in arguments.solvers:
             rows.append(_measure(name, problem, solver, arguments))
-            print_row(*rows[-1])
+            print_detail(*rows[-1])
             if arguments.csv:
                 with arguments.csv.open("a", newline="") as stream:
                     csv.writer(stream).writerow(rows[-1])
+    if not arguments.folder:
+        _tabulate(rows)
     summarise(rows)
     if arguments.plot:
-        plot_profile(rows, arguments.plot)
+        seconds = {
+            solver: [row.seconds if row.solved else np.inf for row in own]
+            for solver, own in _by_solver(rows).items()
+        }
+        plot_profile(seconds, arguments.plot)
 
 
 def _problems(arguments: argparse.Namespace) -> Iterator[tuple[str, Problem]]:
@@ -89,15 +95,22 @@ def _by_solver(rows: list[Row]) -> dict[str, list[Row]]:
     return {row.solver: [other for other in rows if other.solver == row.solver] for row in rows}
 
 
+def _tabulate(rows: list[Row]) -> None:
+    by_solver = _by_solver(rows)
+    print_header(("seconds", *by_solver, "added memory / input"))
+    for same in zip(*by_solver.values(), strict=True):
+        seconds = (row.seconds if row.solved else "–" for row in same)
+        print_row(same[0].problem, *seconds, same[0].memory / same[0].input)
+
+
 def summarise(rows: list[Row]) -> None:
-    print_header(("solver", "solved", "false optimal", "mean seconds", "peak MB"))
+    print_header(("solver", "solved", "false optimal", "mean seconds"))
     for solver, own in _by_solver(rows).items():
         print_row(
             solver,
             f"{sum(row.solved for row in own)}/{len(own)}",
             sum(row.false_optimal for row in own),
             shifted_geometric_mean((row.seconds for row in own), _TIME_SHIFT),
-            float(np.fmax.reduce([row.memory for row in own])),
         )
     times = {solver: [row.seconds for row in own] for solver, own in _by_solver(rows).items()}
     if "pdqp" in times and (peers := [times[peer] for peer in PEERS if peer in times]):
@@ -106,31 +119,6 @@ def summarise(rows: list[Row]) -> None:
             f"\nThe fastest peer of each problem takes {shifted_geometric_mean(leads):.2f} times "
             f"as long as pdqp in geometric mean, and {leads.min():.2f} times at the least."
         )
-
-
-def plot_profile(rows: list[Row], path: Path) -> None:
-    """Dolan and Moré's performance profile."""
-    from matplotlib.figure import Figure
-
-    by_solver = _by_solver(rows)
-    times = np.array(
-        [[r.seconds if r.solved else np.inf for r in own] for own in by_solver.values()]
-    )
-    best = times.min(axis=0)
-    ratios = np.sort(times / np.where(best < np.inf, best, 1.0), axis=1)
-    end = 2 * ratios[ratios < np.inf].max(initial=1.0)
-    figure = Figure(figsize=(7.5, 4), layout="constrained")
-    axes = figure.subplots()
-    for solver, own in zip(by_solver, ratios, strict=True):
-        steps = np.concatenate(([1.0], own[own < np.inf], [end]))
-        shares = np.searchsorted(own, steps, side="right") / own.size
-        style = {"linewidth": 2.2} if solver in OURS else {"linewidth": 1.2, "linestyle": "--"}
-        axes.step(steps, shares, where="post", label=solver, **style)
-    axes.set(xscale="log", xlim=(1, end), ylim=(0, 1.02), ylabel="Share of problems solved")
-    axes.set_xlabel("Time, as a multiple of the fastest solver's")
-    axes.grid(alpha=0.3)
-    figure.legend(loc="outside right center", frameon=False)
-    figure.savefig(path, dpi=110)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""PDQP beside PIQP and Clarabel on everyday CVXPY models, or on files, at default options.
+"""PDQP beside its peers on everyday CVXPY models, on problem files or on grids, at default options.
 
 The time is the solver's, after CVXPY has compiled the model. An answer is right if it is optimal
 and within 1e-4 of the median of the optimal ones, or 1e-8 near zero. Any other is charged the
@@ -9,8 +9,9 @@ import argparse
 import math
 import multiprocessing
 import warnings
+from collections.abc import Callable, Iterator
 from copy import deepcopy
-from itertools import cycle
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -21,7 +22,9 @@ import numpy as np
 from cvxpy_pdqp import read_problem
 
 from .everyday_models import HELD_OUT, MODELS
-from .scoring import print_header, print_row, shifted_geometric_mean
+from .grids import power_flow
+from .pictures import plot_times
+from .scoring import print_detail, print_header, print_row, shifted_geometric_mean
 from .trial import resident_megabytes
 
 _FORK = multiprocessing.get_context("fork")
@@ -29,6 +32,7 @@ _FORK = multiprocessing.get_context("fork")
 _LEAST_SECONDS = 0.3
 # HiGHS's interior-point method, at its fastest: without a vertex.
 _HIPO = {"highs_options": {"solver": "hipo", "run_crossover": "off"}}
+_WARM_UPS = "traffic_flow", "quantile_fit", "heated_plate"
 
 
 class Run(NamedTuple):
@@ -39,9 +43,9 @@ class Run(NamedTuple):
     megabytes: float
 
 
-def run(name: str, solver: str, nonzeros: float, seed: int, limit: float) -> Run:
+def run(make: Callable[[], cp.Problem], solver: str, limit: float) -> Run:
     inbox, outbox = _FORK.Pipe(duplex=False)
-    child = _FORK.Process(target=_work, args=(name, solver, nonzeros, seed, outbox))
+    child = _FORK.Process(target=_work, args=(make, solver, outbox))
     child.start()
     outbox.close()
     try:
@@ -54,15 +58,12 @@ def run(name: str, solver: str, nonzeros: float, seed: int, limit: float) -> Run
         child.join()
 
 
-def _work(name: str, solver: str, nonzeros: float, seed: int, outbox: Any) -> None:
+def _work(make: Callable[[], cp.Problem], solver: str, outbox: Any) -> None:
     warnings.simplefilter("ignore")
     solver, options = solver.removesuffix("-hipo"), _HIPO if solver.endswith("-hipo") else {}
-    for warm_up in ("traffic_flow", "quantile_fit", "heated_plate")[
-        : 1 if solver == "HIGHS" else 3
-    ]:
+    for warm_up in _WARM_UPS[: 1 if solver == "HIGHS" else None]:  # its QP solver is too slow
         MODELS[warm_up](np.random.default_rng(0), 2e4).solve(solver=solver)
-    rng = np.random.default_rng(seed)
-    problem = MODELS[name](rng, nonzeros) if name in MODELS else _from_file(name)
+    problem = make()
     data, chain, inverse = problem.get_problem_data(solver, solver_opts={})
     outbox.send(None)
     times: list[float] = []
@@ -77,7 +78,19 @@ def _work(name: str, solver: str, nonzeros: float, seed: int, outbox: Any) -> No
     outbox.send(Run(value, min(times), peaks[0]))
 
 
-def _from_file(path: str) -> cp.Problem:
+def _makers(arguments: argparse.Namespace) -> Iterator[tuple[str, Callable[[], cp.Problem]]]:
+    for path in arguments.files or ():
+        name = path.name.split(".")[0]
+        if ".m" not in path.suffixes:
+            yield name, partial(_from_file, path)
+            continue
+        for hours in arguments.hours:
+            yield f"{name}, {hours} h", partial(power_flow, path, hours)
+    for name in () if arguments.files else arguments.models:
+        yield name, partial(MODELS[name], np.random.default_rng(arguments.seed), arguments.nonzeros)
+
+
+def _from_file(path: Path) -> cp.Problem:
     model = read_problem(path).problem
     x, k = cp.Variable(model.c.size), model.num_equalities
     cost = model.c @ x + model.offset
@@ -94,16 +107,22 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=25.0, help="the limit for each solve")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
-    parser.add_argument("--files", nargs="+", help="solve these in the place of the models")
+    parser.add_argument("--files", nargs="+", type=Path, help="in the place of the models")
+    parser.add_argument("--hours", nargs="+", type=int, default=[1, 6], help="for a grid's file")
+    parser.add_argument("--brief", action="store_true", help="print only the means")
     parser.add_argument("--peers", nargs="*", default=["PIQP", "CLARABEL"], help="or HIGHS-hipo")
     parser.add_argument("--plot", type=Path, help="save the times as a picture")
     arguments = parser.parse_args()
 
     solvers, limit = ["PDQP", *arguments.peers], arguments.seconds
-    print_header(("model", *(f"{solver}, s" for solver in solvers), "lead", "peak MB"))
-    leads, seconds = {}, {}
-    for name in arguments.files or arguments.models:
-        runs = [run(name, each, arguments.nonzeros, arguments.seed, limit) for each in solvers]
+    show, titles = print_row, ("seconds", *solvers, "lead")
+    if arguments.brief:
+        show = print_detail
+    else:
+        print_header(titles)
+    leads, seconds, peaks = {}, {}, []
+    for name, make in _makers(arguments):
+        runs = [run(make, each, limit) for each in solvers]
         values = sorted(each.value for each in runs if not math.isnan(each.value))
         middle = values[len(values) // 2] if values else math.nan
         is_right = [abs(each.value - middle) <= 1e-4 * abs(middle) + 1e-8 for each in runs]
@@ -111,34 +130,25 @@ def main() -> None:
         leads[name] = float(times[1:].min(initial=limit) / times[0])
         seconds[name] = np.where(is_right, times, np.nan)
         cells = [time if right else "–" for time, right in zip(times, is_right, strict=True)]
-        print_row(
-            Path(name).name.split(".")[0],
-            *cells,
-            leads[name],
-            ", ".join(f"{r.megabytes:.0f}" for r in runs),
-        )
-    held_out = [lead for name, lead in leads.items() if MODELS.get(name) in HELD_OUT]
-    for title, part in (("all", list(leads.values())), ("held out", held_out)):
-        if part and arguments.peers:
-            print(f"\nLead over the faster peer, {title}: {shifted_geometric_mean(part):.2f}")
+        show(name, *cells, leads[name])
+        if len(runs) > 1 and all(is_right[:2]):
+            peaks.append(runs[0].megabytes / runs[1].megabytes)
+    if arguments.peers:
+        _summarise(leads, peaks, arguments.peers[0])
     if arguments.plot:
         by_lead = {name: seconds[name] for name in sorted(leads, key=leads.__getitem__)}
-        _plot(by_lead, solvers, arguments)
+        title = f"Everyday CVXPY models of {arguments.nonzeros:,.0f} nonzeros"
+        plot_times(by_lead, solvers, "" if arguments.files else title, limit, arguments.plot)
 
 
-def _plot(seconds: dict[str, Any], solvers: list[str], arguments: argparse.Namespace) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(7.5, 4.6), layout="constrained")
-    axes, names = figure.subplots(), [name.replace("_", " ") for name in seconds]
-    for solver, times, marker in zip(solvers, np.transpose([*seconds.values()]), cycle("os^D")):
-        is_ours = solver == "PDQP"
-        axes.plot(times, names, marker, label=solver, fillstyle="full" if is_ours else "none")
-    axes.set(xscale="log", title=f"Everyday CVXPY models of {arguments.nonzeros:,.0f} nonzeros")
-    axes.set_xlabel(f"Seconds; a missing mark is no right answer in {arguments.seconds:g} s")
-    axes.grid(alpha=0.3)
-    figure.legend(loc="outside right center", frameon=False)
-    figure.savefig(arguments.plot, dpi=110)
+def _summarise(leads: dict[str, float], peaks: list[float], peer: str) -> None:
+    mean, least = shifted_geometric_mean(leads.values()), min(leads.values())
+    print(f"\nThe lead is {mean:.2f} in geometric mean, and {least:.2f} at least.")
+    if held_out := [lead for name, lead in leads.items() if MODELS.get(name) in HELD_OUT]:
+        print(f"On the models that were held out it is {shifted_geometric_mean(held_out):.2f}.")
+    if peaks:
+        mean, most = shifted_geometric_mean(peaks), max(peaks)
+        print(f"The process's peak memory is {mean:.2f} times {peer}'s, and {most:.2f} at most.")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ meant to be.
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -100,14 +100,11 @@ def _far_origin(rng: Generator, case: Case) -> Case:
     return case._replace(problem=moved, optimum=case.optimum + Fraction(constant, 2))
 
 
-def _other_units(rng: Generator, case: Case) -> Case:
-    """Factors of up to 1e±6: one for all variables and one for all rows, or one for each."""
-    problem, is_mixed = case.problem, rng.integers(2)
-    columns, rows, (cost,) = (
-        2.0 ** rng.integers(-20, 21, size if is_mixed else 1) * np.ones(size)
-        for size in (problem.c.size, problem.b.size, 1)
-    )
-    changed = QuadraticProgram(
+def in_other_units(
+    problem: QuadraticProgram, cost: float, rows: Any, columns: Any
+) -> QuadraticProgram:
+    """With x = columns∘x', the rows multiplied by `rows` and the objective by `cost`."""
+    return QuadraticProgram(
         cost * columns[:, None] * problem.Q * columns,
         cost * columns * problem.c,
         rows[:, None] * problem.A * columns,
@@ -116,7 +113,17 @@ def _other_units(rng: Generator, case: Case) -> Case:
         problem.ub / columns,
         problem.num_equalities,
     )
+
+
+def _other_units(rng: Generator, case: Case) -> Case:
+    """Factors of up to 1e±6: one for all variables and one for all rows, or one for each."""
+    problem, is_mixed = case.problem, rng.integers(2)
+    columns, rows, (cost,) = (
+        2.0 ** rng.integers(-20, 21, size if is_mixed else 1) * np.ones(size)
+        for size in (problem.c.size, problem.b.size, 1)
+    )
     optimum, size = case.optimum * Fraction(cost), case.size * cost
+    changed = in_other_units(problem, cost, rows, columns)
     return case._replace(problem=changed, optimum=optimum, size=size)
 
 

@@ -18,17 +18,33 @@ from cvxpy_pdqp.rapdhg.backends.protocol import Backend
 from cvxpy_pdqp.rapdhg.candidates import pool
 from cvxpy_pdqp.rapdhg.methods.rapdhg.driver import Driver
 from cvxpy_pdqp.rapdhg.methods.semismooth import Semismooth
-from cvxpy_pdqp.rapdhg.prepare import setup
 from cvxpy_pdqp.synthetic import CLASSES, synthetic
 
 from .scoring import print_header, print_row, shifted_geometric_mean
 from .trial import options_for, warm_up
 
-_RUNS = 5
+_RUNS = 3
 
-# None of these calls another.
+
+class _OnHost:
+    """Stands where a device's operator takes and gives the host's vectors."""
+
+    def __init__(self, operator: Any) -> None:
+        self._operator = operator
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._operator, name)
+
+    def times(self, *arguments: Any) -> Any:
+        return self._operator.times(*arguments)
+
+    def transposed_times(self, *arguments: Any) -> Any:
+        return self._operator.transposed_times(*arguments)
+
+
 _ON_THE_DEVICE = (
-    (setup, "equilibrate"),
+    (_OnHost, "times"),
+    (_OnHost, "transposed_times"),
     (Backend, "_allocate"),
     (Backend, "point"),
     (Driver, "run"),
@@ -41,8 +57,9 @@ _ON_THE_DEVICE = (
 
 def _timed(function: Callable[..., Any], times: list[float]) -> Callable[..., Any]:
     def call(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-        began = perf_counter()
+        began, earlier = perf_counter(), len(times)
         result = function(*arguments, **options)
+        del times[earlier:]  # those were within this call
         times.append(perf_counter() - began)
         return result
 
@@ -57,6 +74,7 @@ def _share(problem: qpsolvers.Problem) -> tuple[float, float]:
     """The host's share of one solve, and the seconds of the whole."""
     times: list[float] = []
     with ExitStack() as stack:
+        stack.enter_context(patch.object(Backend, "on_host", lambda _, each: _OnHost(each)))
         for owner, name in _ON_THE_DEVICE:
             stack.enter_context(patch.object(owner, name, _timed(getattr(owner, name), times)))
         began = perf_counter()
@@ -71,15 +89,15 @@ def main() -> None:
     arguments = parser.parse_args()
 
     warm_up("pdqp-cg", "native")
-    print_header(("class", "seconds", "on the host", "least", "most", "share"))
+    print_header(("class", "seconds", "share of the host"))
     shares = []
     for kind in CLASSES:
         problem = synthetic(kind, arguments.nonzeros)
         runs = sorted(_share(problem) for _ in range(_RUNS))
         share, seconds = runs[_RUNS // 2]
         shares.append(share)
-        print_row(kind, seconds, share * seconds, runs[0][0], runs[-1][0], share)
-    print_row("geometric mean", "", "", "", "", shifted_geometric_mean(shares))
+        print_row(kind, seconds, share)
+    print_row("geometric mean", "", shifted_geometric_mean(shares))
 
 
 if __name__ == "__main__":

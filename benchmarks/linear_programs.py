@@ -16,6 +16,7 @@ from xopen import xopen
 
 from cvxpy_pdqp import read_problem, solve
 
+from .pictures import plot_times
 from .scoring import print_header, print_row, shifted_geometric_mean
 
 
@@ -52,8 +53,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seconds", type=float, default=25.0, help="the limit for each solve")
+    parser.add_argument("--plot", type=Path, help="save the times as a picture")
     arguments = parser.parse_args()
-    limit, leads = arguments.seconds, []
+    limit, leads, seconds = arguments.seconds, [], {}
     print_header(("file", "PDQP, s", "simplex, s", "interior, s", "lead", "vertex", "differ by"))
     for path in sorted(arguments.folder.glob("*.mps*")):
         ours, is_vertex = by_pdqp(path, limit)
@@ -61,9 +63,15 @@ def main() -> None:
         best = min(peers)
         leads.append(min(best.seconds, limit) / min(ours.seconds, limit))
         difference = abs(ours.objective - best.objective) / max(1.0, abs(best.objective))
-        times = (run.seconds if run.seconds < math.inf else "–" for run in (ours, *peers))
-        print_row(path.name.split(".")[0], *times, leads[-1], is_vertex, difference)
+        name = path.name.split(".")[0]
+        seconds[name] = [run.seconds for run in (ours, *peers)]
+        times = (each if each < math.inf else "–" for each in seconds[name])
+        print_row(name, *times, leads[-1], is_vertex, f"{difference:.0e}")
     print_row("geometric mean", "", "", "", shifted_geometric_mean(leads), "", "")
+    if arguments.plot:
+        by_lead = {name: seconds[name] for _, name in sorted(zip(leads, seconds, strict=True))}
+        solvers = ["PDQP", "HiGHS, simplex", "HiGHS, interior"]
+        plot_times(by_lead, solvers, "Real linear programs", limit, arguments.plot)
 
 
 if __name__ == "__main__":

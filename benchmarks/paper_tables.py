@@ -14,7 +14,7 @@ import scipy.sparse as sp
 import cvxpy_pdqp  # noqa: F401
 
 from . import problems
-from .scoring import print_header, print_row, relative_kkt, shifted_geometric_mean
+from .scoring import print_detail, print_header, print_row, relative_kkt, shifted_geometric_mean
 
 _AS_IN_THE_PAPER = {
     "halpern": False,
@@ -52,18 +52,16 @@ def main() -> None:
 
     warnings.simplefilter("ignore")
     runs: dict[str, list[dict[float, int | None]]] = {name: [] for name in arguments.algorithms}
-    print_header(("problem", *runs))
+    print_detail("problem", *runs)
     for title, problem in problems.problems_in(arguments.folder):
-        if (
-            sum(part.nnz for part in problem.unpack() if sp.issparse(part))
-            > arguments.most_nonzeros
-        ):
+        nonzeros = sum(part.nnz for part in problem.unpack() if sp.issparse(part))
+        if nonzeros > arguments.most_nonzeros:
             continue
         for name, own in runs.items():
             options = {"max_iter": arguments.max_iter, "backend": arguments.backend}
             options |= {"time_limit": arguments.seconds}
             own.append(_iterations(problem, options | ALGORITHMS[name]))
-        print_row(title, *(tuple(own[-1].values()) for own in runs.values()))
+        print_detail(title, *(tuple(own[-1].values()) for own in runs.values()))
 
     for eps, figures in _PUBLISHED.items():
         published = dict(zip(ALGORITHMS, figures, strict=False))

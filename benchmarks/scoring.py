@@ -1,7 +1,8 @@
 """How answers and times are judged, without any solver's help."""
 
+import sys
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 from qpsolvers import Problem, Solution
@@ -44,9 +45,14 @@ def shifted_geometric_mean(values: Iterable[float], shift: float = 0.0) -> float
     return float(np.exp(np.log(np.fromiter(values, float) + shift).mean()) - shift)
 
 
-def print_row(*cells: Any) -> None:
+def print_row(*cells: Any, file: TextIO | None = None) -> None:
     """A line of a Markdown table, written at once."""
-    print("| " + " | ".join(_spell(cell) for cell in cells) + " |", flush=True)
+    print("| " + " | ".join(_spell(cell) for cell in cells) + " |", file=file, flush=True)
+
+
+def print_detail(*cells: Any) -> None:
+    """A line that is too fine for the manual."""
+    print_row(*cells, file=sys.stderr)
 
 
 def print_header(titles: Sequence[str]) -> None:

@@ -1,4 +1,4 @@
-"""Small problems: dense calls through qpsolvers beside OSQP, and a process's first solve."""
+"""Small problems: dense calls through qpsolvers beside peers, and a process's first solve."""
 
 import argparse
 import subprocess
@@ -49,17 +49,16 @@ def call_seconds(problem: dict[str, Any], solver: str, initvals: Any = None) -> 
 
 def compare_dense_calls(repeats: int) -> None:
     """The start is the solution before each entry of q changed by about 1%."""
-    print_header(("variables", "PDQP, ms", "with initvals", "OSQP, ms", "PDQP / OSQP"))
+    print_header(("variables", "PDQP, ms", "with initvals", "OSQP, ms", "DAQP, ms"))
     for n in (7, 30, 100):
         times = []
         for seed in range(_SEEDS):
             problem, change = dense_problem(n, seed), np.random.default_rng(seed).normal(1, 0.01, n)
             start = solve_qp(**problem | {"q": problem["q"] * change}, solver="pdqp")
-            calls = ("pdqp", None), ("pdqp", start), ("osqp", None)
+            calls = ("pdqp", None), ("pdqp", start), ("osqp", None), ("daqp", None)
             runs = [[call_seconds(problem, *call) for call in calls] for _ in range(repeats)]
             times.append(np.median(runs, axis=0))
-        cold, warm, theirs = (1e3 * np.mean(times, axis=0)).tolist()
-        print_row(n, cold, warm, theirs, cold / theirs)
+        print_row(n, *(1e3 * np.mean(times, axis=0)).tolist())
 
 
 def first_solve_seconds(solver: str) -> float:

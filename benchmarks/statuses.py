@@ -8,7 +8,7 @@ from multiprocessing import get_context
 from cvxpy_pdqp import Result, solve
 
 from .families import CHANGES, KINDS, Case, case_of
-from .scoring import print_header, print_row
+from .scoring import print_detail, print_header, print_row
 
 FINDINGS = RIGHT, NO_VERDICT, FALSE = "right", "no verdict", "false"
 _MOST_ITERATIONS = 20_000
@@ -41,12 +41,12 @@ def main() -> None:
 
     counts: Counter[tuple[str, str]] = Counter()
     seeds = range(arguments.first, arguments.first + arguments.draws)
-    print_header(("seed", "finding", "status", "problem"))
+    print_detail("seed", "finding", "status", "problem")
     with get_context("spawn").Pool(arguments.processes) as pool:
         for seed, found, status, groups in pool.imap_unordered(examine, seeds, chunksize=50):
             counts.update((group, found) for group in (*groups, "all"))
             if found != RIGHT:
-                print_row(seed, found, status, ", ".join(groups))
+                print_detail(seed, found, status, ", ".join(groups))
     print_header(("problems", *FINDINGS))
     for group in (*KINDS, *CHANGES, "all"):
         print_row(group, *(counts[group, found] for found in FINDINGS))

@@ -9,7 +9,7 @@ import qpsolvers
 import scipy.io
 import scipy.sparse as sp
 
-from benchmarks import everyday_models, readers, scoring
+from benchmarks import everyday_models, grids, readers, scoring
 from cvxpy_pdqp.synthetic import CLASSES, synthetic
 from tests.files.test_qplib import PLAN
 from tests.models import by_clarabel, in_qpsolvers, planted
@@ -103,7 +103,7 @@ def test_everyday(run, tmp_path):
     rows = run("everyday", "--nonzeros", 1500, "--models", *models, "--plot", picture)
     assert picture.exists()
     assert "–" not in rows
-    assert "held out: " in rows
+    assert "were held out" in rows
 
 
 @pytest.mark.parametrize("name", everyday_models.MODELS)
@@ -139,9 +139,30 @@ def test_statuses(run):
 
 def test_linear_programs(run, tmp_path):
     readers.written(tmp_path / "model.mps", 400, 4)
-    *_, is_vertex, difference, _ = run("linear_programs", tmp_path).splitlines()[-2].split("|")
+    printed = run("linear_programs", tmp_path, "--plot", tmp_path / "times.png")
+    *_, is_vertex, difference, _ = printed.splitlines()[-2].split("|")
+    assert (tmp_path / "times.png").exists()
     assert is_vertex == " True "
     assert float(difference) <= 1e-9
+
+
+def test_a_congested_line_makes_the_dearer_generator_run(run, tmp_path):
+    (path := tmp_path / "two.m").write_text(
+        "mpc.bus = [\n 7 3 0 0 0;\n 4 1 100 0 0; % the load\n];\n"
+        "mpc.gen = [\n 7 0 0 0 0 0 0 1 200 0;\n 4 0 0 0 0 0 0 1 200 0;\n 4 0 0 0 0 0 0 0 9 0;\n];\n"
+        "mpc.gencost = [\n 2 0 0 3 0 10 0;\n 2 0 0 3 0.5 30 0;\n 2 0 0 3 0 1 0;\n];\n"
+        "mpc.branch = [\n 7 4 0.01 0.1 0 60 0 0 0 0 1;\n];\n"
+    )
+    assert grids.power_flow(path, 1).solve(solver="PDQP") == pytest.approx(600 + 1200 + 800)
+    assert "| two, 2 h |" in run("everyday", "--files", path, "--hours", 2, "--peers")
+
+
+def test_figures_are_written_between_their_marks(run, tmp_path):
+    page = tmp_path / "page.md"
+    block = "```sh\n{}\n```\n\n<!-- measured -->\n\n{}\n\n<!-- end -->\n"
+    page.write_text(block.format("ls $DATA", "old") + block.format("false", "kept"))
+    run("figures", tmp_path, "--pages", tmp_path, "--only", "DATA")
+    assert page.read_text() == block.format("ls $DATA", "page.md") + block.format("false", "kept")
 
 
 def test_readers(run):

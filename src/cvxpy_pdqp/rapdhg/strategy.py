@@ -81,11 +81,11 @@ def run(strategy: "Strategy", candidates: Candidates, monitor: Monitor) -> Outco
         offset = strategy.frame.model.offset if is_newton else None
         limit = monitor.check(strategy.driver.iterations, progress, method.name, offset)
         if progress.is_candidate and isinstance(method, Vertex):
-            candidates.offer_vertex(method.point())
+            candidates.check_vertex(method.point())
         elif progress.is_candidate and isinstance(method, ActiveSet | DualActiveSet):
-            candidates.offer_complementary(method.point())
+            candidates.check_complementary(method.point())
         elif progress.is_candidate:
-            candidates.offer(method.point(), is_newton, strategy.has_factor_for(method))
+            candidates.check(method.point(), is_newton, strategy.has_factor_for(method))
         for rays in () if candidates.optimum else progress.rays:
             if certificate := candidates.certificate(rays, is_newton):
                 return certificate
@@ -173,7 +173,7 @@ class Strategy:
 
     def at_limit(self, limit: Status, method: Method | None = None) -> Outcome:
         if method is not None and method is not self.iteration:
-            self.candidates.offer(method.point(), True, self.has_factor_for(method))
+            self.candidates.check(method.point(), True, self.has_factor_for(method))
         if self._is_set_aside:
             self._setup.backend.take_up()
         best = self._setup.backend.point(BEST) if self.iteration else self._start
@@ -253,15 +253,15 @@ class Strategy:
                     if candidates.optimum:
                         return
             if method.error <= tolerance * _WELL_WITHIN and not (is_cheap or candidates.optimum):
-                candidates.offer_interior(method.point())
+                candidates.check_interior(method.point())
         if candidates.has_new_conflict:
-            candidates.offer(method.point(), True, True)
+            candidates.check(method.point(), True, True)
         elif not candidates.optimum or (
             is_cheap and not self._seeks_vertex and method.ambiguity() > 10 * _FULL_ACCURACY
         ):
             yield from self._polish(scaled, method.point(), method.weight)
             if not candidates.optimum:
-                candidates.offer_interior(method.point())
+                candidates.check_interior(method.point())
 
     def _polish(self, scaled: ScaledModel, start: Point, weight: float) -> Turns:
         if self._seeks_vertex and scaled is self._scaled:

@@ -6,13 +6,13 @@ import pytest
 
 from benchmarks import agreement
 
-DUST = 0.1 + 0.2 - 0.3
+RESIDUE = 0.1 + 0.2 - 0.3
 
 
 @pytest.mark.parametrize("loss", [cp.abs, cp.square])
 def test_a_cost_that_has_cancelled_makes_nothing_unbounded(loss):
     x, idle = cp.Variable(), cp.Variable(3)
-    problem = cp.Problem(cp.Minimize(loss(x - 1) + DUST * cp.sum(idle)), [x >= 3])
+    problem = cp.Problem(cp.Minimize(loss(x - 1) + RESIDUE * cp.sum(idle)), [x >= 3])
     problem.solve(solver="PDQP")
     assert (problem.status, problem.value) == ("optimal", pytest.approx(loss(2).value))
 
@@ -25,18 +25,18 @@ def test_a_small_cost_that_is_meant_still_does(small, large):
     assert problem.status == "unbounded"
 
 
-def test_dust_hides_no_other_ray_and_no_conflict():
+def test_residue_hides_no_other_ray_and_no_conflict():
     x, idle = cp.Variable(2), cp.Variable()
-    cost = cp.Minimize(x[0] + DUST * idle)
+    cost = cp.Minimize(x[0] + RESIDUE * idle)
     for rules, status in (([], "unbounded"), ([sum(x) >= 1, sum(x) <= 0], "infeasible")):
         problem = cp.Problem(cost, rules)
         problem.solve(solver="PDQP")
         assert problem.status == status
 
 
-def test_a_variable_that_only_dust_ties_stays_near():
+def test_a_variable_that_only_residue_ties_stays_near():
     x, idle, data = cp.Variable(), cp.Variable(), np.array([2.0, -2.0, 1.0, 3.0])
-    cost = cp.sum_squares(data - x + DUST * idle) + cp.huber(x - 1)
+    cost = cp.sum_squares(data - x + RESIDUE * idle) + cp.huber(x - 1)
     problem = cp.Problem(cp.Minimize(cost), [idle >= 0.5])
     assert problem.solve(solver="PDQP") == pytest.approx(14)
     assert 0.5 <= idle.value < 1e6

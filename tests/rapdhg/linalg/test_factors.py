@@ -142,4 +142,4 @@ def test_a_zero_pivot_is_lifted():
     lower = compact(sp.csr_array(np.ones((2, 2))))
     ours = factor.SparseFactor([lower], ordering_of(lower, 2), 1)
     ours.factorise(np.ones(2), np.full(2, 1e-9), bool)
-    assert sorted(ours.lifts()) == [0, 1e-9]
+    assert sorted(ours.regularisation()) == [0, 1e-9]

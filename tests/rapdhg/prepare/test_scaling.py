@@ -41,10 +41,10 @@ def test_answers_come_back_in_the_users_units(scaling):
     assert_solution(solve(problem, scaling=scaling, polish=False, eps=1e-10), point)
 
 
-def test_parts_that_only_dust_joins_keep_their_sizes():
+def test_parts_that_only_residue_joins_keep_their_sizes():
     problem, (x, _, _) = planted(3, rank=0, inequalities=30, bounds=False)
-    dust = np.hstack((np.full((2, 12), 0.1 + 0.2 - 0.3), np.eye(2)))
-    A = np.vstack((dust, np.pad(problem.A, ((0, 0), (0, 2)))))
+    residue = np.hstack((np.full((2, 12), 0.1 + 0.2 - 0.3), np.eye(2)))
+    A = np.vstack((residue, np.pad(problem.A, ((0, 0), (0, 2)))))
     Q, c, b = np.diag(np.arange(14) >= 12), np.r_[problem.c, 0, 0], np.r_[1, 2, problem.b]
     solver = Solver(QuadraticProgram(Q, c, A, b, num_equalities=5))
     assert np.ptp(np.log10(solver._setup.scaled.scaling.columns)) < 3

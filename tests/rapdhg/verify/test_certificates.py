@@ -113,7 +113,7 @@ def test_bounds_may_cross_by_residue_around_zero_but_not_for_being_small(c, lb, 
 
 @both_ways
 @pytest.mark.parametrize(("miss", "status"), [(0.1 + 0.2 - 0.3, "optimal"), (1e-11, "infeasible")])
-def test_a_conflict_among_limits_that_are_all_zero_or_dust_is_none(polish, miss, status):
+def test_a_conflict_among_limits_that_are_all_zero_or_residue_is_none(polish, miss, status):
     A = [[1, -1, 0], [-1, 0, 1], [0, 1, -1]]
     problem = QuadraticProgram(np.diag([1, 1, 0]), [0, 0, 0], A, [-miss, 0, 0], num_equalities=1)
     assert solve(problem, polish=polish).status == status

@@ -7,23 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.families import in_other_units
 from cvxpy_pdqp import QuadraticProgram, solve
 from tests.models import assert_solution, planted, unbounded
 
 DECADES = st.sampled_from([-8, -4, 0, 4, 8])
-
-
-def in_other_units(problem, cost, rows, columns):
-    """With x = columns∘x', the rows multiplied by `rows` and the objective by `cost`."""
-    return QuadraticProgram(
-        cost * columns[:, None] * problem.Q * columns,
-        cost * columns * problem.c,
-        rows[:, None] * problem.A * columns,
-        rows * problem.b,
-        problem.lb / columns,
-        problem.ub / columns,
-        problem.num_equalities,
-    )
 
 
 @pytest.mark.parametrize("polish", [True, False])

@@ -1,4 +1,4 @@
-"""The candidates of one solve: what the methods offer, how each fared, and what follows from it."""
+"""The candidates of one solve: how each has fared in the test, and what follows from that."""
 
 import math
 from collections.abc import Callable
@@ -116,12 +116,12 @@ class Candidates:
         measures = self._measure(point, polished=False)
         return np.array((measures.length, measures.force or 1.0))
 
-    def offer(self, point: Point, polished: bool, has_factor: bool) -> None:
+    def check(self, point: Point, polished: bool, has_factor: bool) -> None:
         """It is made exactly complementary. Polishing may go on, so it replaces an optimum."""
         if verdict := self._passed(point.on_host(), has_factor, polished=polished):
             self.optimum = _outcome(Status.OPTIMAL, verdict, polished)
 
-    def offer_complementary(self, point: Point) -> None:
+    def check_complementary(self, point: Point) -> None:
         """The point of an active set, which usually passes as it is."""
         model = self._scaled.model
         if self._frame is self._scaled:
@@ -130,15 +130,15 @@ class Candidates:
             if verdict.is_optimal and self._doubt(verdict, has_factor=True) <= 1:
                 self.optimum = _outcome(Status.OPTIMAL, verdict, polished=True)
                 return
-        self.offer(point, polished=True, has_factor=True)
+        self.check(point, polished=True, has_factor=True)
 
-    def offer_vertex(self, point: Point) -> None:
+    def check_vertex(self, point: Point) -> None:
         before, self._frame = self.optimum, self._scaled
-        self.offer_complementary(point)
+        self.check_complementary(point)
         if self.optimum and self.optimum is not before:
             self.optimum = replace(self.optimum, is_vertex=True)
 
-    def offer_interior(self, point: Point) -> None:
+    def check_interior(self, point: Point) -> None:
         """As it is. In a degenerate problem some slacks and their multipliers both stay near √μ."""
         measures = self._measure(point, polished=True)
         # Where every limit has a multiplier, no slack shows the test how far away the origin is.
@@ -229,7 +229,7 @@ class Candidates:
             return _outcome(Status.OPTIMAL, verdict, polished)
         option = "max_iter" if limit == Status.ITERATION_LIMIT else "time_limit"
         cause = f"raise {option}, or accept the paper's test with criterion='paper'"
-        self.offer(best, False, has_factor)
+        self.check(best, False, has_factor)
         self.end_attempt()
         return self.optimum or _outcome(Status.OPTIMAL_INACCURATE, verdict, polished, cause)
 

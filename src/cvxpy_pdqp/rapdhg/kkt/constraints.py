@@ -13,7 +13,7 @@ from ..verify.residuals import Residuals
 
 # The regularisation of a system whose active set is fixed, in the equilibrated problem. Its square
 # must stay above rounding. A second solve takes out most of its effect.
-PIVOT_FLOOR = 1e-7
+REGULARISATION = 1e-7
 
 
 class Factor(Protocol):
@@ -25,7 +25,7 @@ class Factor(Protocol):
 
     def solve(self, rhs: Vector) -> Vector: ...
 
-    def lifts(self) -> Vector: ...
+    def regularisation(self) -> Vector: ...
 
 
 class System(Protocol):
@@ -106,7 +106,7 @@ class Constraints:
         return self._system.label == self._label(active)
 
     def factorise(self, diagonal: Vector, primal_floor: float, dual_floor: float) -> None:
-        """With dynamic regularisation: pivots are lifted to floors, in equilibrated units."""
+        """With dynamic regularisation: pivots are raised to floors, in equilibrated units."""
         self._system.label = self._system.shifts = None
         self.factor.factorise(diagonal, self._in_units(primal_floor, dual_floor), self._must_stop)
 
@@ -136,10 +136,10 @@ class Constraints:
             *primal, largest(gradient), force, value, value - model.columns.dot(x, gradient)
         )
 
-    def lifts(self) -> Vector:
+    def regularisation(self) -> Vector:
         """What has been added to each diagonal entry."""
-        lifts, shifts = self.factor.lifts(), self._system.shifts
-        return lifts if shifts is None else lifts + shifts
+        added, shifts = self.factor.regularisation(), self._system.shifts
+        return added if shifts is None else added + shifts
 
     def _label(self, active: Mask) -> object:
         held = self.bounded[active[self._m :]]

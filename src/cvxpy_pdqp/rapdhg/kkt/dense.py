@@ -26,7 +26,7 @@ class DenseFactor:
     def factorise(self, diagonal: Vector, floors: Vector, must_stop: Callable[[], bool]) -> None:
         """Raises LinAlgError if a pivot is zero."""
         present, matrix = np.isfinite(diagonal), self._matrix
-        self._present, self._lifts = present.nonzero()[0], floors * present
+        self._present, self._added = present.nonzero()[0], floors * present
         matrix.ravel()[:: diagonal.size + 1] = (diagonal + floors) * self._units**2
         if self._present.size < diagonal.size:
             matrix = matrix.take(self._present, 0).take(self._present, 1)
@@ -43,5 +43,5 @@ class DenseFactor:
             out[self._present] = units * solution
         return out
 
-    def lifts(self) -> Vector:
-        return self._lifts
+    def regularisation(self) -> Vector:
+        return self._added

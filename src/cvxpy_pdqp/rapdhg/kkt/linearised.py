@@ -21,7 +21,7 @@ from ..problem import Point
 from ..verify.measures import Measures
 from ..verify.sizes import DataSizes
 from ..verify.sums import sums_of
-from .constraints import PIVOT_FLOOR, Constraints
+from .constraints import REGULARISATION, Constraints
 from .schur import constraints_by_products
 from .system import NewtonSystem
 
@@ -33,7 +33,7 @@ _INCONSISTENT = 1e-4
 # Each of so many passes shrinks what is outside the null space by the floor over its eigenvalue.
 _PASSES = 4
 # CG is quicker with a high floor, which serves unless the active rows are nearly dependent.
-_FLOORS_OF_CG = 1e-4, PIVOT_FLOOR
+_FLOORS_OF_CG = 1e-4, REGULARISATION
 # A system that may be singular counts as solved at this relative residual.
 _SOLVED = 1e-9
 # Where it nearly is, rows are nearly dependent, and are tried with this share of their shifts.
@@ -63,9 +63,9 @@ def activity_at(scaled: ScaledModel, C: Constraints, point: Point, tolerance: fl
     terms = np.concatenate((at.row_terms, of_bounds[C.bounded]))
     shares = 1 / (at.forces + of_stationarity + (at.force == 0))
     shares = np.concatenate((scaled.A.times(shares, Entries.MAX), shares[C.bounded]))
-    slacks, prices = (C.limits - C.times(at.point.x)) / terms, C.multipliers(at.point) * shares
-    is_weak = np.maximum(slacks, prices) <= tolerance
-    is_active = (prices > slacks) & ~is_weak
+    slacks, duals = (C.limits - C.times(at.point.x)) / terms, C.multipliers(at.point) * shares
+    is_weak = np.maximum(slacks, duals) <= tolerance
+    is_active = (duals > slacks) & ~is_weak
     is_active[: C.equalities], is_weak[: C.equalities] = True, False
     return Activity(is_active[:m], is_active[m:], is_weak[:m], bool(is_weak.any()), at.row_terms)
 
@@ -92,7 +92,7 @@ class Linearised:
         self._units = np.concatenate((d / self._weight**0.5, r * self._weight**0.5))
         self._inverse_units = self._is_present / self._units
         self._units *= self._is_present
-        self._shifts = PIVOT_FLOOR * np.repeat((1.0, -1.0), (d.size, r.size))
+        self._shifts = REGULARISATION * np.repeat((1.0, -1.0), (d.size, r.size))
         self._has_factor = may_factorise and system.factor_cost < np.inf
         self.is_singular = int(activity.rows.sum()) > int(self.is_free.sum())
         if self._has_factor:
@@ -116,7 +116,7 @@ class Linearised:
         if not self.is_singular:
             try:
                 if not C.is_factorised_for(active):
-                    floors = PIVOT_FLOOR * self._weight, PIVOT_FLOOR / self._weight
+                    floors = REGULARISATION * self._weight, REGULARISATION / self._weight
                     C.factorise_regularised(self._diagonal(), *floors, active)
                 self.is_singular = self._misses_a_random_side()
             except np.linalg.LinAlgError:
@@ -125,7 +125,7 @@ class Linearised:
             self._factorise_shifted()
 
     def _factorise_shifted(self, share_of_rows: float = 1.0) -> None:
-        shifts, floor = self._shifts * self._inverse_units**2, PIVOT_FLOOR**2
+        shifts, floor = self._shifts * self._inverse_units**2, REGULARISATION**2
         shifts[self._n :] *= share_of_rows
         self._C.factorise(self._diagonal() + shifts, floor * self._weight, floor / self._weight)
 
@@ -188,7 +188,7 @@ class Linearised:
         """Singularity shows only if it leaves this very system without a solution."""
         self._C, _ = constraints_by_products(self.scaled, 0.0, bool)
         for floor in _FLOORS_OF_CG:
-            self._C.factorise(self._diagonal(), PIVOT_FLOOR * self._weight, floor / self._weight)
+            self._C.factorise(self._diagonal(), REGULARISATION * self._weight, floor / self._weight)
             if self._solves(solution := self._refined(rhs), rhs):
                 return solution
         self.is_singular = True

@@ -59,7 +59,7 @@ class SchurFactor:
             self._of_private = scaled.A.part(model.rows.own(np.arange(model.m)), self._private)
 
     def factorise(self, diagonal: Vector, floors: Vector, must_stop: Callable[[], bool]) -> None:
-        """The variables' pivots are lifted before they are known."""
+        """The variables' pivots are raised before they are known."""
         n, of_variables = self._n, np.maximum(diagonal[: self._n], floors[: self._n])
         self._compliance, of_rows = 1 / of_variables[self._private], diagonal[n:]
         if self._private.size:
@@ -73,7 +73,7 @@ class SchurFactor:
         self._pivots, self._w = pivots, -1 / pivots
         is_present = pivots > -np.inf
         of_rows = np.where(is_present, pivots, 0.0) - np.where(is_present, of_rows, 0.0)
-        self._lifts = np.concatenate((np.maximum(floors[:n] - diagonal[:n], 0.0), of_rows))
+        self._added = np.concatenate((np.maximum(floors[:n] - diagonal[:n], 0.0), of_rows))
         moves = np.flatnonzero(np.isfinite(of_variables[self._core]))
         self._moving, kept = self._core[moves], None if moves.size == self._core.size else moves
         self._complement.factorise(self._w, of_variables[self._moving], kept, must_stop)
@@ -89,8 +89,8 @@ class SchurFactor:
             dx[private] = self._compliance * (top[private] - self._of_private.transposed_times(dy))
         return out
 
-    def lifts(self) -> Vector:
-        return self._lifts
+    def regularisation(self) -> Vector:
+        return self._added
 
 
 @dataclass

@@ -145,7 +145,7 @@ def _analyse(scaled: ScaledModel, threads: int) -> _Analysis:
 
 
 def _least_cost(scaled: ScaledModel, threads: int) -> float:
-    """A low guess at the cost of the sparse factor, for the price of one product.
+    """A low guess at the cost of the sparse factor, by one product.
 
     Whichever end of an entry is eliminated first, it has about as many neighbours as the lesser
     has now. A harmonic mean stands in for the lesser.

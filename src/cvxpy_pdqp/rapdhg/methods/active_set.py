@@ -12,7 +12,7 @@ import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.native import Flag, Flags, Floats, Longs, Size, larger
 
-from ..kkt.constraints import PIVOT_FLOOR, Constraints
+from ..kkt.constraints import REGULARISATION, Constraints
 from ..linalg.arrays import largest
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
@@ -57,12 +57,12 @@ class ActiveSet:
         if not C.is_factorised_for(active):
             diagonal = np.concatenate((C.curvature, np.where(of_rows, 0.0, -np.inf)))
             diagonal[held] = np.inf
-            floors = PIVOT_FLOOR * self._weight, PIVOT_FLOOR / self._weight
+            floors = REGULARISATION * self._weight, REGULARISATION / self._weight
             C.factorise_regularised(diagonal, *floors, active)
         y = self._y[:m] * of_rows
         gradient = scaled.Q.times(x) + model.c + scaled.A.transposed_times(y)
         step = C.factor.solve(np.concatenate((-gradient, model.b - scaled.A.times(x))))
-        step += C.factor.solve(C.lifts() * step)
+        step += C.factor.solve(C.regularisation() * step)
         self._x, y = x + step[:n], y + step[n:]
 
         slope = scaled.Q.times(self._x) + model.c
@@ -102,15 +102,15 @@ class ActiveSet:
                 if i >= m and active[i]:
                     j = bounded[i - m]
                     y[i], gradient[j] = -signs[i - m] * gradient[j], 0.0
-                price = y[i] / scale[i]
-                pressure = price + weight * (excess[i] * scale[i])
+                dual = y[i] / scale[i]
+                pressure = dual + weight * (excess[i] * scale[i])
                 if not active[i] and excess[i] <= 0:
                     excess[i] = 0.0
                 missed = larger(missed, fabs(excess[i] * scale[i]))
                 if i >= equalities:
                     is_active: Flag = pressure >= 0 if active[i] else pressure > 0
                     changes += is_active != active[i]
-                    active[i], wrong = is_active, larger(wrong, -price)
+                    active[i], wrong = is_active, larger(wrong, -dual)
             for j in range(x.shape[0]):
                 gradient[j] = gradient[j] if curvature[j] < INFINITY else 0.0
                 wrong = larger(wrong, fabs(d[j] * gradient[j]))

@@ -1,4 +1,4 @@
-"""The paper's termination test, and the residuals that it judges."""
+"""The paper's termination test, and the residuals that it goes by."""
 
 import math
 from collections.abc import Sequence

@@ -76,17 +76,17 @@ def test_the_transpose_and_parts_of_a_matrix(gpu, columns):
 def test_steps_by_cg_bring_only_candidates_to_the_host(emulator, monkeypatch):
     monkeypatch.setattr(strategy, "_LEAST_BY_CG", 10**5)  # small steps are dear on a GPU
     problem, point = planted(4, n=100, inequalities=80, density=0.1)
-    copied, offer = [], Candidates.offer
+    copied, check = [], Candidates.check
 
     def counted(*arguments):
         before = in_vectors()
-        offer(*arguments)
+        check(*arguments)
         copied.append(in_vectors() - before)
 
     def in_vectors():
         return emulator.downloaded - 8 * emulator.events["download"]
 
-    monkeypatch.setattr(Candidates, "offer", counted)
+    monkeypatch.setattr(Candidates, "check", counted)
     solver = Solver(problem, backend="cupy", linear_solver="cg", eps=1e-8)
     of_setup, result = in_vectors(), solver.solve()
     assert result.polished

@@ -1,4 +1,4 @@
-"""Sparse LDL' factors of quasi-definite matrices. `analysis` prices one before it is made."""
+"""Sparse LDL' factors of quasi-definite matrices. `analysis` gives the cost of one beforehand."""
 
 from ..binaries import prefer_fastest_build
 

@@ -1,4 +1,4 @@
-"""The choice of an ordering, and so the exact price of a factor, before any of it is computed.
+"""The choice of an ordering, and so the exact cost of a factor, before any of it is computed.
 
 It goes in slices, each of which first reports its cost, so that the caller can pause it or give it
 up. Costs are in sparse multiply-adds.
@@ -62,10 +62,10 @@ def analyse(lower: Lower, positive: int, threads: int, most_work: float) -> Slic
     is_core = ~leaves_of(graph, positive)
     graph = graph.among(is_core)
     degrees = graph.degrees
-    is_other = ~hubs_among(degrees)
+    is_other = ~dense_among(degrees)
     rest = graph.among(is_other)
-    leaves, core, hubs, others = map(_places, (~is_core, is_core, ~is_other, is_other))
-    hubs, left = hubs[degrees[hubs].argsort(kind="stable")], rest.degrees
+    leaves, core, dense, others = map(_places, (~is_core, is_core, ~is_other, is_other))
+    dense, left = dense[degrees[dense].argsort(kind="stable")], rest.degrees
 
     def ordered(stages: Indices, most: float) -> Slices[Ordering | None]:
         elimination = MinimumDegree(rest, degrees[others] - left, stages)
@@ -79,7 +79,7 @@ def analyse(lower: Lower, positive: int, threads: int, most_work: float) -> Slic
             if elimination.least_multiply_adds > most:
                 return None
         yield pass_cost
-        tree = tree_of(graph, np.concatenate((others[elimination.order], hubs)))
+        tree = tree_of(graph, np.concatenate((others[elimination.order], dense)))
         if tree.multiply_adds > most:
             return None
         costs = column_costs(tree.below.astype(float), tree.below[tree.parents], threads)
@@ -90,7 +90,8 @@ def analyse(lower: Lower, positive: int, threads: int, most_work: float) -> Slic
     cost = best.cost if best else most / BLAS_SPEED
     level_cost = _VISITS_PER_LEVEL * _VISIT_COST * (rest.neighbours.size + rest.size) / threads
     is_possible = rest.size > _SMALLEST_PART and _DEPTH * level_cost < _DISSECTION_WORTH * cost
-    if is_possible and not (best and best.tree.below.max() < 2 * hubs.size):  # hubs allow no gain
+    # No order helps where the dense rows are most of each column.
+    if is_possible and not (best and best.tree.below.max() < 2 * dense.size):
         # Once a factor is known to be possible, most of the cost will come back.
         stages = yield from _dissect(
             rest, threads, most, level_cost / (_DISSECTION_WORTH if best else 1)
@@ -105,17 +106,17 @@ def _places(mask: Mask) -> Indices:
     return mask.nonzero()[0].astype(np.int32)
 
 
-def hubs_among(degrees: Indices) -> Mask:
+def dense_among(degrees: Indices) -> Mask:
     """The nodes to put last: they would get there anyway, and make each step of the ordering slow.
 
     Those are the ones with over 10√n neighbours, as in AMD, and those far above the mean if they
     are few beside their own degrees.
     """
-    is_hub = degrees > max(16, 10 * degrees.size**0.5)
+    is_dense = degrees > max(16, 10 * degrees.size**0.5)
     high = np.sort(degrees[degrees > max(16, 10 * total(degrees) / max(degrees.size, 1))])[::-1]
     if high.size and (few := high[np.arange(high.size) < 4 * high]).size:
-        is_hub |= degrees >= few[-1] + (few.size < high.size)
-    return is_hub
+        is_dense |= degrees >= few[-1] + (few.size < high.size)
+    return is_dense
 
 
 def _dissect(

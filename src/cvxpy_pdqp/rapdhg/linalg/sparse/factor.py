@@ -40,7 +40,7 @@ class SparseFactor:
         self._ldl.take_values(lower, inverse(self._order))
 
     def factorise(self, diagonal: Vector, floors: Vector, must_stop: Callable[[], bool]) -> None:
-        """A pivot is lifted to its floor, whose sign it takes. An infinite entry removes its node.
+        """A pivot is raised to its floor, whose sign it takes. An infinite entry removes its node.
 
         Raises:
             TimeoutError: `must_stop` said so.
@@ -66,12 +66,12 @@ class SparseFactor:
 
     @property
     def pivots(self) -> Vector:
-        """In the order of their elimination, and as they were before any was lifted."""
-        return self._ldl.unlifted_pivots()
+        """In the order of their elimination, and as they were before any was raised."""
+        return self._ldl.unperturbed_pivots()
 
-    def lifts(self) -> Vector:
+    def regularisation(self) -> Vector:
         """What the floors added to each diagonal entry."""
-        return self._ldl.lifts_by_floors()
+        return self._ldl.dynamic_regularisation()
 
 
 def _plan(parents: Indices, work: Vector, threads: int) -> tuple[int, list[Indices]]:

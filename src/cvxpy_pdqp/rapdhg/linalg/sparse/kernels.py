@@ -121,7 +121,7 @@ class Ldl:
     """The values of a factor. Nodes are numbered by `order`: the core, and then the leaves.
 
     The leaves are eliminated first. `terms` is the size of what each pivot was summed from, and
-    `lifts` how far it was moved.
+    `added` how far it was moved.
     """
 
     order: Ints
@@ -145,7 +145,7 @@ class Ldl:
     pivots: Floats
     reciprocals: Floats
     terms: Floats
-    lifts: Floats
+    added: Floats
     work: Floats
 
     def __init__(self, order: Any, layout: Any, stored: Size) -> None:
@@ -156,7 +156,7 @@ class Ldl:
         self.values = np.empty(self.value_starts[self.firsts.shape[0] - 1])
         table = np.zeros((7, order.size))
         self.diagonal, self.floors, self.pivots, self.reciprocals = table[:4]
-        self.terms, self.lifts, self.work = table[4:]
+        self.terms, self.added, self.work = table[4:]
 
     def take_values(self, lower: Any, places: Ints) -> None:
         """From a `Lower`. `places` is the inverse of `order`."""
@@ -219,31 +219,31 @@ class Ldl:
                         raise_flag(finished, node)
                 task = take_ticket(counters)
 
-    def unlifted_pivots(self) -> Any:
-        return np.subtract(self.pivots, self.lifts)
+    def unperturbed_pivots(self) -> Any:
+        return np.subtract(self.pivots, self.added)
 
-    def lifts_by_floors(self) -> Any:
+    def dynamic_regularisation(self) -> Any:
         """In the matrix's own order."""
-        lifts = np.zeros(self.order.shape[0])
-        out: Floats = lifts
+        added = np.zeros(self.order.shape[0])
+        out: Floats = added
         for j in range(self.order.shape[0]):
             if self.pivots[j] == self.floors[j]:
-                out[self.order[j]] = self.lifts[j]
-        return lifts
+                out[self.order[j]] = self.added[j]
+        return added
 
     @cython.cfunc
     @cython.inline
     @cython.nogil
     @cython.exceptval(check=False)
     def take_pivot(self, j: Size, value: float, terms: float) -> float:
-        """Lift it to its floor, and above its own rounding. Returns the reciprocal."""
-        floor, pivot, reciprocal, lift = self.floors[j], 0.0, 0.0, 0.0
+        """Raise it to its floor, and above its own rounding. Returns the reciprocal."""
+        floor, pivot, reciprocal, change = self.floors[j], 0.0, 0.0, 0.0
         if fabs(self.diagonal[j]) < INFINITY:
             sign = 1.0 if floor > 0 else -1.0
             least = max(fabs(floor), _NOISE * terms)
             pivot = value if sign * value >= least else sign * max(least, fabs(value))
-            reciprocal, lift = 1 / pivot, pivot - value
-        self.pivots[j], self.reciprocals[j], self.lifts[j] = pivot, reciprocal, lift
+            reciprocal, change = 1 / pivot, pivot - value
+        self.pivots[j], self.reciprocals[j], self.added[j] = pivot, reciprocal, change
         return reciprocal
 
     @cython.cfunc

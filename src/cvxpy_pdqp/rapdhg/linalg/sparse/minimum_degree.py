@@ -24,18 +24,18 @@ _NONE = cython.declare(cython.int, -1)
 class MinimumDegree:
     """An ordering in the making. No node comes before one of an earlier stage.
 
-    `hubs` counts each node's neighbours that were left out of the graph, to come last.
+    `dense` counts each node's neighbours among the dense rows, which are left out to come last.
 
     Attributes:
         order: The nodes in the order of their elimination, once `is_done`.
     """
 
-    def __init__(self, graph: Graph, hubs: Indices, stages: Indices) -> None:
+    def __init__(self, graph: Graph, dense: Indices, stages: Indices) -> None:
         n, stored = graph.size, graph.neighbours.size
         self._stages = stages
         self._lists = np.empty(stored + stored // 2 + 2 * n, dtype=np.int32)
         self._lists[:stored] = graph.neighbours
-        self._nodes = _first_nodes(graph.starts, hubs)
+        self._nodes = _first_nodes(graph.starts, dense)
         self._marks, self.order = np.ones(n, dtype=np.int64), integers(n)
         self._counters, self._work = np.array([0, stored, 2, 0, -1, 0], np.int64), np.zeros(2)
 
@@ -65,16 +65,16 @@ class MinimumDegree:
         starts[:], self._counters[_FREE] = ends - lengths, used
 
 
-def _first_nodes(starts: Ints, hubs: Ints) -> Indices:
+def _first_nodes(starts: Ints, dense: Ints) -> Indices:
     most: Size = 0
-    for i in range(hubs.shape[0]):
-        most = max(most, hubs[i])
+    for i in range(dense.shape[0]):
+        most = max(most, dense[i])
     table = np.full((_FIELDS, starts.shape[0] + most), _NONE, dtype=np.int32)
     nodes: IntRows = table
-    for i in range(hubs.shape[0]):
+    for i in range(dense.shape[0]):
         length = starts[i + 1] - starts[i]
         nodes[0, i], nodes[1, i], nodes[2, i], nodes[3, i] = starts[i], length, 0, 1
-        nodes[4, i], nodes[5, i], nodes[11, i] = length + hubs[i], hubs[i], i
+        nodes[4, i], nodes[5, i], nodes[11, i] = length + dense[i], dense[i], i
     return table
 
 
@@ -101,7 +101,7 @@ def _eliminate(
     of its members outside the new clique.
     """
     start, length, cliques, weight = nodes[0], nodes[1], nodes[2], nodes[3]
-    degree, hubs, head, after = nodes[4], nodes[5], nodes[6], nodes[7]
+    degree, dense, head, after = nodes[4], nodes[5], nodes[6], nodes[7]
     before, hashed, chain, tail = nodes[8], nodes[9], nodes[10], nodes[11]
     placed, free, stamp = counters[0], counters[1], counters[2]
     least, stage, left, n = counters[3], counters[4], counters[5], order.shape[0]
@@ -169,8 +169,8 @@ def _eliminate(
                 i = lists[position]
                 begin = end = start[i]
                 key, visits = 0, visits + length[i] + 4
-                outside = max((hubs[i] - hubs[pivot]), 0)  # as if the one had all the other's
-                hubs[i] = hubs[pivot] + outside
+                outside = max((dense[i] - dense[pivot]), 0)  # as if the one had all the other's
+                dense[i] = dense[pivot] + outside
                 for k in range(begin, begin + cliques[i]):
                     clique = lists[k]
                     if marks[clique] > stamp:
@@ -209,9 +209,8 @@ def _eliminate(
                         marks[lists[k]] = stamp
                     previous, j = i, after[i]
                     while j != _NONE:
-                        same = (
-                            length[j] == length[i] and stages[j] == stages[i] and hubs[j] == hubs[i]
-                        )
+                        same = length[j] == length[i] and stages[j] == stages[i]
+                        same = same and dense[j] == dense[i]
                         k, visits = start[j] + 1, visits + 1
                         while same and k < start[j] + length[j]:
                             same, k = marks[lists[k]] == stamp, k + 1
@@ -234,7 +233,7 @@ def _eliminate(
                 if weight[i] != 0:
                     weight[i], lists[end] = -weight[i], i
                     end += 1
-                    degree[i] = min((degree[i] + hubs[pivot]) + size, n - placed + hubs[i])
+                    degree[i] = min((degree[i] + dense[pivot]) + size, n - placed + dense[i])
                     degree[i] -= weight[i]
                     if stages[i] == stage:
                         after[i], before[i] = head[degree[i]], _NONE
@@ -243,7 +242,7 @@ def _eliminate(
                             before[after[i]] = i
                         least = min(least, degree[i])
             start[pivot], length[pivot], degree[pivot], free = first, end - first, size, end
-            size += hubs[pivot]
+            size += dense[pivot]
             work[0] += (_cube(size + width) - _cube(size)) / 6
             work[1] = max(work[1], work[0] + _cube(size) / 6)
 

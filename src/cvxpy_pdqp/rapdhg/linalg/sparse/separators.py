@@ -100,10 +100,10 @@ def _coarsen(
                     if score > best_score:
                         best, best_score = j, score
             if best == i and starts[i + 1] - starts[i] <= 1:  # a leaf of a star, or a lone node
-                hub = neighbours[starts[i]] if starts[i] < starts[i + 1] else 0
-                sibling, waiting[hub] = waiting[hub], i
+                shared = neighbours[starts[i]] if starts[i] < starts[i + 1] else 0
+                sibling, waiting[shared] = waiting[shared], i
                 if sibling >= 0 and weights[i] + weights[sibling] <= heaviest:
-                    best, waiting[hub] = sibling, -1
+                    best, waiting[shared] = sibling, -1
             partner[i], partner[best] = best, i
 
         count = 0

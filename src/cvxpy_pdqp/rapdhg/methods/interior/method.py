@@ -134,7 +134,7 @@ class InteriorPoint:
         return max(self.omega, self.scaled.mean_curvature)
 
     def ambiguity(self) -> float:
-        """How far the least settled constraint is from being either tight or without a price."""
+        """How far the least settled constraint is from having no slack or no multiplier."""
         scale = self.C.scale[self.vectors.k :]
         s, y = self.s * scale / (self.x_size or 1.0), self.y / scale / (self.y_size or 1.0)
         return largest(np.minimum(s, y))
@@ -185,12 +185,12 @@ class InteriorPoint:
         finally:
             s[:], y[:] = given
         self.vectors.move(solution, 1.0, 1.0)
-        slack, price = _inside(s * scale), _inside(y / scale)
-        if not (gap := dot(slack, price)) > 0:
+        slack, dual = _inside(s * scale), _inside(y / scale)
+        if not (gap := dot(slack, dual)) > 0:
             size = self.x_size or 1.0
-            slack, price, gap = slack + size, price + self.omega * size, 0.0
-        s[:] = (slack + gap / 2 / price.sum()) / scale
-        y[:] = (price + gap / 2 / slack.sum() + _DUAL_START * price.mean()) * scale
+            slack, dual, gap = slack + size, dual + self.omega * size, 0.0
+        s[:] = (slack + gap / 2 / dual.sum()) / scale
+        y[:] = (dual + gap / 2 / slack.sum() + _DUAL_START * dual.mean()) * scale
         self.is_centred = True
         self.vectors.multiply()
         self.measure()

@@ -16,4 +16,4 @@ cdef class NewtonEquations:
     cdef object solve(self, double eta, double beta)
     cdef double phi(self, Floats solution) noexcept
     cdef object checked(self, object solution, double merit)
-    cdef void adapt_regularisation(self, Floats lifts, Floats solution, Floats left) except *
+    cdef void adapt_regularisation(self, Floats added, Floats solution, Floats left) except *

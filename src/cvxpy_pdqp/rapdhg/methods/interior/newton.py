@@ -70,7 +70,7 @@ class NewtonEquations:
         if not error * DBL_EPSILON <= merit:
             raise np.linalg.LinAlgError("the step has no digit to refine")
         if self.scaled.give is None and error > _NOTICEABLE * merit:
-            self.adapt_regularisation(self.C.lifts(), solution, self.left)
+            self.adapt_regularisation(self.C.regularisation(), solution, self.left)
             if error > _HARMFUL * merit:
                 wanted = _HARMFUL * merit
                 return minimal_residual(
@@ -78,7 +78,7 @@ class NewtonEquations:
                 )
         return solution
 
-    def adapt_regularisation(self, lifts: Floats, solution: Floats, left: Floats) -> None:
+    def adapt_regularisation(self, added: Floats, solution: Floats, left: Floats) -> None:
         """It has caused one part of the residual, and rounding the rest. Balance the two.
 
         A small pivot of a variable leaves its rounding in the rows' equations, and conversely.
@@ -88,7 +88,7 @@ class NewtonEquations:
         side: Size
         with cython.nogil:
             for j in range(left.shape[0]):
-                part, side = lifts[j] * solution[j] * self.vectors.sizes[j], j >= self.vectors.n
+                part, side = added[j] * solution[j] * self.vectors.sizes[j], j >= self.vectors.n
                 caused[side] += fabs(part)
                 rest[side] += fabs(left[j] - part)
         for side in range(2):
