@@ -56,7 +56,7 @@ def test_the_layer():
     assert LayerSolver(eps=1e-8).supports_quad_obj
 
 
-def test_flags(pdqp_solve, tmp_path, capsys):
+def test_flags(pdqp_solve, tmp_path, capfd):
     assert pdqp_solve(PLAN, "--backend", "native", "--report", tmp_path / "report.csv")[0] == 0
     assert (
         (tmp_path / "report.csv")
@@ -67,4 +67,4 @@ def test_flags(pdqp_solve, tmp_path, capsys):
     )
     with pytest.raises(SystemExit):
         main(["doctor", "--help"])
-    assert {"--benchmark", "--json"} <= set(capsys.readouterr().out.split())
+    assert {"--benchmark", "--json"} <= set(capfd.readouterr().out.split())
