@@ -13,12 +13,16 @@ from pathlib import Path
 
 _TOP = Path(__file__).parents[1]
 FIGURE = re.compile(r"(?s)(```sh\n([^`]*)```\n\n<!-- measured -->\n).*?(<!-- end -->)")
+_BANNER = re.compile(
+    r"Running HiGHS.*\n.*\nUsing BLAS.*\n"
+)  # its release 1.16.0 cannot be silenced
 
 
 def measure(page: Path, commands: str, data: Path) -> None:
     path = os.pathsep.join((str(Path(sys.executable).parent), os.environ["PATH"]))
     environment = os.environ | {"DATA": str(data.resolve()), "PATH": path}
     printed = subprocess.check_output(("sh", "-ec", commands), cwd=_TOP, env=environment, text=True)
+    printed = _BANNER.sub("", printed)
 
     def filled(figure: re.Match[str]) -> str:
         is_this = figure[2] == commands

@@ -51,14 +51,15 @@ _PIVOT_SHARE = 0.4
 # One of Gondzio's correctors is tried for each of these that the factor costs, beside the rest.
 _CORRECTOR_RATIOS = (0.5, 1.5, 4.0)
 # A crossover may cost what the solve has, and at least this, which networks of 1e5 nonzeros can
-# need. It gets so many times that if there is no answer without it.
-_LEAST_FOR_VERTEX, _RESCUE = 2e9, 3
+# need. It gets so many times that if there is no answer without it. From this share on, it
+# must promise to finish.
+_LEAST_FOR_VERTEX, _RESCUE, _LOOK_OF_A_CROSSOVER = 2e9, 3, 1 / 6
 # Polishing is tried at this error, unless the active set is clearer than this: the interior steps
 # are then about to finish, and degeneracy may spoil the guess.
 _POLISHING_ERROR, _AMBIGUOUS = 1e-6, 5e-4
 # On a real LP it takes up to so many. The simplex method goes first with that much work, and stops
 # early if it does not promise to finish after this share of it, or the second if factors are dear.
-_STEPS_OF_AN_LP, _SHORT_LOOK, _LONG_LOOK = 60, 1 / 30, 1 / 6
+_STEPS_OF_AN_LP, _SHORT_LOOK, _LONG_LOOK = 60, 1 / 60, 1 / 12
 # At this share of the tolerance, exact zeros are no longer worth waiting for.
 _WELL_WITHIN = 1e-3
 # The origin is moved at most so often. After so many attempts, a point that is near will do.
@@ -275,17 +276,18 @@ class Strategy:
     def _crossover(self, start: Point, weight: float, work: float) -> Turns:
         sizes = self.candidates.typical_sizes(start)
         method = Vertex(self._scaled, start, weight, sizes, work)
-        yield from self._while_promising(method, _LONG_LOOK * work)
+        yield from self._while_promising(method, _LOOK_OF_A_CROSSOVER * work)
 
     def _simplex_steps(self, start: Point, work: float) -> Turns:
-        """They go on from where they were."""
+        """They go on from where they were, and may always cost what the iteration has."""
         self._next_simplex, system = 2 * self.driver.iterations, self._system
         if self._simplex is None:
             sizes = self.candidates.typical_sizes(start)
             self._simplex = Vertex(self._scaled, None, self.driver.weight, sizes, work)
         share = _LONG_LOOK if system.factor_cost > system.rest_cost else _SHORT_LOOK
         self._simplex.allowance = work
-        yield from self._while_promising(self._simplex, share * work)
+        look = max(share * work, self.driver.iterations * self._iteration_cost)
+        yield from self._while_promising(self._simplex, look)
 
     def _while_promising(self, method: Vertex, first_look: float) -> Turns:
         self.frame = self._scaled

@@ -3,6 +3,8 @@
 From a point near a solution this is a crossover. From the slacks' basis it is the simplex method.
 """
 
+import math
+
 from ...linalg.arrays import Vector
 from ...prepare.scaled import ScaledModel
 from ...problem import Point
@@ -26,7 +28,8 @@ class Vertex:
 
     Attributes:
         allowance: The work that it may do in all, which may be raised.
-        forecast: A guess at the work in all, from what is still infeasible.
+        forecast: The work in all, from what is still infeasible. Guesses are noisy, so this is the
+            lesser of the last two.
     """
 
     def __init__(
@@ -34,7 +37,7 @@ class Vertex:
     ) -> None:
         self._weight, self.is_finished = weight, False
         self.name = "simplex" if start is None else "crossover"
-        self.allowance, self.forecast = work, 0.0
+        self.allowance, self.forecast, self._last_guess = work, 0.0, math.inf
         self._form = StandardForm(scaled, start, weight, sizes)
         longest = min(work / _ENTRY_COST / _FACTORISATIONS[start is None], _LONGEST_FACTORISATION)
         self._simplex = self._form.simplex(longest)
@@ -50,7 +53,8 @@ class Vertex:
         simplex.advance(min(simplex.work + length, self.allowance / _ENTRY_COST))
         left = simplex.left_to_mend()
         mended = max(before - left, (simplex.pivots - pivots) / _PIVOTS, 1)
-        self.forecast = self.work + (self.work - work) * left / mended
+        guess = self.work + (self.work - work) * left / mended
+        self.forecast, self._last_guess = min(guess, self._last_guess), guess
         self.is_finished, rays = simplex.phase >= Phase.OPTIMAL, []
         if simplex.phase == Phase.INFEASIBLE:
             rays = [Rays(None, form.multipliers(simplex.last_ray()))]
