@@ -1,6 +1,6 @@
 """PDQP beside the simplex and interior-point methods of HiGHS, on a folder of MPS files.
 
-Reading is not timed. The lead is the faster peer's time over ours, a failure being charged the
+Reading is not timed. The lead is the fastest peer's time over ours, a failure being charged the
 limit, and "differ by" compares our objective with that peer's.
 """
 
@@ -54,12 +54,13 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seconds", type=float, default=25.0, help="the limit for each solve")
     parser.add_argument("--plot", type=Path, help="save the times as a picture")
+    parser.add_argument("--peers", nargs="+", default=["simplex", "ipx"], help="or hipo")
     arguments = parser.parse_args()
     limit, leads, seconds = arguments.seconds, [], {}
-    print_header(("file", "PDQP, s", "simplex, s", "interior, s", "lead", "vertex", "differ by"))
+    print_header(("seconds", "PDQP", *arguments.peers, "lead", "vertex", "differ by"))
     for path in sorted(arguments.folder.glob("*.mps*")):
         ours, is_vertex = by_pdqp(path, limit)
-        peers = [by_highs(path, method, limit) for method in ("simplex", "ipm")]
+        peers = [by_highs(path, method, limit) for method in arguments.peers]
         best = min(peers)
         leads.append(min(best.seconds, limit) / min(ours.seconds, limit))
         difference = abs(ours.objective - best.objective) / max(1.0, abs(best.objective))
@@ -67,10 +68,10 @@ def main() -> None:
         seconds[name] = [run.seconds for run in (ours, *peers)]
         times = (each if each < math.inf else "–" for each in seconds[name])
         print_row(name, *times, leads[-1], is_vertex, f"{difference:.0e}")
-    print_row("geometric mean", "", "", "", shifted_geometric_mean(leads), "", "")
+    print_row("geometric mean", "", *("" for _ in peers), shifted_geometric_mean(leads), "", "")
     if arguments.plot:
         by_lead = {name: seconds[name] for _, name in sorted(zip(leads, seconds, strict=True))}
-        solvers = ["PDQP", "HiGHS, simplex", "HiGHS, interior"]
+        solvers = ["PDQP", *(f"HiGHS, {method}" for method in arguments.peers)]
         plot_times(by_lead, solvers, "Real linear programs", limit, arguments.plot)
 
 
