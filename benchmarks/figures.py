@@ -1,7 +1,7 @@
 """Measures the manual's figures, and writes their tables and pictures in place.
 
-A figure is a block of commands that is followed by a pair of marks. What the commands print goes
-between the marks.
+A figure is a block of commands that is tagged "sh figure". What they print goes between the block
+and the next "<!-- end -->".
 """
 
 import argparse
@@ -12,7 +12,7 @@ import sys
 from pathlib import Path
 
 _TOP = Path(__file__).parents[1]
-FIGURE = re.compile(r"(?s)(```sh\n([^`]*)```\n\n<!-- measured -->\n).*?(<!-- end -->)")
+FIGURE = re.compile(r"(?s)(```sh figure\n([^`]*)```\n).*?(<!-- end -->)")
 _BANNER = re.compile(
     r"Running HiGHS.*\n.*\nUsing BLAS.*\n"
 )  # its release 1.16.0 cannot be silenced
@@ -26,7 +26,7 @@ def measure(page: Path, commands: str, data: Path) -> None:
 
     def filled(figure: re.Match[str]) -> str:
         is_this = figure[2] == commands
-        return f"{figure[1]}\n{printed.strip()}\n\n{figure[3]}" if is_this else figure[0]
+        return f"{figure[1]}\n{printed.strip()}\n{figure[3]}" if is_this else figure[0]
 
     page.write_text(FIGURE.sub(filled, page.read_text("utf-8")), "utf-8")
 

@@ -157,9 +157,9 @@ def test_a_congested_line_makes_the_dearer_generator_run(run, tmp_path):
     assert "| two, 2 h |" in run("everyday", "--files", path, "--hours", 2, "--peers")
 
 
-def test_figures_are_written_between_their_marks(run, tmp_path):
+def test_figures_are_written_after_their_commands(run, tmp_path):
     page = tmp_path / "page.md"
-    block = "```sh\n{}\n```\n\n<!-- measured -->\n\n{}\n\n<!-- end -->\n"
+    block = "```sh figure\n{}\n```\n\n{}\n<!-- end -->\n"
     page.write_text(block.format("ls $DATA", "old") + block.format("false", "kept"))
     run("figures", tmp_path, "--pages", tmp_path, "--only", "DATA")
     assert page.read_text() == block.format("ls $DATA", "page.md") + block.format("false", "kept")
