@@ -13,9 +13,8 @@ from pathlib import Path
 
 _TOP = Path(__file__).parents[1]
 FIGURE = re.compile(r"(?s)(```sh figure\n([^`]*)```\n).*?(<!-- end -->)")
-_BANNER = re.compile(
-    r"Running HiGHS.*\n.*\nUsing BLAS.*\n"
-)  # its release 1.16.0 cannot be silenced
+# Release 1.16.0 of HiGHS cannot be silenced.
+_BANNER = re.compile(r"Running HiGHS.*\n.*\nUsing BLAS.*\n")
 
 
 def measure(page: Path, commands: str, data: Path) -> None:

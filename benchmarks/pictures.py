@@ -5,14 +5,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 
 def plot_times(
     seconds: dict[str, Any], solvers: list[str], title: str, limit: float, path: Path
 ) -> None:
     """A line for each problem. The first solver is ours, and a failure's time is not finite."""
-    figure = Figure(figsize=(7.5, 4.6), layout="constrained")
+    figure = _figure(height=4.6)
     axes, names = figure.subplots(), [name.replace("_", " ") for name in seconds]
     for solver, times, marker in zip(solvers, np.transpose([*seconds.values()]), cycle("os^D")):
         is_ours = solver == solvers[0]
@@ -28,7 +27,7 @@ def plot_profile(seconds: dict[str, list[float]], path: Path) -> None:
     best = times.min(axis=0)
     ratios = np.sort(times / np.where(best < np.inf, best, 1.0), axis=1)
     end = 2 * ratios[ratios < np.inf].max(initial=1.0)
-    figure = Figure(figsize=(7.5, 4), layout="constrained")
+    figure = _figure(height=4)
     axes = figure.subplots()
     for solver, own in zip(seconds, ratios, strict=True):
         steps = np.concatenate(([1.0], own[own < np.inf], [end]))
@@ -40,7 +39,13 @@ def plot_profile(seconds: dict[str, list[float]], path: Path) -> None:
     _save(figure, path)
 
 
-def _save(figure: Figure, path: Path) -> None:
+def _figure(height: float) -> Any:
+    from matplotlib.figure import Figure  # not before the trials, in whose memory it would count
+
+    return Figure(figsize=(7.5, height), layout="constrained")
+
+
+def _save(figure: Any, path: Path) -> None:
     figure.axes[0].grid(alpha=0.3)
     figure.legend(loc="outside right center", frameon=False)
     figure.savefig(path, dpi=110)

@@ -191,13 +191,13 @@ def _checked(model: Model, given: Member, settings: Settings) -> tuple[Model, li
         told = " and ".join(f"{name} has {count}" for name, count in counts.items())
         raise ValueError(f"the batches must have as many members each, but {told}")
     if "Q" not in batched:
-        require_convex(model.Q, factorise=settings.polish)
+        require_convex(model.Q, settings.threads, factorise=settings.polish)
     members = []
     for place in range(max(counts.values(), default=1)):
         try:
             member = model.updated(**{name: array[place] for name, array in batched.items()})
             if "Q" in batched:
-                require_convex(member.Q, factorise=settings.polish)
+                require_convex(member.Q, settings.threads, factorise=settings.polish)
         except ValueError as error:
             raise ValueError(f"in member {place}: {error}") from None
         members.append({name: getattr(member, name) for name in batched})

@@ -210,7 +210,8 @@ class Solver:
     def _check(self, model: Model, has_new_Q: bool) -> None:
         self._ranks.require_same(Q=model.Q, c=model.c, lb=model.lb, ub=model.ub)
         if has_new_Q:
-            require_convex(model.Q, factorise=self.settings.polish and self._ranks.size == 1)
+            factorise = self.settings.polish and self._ranks.size == 1
+            require_convex(model.Q, self.settings.threads, factorise=factorise)
         self._ranks.gather(None)  # nothing may change until every rank has accepted its part
 
     @property
@@ -383,7 +384,7 @@ class MemberSolver(Solver):
         with self._setup.backend.in_use():
             self._load(model, loose.loose_limits(model) & ~self._needed)
         if not is_near:  # the dense pivots need no start from the iteration
-            self._last = model.origin() if self._system.has_pivoted else None
+            self._last = model.origin() if self._system.has_dense_form else None
         self._setup_time = perf_counter() - began
 
     def _check(self, model: Model, has_new_Q: bool) -> None:

@@ -138,6 +138,16 @@ def test_any_team_gives_the_same_bits_and_can_be_stopped(monkeypatch):
     np.testing.assert_allclose(matrix @ np.frombuffer(solutions.pop()), 1)
 
 
+def test_twigs_share_the_tasks_of_their_spine():
+    nodes = np.arange(200_000, dtype=np.int32)  # a comb: the even ones are its teeth
+    parents = np.where(nodes < nodes[-1], (nodes + 1) | 1, -1)
+    threads, batches = factor._plan(parents, np.full(nodes.size, 100.0), 2)
+    tasks = np.concatenate(batches)
+    assert threads == 2
+    assert len(tasks) < 300
+    np.testing.assert_array_equal(np.concatenate([nodes[a:b] for a, b in tasks]), nodes)
+
+
 def test_a_zero_pivot_is_lifted():
     lower = compact(sp.csr_array(np.ones((2, 2))))
     ours = factor.SparseFactor([lower], ordering_of(lower, 2), 1)

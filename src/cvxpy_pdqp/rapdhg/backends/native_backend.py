@@ -31,8 +31,9 @@ def _split_rows(matrix: Matrix, parts: int) -> list[int]:
     return np.searchsorted(work, np.arange(parts + 1) * work[-1] // parts).tolist()
 
 
-def native_operator(matrix: Matrix, threads: int) -> kernels.Rows:
-    threads = min(threads, matrix.data.size // _PRODUCT_WORK_PER_THREAD)
+def native_operator(matrix: Matrix, threads: int | None) -> kernels.Rows:
+    useful = matrix.data.size // _PRODUCT_WORK_PER_THREAD
+    threads = min(threads, useful) if threads else allowed_cores(useful)
     return _SharedRows(matrix, threads) if threads > 1 else kernels.Rows(matrix)
 
 

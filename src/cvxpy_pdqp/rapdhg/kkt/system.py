@@ -95,7 +95,7 @@ class NewtonSystem:
         return least_distance_form(self._scaled.model)
 
     @property
-    def has_pivoted(self) -> bool:
+    def has_dense_form(self) -> bool:
         return vars(self).get("least_distance") is not None
 
     @property

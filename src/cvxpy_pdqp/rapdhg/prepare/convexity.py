@@ -6,9 +6,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.lapack import dpotrf
 
+from ..backends.native_backend import native_operator
+from ..backends.protocol import Entries
 from ..linalg.arrays import RESIDUE, Matrix, Vector, largest, least
 from ..linalg.blas import single_threaded_blas
-from ..linalg.csr import as_dense, coupled_variables, diagonal_of, with_entries
+from ..linalg.csr import as_dense, coupled_variables, diagonal_of
 from ..linalg.gram import LARGEST_ORDER
 from ..linalg.lanczos import ritz_extremes, starting_vector
 from ..linalg.sparse.definite import is_positive_definite
@@ -31,7 +33,7 @@ class NotConvexError(ValueError):
         return f"{name} is not positive semidefinite, so the problem is not convex: {self.args[0]}"
 
 
-def require_convex(Q: Matrix, *, factorise: bool) -> None:
+def require_convex(Q: Matrix, threads: int | None, *, factorise: bool) -> None:
     """Raise unless Q is positive semidefinite up to rounding.
 
     The answer is certain if Q is diagonally dominant or can be factorised. Otherwise it rests on
@@ -52,19 +54,19 @@ def require_convex(Q: Matrix, *, factorise: bool) -> None:
         return
     size = np.maximum(diagonal, 0.0) + 2 * noise / _SIX_DIGITS
     unit = size**-0.5
-    magnitudes = with_entries(Q, np.abs(Q.data))
-    row_sums = unit * (magnitudes @ unit)
+    times = native_operator(Q, threads).times
+    row_sums = unit * times(unit, Entries.ABS)
     allowance = min(_SIX_DIGITS * max(row_sums.max(), 1.0), _MOST_NEGATIVE)
     shift = allowance * size
-    dominant = magnitudes @ np.ones(size.size) <= 2 * diagonal + shift
-    del magnitudes
+    dominant = times(np.ones(size.size), Entries.ABS) <= 2 * diagonal + shift
     if dominant[coupled].all():
         return
     if size.size > _ALWAYS_DENSE and not coupled.all():
         Q, shift, unit = Q[coupled][:, coupled], shift[coupled], unit[coupled]
     definite = _by_factorisation(Q, shift) if factorise else None
     if definite is None:
-        steps = ritz_extremes(lambda v: unit * (Q @ (unit * v)), starting_vector(unit.size))
+        times = native_operator(Q, threads).times
+        steps = ritz_extremes(lambda v: unit * times(unit * v), starting_vector(unit.size))
         definite = all(value >= -allowance for value, _ in islice(steps, _LANCZOS_STEPS))
     if not definite:
         raise NotConvexError("it has a negative eigenvalue")
@@ -72,7 +74,7 @@ def require_convex(Q: Matrix, *, factorise: bool) -> None:
 
 def is_convex(Q: Matrix) -> bool:
     try:
-        require_convex(Q, factorise=True)
+        require_convex(Q, 1, factorise=True)
     except NotConvexError:
         return False
     return True

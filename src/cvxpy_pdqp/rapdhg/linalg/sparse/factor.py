@@ -84,10 +84,7 @@ def _plan(parents: Indices, work: Vector, threads: int) -> tuple[int, list[Indic
     share = min(whole / (_TASKS_PER_THREAD * threads), _UNINTERRUPTED / threads)
     count = list_tasks(parents, work, below, share, _LEAST_TASK, tasks, costs)
     independent = float(work[below <= share].sum())
-    # Along a chain the members would only take turns, and more so if it has many twigs.
-    if total(costs[costs < _LEAST_TASK / 100]) > whole / 2:
-        threads = 1
-    elif independent < whole / 4:
+    if independent < whole / 4:  # along a chain the members would only take turns
         threads = min(threads, int(whole / max(_WORTH_A_THREAD)))
     if threads <= 1 and whole <= _UNINTERRUPTED:
         return 1, [everything]

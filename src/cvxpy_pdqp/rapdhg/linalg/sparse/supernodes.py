@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import cython
 import numpy as np
+from cython.cimports.libc.math import INFINITY
 from cython.cimports.native import Flag, Floats, IntRows, Ints, LongRows, Longs, Size
 
 from ..arrays import Indices, Vector
@@ -222,7 +223,10 @@ def list_tasks(
     tasks: LongRows,
     costs: Floats,
 ) -> Size:
-    """Runs of supernodes: whole subtrees of up to that share of the work, then what lies above."""
+    """Runs of supernodes: whole subtrees of up to that share of the work, then what lies above.
+
+    Twigs that are too small for a task go with what lies above, and `below` is infinite there.
+    """
     for node in range(work.shape[0]):
         if parents[node] >= 0:
             below[parents[node]] += below[node]
@@ -232,6 +236,9 @@ def list_tasks(
         is_open = False
         for node in range(work.shape[0]):
             if (below[node] > share) != is_above:
+                if is_open and not is_above:
+                    count -= 1
+                    below[tasks[count, 0] : node], costs[count] = INFINITY, 0.0
                 is_open = False
                 continue
             if not is_open:
