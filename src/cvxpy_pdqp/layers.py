@@ -16,11 +16,12 @@ except ImportError as error:
     raise ImportError('layers need cvxpylayers: pip install "cvxpy-pdqp[layers]"') from error
 
 from .rapdhg.gradients import entries_of_A, entries_of_Q
-from .rapdhg.linalg.arrays import Indices, Matrix, Vector, are_equal, is_near
+from .rapdhg.linalg.arrays import Indices, Matrix, Vector, are_equal
 from .rapdhg.linalg.blas import single_threaded_blas
 from .rapdhg.linalg.inputs import INFINITE_LIMIT
 from .rapdhg.linalg.machine import allowed_cores
 from .rapdhg.linalg.team import map_in_team
+from .rapdhg.linalg.vector_kernels import is_near
 from .rapdhg.prepare.convexity import NotConvexError
 from .rapdhg.problem import Model, Point
 from .rapdhg.result import Result, Status
@@ -164,7 +165,7 @@ class _Stack:
             old, new = before.values, members.values
             changed = [name for name in new if not are_equal(new[name], old[name])]
             self.solver.update(**{name: members.part(name) for name in changed})
-            if not all(is_near(new[name], old[name]) for name in changed):
+            if not all(is_near(new[name].flatten(), old[name].flatten()) for name in changed):
                 self.solver._begin_afresh()
         else:
             self.solver = Solver(members.model(), settings)

@@ -26,6 +26,12 @@ def read_only_view(array):
     return view
 
 
+def unaligned(array):
+    records = np.zeros(array.shape, "i1, f8")
+    records["f1"] = array
+    return records["f1"]
+
+
 MATRIX_FORMS = [
     np.ndarray.tolist,
     lambda M: M.astype(np.int8),
@@ -33,6 +39,8 @@ MATRIX_FORMS = [
     lambda M: M.view(np.matrix),
     np.asfortranarray,
     read_only_view,
+    unaligned,
+    lambda M: M.astype(">f8"),
     scrambled,
     lambda M: sp.csc_matrix(M.astype(int)),
     *(sp.coo_array, sp.csc_array, sp.lil_matrix, sp.dok_array, sp.dia_matrix, sp.bsr_array),

@@ -62,6 +62,18 @@ def test_a_small_change_costs_little():
     assert result.iterations == 0 < cold.iterations
 
 
+def test_the_test_keeps_the_sizes_of_the_matrices_for_just_as_long_as_they_hold():
+    problem, _ = planted(0)
+    solver = Solver(problem)
+    solver.solve()
+    units = solver._setup.original.units
+    solver.update(c=2 * problem.c)
+    assert solver._setup.original.units is units
+    np.testing.assert_array_equal(solver._setup.original.model.c, 2 * problem.c)
+    solver.update(A=2 * problem.A)
+    np.testing.assert_allclose(solver._setup.original.units[0], 2 * units[0])
+
+
 def test_a_rejected_update_changes_nothing():
     problem, point = planted(1)
     solver = Solver(problem)

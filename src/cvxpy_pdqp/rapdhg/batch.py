@@ -18,12 +18,13 @@ import scipy.sparse as sp
 
 from .backends import GPU_NONZEROS
 from .gradients import Adjoint, Gradients, dense_parts, gradients_of
-from .linalg.arrays import Indices, Vector, is_near
+from .linalg.arrays import Indices, Vector
 from .linalg.blas import single_threaded_blas
 from .linalg.csr import same_pattern
 from .linalg.inputs import as_real
 from .linalg.machine import allowed_cores
 from .linalg.team import map_in_team
+from .linalg.vector_kernels import is_near
 from .prepare.convexity import require_convex
 from .problem import Model, Point, QuadraticProgram, as_model
 from .result import Result, Status

@@ -17,12 +17,14 @@ from .linalg.csr import (
     zero_matrix,
 )
 from .linalg.inputs import INFINITE_LIMIT, as_bound, as_matrix, as_vector
+from .linalg.records import copied
 from .linalg.spaces import WHOLE, Space
+from .linalg.vector_kernels import largest_finite
 from .stored import restore_fields
 
 # Mirror entries of Q may differ by this fraction of their size and still count as one number.
 _SYMMETRY_ROUNDING = 1e-12
-_OF_Q = {"Q_diagonal", "is_coupled"}
+_OF_Q, _OF_LIMITS = ("Q_diagonal", "is_coupled"), ("largest_limit",)
 
 
 class TriangularError(ValueError):
@@ -99,9 +101,10 @@ class Model:
 
     def replaced(self, **parts: Any) -> "Model":
         """As `dataclasses.replace`, but what is known of an unchanged Q is kept."""
-        twin = Model(**{name: getattr(self, name) for name in self.__match_args__} | parts)
-        if twin.Q is self.Q:
-            vars(twin).update({name: vars(self)[name] for name in _OF_Q & vars(self).keys()})
+        twin = copied(self, **parts)
+        twin.__post_init__()
+        for name in _OF_LIMITS if twin.Q is self.Q else _OF_LIMITS + _OF_Q:
+            vars(twin).pop(name, None)
         return twin
 
     @cached_property
@@ -115,8 +118,7 @@ class Model:
     @cached_property
     def largest_limit(self) -> float:
         """The largest finite right-hand side or bound."""
-        limits = np.concatenate((self.b, self.lb, self.ub))
-        return self.rows.largest(limits[np.isfinite(limits)])
+        return max(self.rows.parts(largest_finite(self.b, self.lb, self.ub)))
 
     def origin(self) -> Point:
         return Point(np.zeros(self.n), np.zeros(self.m), np.zeros(self.n))

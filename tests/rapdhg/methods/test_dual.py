@@ -23,6 +23,7 @@ def test_planted_solutions_take_one_step(seed, n, inequalities, bounds):
     result = solve(problem)
     assert newton_methods(result) == ["dual active set"]
     assert_solution(result, point, 1e-8)
+    assert result.history[-2].objective == pytest.approx(result.objective)
 
 
 @given(SEEDS)

@@ -259,9 +259,13 @@ class Iteration:
         self.A, self.Q, self.partial_Aty, self.shares = A, Q, partial_Aty, shares
         self.linearises_Q, self.equalities = backend.linearises_Q, backend.num_equalities
         self.columns, self.rows = backend.columns, backend.rows
-        self.c, self.lb, self.ub, self.q, self.d = backend.column_data
-        self.b, self.r = backend.row_data
-        self.previous, self.extrapolated, self.mixed, self.Q_mixed = backend.work
+        data: FloatRows = backend.column_data
+        self.c, self.lb, self.ub, self.q, self.d = data[0], data[1], data[2], data[3], data[4]
+        data = backend.row_data
+        self.b, self.r = data[0], data[1]
+        data = backend.work
+        self.previous, self.extrapolated = data[0], data[1]
+        self.mixed, self.Q_mixed = data[2], data[3]
 
     def advance(self, table: FloatRows, halves: Size, member: Size, counters: Longs) -> None:
         """One member's part in a block of iterations. It claims its own share of each phase first.

@@ -5,17 +5,20 @@ With Q = R'R and u = Rx + R⁻ᵀc, the objective is ½‖u‖² and a constant.
 
 from typing import NamedTuple
 
+import cython
 import numpy as np
+from cython.cimports.libc.math import sqrt
+from cython.cimports.native import FloatRows, Floats, Size, dot
 from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from ..linalg.arrays import Vector, least
+from ..linalg.arrays import Vector
 from ..linalg.blas import single_threaded_blas
 from ..linalg.csr import as_dense
 from ..problem import Model
 
 # A pivot below this share of its diagonal entry leaves too few digits in the normals.
-_LEAST_PIVOT = 1e-8
+_LEAST_PIVOT = cython.declare(cython.double, 1e-8)
 
 
 class LeastDistance(NamedTuple):
@@ -27,17 +30,29 @@ class LeastDistance(NamedTuple):
 
 def least_distance_form(model: Model) -> LeastDistance | None:
     """None unless Q is safely positive definite."""
-    (m, n), diagonal = model.A.shape, model.Q_diagonal
-    if not least(diagonal) > 0:
-        return None
-    with single_threaded_blas(n * n * (m + n) / 2):
-        R, failed = dpotrf(as_dense(model.Q).T)
-        if failed or least(R.diagonal() ** 2 / diagonal) < _LEAST_PIVOT:
+    m: Size = model.m
+    n: Size = model.n
+    diagonal: Floats = model.Q_diagonal
+    for j in range(n):
+        if not diagonal[j] > 0:
             return None
-        rows, inverse = np.empty((m + n, n)), dtrtri(R, overwrite_c=True)[0]
-        rows[m:] = inverse
+    with single_threaded_blas(n * n * (m + n) / 2.0):
+        R, failed = dpotrf(as_dense(model.Q).T)
+        factor: FloatRows = R.T
+        for j in range(n):
+            if failed or factor[j, j] ** 2 < _LEAST_PIVOT * diagonal[j]:
+                return None
+        form, inverse = LeastDistance(np.empty((m + n, n)), np.empty(m + n)), dtrtri(R)[0]
+        form.normals[m:] = inverse
         if m:
-            rows[:m] = dtrmm(1.0, inverse, as_dense(model.A).T, trans_a=True).T
-    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-    rows /= lengths[:, None]
-    return LeastDistance(rows, lengths)
+            form.normals[:m] = dtrmm(1.0, inverse, as_dense(model.A).T, trans_a=True).T
+    _normalise(*form)
+    return form
+
+
+def _normalise(rows: FloatRows, lengths: Floats) -> None:
+    for i in range(rows.shape[0]):
+        row = cython.address(rows[i, 0])
+        lengths[i] = length = sqrt(dot(row, row, rows.shape[1]))
+        for j in range(rows.shape[1]):
+            row[j] /= length

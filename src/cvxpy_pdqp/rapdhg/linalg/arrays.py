@@ -46,11 +46,5 @@ def generic_numbers(size: int) -> Vector:
     return np.cos(np.arange(size, dtype=float))
 
 
-def is_near(new: Vector, old: Vector) -> bool:
-    """Whether data have moved so little that the old solution is a good start: by a tenth."""
-    is_finite = np.isfinite(new)
-    return largest(new[is_finite] - old[is_finite]) <= largest(new[is_finite]) / 10
-
-
 def are_equal(u: NDArray[Any], v: NDArray[Any]) -> bool:
     return u.shape == v.shape and not np.count_nonzero(u != v)

@@ -11,6 +11,7 @@ import numpy as np
 
 from . import csr_kernels
 from .arrays import Indices, Mask, Matrix, Vector, are_equal
+from .records import copied
 
 # To fill an array of this size takes no longer than one of SciPy's selections.
 _SMALL_ARRAY = 100_000
@@ -22,11 +23,19 @@ def from_parts(data: Vector, indices: Indices, indptr: Indices, columns: int) ->
     indices, indptr = indices.astype(index_type, copy=False), indptr.astype(index_type, copy=False)
     if indptr.size > _SMALL_ARRAY:
         return Matrix((data, indices, indptr), shape=(indptr.size - 1, columns))
-    return _copy_with(_empty(indptr.size - 1, columns), data=data, indices=indices, indptr=indptr)
+    return copied(_empty(indptr.size - 1, columns), data=data, indices=indices, indptr=indptr)
 
 
 def zero_matrix(m: int, n: int) -> Matrix:
     return from_parts(np.zeros(0), np.zeros(0, np.int32), np.zeros(m + 1, np.int32), n)
+
+
+def from_dense(array: Vector) -> Matrix:
+    """Several times faster than SciPy's way through COO."""
+    size, indptr = np.count_nonzero(array != 0), np.empty(len(array) + 1, np.int64)
+    indices, data = np.empty(size, np.int32), np.empty(size)
+    csr_kernels.gather(array, indptr, indices, data)
+    return from_parts(data, indices, indptr, array.shape[1])
 
 
 def full_matrix(array: Vector) -> Matrix:
@@ -39,7 +48,7 @@ def full_matrix(array: Vector) -> Matrix:
 
 def with_entries(matrix: Matrix, data: Vector) -> Matrix:
     """Other values in the same places."""
-    return _copy_with(matrix, data=data)
+    return copied(matrix, data=data)
 
 
 def kernel_parts(matrix: Matrix) -> tuple[Indices, Indices, Vector]:
@@ -142,10 +151,3 @@ def dense_columns(matrix: Matrix, columns: Indices) -> Vector:
 @lru_cache(maxsize=32)
 def _empty(m: int, n: int) -> Matrix:
     return Matrix((m, n))
-
-
-def _copy_with(matrix: Matrix, **arrays: Any) -> Matrix:
-    """A shallow copy, in a tenth of the time of `copy.copy`."""
-    twin: Any = object.__new__(Matrix)
-    vars(twin).update(vars(matrix), **arrays)
-    return twin

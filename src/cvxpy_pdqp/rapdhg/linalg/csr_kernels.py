@@ -10,6 +10,7 @@ from cython.cimports.native import (
     GivenFloats,
     GivenInts,
     GivenLongs,
+    GivenTable,
     Ints,
     Longs,
     Size,
@@ -42,6 +43,19 @@ def scatter(starts: Longs, columns: Ints, entries: Floats, out: FloatRows) -> No
     for i in range(out.shape[0]):
         for k in range(starts[i], starts[i + 1]):
             out[i, columns[k]] = entries[k]
+
+
+def gather(array: GivenTable, starts: Longs, columns: Ints, out: Floats) -> None:
+    """The nonzeros of each row."""
+    end: Size = 0
+    with cython.nogil:
+        for i in range(array.shape[0]):
+            starts[i] = end
+            for j in range(array.shape[1]):
+                if array[i, j] != 0:
+                    columns[end], out[end] = j, array[i, j]
+                    end += 1
+        starts[array.shape[0]] = end
 
 
 def is_clean(starts: Longs, columns: Ints, entries: Floats) -> bool:

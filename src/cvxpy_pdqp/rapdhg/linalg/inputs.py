@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .arrays import Matrix, Vector, largest
-from .csr import from_parts, full_matrix, kernel_parts, mirrored
+from .csr import from_dense, from_parts, kernel_parts, mirrored
 from .csr_kernels import is_clean
 
 # Limits of this size are the customary stand-ins for "no limit".
@@ -48,7 +48,7 @@ def as_matrix(name: str, value: Any, columns: int, rows: int | None = None) -> M
     if given.ndim > 2 or given.shape[1] != columns or rows not in (None, given.shape[0]):
         wanted = f"{columns} columns" if rows is None else f"shape ({rows}, {columns})"
         raise ValueError(f"{name} must have {wanted}, but has shape {given.shape}")
-    matrix = _sparse_to_csr(name, given) if is_sparse else _dense_to_csr(given)
+    matrix = _sparse_to_csr(name, given) if is_sparse else from_dense(given)
     if is_clean(*kernel_parts(matrix)):
         return matrix
     matrix.has_canonical_format = matrix.has_sorted_indices = False
@@ -110,16 +110,6 @@ def _require_sound_indices(name: str, given: Any) -> None:
 
 def _are_below(indices: Any, size: int) -> bool:
     return not indices.size or 0 <= indices[indices.argmin()] <= indices[indices.argmax()] < size
-
-
-def _dense_to_csr(array: Vector) -> Matrix:
-    """Several times faster than SciPy's way through COO."""
-    (m, n), stored = array.shape, array != 0
-    if np.count_nonzero(stored) == m * n:
-        return full_matrix(array)
-    indptr = np.concatenate(([0], np.count_nonzero(stored, axis=1).cumsum()))
-    columns = np.broadcast_to(np.arange(n, dtype=np.int32), (m, n))
-    return from_parts(array[stored], columns[stored], indptr, n)
 
 
 def _spell(value: float) -> str:

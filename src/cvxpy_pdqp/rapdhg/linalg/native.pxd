@@ -19,6 +19,7 @@ ctypedef int64_t[:, ::1] LongRows
 ctypedef int64_t[:, :, ::1] LongBlocks
 # The caller's own, which may be read-only.
 ctypedef const double[::1] GivenFloats
+ctypedef const double[:, :] GivenTable
 ctypedef const int32_t[::1] GivenInts
 ctypedef const int64_t[::1] GivenLongs
 

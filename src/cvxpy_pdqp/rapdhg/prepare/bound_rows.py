@@ -111,7 +111,8 @@ class BoundsFromRows:
     def reduce(self, point: Point) -> Point:
         """A starting point of the original model as one of the reduced model."""
         model, plan, (x, y, z) = self.reduced, self.plan, point
-        z = z + np.bincount(plan.columns, plan.entries * y[plan.singles], model.n)
+        if plan.singles.size:
+            z = z + np.bincount(plan.columns, plan.entries * y[plan.singles], model.n)
         y = plan.of_kept_rows(y)
         np.maximum(y[model.num_equalities :], 0.0, out=y[model.num_equalities :])
         return Point(x, y, z)

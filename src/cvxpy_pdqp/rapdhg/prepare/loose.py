@@ -31,10 +31,10 @@ def limits_of(model: Model) -> Vector:
 
 def loose_limits(model: Model) -> Mask:
     """In the order of `limits_of`."""
+    if model.largest_limit < STANDS_FOR_INFINITY:
+        return np.zeros(model.m + 2 * model.n, dtype=bool)
     limits, rows = limits_of(model), model.rows
     is_large = (limits >= STANDS_FOR_INFINITY) & (limits < np.inf)
-    if not rows.any(is_large):
-        return is_large
     typical = rows.median(np.abs(limits[is_meant(limits)]))
     if typical == math.inf:  # then the objective's own minimum may set the scale
         typical = 0.0 if model.Q.data.size else rows.least(np.abs(limits[limits != 0]))

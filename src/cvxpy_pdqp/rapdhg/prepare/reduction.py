@@ -7,6 +7,7 @@ import numpy as np
 
 from ..linalg.arrays import RESIDUE, Indices, Mask, Matrix, Vector, are_equal
 from ..linalg.csr import column_counts, from_parts, same_pattern
+from ..linalg.records import copied
 from ..problem import Model, Point
 
 # In sparse multiply-adds: what a row and an entry cost over the Newton steps of a solve, and what
@@ -74,9 +75,7 @@ class Reduction(ABC):
         known = self._conditions
         if known is not None and not are_equal(self.conditions(model), known):
             return type(self)(model)
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self), model=model)
-        return twin
+        return copied(self, model=model)
 
 
 def pays(model: Model, rows: int, entries: int) -> bool:

@@ -1,12 +1,13 @@
 """A model as the rules see it: through its products, and in its equilibrated units."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..backends.protocol import Backend, Entries, Operator
 from ..linalg.arrays import Vector
+from ..linalg.records import copied
 from ..problem import Model, Point
 from .scaling import Scaling
 
@@ -32,6 +33,12 @@ class ScaledModel:
     give: Vector | None = None
     device: Backend | None = None
 
+    def with_vectors(self, model: Model) -> "ScaledModel":
+        """For a model with the same matrices. What has been found out about those is kept."""
+        twin = copied(self, model=model)
+        vars(twin).pop("_on_device", None)
+        return twin
+
     @property
     def resident(self) -> "ScaledModel":
         """With its vectors where the back-end keeps them. It must not be recentred."""
@@ -42,7 +49,8 @@ class ScaledModel:
         assert self.device is not None
         A, Q, space = self.device.A, self.device.Q, self.device.space
         vectors = {name: space.own(getattr(self.model, name)) for name in ("c", "b", "lb", "ub")}
-        model = replace(self.model, **vectors, rows=space, columns=space)
+        limit = self.model.largest_limit  # which only the host can find
+        model = copied(self.model, **vectors, rows=space, columns=space, largest_limit=limit)
         scaling = Scaling(*map(space.own, self.scaling))
         return ScaledModel(model, A, Q, space.own(self.Q_diagonal), scaling)
 
@@ -53,6 +61,12 @@ class ScaledModel:
     def mean_curvature(self) -> float:
         """Equilibrated."""
         return self.model.columns.dot(self.Q_diagonal, self.scaling.columns**2) / self.model.n
+
+    @cached_property
+    def units(self) -> tuple[Vector, Vector]:
+        """|A|d and |Q|d."""
+        d = self.scaling.columns
+        return self.A.times(d, Entries.ABS), self.Q.times(d, Entries.ABS)
 
     @cached_property
     def occurrences(self) -> Vector:

@@ -1,7 +1,6 @@
 """Everything that is prepared once and serves solve after solve."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 from itertools import cycle
 from weakref import finalize
@@ -36,6 +35,7 @@ class Setup:
     scaled: ScaledModel
     exact_diagonal: Vector
     _norms: Norms | None
+    _original: ScaledModel | None
 
     def __init__(
         self, model: Model, settings: Settings, may_use_gpu: bool = True, to_fixpoint: bool = False
@@ -61,16 +61,19 @@ class Setup:
         if model.rows.any(new.A is not old.A or new.Q is not old.Q):
             self.backend.release()  # or a device would hold both
             self._take_matrices(new, self.scaled.scaling)
-        self.presolved, self.scaled = presolved, replace(self.scaled, model=new)
+        self.presolved, self.scaled = presolved, self.scaled.with_vectors(new)
+        self._original = self._original and self._original.with_vectors(model)
         return True
 
     @property
     def original(self) -> ScaledModel:
         """The model as it was given, with the scales of its variables. Its rows have none."""
-        model = self.presolved.original
-        scales = self._before_fixpoint if self.presolved.fixpoint else self.scaled.scaling
-        scaling = Scaling(self.presolved.restore_scales(scales.columns), np.ones(0))
-        return ScaledModel(model, *_operators(model), model.Q_diagonal, scaling)
+        if self._original is None:
+            model = self.presolved.original
+            scales = self._before_fixpoint if self.presolved.fixpoint else self.scaled.scaling
+            scaling = Scaling(self.presolved.restore_scales(scales.columns), np.ones(0))
+            self._original = ScaledModel(model, *_operators(model), model.Q_diagonal, scaling)
+        return self._original
 
     def norms(self) -> Norms:
         """Estimated when first asked for: a warm re-solve may never iterate."""
@@ -112,7 +115,7 @@ class Setup:
         self.scaled = ScaledModel(model, A, Q, diagonal, scaling, device=device)
         exact = ~model.is_coupled & self._settings.exact_diagonal
         self.exact_diagonal = np.where(exact, np.maximum(diagonal, 0.0), 0.0)
-        self._norms = None
+        self._norms = self._original = None
 
     def _scaling_of(self, model: Model, A: Operator, Q: Operator) -> Scaling:
         cleaned = without_residue(model)

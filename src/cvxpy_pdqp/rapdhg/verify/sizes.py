@@ -8,7 +8,6 @@ from cython.cimports.cvxpy_pdqp.rapdhg.verify.sizes import Tally
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.native import Flag, Floats, Longs, Size
 
-from ..backends.protocol import Entries
 from ..linalg.csr import row_starts
 from ..prepare.loose import STANDS_FOR_INFINITY, STANDS_FOR_ZERO
 
@@ -32,11 +31,11 @@ class DataSizes:
     """
 
     def __init__(self, scaled: Any) -> None:
-        model, d = scaled.model, scaled.scaling.columns
-        self.scaled, self.model, self.row_units = scaled, model, scaled.A.times(d, Entries.ABS)
+        model, self.d = scaled.model, scaled.scaling.columns
+        self.scaled, self.model, (self.row_units, self.Q_units) = scaled, model, scaled.units
         self.n, self.m, self.k = model.n, model.m, model.num_equalities
         self.b, self.c, self.lb, self.ub = model.b, model.c, model.lb, model.ub
-        self.d, self.w, self.Q_units = d, self.row_units, scaled.Q.times(d, Entries.ABS)
+        self.w = self.row_units
         self.take_lengths()
         self.take_force()
 

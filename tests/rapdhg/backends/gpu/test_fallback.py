@@ -73,7 +73,7 @@ def test_cvxpy_hears_of_memory_that_runs_out_in_a_re_solve(takes_gpu):
     problem.solve(solver="PDQP", backend="cupy")
     takes_gpu.allocations_left = 0
     with pytest.raises(cp.SolverError, match="too little memory"):
-        problem.solve(solver="PDQP", backend="cupy")
+        problem.solve(solver="PDQP", backend="cupy", polish=False)  # pivots would need none
 
 
 @pytest.mark.parametrize("factor", [2, 100], ids=["same scaling", "new set-up"])

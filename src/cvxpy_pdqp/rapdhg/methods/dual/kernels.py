@@ -31,6 +31,8 @@ class WorkingSet:
     count: Size
     members: Longs
     L: FloatRows
+    lb: Floats
+    ub: Floats
     # By row of M.
     lower: Floats
     upper: Floats
@@ -42,33 +44,42 @@ class WorkingSet:
     shift: Floats
     u: Floats
 
-    def __init__(
-        self, M: FloatRows, lengths: Floats, c: Floats, lower: Floats, upper: Floats
-    ) -> None:
-        """The limits are those of Ax and of x. They are overwritten by those of Mu."""
-        rows, n = M.shape[0], M.shape[1]
+    def __init__(self, form: Any, model: Any) -> None:
+        """`lower` and `upper` are the limits of Mu."""
+        M: FloatRows = form.normals
+        lengths: Floats = form.lengths
+        c: Floats = model.c
+        b: Floats = model.b
+        rows, n, m = M.shape[0], M.shape[1], b.shape[0]
+        equalities: Size = model.num_equalities
         self.M, self.lengths, self.n, self.count = M, lengths, n, 0
-        self.lower, self.upper, self.sides = lower, upper, np.zeros(rows)
-        self.members, self.L = np.empty(n + 1, dtype=np.int64), np.empty((n + 1, n + 1))
-        self.D, self.multipliers, self.move, self.shift, self.u = np.zeros((5, n + 1))
+        self.members, self.lb, self.ub = np.empty(n + 1, dtype=np.int64), model.lb, model.ub
+        table: FloatRows = np.zeros((3, rows))
+        self.lower, self.upper, self.sides = table[0], table[1], table[2]
+        table = np.zeros((n + 6, n + 1))
+        self.D, self.multipliers, self.move = table[0], table[1], table[2]
+        self.shift, self.u, self.L = table[3], table[4], table[5:]
         with cython.nogil:
             for j in range(n):  # R⁻ᵀc
                 for k in range(j, n):
-                    self.shift[k] += c[j] * lengths[rows - n + j] * M[rows - n + j, k]
+                    self.shift[k] += c[j] * lengths[m + j] * M[m + j, k]
             for i in range(rows):
                 offset = self.along(i, cython.address(self.shift[0]))
-                lower[i], upper[i] = lower[i] / lengths[i] + offset, upper[i] / lengths[i] + offset
+                lower = self.lb[i - m] if i >= m else b[i] if i < equalities else -INFINITY
+                self.lower[i] = lower / lengths[i] + offset
+                self.upper[i] = (self.ub[i - m] if i >= m else b[i]) / lengths[i] + offset
 
-    def solve(self, guess: Floats, pivots: Size) -> bool:
-        """From the equalities, and the sides that the signs of `guess` name."""
+    def solve(self, y: Floats, z: Floats, pivots: Size) -> bool:
+        """From the equalities, and the sides that the signs of these multipliers name."""
         is_solved: Flag = False
         with cython.nogil:
             for is_guessed in range(2):
-                for i in range(guess.shape[0]):
+                for i in range(self.M.shape[0]):
+                    guess = y[i] if i < y.shape[0] else z[i - y.shape[0]]
                     is_equality: Flag = self.lower[i] == self.upper[i]
-                    limit = self.lower[i] if guess[i] < 0 else self.upper[i]
-                    if (guess[i] != 0 and not is_equality) if is_guessed else is_equality:
-                        self.add_if_independent(i, -1.0 if guess[i] < 0 else 1.0, limit)
+                    limit = self.lower[i] if guess < 0 else self.upper[i]
+                    if (guess != 0 and not is_equality) if is_guessed else is_equality:
+                        self.add_if_independent(i, -1.0 if guess < 0 else 1.0, limit)
             while pivots > 0 and not is_solved:
                 pivots -= 1
                 is_dependent: Flag = self.is_dependent()
@@ -79,20 +90,22 @@ class WorkingSet:
                     is_solved = not self.add_most_violated()
         return is_solved
 
-    def point(self) -> tuple[Any, Any, float]:
-        """x, the multipliers of all rows, and the largest violation."""
-        rows, n, most = self.M.shape[0], self.n, 0.0
-        x: Floats = np.empty(n)
-        y: Floats = np.zeros(rows)
+    def point(self) -> tuple[Any, Any, Any, float, float]:
+        """x, y, z, the largest violation, and the objective. An active bound holds exactly."""
+        n, m, most, objective = self.n, self.M.shape[0] - self.n, 0.0, 0.0
+        found = np.zeros(n + m + n)
+        x: Floats = found
+        y: Floats = x[n:]
         for k in range(self.count):
             y[self.members[k]] = self.multipliers[k] / self.lengths[self.members[k]]
-        for i in range(rows):
-            value = self.along(i, cython.address(self.u[0]))
+        for i in range(m + n):
+            value, j = self.along(i, cython.address(self.u[0])), i - m
             most = max(most, max(value - self.upper[i], self.lower[i] - value) * self.lengths[i])
-            if i >= rows - n:
-                offset = self.along(i, cython.address(self.shift[0]))
-                x[i - rows + n] = (value - offset) * self.lengths[i]
-        return np.asarray(x), np.asarray(y), most
+            if j >= 0:
+                free = (value - self.along(i, cython.address(self.shift[0]))) * self.lengths[i]
+                x[j] = self.ub[j] if y[i] > 0 else self.lb[j] if y[i] < 0 else free
+                objective += (self.u[j] - self.shift[j]) * (self.u[j] + self.shift[j]) / 2
+        return found[:n], found[n : n + m], found[n + m :], most, objective
 
     @cython.cfunc
     @cython.inline

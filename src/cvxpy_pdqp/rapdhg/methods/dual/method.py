@@ -5,13 +5,11 @@ From the unconstrained minimum, each pivot takes in the most violated constraint
 multiplier has reached zero. It proves no conflict; the interior-point method is left to do that.
 """
 
-import numpy as np
-
 from ...kkt.least_distance import LeastDistance
-from ...linalg.arrays import dot, largest
+from ...linalg.arrays import largest
 from ...prepare.scaled import ScaledModel
 from ...problem import Point
-from ...verify.residuals import Residuals, pressed_bounds
+from ...verify.residuals import Residuals
 from ..protocol import Progress
 from .kernels import WorkingSet
 
@@ -31,18 +29,13 @@ class DualActiveSet:
         self.is_finished = False
 
     def step(self) -> Progress:
-        model, (_, y, z) = self._scaled.model, self._point
-        upper, lower = np.concatenate((model.b, model.ub)), np.concatenate((model.b, model.lb))
-        lower[model.num_equalities : model.m] = -np.inf
-        working = WorkingSet(*self._form, model.c, lower, upper)
-        is_solved = working.solve(np.concatenate((y, z)), _PIVOTS * upper.size)
-        x, multipliers, violation = working.point()
+        model, working = self._scaled.model, WorkingSet(self._form, self._scaled.model)
+        is_solved = working.solve(self._point.y, self._point.z, _PIVOTS * (model.m + model.n))
+        x, y, z, violation, objective = working.point()
         self.is_finished = True
         if is_solved:
-            y, z = multipliers[: model.m], multipliers[model.m :]
-            self._point = Point(np.where(z == 0, x, pressed_bounds(model, z)), y, z)
+            self._point = Point(x, y, z)
         # Stationarity and complementarity hold by construction.
-        objective = dot(x, self._scaled.Q.times(x) / 2 + model.c)
         errors = violation, model.largest_limit, 0.0, largest(model.c)
         return Progress(Residuals(*errors, objective, objective), self._weight, is_solved)
 
