@@ -31,6 +31,7 @@ HOT = {
     "rapdhg/linalg/compensated.py",
     "rapdhg/linalg/sparse/kernels.py",
     "rapdhg/methods/dual/kernels.py",
+    "rapdhg/methods/interior/kernels.py",
 }
 # Fusing its operations would undo the error-free transformations.
 UNFUSED = {"rapdhg/linalg/compensated.py"}

@@ -13,6 +13,7 @@ static inline void pdqp_nap(void) { usleep(20); }
 
 #if defined(_MSC_VER) && !defined(__clang__)
 #define pdqp_load(at) ReadAcquire64(at)
+#define pdqp_store(at, value) WriteRelease64(at, value)
 #define pdqp_add(at, value) InterlockedExchangeAdd64(at, value)
 #define pdqp_replace(at, old, value) (InterlockedCompareExchange64(at, value, old) == (old))
 #define pdqp_prefetch(at, ahead) ((void)0)
@@ -20,6 +21,7 @@ static inline int pdqp_lowest_bit(uint64_t word) { DWORD at; _BitScanForward64(&
 static inline int pdqp_highest_bit(uint64_t word) { DWORD at; _BitScanReverse64(&at, word); return at; }
 #else
 #define pdqp_load(at) __atomic_load_n(at, __ATOMIC_ACQUIRE)
+#define pdqp_store(at, value) __atomic_store_n(at, value, __ATOMIC_RELEASE)
 #define pdqp_add(at, value) __atomic_fetch_add(at, value, __ATOMIC_ACQ_REL)
 #define pdqp_replace(at, old, value) __sync_bool_compare_and_swap(at, old, value)
 #define pdqp_lowest_bit(word) __builtin_ctzll(word)

@@ -29,6 +29,7 @@ ctypedef int32_t* IntPointer
 
 cdef extern from "native.h" nogil:
     int64_t atomic_load "pdqp_load" (int64_t* at)
+    void atomic_store "pdqp_store" (int64_t* at, int64_t value)
     int64_t atomic_add "pdqp_add" (int64_t* at, int64_t value)
     bint atomic_replace "pdqp_replace" (int64_t* at, int64_t old, int64_t value)
     void prefetch "pdqp_prefetch" (void* at, Py_ssize_t ahead)
@@ -108,7 +109,7 @@ cdef inline Long take_ticket(Longs counters) noexcept nogil:
 
 
 cdef inline void raise_flag(Longs flags, Size place) noexcept nogil:
-    atomic_add(&flags[place], 1)
+    atomic_store(&flags[place], 1)
 
 
 cdef inline bint finish_phase(Longs counters, Long done, Long phase, Long shares) noexcept nogil:

@@ -54,12 +54,22 @@ class Vectors:
         with cython.nogil:
             for j in range(n):
                 gradient[j] = Qx[j] + c[j] + Aty[j]
-            for i in range(m):
-                error[i] = Ax[i]
-            for i in range(m, s.shape[0]):
-                j = bounded[i - m]
-                error[i] = signs[i - m] * x[j]
-                gradient[j] += signs[i - m] * y[i]
+            for i in range(s.shape[0]):
+                multiplier = y[i]
+                if i < m:
+                    value = Ax[i]
+                else:
+                    j = bounded[i - m]
+                    value = signs[i - m] * x[j]
+                    gradient[j] += signs[i - m] * multiplier
+                error[i] = missed = value - limits[i] + s[i]
+                y_sum += fabs(multiplier) / scale[i]
+                gap += s[i] * multiplier
+                signed -= multiplier * missed
+                weighted += fabs(multiplier * missed)
+                primal += scale[i] * fabs(missed)
+                most_primal = max(most_primal, fabs(missed))
+                most_value = max(most_value, fabs(value))
             for j in range(n):
                 gradient[j] = gradient[j] if curvature[j] < INFINITY else 0.0
                 terms = fabs(c[j]) + fabs(Qx[j])
@@ -71,15 +81,6 @@ class Vectors:
                 weighted += fabs(x[j] * gradient[j])
                 dual += d[j] * fabs(gradient[j])
                 most_dual, most_force = max(most_dual, fabs(gradient[j])), max(most_force, terms)
-            for i in range(s.shape[0]):
-                most_value = max(most_value, fabs(error[i]))
-                error[i] = error[i] - limits[i] + s[i]
-                y_sum += fabs(y[i]) / scale[i]
-                gap += s[i] * y[i]
-                signed -= y[i] * error[i]
-                weighted += fabs(y[i] * error[i])
-                primal += scale[i] * fabs(error[i])
-                most_primal = max(most_primal, fabs(error[i]))
         return Sums(
             x_sum,
             y_sum,
@@ -141,25 +142,31 @@ class Vectors:
         """Write ds and dy. The reach is that of the step that also holds dτ times the point."""
         s, y, ds, dy, error, target = self.s, self.y, self.ds, self.dy, self.error, self.target
         inverse, n, m = self.inverse, self.n, self.m
-        s_fall, y_fall, ds_y, s_dy, ds_dy = -INFINITY, -INFINITY, 0.0, 0.0, 0.0
         bounded, k, signs = self.bounded, self.k, self.signs
+        reach: Reach = Reach(-INFINITY, -INFINITY, 0, 0, 0)
         i: Size
         with cython.nogil:
-            for i in range(m):
+            for i in range(k):
                 dy[i] = solution[n + i]
-                ds[i] = (target[i] - s[i] * dy[i]) * inverse[i] - beta * s[i]
-            for i in range(m, s.shape[0]):
-                ds[i] = -eta * error[i] - signs[i - m] * solution[bounded[i - m]]
-                dy[i] = (target[i] - y[i] * ds[i]) * inverse[i] - beta * y[i]
             for i in range(k, s.shape[0]):
-                if -ds[i] > s_fall * s[i]:
-                    s_fall = -ds[i] / s[i]
-                if -dy[i] > y_fall * y[i]:
-                    y_fall = -dy[i] / y[i]
-                ds_y += ds[i] * y[i]
-                s_dy += s[i] * dy[i]
-                ds_dy += ds[i] * dy[i]
-        return Reach(s_fall - dtau, y_fall - dtau, ds_y, s_dy, ds_dy)
+                slack, dual = s[i], y[i]
+                if i < m:
+                    of_y = solution[n + i]
+                    of_s = (target[i] - slack * of_y) * inverse[i] - beta * slack
+                else:
+                    of_s = -eta * error[i] - signs[i - m] * solution[bounded[i - m]]
+                    of_y = (target[i] - dual * of_s) * inverse[i] - beta * dual
+                ds[i], dy[i] = of_s, of_y
+                if -of_s > reach.s_fall * slack:
+                    reach.s_fall = -of_s / slack
+                if -of_y > reach.y_fall * dual:
+                    reach.y_fall = -of_y / dual
+                reach.ds_y += of_s * dual
+                reach.s_dy += slack * of_y
+                reach.ds_dy += of_s * of_y
+        reach.s_fall -= dtau
+        reach.y_fall -= dtau
+        return reach
 
     def aim_at(self, mu: float, dtau: float) -> float:
         """Mehrotra's target: μ, less the last step's second-order term. Returns its sum."""
