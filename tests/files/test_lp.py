@@ -34,6 +34,20 @@ Bounds
  w free
 End
 """
+GUROBI = """\
+\\ Model plan
+\\ LP format - for model browsing. Use MPS format to capture full model detail.
+Minimize
+  - 8 NAME - 7 y + 10 Constant + [ 2 NAME ^2 + 2 NAME * y + 2 y ^2 ] / 2
+Subject To
+ total: NAME + y <= 3
+ the-spread: NAME - y >= -2
+ stock: NAME - w = 5
+Bounds
+ -infinity <= w <= 1e+01
+ Constant = 1
+End
+"""
 SAME_PROBLEM = {
     "clean": PLAN,
     "upper case": PLAN.upper(),
@@ -70,6 +84,11 @@ SAME_PROBLEM = {
     "utf-32": PLAN.encode("utf-32"),
     "utf-16, high byte first": PLAN.encode("utf-16-be"),
     "en dashes": PLAN.replace("-", "–"),
+    "slashes": PLAN.replace("x", "sales_31/01").replace("y", "sales_31/02").replace("w ", "/s "),
+    "nested parentheses": PLAN.replace("w ", "output(_Coal_(unit_(A(1)))_) "),
+    "a tight minus": PLAN.replace("x - y", "x-y").replace("x - w = 5", "x-w=5"),
+    "lazy rows": PLAN.replace(" stock", "Lazy Constraints 2\n stock"),
+    "lazy rows, no label": PLAN.replace(" stock:", "Lazy Constraints 3\n"),
     "empty integer sections": PLAN.replace("End", "bin\ngen\nsemi\nEnd"),
 }
 
@@ -99,6 +118,28 @@ def test_any_name_may_be_a_keyword(read, old, new):
     assert_is_the_plan(read(re.sub(rf"\b{old}\b", new, PLAN.replace("stock:", ""))))
 
 
+@pytest.mark.parametrize(
+    "name",
+    ["t-shirts", "buy_2031-03", "y-1", "a+b", "2nd", "x[a[1],-2]", "[a]", "-a", "a<b", "e-5"],
+)
+def test_gurobi_allows_any_character_in_a_name(read, name):
+    file = read(GUROBI.replace("NAME", name))
+    assert file.variable_names == [name, "y", "Constant", "w"]
+    assert solve(file.problem).objective == pytest.approx(-6)
+
+
+@pytest.mark.parametrize("start", ["OBJ: {}", "{}", "OBJ:\n{}\n+ 0 x"])
+@pytest.mark.parametrize("name", ["gen", "bound", "bin", "end"])
+def test_an_objective_may_be_one_variable_named_as_a_keyword(read, start, name):
+    file = read(f"Maximize\n{start.format(name)}\nSubject To\nc: {name} + x <= 8\nEnd\n")
+    assert solve(file.problem).objective == -8
+
+
+@pytest.mark.parametrize("start", ["min\nst\n", "min\nobj:\nst\n", "min obj: Subject To\n"])
+def test_an_objective_may_be_empty(read, start):
+    assert read(start + " - x <= 8\nEnd\n").problem.c.tolist() == [0]
+
+
 def test_maximising(read):
     file = read("Maximise\n 3a + 2b\nst\n a + b <= 4\n a <= 3\nend")
     result = solve(file.problem)
@@ -111,6 +152,14 @@ def test_maximising(read):
 
 FAULTS = {
     "line 6: x/y would be one variable": PLAN.replace("x - y", "x/y"),
+    "line 5: v/2 would be one variable": PLAN.replace("x + y", "v/2").replace("x - y", "v/3"),
+    "line 7: t-shirts could be a name or a difference": PLAN.replace("x - w", "x - t-shirts"),
+    "line 7: buy_2031-03 could be a name": PLAN.replace("x - w", "x - buy_2031-03"),
+    r"line 7: 2x\+y could be a name or arithmetic": GUROBI.replace("NAME - y", "2x+y").replace(
+        "NAME", "x"
+    ),
+    "line 6: a number in row total could be": GUROBI.replace("NAME + y", "12 + y"),
+    "line 7: 2 could be the level": PLAN.replace(" stock:", "Lazy Constraints 2"),
     r"line 6: \(x\) would be one variable": PLAN.replace("x - y", "2(x) - y"),
     r"line 6: .* after 2, not \(": PLAN.replace("x - y", "2(x-y)"),
     r"line 3: .* not \[": PLAN.replace("[", "[[" * 100_000),
@@ -122,7 +171,7 @@ FAULTS = {
     "line 3: y has the power 3": PLAN.replace("y^2", "y^3"),
     "line 3: .* not ,": PLAN.replace("7 y", "7,5 y"),
     r"line 6: .* not \(": PLAN.replace("x - y", "2(x - y)"),
-    "line 6: .* after x, not /": PLAN.replace("x - y", "x/2 - y"),
+    "line 6: x/2 would be one variable": PLAN.replace("x - y", "x/2 - y"),
     "line 6: .* after x, not y": PLAN.replace("x - y", "x y"),
     "line 8: this may continue row stock": PLAN.replace("x - w = 5", "x = w\n + 5 y >= 1"),
     "line 9: a bound has one variable": PLAN.replace("x <= 9", "x + y <= 9"),

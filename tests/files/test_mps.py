@@ -32,6 +32,8 @@ SAME_PROBLEM = {
     "trailing comment": PLAN.replace("-1.0\n", "-1.0 $ a note\n"),
     "dollar comment": PLAN.replace("-1.0\n", "-1.0 $note\n").replace("L  TOTAL", "L  TOTAL $a b"),
     "dollar names": PLAN.replace("STOCK", "$TOCK").replace("X", "$X"),
+    "lazy rows": PLAN.replace(" G  SPREAD", "LAZYCONS 2\n G  SPREAD\nUSERCUTS"),
+    "lazy rows without a level": PLAN.replace(" G  SPREAD", "LAZYCONS\n G  SPREAD"),
     "no last newline": PLAN.rstrip(),
     "lower-case sections": PLAN.replace("ROWS", "rows").replace("ENDATA", "Endata"),
     "free format": PLAN.replace("  ", " ").replace("SPREAD", "a_name_of_any_length"),

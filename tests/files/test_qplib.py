@@ -65,6 +65,12 @@ def test_the_plan(tmp_path, text):
     assert (file.variable_names, file.row_names) == (["x1", "x2", "stock"], ["e1", "e2", "e3"])
 
 
+@pytest.mark.parametrize("entries", ["3\n1 2 1.0\n", "4\n1 2 1.0\n2 1 1.0\n"])
+def test_an_entry_above_the_diagonal_stands_for_both_triangles(tmp_path, entries):
+    file = read(tmp_path, PLAN.replace("2 1 2.0\n", "").replace("3 # quadratic terms\n", entries))
+    assert file.problem.Q.toarray().tolist() == [[2, 1, 0], [1, 2, 0], [0, 0, 0]]
+
+
 def test_a_maximum_in_a_box(tmp_path):
     text = "box LCB maximize 2 1 0 0.5 1e30 0 0 4 0 0 0 0 0 0 0".replace(" ", "\n")
     file = read(tmp_path, text)
@@ -75,6 +81,7 @@ FAULTS = {
     "line 2: it has integer variables": PLAN.replace("QCL", "QML"),
     "line 2: it has quadratic constraints": PLAN.replace("QCL", "QCQ"),
     "line 8: expected an index from 1 to 3, not 4": PLAN.replace("2 1 2.0", "4 1 2.0"),
+    "line 9: .* both sides of the diagonal": PLAN.replace("2 2 2.0", "2 3 2.0"),
     "line 12: -8,0 is not a number": PLAN.replace("-8", "-8,0"),
     "line 13: it is truncated": PLAN[: PLAN.index("10 #")],
     "it is too large": PLAN.replace("3 # variables", "1e15"),

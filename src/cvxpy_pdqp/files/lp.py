@@ -13,7 +13,8 @@ import cython
 from cython.cimports.cvxpy_pdqp.files.lp_tokens import Kind, Scanner, Token
 from cython.cimports.native import Flag, Size
 
-from .listing import Listing, correction, not_continuous, not_linear
+from . import lp_names
+from .listing import Listing, not_continuous, not_linear
 from .text import LineError
 
 _SENSE = re.compile(r"(?i)(max|min)(imi[sz]e|imum)?")
@@ -27,7 +28,6 @@ _HEADINGS = {
     "sos": "in a special ordered set",
     "end": "end",
 }
-_MOST_NAMED = 10
 _FLIPPED = {"<": ">", ">": "<", "=": "="}
 
 
@@ -100,7 +100,8 @@ class _Reader:
                 raise LineError(self.last.line, "it may be truncated: its last line must be End")
             if heading := self.heading(not section):
                 section = heading
-                self.take()
+                if self.text(self.take()).lower() == "lazy constraints":
+                    self.level()
                 self.accept(Kind.COLON)
             elif section == "rows":
                 self.row()
@@ -112,9 +113,31 @@ class _Reader:
                 raise self.unexpected("+, - or Subject To")
         if self.next.kind != Kind.END:
             raise LineError(self.next.line, "it goes on after End; a file must hold one problem")
-        _refuse_compounds(self.scanner.compounds, self.columns)
-        self.listing.warnings += _of_unused(unused, self.columns) + _of_namesakes(self.columns)
+        self.check_names(unused)
         return self.listing
+
+    def check_names(self, unused: list) -> None:
+        scanner, columns = self.scanner, self.columns
+        if scanner.is_gurobis:
+            lp_names.refuse_sums(scanner.compounds, columns)
+        else:
+            lp_names.refuse_compounds(scanner.compounds, columns)
+        if scanner.has_hyphens:
+            lp_names.refuse_hyphens(scanner.words(), columns)
+        self.listing.warnings += lp_names.warn_of_unused(unused, columns)
+        self.listing.warnings += lp_names.warn_of_namesakes(columns)
+
+    def level(self) -> None:
+        """Skip the number in "Lazy Constraints 2", which only tells Gurobi when to add the rows."""
+        if self.next.kind != Kind.NUMBER or self.begins_line():
+            return
+        level = self.take()
+        if not (self.begins_line() or Kind.COLON in (self.next.kind, self.second.kind)):
+            raise LineError(
+                level.line,
+                f"{self.text(level)} could be the level of the section or a coefficient; "
+                "begin the row on a new line",
+            )
 
     @cython.cfunc
     def text(self, token: Token) -> str:
@@ -192,12 +215,24 @@ class _Reader:
         if self.next.kind == Kind.NAME and self.text(self.second) == "=":  # as in "Maximize z = 3x"
             self.take()
             self.take()
-        total = _Sum() if self.heading(False) else self.sum(False)
+        total = self.sum(False) if self.has_objective() else _Sum()
         listing.offset, cost = total.constant, listing.cost
         for column, value in zip(total.columns, total.values, strict=True):
             cost[column] = cost.get(column, 0.0) + value
         for one, two, value in total.quadratic:
             listing.hessian.add(one, two, 2 * value)
+
+    def has_objective(self) -> Flag:
+        """Whether terms follow. The first may be a variable that is named as a heading is."""
+        section = self.heading(False)
+        if section is None or self.scanner.is_phrase(self.next):
+            return section is None
+        if self.last.kind == Kind.COLON and self.last.line == self.next.line < self.second.line:
+            return True
+        if self.second.kind == Kind.PLUS or self.second.kind == Kind.MINUS:
+            return section != "rows"  # only a row could begin with a sign
+        is_label: Flag = self.third.kind == Kind.COLON and not self.scanner.is_phrase(self.second)
+        return _HEADINGS.get(self.text(self.second).lower()) == "rows" and not is_label
 
     @cython.cfunc
     def row(self) -> None:
@@ -211,6 +246,10 @@ class _Reader:
         row, entries = len(listing.row_names), listing.entries
         name = label or f"R{row + 1}"
         total: _Sum = _Sum() if self.next.kind == Kind.RELATION else self.sum(False)
+        if self.scanner.is_gurobis and total.constant != 0:  # it writes none on the left
+            raise LineError(
+                line, f"a number in row {name} could be a constant or a variable's name"
+            )
         total, lower, upper = self.comparison(total)
         if total.quadratic:
             raise not_linear(line, name)
@@ -328,36 +367,3 @@ class _Reader:
         if self.begins_line():
             return not (within_line or self.heading(True))
         return not self.scanner.is_phrase(self.next)
-
-
-def _refuse_compounds(lines: dict[str, int], columns: dict[str, int]) -> None:
-    """A name may hold commas and the like, but x,y beside x or y is meant as two."""
-    for name, line in lines.items():
-        parts = [name.strip("()")] if name[0] == "(" else re.split("[,/;]", name)
-        if name in columns and any(part in columns for part in parts):
-            raise LineError(
-                line, f"{name} would be one variable; write it as terms, each row on its own line"
-            )
-
-
-def _of_unused(names: list[str], columns: dict[str, int]) -> list[str]:
-    """Some writers list every variable under Bounds, but a person may have misspelt one."""
-    if not names:
-        return []
-    listed = ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (
-        len(names) > _MOST_NAMED
-    )
-    hint = (
-        correction(names[0], (each for each in columns if each != names[0]))
-        if len(names) == 1
-        else ""
-    )
-    return [f"only under Bounds, and not in the objective or in any row: {listed}{hint}"]
-
-
-def _of_namesakes(columns: dict[str, int]) -> list[str]:
-    first_spellings: dict[str, str] = {}
-    for name in columns:
-        if (other := first_spellings.setdefault(name.casefold(), name)) != name:
-            return [f"{other} and {name} are two different variables"]
-    return []

@@ -13,6 +13,7 @@ cdef struct Token:
 @cython.final
 cdef class Scanner:
     cdef readonly dict compounds
+    cdef readonly bint is_gurobis, has_hyphens
     cdef bytes content
     cdef const unsigned char* at
     cdef Size place, size, line, last_line
@@ -21,6 +22,7 @@ cdef class Scanner:
     cdef void skip_blanks(self) noexcept
     cdef Size label_end(self, Size first) noexcept
     cdef Size number_end(self, Size first) noexcept
+    cdef Size word_end(self, Size first) except -1
     cdef Size name_end(self, Size first) except -1
     cdef Size index_end(self, Size first, bint is_leading) noexcept
     cdef str text(self, Token token)

@@ -16,6 +16,7 @@ _TYPESET_OR_BLANK = re.compile(rf"[{''.join(_TYPESET)}]|[^\S\x00-\x7f]")
 _PHRASE = re.compile(
     rb"(?i)(subject[ \t]+to|such[ \t]+that|semi-continuous|lazy[ \t]+constraints|user[ \t]+cuts)\b"
 )
+_GUROBIS_HEAD = re.compile(r"\s*(\\.*\s*){0,9}?\\ LP format - for model browsing")
 
 
 class Scanner:
@@ -23,6 +24,9 @@ class Scanner:
 
     Attributes:
         compounds: The first line of each name that could be meant as several, such as x,y.
+        is_gurobis: Whether Gurobi wrote the file. It puts blanks around every operator, and allows
+            any other character in a name.
+        has_hyphens: Whether a minus has followed a name with no blank on either side, as in x-y.
     """
 
     def __init__(self, text: str) -> None:
@@ -32,6 +36,7 @@ class Scanner:
         self.at, self.size = self.content, len(self.content)
         self.place, self.line, self.last_line = 0, 1, 0
         self.compounds: Any = {}
+        self.is_gurobis, self.has_hyphens = bool(_GUROBIS_HEAD.match(text[:1000])), False
 
     def scan(self) -> Token:
         self.skip_blanks()
@@ -41,25 +46,45 @@ class Scanner:
             return Token(Kind.END, first, first, self.line + 1)
         if self.last_line < self.line and self.label_end(first):
             kind, last = Kind.NAME, self.label_end(first)
-        elif (last := self.number_end(first)) > first:
-            kind = Kind.NUMBER
-        elif at[first] in b"<>=":
-            has_equals: cython.bint = at[first] == ord("=") or at[first + 1] == ord("=")
-            kind, last = Kind.RELATION, first + 1 + (has_equals and at[first + 1] in b"<>=")
         elif (
             at[first] in b"sSlLuU"
             and at[first + 1] in b"uUeEaAsS"
             and (found := _PHRASE.match(self.content, first))
         ):
             kind, last = Kind.NAME, found.end()
+        elif self.is_gurobis and (last := self.word_end(first)) > first:
+            kind = Kind.NAME
+        elif (last := self.number_end(first)) > first:
+            kind = Kind.NUMBER
+        elif at[first] in b"<>=":
+            has_equals: cython.bint = at[first] == ord("=") or at[first + 1] == ord("=")
+            kind, last = Kind.RELATION, first + 1 + (has_equals and at[first + 1] in b"<>=")
         elif (last := self.name_end(first)) > first:
             kind = Kind.NAME
+            self.has_hyphens |= at[last] == ord("-") and _is_letter(at[last + 1])
         elif at[first] == ord(";"):
             raise LineError(self.line, "a semicolon marks lp_solve's format; write CPLEX's")
         else:
             kind, last = _kind_of(at[first]), first + 1
         self.place, self.last_line = last, self.line
         return Token(kind, first, last, self.line)
+
+    def words(self) -> Any:
+        """The file again, as runs of tokens with no blank between them: each one's line and texts.
+
+        A run begins at a name, and holds only names, numbers and signs, or ends with a relation.
+        """
+        self.place, self.line, self.last_line = 0, 1, 0
+        token = self.scan()
+        while token.kind != Kind.END:
+            first, texts, last = token, [self.text(token)], token.last
+            token = self.scan()
+            while first.kind == Kind.NAME and token.first == last and token.kind <= Kind.MINUS:
+                texts.append(self.text(token))
+                last = -1 if token.kind == Kind.RELATION else token.last
+                token = self.scan()
+            if first.kind == Kind.NAME:
+                yield first.line, texts
 
     def text(self, token: Token) -> Any:
         """That of a relation is <, > or =."""
@@ -128,18 +153,32 @@ class Scanner:
             last = _digits_end(at, digits) if _digits_end(at, digits) > digits else last
         return last
 
+    def word_end(self, first: Size) -> Size:
+        """The end of a name in Gurobi's file. 0 if the word holds only operators and a number."""
+        at, rest, last = self.at, first, first
+        has_operator: cython.bint = False
+        while at[last] > ord(" ") and at[last] != ord(":"):
+            has_operator |= at[last] in b"+-*/^"
+            last += 1
+        while at[rest] in b"+-*/^[]<>=":
+            rest += 1
+        if self.number_end(rest) == last or self.is_infinity(Token(Kind.NAME, rest, last, 0)):
+            return 0
+        if has_operator or self.number_end(first) > first:
+            self.compounds.setdefault(self.at[first:last].decode(), self.line)
+        return last
+
     def name_end(self, first: Size) -> Size:
         """Indices are part of it, as in x[1,2] and flow(a_b). So is the / of cost/kg."""
         at, last = self.at, first
         is_compound: cython.bint = at[first] == ord("(")
-        while at[first] not in b".,[/;":
+        is_division: cython.bint = at[first] == ord("/") and (
+            self.number_end(first + 1) > first + 1 or not _is_letter(at[first + 1])
+        )
+        while at[first] not in b".,[;" and not is_division:
             if at[last] in b"[(" and self.index_end(last, last == first):
                 last = self.index_end(last, last == first)
-            elif (
-                at[last] in b"/;"
-                and _is_letter(at[last + 1])
-                and self.number_end(last + 1) == last + 1
-            ):
+            elif at[last] == ord("/") or (at[last] == ord(";") and _is_letter(at[last + 1])):
                 last, is_compound = last + 1, True
             elif _is_letter(at[last]):
                 is_compound |= at[last] == ord(",")
@@ -151,18 +190,18 @@ class Scanner:
         return last
 
     def index_end(self, first: Size, is_leading: Any) -> Size:
-        """0 if it is none. Parentheses may hold one more pair, but no arithmetic if they lead."""
+        """0 if it is none. Parentheses may nest, but hold no arithmetic if they lead."""
         at, last, depth = self.at, first + 1, 1
         while at[first] == ord("[") and at[last] > ord(" ") and at[last] not in b"[]^*\\":
             last += 1
         if at[first] == ord("["):
             return last + 1 if at[last] == ord("]") else 0
-        while 0 < depth <= 2:
+        while depth:
             if at[last] <= ord(" ") or at[last] in b"+\\" or (is_leading and at[last] in b"-*/^"):
                 return 0
             depth += 1 if at[last] == ord("(") else -1 if at[last] == ord(")") else 0
             last += 1
-        return 0 if depth else last
+        return last
 
 
 @cython.cfunc

@@ -18,8 +18,12 @@ from cython.cimports.native import Size
 from .listing import Listing, not_continuous, not_linear, unknown_name
 from .text import LineError, lines_of
 
-_UNSUPPORTED = {"SOS", "SETS", "CSECTION", "INDICATORS", "GENCONS", "PWLOBJ", "LAZYCONS"}
-_SECTIONS = _UNSUPPORTED | {
+_UNSUPPORTED = {"SOS", "SETS", "CSECTION", "INDICATORS", "GENCONS", "PWLOBJ"}
+# Rows that a solver of integer programs adds only when they are broken.
+_LATE_ROWS = {"LAZYCONS", "USERCUTS"}
+_SECTIONS = {
+    *_UNSUPPORTED,
+    *_LATE_ROWS,
     *("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS"),
     *("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "ENDATA"),
 }
@@ -164,6 +168,8 @@ class _Reader:
             return False
         if keyword == "NAME":
             return "ROWS" not in self._seen
+        if keyword in _LATE_ROWS:  # Gurobi writes a level after it
+            return len(words) <= 2 and self._section == "ROWS"
         if keyword in ("QSECTION", "QCMATRIX") and " ".join(words[1:]) in self._rows:
             return True
         return len(words) == 1 or (len(words) == 2 and math.isnan(_as_number(words[1])))
@@ -183,7 +189,7 @@ class _Reader:
         if section == "COLUMNS" and self._objective_name and _OBJECTIVE not in self._rows.values():
             name, line = self._objective_name
             raise unknown_name(line, f"OBJNAME {name} is not an N row", name, self._rows)
-        self._section = section
+        self._section = "ROWS" if section in _LATE_ROWS else section
         self._seen.add(section)
         if argument and section in ("OBJSENSE", "OBJNAME"):
             (self._sense if section == "OBJSENSE" else self._objective)([argument])

@@ -4,6 +4,7 @@ import re
 from itertools import islice
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..rapdhg.linalg.arrays import Vector
 from ..rapdhg.linalg.machine import has_room
@@ -43,8 +44,8 @@ class _Reader:
         m = self._count("constraints") if constraints == "L" else 0
         if not has_room(_BYTES * (n + m)):
             raise MemoryError
-        if objective != "L":  # a term ½·v·xᵢ·xⱼ for each entry
-            listing.hessian = self._entries("quadratic terms", n, n)
+        if objective != "L":
+            listing.hessian = self._hessian(n)
         listing.cost = dict(enumerate(self._vector("costs", n).tolist()))
         listing.offset = self._number("the objective's constant")
         if constraints == "L":
@@ -107,6 +108,25 @@ class _Reader:
         for _ in range(self._count(what)):
             row, column, value = self._words(3, f"two indices and a value, in the {what}")
             entries.add(self._place(row, m), self._place(column, n), self._value(value))
+        return entries
+
+    def _hessian(self, n: int) -> Entries:
+        """Each entry is a term ½·v·xᵢ·xⱼ, and QPLIB's own files have none above the diagonal.
+
+        CUTEst's files list the upper triangle of the symmetric Q, so each of those counts twice.
+        """
+        entries = self._entries("quadratic terms", n, n)
+        matrix = entries.matrix(n, n)
+        if not (above := sp.triu(matrix, 1)).nnz:
+            return entries
+        if not sp.tril(matrix, -1).nnz:
+            for row, column, value in zip(above.row, above.col, above.data, strict=True):
+                entries.add(column, row, value)
+        elif (matrix != matrix.T).nnz:
+            raise self._fault(
+                "the quadratic terms that end here lie on both sides of the diagonal, "
+                "and are not symmetric; list one triangle"
+            )
         return entries
 
     def _vector(self, what: str, size: int) -> Vector:
