@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from threadpoolctl import threadpool_info
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
-from cvxpy_pdqp.rapdhg.linalg import team
+from cvxpy_pdqp.rapdhg.linalg import blas, team
 from tests.models import assert_solution, planted
 
 
@@ -61,6 +61,49 @@ def test_solves_from_several_threads_at_once():
         for run in (bits, alone):
             assert list(pool.map(run, range(4))) == list(map(run, range(4)))
     assert threadpool_info()[: len(limits)] == limits
+
+
+class SharedLimit:
+    threads = 4
+
+    def get_num_threads(self):
+        return self.threads
+
+    def set_num_threads(self, threads):
+        self.threads = threads
+
+
+class LimitOfEachThread(SharedLimit, threading.local):
+    """As MKL has, and OpenBLAS under OpenMP."""
+
+
+@pytest.mark.parametrize("kind", [SharedLimit, LimitOfEachThread])
+def test_overlapping_solves_each_hold_blas_and_give_it_back(monkeypatch, kind):
+    library, turn, seen = kind(), threading.Barrier(2), []
+    monkeypatch.setattr(blas, "_libraries", lambda: [library])
+
+    def later_solve():
+        with blas.single_threaded_blas():
+            turn.wait()
+            turn.wait()  # the first solve has ended
+            seen.append(library.threads)
+        seen.append(library.threads)
+
+    other = threading.Thread(target=later_solve)
+    with blas.single_threaded_blas():
+        other.start()
+        turn.wait()
+    turn.wait()
+    other.join()
+    assert (*seen, library.threads) == (1, 4, 4)
+
+
+def test_each_member_of_a_team_holds_its_own_blas(monkeypatch):
+    library, together = LimitOfEachThread(), threading.Barrier(2)
+    monkeypatch.setattr(blas, "_libraries", lambda: [library])
+    with blas.single_threaded_blas():
+        seen = team.map_in_team(2, lambda _: (together.wait(), library.threads)[1], [0, 1])
+    assert seen == [1, 1]
 
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")

@@ -1,23 +1,26 @@
 """Holding BLAS to one thread.
 
 Its own threads spin while they wait, which starves ours and is very slow where cores are shared.
+
+OpenBLAS has one limit for the whole process: of solves that overlap, the first lowers it and the
+last puts it back. MKL, and OpenBLAS under OpenMP, have a limit for each thread, which that thread
+must lower and put back itself.
 """
 
 import math
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cache
-from threading import RLock
+from threading import RLock, Thread
 from typing import Any
-
-# The limit belongs to the whole process. Of solves that overlap, the first sets it and the last
-# puts back what the first found.
-_lock = RLock()
-_holders: list[list[tuple[Any, int]]] = []
-
 
 # BLAS starts no threads for fewer multiply-adds, and the first look for its libraries takes 10 ms.
 _NEVER_THREADED = 5e4
+
+_lock = RLock()
+_holders = 0
+# Each library whose process-wide limit is lowered, with the limit that it had.
+_lowered: list[tuple[Any, int]] = []
 
 
 def single_threaded_blas(work: float = math.inf) -> AbstractContextManager[None]:
@@ -25,28 +28,44 @@ def single_threaded_blas(work: float = math.inf) -> AbstractContextManager[None]
     return _held() if work > _NEVER_THREADED else nullcontext()
 
 
+def held_if_others_are() -> AbstractContextManager[None]:
+    """For a thread that helps another, and does not inherit its limit."""
+    return _held() if _holders else nullcontext()
+
+
 @contextmanager
 def _held() -> Iterator[None]:
-    with _lock:
-        _holders.append(_holders[0] if _holders else _limit())
+    global _holders
+    own: list[tuple[Any, int]] = []
     try:
+        with _lock:
+            _holders += 1
+            for library in _libraries():
+                if (threads := library.get_num_threads()) > 1:
+                    (_lowered if _is_process_wide(library) else own).append((library, threads))
+                    _set_threads(library, 1)
         yield
     finally:
         with _lock:
-            found = _holders.pop()
-            for library, threads in () if _holders else found:
-                _set_threads(library, threads)
+            _holders -= 1
+            while _lowered and not _holders:
+                _set_threads(*_lowered.pop())
+            while own:
+                _set_threads(*own.pop())
 
 
-def _limit() -> list[tuple[Any, int]]:
-    """threadpoolctl's own `limit` also describes each library, which takes ten times as long."""
-    found = [(library, library.get_num_threads()) for library in _libraries()]
-    for library, _ in found:
-        _set_threads(library, 1)
-    return found
+@cache
+def _is_process_wide(library: Any) -> bool:
+    """Whether this thread's limit, which is above 1, falls when another thread lowers its own."""
+    with suppress(RuntimeError):  # no other thread can be started, so it makes no difference
+        other = Thread(target=_set_threads, args=(library, 1))
+        other.start()
+        other.join()
+    return bool(library.get_num_threads() == 1)
 
 
 def _set_threads(library: Any, threads: int) -> None:
+    """threadpoolctl's own `limit` also describes each library, which takes ten times as long."""
     library.set_num_threads(threads)
     # From threadpoolctl 3.8, other threads are ignored until the one that set OpenBLAS's lets go.
     if hasattr(library, "clear_controlling_thread"):

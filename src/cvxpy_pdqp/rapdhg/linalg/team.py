@@ -16,6 +16,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .blas import held_if_others_are
+
 T = TypeVar("T")
 U = TypeVar("U")
 
@@ -35,7 +37,8 @@ def run_team(size: int, task: Callable[[int, Any], None]) -> None:
     def work(member: int, seat: Lock) -> None:
         if seat.acquire(blocking=False):
             try:
-                task(member, counters)
+                with held_if_others_are():
+                    task(member, counters)
             except BaseException as failure:
                 failures.append(failure)
                 counters[_ABANDONED] = 1
