@@ -9,14 +9,15 @@ import os
 import platform
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 import sysconfig
 import tempfile
 import zlib
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from importlib.metadata import version
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -78,10 +79,14 @@ def compiled_modules() -> list[str]:
 
 def build(target: Path, scratch: Path, mode: str = "") -> list[str]:
     """Returns the files that it has put under `target`."""
+    if sysconfig.get_config_var("Py_GIL_DISABLED"):
+        sys.exit("cvxpy-pdqp does not support free-threaded Python; use a build that has the GIL")
+    scratch.mkdir(parents=True, exist_ok=True)
+    (scratch / "blas_integer.pxd").write_text(blas_integer())
     declarations = (path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*.pxd"))
     modules, headers = compiled_modules(), ["rapdhg/linalg/native.h", *declarations]
     sources = {name: zlib.crc32((PACKAGE / name).read_bytes()) for name in (*modules, *headers)}
-    mode = f"{version('cython')} {mode}"
+    mode = f"{version('cython')} {version('scipy')} {mode}"
     record = target / "built.json"
     before = json.loads(record.read_text()) if record.exists() else {"sources": {}}
     changed = {name for name in sources if before["sources"].get(name) != sources[name]}
@@ -98,11 +103,22 @@ def build(target: Path, scratch: Path, mode: str = "") -> list[str]:
                 compile_c(name, c_file, target / binary, is_v3, "--sanitised" in mode)
         return [binary.as_posix() for binary in binaries]
 
-    record.unlink(missing_ok=True)
+    # If the build fails, the package must not import, and the next build redoes only these.
+    pending = dict.fromkeys(sources if is_all_new else changed)
+    record.parent.mkdir(parents=True, exist_ok=True)
+    stale = {"mode": None if is_all_new else mode, "sources": sources | pending, "binaries": []}
+    record.write_text(json.dumps(stale))
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         binaries = [binary for built in pool.map(build_module, modules) for binary in built]
     record.write_text(json.dumps({"mode": mode, "sources": sources, "binaries": binaries}))
     return [*binaries, record.name]
+
+
+def blas_integer() -> str:
+    """The declaration of `blas_int`. A SciPy that does not declare it has C's int for it."""
+    if "blas_int" in files("scipy").joinpath("linalg", "cython_blas.pxd").read_text():
+        return "from scipy.linalg.cython_blas cimport blas_int\n"
+    return "ctypedef int blas_int\n"
 
 
 def declarations_of(name: str) -> set[str]:
@@ -126,15 +142,16 @@ def translate(name: str, scratch: Path, *, is_checked: bool = False) -> Path:
     arguments = [f"--shared=cvxpy_pdqp.{SHARED}", "-o", str(c_file), str(PACKAGE / name)]
     if name == SHARED:
         arguments = [f"--generate-shared={c_file}"]
-    cython = sys.executable, "-m", "cython", "-3", "-X", directives, f"-I{HEADERS}", f"-I{SOURCES}"
-    subprocess.run([*cython, *arguments], check=True)
+    cython = sys.executable, "-m", "cython", "-3", "-X", directives
+    includes = [f"-I{folder}" for folder in (HEADERS, SOURCES, scratch)]
+    subprocess.run([*cython, *includes, *arguments], check=True)
     return c_file
 
 
 def compile_c(name: str, c_file: Path, binary: Path, is_v3: bool, is_sanitised: bool) -> None:
     binary.parent.mkdir(parents=True, exist_ok=True)
     if IS_WINDOWS and has_compiler():
-        compile_with_msvc(c_file, binary, is_v3)
+        compile_with_msvc(name, c_file, binary, is_v3)
         return
     command = [*compiler(), *flags(name, is_v3), "-shared", str(c_file), "-o", str(binary)]
     if IS_WINDOWS:
@@ -159,12 +176,12 @@ def flags(name: str, is_v3: bool) -> list[str]:
     ]
 
 
-def compile_with_msvc(c_file: Path, binary: Path, is_v3: bool) -> None:
+def compile_with_msvc(name: str, c_file: Path, binary: Path, is_v3: bool) -> None:
     """setuptools knows where Visual Studio is."""
     from setuptools import Distribution, Extension
 
     module = Extension(c_file.stem, [str(c_file)], [str(HEADERS)], MACROS, py_limited_api=True)
-    module.extra_compile_args = ["/arch:AVX2"] * is_v3
+    module.extra_compile_args = ["/arch:AVX2"] * is_v3 + ["/DPDQP_UNFUSED"] * (name in UNFUSED)
     command = Distribution({"ext_modules": [module]}).get_command_obj("build_ext")
     command.build_lib, command.build_temp = str(binary.parent), str(c_file.parent)
     command.force = True
@@ -172,11 +189,19 @@ def compile_with_msvc(c_file: Path, binary: Path, is_v3: bool) -> None:
     command.run()
 
 
+@cache
 def has_compiler() -> bool:
+    """Whether the system's can compile a line. macOS has a `cc` even before it has the tools."""
     if IS_WINDOWS:  # Visual Studio's installer leaves this tool
         installer = Path(os.environ.get("PROGRAMFILES(X86)", ""), "Microsoft Visual Studio")
         return (installer / "Installer" / "vswhere.exe").exists()
-    return shutil.which(system_compiler()[0]) is not None
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "trial.c").write_text("#include <math.h>\nint main(void) { return 0; }\n")
+        try:
+            trial = subprocess.run([*system_compiler(), "trial.c"], cwd=folder, capture_output=True)
+        except OSError:
+            return False
+    return trial.returncode == 0
 
 
 def system_compiler() -> list[str]:

@@ -12,6 +12,10 @@ static inline void pdqp_nap(void) { usleep(20); }
 #endif
 
 #if defined(_MSC_VER) && !defined(__clang__)
+/* Before 2022 MSVC fuses a*b + c under /arch:AVX2, and only this pragma stops just that. */
+#ifdef PDQP_UNFUSED
+#pragma fp_contract(off)
+#endif
 #define pdqp_load(at) ReadAcquire64(at)
 #define pdqp_store(at, value) WriteRelease64(at, value)
 #define pdqp_add(at, value) InterlockedExchangeAdd64(at, value)

@@ -7,6 +7,7 @@ from typing import Any
 
 import cython
 import numpy as np
+from cython.cimports.blas_integer import blas_int
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.native import (
     Flag,
@@ -43,12 +44,12 @@ _NOISE = cython.declare(cython.double, 2e-16)
 def _subtract_product(
     left: FloatPointer,
     right: FloatPointer,
-    rows: cython.int,
-    columns: cython.int,
-    depth: cython.int,
+    rows: blas_int,
+    columns: blas_int,
+    depth: blas_int,
     kept: float,
     out: FloatPointer,
-    stride: cython.int,
+    stride: blas_int,
 ) -> cython.void:
     """out = kept·out − left·right', all by rows."""
     minus, across = -1.0, cython.address(depth)
@@ -75,7 +76,7 @@ def _subtract_product(
 @cython.nogil
 @cython.exceptval(check=False)
 def _divide(
-    block: FloatPointer, width: cython.int, below: FloatPointer, rows: cython.int
+    block: FloatPointer, width: blas_int, below: FloatPointer, rows: blas_int
 ) -> cython.void:
     """below = below·L⁻ᵀ, with L the unit lower triangle of the block."""
     one, across = 1.0, cython.address(width)
