@@ -8,6 +8,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from cvxpy.transforms.indicator import indicator
 
 from benchmarks.random_models import RandomModel
 from cvxpy_pdqp import PDQP, Result, cvxpy_data, cvxpy_interface
@@ -83,11 +84,20 @@ def test_other_kinds_of_problem_are_refused_with_the_reason():
     for cost, reason in (
         (cp.norm2(x - 1), "SOC"),
         (cp.sum(cp.exp(x)), "ExpCone"),
+        (x[0] + indicator([cp.diag(x) >> 0]), "PSD"),
+        (x[0] + indicator([cp.exp(x) <= 2]), "ExpCone"),
+        (x[0] + indicator([cp.norm2(x) <= 2]), "SOC"),
         (cp.sum_squares(cp.Variable(2, integer=True)), "integer"),
         (cp.quad_form(x, np.array([[1, 2], [2, 1]]), assume_PSD=True), "not positive semidefinite"),
     ):
         with pytest.raises(cp.SolverError, match=reason):
             cp.Problem(cp.Minimize(cost)).solve(solver="PDQP")
+
+
+def test_a_nan_is_named_in_the_terms_of_the_model():
+    x = cp.Variable(2)
+    with pytest.raises(ValueError, match="a number in the objective is NaN"):
+        cp.Problem(cp.Minimize(np.nan + cp.norm1(x)), [cp.sum(x) == 3]).solve(solver="PDQP")
 
 
 def test_the_farkas_vector_reaches_the_constraints():

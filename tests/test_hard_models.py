@@ -126,3 +126,23 @@ def test_an_optimum_of_zero_is_reached_in_few_steps(seed):
         assert problem.solve(solver="PDQP") == pytest.approx(0, abs=1e-18)
         assert problem.status == cp.OPTIMAL
         assert problem.solver_stats.extra_stats.newton_steps < 50
+
+
+@pytest.mark.parametrize("n", [30, 50, 300])
+def test_a_spline_through_given_points(n):
+    heights, knots = np.sin(np.arange(n) / 5) + 0.1 * np.cos(np.arange(n) ** 2), cp.Variable(n + 2)
+    end_slopes = cp.abs(knots[2] - knots[0]) + cp.abs(knots[-1] - knots[-3])
+    passes_through = (knots[:-2] + 4 * knots[1:-1] + knots[2:]) / 6 == heights
+    problem = cp.Problem(cp.Minimize(end_slopes), [passes_through])
+    assert problem.solve(solver="PDQP") == pytest.approx(0, abs=1e-9)
+    assert (problem.status, np.max(passes_through.violation()) < 1e-9) == ("optimal", True)
+
+
+@pytest.mark.parametrize("load", [0.3, 0.7])
+def test_the_steady_state_of_a_queue(load, states=100):
+    rates = load * np.eye(states, k=1) + np.eye(states, k=-1)
+    shares = cp.Variable(states, nonneg=True)
+    balance = [(rates - np.diag(rates.sum(axis=1))).T @ shares == 0, cp.sum(shares) == 1]
+    problem = cp.Problem(cp.Minimize(np.arange(states) @ shares), balance)
+    assert problem.solve(solver="PDQP") == pytest.approx(load / (1 - load))
+    assert problem.status == "optimal"

@@ -23,7 +23,7 @@ from .plot import plot_convergence, require_matplotlib
 from .rapdhg.backends.protocol import BackendUnavailableError
 from .rapdhg.prepare.convexity import NotConvexError
 from .rapdhg.result import Result, Status
-from .rapdhg.settings import ALIASES, Settings, nearest_option, settings_from
+from .rapdhg.settings import ALIASES, Settings, settings_from, similar_options
 from .rapdhg.solver import Solver
 
 _UNFINISHED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
@@ -40,8 +40,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = _parser()
     arguments, unknown = parser.parse_known_args(argv)
     if unknown:
-        nearest = _flags(nearest_option(unknown[0].lstrip("-").replace("-", "_")))[0]
-        hint = f"; did you mean {nearest}?" if unknown[0].startswith("--") else ""
+        name = unknown[0][2:].replace("-", "_") if unknown[0].startswith("--") else ""
+        hint = "".join(f"; did you mean {_flags(each)[0]}?" for each in similar_options(name))
         parser.exit(_BAD_INPUT, f"pdqp: unknown argument {unknown[0]}{hint}\n")
     try:
         return (_doctor if arguments.command == "doctor" else _solve)(arguments)

@@ -16,7 +16,8 @@ from cvxpy.error import SolverError
 
 from .rapdhg.backends.protocol import BackendUnavailableError
 from .rapdhg.linalg.arrays import Matrix, Vector, are_equal, largest
-from .rapdhg.prepare.convexity import NotConvexError, is_convex, made_convex
+from .rapdhg.linalg.inputs import NotFiniteError
+from .rapdhg.prepare.convexity import ConvexityTest, NotConvexError, raised
 from .rapdhg.problem import QuadraticProgram, TriangularError, as_hessian
 from .rapdhg.result import Result
 from .rapdhg.settings import Settings
@@ -27,6 +28,7 @@ _MOST_COPIED = 2**19
 # CVXPY calls a matrix convex if no eigenvalue is further below zero; Q is twice that matrix. Under
 # `psd_wrap`, or a weight, this share of the largest entry is taken for rounding too.
 _CVXPYS_ROUNDING, _SLIGHT = 2e-10, 1e-2
+_NAME_OF_Q = "The matrix of the quadratic objective"
 
 
 class BackendError(SolverError, BackendUnavailableError):
@@ -64,8 +66,11 @@ class CachedSolver:
     def solve(self, settings: Settings, values: Vector | None) -> Result:
         """`values` is a start, NaN where unknown."""
         assert self._solver is not None
-        with self._as_solver_error():
-            result = self._solver.solve(settings, x0=self._users_start(values))
+        try:
+            with self._as_solver_error():
+                result = self._solver.solve(settings, x0=self._users_start(values))
+        except NotConvexError as error:
+            raise SolverError(error.about(_NAME_OF_Q)) from None
         self._x = np.where(np.isfinite(result.x), result.x, 0.0)
         return result
 
@@ -87,6 +92,9 @@ class CachedSolver:
         except BackendUnavailableError as error:
             self._solver = None
             raise BackendError(*error.args) from None
+        except NotFiniteError as error:  # the arrays' names mean nothing to CVXPY's user
+            part = "a constraint" if error.args[0] in ("A", "b") else "the objective"
+            raise ValueError(f"a number in {part} is {error.cause}") from None
 
     def _users_start(self, values: Vector | None) -> Vector | None:
         """None, which means the last solution, unless the variables hold something else."""
@@ -119,17 +127,18 @@ def _fingerprint(part: Any) -> object:
 
 def _without_rounding(Q: Matrix, error: NotConvexError) -> Matrix:
     """CVXPY, or else the user, has said that Q is convex."""
-    name, size = "The matrix of the quadratic objective", largest(Q.data)
+    name, size = _NAME_OF_Q, largest(Q.data)
     allowed = max(_CVXPYS_ROUNDING, _SLIGHT * size)
-    if not is_convex(Matrix(Q + allowed * sp.eye_array(Q.shape[0]))):
+    try:
+        shifts = ConvexityTest().least_shift(Q, np.full(Q.shape[0], size), allowed / size)
+    except NotConvexError:
         raise SolverError(error.about(name)) from None
-    convex = made_convex(Q)
-    if (shift := largest(convex.diagonal() - Q.diagonal())) > 2 * _CVXPYS_ROUNDING * max(size, 1):
+    if (shift := largest(shifts)) > 2 * _CVXPYS_ROUNDING * max(size, 1):
         share = f"{shift / size:.1g} of its largest entry"
         warnings.warn(
             f"{name} is slightly indefinite; PDQP raised its diagonal by {share}", stacklevel=2
         )
-    return convex
+    return raised(Q, shifts)
 
 
 def _symmetric(Q: Any) -> Matrix:

@@ -75,13 +75,7 @@ class PDQP(ConicSolver):
                 "PDQP cannot solve problems with integer or boolean variables. Try solver='HIGHS'."
             )
         cones = problem_form.cones(quad_obj=problem_form.has_quadratic_objective())
-        needed = sorted(cone.__name__ for cone in cones if cone not in self.SUPPORTED_CONSTRAINTS)
-        raise SolverError(
-            f"PDQP solves only quadratic and linear programs, and this problem needs cones "
-            f"({', '.join(needed)}). Try solver='CLARABEL'. Or, if a constraint limits a "
-            "quadratic, as a risk limit does, move that term to the objective with a weight. "
-            "There, write sum_squares(x) in the place of norm(x)**2."
-        )
+        raise _needs_cones({cone for cone in cones if cone not in self.SUPPORTED_CONSTRAINTS})
 
     def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         _require_recent_cvxpy()
@@ -91,8 +85,9 @@ class PDQP(ConicSolver):
 
             problem = recompiled_program()
         dims = problem.cone_dims
-        if dims.soc:
-            raise SolverError("PDQP needs the objective as a quadratic: drop use_quad_obj=False.")
+        # Some cones, such as those inside `indicator`, appear only now, after `can_solve`.
+        if cones := set(map(type, problem.constraints)) - set(self.SUPPORTED_CONSTRAINTS):
+            raise _needs_cones(cones)
         # From CVXPY 1.10, a program may come from an engine in C instead of from linear maps.
         has_engine = hasattr(problem, "extractor")
         if has_engine or not cvxpy.__version__.startswith(_KNOWN_SERIES):
@@ -168,6 +163,16 @@ class PDQP(ConicSolver):
             return failure_solution(status, statistics, duals)
         variables = {inverse_data[self.VAR_ID]: result.x.copy()}
         return Solution(status, result.objective, variables, duals, statistics)
+
+
+def _needs_cones(cones: set[type]) -> SolverError:
+    names = ", ".join(sorted(cone.__name__ for cone in cones))
+    return SolverError(
+        f"PDQP solves only quadratic and linear programs, and this problem needs cones ({names}). "
+        "Try solver='CLARABEL'. Or, if a constraint limits a quadratic, as a risk limit does, move "
+        "that term to the objective with a weight. There, write sum_squares(x) in the place of "
+        "norm(x)**2, and do not pass use_quad_obj=False."
+    )
 
 
 def _require_recent_cvxpy() -> None:

@@ -38,12 +38,11 @@ def pdqp_solve_problem(
         x0 = None if initvals is None else as_vector("initvals", initvals)
         if x0 is not None:  # solve_ls may add variables, and does not lengthen initvals
             x0 = as_vector("initvals", np.append(x0, np.zeros(max(model.n - x0.size, 0))), model.n)
-        solver = Solver(model, settings)
+        result = Solver(model, settings).solve(x0=x0)
     except NotConvexError as error:
         raise ProblemError(error.about("P")) from None
     except ValueError as error:
         raise ProblemError(str(error)) from None
-    result = solver.solve(x0=x0)
 
     solution = Solution(problem)
     solution.found = result.status == Status.OPTIMAL

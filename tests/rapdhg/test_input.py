@@ -138,6 +138,8 @@ def test_a_matrix_that_is_indefinite_only_by_rounding_is_accepted():
     ("options", "message"),
     [
         ({"max_itr": 5}, "unknown option 'max_itr'; did you mean 'max_iter'"),
+        ({"presolve": False}, "unknown option 'presolve'$"),
+        ({"max_time": 1}, "unknown option 'max_time'$"),
         ({"eps": -1}, "eps_abs must be a finite number"),
         ({"eps": 0}, "cannot both be 0"),
         ({"max_iter": 2.5}, "max_iter must be an integer"),
@@ -161,3 +163,29 @@ def test_indices_outside_a_sparse_matrix_are_refused(form, index):
     (A.col if form is sp.coo_array else A.indices)[1] = index
     with pytest.raises(ValueError, match="A is a damaged sparse matrix"):
         solve(QuadraticProgram(None, np.ones(3), A, np.ones(3)))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"lb": [0, np.inf, 0], "ub": None}, {"ub": -np.inf, "lb": None}, {"b": [0, 0, -np.inf]}],
+)
+def test_an_infinite_limit_on_the_wrong_side_is_a_conflict(change):
+    assert solve(replace(CLEAN, **change)).status == "infeasible"
+
+
+@pytest.mark.parametrize("polish", [True, False])
+@pytest.mark.parametrize("size", [5e-324, 1e-300, 1e-160, 1e160, 1e300, np.finfo(float).max])
+@pytest.mark.parametrize("part", ["c", "A", "b", "ub"])
+def test_a_number_at_the_end_of_the_range_gives_no_false_status(part, size, polish):
+    """The first variable can rise for ever, whatever the sizes."""
+    data = {
+        "c": [-1.0, 2, 0],
+        "A": [[-3.0, 1, -3], [0, 1, -1]],
+        "b": [1.0, 4],
+        "ub": [np.inf, 1, 1],
+    }
+    data = {name: np.array(values) for name, values in data.items()}
+    data[part].flat[int(part == "ub")] = np.copysign(size, data[part].flat[0])
+    result = solve(QuadraticProgram(None, lb=0, **data), polish=polish, max_iter=200)
+    assert result.status != "infeasible"
+    assert result.status != "optimal" or (part, size < 1) == ("c", True)

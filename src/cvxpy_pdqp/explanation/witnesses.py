@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.basis import Basis
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.lines import Lines, SparseVector
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.watch import Watch
 from cython.cimports.libc.math import fabs
 from cython.cimports.native import Flag, Floats, Longs, Size
 
@@ -93,11 +94,13 @@ class _Points:
 
     def __init__(self, A: Matrix) -> None:
         m, self.n = A.shape
-        self.basis = Basis(_columns_of(sp.hstack((A, sp.eye_array(m)), "csr")), m, _MOST_WORK)
+        columns, watch = _columns_of(sp.hstack((A, sp.eye_array(m)), "csr")), Watch(bool)
+        self.basis = Basis(columns, m, _MOST_WORK, watch)
         self.given, self.move = SparseVector(m, 0.0), SparseVector(m, 0.0)
         for j in range(self.n):
             self.basis.chosen[j] = j
         self.basis.choose(self.n, _LEAST_PIVOT)
+        watch.check()
 
     def are_independent(self) -> bool:
         return not self.basis.is_cut_short() and np.max(self.basis.members) < self.n

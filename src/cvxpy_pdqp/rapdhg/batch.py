@@ -25,7 +25,7 @@ from .linalg.inputs import as_real
 from .linalg.machine import allowed_cores
 from .linalg.team import map_in_team
 from .linalg.vector_kernels import is_near
-from .prepare.convexity import require_convex
+from .prepare.convexity import ConvexityTest
 from .problem import Model, Point, QuadraticProgram, as_model
 from .result import Result, Status
 from .settings import Settings, settings_from
@@ -191,17 +191,16 @@ def _checked(model: Model, given: Member, settings: Settings) -> tuple[Model, li
     if len(set(counts.values())) > 1:
         told = " and ".join(f"{name} has {count}" for name, count in counts.items())
         raise ValueError(f"the batches must have as many members each, but {told}")
-    if "Q" not in batched:
-        require_convex(model.Q, settings.threads, factorise=settings.polish)
-    members = []
+    convex_model = ConvexityTest(settings.threads, settings.polish).convex_model
+    model = model if "Q" in batched else convex_model(model)
+    members, names = [], [*batched, "Q_shift"] if "Q" in batched else batched
     for place in range(max(counts.values(), default=1)):
         try:
             member = model.updated(**{name: array[place] for name, array in batched.items()})
-            if "Q" in batched:
-                require_convex(member.Q, settings.threads, factorise=settings.polish)
+            member = convex_model(member) if "Q" in batched else member
         except ValueError as error:
             raise ValueError(f"in member {place}: {error}") from None
-        members.append({name: getattr(member, name) for name in batched})
+        members.append({name: getattr(member, name) for name in names})
     return model, members
 
 
@@ -242,8 +241,8 @@ def _solve_run(
 
 
 def _is_near(member: Member, other: Member) -> bool:
-    for name, vector in member.items():
-        before = other[name]
+    for name in member.keys() - {"Q_shift"}:
+        vector, before = member[name], other[name]
         if name in _MATRICES:
             if not same_pattern(vector, before):
                 return False

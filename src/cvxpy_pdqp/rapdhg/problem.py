@@ -81,7 +81,7 @@ class Model:
     """A `QuadraticProgram` in clean arrays of the solver's own, with Q symmetric.
 
     It is never changed. A and b may be one block of many. `rows` and `columns` are the spaces of
-    the vectors.
+    the vectors. `Q_shift` has been added to the diagonal of the user's Q, to make it convex.
     """
 
     Q: Matrix
@@ -94,6 +94,7 @@ class Model:
     offset: float = 0.0
     rows: Space = WHOLE
     columns: Space = WHOLE
+    Q_shift: Vector | None = None
 
     def __post_init__(self) -> None:
         self.n, self.m = self.c.size, self.b.size
@@ -140,7 +141,8 @@ class Model:
             "ub": lambda ub: as_bound("ub", ub, self.n, np.inf),
             "offset": _as_offset,
         }
-        return self.replaced(**{name: check[name](value) for name, value in parts.items()})
+        checked = {name: check[name](value) for name, value in parts.items()}
+        return self.replaced(**checked, Q_shift=None if "Q" in parts else self.Q_shift)
 
 
 def as_model(problem: QuadraticProgram | Model) -> Model:

@@ -18,6 +18,8 @@ ALIASES = {
     "max_iters": ("max_iter",),
     "time_limit_secs": ("time_limit",),
 }
+# difflib rates num_threads 0.78 beside threads, and the unrelated max_time 0.75 beside max_iter.
+_SIMILAR = 0.76
 # The options that a `Solver` cannot change from solve to solve.
 SETUP_OPTIONS = ("backend", "threads", "split_equalities", "exact_diagonal", "scaling")
 
@@ -125,13 +127,15 @@ def settings_from(options: Mapping[str, Any], base: Settings | None = None) -> S
     values = dict(vars(base)) if base is not None else {}
     for name, value in sorted(options.items(), key=lambda option: option[0] not in ALIASES):
         if name not in ALIASES and name not in _RULES:
-            raise ValueError(f"unknown option {name!r}; did you mean {nearest_option(name)!r}?")
+            hint = "".join(f"; did you mean {each!r}?" for each in similar_options(name))
+            raise ValueError(f"unknown option {name!r}{hint}")
         values.update(dict.fromkeys(ALIASES.get(name, (name,)), value))
     return Settings(**values)
 
 
-def nearest_option(name: str) -> str:
-    return difflib.get_close_matches(name.lower(), [*_RULES, *ALIASES], 1, 0.0)[0]
+def similar_options(name: str) -> list[str]:
+    """The one that this name may be a misspelling of, if there is one."""
+    return difflib.get_close_matches(name.lower(), [*_RULES, *ALIASES], 1, _SIMILAR)
 
 
 _Rule = tuple[Callable[[Any], bool], str, Callable[[Any], Any]]

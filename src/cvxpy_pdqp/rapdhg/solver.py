@@ -15,7 +15,7 @@ import numpy as np
 
 from .backends.protocol import DeviceMemoryError
 from .candidates import residue
-from .candidates.pool import Outcome, with_feasibility
+from .candidates.pool import Outcome, for_users_Q, with_feasibility
 from .gradients import Adjoint, Gradients, adjoint_at, dense_parts, gradients_of
 from .kkt.system import NewtonSystem
 from .linalg.arrays import Mask, Matrix, Vector
@@ -25,7 +25,7 @@ from .methods.protocol import Progress
 from .methods.rapdhg.driver import Driver
 from .methods.rapdhg.steps import initial_weight
 from .prepare import loose
-from .prepare.convexity import require_convex
+from .prepare.convexity import ConvexityTest, require_no_saddle
 from .prepare.setup import Setup
 from .problem import Model, Point, QuadraticProgram, as_model
 from .report.monitor import VERIFIED, Monitor
@@ -33,9 +33,12 @@ from .result import MESSAGES, Result, Status
 from .settings import SETUP_OPTIONS, Settings, settings_from
 from .strategy import Strategy, run
 from .verify.residuals import residuals_from
+from .verify.sums import recompute_residuals
 
 # After so many solves that broke a loose limit, all of them come back.
 _RELAXED_SOLVES = 3
+# A set-up is finished if it takes only so many seconds beyond the time limit.
+_GRACE = 0.1
 _FINISHED = Status.OPTIMAL, Status.OPTIMAL_INACCURATE, Status.UNBOUNDED
 
 
@@ -93,14 +96,12 @@ class Solver:
         self._answer: Result | None = None  # to the problem as it stands
         self._is_halted: Callable[[], bool] = bool
         self._may_use_gpu = True
-        with ranks.together():
+        with ranks.together(), np.errstate(all="ignore"):
             self.settings = self._checked_settings(options, settings)
             model = as_model(problem).replaced(rows=ranks.rows, columns=ranks.columns)
             self._dense = dense_parts(Q=problem.Q, A=problem.A)
-            self._check(model, has_new_Q=True)
-            self._model, self._loose = model, loose.loose_limits(model)
-            self._needed = np.zeros_like(self._loose)
-            self._set_up(self._relaxed)
+            self._model, self._is_ready = model, False
+            self._prepare(self._deadline(began))
         self._setup_time = perf_counter() - began
 
     def update(
@@ -123,11 +124,17 @@ class Solver:
         began = perf_counter()
         given = {"Q": Q, "c": c, "A": A, "b": b, "lb": lb, "ub": ub, "offset": offset}
         parts = {name: part for name, part in given.items() if part is not None}
-        with self._ranks.together(), self._setup.backend.in_use():  # so as to stay on its device
-            model = self._model.updated(**parts)
-            self._check(model, has_new_Q=Q is not None)
-            self._is_as_given = False
-            self._load(model, loose.loose_limits(model) & ~self._needed)
+        with self._ranks.together(), np.errstate(all="ignore"):
+            model, must_stop = self._model.updated(**parts), self._deadline(began)
+            try:
+                model = self._checked(model, Q is not None, must_stop)
+                self._is_as_given = False
+                if self._is_ready:
+                    with self._setup.backend.in_use():  # so as to stay on its device
+                        self._load(model, loose.loose_limits(model) & ~self._needed, must_stop)
+            except TimeoutError:
+                self._is_ready = False
+            self._model = model
         self._answer, self._dense = None, (self._dense - parts.keys()) | dense_parts(Q=Q, A=A)
         self._setup_time += perf_counter() - began
 
@@ -139,7 +146,7 @@ class Solver:
         `settings` and `options` hold for this call only. They cannot change what shaped the
         set-up, such as `backend`.
         """
-        with self._ranks.together():
+        with self._ranks.together(), np.errstate(all="ignore"):
             settings = self._checked_settings(options, settings or self.settings)
             if not settings.shares_setup(self.settings):
                 names = ", ".join(SETUP_OPTIONS)
@@ -150,8 +157,12 @@ class Solver:
             monitor = Monitor(settings, self._ranks, self._model.offset, *limits)
             result = None
             try:
-                monitor.open(self._model, self._setup.scaled.model, self._setup.backend.description)
-                result = self._solve_with_needed_limits(start, settings, monitor)
+                if self._is_ready or self._prepare(monitor.out_of_time):
+                    reduced, backend = self._setup.scaled.model, self._setup.backend
+                    monitor.open(self._model, reduced, backend.description)
+                    result = self._solve_with_needed_limits(start, settings, monitor)
+                else:
+                    result = self._unstarted(start, monitor)
             finally:
                 monitor.close(result)
         self._setup_time, self._answer = 0.0, result
@@ -207,18 +218,40 @@ class Solver:
             )
         return replace(settings, linear_solver="cg")
 
-    def _check(self, model: Model, has_new_Q: bool) -> None:
+    def _deadline(self, began: float) -> Callable[[], bool]:
+        """Whether the time is up. Ranks would disagree on that, so their set-up is never cut."""
+        limit = self.settings.time_limit
+        if limit is None or self._ranks.size > 1:
+            return bool
+        return lambda: perf_counter() - began > limit + _GRACE
+
+    def _prepare(self, must_stop: Callable[[], bool]) -> bool:
+        """False if the time ran out. The next solve then begins it again."""
+        must_stop = must_stop if self._ranks.size == 1 else bool
+        try:
+            self._model = self._checked(self._model, True, must_stop)
+            self._loose = loose.loose_limits(self._model)
+            self._needed = np.zeros_like(self._loose)
+            self._set_up(self._relaxed, must_stop)
+            self._is_ready = True
+        except TimeoutError:
+            pass
+        return self._is_ready
+
+    def _checked(self, model: Model, has_new_Q: bool, must_stop: Callable[[], bool]) -> Model:
         self._ranks.require_same(Q=model.Q, c=model.c, lb=model.lb, ub=model.ub)
         if has_new_Q:
-            factorise = self.settings.polish and self._ranks.size == 1
-            require_convex(model.Q, self.settings.threads, factorise=factorise)
+            may_factorise = self.settings.polish and self._ranks.size == 1
+            test = ConvexityTest(self.settings.threads, may_factorise, must_stop)
+            model = test.convex_model(model)
         self._ranks.gather(None)  # nothing may change until every rank has accepted its part
+        return model
 
     @property
     def _relaxed(self) -> Model:
         return loose.without(self._model, self._loose)
 
-    def _load(self, model: Model, left_out: Mask) -> None:
+    def _load(self, model: Model, left_out: Mask, must_stop: Callable[[], bool] = bool) -> None:
         """Keep of the set-up what still fits."""
         relaxed = loose.without(model, left_out)
         try:
@@ -229,15 +262,16 @@ class Solver:
             self._system.take_values(self._setup.scaled)
         else:
             self._setup.backend.release()
-            self._set_up(relaxed)
+            self._set_up(relaxed, must_stop)
         self._model, self._loose = model, left_out
 
-    def _set_up(self, model: Model) -> None:
+    def _set_up(self, model: Model, must_stop: Callable[[], bool] = bool) -> None:
+        options = self._is_as_given, must_stop
         try:
-            self._setup = Setup(model, self.settings, self._may_use_gpu, self._is_as_given)
+            self._setup = Setup(model, self.settings, self._may_use_gpu, *options)
         except DeviceMemoryError as error:
             self._leave_gpu(error)
-            self._setup = Setup(model, self.settings, False, self._is_as_given)
+            self._setup = Setup(model, self.settings, False, *options)
         self._system = NewtonSystem(self._setup.scaled, self.settings.threads)
         self._weight = None
 
@@ -324,7 +358,16 @@ class Solver:
             answer = Progress(outcome.residuals, driver.weight)
             monitor.check(driver.iterations, answer, VERIFIED)
         self._weight = driver.weight
-        return self._result(outcome, driver, monitor)
+        require_no_saddle(model.Q, outcome.point.x)
+        return self._result(for_users_Q(model, outcome), monitor, driver)
+
+    def _unstarted(self, given: Point | None, monitor: Monitor) -> Result:
+        model = self._model
+        x, y, z = given or model.origin()
+        point = Point(np.minimum(np.maximum(x, model.lb), model.ub), y, z)
+        residuals = recompute_residuals(model, point)
+        objective = residuals.primal_objective + model.offset
+        return self._result(Outcome(Status.TIME_LIMIT, point, residuals, objective), monitor, None)
 
     def _solve_aside(
         self, settings: Settings, driver: Driver, monitor: Monitor, model: Model
@@ -341,7 +384,7 @@ class Solver:
         driver.iterations += found.iterations
         return found
 
-    def _result(self, outcome: Outcome, driver: Driver, monitor: Monitor) -> Result:
+    def _result(self, outcome: Outcome, monitor: Monitor, driver: Driver | None) -> Result:
         residuals, (x, y, z) = outcome.residuals, outcome.point
         primal, dual, gap = residuals.relative if residuals else (math.nan,) * 3
         unattained = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}
@@ -358,13 +401,13 @@ class Solver:
             primal_residual=primal,
             dual_residual=dual,
             gap=gap,
-            iterations=driver.iterations,
-            restarts=driver.restarts,
+            iterations=driver.iterations if driver else 0,
+            restarts=driver.restarts if driver else 0,
             newton_steps=monitor.newton_steps,
             polished=outcome.polished,
             setup_time=self._setup_time,
             solve_time=monitor.seconds - self._setup_time,
-            backend=self._setup.backend.name,
+            backend=self._setup.backend.name if driver else "native",
             history=tuple(monitor.history),
         )
 
@@ -387,8 +430,11 @@ class MemberSolver(Solver):
             self._last = model.origin() if self._system.has_dense_form else None
         self._setup_time = perf_counter() - began
 
-    def _check(self, model: Model, has_new_Q: bool) -> None:
-        pass
+    def _checked(self, model: Model, has_new_Q: bool, must_stop: Callable[[], bool]) -> Model:
+        return model
+
+    def _deadline(self, began: float) -> Callable[[], bool]:
+        return bool
 
 
 def _ranks_of(comm: Any) -> Ranks:

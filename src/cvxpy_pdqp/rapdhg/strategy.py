@@ -70,11 +70,16 @@ _FIRST_BY_CG, _LEAST_BY_CG = 80, 500
 
 def run(strategy: "Strategy", candidates: Candidates, monitor: Monitor) -> Outcome:
     """Step the methods until there is a verdict, or a limit is reached."""
+    try:
+        return _steps(strategy, candidates, monitor)
+    except TimeoutError:
+        return strategy.at_limit(Status.TIME_LIMIT)
+
+
+def _steps(strategy: "Strategy", candidates: Candidates, monitor: Monitor) -> Outcome:
     for method in strategy.turns():
         try:
             progress = method.step()
-        except TimeoutError:
-            return strategy.at_limit(Status.TIME_LIMIT)
         except np.linalg.LinAlgError:
             method.is_finished = True
             continue
@@ -275,7 +280,7 @@ class Strategy:
 
     def _crossover(self, start: Point, weight: float, work: float) -> Turns:
         sizes = self.candidates.typical_sizes(start)
-        method = Vertex(self._scaled, start, weight, sizes, work)
+        method = Vertex(self._scaled, start, weight, sizes, work, self._monitor.out_of_time)
         yield from self._while_promising(method, _LOOK_OF_A_CROSSOVER * work)
 
     def _simplex_steps(self, start: Point, work: float) -> Turns:
@@ -283,7 +288,9 @@ class Strategy:
         self._next_simplex, system = 2 * self.driver.iterations, self._system
         if self._simplex is None:
             sizes = self.candidates.typical_sizes(start)
-            self._simplex = Vertex(self._scaled, None, self.driver.weight, sizes, work)
+            self._simplex = Vertex(
+                self._scaled, None, self.driver.weight, sizes, work, self._monitor.out_of_time
+            )
         share = _LONG_LOOK if system.factor_cost > system.rest_cost else _SHORT_LOOK
         self._simplex.allowance = work
         look = max(share * work, self.driver.iterations * self._iteration_cost)

@@ -4,6 +4,9 @@ import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
 from cvxpy_pdqp.rapdhg import strategy
+from cvxpy_pdqp.rapdhg.methods.vertex.method import Vertex
+from cvxpy_pdqp.rapdhg.prepare.setup import scaled_as_it_is
+from cvxpy_pdqp.rapdhg.problem import as_model
 from tests.linear_programs import assert_like_highs, whole_lp
 from tests.models import planted, relative_kkt
 
@@ -83,3 +86,17 @@ def test_the_interior_answer_stands_if_a_vertex_costs_too_much(monkeypatch):
     result = solve(problem)
     assert (result.status, result.is_vertex) == ("optimal", False)
     assert relative_kkt(problem, result) < 1e-6
+
+
+def test_a_long_row_of_boxed_variables_takes_one_sort(n=20_000):
+    """One ratio test flips half of them. A pass over the row for each would take n² steps."""
+    rng = np.random.default_rng(0)
+    gain, weight = rng.random((2, n))
+    model = as_model(QuadraticProgram(None, -gain, [weight], [n / 4], 0, 1))
+    method = Vertex(scaled_as_it_is(model), None, 1.0, np.ones(2), 1e12, bool)
+    while not method.is_finished:
+        method.step()
+    assert method.work < 1000 * n
+    order = np.argsort(-gain / weight)
+    best = np.interp(n / 4, weight[order].cumsum(), gain[order].cumsum())
+    assert gain @ method.point().x == pytest.approx(best, rel=1e-12)

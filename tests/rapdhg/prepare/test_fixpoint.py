@@ -1,9 +1,10 @@
 from dataclasses import replace
 
 import numpy as np
+import psutil
 import pytest
 import scipy.sparse as sp
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
@@ -164,3 +165,37 @@ def test_a_variable_that_presolve_removes_has_its_gradients():
         assert each.solve().x == pytest.approx([3, 0.5])
         gradients = each.backward([1, 0])
         assert (*gradients.b, *gradients.lb) == pytest.approx([1, 0, -2])
+
+
+BANDS = [(1, 4, 1), (-1, 2.5, -1), (1, -2, 1), (1, -1, -1), (1, -0.7), (3, -1), (1, -4, 6.5, -4, 1)]
+
+
+@pytest.mark.parametrize("band", BANDS)
+@given(st.integers(0, 10**6), st.integers(20, 200), st.integers(0, 1))
+def test_postsolve_is_stable_along_a_band(band, seed, n, has_total):
+    """Bounds hold the ends. x and y are chosen, and give b and c."""
+    rng, ends = np.random.default_rng(seed), len(band) - 1
+    A = sp.diags_array(np.array(band, float), offsets=range(ends + 1), shape=(n - ends, n))
+    x, y = rng.normal(size=n), rng.normal(size=A.shape[0])
+    is_held = (np.arange(n) < ends // 2) | (np.arange(n) >= n - (ends + 1) // 2)
+    c, lb = is_held - A.T @ y, np.where(is_held, x, -INF)
+    A, b = sp.vstack((A, np.ones((has_total, n)))), np.append(A @ x, [x.sum() + 1] * has_total)
+    model = as_model(QuadraticProgram(None, c, A, b, lb, None, n - ends))
+    found = Fixpoint(model)
+    assume(found.applies or len(band) < 5)  # a wide band would fill in
+    result = solve(found.reduced, split_equalities=True)
+    restored = found.restore(Point(result.x, result.y, result.z), as_ray=False)
+    assert recompute_residuals(model, restored).relative_error < 1e-8
+    assert c @ restored.x == pytest.approx(c @ x, abs=1e-6)
+
+
+def test_the_trail_holds_a_row_of_many_slacks_once(n=6000):
+    row, ub = np.append(np.random.default_rng(0).random(n), 1), np.append(np.ones(n), INF)
+    problem = QuadraticProgram(None, np.append(np.zeros(n), 1), [row], [n], 0, ub, 1)
+    before = psutil.Process().memory_info().rss
+    found = Fixpoint(as_model(problem))
+    assert found.applies
+    assert psutil.Process().memory_info().rss - before < n * n  # a copy for each takes 6n² bytes
+    result = solve(problem)
+    assert result.objective == pytest.approx(n - row[:-1].sum())
+    assert row @ result.x == pytest.approx(n)

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backends.protocol import Entries
-from ..linalg.arrays import Vector
+from ..linalg.arrays import Vector, dot
 from ..methods.protocol import Rays
 from ..prepare.origin import held_at_bounds, prohibited, recentred
 from ..prepare.scaled import ScaledModel
 from ..prepare.setup import Setup
-from ..problem import Point
+from ..problem import Model, Point
 from ..result import Result, Status
 from ..settings import Settings
 from ..verify.certificates import SAFETY
@@ -34,7 +34,13 @@ _SINGLE_PRECISION, _FEW_DIGITS = 2.0**-25, 1e-5
 _SOMEWHAT = 30
 # Beyond this `inexactness`, a point that no step can improve is not taken for optimal.
 _MOST_DOUBT = 5
+# The shift that made Q convex may account for this share of the objective's terms.
+_OF_SHIFT = 1e-2
 
+_ROUNDED_Q = (
+    "x lies far along a direction in which Q is flat but for its rounding, so the problem may be "
+    "unbounded; give Q with all its digits, or bound x"
+)
 _FAR = (
     "x is large beside the differences that matter, so its digits cancel; centre the data, "
     "as in years - 2000 or seconds since the start"
@@ -364,6 +370,20 @@ def with_feasibility(descent: Outcome, found: Result, limit: Status) -> Outcome:
     if found.status == Status.INFEASIBLE:
         return Outcome(found.status, point)
     return Outcome(limit, point, message="the problem is either infeasible or unbounded")
+
+
+def for_users_Q(model: Model, outcome: Outcome) -> Outcome:
+    """Without the shift that made Q convex. An optimum that only the shift holds back is none."""
+    x = outcome.point.x
+    if model.Q_shift is None or outcome.residuals is None:
+        return outcome
+    added, descent = dot(x, model.Q_shift * x), -dot(model.c, x)
+    error = outcome.objective_error + added / 2
+    outcome = replace(outcome, objective=outcome.objective - added / 2, objective_error=error)
+    rests_on_shift = descent > 0 and added > _OF_SHIFT * (descent + dot(x, model.Q @ x))
+    if outcome.status == Status.OPTIMAL and rests_on_shift:
+        return replace(outcome, status=Status.OPTIMAL_INACCURATE, message=_ROUNDED_Q)
+    return outcome
 
 
 def _if_optimal(verdict: Verdict) -> Verdict | None:

@@ -51,6 +51,8 @@ def better_outcome(model: Model, first: Outcome, found: Result, settings: Settin
 
 def _without_residue_in_limits(model: Model, farkas: Point) -> Model | None:
     """For a conflict whose limits are all zero or residue, and are not merely all small."""
+    if model.columns.any((model.lb == np.inf) | (model.ub == -np.inf)):
+        return None
     norms, (_, y, z) = abs(model.A) @ np.ones(model.n), farkas
     is_residue = np.abs(model.b) <= _RESIDUE * np.where(norms > 0, norms, 1.0)
     bounds = pressed_bounds(model, z)

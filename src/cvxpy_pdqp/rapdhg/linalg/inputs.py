@@ -13,6 +13,18 @@ from .csr_kernels import is_clean
 INFINITE_LIMIT = 1e20
 
 
+class NotFiniteError(ValueError):
+    """The arguments are an array's name, the place of one of its entries, and that entry."""
+
+    def __str__(self) -> str:
+        name, place, _ = self.args
+        return f"{name}{place} is {self.cause}"
+
+    @property
+    def cause(self) -> str:
+        return "NaN" if np.isnan(value := self.args[2]) else f"{value}, and must be finite"
+
+
 def as_vector(name: str, value: Any, size: int | None = None, *, finite: bool = True) -> Vector:
     """A flat float64 copy of a list, a scalar, a row or a column."""
     array = as_real(name, value.toarray() if sp.issparse(value) else value)
@@ -23,7 +35,7 @@ def as_vector(name: str, value: Any, size: int | None = None, *, finite: bool = 
         raise ValueError(f"{name} must have {size} entries, but has {vector.size}")
     if not (extreme := largest(vector)) < np.inf and (finite or extreme != extreme):
         index = int((~np.isfinite(vector) if finite else np.isnan(vector)).argmax())
-        raise ValueError(f"{name}[{index}] is {_spell(vector[index])}")
+        raise NotFiniteError(name, [index], vector[index])
     return vector
 
 
@@ -57,8 +69,7 @@ def as_matrix(name: str, value: Any, columns: int, rows: int | None = None) -> M
     if np.count_nonzero(np.isfinite(matrix.data)) < matrix.data.size:
         position = int(np.isfinite(matrix.data).argmin())
         row = int(np.searchsorted(matrix.indptr, position, side="right")) - 1
-        column = matrix.indices[position]
-        raise ValueError(f"{name}[{row}, {column}] is {_spell(matrix.data[position])}")
+        raise NotFiniteError(name, [row, int(matrix.indices[position])], matrix.data[position])
     return matrix
 
 
@@ -110,7 +121,3 @@ def _require_sound_indices(name: str, given: Any) -> None:
 
 def _are_below(indices: Any, size: int) -> bool:
     return not indices.size or 0 <= indices[indices.argmin()] <= indices[indices.argmax()] < size
-
-
-def _spell(value: float) -> str:
-    return "NaN" if np.isnan(value) else f"{value}, and must be finite"

@@ -1,6 +1,11 @@
-"""The test that Q is positive semidefinite. Without it a saddle point would pass as optimal."""
+"""Making sure that Q is positive semidefinite. Otherwise a saddle point would pass as optimal.
 
-from itertools import islice
+A singular Q that was rounded has slightly negative eigenvalues. Its diagonal is raised by about the
+least that removes them. Any other indefinite Q is refused.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
@@ -8,18 +13,29 @@ from scipy.linalg.lapack import dpotrf
 
 from ..backends.native_backend import native_operator
 from ..backends.protocol import Entries
-from ..linalg.arrays import RESIDUE, Matrix, Vector, largest, least
+from ..linalg.arrays import RESIDUE, Matrix, Vector, dot, largest, least
 from ..linalg.blas import single_threaded_blas
-from ..linalg.csr import as_dense, coupled_variables, diagonal_of
+from ..linalg.costs import CALL_COST
+from ..linalg.csr import as_dense, coupled_variables, diagonal_of, row_lengths
 from ..linalg.gram import LARGEST_ORDER
-from ..linalg.lanczos import ritz_extremes, starting_vector
-from ..linalg.sparse.definite import is_positive_definite
+from ..linalg.lanczos import is_definite_by_products
+from ..linalg.sparse.definite import is_definite_by_sparse_factor
+from ..problem import Model
+from .reduction import compact
 
 # With its diagonal scaled to 1, Q may have eigenvalues down to minus this share of its row sums:
-# that much comes of writing the entries with six digits. Dense rows must not stretch it further.
-_SIX_DIGITS, _MOST_NEGATIVE = 5e-6, 1e-4
-_DENSE_SHARE, _ALWAYS_DENSE = 0.1, 200
-_LANCZOS_STEPS = 60
+# that much comes of writing the entries with six digits.
+_SIX_DIGITS = 5e-6
+# Dense rows must not stretch that allowance beyond this.
+_MOST_NEGATIVE = 1e-4
+# Q is factorised as a dense matrix up to this order, or if this share of its entries is stored.
+_ALWAYS_DENSE = 200
+_DENSE_SHARE = 0.1
+# The first number of Lanczos steps settles a well-conditioned Q. The second finds any eigenvalue
+# below the allowance, since ln(1000√n) / (2√allowance) steps do.
+_LANCZOS_STEPS = 100, 3000
+# A curvature v'Qv is negative for certain if it is by this share of its terms.
+_BEYOND_ROUNDING = 1e-12
 
 
 class NotConvexError(ValueError):
@@ -33,80 +49,123 @@ class NotConvexError(ValueError):
         return f"{name} is not positive semidefinite, so the problem is not convex: {self.args[0]}"
 
 
-def require_convex(Q: Matrix, threads: int | None, *, factorise: bool) -> None:
-    """Raise unless Q is positive semidefinite up to rounding.
+@dataclass(frozen=True)
+class ConvexityTest:
+    """Its methods raise a NotConvexError, or a TimeoutError once `must_stop` says so."""
 
-    The answer is certain if Q is diagonally dominant or can be factorised. Otherwise it rests on
-    Lanczos steps, which can miss an eigenvalue that is only slightly negative.
-    """
-    if Q.data.size == 0:
-        return
-    diagonal, is_full = diagonal_of(Q), Q.data.size == Q.shape[0] ** 2
-    # A full Q mostly passes with the least allowance, which saves reading it for its row sums.
-    if factorise and is_full and _by_factorisation(Q, _SIX_DIGITS * diagonal):
-        return
-    noise = RESIDUE * (largest(diagonal) or largest(Q.data))
-    if least(diagonal) < -noise:
-        j = int(diagonal.argmin())
-        raise NotConvexError(f"its diagonal entry {j} is {diagonal[j]:g}")
-    coupled = coupled_variables(Q)
-    if not np.count_nonzero(coupled):
-        return
-    size = np.maximum(diagonal, 0.0) + 2 * noise / _SIX_DIGITS
-    unit = size**-0.5
-    times = native_operator(Q, threads).times
-    row_sums = unit * times(unit, Entries.ABS)
-    allowance = min(_SIX_DIGITS * max(row_sums.max(), 1.0), _MOST_NEGATIVE)
-    shift = allowance * size
-    dominant = times(np.ones(size.size), Entries.ABS) <= 2 * diagonal + shift
-    if dominant[coupled].all():
-        return
-    if size.size > _ALWAYS_DENSE and not coupled.all():
-        Q, shift, unit = Q[coupled][:, coupled], shift[coupled], unit[coupled]
-    definite = _by_factorisation(Q, shift) if factorise else None
-    if definite is None:
-        times = native_operator(Q, threads).times
-        steps = ritz_extremes(lambda v: unit * times(unit * v), starting_vector(unit.size))
-        definite = all(value >= -allowance for value, _ in islice(steps, _LANCZOS_STEPS))
-    if not definite:
-        raise NotConvexError("it has a negative eigenvalue")
+    threads: int | None = 1
+    may_factorise: bool = True
+    must_stop: Callable[[], bool] = bool
+
+    def convex_model(self, model: Model) -> Model:
+        """The model, or one whose Q has been raised by `Q_shift`."""
+        shift = model.columns.parts(self._shift_for_rounding(model.Q))[0]
+        return model if shift is None else model.replaced(Q=raised(model.Q, shift), Q_shift=shift)
+
+    def least_shift(self, Q: Matrix, units: Vector, most: float) -> Vector:
+        """What makes Q convex when added to its diagonal: in each block, a multiple of `units`.
+
+        That multiple is within twice the least one, and may not exceed `most`.
+        """
+        from scipy.sparse.csgraph import connected_components  # seldom needed, and slow to import
+
+        shift = np.maximum(-diagonal_of(Q), 0.0)
+        if (shift > most * units).any():
+            raise NotConvexError("it has a negative eigenvalue")
+        labels = connected_components(Q, directed=False)[1]
+        order, sizes = labels.argsort(kind="stable"), np.bincount(labels)
+        by_blocks, ends = Q[order][:, order], sizes.cumsum()
+        for first, last in zip((ends - sizes)[sizes > 1], ends[sizes > 1], strict=True):
+            if self.must_stop():
+                raise TimeoutError
+            members, block = order[first:last], compact(by_blocks[first:last, first:last])
+            shift[members] = self._least_multiple(block, units[members], most) * units[members]
+        return shift
+
+    def _shift_for_rounding(self, Q: Matrix) -> Vector | None:
+        """None if Q is convex as it stands, up to the rounding of doubles."""
+        if Q.data.size == 0:
+            return None
+        diagonal, rounding = diagonal_of(Q), _rounding_of(Q)
+        is_full = self.may_factorise and Q.data.size == diagonal.size**2 <= LARGEST_ORDER**2
+        if is_full and _is_definite_by_dense_factor(Q, rounding * diagonal):
+            return None
+        noise = RESIDUE * (largest(diagonal) or largest(Q.data))
+        if least(diagonal) < -noise:
+            j = int(diagonal.argmin())
+            raise NotConvexError(f"its diagonal entry {j} is {diagonal[j]:g}")
+        coupled, units = coupled_variables(Q), np.maximum(diagonal, 0.0) + 2 * noise / _SIX_DIGITS
+        if least(diagonal) >= 0 and not np.count_nonzero(coupled):
+            return None
+        times = native_operator(Q, self.threads).times
+        if least(diagonal) >= 0:
+            shift = rounding * units
+            if (times(np.ones(units.size), Entries.ABS) <= 2 * diagonal + shift).all():
+                return None  # by Gershgorin's theorem
+            is_whole = units.size <= _ALWAYS_DENSE or coupled.all()
+            part = (Q, shift) if is_whole else (Q[coupled][:, coupled], shift[coupled])
+            if self._is_definite(*part):
+                return None
+        row_sums = units**-0.5 * times(units**-0.5, Entries.ABS)
+        allowance = min(_SIX_DIGITS * max(row_sums.max(), 1.0), _MOST_NEGATIVE)
+        return self.least_shift(Q, units, allowance)
+
+    def _least_multiple(self, Q: Matrix, units: Vector, most: float) -> float:
+        """By bisection of its logarithm. 0 if only the rounding of doubles is in the way."""
+        low, high = _rounding_of(Q) * min(largest(diagonal_of(Q) / units) or most, 1.0), most
+        if self._is_definite(Q, low * units):
+            return 0.0
+        if not self._is_definite(Q, high * units):
+            raise NotConvexError("it has a negative eigenvalue")
+        while high > 2 * low:
+            middle = (low * high) ** 0.5
+            low, high = (low, middle) if self._is_definite(Q, middle * units) else (middle, high)
+        return high
+
+    def _is_definite(self, Q: Matrix, shift: Vector) -> bool:
+        """That of Q + diag(shift). A factor is taken if it costs less than the Lanczos steps.
+
+        If neither settles it, no eigenvalue is far below zero, and `require_no_saddle` remains.
+        """
+        n = shift.size
+        is_dense = n <= _ALWAYS_DENSE or Q.data.size >= _DENSE_SHARE * n * n
+        if self.may_factorise and is_dense and n <= LARGEST_ORDER:
+            return _is_definite_by_dense_factor(Q, shift)
+        times = native_operator(Q, self.threads).times
+        d = (np.abs(diagonal_of(Q)) + shift) ** -0.5
+        step_cost = Q.data.size + 10 * (n + CALL_COST)
+        for steps in _LANCZOS_STEPS:
+            found = None
+            if self.may_factorise and not is_dense:
+                found = is_definite_by_sparse_factor(Q, shift, steps * step_cost, self.must_stop)
+            if found is None:
+                found = is_definite_by_products(
+                    lambda v: d * (times(d * v) + shift * d * v), n, steps, self.must_stop
+                )
+            if found is not None:
+                return found
+        return True
 
 
-def is_convex(Q: Matrix) -> bool:
-    try:
-        require_convex(Q, 1, factorise=True)
-    except NotConvexError:
-        return False
-    return True
+def require_no_saddle(Q: Matrix, direction: Vector) -> None:
+    """Raise a NotConvexError if Q curves down along a direction that a solve has come upon."""
+    if Q.data.size and (curvature := dot(direction, Q @ direction)) < 0:
+        sizes = np.abs(direction)
+        if curvature < -_BEYOND_ROUNDING * dot(sizes, abs(Q) @ sizes):
+            raise NotConvexError("it has a negative eigenvalue")
 
 
-def made_convex(Q: Matrix) -> Matrix:
-    """Q with the diagonal of each of its blocks raised by about the least that makes it convex.
-
-    This is for a Q whose negative eigenvalues are known to be rounding. Left in, they would let a
-    maximum pass as optimal.
-    """
-    from scipy.sparse.csgraph import connected_components  # seldom needed, and slow to import
-
-    shifts = np.maximum(-Q.diagonal(), 0.0)
-    blocks = connected_components(Q, directed=False)[1]
-    for label in np.flatnonzero(np.bincount(blocks) > 1):
-        members = np.flatnonzero(blocks == label)
-        block, shift = Q[members][:, members], shifts[members].max()
-        while not is_convex(block + shift * sp.eye_array(members.size)):
-            shift = max(2 * shift, RESIDUE * largest(block.data))
-        shifts[members] = shift
-    return Matrix(Q + sp.diags_array(shifts))
+def raised(Q: Matrix, shift: Vector) -> Matrix:
+    return compact(Q + sp.diags_array(shift))
 
 
-def _by_factorisation(Q: Matrix, shift: Vector) -> bool | None:
-    """Whether Q + diag(shift) is positive definite; None if a factor would cost too much."""
-    n = shift.size
-    if n > _ALWAYS_DENSE and Q.data.size < _DENSE_SHARE * n * n:
-        return is_positive_definite(Q, shift)
-    if n > LARGEST_ORDER:
-        return None
-    dense = np.require(as_dense(Q), requirements="O")
+def _rounding_of(Q: Matrix) -> float:
+    """How far below zero doubles may put an eigenvalue of a singular Q with a unit diagonal."""
+    return RESIDUE * int(row_lengths(Q).max()) ** 0.5
+
+
+def _is_definite_by_dense_factor(Q: Matrix, shift: Vector) -> bool:
+    dense, n = np.require(as_dense(Q), requirements="O"), shift.size
     dense.flat[:: n + 1] += shift
     with single_threaded_blas(n**3 / 6):
         return bool(dpotrf(dense.T, lower=True, clean=False, overwrite_a=True)[1] == 0)

@@ -28,7 +28,12 @@ class Presolved:
     bounds: BoundsFromRows
 
     def __init__(
-        self, model: Model, settings: Settings, before: "Presolved | None", to_fixpoint: bool
+        self,
+        model: Model,
+        settings: Settings,
+        before: "Presolved | None",
+        to_fixpoint: bool,
+        must_stop: Callable[[], bool] = bool,
     ) -> None:
         split_equalities = settings.split_equalities
         fits = before is not None and before.bounds.plan.fits(model)
@@ -40,6 +45,8 @@ class Presolved:
         for place, kind in enumerate(
             () if split_equalities or model.rows.is_split else _REDUCTIONS
         ):
+            if must_stop():
+                raise TimeoutError
             step = before._tried[place].updated(self.reduced) if before else kind(self.reduced)
             self.reduced = step.reduced() if step.applies else self.reduced
             self._tried.append(step)
@@ -47,7 +54,7 @@ class Presolved:
         self.fixpoint: Fixpoint | None = None
         self.conflict: Point | None = None
         if to_fixpoint and self._tried and is_promising(self.reduced, settings.polish):
-            found = Fixpoint(self.reduced)
+            found = Fixpoint(self.reduced, must_stop)
             if found.conflict:
                 self.conflict = self.restore(found.conflict, as_ray=True)
             if found.applies:

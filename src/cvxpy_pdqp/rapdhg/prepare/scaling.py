@@ -8,7 +8,7 @@ between the point that is tested and the point that is returned.
 The matrices are read by the back-end's products. The passes over the vectors run on the host.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import cython
@@ -39,15 +39,25 @@ class Scaling(NamedTuple):
     rows: Vector
 
 
-def equilibrate(A: Operator, Q: Operator, model: Model, method: str, cleaned: Any) -> Scaling:
+def equilibrate(
+    A: Operator,
+    Q: Operator,
+    model: Model,
+    method: str,
+    cleaned: Any,
+    must_stop: Callable[[], bool] = bool,
+) -> Scaling:
     """The balance or Ruiz passes, then ℓ2, then Pock-Chambolle, on [[Q, A'], [A, 0]].
 
     The balance goes by `cleaned`, which is A `without_residue`.
+
+    Raises:
+        TimeoutError: `must_stop` said so.
     """
     if method == "balanced":
-        return _finished(A, Q, model, *_balance(cleaned, model))
+        return _finished(A, Q, model, *_balance(cleaned, model, must_stop))
     ones = Scaling(np.ones(model.n), np.ones(model.m))
-    return ones if method == "none" else _after_ruiz(A, Q, model, ones)
+    return ones if method == "none" else _after_ruiz(A, Q, model, ones, must_stop)
 
 
 def ruiz_scalings(A: Operator, Q: Operator, model: Model, balance: Scaling) -> Iterator[Scaling]:
@@ -56,7 +66,7 @@ def ruiz_scalings(A: Operator, Q: Operator, model: Model, balance: Scaling) -> I
     A factor on D and its inverse on R act as the primal weight does. The second is given the
     balance's in the geometric mean, so that the weight carries over.
     """
-    yield _after_ruiz(A, Q, model, balance)
+    yield _after_ruiz(A, Q, model, balance, bool)
     d, r = equilibrate(A, Q, model, "paper", A)
     of_columns = model.columns.total(np.log(balance.columns / d)) / max(model.n, 1)
     of_rows = model.rows.total(np.log(balance.rows / r)) / max(model.rows.size(r), 1)
@@ -64,10 +74,14 @@ def ruiz_scalings(A: Operator, Q: Operator, model: Model, balance: Scaling) -> I
     yield Scaling(d * factor, r / factor)
 
 
-def _after_ruiz(A: Operator, Q: Operator, model: Model, start: Scaling) -> Scaling:
+def _after_ruiz(
+    A: Operator, Q: Operator, model: Model, start: Scaling, must_stop: Callable[[], bool]
+) -> Scaling:
     """The paper's scaling, begun at another."""
     d, r = start
     for _ in range(_RUIZ_PASSES):
+        if must_stop():
+            raise TimeoutError
         columns = np.maximum(A.transposed_times(r, Entries.MAX), Q.times(d, Entries.MAX))
         d, r = _divided(d, columns), _divided(r, A.times(d, Entries.MAX))
     return _finished(A, Q, model, d, r)
@@ -115,7 +129,7 @@ def without_residue(model: Model) -> Any:
     return cleaned
 
 
-def _balance(A: Operator, model: Model) -> tuple[Any, Any]:
+def _balance(A: Operator, model: Model, must_stop: Callable[[], bool]) -> tuple[Any, Any]:
     """Scales under which the mean of |entry|^¼ is 1 in every row and every column.
 
     Ruiz's method has many fixed points, and which it reaches depends on the user's units. This
@@ -145,6 +159,8 @@ def _balance(A: Operator, model: Model) -> tuple[Any, Any]:
     r: Floats
     totals: Floats
     for _ in range(_BALANCING_PASSES):
+        if must_stop():
+            raise TimeoutError
         r = of_rows = A.times(roots, Entries.FOURTH_ROOT)
         for i in range(r.shape[0]):
             r[i] = row_counts[i] / r[i] if r[i] > 0 else 1.0

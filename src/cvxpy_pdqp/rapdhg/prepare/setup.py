@@ -1,7 +1,6 @@
 """Everything that is prepared once and serves solve after solve."""
 
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator
 from itertools import cycle
 from weakref import finalize
 
@@ -34,16 +33,26 @@ class Setup:
 
     scaled: ScaledModel
     exact_diagonal: Vector
+    _before_fixpoint: Scaling  # the test on the user's data needs scales for what that removes
     _norms: Norms | None
     _original: ScaledModel | None
 
     def __init__(
-        self, model: Model, settings: Settings, may_use_gpu: bool = True, to_fixpoint: bool = False
+        self,
+        model: Model,
+        settings: Settings,
+        may_use_gpu: bool = True,
+        to_fixpoint: bool = False,
+        must_stop: Callable[[], bool] = bool,
     ) -> None:
+        """Raises TimeoutError if `must_stop` says so."""
         self._settings, self._may_use_gpu = settings, may_use_gpu
-        self.presolved = Presolved(model, settings, None, to_fixpoint)
+        self.presolved = Presolved(model, settings, None, to_fixpoint, must_stop)
         self._scaled_for = self.presolved.reduced
-        self._take_matrices(self._scaled_for, None)
+        self._take_matrices(self._scaled_for, None, must_stop)
+        if self.presolved.fixpoint:
+            unreduced = self.presolved.fixpoint.model
+            self._before_fixpoint = self._scaling_of(unreduced, *_operators(unreduced), must_stop)
 
     def update(self, model: Model) -> bool:
         """Take new data of the same shape. False, with nothing changed, if too much differs."""
@@ -97,30 +106,27 @@ class Setup:
             return None
         return Norms(A=1.0, Q=float(np.count_nonzero(self.exact_diagonal) < model.Q.data.size))
 
-    @cached_property
-    def _before_fixpoint(self) -> Scaling:
-        """What it has removed has a scale too, which the test on the user's data needs."""
-        assert self.presolved.fixpoint
-        model = self.presolved.fixpoint.model
-        return self._scaling_of(model, *_operators(model))
-
-    def _take_matrices(self, model: Model, scaling: Scaling | None) -> None:
+    def _take_matrices(
+        self, model: Model, scaling: Scaling | None, must_stop: Callable[[], bool] = bool
+    ) -> None:
         self.backend = backend = choose_backend(model, self._settings, self._may_use_gpu)
         device = None if backend.xp is np else backend
         if device:  # whatever else may linger, a device's memory must not
             finalize(self, backend.release).atexit = False
         A, Q, diagonal = backend.on_host(backend.A), backend.on_host(backend.Q), model.Q_diagonal
         with backend.in_use():
-            scaling = scaling or self._scaling_of(model, A, Q)
+            scaling = scaling or self._scaling_of(model, A, Q, must_stop)
         self.scaled = ScaledModel(model, A, Q, diagonal, scaling, device=device)
         exact = ~model.is_coupled & self._settings.exact_diagonal
         self.exact_diagonal = np.where(exact, np.maximum(diagonal, 0.0), 0.0)
         self._norms = self._original = None
 
-    def _scaling_of(self, model: Model, A: Operator, Q: Operator) -> Scaling:
+    def _scaling_of(
+        self, model: Model, A: Operator, Q: Operator, must_stop: Callable[[], bool]
+    ) -> Scaling:
         cleaned = without_residue(model)
         balanced = A if cleaned is None else on_ranks(Rows(cleaned), model.rows)
-        return equilibrate(A, Q, model, self._settings.scaling, balanced)
+        return equilibrate(A, Q, model, self._settings.scaling, balanced, must_stop)
 
 
 def scaled_as_it_is(model: Model) -> ScaledModel:

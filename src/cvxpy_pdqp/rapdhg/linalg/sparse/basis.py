@@ -11,6 +11,7 @@ import cython
 import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.lines import COLUMN, ROW, Lines, SparseVector
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.markowitz import Markowitz
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.watch import Watch
 from cython.cimports.libc.math import fabs
 from cython.cimports.native import Size
 
@@ -32,9 +33,9 @@ class Basis:
         work: Of all calls so far.
     """
 
-    def __init__(self, columns: Lines, m: Size, most_work: float) -> None:
+    def __init__(self, columns: Lines, m: Size, most_work: float, watch: Watch) -> None:
         """`most_work` is for one factorisation."""
-        self.columns, self.m, self.active = columns, m, Markowitz(m, columns.count)
+        self.columns, self.m, self.active = columns, m, Markowitz(m, columns.count, watch)
         self.L, self.Ut, self.pivots = self.active.L, self.active.U, self.active.pivots
         self.Lt, self.U, self.etas, self.has_failed = Lines(), Lines(), Lines(), False
         self.members, self.rows, self.row_places, self.slots = np.zeros((4, m), dtype=np.int32)
@@ -90,7 +91,7 @@ class Basis:
         self.choose(self.m, _SINGULAR)
 
     def is_cut_short(self) -> Any:
-        """Whether memory, or the work allowed, has run out. No solve may follow."""
+        """Whether memory, time or the work allowed has run out. No solve may follow."""
         of_factors = self.L.is_cut_short or self.U.is_cut_short or self.etas.is_cut_short
         of_transposes = self.Lt.is_cut_short or self.Ut.is_cut_short
         return of_factors or of_transposes or self.has_failed

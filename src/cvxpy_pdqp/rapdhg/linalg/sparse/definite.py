@@ -1,23 +1,38 @@
 """Whether a sparse matrix is positive definite, by the signs of its pivots."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Matrix, Vector
-from ..costs import UNINTERRUPTED
+from ..costs import BLAS_SPEED
+from ..machine import has_room
 from .analysis import analyse
 from .factor import SparseFactor
 
+# What an entry of the factor takes, with its padding and its indices.
+_ENTRY_BYTES = 24
 
-def is_positive_definite(matrix: Matrix, shift: Vector) -> bool | None:
-    """That of matrix + diag(shift); None if to find out would take more than a moment."""
-    analysis, effort = analyse([matrix], shift.size, 1, UNINTERRUPTED), 0.0
+
+def is_definite_by_sparse_factor(
+    matrix: Matrix, shift: Vector, work: float, must_stop: Callable[[], bool]
+) -> bool | None:
+    """That of matrix + diag(shift); None if it would take more than so many sparse multiply-adds.
+
+    Raises:
+        TimeoutError: `must_stop` said so.
+    """
+    analysis, effort = analyse([matrix], shift.size, 1, BLAS_SPEED * work), 0.0
     try:
-        while effort <= UNINTERRUPTED:
+        while effort <= work:
+            if must_stop():
+                raise TimeoutError
             effort += next(analysis)
         return None
     except StopIteration as end:
-        if end.value is None:
-            return None
-        factor = SparseFactor([matrix], end.value, 1)
-    factor.factorise(matrix.diagonal() + shift, np.finfo(float).eps * shift, bool)
+        ordering = end.value
+    if not (ordering and ordering.cost <= work and has_room(_ENTRY_BYTES * ordering.tree.entries)):
+        return None
+    factor = SparseFactor([matrix], ordering, 1)
+    factor.factorise(matrix.diagonal() + shift, np.finfo(float).eps * shift, must_stop)
     return bool((factor.pivots > 0).all())

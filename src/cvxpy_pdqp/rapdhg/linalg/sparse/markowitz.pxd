@@ -1,11 +1,13 @@
 cimport cython
 from native cimport Floats, IntRows, Ints, LongRows, Longs, Size
 
+from ..watch cimport Watch
 from .lines cimport Lines
 
 
 @cython.final
 cdef class Markowitz:
+    cdef Watch watch
     cdef Lines L, U, columns, rows, pool
     cdef IntRows pivots_at, counts, lengths, capacities, heads, following, preceding, lists
     cdef LongRows starts

@@ -8,6 +8,7 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.lines import COLUMN, ROW, Lines
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.watch import Watch
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.native import Flag, Size
 
@@ -31,7 +32,8 @@ class Markowitz:
         lists: The nucleus's lines are listed by their counts. List 0 is never searched.
     """
 
-    def __init__(self, m: Size, most_columns: Size) -> None:
+    def __init__(self, m: Size, most_columns: Size, watch: Watch) -> None:
+        self.watch = watch
         self.L, self.U, self.columns, self.rows, self.pool = [Lines() for _ in range(5)]
         lines = np.zeros((6, 2, max(m, most_columns)), dtype=np.int32)
         self.counts, self.lengths, self.capacities, self.following, self.preceding = lines[:5]
@@ -43,7 +45,7 @@ class Markowitz:
         self.least_pivot, self.work, self.is_square = 0.0, 0.0, False
 
     def factorise(self, least_pivot: float, most_work: float) -> Any:
-        """False if memory, or the work allowed, has run out."""
+        """False if memory, time or the work allowed has run out."""
         self.least_pivot, self.rank, self.is_square = least_pivot, 0, self.columns.count == self.m
         self.work = _ENTRY_COST * (self.columns.size + self.m)
         self.L.clear()
@@ -59,8 +61,10 @@ class Markowitz:
         self.take_singletons(ROW, self.rows, self.columns, self.L)
         self.load_nucleus()
         while not (self.pool.is_cut_short or self.L.is_cut_short or self.U.is_cut_short):
-            if self.work > most_work or not self.search():
-                return self.work <= most_work
+            if self.work > most_work or self.watch.says_stop(self.work):
+                return False
+            if not self.search():
+                return True
             self.eliminate(self.pivots_at[ROW, self.rank], self.pivots_at[COLUMN, self.rank])
         return False
 

@@ -76,7 +76,8 @@ def initial_weight(scaled: ScaledModel) -> float:
     if limit_norm <= _ROUNDING * bound_norm:
         limit_norm = bound_norm
     ratio = cost_norm / limit_norm if min(cost_norm, limit_norm) > _NEGLIGIBLE else 1.0
-    return max(ratio, scaled.mean_curvature)
+    weight = max(ratio, scaled.mean_curvature)
+    return weight if 0 < weight < INFINITY else 1.0  # the norms have overflowed
 
 
 def updated_weight(weight: float, x_distance: float, y_distance: float, smoothing: float) -> float:

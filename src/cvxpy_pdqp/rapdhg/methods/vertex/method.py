@@ -4,8 +4,10 @@ From a point near a solution this is a crossover. From the slacks' basis it is t
 """
 
 import math
+from collections.abc import Callable
 
 from ...linalg.arrays import Vector
+from ...linalg.watch import Watch
 from ...prepare.scaled import ScaledModel
 from ...problem import Point
 from ..protocol import Progress, Rays
@@ -16,8 +18,8 @@ from .standard_form import StandardForm
 _ENTRY_COST = 2.0
 # A step goes through half as many as all before it, but from the first to the second number.
 _STEPS = 1e5, 5e7
-# A factorisation cannot be interrupted, so it is given up after so many. Likewise if there is no
-# time for as many as a crossover, or the simplex method, needs at least.
+# A factorisation is given up after so many, which bounds its memory. Likewise if there is no time
+# for as many as a crossover, or the simplex method, needs at least.
 _LONGEST_FACTORISATION, _FACTORISATIONS = 1e9, (2, 30)
 # Real LPs take up to so many pivots for each infeasibility.
 _PIVOTS = 8
@@ -33,14 +35,22 @@ class Vertex:
     """
 
     def __init__(
-        self, scaled: ScaledModel, start: Point | None, weight: float, sizes: Vector, work: float
+        self,
+        scaled: ScaledModel,
+        start: Point | None,
+        weight: float,
+        sizes: Vector,
+        work: float,
+        must_stop: Callable[[], bool],
     ) -> None:
         self._weight, self.is_finished = weight, False
         self.name = "simplex" if start is None else "crossover"
         self.allowance, self.forecast, self._last_guess = work, 0.0, math.inf
         self._form = StandardForm(scaled, start, weight, sizes)
         longest = min(work / _ENTRY_COST / _FACTORISATIONS[start is None], _LONGEST_FACTORISATION)
-        self._simplex = self._form.simplex(longest)
+        self._watch = Watch(must_stop)
+        self._simplex = self._form.simplex(longest, self._watch)
+        self._watch.check()
 
     @property
     def work(self) -> float:
@@ -51,6 +61,7 @@ class Vertex:
         work, pivots, before = self.work, simplex.pivots, simplex.left_to_mend()
         length = min(max(simplex.work / 2, _STEPS[0]), _STEPS[1])
         simplex.advance(min(simplex.work + length, self.allowance / _ENTRY_COST))
+        self._watch.check()
         left = simplex.left_to_mend()
         mended = max(before - left, (simplex.pivots - pivots) / _PIVOTS, 1)
         guess = self.work + (self.work - work) * left / mended

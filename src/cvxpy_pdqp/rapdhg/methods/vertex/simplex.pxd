@@ -1,5 +1,5 @@
 cimport cython
-from native cimport Floats, Ints, Size
+from native cimport FloatRows, Floats, Ints, Size
 
 from ...linalg.sparse.basis cimport Basis
 from ...linalg.sparse.lines cimport Lines, SparseVector
@@ -19,6 +19,7 @@ cdef class Simplex:
     cdef SparseVector given, column, row, inverse_row, solved
     cdef Floats b, true_cost, true_lower, true_upper, cost, lower, upper
     cdef Floats x, d, y, ray, weights, scores, noise
+    cdef FloatRows ratios
     cdef Ints breakpoints, listed
 
     cdef void iterate(self) noexcept nogil
@@ -38,6 +39,8 @@ cdef class Simplex:
     cdef void dual_pivot(self, Size position) noexcept nogil
     cdef void primal_pivot(self, Size j) noexcept nogil
     cdef Size entering(self, double side, double reach, double slope) noexcept nogil
+    cdef void sort_breakpoints(self, double side, Size first, Size last) noexcept nogil
+    cdef double dual_room(self, Size k, double rate) noexcept nogil
     cdef Size leaving(self, double side, double reach) noexcept nogil
     cdef void flip(self, Size count) noexcept nogil
     cdef void load_column(self, Size j) noexcept nogil

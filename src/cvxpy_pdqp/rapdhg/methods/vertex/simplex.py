@@ -17,7 +17,8 @@ from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.basis import Basis
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.lines import Lines, SparseVector
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.vertex.simplex import Phase
 from cython.cimports.libc.math import INFINITY, fabs, fmod
-from cython.cimports.native import Floats, Size
+from cython.cimports.libc.stdlib import qsort
+from cython.cimports.native import FloatPointer, Floats, Size
 
 _TOLERANCE = cython.declare(cython.double, 1e-11)
 # The ratio tests may overstep by this much, for a larger pivot. It shrinks by this share a round.
@@ -30,6 +31,8 @@ _LEAST_PIVOT = cython.declare(cython.double, 1e-9)
 _NEGLIGIBLE = cython.declare(cython.double, 1e-14)
 # A pivot's row and its column must agree on it to this share.
 _AGREEMENT = cython.declare(cython.double, 1e-7)
+# The ratio test sorts its breakpoints after so many passes over them, which cost as much.
+_UNSORTED_PASSES = cython.declare(Size, 16)
 # Its multiples spread evenly over (0, 1).
 _GOLDEN = cython.declare(cython.double, 0.6180339887498949)
 
@@ -55,10 +58,11 @@ class Simplex:
         x: Floats,
         d: Floats,
         work: float,
+        watch: Any,
     ) -> None:
-        """It fails if one factorisation would take more than `work`."""
+        """It fails if one factorisation would take more than `work`, or `watch` stops one."""
         self.m, self.size, self.columns, self.rows = b.shape[0], c.shape[0], columns, rows
-        self.basis, self.b, self.x, self.d = Basis(columns, self.m, work), b, x, d
+        self.basis, self.b, self.x, self.d = Basis(columns, self.m, work, watch), b, x, d
         self.true_cost, self.true_lower, self.true_upper = c, bounds[0], bounds[1]
         self.cost, self.lower, self.upper = np.array((c, *bounds))
         self.y, self.ray, self.weights, self.scores, self.noise = np.zeros((5, self.size))
@@ -67,6 +71,7 @@ class Simplex:
         self.inverse_row = SparseVector(self.m, _NEGLIGIBLE)
         self.row = SparseVector(self.size, _NEGLIGIBLE)
         self.breakpoints, self.listed = np.empty((2, self.size), dtype=np.int32)
+        self.ratios = np.empty((self.size, 2))
         self.phase, self.leeway, self.step = Phase.DUAL_PUSHES, _FIRST_LEEWAY, 0.0
         self.cursor = self.list_length = self.rounds = self.pivots = 0
         count: Size = 0
@@ -363,7 +368,7 @@ class Simplex:
         It passes breakpoints of boxed variables while the dual objective still rises at this
         slope. Those are left in `breakpoints[:cursor]`.
         """
-        count = passed = cython.cast(Size, 0)
+        count = passed = passes = cython.cast(Size, 0)
         for place in range(self.row.count):
             k = self.row.places[place]
             rate = side * self.row.values[k]
@@ -373,26 +378,31 @@ class Simplex:
         best: Size = -1
         self.step = reach
         while passed < count and slope >= 0:
-            longest, most, first = reach, 0.0, passed
+            longest, most, first, last, passes = reach, 0.0, passed, count, passes + 1
+            if passes == _UNSORTED_PASSES:
+                self.sort_breakpoints(side, first, count)
             for place in range(first, count):
                 k = self.breakpoints[place]
                 rate = side * self.row.values[k]
-                room = max(-self.d[k] if rate > 0 else self.d[k], 0.0) + self.leeway
-                if room < longest * fabs(rate):
-                    longest = room / fabs(rate)
+                room = self.dual_room(k, rate)
+                if room + self.leeway < longest * fabs(rate):
+                    longest = (room + self.leeway) / fabs(rate)
+                elif passes >= _UNSORTED_PASSES and room / fabs(rate) > longest:
+                    last = place
+                    break
             if longest == reach:
                 break
-            for place in range(first, count):
+            for place in range(first, last):
                 k = self.breakpoints[place]
                 rate = side * self.row.values[k]
-                room = max(-self.d[k] if rate > 0 else self.d[k], 0.0)
+                room = self.dual_room(k, rate)
                 if room / fabs(rate) <= longest:
                     self.breakpoints[place], self.breakpoints[passed] = self.breakpoints[passed], k
                     slope -= fabs(rate) * (self.upper[k] - self.lower[k])
                     passed += 1
                     if fabs(rate) > most:
                         best, most, self.step = k, fabs(rate), room / fabs(rate)
-            self.basis.work += 4 * (count - first)
+            self.basis.work += 4 * (last - first)
             if self.phase == Phase.DUAL:
                 self.cursor = first
             if slope <= _TOLERANCE:
@@ -400,6 +410,22 @@ class Simplex:
         if self.phase == Phase.DUAL:  # even with all of them flipped, the row is not met
             return -1
         return best
+
+    def dual_room(self, k: Size, rate: float) -> float:
+        """How far d[k] can move at this rate before it changes its sign."""
+        return max(-self.d[k] if rate > 0 else self.d[k], 0.0)
+
+    def sort_breakpoints(self, side: float, first: Size, last: Size) -> None:
+        """By the step at which each is reached."""
+        for place in range(first, last):
+            k = self.breakpoints[place]
+            rate = side * self.row.values[k]
+            self.ratios[place, 0], self.ratios[place, 1] = self.dual_room(k, rate) / fabs(rate), k
+        pairs = cython.address(self.ratios[first, 0])
+        qsort(pairs, last - first, 2 * cython.sizeof(cython.double), _compare_pairs)
+        for place in range(first, last):
+            self.breakpoints[place] = cython.cast(Size, self.ratios[place, 1])
+        self.basis.work += 4 * _UNSORTED_PASSES * (last - first)
 
     def leaving(self, side: float, reach: float) -> Size:
         """Likewise for the basic x − side·step·column. Returns a position."""
@@ -491,3 +517,13 @@ class Simplex:
     def exchange(self, position: Size, j: Size) -> None:
         self.basis.exchange(position, j)
         self.pivots += 1
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _compare_pairs(one: cython.p_const_void, other: cython.p_const_void) -> cython.int:
+    """For `qsort`. Ties go by the second number, so that every platform gives the same order."""
+    a, b = cython.cast(FloatPointer, one), cython.cast(FloatPointer, other)
+    place: Size = a[0] == b[0]
+    return (a[place] > b[place]) - (a[place] < b[place])

@@ -53,7 +53,7 @@ class StandardForm:
             self.start_near(start, weight)
         self.take_units(sizes[0], sizes[1])
 
-    def simplex(self, work: float) -> Any:
+    def simplex(self, work: float, watch: Any) -> Any:
         """It moves this form's point."""
         starts: Longs
         indices: Ints
@@ -83,7 +83,7 @@ class StandardForm:
             rows.transpose(self.n + self.m, columns)
         if columns.is_cut_short:
             raise MemoryError
-        return Simplex(columns, rows, b, c, table[2:], self.x, self.d, work)
+        return Simplex(columns, rows, b, c, table[2:], self.x, self.d, work, watch)
 
     def point(self) -> Point:
         point = Point(np.empty(self.n), np.empty(self.m), np.empty(self.n))

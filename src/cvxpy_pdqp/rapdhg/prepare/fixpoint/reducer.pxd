@@ -2,6 +2,7 @@ cimport cython
 from native cimport FloatRows, Floats, IntRows, Longs, Size
 
 from ...linalg.sparse.linked cimport Entry, LinkedMatrix
+from ...linalg.watch cimport Watch
 from .trail cimport Record, Trail
 
 # The two sides of a range.
@@ -31,9 +32,10 @@ cdef class Reducer:
     cdef readonly int conflict_side
     cdef readonly dict arrays
     cdef LinkedMatrix A
+    cdef Watch watch
     cdef Size m, n, width
     cdef double budget
-    cdef FloatRows limits, bounds, activities, magnitudes
+    cdef FloatRows limits, bounds, activities, magnitudes, growth, first_growth
     cdef Floats cost, sizes
     cdef IntRows unbounded, pricers, queues
     cdef FlagRows is_queued, is_gone
@@ -56,7 +58,10 @@ cdef class Reducer:
     cdef bint is_dominated(self, Size j, int side) noexcept nogil
     cdef double price_limit(self, Size i, int side, Size j) noexcept nogil
     cdef void fix(self, Size j, double value) noexcept nogil
-    cdef void remove_slack(self, Entry* entry) noexcept nogil
+    cdef bint is_slack(self, Size j) noexcept nogil
+    cdef void remove_slacks(self, Size i) noexcept nogil
+    cdef bint is_stable(self, Entry* pivot) noexcept nogil
+    cdef double grown(self, int axis, Entry* pivot, Entry* entry) noexcept nogil
     cdef void substitute_free(self, Size j) noexcept nogil
     cdef void substitute(self, Entry* pivot, double value) noexcept nogil
     cdef void shift_rows(self, Size j, double value) noexcept nogil

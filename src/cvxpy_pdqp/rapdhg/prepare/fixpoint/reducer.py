@@ -11,6 +11,7 @@ import cython
 import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.lines import COLUMN, ROW
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.linked import EntryPointer, LinkedMatrix
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.watch import Watch
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.fixpoint.reducer import (
     COLUMNS,
     HIGH,
@@ -30,6 +31,8 @@ from ...linalg.csr import kernel_parts, row_lengths
 _ROUNDING = cython.declare(cython.double, RESIDUE)
 # A pivot is at least this share of the largest entry in its row.
 _THRESHOLD = cython.declare(cython.double, 1e-2)
+# Postsolve may multiply the error of a variable, or of a multiplier, by at most this.
+_MOST_GROWTH = cython.declare(cython.double, 1e4)
 # A substitution may add so many more entries than it removes.
 _FILL = cython.declare(Size, 2)
 _LONG = cython.declare(Size, 100)
@@ -46,16 +49,19 @@ class Reducer:
         activities, magnitudes, unbounded: A row's least and greatest value, without its so many
             infinite terms, and the size of the others. They hold while it is in no queue.
         pricers: The column singletons that bound a row's multiplier.
+        growth: For each column, the errors that postsolve makes of a unit error in its variable,
+            summed over it and the substituted ones. Likewise for each row and its multiplier, which
+            is measured as if the row's largest entry were 1. Along a band this grows exponentially.
     """
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, watch: Watch) -> None:
         starts: Longs
         columns: Ints
         entries: Floats
         starts, columns, entries = kernel_parts(model.A)
         self.m, self.n = m, n = model.A.shape
         self.width = width = max(m, n) + 1
-        self.A, self.trail = LinkedMatrix(m, n, entries.shape[0]), Trail()
+        self.A, self.trail, self.watch = LinkedMatrix(m, n, entries.shape[0]), Trail(), watch
         self.limits = limits = np.array((model.b, model.b))
         limits[LOW, model.num_equalities :] = -np.inf
         self.bounds, self.cost = bounds, cost = np.array((model.lb, model.ub)), model.c.copy()
@@ -68,13 +74,21 @@ class Reducer:
         self.arrays = {"limits": limits, "bounds": bounds, "cost": cost, "is_gone": flags[1]}
         self.offset, self.conflict, self.conflict_side = 0.0, -1, LOW
         self.budget = _VISITS * float(entries.shape[0] + m + n)
+        self.growth = growth = np.ones((2, width))
         with cython.nogil:
             for i in range(self.m):
+                if self.watch.says_stop(starts[i]):
+                    break
+                largest = 0.0
                 for k in range(starts[i], starts[i + 1]):
                     self.A.insert(i, columns[k], entries[k])
+                    largest = max(largest, fabs(entries[k]))
+                self.growth[ROW, i] = largest
                 self.touch(ROW, i)
             for j in range(self.n):
                 self.touch(COLUMN, j)
+        self.first_growth = growth.copy()
+        watch.check()
 
     @property
     def is_cut_short(self) -> bool:
@@ -86,6 +100,7 @@ class Reducer:
             self.work_off(LONG_ROWS)
             while self.work_off(SHORT_ROWS) or self.work_off(COLUMNS) or self.work_off(LONG_ROWS):
                 pass
+        self.watch.check()
 
     def work_off(self, queue: Any) -> Any:
         """The lines that are in it now. Whether there were any."""
@@ -95,6 +110,8 @@ class Reducer:
             COLUMN if queue == COLUMNS else ROW,
         )
         while self.heads[queue] < last and self.conflict < 0 and self.A.work < self.budget:
+            if self.watch.says_stop(self.A.work):
+                return False
             line = self.queues[queue, self.heads[queue] % self.width]
             self.heads[queue] += 1
             self.is_queued[axis, line] = False
@@ -109,8 +126,12 @@ class Reducer:
         """For each row and each column a number that its multiples share, or else NaN."""
         sums = np.zeros((4, self.width))
         of: FloatRows = sums
+        visited: Size = 0
         with cython.nogil:
             for i in range(self.m):
+                visited += self.A.lengths[ROW, i]
+                if self.watch.says_stop(visited):
+                    break
                 entry = self.A.first(ROW, i)
                 while entry:
                     j, value, entry = entry.at[COLUMN], entry.value, entry.next[ROW]
@@ -119,6 +140,7 @@ class Reducer:
                     if self.is_linear[j]:
                         of[2, j] += value * weights[i]
                         of[3, j] += value * weights[i] * weights[i]
+        self.watch.check()
         with np.errstate(all="ignore"):
             return (sums[0] / sums[1])[: self.m], (sums[2] / sums[3])[: self.n]
 
@@ -186,6 +208,7 @@ class Reducer:
 
     def record(self, kind: Any, entry: EntryPointer, of_row: Any, of_column: Any) -> RecordPointer:
         i, j = entry.at[ROW], entry.at[COLUMN]
+        self.A.work += of_row * self.A.lengths[ROW, i] + of_column * self.A.lengths[COLUMN, j]
         self.trail.add_terms(self.A.first(ROW, i) if of_row else cython.NULL, ROW, entry)
         self.trail.add_terms(self.A.first(COLUMN, j) if of_column else cython.NULL, COLUMN, entry)
         return self.trail.add(cython.cast(Kind, kind), i, j, entry.value)
@@ -292,9 +315,8 @@ class Reducer:
         if is_better:
             gone, kept = kept, gone
         for _ in range(2):
-            if self.is_linear[gone.at[COLUMN]] and fabs(gone.value) >= _THRESHOLD * fabs(
-                kept.value
-            ):
+            is_large: Flag = fabs(gone.value) >= _THRESHOLD * fabs(kept.value)
+            if self.is_linear[gone.at[COLUMN]] and is_large and self.is_stable(gone):
                 self.tighten(kept, LOW)
                 self.tighten(kept, HIGH)
                 self.substitute(gone, self.limits[HIGH, i])
@@ -308,8 +330,8 @@ class Reducer:
             self.fix(j, self.bounds[LOW, j])
         elif not self.is_linear[j] or self.is_dominated(j, LOW) or self.is_dominated(j, HIGH):
             pass
-        elif self.A.lengths[COLUMN, j] == 1 and self.cost[j] == 0:
-            self.remove_slack(self.A.first(COLUMN, j))
+        elif self.is_slack(j):
+            self.remove_slacks(self.A.first(COLUMN, j).at[ROW])
         elif self.A.lengths[COLUMN, j] <= _FILL + 4:  # or no row would do as its pivot
             self.substitute_free(j)
 
@@ -362,16 +384,31 @@ class Reducer:
                 limit = self.limits[side, i] - term
                 self.limits[side, i] = limit if fabs(limit) > 1e-15 * self.sizes[i] else 0.0
 
-    def remove_slack(self, entry: EntryPointer) -> None:
-        """It widens its row's limits."""
-        i, j, record = entry.at[ROW], entry.at[COLUMN], self.record(Kind.SLACK, entry, True, False)
-        record.low, record.high = self.limits[LOW, i], self.limits[HIGH, i]
-        record.lower, record.upper = self.bounds[LOW, j], self.bounds[HIGH, j]
-        for side in range(2):
-            term = entry.value * self.bounds[times(side, -entry.value), j]
-            self.limits[side, i] = cleaned(self.limits[side, i], -term)
-            self.sizes[i] += fabs(term) if fabs(term) < INFINITY else 0.0
-        self.drop(COLUMN, j)
+    def is_slack(self, j: Size) -> Any:
+        return self.A.lengths[COLUMN, j] == 1 and self.cost[j] == 0 and self.is_linear[j]
+
+    def remove_slacks(self, i: Size) -> None:
+        """Each widens the row's limits. They go together, so that the row is recorded only once."""
+        count: Size = 0
+        entry = self.A.first(ROW, i)
+        while entry:
+            entry, count = entry.next[ROW], count + self.is_slack(entry.at[COLUMN])
+        self.A.work += self.A.lengths[ROW, i]
+        following = self.A.first(ROW, i)
+        while count:
+            entry, following, j = following, following.next[ROW], following.at[COLUMN]
+            if not self.is_slack(j):
+                continue
+            count -= 1
+            record = self.record(Kind.SLACK, entry, count == 0, False)
+            record.other = count
+            record.low, record.high = self.limits[LOW, i], self.limits[HIGH, i]
+            record.lower, record.upper = self.bounds[LOW, j], self.bounds[HIGH, j]
+            for side in range(2):
+                term = entry.value * self.bounds[times(side, -entry.value), j]
+                self.limits[side, i] = cleaned(self.limits[side, i], -term)
+                self.sizes[i] += fabs(term) if fabs(term) < INFINITY else 0.0
+            self.drop(COLUMN, j)
 
     def substitute_free(self, j: Size) -> None:
         """If its rows imply its bounds."""
@@ -398,11 +435,36 @@ class Reducer:
         if pivot and low >= self.bounds[LOW, j] and high <= self.bounds[HIGH, j]:
             # A singleton's cost sets its row's multiplier, and so the limit that holds.
             limit = self.limits[LOW if self.cost[j] * pivot.value > 0 else HIGH, pivot.at[ROW]]
-            if fabs(limit) < INFINITY:
+            if fabs(limit) < INFINITY and self.is_stable(pivot):
                 self.substitute(pivot, limit)
+
+    def is_stable(self, pivot: EntryPointer) -> Any:
+        """Whether a substitution keeps the growth of every line that it changes within bounds."""
+        axis: cython.int
+        for axis in range(2):
+            entry = self.A.first(1 - axis, pivot.at[1 - axis])
+            self.A.work += self.A.lengths[1 - axis, pivot.at[1 - axis]]
+            while entry:
+                most = _MOST_GROWTH * self.first_growth[axis, entry.at[axis]]
+                if entry != pivot and self.grown(axis, pivot, entry) > most:
+                    return False
+                entry = entry.next[1 - axis]
+        return True
+
+    def grown(self, axis: Any, pivot: EntryPointer, entry: EntryPointer) -> float:
+        """The growth of the entry's line, once the pivot's line has been expressed by it."""
+        of_pivot = self.growth[axis, pivot.at[axis]]
+        return self.growth[axis, entry.at[axis]] + of_pivot * fabs(entry.value / pivot.value)
 
     def substitute(self, pivot: EntryPointer, value: float) -> None:
         i, j = pivot.at[ROW], pivot.at[COLUMN]
+        axis: cython.int
+        for axis in range(2):
+            entry = self.A.first(1 - axis, pivot.at[1 - axis])
+            while entry:
+                if entry != pivot:
+                    self.growth[axis, entry.at[axis]] = self.grown(axis, pivot, entry)
+                entry = entry.next[1 - axis]
         record = self.record(Kind.SUBSTITUTED, pivot, True, True)
         record.value, record.cost = value, self.cost[j]
         self.shift_rows(j, value / pivot.value)

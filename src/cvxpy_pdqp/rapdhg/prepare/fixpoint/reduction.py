@@ -3,12 +3,15 @@
 A row with two different limits becomes an equality with a bounded slack.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...backends.native_kernels import Rows
 from ...linalg.arrays import RESIDUE, Mask, Vector, dot, generic_numbers
 from ...linalg.csr import from_parts, lengthened, mirrored, row_lengths, rows_at, zero_matrix
 from ...linalg.machine import has_room
+from ...linalg.watch import Watch
 from ...problem import Model, Point
 from .reducer import Reducer
 
@@ -48,8 +51,9 @@ class Fixpoint:
         conflict: A Farkas ray of the model, if one was found.
     """
 
-    def __init__(self, model: Model) -> None:
-        self.model, reducer = model, Reducer(model)
+    def __init__(self, model: Model, must_stop: Callable[[], bool] = bool) -> None:
+        """Raises TimeoutError if `must_stop` says so."""
+        self.model, reducer = model, Reducer(model, Watch(must_stop))
         weights = 2 + generic_numbers(max(model.m, model.n))
         reducer.run()
         for _ in range(_ROUNDS):

@@ -14,6 +14,10 @@ cdef struct Record:
 
 ctypedef Record* RecordPointer
 
+# The positive and the negative terms of a sum, kept apart to tell a result from its rounding.
+cdef struct Sum:
+    double rising, falling
+
 
 @cython.final
 cdef class Trail:
@@ -24,5 +28,6 @@ cdef class Trail:
 
     cdef Record* add(self, Kind kind, Size row, Size column, double entry) noexcept nogil
     cdef void add_terms(self, Entry* first, int axis, Entry* skipped) noexcept nogil
+    cdef Sum with_line(self, Sum total, Size line, Floats vector) noexcept nogil
     cdef double left_over(self, Size line, double start, Floats vector) noexcept nogil
     cdef void charge(self, Size line, double multiplier, Floats z) noexcept nogil

@@ -9,7 +9,12 @@ from typing import Any
 import cython
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.lines import Lines
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.linked import EntryPointer
-from cython.cimports.cvxpy_pdqp.rapdhg.prepare.fixpoint.trail import Kind, Record, RecordPointer
+from cython.cimports.cvxpy_pdqp.rapdhg.prepare.fixpoint.trail import (
+    Kind,
+    Record,
+    RecordPointer,
+    Sum,
+)
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.libc.stdlib import free, realloc
 from cython.cimports.native import Flag, Floats, Size, cleaned
@@ -28,6 +33,7 @@ class Trail:
     TIGHTENED: the row gave x[column] its bound on the side `value`.
     FORCING: the row's limit on the side `value` left its variables no room.
     SLACK: x[column], within lower and upper, was only in this row, within low and high.
+        `other` more slacks of the row follow at once, and only the last has the row's line.
     PARALLEL_ROW: row `other` is `entry` times the row; low and high say which limits it set.
     PARALLEL_COLUMN: the column is `entry` times column `other`, whose bounds were low and high.
     """
@@ -69,6 +75,7 @@ class Trail:
                 x[record.other] += record.entry * x[record.column]
 
     def restore_variables(self, x: Floats, as_ray: Flag) -> None:
+        rest = Sum(0.0, 0.0)  # minus the other terms in a slack's row
         with cython.nogil:
             for k in range(self.count - 1, -1, -1):
                 record = self.records + k
@@ -80,8 +87,11 @@ class Trail:
                 elif record.kind == Kind.SUBSTITUTED:
                     x[j] = self.left_over(2 * k, value, x) / entry
                 elif record.kind == Kind.SLACK:
-                    low, high = self.left_over(2 * k, low, x), self.left_over(2 * k, high, x)
+                    if not record.other:
+                        rest = self.with_line(Sum(0.0, 0.0), 2 * k, x)
+                    low, high = _value(_plus(rest, low)), _value(_plus(rest, high))
                     x[j] = _end(low / entry, high / entry, lower, upper)
+                    rest = _plus(rest, -entry * x[j])
                 elif record.kind == Kind.PARALLEL_COLUMN:
                     total = x[record.other]
                     x[j] = _end((total - high) / entry, (total - low) / entry, lower, upper)
@@ -117,18 +127,32 @@ class Trail:
 
     def left_over(self, line: Size, start: float, vector: Floats) -> float:
         """start − line·vector."""
-        if fabs(start) == INFINITY:
-            return start
-        rising, falling = max(start, 0.0), min(start, 0.0)
+        return _value(self.with_line(_plus(Sum(0.0, 0.0), start), line, vector))
+
+    def with_line(self, total: Sum, line: Size, vector: Floats) -> Sum:
+        """total − line·vector."""
         for k in range(self.terms.starts[line], self.terms.starts[line + 1]):
-            term = -self.terms.values[k] * vector[self.terms.indices[k]]
-            rising, falling = rising + max(term, 0.0), falling + min(term, 0.0)
-        return cleaned(rising, falling)
+            total = _plus(total, -self.terms.values[k] * vector[self.terms.indices[k]])
+        return total
 
     def charge(self, line: Size, multiplier: float, z: Floats) -> None:
         for k in range(self.terms.starts[line], self.terms.starts[line + 1]):
             j = self.terms.indices[k]
             z[j] = cleaned(z[j], -self.terms.values[k] * multiplier)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _plus(total: Sum, term: float) -> Sum:
+    return Sum(total.rising + max(term, 0.0), total.falling + min(term, 0.0))
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _value(total: Sum) -> float:
+    return cleaned(total.rising, total.falling)
 
 
 @cython.cfunc
