@@ -15,9 +15,9 @@ from unittest.mock import patch
 import qpsolvers
 
 from cvxpy_pdqp.rapdhg.backends.protocol import Backend
-from cvxpy_pdqp.rapdhg.candidates import pool
-from cvxpy_pdqp.rapdhg.methods.rapdhg.driver import Driver
+from cvxpy_pdqp.rapdhg.methods.pdhg.driver import Driver
 from cvxpy_pdqp.rapdhg.methods.semismooth import Semismooth
+from cvxpy_pdqp.rapdhg.stages import examiner
 from cvxpy_pdqp.synthetic import CLASSES, synthetic
 
 from .scoring import print_header, print_row, shifted_geometric_mean
@@ -50,8 +50,8 @@ _ON_THE_DEVICE = (
     (Driver, "run"),
     (Semismooth, "__init__"),
     (Semismooth, "step"),
-    (pool, "farkas_ray_near"),
-    (pool, "descent_ray_near"),
+    (examiner, "farkas_ray_near"),
+    (examiner, "descent_ray_near"),
 )
 
 

@@ -1,6 +1,7 @@
 """Problems with known answers, and checks that use nothing of the solver's."""
 
 from dataclasses import replace
+from itertools import groupby
 
 import cvxpy as cp
 import numpy as np
@@ -146,3 +147,9 @@ def by_clarabel(problem):
     problem.solve(solver="CLARABEL", tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
     assert problem.status == cp.OPTIMAL
     return problem.value
+
+
+def methods_of(result):
+    """Those that ran, in turn."""
+    names = (check.method for check in result.history if not check.polished)
+    return [name for name, _ in groupby(names)]

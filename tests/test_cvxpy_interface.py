@@ -69,7 +69,7 @@ def test_every_way_of_naming_the_solver():
         statistics = problem.solver_stats
         assert (statistics.solver_name, problem.status) == ("PDQP", cp.OPTIMAL)
         assert isinstance(statistics.extra_stats, Result)
-        assert statistics.num_iters == statistics.extra_stats.iterations > 0
+        assert statistics.num_iters == statistics.extra_stats.steps > 0
     assert "PDQP" in cp.installed_solvers()
 
 
@@ -132,9 +132,9 @@ def test_warm_starts_from_the_last_solve_and_from_a_users_value():
     np.testing.assert_allclose(x.value, best)
     problem.solve(solver="PDQP")
     problem.solve(solver="PDQP")
-    assert problem.solver_stats.num_iters == 0
+    assert problem.solver_stats.num_iters == 1
     problem.solve(solver="PDQP", warm_start=False)
-    assert problem.solver_stats.num_iters > 0
+    assert problem.solver_stats.num_iters > 1
 
 
 def test_the_log_and_the_citation(capsys):
@@ -190,7 +190,7 @@ def test_a_variable_starts_from_its_value():
         np.testing.assert_array_equal([X.value, namesake.value], [factor * value, 2 * value])
 
 
-def test_parametric_bounds_are_met_exactly_and_re_solved_without_iterating():
+def test_parametric_bounds_are_met_exactly_and_re_solved_in_one_step():
     X, y, _ = samples()
     cap = cp.Parameter(value=0.2)
     w = cp.Variable(4, bounds=[0, cap])
@@ -198,7 +198,7 @@ def test_parametric_bounds_are_met_exactly_and_re_solved_without_iterating():
     problem.solve(solver="PDQP")
     cap.value = 0.3
     problem.solve(solver="PDQP")
-    assert problem.solver_stats.num_iters == 0
+    assert problem.solver_stats.num_iters == 1
     np.testing.assert_array_equal(w.value, [0.3, 0, 0.3, 0])
 
 

@@ -29,7 +29,7 @@ from .rapdhg.solver import Solver
 _UNFINISHED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 _EXIT_CODES = {Status.OPTIMAL: 0, Status.INFEASIBLE: 3, Status.UNBOUNDED: 3}
 _REPORTED = (
-    *("primal_residual", "dual_residual", "gap", "iterations", "restarts", "newton_steps"),
+    *("primal_residual", "dual_residual", "gap", "steps", "iterations", "restarts", "newton_steps"),
     *("polished", "setup_time", "solve_time", "backend", "message", "objective_error"),
 )
 
@@ -140,6 +140,7 @@ def _solve(arguments: argparse.Namespace) -> int:
     try:
         with contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout):
             solver = Solver(file.problem, settings)
+            solver._sense = file.sense
             result = solver.solve()
     except NotConvexError as error:
         name = "the quadratic term" if file.sense > 0 else "minus the maximised quadratic term"
@@ -187,7 +188,7 @@ def _summary(result: Result, objective: float) -> str:
             f"gap {result.gap:.1e}"
         )
     lines.append(
-        f"work        {result.iterations} iterations, {result.newton_steps} Newton steps, "
+        f"work        {result.steps} steps, {result.iterations} of them by rAPDHG, "
         f"{result.setup_time + result.solve_time:.3g} s on {result.backend}"
     )
     return "\n".join(lines)

@@ -49,7 +49,7 @@ class CachedSolver:
 
     def load(self, parts: dict[str, Any], num_equalities: int, settings: Settings) -> None:
         """`parts` are the arguments of `Solver.update`."""
-        form = num_equalities, parts["A"].shape, parts["Q"] is None
+        form = num_equalities, parts["A"].shape, parts["Q"] is None, settings.algorithm
         # The caller may edit the parts in place before the next solve.
         solver, prints = self._solver, {name: _fingerprint(part) for name, part in parts.items()}
         if solver is not None and form == self._form and settings.shares_setup(solver.settings):
@@ -63,9 +63,10 @@ class CachedSolver:
             self._take({**parts, "Q": Q}, num_equalities, settings)
         self._prints = prints
 
-    def solve(self, settings: Settings, values: Vector | None) -> Result:
-        """`values` is a start, NaN where unknown."""
+    def solve(self, settings: Settings, values: Vector | None, sense: float) -> Result:
+        """`values` is a start, NaN where unknown. `sense` is −1 if the log is of a maximum."""
         assert self._solver is not None
+        self._solver._sense = sense
         try:
             with self._as_solver_error():
                 result = self._solver.solve(settings, x0=self._users_start(values))

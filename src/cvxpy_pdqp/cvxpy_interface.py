@@ -81,7 +81,7 @@ class PDQP(ConicSolver):
         _require_recent_cvxpy()
         bounds = "lower_bounds", "upper_bounds", "lb_tensor", "ub_tensor"
         if any(getattr(problem, name, None) is not None for name in bounds):
-            from .cvxpy_pickles import recompiled_program
+            from .cvxpy_caller import recompiled_program
 
             problem = recompiled_program()
         dims = problem.cone_dims
@@ -120,6 +120,7 @@ class PDQP(ConicSolver):
     ) -> "Result":
         # Importing CVXPY imports this module, and must not pay for the solver.
         from .cvxpy_cache import CachedSolver, solve_without_variables
+        from .cvxpy_caller import sense_of_caller
         from .cvxpy_data import values_of
         from .rapdhg.settings import settings_from
 
@@ -139,7 +140,8 @@ class PDQP(ConicSolver):
             return solve_without_variables(data[keys.B], data["n_eq"], data[keys.OFFSET], settings)
         cached = cache[self.name()]
         cached.load(parts, data["n_eq"], settings)
-        return cached.solve(settings, values_of(data[keys.PARAM_PROB]) if warm_start else None)
+        start = values_of(data[keys.PARAM_PROB]) if warm_start else None
+        return cached.solve(settings, start, sense_of_caller() if verbose else 1.0)
 
     def invert(self, result: "Result", inverse_data: Any) -> Solution:
         if result.status not in _STATUSES:
@@ -150,7 +152,7 @@ class PDQP(ConicSolver):
         statistics = {
             keys.SOLVE_TIME: result.solve_time,
             keys.SETUP_TIME: result.setup_time,
-            keys.NUM_ITERS: result.iterations,
+            keys.NUM_ITERS: result.steps,
             keys.EXTRA_STATS: result,
         }
         if status == keys.UNBOUNDED:

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PANELS = {"primal_residual": "Primal residual", "dual_residual": "Dual residual", "gap": "Gap"}
-_AXES = {"iteration": "Iterations and Newton steps", "seconds": "Seconds"}
+_AXES = {"iteration": "Iterations, Newton steps and pivots", "seconds": "Seconds"}
 # An error of exactly zero has no logarithm, and is drawn here.
 _ROUNDING = 1e-16
 
@@ -67,7 +67,7 @@ def require_matplotlib() -> ModuleType:
 
 
 def _place(check: Check, against: str) -> float:
-    return check.seconds if against == "seconds" else check.iteration + check.newton_steps
+    return check.seconds if against == "seconds" else check.iteration
 
 
 def _by_name(results: Any) -> Mapping[str, Result]:

@@ -37,7 +37,7 @@ def test_members_without_an_optimum_spoil_no_others(monkeypatch):
 
 def test_a_sweep_starts_each_member_from_the_last():
     results = solve_batch(PROBLEM, c=PROBLEM.c * np.linspace(1, 1.01, 40)[:, None])
-    assert sum(result.iterations == 0 for result in results) == 32
+    assert sum(result.steps == 1 for result in results) == 32
 
 
 @pytest.mark.parametrize("polish", [True, False])

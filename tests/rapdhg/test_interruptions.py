@@ -7,13 +7,13 @@ import pytest
 import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver
-from cvxpy_pdqp.rapdhg import solver as solver_module
 from cvxpy_pdqp.rapdhg.methods.vertex.method import Vertex
 from cvxpy_pdqp.rapdhg.prepare.convexity import ConvexityTest
 from cvxpy_pdqp.rapdhg.prepare.fixpoint.reduction import Fixpoint
 from cvxpy_pdqp.rapdhg.prepare.scaling import equilibrate
 from cvxpy_pdqp.rapdhg.prepare.setup import scaled_as_it_is
 from cvxpy_pdqp.rapdhg.problem import as_model
+from cvxpy_pdqp.rapdhg.report import monitor
 from tests.models import assert_solution, planted
 
 
@@ -57,7 +57,7 @@ def test_a_phase_ends_at_the_time_limit_and_at_ctrl_c(phase):
 
 
 def test_a_set_up_that_was_cut_short_is_made_by_the_next_solve(monkeypatch):
-    monkeypatch.setattr(solver_module, "_GRACE", 0.0)
+    monkeypatch.setattr(monitor, "_GRACE", 0.0)
     problem, point = planted(0)
     solver = Solver(problem, time_limit=0)
     result = solver.solve()

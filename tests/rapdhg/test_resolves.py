@@ -59,7 +59,7 @@ def test_a_small_change_costs_little():
     result = solver.solve()
     assert solver._setup is setup
     assert (result.status, result.polished) == ("optimal", True)
-    assert result.iterations == 0 < cold.iterations
+    assert result.steps == 1 < cold.steps
 
 
 def test_the_test_keeps_the_sizes_of_the_matrices_for_just_as_long_as_they_hold():

@@ -36,7 +36,7 @@ OPTIONS = {
     **dict.fromkeys(("momentum", "exact_diagonal"), (True, False)),
     "weight_smoothing": (0.2,),
     "criterion": ("strict", "paper"),
-    "backend": ("auto", "scipy", "numba"),
+    "backend": ("auto", "scipy"),
     "step_rule": ("pdqp",),
     "restart": ("adaptive", "halving", "fixed", "none"),
     "restart_error": ("weighted", "relative"),

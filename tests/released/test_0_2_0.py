@@ -40,3 +40,10 @@ def test_the_members_of_the_new_records():
     ):
         assert all(hasattr(record, name) for name in names.split())
     assert len(solve_batch(PROBLEM, c=[PROBLEM.c], b=PROBLEM.b, lb=0, ub=9, progress=False)) == 1
+
+
+def test_stored_settings_that_name_the_back_end_numba_still_open():
+    stored = pickle.dumps(Settings(backend="scipy")).replace(b"scipy", b"numba")
+    assert pickle.loads(stored) == Settings(backend="native")
+    with pytest.raises(ValueError, match="backend must be one of"):
+        Settings(backend="numba")

@@ -115,8 +115,9 @@ class Ranging:
         if self._linearised.is_singular:
             return None
         # What must not fall below zero, its rate, and the noise in that.
-        is_active, x_noise = self._linearised.activity.rows, _NOISE * largest(dx / d)
-        y_noise = _NOISE * largest(dy / r) + x_noise * self._scaled.mean_curvature
+        is_active, curvature = self._linearised.activity.rows, self._scaled.mean_curvature
+        y_noise = _NOISE * (largest(dy / r) + curvature * largest(dx / d))
+        x_noise = y_noise / curvature if curvature else _NOISE * largest(dx / d)
         room, rates = np.where(is_active, (self._y, dy), (self._slacks, -(model.A @ dx)))
         noise = np.where(is_active, y_noise * r, self._scaled.A.times(x_noise * d, Entries.ABS))
         if not model.Q.nnz:  # only x moves with b, and only y with c

@@ -12,9 +12,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from .kkt.linearised import Linearised
-from .kkt.system import FREE_WORK, NewtonSystem
+from .kkt.system import NewtonSystem
 from .linalg.arrays import Matrix, Vector
 from .linalg.csr import full_matrix, row_lengths, rows_at, with_entries
+from .plan.costs import COSTS
 from .prepare.scaled import ScaledModel
 from .prepare.setup import Setup, scaled_as_it_is
 from .problem import Model, Point
@@ -108,8 +109,8 @@ def _linearised(
     scaled: ScaledModel, system: NewtonSystem, solution: Point, settings: Settings
 ) -> Linearised:
     if may_factorise := settings.polish and settings.linear_solver != "cg":
-        system.analyse(FREE_WORK, bool)
-        may_factorise = system.has_factor or system.factor_cost <= FREE_WORK
+        system.analyse(COSTS.free_work, bool)
+        may_factorise = system.has_factor or system.factor_cost <= COSTS.free_work
     return Linearised(scaled, system, solution, settings.tolerance, may_factorise)
 
 

@@ -130,6 +130,12 @@ class Model:
         violation[: self.num_equalities] = np.abs(excess[: self.num_equalities])
         return violation
 
+    def mended_at(self, x: Vector) -> "Model":
+        """The model with each limit that x misses moved to it."""
+        values = self.A @ x
+        b = np.where(self.violation(values - self.b) > 0, values, self.b)
+        return self.replaced(b=b, lb=np.minimum(self.lb, x), ub=np.maximum(self.ub, x))
+
     def updated(self, **parts: Any) -> "Model":
         """A model of the same shape with some parts checked and replaced."""
         check = {

@@ -1,8 +1,11 @@
 """What a solve reports: at each check, and at its end."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from functools import cache
+from typing import Self
 
 from .linalg.arrays import Vector
 from .stored import restore_fields
@@ -24,7 +27,7 @@ class Status(StrEnum):
     STOPPED = "stopped"
     """The callback asked to stop."""
     NUMERICAL_ERROR = "numerical_error"
-    """An iterate was not finite."""
+    """An iterate was not finite, or the chosen algorithm could get no further."""
 
 
 _ADVICE = "rescale the model, loosen eps, or try an interior-point solver if the problem is small"
@@ -36,16 +39,28 @@ MESSAGES = {
     Status.ITERATION_LIMIT: f"the iteration limit was reached; raise max_iter, {_ADVICE}",
     Status.TIME_LIMIT: f"the time limit was reached; raise time_limit, {_ADVICE}",
     Status.STOPPED: "the callback stopped the solve",
-    Status.NUMERICAL_ERROR: "an iterate overflowed; rescale the model to bring its data nearer 1",
+    Status.NUMERICAL_ERROR: "the method broke down; rescale the model to bring its data nearer 1",
 }
 
 
-@dataclass(frozen=True, slots=True)
-class Check:
-    """The statistics after a block of iterations or a Newton step.
+class _WithPoint:
+    """A slot that is no field of a record, and so is neither compared nor stored."""
 
-    Residuals and gap are relative, as in the paper's relKKT. `iteration` and `newton_steps` count
-    all so far, and `polished` marks the final answer of Newton steps.
+    __slots__ = ("_variables",)
+
+    @property
+    def x(self) -> Vector | None:
+        """The variables, made when first read. Only the record that a callback gets has them."""
+        variables = getattr(self, "_variables", None)
+        return variables() if variables else None
+
+
+@dataclass(frozen=True, slots=True)
+class Check(_WithPoint):
+    """The statistics after a block of iterations, a Newton step or some pivots.
+
+    Residuals and gap are relative, as in the paper's relKKT. `iteration` counts the steps of all
+    methods so far, as `Result.steps` does. `polished` marks the final answer of Newton steps.
     """
 
     iteration: int
@@ -64,6 +79,11 @@ class Check:
     def error(self) -> float:
         """The relative KKT error: the largest of the three."""
         return max(self.primal_residual, self.dual_residual, self.gap)
+
+    def with_x(self, variables: Callable[[], Vector]) -> Self:
+        twin = replace(self)
+        object.__setattr__(twin, "_variables", cache(variables))
+        return twin
 
 
 # Before Python 3.11.4, `slots=True` overwrites one that the class's body defines.
@@ -97,6 +117,7 @@ class Result:
         is_vertex: Whether the problem is an LP and (x, y, z) a basic solution: x is a vertex,
             but that a free variable may rest at zero, and the constraints that have a multiplier
             are linearly independent.
+        steps: The iterations, Newton steps and pivots of all methods together.
     """
 
     status: Status
@@ -119,5 +140,6 @@ class Result:
     history: tuple[Check, ...] = field(repr=False)
     objective_error: float = math.nan
     is_vertex: bool = False
+    steps: int = 0
 
     __setstate__ = restore_fields

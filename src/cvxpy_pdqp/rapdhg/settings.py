@@ -36,9 +36,9 @@ class Settings:
             against its own scale, and the objective against the optimum.
         max_iter: The iteration limit.
         time_limit: The limit in seconds, set-up included.
-        backend: Where the iterations run; "auto" takes the fastest that works. "numba" is
-            another name for "native".
+        backend: Where the iterations run; "auto" takes the fastest that works.
         threads: CPU threads; by default as many as the problem's size can use.
+        algorithm: The method to use. "auto" chooses by the counted cost, and may combine several.
         polish: Finish with Newton steps. False never factorises anything.
         linear_solver: How the Newton steps solve their system: by a factor ("direct"), by products
             alone ("cg"), or by products while no factor is affordable ("auto").
@@ -71,8 +71,9 @@ class Settings:
     criterion: Literal["strict", "paper"] = "strict"
     max_iter: int = 1_000_000
     time_limit: float | None = None
-    backend: Literal["auto", "native", "scipy", "cupy", "numba"] = "auto"
+    backend: Literal["auto", "native", "scipy", "cupy"] = "auto"
     threads: int | None = None
+    algorithm: Literal["auto", "rapdhg", "interior", "simplex", "active_set"] = "auto"
     polish: bool = True
     linear_solver: Literal["auto", "direct", "cg"] = "auto"
     split_equalities: bool = False
@@ -93,7 +94,10 @@ class Settings:
     scaling: Literal["balanced", "paper", "none"] = "balanced"
     check_interval: int = 40
 
-    __setstate__ = restore_fields
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Up to release 0.3.0, the compiled back-end could be stored as "numba".
+        is_renamed = state.get("backend") == "numba"
+        restore_fields(self, state | {"backend": "native"} if is_renamed else state)
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -105,6 +109,11 @@ class Settings:
             object.__setattr__(self, name, convert(value))
         if self.tolerance == 0:
             raise ValueError("eps_abs and eps_rel cannot both be 0")
+        if self.algorithm not in ("auto", "rapdhg") and (
+            not self.polish or self.linear_solver == "cg"
+        ):
+            other = "linear_solver='cg'" if self.polish else "polish=False"
+            raise ValueError(f"algorithm={self.algorithm!r} factorises, which {other} forbids")
         if self.step_rule == "theorem" and not (self.restart == "fixed" and self.momentum):
             raise ValueError("step_rule='theorem' needs restart='fixed' and momentum=True")
 

@@ -11,8 +11,16 @@ from mpi4py import MPI
 
 from cvxpy_pdqp import Solver, solve
 from cvxpy_pdqp.rapdhg.backends.operators import SparseOperator
-from cvxpy_pdqp.rapdhg.methods.rapdhg import driver, halpern
-from tests.models import assert_farkas, assert_ray, assert_solution, infeasible, planted, unbounded
+from cvxpy_pdqp.rapdhg.methods.pdhg import driver, halpern
+from tests.models import (
+    assert_farkas,
+    assert_ray,
+    assert_solution,
+    infeasible,
+    methods_of,
+    planted,
+    unbounded,
+)
 
 COMM = MPI.COMM_WORLD
 IS_LAST = COMM.rank == COMM.size - 1
@@ -47,7 +55,7 @@ def optimal():
 def newton_steps():
     problem, point = planted(9, n=40, inequalities=60)
     result = solve_together(problem, eps=1e-9)
-    assert result.polished or COMM.size == 1
+    assert "semismooth" in methods_of(result) or COMM.size == 1
     assert_solution(result, point, 1e-6)
     if COMM.size > 1:
         with pytest.raises(ValueError, match="no rank has all rows"):

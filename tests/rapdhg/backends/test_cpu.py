@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver
 from cvxpy_pdqp.rapdhg.backends.protocol import AVERAGE, BEST, CURRENT, Entries
-from cvxpy_pdqp.rapdhg.methods.rapdhg import halpern
+from cvxpy_pdqp.rapdhg.methods.pdhg import halpern
 from tests.models import planted
 
 

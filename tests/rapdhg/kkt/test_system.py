@@ -6,7 +6,7 @@ import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
 from cvxpy_pdqp.rapdhg.kkt import system
-from tests.models import assert_solution, planted
+from tests.models import assert_solution, methods_of, planted
 
 
 @pytest.fixture(params=["LU", "Schur", "sparse"])
@@ -14,7 +14,7 @@ def way(request, monkeypatch):
     """The options that lead to each factor."""
     monkeypatch.setattr(system.dense, "LARGEST_ORDER", 1000 if request.param == "LU" else 0)
     monkeypatch.setattr(system, "schur_cost", lambda *_: 1 if request.param == "Schur" else np.inf)
-    return {}
+    return {"algorithm": "interior"}
 
 
 def test_each_way_solves_the_newton_equations_as_the_weights_change(way):
@@ -22,7 +22,7 @@ def test_each_way_solves_the_newton_equations_as_the_weights_change(way):
     A = np.hstack((np.eye(9)[:, :4], rng.normal(size=(9, 6)), 2 * np.eye(9)))  # with slacks
     Q = np.diag(rng.uniform(0, 1, 19))
     Q[4:10, 4:10] += 0.5
-    newton = Solver(QuadraticProgram(Q, np.ones(19), A, np.ones(9)), **way)._system
+    newton = Solver(QuadraticProgram(Q, np.ones(19), A, np.ones(9)), **way)._workspace.system
     newton.analyse(np.inf, bool)
     added = np.r_[rng.uniform(0.1, 1, 19), -rng.uniform(0.1, 1, 9)]
     for _ in range(5):
@@ -44,7 +44,7 @@ def test_each_way_takes_fixed_variables_and_new_values(way):
     solver.update(Q=2 * problem.Q, c=2 * problem.c)
     result = solver.solve()
     assert_solution(result, (x, 2 * y, 2 * z), 1e-8)
-    assert result.iterations == 0
+    assert methods_of(result)[0] == "interior point"
 
 
 def test_a_factor_that_would_not_fit_is_never_begun(monkeypatch):

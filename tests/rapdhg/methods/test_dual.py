@@ -8,20 +8,23 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
-from tests.models import assert_farkas, assert_solution, infeasible, planted, relative_kkt
+from tests.models import (
+    assert_farkas,
+    assert_solution,
+    infeasible,
+    methods_of,
+    planted,
+    relative_kkt,
+)
 
 SEEDS = st.integers(0, 10**6)
-
-
-def newton_methods(result):
-    return [check.method for check in result.history if check.newton_steps and not check.polished]
 
 
 @given(SEEDS, st.integers(2, 40), st.integers(0, 80), st.booleans())
 def test_planted_solutions_take_one_step(seed, n, inequalities, bounds):
     problem, point = planted(seed, n, n // 4, inequalities, bounds=bounds)
     result = solve(problem)
-    assert newton_methods(result) == ["dual active set"]
+    assert methods_of(result) == ["dual active set"]
     assert_solution(result, point, 1e-8)
     assert result.history[-2].objective == pytest.approx(result.objective)
 
@@ -34,7 +37,7 @@ def test_a_vertex_that_far_too_many_rows_meet(seed):
     A = np.vstack((A[0], 2 * A[0], A))
     c = -x - A.T @ rng.uniform(0, 1, len(A))
     result = solve(QuadraticProgram(np.eye(n), c, A, A @ x, num_equalities=2))
-    assert newton_methods(result) == ["dual active set"]
+    assert methods_of(result) == ["dual active set"]
     np.testing.assert_allclose(result.x, x, atol=1e-9)
 
 
@@ -47,12 +50,12 @@ def test_re_solves_whose_active_set_changes(seed):
     for change in ({"c": 5 * rng.normal(size=20)}, {"Q": problem.Q + np.eye(20)}):
         solver.update(**change)
         problem, result = replace(problem, **change), solver.solve()
-        assert (result.iterations, newton_methods(result)) == (0, ["dual active set"])
+        assert (result.iterations, methods_of(result)) == (0, ["dual active set"])
         assert relative_kkt(problem, result) <= 1e-10
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_conflict_is_left_to_the_interior_point_method(seed):
-    result = solve(problem := infeasible(seed))
-    assert newton_methods(result)[:2] == ["dual active set", "interior point"]
+def test_multipliers_that_grow_for_ever_prove_a_conflict(seed):
+    result = solve(problem := infeasible(seed), algorithm="active_set")
+    assert methods_of(result) == ["dual active set"]
     assert_farkas(problem, result)

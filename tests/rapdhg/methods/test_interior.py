@@ -6,18 +6,25 @@ import pytest
 import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
-from cvxpy_pdqp.rapdhg import strategy
 from cvxpy_pdqp.rapdhg.kkt.constraints import Constraints
 from cvxpy_pdqp.rapdhg.kkt.dense import DenseFactor
-from cvxpy_pdqp.rapdhg.prepare.setup import Setup
-from tests.models import assert_solution, by_clarabel, in_cvxpy, objective, planted, relative_kkt
+from cvxpy_pdqp.rapdhg.stages import newton
+from tests.models import (
+    assert_solution,
+    by_clarabel,
+    in_cvxpy,
+    methods_of,
+    objective,
+    planted,
+    relative_kkt,
+)
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_small_problems_come_back_with_exact_zeros(seed, backend):
     problem, (x, y, z) = planted(seed, n=30, inequalities=40)
-    result = solve(problem, backend=backend)
-    assert result.polished
+    result = solve(problem, backend=backend, algorithm="interior")
+    assert methods_of(result)[:2] == ["interior point", "active set"]
     assert_solution(result, (x, y, z), 1e-8)
     np.testing.assert_array_equal(np.r_[result.y, result.z] == 0, np.r_[y, z] == 0)
 
@@ -26,16 +33,16 @@ def test_dependent_rows():
     problem, (x, _, _) = planted(0)
     A = np.vstack((problem.A[0] / 3, problem.A[1] + problem.A[2], problem.A, problem.A[3:5]))
     b = np.r_[A[:2] @ x, problem.b, problem.b[3:5]]
-    result = solve(replace(problem, A=A, b=b, num_equalities=5))
-    assert result.polished
+    result = solve(replace(problem, A=A, b=b, num_equalities=5), algorithm="interior")
+    assert methods_of(result)[0] == "interior point"
     np.testing.assert_allclose(result.x, x, atol=1e-8)
 
 
 @pytest.mark.parametrize("rank", [0, 3])
 def test_singular_and_linear_objectives(rank):
     problem, (x, _, _) = planted(1, n=30, inequalities=60, rank=rank)
-    result = solve(problem)
-    assert result.polished
+    result = solve(problem, algorithm="interior")
+    assert methods_of(result)[0] == "interior point"
     assert result.objective == pytest.approx(objective(problem, x), rel=1e-8)
 
 
@@ -83,7 +90,6 @@ def test_a_factor_that_would_fill_in_is_never_begun(no_factorisation):
 @pytest.mark.parametrize("linear_solver", ["direct", "cg"])
 def test_a_failed_polish_leaves_the_iteration_untouched(monkeypatch, linear_solver):
     problem, _ = planted(5, rank=2, inequalities=30)
-    monkeypatch.setattr(Setup, "norm_bounds", lambda _: None)
     plain = solve(problem, polish=False)
 
     def break_down(*_, **__):
@@ -104,9 +110,8 @@ def test_a_failed_polish_leaves_the_iteration_untouched(monkeypatch, linear_solv
 def test_interior_steps_get_over_a_factor_that_blows_up(monkeypatch, growth, broken):
     problem, (x, _, _) = planted(3, rank=0, inequalities=30)
     factors, factorise, solve_with = [], DenseFactor.factorise, DenseFactor.solve
-    monkeypatch.setattr(strategy, "_CORRECTOR_RATIOS", (0, 0))
-    monkeypatch.setattr(strategy, "_STEPS_OF_AN_LP", 0)  # or the simplex method would solve it
-    usual = solve(problem)
+    monkeypatch.setattr(newton, "_CORRECTOR_RATIOS", (0, 0))  # so that their solves blow up too
+    usual = solve(problem, algorithm="interior")
 
     def count(factor, *arguments):
         factors.append(factorise(factor, *arguments))
@@ -117,7 +122,7 @@ def test_interior_steps_get_over_a_factor_that_blows_up(monkeypatch, growth, bro
 
     monkeypatch.setattr(DenseFactor, "factorise", count)
     monkeypatch.setattr(DenseFactor, "solve", blow_up)
-    result = solve(problem)
+    result = solve(problem, algorithm="interior")
     assert (result.status, len(factors) > broken) == ("optimal", True)
     assert result.objective == pytest.approx(objective(problem, x), rel=1e-8)
     assert result.newton_steps <= usual.newton_steps + 2
@@ -149,7 +154,7 @@ def test_the_time_limit_holds_during_a_polish(monkeypatch):
 
 
 def test_a_re_solve_whose_active_set_holds_keeps_the_factor(monkeypatch, backend):
-    problem, (x, y, z) = planted(7)
+    problem, (x, y, z) = planted(7, rank=11)  # a singular Q, which the dual pivots leave alone
     solver = Solver(problem, backend=backend)
     for _ in range(2):  # the first may end on an interior-point step
         solver.solve()
@@ -157,4 +162,4 @@ def test_a_re_solve_whose_active_set_holds_keeps_the_factor(monkeypatch, backend
     solver.update(c=problem.c - problem.A.T @ y / 10)
     result = solver.solve()
     assert_solution(result, (x, 1.1 * y, z))
-    assert (result.iterations, result.newton_steps <= 2) == (0, True)
+    assert (methods_of(result), result.newton_steps <= 2) == (["active set"], True)

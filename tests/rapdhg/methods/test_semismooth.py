@@ -9,14 +9,15 @@ from hypothesis import strategies as st
 
 from benchmarks.everyday_models import MODELS
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
-from cvxpy_pdqp.rapdhg import strategy
 from cvxpy_pdqp.rapdhg.kkt import products, schur
+from cvxpy_pdqp.rapdhg.plan.costs import COSTS
 from tests.models import (
     assert_farkas,
     assert_ray,
     assert_solution,
     by_clarabel,
     infeasible,
+    methods_of,
     planted,
     unbounded,
 )
@@ -95,9 +96,10 @@ def test_the_newton_equations_are_solved_with_slacks_and_inactive_rows(backend, 
     np.testing.assert_allclose((K @ factor.solve(rhs))[present], rhs[present], atol=1e-10)
 
 
-def test_no_attempt_is_made_when_a_factor_is_nearer_than_its_cost(monkeypatch):
-    monkeypatch.setattr(strategy.Semismooth, "step", lambda *_: pytest.fail("by CG"))
+def test_no_attempt_is_made_when_a_factor_is_nearer_than_its_cost():
     problem = MODELS["heated_plate"](np.random.default_rng(0), 3e5)
     problem.solve(solver="PDQP")
     assert problem.status == cp.OPTIMAL
-    assert problem.solver_stats.num_iters > strategy._FIRST_BY_CG
+    result = problem.solver_stats.extra_stats
+    assert result.iterations > COSTS.semismooth_start
+    assert "semismooth" not in methods_of(result)

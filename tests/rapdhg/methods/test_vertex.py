@@ -3,30 +3,26 @@ import pytest
 import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
-from cvxpy_pdqp.rapdhg import strategy
 from cvxpy_pdqp.rapdhg.methods.vertex.method import Vertex
+from cvxpy_pdqp.rapdhg.plan.task import Task
 from cvxpy_pdqp.rapdhg.prepare.setup import scaled_as_it_is
 from cvxpy_pdqp.rapdhg.problem import as_model
 from tests.linear_programs import assert_like_highs, whole_lp
-from tests.models import planted, relative_kkt
+from tests.models import methods_of, planted, relative_kkt
 
 
-@pytest.fixture(params=["simplex", "crossover"])
-def way(request, monkeypatch):
-    monkeypatch.setattr(strategy, "_STEPS_OF_AN_LP", 1e9 * (request.param == "simplex"))
+@pytest.fixture(params=["simplex", "interior"])
+def algorithm(request):
     return request.param
 
 
-def last_method(result):
-    return next(check.method for check in result.history[::-1] if not check.polished)
-
-
 @pytest.mark.parametrize("seed", range(60))
-def test_degenerate_lps_end_on_a_vertex(way, seed):
+def test_degenerate_lps_end_on_a_vertex(algorithm, seed):
     problem = whole_lp(seed, 25, 30, 0.4)
-    result = solve(problem)
+    result = solve(problem, algorithm=algorithm)
     assert_like_highs(problem, result)
-    assert result.status != "optimal" or last_method(result) == way
+    wanted = "simplex" if algorithm == "simplex" else "crossover"
+    assert result.status != "optimal" or methods_of(result)[-1] == wanted
 
 
 def network(seed, nodes, arcs):
@@ -40,9 +36,9 @@ def network(seed, nodes, arcs):
 
 
 @pytest.mark.parametrize(("nodes", "arcs"), [(40, 200), (2000, 12_000)])
-def test_flows_and_their_prices_are_whole(way, nodes, arcs):
+def test_flows_and_their_prices_are_whole(algorithm, nodes, arcs):
     problem = network(0, nodes, arcs)
-    result, again = solve(problem), solve(problem)
+    result, again = (solve(problem, algorithm=algorithm) for _ in range(2))
     assert result.is_vertex
     assert relative_kkt(problem, result) == 0
     assert (result.x == result.x.round()).all() and (result.y == result.y.round()).all()
@@ -56,10 +52,12 @@ def test_a_large_assignment_in_which_all_costs_tie(n=220):
     assert (result.is_vertex, np.unique(result.x).tolist()) == (True, [0, 1])
 
 
-def test_a_balanced_transport_has_a_supply_without_a_price(way):
+def test_a_balanced_transport_has_a_supply_without_a_price(algorithm):
     A = np.vstack((np.kron(np.eye(3), np.ones(4)), -np.kron(np.ones(3), np.eye(4))))
     cost = [8, 6, 10, 9, 9, 12, 13, 7, 14, 9, 16, 5]
-    result = solve(QuadraticProgram(None, cost, A, [35, 50, 40, -45, -20, -30, -30], lb=0))
+    result = solve(
+        QuadraticProgram(None, cost, A, [35, 50, 40, -45, -20, -30, -30], lb=0), algorithm=algorithm
+    )
     assert (result.objective, *result.y[:3]) == (1020, 3, 0, 0)
 
 
@@ -69,7 +67,7 @@ def test_a_re_solve_pivots_from_the_last_vertex():
     solver.solve()
     solver.update(c=problem.c + (np.arange(2000) % 50 == 0))
     result = solver.solve()
-    assert (result.is_vertex, result.iterations, last_method(result)) == (True, 0, "crossover")
+    assert (result.is_vertex, methods_of(result)) == (True, ["crossover"])
 
 
 @pytest.mark.parametrize("options", [{"polish": False}, {"linear_solver": "cg"}])
@@ -80,10 +78,9 @@ def test_no_vertex_is_claimed_without_pivots(options):
 
 
 def test_the_interior_answer_stands_if_a_vertex_costs_too_much(monkeypatch):
-    monkeypatch.setattr(strategy, "_STEPS_OF_AN_LP", 0)
-    monkeypatch.setattr(strategy.Strategy, "_worth_of_vertex", 1e3)
+    monkeypatch.setattr(Task, "crossover_budget", 1e3)
     problem = network(0, 2000, 12_000)
-    result = solve(problem)
+    result = solve(problem, algorithm="interior")
     assert (result.status, result.is_vertex) == ("optimal", False)
     assert relative_kkt(problem, result) < 1e-6
 

@@ -1,13 +1,22 @@
-"""docs/statuses.md in exact arithmetic. It shares nothing with the package but the units d."""
+"""The documented test in exact arithmetic. It shares nothing with the package but the units d.
+
+It leaves out residue and nearly parallel columns, which the problems that it is used on lack.
+"""
 
 from fractions import Fraction
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from tests.models import dense_parts
 
 INF = float("inf")
-RHO, FLOOR, SMALL, LARGE = Fraction(2e-15), Fraction(1, 1000), 1e-6, 999_999
+RHO, LAST_BIT, FLOOR, SHARPEST = (
+    Fraction(2e-15),
+    Fraction(2**-52),
+    Fraction(1, 1000),
+    Fraction(1e-6),
+)
 
 
 def exact(array):
@@ -15,12 +24,8 @@ def exact(array):
     return convert(np.asarray(array, float))
 
 
-def first_mean(*classes):
-    return next((sum(each) / len(each) for each in classes if len(each)), 0)
-
-
 def clip(terms, size):
-    return np.minimum(np.maximum(terms, FLOOR * size), size)
+    return min(max(terms, FLOOR * size), size)
 
 
 def as_rows(problem, y, z):
@@ -34,55 +39,71 @@ def as_rows(problem, y, z):
     return Q, c, C[is_finite], limits[is_finite], prices[is_finite], is_equality[is_finite]
 
 
+def scales(x, d, q, c, slope, forces, Q_units, rows, multipliers):
+    """E, the typical slack, L, L', F and F' of one block. A row is (limit, slack, y), over w."""
+    mean = sum(abs(x) / d) / x.size
+    active = [abs(b) for b, slack, y in rows if b and (b < 0 or y or slack < 0)]
+    minimisers = [abs(c[j]) / (q[j] * d[j]) for j in range(x.size) if q[j] > 0 and c[j]]
+    is_noise = mean < 1e-7 * min(minimisers, default=INF)
+    H = max([*active, 0 if is_noise else min(max(minimisers), mean)])
+    E = min(max(mean, min(active, default=0)), H) if H else mean
+    inactive = [(abs(b), slack) for b, slack, y in rows if y is not None and y == 0]
+    near = sorted(s for b, s in inactive if 0 < b <= 2 * H and s > 100 * RHO * (b + E))
+    typical_slack = near[(len(near) - 1) // 2] if near else INF
+    L = min(E, typical_slack)
+    moves = [abs(slope[j]) / (q[j] * d[j]) for j in range(x.size) if q[j] > 0]
+    farthest = max([0, *moves, *(s for _, s in inactive if s <= 1000 * max(mean, E))])
+    sharp_L = min(max(farthest, SHARPEST * L), L)
+
+    use = np.minimum(abs(x) / (d * E), 1) if E else 0 * d
+    costs, slopes = abs(c) * d, abs(slope) * d
+    G = max([*(costs * use), min(costs[c != 0])]) if c.any() else 0
+    F = min((forces + L * Q_units) @ d / x.size, max(G, *(q * d * d * L), *(slopes * use)))
+    largest_multiplier = max([0, *multipliers, *slopes[q > 0]])
+    sharp_F = min(max(min(G, largest_multiplier, max(slopes)), SHARPEST * F), F) if G else F
+    return E, typical_slack, L, sharp_L, F, sharp_F
+
+
 def excess_of_optimum(problem, point, tail, d, eps):
     """The largest error over its allowance."""
     Q, c, C, b, y, is_equality = as_rows(problem, point.y, point.z)
-    x, tail, d, eps, n = exact(point.x), exact(tail), exact(d), Fraction(eps), c.size
-    w, q, slack = abs(C) @ d, Q.diagonal(), b - C @ x
+    x, tail, d, eps = exact(point.x), exact(tail), exact(d), Fraction(eps)
+    A, lb, ub = (exact(dense_parts(problem)[place]) for place in (2, 4, 5))
+    w, q, Q_units = abs(C) @ d, Q.diagonal(), abs(Q) @ d
+    slack, slope = np.where(is_equality, -abs(b - C @ x), b - C @ x), Q @ (x + tail) + c
+    r, forces = slope + C.T @ y, abs(slope) + abs(A).T @ abs(exact(point.y))
+    is_parabola = ((Q != 0).sum(1) == 1) & (q > 0)
+    count, labels = connected_components(((A != 0).T @ (A != 0)) | (Q != 0))
+    ratios, zero, distances = [], 0, 0 * d
 
-    stated = np.where(is_equality, -abs(b), b)
-    has_size = (b != 0) & (w > 0)
-    is_used = (dense_parts(problem)[2] != 0).any(0) | (c != 0) | (q != 0)
-    counts = has_size & (C[:, is_used] != 0).any(1)
-    sizes, stated = abs(b[counts]) / w[counts], stated[counts]
-    is_meant, is_row = (abs(stated) > SMALL) & (stated < LARGE), (C[counts] != 0).sum(1) > 1
-    minimisers = [abs(c[j]) / (q[j] * d[j]) for j in range(n) if c[j] and q[j] > 0]
-    classes = sizes[is_meant & is_row], sizes[is_meant], minimisers, sizes[stated < LARGE], sizes
-    H = first_mean(*classes) or 1
-    costs = abs(c) * d
-    G = first_mean(costs[(abs(c) > SMALL) & (abs(c) < LARGE)])
-    curvature = max(q * d * d)
-    G = G or max(first_mean(costs[(c != 0) & (abs(c) < LARGE)], costs[c != 0]), curvature * H)
+    for own in (labels == block for block in range(count)):
+        places = np.flatnonzero((C[:, own] != 0).any(1))
+        rows = [
+            (-abs(b[i]) / w[i], slack[i] / w[i], None) if is_equality[i]
+            else (b[i] / w[i], slack[i] / w[i], y[i])
+            for i in places
+        ]  # fmt: skip
+        parts = (each[own] for each in (x, d, q, c, slope, forces, Q_units))
+        multipliers = (y * w)[places[~is_equality[places]]]
+        E, typical_slack, L, sharp_L, F, sharp_F = scales(*parts, rows, multipliers)
+        for i in places:
+            if slack[i] < 0 or y[i] * slack[i] > eps * L * F:
+                terms = abs(C[i]) @ abs(x)
+                rounding = RHO * (abs(b[i]) + min(terms + E * w[i], 10**8 * E * w[i]))
+                ratios.append((abs(slack[i]), eps * clip(terms, sharp_L * w[i]) + rounding))
+        for j in np.flatnonzero(own):
+            phi = forces[j] + L * Q_units[j]
+            size = max(phi, FLOOR * F / d[j]) if is_parabola[j] else clip(phi, sharp_F / d[j])
+            rounding = RHO * (abs(c[j]) + min(forces[j] + sharp_F / d[j], 10**8 * F / d[j]))
+            ratios.append((abs(r[j]), eps * size + rounding + LAST_BIT * E * Q_units[j]))
+            distances[j] = min(abs(x[j]), typical_slack / FLOOR * d[j]) + L * d[j]
+        zero += (eps * FLOOR * (1 + FLOOR * int(own.sum())) * L + RHO * int(own.sum()) * E) * F
 
-    extent = min(max(sum(abs(x) / d) / n, min([*sizes[is_meant], H])), H)
-    rounding = RHO * (abs(b) + extent * w)
-    is_open = ~is_equality & (y == 0) & has_size & (slack > 100 * rounding)
-    is_open &= (abs(b) < LARGE) | (slack < abs(b) / 2)
-    room = [*sorted(slack[is_open] / w[is_open]), INF][is_open.sum() // 2]
-    L = min(extent, room)
-    allowed = eps * clip(abs(C) @ abs(x), L * w) + rounding
-
-    slope = Q @ (x + tail) + c
-    r = slope + C.T @ y
-    forces = abs(slope) + abs(exact(dense_parts(problem)[2])).T @ abs(exact(point.y))
-    forces += L * (abs(Q) @ d)
-    mean_force = forces @ d / n
-    F, is_lone = min(mean_force, G), ((Q != 0).sum(1) == 1) & (q > 0)
-    is_tight = is_equality | (abs(y * slack) > eps * L * F)
-    ratios = [*zip(np.where(is_tight, abs(slack), np.maximum(-slack, 0)), allowed, strict=True)]
-    terms = clip(forces, F / d)
-    terms = np.where(is_lone | (not c.any()), np.maximum(terms, forces), terms)
-    rounding = RHO * (abs(c) + min(mean_force, max(G, curvature * H)) / d)
-    ratios += zip(abs(r), eps * terms + rounding, strict=True)
-
-    lb, ub = map(exact, dense_parts(problem)[4:])
-    distances = np.minimum(abs(x), room / FLOOR * d) + L * d
     error = abs(y) @ abs(slack) + tail @ Q @ tail / 2
     for j, force in enumerate(np.maximum(abs(r) - RHO * abs(c), 0)):
         to_bound = abs(x[j] - lb[j] if r[j] > 0 else ub[j] - x[j])
-        error += force * min(distances[j], to_bound, force / (2 * q[j]) if is_lone[j] else INF)
+        error += force * min(distances[j], to_bound, force / (2 * q[j]) if is_parabola[j] else INF)
     value = abs(x @ Q @ x / 2 + c @ x + Fraction(problem.offset))
-    zero = (eps * FLOOR * (1 + FLOOR * n) * L + RHO * n * extent) * F
     ratios.append((error, eps * min(value, (abs(slope) + abs(c)) @ distances) + zero))
     assert (y[~is_equality] >= 0).all()
     return max(error and (error / allowed if allowed else INF) for error, allowed in ratios)

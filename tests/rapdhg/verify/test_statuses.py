@@ -12,27 +12,26 @@ from hypothesis import strategies as st
 from benchmarks.families import case_of
 from benchmarks.statuses import RIGHT, finding
 from cvxpy_pdqp import QuadraticProgram, Settings, Solver, solve
-from cvxpy_pdqp.rapdhg.candidates import pool
 from cvxpy_pdqp.rapdhg.prepare.setup import Setup
 from cvxpy_pdqp.rapdhg.problem import Point, as_model
-from cvxpy_pdqp.rapdhg.verify.optimality import check_optimality
-from cvxpy_pdqp.rapdhg.verify.sizes import DataSizes
+from cvxpy_pdqp.rapdhg.verify import evidence
+from cvxpy_pdqp.rapdhg.verify.optimality import grade_of
 from tests.models import by_clarabel
 
 from . import exact
 
 
-def exact_excess(sizes, point, options, tail=None):
-    model, d = sizes.scaled.model, sizes.scaled.scaling.columns
+def exact_excess(scaled, point, options, tail=None):
+    model, d = scaled.model, scaled.scaling.columns
     return exact.excess_of_optimum(
         model, point, 0 * d if tail is None else tail, d, options.tolerance
     )
 
 
-def verdict_on(problem, point):
-    sizes = DataSizes(Setup(as_model(problem), Settings()).original)
+def grade_on(problem, point):
+    scaled = Setup(as_model(problem), Settings()).original
     with np.errstate(all="ignore"):
-        return sizes, check_optimality(sizes, point, Settings())
+        return scaled, grade_of(scaled, point, Settings())
 
 
 @settings(max_examples=300)
@@ -45,7 +44,7 @@ def verdict_on(problem, point):
 @example(112781)  # likewise, but a small one
 def test_each_status_is_right_and_holds_in_exact_arithmetic(seed):
     case = case_of(seed)
-    with patch.object(pool, "check_optimality", wraps=check_optimality) as check:
+    with patch.object(evidence, "grade_of", wraps=grade_of) as check:
         result = solve(case.problem)
     assert finding(case, result) == RIGHT
     if result.status == "infeasible":
@@ -67,10 +66,10 @@ def test_the_code_and_the_page_agree_on_points_that_are_off(seed, decade):
     point = Point(
         *(v * rng.normal(1, 10.0**decade, v.size) for v in (result.x, result.y, result.z))
     )
-    sizes, verdict = verdict_on(problem, point)
-    wanted = exact_excess(sizes, point, Settings())
-    assert verdict.excess >= wanted * (1 - 1e-6) - 1e-9
-    assert verdict.entrywise_excess <= wanted * (1 + 1e-6) + 1e-9
+    scaled, grade = grade_on(problem, point)
+    wanted = exact_excess(scaled, point, Settings())
+    assert grade.error >= wanted * (1 - 1e-6) - 1e-9
+    assert grade.entrywise_error <= wanted * (1 + 1e-6) + 1e-9
 
 
 @pytest.mark.parametrize("distance", [0, 1e6, 1e12, 1e18, 1e24])
@@ -80,7 +79,7 @@ def test_a_point_far_along_a_level_ray_hides_no_conflict(row, big, distance):
     A = np.array([[1.0, 1, 1, 0], [1, 1, 0, 1], row, -2 * np.array(row)])
     problem = QuadraticProgram(None, np.zeros(4), A, [5, 5, 1, -4], -big, big)
     point = Point(np.array([distance, -distance, 0.75, 0.75]), np.zeros(4), np.zeros(4))
-    assert not verdict_on(problem, point)[1].is_optimal
+    assert not grade_on(problem, point)[1].passes
 
 
 VALLEY = QuadraticProgram([[2, -2], [-2, 2]], [-0.01, 0], [[1, -1]], [1e5])
@@ -89,7 +88,7 @@ VALLEY = QuadraticProgram([[2, -2], [-2, 2]], [-0.01, 0], [[1, -1]], [1e5])
 @pytest.mark.parametrize("distance", [0, 1e6, 1e13, 1e17])
 def test_no_point_of_a_falling_valley_is_optimal(distance):
     point = Point(np.array([distance + 0.0025, distance]), np.zeros(1), np.zeros(2))
-    assert not verdict_on(VALLEY, point)[1].is_optimal
+    assert not grade_on(VALLEY, point)[1].passes
 
 
 def test_a_falling_valley_ends_at_its_loose_bound_or_nowhere():
@@ -114,7 +113,7 @@ def test_a_loose_limit_comes_back_when_it_matters():
     result = solver.solve()
     assert (result.status, result.objective) == ("optimal", pytest.approx(-8e9))
     np.testing.assert_allclose(result.y, [0, 2])
-    assert result.history[-1].iteration == result.iterations
+    assert result.history[-1].iteration == result.steps
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -19,7 +19,6 @@ from ..linalg.lanczos import starting_vector
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
 from ..verify.measures import Measures
-from ..verify.sizes import DataSizes
 from ..verify.sums import sums_of
 from .constraints import REGULARISATION, Constraints
 from .schur import constraints_by_products
@@ -57,17 +56,15 @@ class Activity(NamedTuple):
 
 def activity_at(scaled: ScaledModel, C: Constraints, point: Point, tolerance: float) -> Activity:
     """Of a slack and its multiplier, the one that is smaller beside its terms is meant to be 0."""
-    sizes, m = DataSizes(scaled), scaled.model.m
-    at = Measures(sizes, point, sums_of(scaled, point))
-    of_bounds, of_stationarity = at.terms_of_variables()
-    terms = np.concatenate((at.row_terms, of_bounds[C.bounded]))
-    shares = 1 / (at.forces + of_stationarity + (at.force == 0))
+    at, m = Measures(scaled, point, sums_of(scaled, point)), scaled.model.m
+    of_rows, of_bounds, of_stationarity = at.residual_sizes()
+    terms, shares = np.concatenate((of_rows, of_bounds[C.bounded])), 1 / of_stationarity
     shares = np.concatenate((scaled.A.times(shares, Entries.MAX), shares[C.bounded]))
     slacks, duals = (C.limits - C.times(at.point.x)) / terms, C.multipliers(at.point) * shares
     is_weak = np.maximum(slacks, duals) <= tolerance
     is_active = (duals > slacks) & ~is_weak
     is_active[: C.equalities], is_weak[: C.equalities] = True, False
-    return Activity(is_active[:m], is_active[m:], is_weak[:m], bool(is_weak.any()), at.row_terms)
+    return Activity(is_active[:m], is_active[m:], is_weak[:m], bool(is_weak.any()), of_rows)
 
 
 class Linearised:

@@ -19,8 +19,6 @@ from .constraints import Factor
 from .least_distance import LeastDistance, least_distance_form
 from .schur import SchurFactor, dense_complement, schur_cost
 
-# Any solve may spend this, about 20 ms.
-FREE_WORK = 2e7
 # No factor is made of more multiply-adds than this, which is about a minute.
 _MOST_WORK = 2e12
 # What an entry of the factor or of the matrix takes, with its padding and its indices.
@@ -46,6 +44,7 @@ class NewtonSystem:
     Attributes:
         factor_cost: That of a factorisation; infinite until the analysis has found a way.
         rest_cost: That of the rest of a step.
+        effort: What the analysis has cost so far.
         label, shifts: For `Constraints`, whose `System` this is.
     """
 
@@ -54,13 +53,13 @@ class NewtonSystem:
         # Even a dense factor of the smallest would be over before a second thread has started.
         self._threads = threads or allowed_cores((model.n + model.m) ** 3 // _WORK_PER_THREAD)
         self._analysis: _Analysis | None = None
-        self._is_analysed = False
+        self.is_analysed = False
         self._ordering: Ordering | None = None
         self._sparse: SparseFactor | None = None
         self._dense: Factor | None = None
         self.label: object = None
         self.shifts: Vector | None = None
-        self._effort, self.factor_cost = 0.0, math.inf
+        self.effort, self.factor_cost = 0.0, math.inf
         self.rest_cost: float = _STEP_OVERHEAD + _VECTOR_WORK * (model.n + model.m)
         self.rest_cost += _PRODUCTS * model.nonzeros
 
@@ -78,16 +77,16 @@ class NewtonSystem:
     def analyse(self, effort: float, must_stop: Callable[[], bool]) -> None:
         """Go on with the analysis, for as long as it then has cost no more than this in all."""
         try:
-            while not self._is_analysed and self._effort <= effort and not must_stop():
+            while not self.is_analysed and self.effort <= effort and not must_stop():
                 self._analysis = self._analysis or _analyse(self._scaled, self._threads)
-                self._effort += next(self._analysis)
+                self.effort += next(self._analysis)
         except StopIteration as end:
-            self._analysis, self._is_analysed = None, True
+            self._analysis, self.is_analysed = None, True
             self.factor_cost, self._ordering = end.value
             if self._ordering is not None:
                 self.rest_cost += _SOLVES * self._ordering.tree.entries
         except BaseException:  # Ctrl-C ends a generator for good
-            self._analysis, self._effort = None, 0.0
+            self._analysis, self.effort = None, 0.0
             raise
 
     @cached_property
@@ -95,12 +94,8 @@ class NewtonSystem:
         return least_distance_form(self._scaled.model)
 
     @property
-    def has_dense_form(self) -> bool:
-        return vars(self).get("least_distance") is not None
-
-    @property
     def may_factorise(self) -> bool:
-        return not self._is_analysed or self.factor_cost < math.inf
+        return not self.is_analysed or self.factor_cost < math.inf
 
     @property
     def has_factor(self) -> bool:

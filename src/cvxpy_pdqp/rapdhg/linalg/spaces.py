@@ -57,11 +57,6 @@ class Space:
     def size(self, vector: Vector) -> int:
         return vector.size
 
-    def median(self, values: Vector) -> float:
-        """Of positive values; the least of any block's, and infinite if there are none."""
-        place = values.size // 2
-        return min(self.parts(float(np.partition(values, place)[place]) if values.size else np.inf))
-
     total, dot = staticmethod(arrays.total), staticmethod(arrays.dot)
     largest, least = staticmethod(arrays.largest), staticmethod(arrays.least)
 

@@ -1,1 +1,1 @@
-"""The methods, which all follow `protocol`. None calls another: `strategy` gives them turns."""
+"""The methods, which all follow `protocol`. None calls another: the stages run them."""

@@ -13,7 +13,7 @@ from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.native import Flag, Flags, Floats, Longs, Size, larger
 
 from ..kkt.constraints import REGULARISATION, Constraints
-from ..linalg.arrays import largest
+from ..linalg.arrays import Vector, largest
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
 from .protocol import Progress
@@ -118,6 +118,9 @@ class ActiveSet:
                 y_size = max(y_size, d[j] * (fabs(c[j]) + fabs(slope[j])))
         size = max(x_size, scaled.length) or 1.0
         return larger(missed / size, wrong / (y_size + _LEAST_SIZE * weight * size)), changes
+
+    def variables(self) -> Vector:
+        return self._x.copy()
 
     def point(self) -> Point:
         return self._C.point(self._x, self._C.clipped(self._y.copy()))

@@ -1,6 +1,6 @@
-"""What the loop in `strategy` asks of a method. Each is started by its constructor."""
+"""What a stage asks of a method. Each is started by its constructor."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from ..linalg.arrays import Vector
@@ -27,16 +27,18 @@ class Progress(NamedTuple):
 
     Attributes:
         is_candidate: Whether the method's point is worth the termination test.
+        steps: The iterations or pivots that it has made.
     """
 
     residuals: Residuals
     weight: float
     is_candidate: bool = False
-    rays: Iterable[Rays] = ()
+    rays: Sequence[Rays] = ()
     restarted: bool = False
+    steps: int = 1
 
 
-class Method(Protocol):
+class Stepper(Protocol):
     """Its points belong to the reduced model.
 
     Attributes:
@@ -55,3 +57,6 @@ class Method(Protocol):
         """
 
     def point(self) -> Point: ...
+
+    def variables(self) -> Vector:
+        """A copy of the present x."""

@@ -116,6 +116,9 @@ class Semismooth:
         residuals = self._C.residuals(self._x, self._slope, missed, self._gradient)
         return Progress(residuals, self._weight, is_candidate)
 
+    def variables(self) -> Vector:
+        return self._x.copy()
+
     def point(self) -> Point:
         return self._C.point(self._centre, self._y)
 

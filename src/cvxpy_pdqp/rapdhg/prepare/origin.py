@@ -10,7 +10,7 @@ import numpy as np
 
 from ..backends.protocol import Entries
 from ..linalg.arrays import Mask, Vector
-from ..linalg.compensated import affine
+from ..linalg.compensated import affine, quadratic
 from .scaled import ScaledModel
 
 # The correction is expected to be this share of the usual length, at least.
@@ -21,18 +21,17 @@ _PROHIBITIVE = 1e6
 _NEAR = 1e-4
 
 
-def recentred(
-    scaled: ScaledModel, origin: Vector, objective: float, length: float, forgiven: Mask
-) -> ScaledModel:
-    """The problem in x − origin, where the objective has that value.
+def recentred(scaled: ScaledModel, origin: Vector, length: float, force: float) -> ScaledModel:
+    """The problem in x − origin.
 
-    The forgiven rows give way until they hold at the origin.
+    `length` and `force` are the sizes of a variable and a multiplier there, equilibrated.
     """
     model = scaled.model
-    c, b = affine(model.Q, origin, model.c)[0], affine(model.A, -origin, model.b)[0]
-    b[forgiven & (model.violation(-b) > 0)] = 0.0
+    slope, b = affine(model.Q, origin, model.c), affine(model.A, -origin, model.b)[0]
+    c, objective = slope[0], quadratic(slope, model.c, model.offset, origin)
     moved = replace(model, c=c, b=b, lb=model.lb - origin, ub=model.ub - origin, offset=objective)
-    return replace(scaled, model=moved, origin=origin, length=_CORRECTION * length)
+    least, term = _CORRECTION * length, length * force
+    return replace(scaled, model=moved, origin=origin, length=least, typical_term=term)
 
 
 def prohibited(scaled: ScaledModel) -> Mask:
@@ -53,3 +52,16 @@ def held_at_bounds(scaled: ScaledModel, candidates: Mask, length: float) -> Scal
     is_held = candidates & (np.abs(bound) <= _NEAR * length * d)
     lb, ub = (np.where(is_held, bound, each) for each in (model.lb, model.ub))
     return replace(scaled, model=replace(model, c=np.where(is_held, 0.0, model.c), lb=lb, ub=ub))
+
+
+def boxed(scaled: ScaledModel, radii: Vector) -> ScaledModel:
+    """A recentred model with each block held within its radius of the origin, equilibrated.
+
+    Otherwise the interior-point method drifts toward the middle of the limits, however far away.
+    """
+    model, blocks = scaled.model, scaled.blocks
+    reach = radii[blocks.of_variables] * scaled.scaling.columns
+    b = np.minimum(model.b, radii[blocks.of_rows] * scaled.units[0])
+    b[: model.num_equalities] = model.b[: model.num_equalities]
+    lb, ub = np.maximum(model.lb, -reach), np.minimum(model.ub, reach)
+    return replace(scaled, model=replace(model, b=b, lb=lb, ub=ub))

@@ -77,6 +77,12 @@ class Presolved:
             point = step.restore(point, as_ray=as_ray)
         return self.bounds.restore(point)
 
+    def restore_variables(self, x: Vector) -> Vector:
+        """x alone. Under MPI, one rank may ask for it without the others."""
+        if not (self.fixpoint or self._steps):
+            return x
+        return self.restore(self.reduced.origin()._replace(x=x)).x
+
     def restore_direction(self, direction: Vector) -> Vector:
         ray = Point(direction, np.zeros(self.reduced.m), np.zeros(self.reduced.n))
         return self.restore(ray, as_ray=True).x

@@ -9,6 +9,8 @@ from ..backends.protocol import Backend, Entries, Operator
 from ..linalg.arrays import Vector
 from ..linalg.records import copied
 from ..problem import Model, Point
+from .blocks import Blocks, blocks_of
+from .parallel import ColumnGroup, nearly_parallel_groups
 from .scaling import Scaling
 
 
@@ -19,7 +21,7 @@ class ScaledModel:
     Attributes:
         origin: The point from which a recentred model measures x.
         length: The least size of a variable there, equilibrated. Without it x would set its own.
-        give: If the rows are known to conflict slightly, the proportions in which they may yield.
+        typical_term: The size of a term of the objective there.
         device: The back-end, if its arrays are not the host's.
     """
 
@@ -30,7 +32,7 @@ class ScaledModel:
     scaling: Scaling
     origin: Vector | float = 0.0
     length: float = 0.0
-    give: Vector | None = None
+    typical_term: float = 0.0
     device: Backend | None = None
 
     def with_vectors(self, model: Model) -> "ScaledModel":
@@ -67,6 +69,14 @@ class ScaledModel:
         """|A|d and |Q|d."""
         d = self.scaling.columns
         return self.A.times(d, Entries.ABS), self.Q.times(d, Entries.ABS)
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        return blocks_of(self.model)
+
+    @cached_property
+    def column_groups(self) -> list[ColumnGroup]:
+        return nearly_parallel_groups(self.model, self.units[0])
 
     @cached_property
     def occurrences(self) -> Vector:

@@ -98,14 +98,6 @@ class Setup:
             backend.rescale(*scaling)
             yield estimate_norms(backend, scaling, self.exact_diagonal, model.columns)
 
-    def norm_bounds(self) -> Norms | None:
-        """Pock and Chambolle's pass leaves both at most 1. None if better are known, or none."""
-        model, scaled_for = self.scaled.model, self._scaled_for
-        is_as_scaled = model.A is scaled_for.A and model.Q is scaled_for.Q
-        if self._norms is not None or self._settings.scaling == "none" or not is_as_scaled:
-            return None
-        return Norms(A=1.0, Q=float(np.count_nonzero(self.exact_diagonal) < model.Q.data.size))
-
     def _take_matrices(
         self, model: Model, scaling: Scaling | None, must_stop: Callable[[], bool] = bool
     ) -> None:

@@ -12,7 +12,10 @@ _LOG_GROWTH, _LOG_SECONDS = 1.5, 5.0
 
 
 class Log:
-    def __init__(self, original: Model, reduced: Model, backend: str, settings: Settings) -> None:
+    def __init__(
+        self, original: Model, reduced: Model, backend: str, settings: Settings, sense: float
+    ) -> None:
+        self._sense = sense
         rows = "rows on rank 0" if original.rows.is_split else "rows"
         print(
             "PDQP: restarted accelerated PDHG (Lu and Yang)\n"
@@ -21,7 +24,7 @@ class Log:
             f"back-end: {backend}\n"
             f"eps_abs {settings.eps_abs:g}, eps_rel {settings.eps_rel:g}, "
             f"criterion {settings.criterion}, polish {'on' if settings.polish else 'off'}\n\n"
-            f"{'iteration':>9} {'objective':>15} {'primal':>8} {'dual':>8} {'gap':>8} "
+            f"{'step':>9} {'objective':>15} {'primal':>8} {'dual':>8} {'gap':>8} "
             f"{'weight':>8} {'seconds':>8}  method"
         )
         self._shown: Check | None = None
@@ -44,16 +47,16 @@ class Log:
         if result is not None:
             print(
                 f"\n{result.status}: {result.message}\n"
-                f"{result.iterations} iterations, {result.restarts} restarts, "
-                f"{result.newton_steps} Newton steps; "
+                f"{result.steps} steps in all, of which rAPDHG took "
+                f"{result.iterations} iterations, {result.restarts} restarts; "
                 f"set-up {result.setup_time:.3g} s, solve {result.solve_time:.3g} s",
                 flush=True,
             )
 
     def _print(self, check: Check) -> None:
-        self._shown = check
+        self._shown, objective = check, self._sense * check.objective + 0.0
         print(
-            f"{check.iteration:9d} {check.objective:15.8e} {check.primal_residual:8.1e} "
+            f"{check.iteration:9d} {objective:15.8e} {check.primal_residual:8.1e} "
             f"{check.dual_residual:8.1e} {check.gap:8.1e} {check.primal_weight:8.1e} "
             f"{check.seconds:8.3f}  {check.method}",
             flush=True,
@@ -72,10 +75,10 @@ class ProgressBar:
 
     def show(self, check: Check) -> None:
         share = math.log(max(check.error, self._tolerance)) / math.log(self._tolerance)
-        self._bar.set_postfix_str(f"iteration {check.iteration}, error {check.error:.1e}", False)
+        self._bar.set_postfix_str(f"step {check.iteration}, error {check.error:.1e}", False)
         self._bar.update(max(int(100 * share) - self._bar.n, 0))
 
     def close(self, result: Result | None) -> None:
         if result is not None:
-            self._bar.set_postfix_str(f"{result.status}, {result.iterations} iterations")
+            self._bar.set_postfix_str(f"{result.status}, {result.steps} steps")
         self._bar.close()

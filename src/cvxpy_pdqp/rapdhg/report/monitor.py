@@ -1,88 +1,138 @@
 """The limits and the record of a solve, and those who watch it."""
 
-import math
 from collections.abc import Callable
 from time import perf_counter
 
+from ..linalg.arrays import Vector
 from ..linalg.ranks import Ranks
 from ..methods.protocol import Progress
 from ..problem import Model
 from ..result import Check, Result, Status
 from ..settings import Settings
+from ..verify.residuals import Residuals
 from .log import Log, ProgressBar
 
 # In the place of a method, for the final answer of Newton steps.
-VERIFIED = "verified"
+_VERIFIED = "verified"
+# A set-up is finished if it takes only this many seconds beyond the time limit.
+_GRACE = 0.1
+
+
+def set_up_deadline(settings: Settings, ranks: Ranks, began: float) -> Callable[[], bool]:
+    """Whether a set-up must be cut short. Ranks would disagree on that, so theirs never is."""
+    if settings.time_limit is None or ranks.size > 1:
+        return bool
+    end = began + settings.time_limit + _GRACE
+    return lambda: perf_counter() > end
 
 
 class Monitor:
-    """Every rank gets the same answers."""
+    """The clock starts `elapsed` seconds ago. Every rank gets the same answers.
+
+    `sense` is −1 if the user maximises, so that the log shows the maximum.
+
+    Attributes:
+        limit: The one that has been reached, if any.
+        iterations, restarts: Those of rAPDHG.
+        newton_steps: The records of all other methods.
+        steps: The iterations, Newton steps and pivots together.
+    """
 
     def __init__(
         self,
         settings: Settings,
         ranks: Ranks,
-        offset: float,
-        setup_time: float,
-        is_halted: Callable[[], bool],
+        elapsed: float,
+        is_halted: Callable[[], bool] = bool,
+        sense: float = 1.0,
     ) -> None:
-        self._settings, self._ranks, self._offset = settings, ranks, offset
-        self._is_halted = is_halted
-        self._began = perf_counter() - setup_time
-        self._any_callback = any(ranks.gather(settings.callback is not None))
-        self.earlier_iterations = 0  # of solves that left out a limit which was needed
-        self.newton_steps = 0
+        self._settings, self._ranks, self._is_halted = settings, ranks, is_halted
+        self._began, self._sense = perf_counter() - elapsed, sense
+        self.has_callback = any(ranks.gather(settings.callback is not None))
+        self.is_watched = self.has_callback or settings.verbose
+        self.must_cut_set_up = set_up_deadline(settings, ranks, self._began)
+        self.limit: Status | None = None
+        self.iterations = self.restarts = self.newton_steps = self.steps = 0
         self.history: list[Check] = []
-        self._displays: list[Log | ProgressBar] = []
+        self._displays: list[Log | ProgressBar] | None = None
 
     def open(self, original: Model, reduced: Model, backend: str) -> None:
-        """Begin the displays that were asked for."""
-        if self._ranks.rank == 0 and self._settings.verbose:
-            self._displays.append(Log(original, reduced, backend, self._settings))
-        if self._ranks.rank == 0 and self._settings.progress:
-            self._displays.append(ProgressBar(self._settings.tolerance))
+        """Begin the displays that were asked for, unless they have begun."""
+        if self._displays is None:
+            self._displays = []
+            if self._ranks.rank == 0 and self._settings.verbose:
+                self._displays.append(Log(original, reduced, backend, self._settings, self._sense))
+            if self._ranks.rank == 0 and self._settings.progress:
+                self._displays.append(ProgressBar(self._settings.tolerance))
+
+    def close(self, result: Result | None) -> None:
+        """`result` is None if the solve was interrupted."""
+        for display in self._displays or ():
+            display.close(result)
 
     @property
     def seconds(self) -> float:
         """The time so far, set-up included."""
         return perf_counter() - self._began
 
-    @property
-    def seconds_left(self) -> float:
-        if self._is_halted():
-            return 0.0
-        if (limit := self._settings.time_limit) is None:
-            return math.inf
-        return max(limit - max(self._ranks.gather(self.seconds)), 0.0)
-
     def out_of_time(self) -> bool:
-        return self.seconds_left == 0
+        limit = self._settings.time_limit
+        is_late = limit is not None and max(self._ranks.gather(self.seconds)) >= limit
+        return is_late or self._is_halted()
 
-    def check(
-        self, iteration: int, progress: Progress, method: str, offset: float | None = None
-    ) -> Status | None:
-        """Record a step, and return the limit that has been reached, if any.
+    def has_reached_limit(self) -> bool:
+        if self.limit is None and self.out_of_time():
+            self.note_timeout()
+        return self.limit is not None
 
-        A Newton step brings the `offset` of its own model's objective.
+    def note_timeout(self) -> None:
+        self.limit = self.limit or Status.TIME_LIMIT
+
+    def record(
+        self,
+        method: str,
+        progress: Progress,
+        offset: float,
+        variables: Callable[[], Vector] | None,
+    ) -> None:
+        """Count a step, show it, and note a limit that it has reached.
+
+        Args:
+            offset: The constant that the step's objective lacks.
+            variables: It gives the step's x to a callback.
         """
-        iteration += self.earlier_iterations
-        self.newton_steps += offset is not None
-        residuals, weight, _, _, restarted = progress
-        objective = residuals.primal_objective + (self._offset if offset is None else offset)
-        errors, polished = residuals.relative, method == VERIFIED
-        state = *errors, weight, restarted, polished, method, self.newton_steps
-        check = Check(iteration, self.seconds, objective, *state)
-        self.history.append(check)
-        for display in self._displays:
-            display.show(check)
-        callback, ranks = self._settings.callback, self._ranks
-        if self._any_callback and any(ranks.gather(callback is not None and bool(callback(check)))):
-            return Status.STOPPED
-        if iteration >= self._settings.max_iter:
-            return Status.ITERATION_LIMIT
-        return Status.TIME_LIMIT if self.out_of_time() else None
+        if method == "rAPDHG":
+            self.iterations += progress.steps
+            self.restarts += progress.restarted
+        else:
+            self.newton_steps += 1
+        self.steps += progress.steps
+        objective = progress.residuals.primal_objective + offset
+        self._show(method, progress, objective, variables)
+        settings = self._settings
+        if (self.iterations if settings.algorithm == "auto" else self.steps) >= settings.max_iter:
+            self.limit = self.limit or Status.ITERATION_LIMIT
+        self.has_reached_limit()
 
-    def close(self, result: Result | None) -> None:
-        """`result` is None if the solve was interrupted."""
-        for display in self._displays:
-            display.close(result)
+    def record_answer(self, residuals: Residuals, objective: float, x: Vector) -> None:
+        """Show the verified answer of Newton steps."""
+        weight = self.history[-1].primal_weight
+        self._show(_VERIFIED, Progress(residuals, weight), objective, x.copy)
+
+    def _show(
+        self,
+        method: str,
+        progress: Progress,
+        objective: float,
+        variables: Callable[[], Vector] | None,
+    ) -> None:
+        state = progress.weight, progress.restarted, method == _VERIFIED, method, self.newton_steps
+        primal, dual, gap = progress.residuals.relative
+        check = Check(self.steps, self.seconds, objective, primal, dual, gap, *state)
+        self.history.append(check)
+        for display in self._displays or ():
+            display.show(check)
+        if self.has_callback and variables:
+            callback = self._settings.callback
+            if any(self._ranks.gather(bool(callback and callback(check.with_x(variables))))):
+                self.limit = self.limit or Status.STOPPED

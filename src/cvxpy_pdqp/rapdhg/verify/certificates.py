@@ -4,36 +4,82 @@ A feasible problem with a huge solution has near-certificates, so the tolerance 
 equation must hold to rounding, and the strict inequality by more than those errors could explain.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from ..backends.native_kernels import Rows
+from ..backends.protocol import Entries
 from ..linalg import compensated
 from ..linalg.arrays import Vector, dot
-from ..linalg.csr import with_entries
+from ..linalg.csr import rows_at, with_entries
 from ..linalg.spaces import Space
 from ..problem import Model, Point
-from .measures import ROUNDING
 from .residuals import pressed_bounds
+from .scales import ROUNDING
 
 # What an equation of a certificate may miss by, relative to its terms.
 EXACT = 1e-12
 # The inequality must hold by this many times that error, which the solution's terms multiply.
-SAFETY = 10
+_SAFETY = 10
+# The last place of a number in single precision, relatively.
+_SINGLE_PRECISION = 2.0**-23
 _LAST_BITS = 2 * np.finfo(float).eps
 
 
-def is_farkas_ray(model: Model, ray: Point) -> bool:
-    """y ≥ 0 on inequalities, A'y + z = 0, and b'y + ub'z⁺ − lb'z⁻ < 0."""
+class Conflict(NamedTuple):
+    """A Farkas certificate that has passed its test.
+
+    Attributes:
+        margin: How far b'y + ub'z⁺ − lb'z⁻ is below zero.
+        share: The margin over the sizes of those terms.
+        is_slight: Whether data in single precision could explain it.
+        bound_weights: |z|, in which the two bounds of one variable do not cancel.
+    """
+
+    ray: Point
+    margin: float
+    share: float
+    is_slight: bool
+    bound_weights: Vector
+    cause: str
+
+
+def conflict_of(
+    model: Model, ray: Point, both_bounds: Vector | float = 0.0, cause: str = ""
+) -> Conflict | None:
+    """None unless y ≥ 0 on inequalities, A'y + z = 0, and b'y + ub'z⁺ − lb'z⁻ < 0.
+
+    `both_bounds` is a further multiplier on both bounds of each variable, for bounds that cross.
+    """
     (_, y, z), rows, columns = ray, model.rows, model.columns
     used = np.flatnonzero(y)
-    A, b, bounds = model.A[used], model.b[used], pressed_bounds(model, z)
-    parts = [
-        part for each in rows.parts(compensated.transposed_product(A, y[used])) for part in each
-    ]
-    terms = rows.summed(abs(A).T @ np.abs(y[used]))
+    A, y = rows_at(model.A, used), y[used]
+    parts = [part for each in rows.parts(compensated.transposed_product(A, y)) for part in each]
+    terms = rows.summed(Rows(A).transposed_times(np.abs(y), Entries.ABS))
     error = _relative_error(columns, compensated.total(z, *parts)[0], terms)
-    value = rows.dot(b, y[used]) + columns.dot(bounds, z)
-    size = rows.dot(np.abs(b), np.abs(y[used])) + columns.dot(np.abs(bounds), np.abs(z))
-    return rows.all(y[model.num_equalities :] >= 0) and _is_negative(value, size, error)
+    upper, lower = np.maximum(z, 0.0) + both_bounds, np.maximum(-z, 0.0) + both_bounds
+    weights = np.array((upper, lower))
+    of_rows, of_bounds = model.b[used] * y, weights * np.where(weights, (model.ub, -model.lb), 0.0)
+    if not rows.all(ray.y[model.num_equalities :] >= 0):
+        return None
+    if rows.any(of_rows == -np.inf) or columns.any(of_bounds == -np.inf):
+        return Conflict(ray, np.inf, 1.0, False, upper + lower, cause)
+    margin = -rows.total(of_rows) - columns.total(of_bounds)
+    size = rows.total(np.abs(of_rows)) + columns.total(np.abs(of_bounds))
+    if not _is_negative(-margin, size, error):
+        return None
+    # A multiplier whose terms are as small as their neighbours' rounding may be owed to that alone.
+    shares = np.abs(y) * Rows(A).times(1 / np.where(terms > 0, terms, np.inf), Entries.MAX)
+    is_firm = (shares > _SINGLE_PRECISION) | (shares == 0)
+    firm = -rows.total(of_rows[is_firm])
+    firm -= columns.total(of_bounds[:, upper + lower > _SINGLE_PRECISION * terms])
+    is_slight = min(margin, firm) <= _SINGLE_PRECISION * size
+    return Conflict(ray, margin, margin / size, is_slight, upper + lower, cause)
+
+
+def is_farkas_ray(model: Model, ray: Point) -> bool:
+    return conflict_of(model, ray) is not None
 
 
 def is_descent_ray(model: Model, ray: Vector) -> bool:
@@ -58,7 +104,7 @@ def _relative_error(space: Space, residual: Vector, terms: Vector) -> float:
 
 
 def _is_negative(value: float, size: float, error: float) -> bool:
-    return error <= EXACT and value < -(ROUNDING + SAFETY * error) * size
+    return error <= EXACT and value < -(ROUNDING + _SAFETY * error) * size
 
 
 def _is_flat(model: Model, ray: Vector) -> bool:

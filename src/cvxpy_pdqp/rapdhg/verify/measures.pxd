@@ -1,23 +1,21 @@
 cimport cython
-from native cimport Floats, Size
+from native cimport Flags, Floats, Size
 
-from .sizes cimport DataSizes
+from .scales cimport Scales
 
 
 @cython.final
 cdef class Measures:
-    cdef readonly DataSizes sizes
-    cdef readonly object scaled, point, sums, row_terms, forces
-    cdef readonly double room, extent, length, force
-    cdef double rounded_force
-    cdef Floats x, y, z, excess, slope, stationarity, of_rows, of_columns
+    cdef readonly Scales scales
+    cdef readonly object scaled, point
+    cdef Floats stationarity, row_terms
+    cdef Flags is_coupled
 
-    cdef double median_slack(self) except? -1
-    cpdef double primal_excess(self, double tolerance, bint exactly=*) except? -1
-    cdef double violation(self, Size i) noexcept nogil
-    cdef double bound_slack(self, Size j) noexcept nogil
-    cdef double variable_term(self, Size j) noexcept nogil
-    cdef double column_term(self, Size j) noexcept nogil
-    cdef double row_rounding(self, Size i) noexcept nogil
+    cpdef double primal_error(self, double tolerance, bint with_multipliers=*) except? -1
+    cdef double terms(self, Size place) noexcept nogil
+    cdef double size(self, Size place) noexcept nogil
+    cdef double rounding(self, Size place) noexcept nogil
+    cdef double column_size(self, Size j) noexcept nogil
     cdef double column_rounding(self, Size j) noexcept nogil
     cdef double distance(self, Size j) noexcept nogil
+    cdef bint is_parabola(self, Size j) noexcept nogil

@@ -8,11 +8,11 @@ import pytest
 import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
-from cvxpy_pdqp.rapdhg import strategy
 from cvxpy_pdqp.rapdhg.backends import cuda
 from cvxpy_pdqp.rapdhg.backends.protocol import AVERAGE, CURRENT
-from cvxpy_pdqp.rapdhg.candidates.pool import Candidates
-from cvxpy_pdqp.rapdhg.methods.rapdhg import driver, halpern
+from cvxpy_pdqp.rapdhg.methods.pdhg import driver, halpern
+from cvxpy_pdqp.rapdhg.plan.task import Task
+from cvxpy_pdqp.rapdhg.stages.examiner import Examiner
 from tests.models import assert_farkas, assert_ray, assert_solution, infeasible, planted, unbounded
 
 
@@ -74,19 +74,19 @@ def test_the_transpose_and_parts_of_a_matrix(gpu, columns):
 
 
 def test_steps_by_cg_bring_only_candidates_to_the_host(emulator, monkeypatch):
-    monkeypatch.setattr(strategy, "_LEAST_BY_CG", 10**5)  # small steps are dear on a GPU
+    monkeypatch.setattr(Task, "semismooth_iterations", 10**5)  # small steps are dear on a GPU
     problem, point = planted(4, n=100, inequalities=80, density=0.1)
-    copied, check = [], Candidates.check
+    copied, check = [], Examiner.check_iterate
 
-    def counted(*arguments):
+    def counted(*arguments, **options):
         before = in_vectors()
-        check(*arguments)
+        check(*arguments, **options)
         copied.append(in_vectors() - before)
 
     def in_vectors():
         return emulator.downloaded - 8 * emulator.events["download"]
 
-    monkeypatch.setattr(Candidates, "check", counted)
+    monkeypatch.setattr(Examiner, "check_iterate", counted)
     solver = Solver(problem, backend="cupy", linear_solver="cg", eps=1e-8)
     of_setup, result = in_vectors(), solver.solve()
     assert result.polished
@@ -132,7 +132,8 @@ def test_a_block_is_one_graph_and_a_check_is_one_small_copy(emulator):
         planted(3)[0], backend="cupy", callback=lambda _: counts.append(+emulator.events), **options
     )
     assert counts[-1]["capture"] == 1
-    assert counts[-1] - counts[-2] == {"upload": 1, "graph": 1, "kernel": 7, "download": 1}
+    wanted = {"upload": 1, "graph": 1, "kernel": 7, "download": 1}
+    assert counts[-1] - counts[-2] == wanted | {"allocation": 1}  # the callback's x stays there
 
 
 @pytest.mark.parametrize(

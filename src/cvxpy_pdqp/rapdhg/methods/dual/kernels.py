@@ -69,9 +69,8 @@ class WorkingSet:
                 self.lower[i] = lower / lengths[i] + offset
                 self.upper[i] = (self.ub[i - m] if i >= m else b[i]) / lengths[i] + offset
 
-    def solve(self, y: Floats, z: Floats, pivots: Size) -> bool:
-        """From the equalities, and the sides that the signs of these multipliers name."""
-        is_solved: Flag = False
+    def begin(self, y: Floats, z: Floats) -> None:
+        """With the equalities, and the sides that the signs of these multipliers name."""
         with cython.nogil:
             for is_guessed in range(2):
                 for i in range(self.M.shape[0]):
@@ -80,15 +79,29 @@ class WorkingSet:
                     limit = self.lower[i] if guess < 0 else self.upper[i]
                     if (guess != 0 and not is_equality) if is_guessed else is_equality:
                         self.add_if_independent(i, -1.0 if guess < 0 else 1.0, limit)
-            while pivots > 0 and not is_solved:
-                pivots -= 1
+
+    def pivot(self, most: Size) -> tuple[Any, bool, bool]:
+        """Returns the pivots made, whether x is optimal, and whether y can grow for ever."""
+        is_solved: Flag = False
+        is_infeasible: Flag = False
+        made: Size = 0
+        with cython.nogil:
+            while made < most and not (is_solved or is_infeasible):
+                made += 1
                 is_dependent: Flag = self.is_dependent()
                 self.aim(is_dependent)
                 if not self.advance(INFINITY if is_dependent else 1.0):
-                    if is_dependent:  # the multipliers can grow for ever
-                        break
-                    is_solved = not self.add_most_violated()
-        return is_solved
+                    is_infeasible = is_dependent
+                    is_solved = not is_dependent and not self.add_most_violated()
+        return made, is_solved, is_infeasible
+
+    def farkas_vector(self) -> Any:
+        """The rows' part of the direction in which the multipliers can grow for ever."""
+        found = np.zeros(self.M.shape[0])
+        y: Floats = found
+        for k in range(self.count):
+            y[self.members[k]] = self.move[k] / self.lengths[self.members[k]]
+        return found[: self.M.shape[0] - self.n]
 
     def point(self) -> tuple[Any, Any, Any, float, float]:
         """x, y, z, the largest violation, and the objective. An active bound holds exactly."""

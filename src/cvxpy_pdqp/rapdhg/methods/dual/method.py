@@ -2,15 +2,16 @@
 
 It is Goldfarb and Idnani's (1983), in the form of Arnström, Bemporad and Axehill's DAQP (2022).
 From the unconstrained minimum, each pivot takes in the most violated constraint or drops one whose
-multiplier has reached zero. It proves no conflict; the interior-point method is left to do that.
+multiplier has reached zero. If the multipliers can grow for ever, their move is a Farkas vector.
 """
 
 from ...kkt.least_distance import LeastDistance
-from ...linalg.arrays import largest
+from ...linalg.arrays import Vector, largest
+from ...linalg.costs import UNINTERRUPTED
 from ...prepare.scaled import ScaledModel
 from ...problem import Point
 from ...verify.residuals import Residuals
-from ..protocol import Progress
+from ..protocol import Progress, Rays
 from .kernels import WorkingSet
 
 # It gets so many pivots for each row and variable. More mean that rounding makes it cycle.
@@ -18,26 +19,41 @@ _PIVOTS = 5
 
 
 class DualActiveSet:
-    """One step makes all its pivots. The start's multipliers give the first working set."""
+    """The start's multipliers give the first working set."""
 
     name = "dual active set"
 
     def __init__(
-        self, scaled: ScaledModel, form: LeastDistance, start: Point, weight: float
+        self,
+        scaled: ScaledModel,
+        form: LeastDistance,
+        start: Point,
+        weight: float,
+        shows_each_pivot: bool,
     ) -> None:
-        self._scaled, self._form, self._point, self._weight = scaled, form, start, weight
+        self._model, self._point, self._weight = scaled.model, start, weight
+        self._working = WorkingSet(form, scaled.model)
+        self._working.begin(start.y, start.z)
+        self._pivots_left = _PIVOTS * form.lengths.size
+        self._in_a_step = 1 if shows_each_pivot else 1 + int(UNINTERRUPTED / form.normals.size)
         self.is_finished = False
 
     def step(self) -> Progress:
-        model, working = self._scaled.model, WorkingSet(self._form, self._scaled.model)
-        is_solved = working.solve(self._point.y, self._point.z, _PIVOTS * (model.m + model.n))
+        model, working = self._model, self._working
+        made, is_solved, is_infeasible = working.pivot(min(self._in_a_step, self._pivots_left))
+        self._pivots_left -= made
+        self.is_finished = is_solved or is_infeasible or not self._pivots_left
         x, y, z, violation, objective = working.point()
-        self.is_finished = True
-        if is_solved:
-            self._point = Point(x, y, z)
+        self._point = Point(x, y, z)
+        rays = [Rays(None, working.farkas_vector())] if is_infeasible else []
         # Stationarity and complementarity hold by construction.
-        errors = violation, model.largest_limit, 0.0, largest(model.c)
-        return Progress(Residuals(*errors, objective, objective), self._weight, is_solved)
+        residuals = Residuals(
+            violation, model.largest_limit, 0.0, largest(model.c), *[objective] * 2
+        )
+        return Progress(residuals, self._weight, is_solved, rays, steps=made)
 
     def point(self) -> Point:
         return self._point
+
+    def variables(self) -> Vector:
+        return self._point.x.copy()

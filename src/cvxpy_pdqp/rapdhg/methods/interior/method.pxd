@@ -20,7 +20,7 @@ cdef class InteriorPoint:
     cdef NewtonEquations newton
     cdef Sums sums
     cdef Size correctors, idle, suspicions, inequalities
-    cdef bint is_centred, is_quadratic, rows_yield
+    cdef bint is_centred, is_quadratic
     cdef double omega, kappa, stiffness, merit, least_error, last_halving
     cdef double x_size, y_size, usual_x, usual_y
 

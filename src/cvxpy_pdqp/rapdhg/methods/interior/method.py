@@ -95,7 +95,7 @@ class InteriorPoint:
         self.x[:], self.arrays["y"][:] = start.x, constraints.multipliers(start)
         self.s[:] = np.maximum(constraints.limits - constraints.times(start.x), 0.0)[k:]
         self.newton, self.omega = NewtonEquations(scaled, constraints, self.vectors), weight
-        self.is_quadratic, self.rows_yield = scaled.model.Q.data.size > 0, scaled.give is not None
+        self.is_quadratic = scaled.model.Q.data.size > 0
         self.inequalities, self.is_centred = self.s.size, not self.s.size
         self.kappa, self.suspicions, self.idle = 0.0, 0, 0
         self.solution = self.u = np.empty(0)
@@ -122,6 +122,9 @@ class InteriorPoint:
         errors = [sums.primal, sums.primal_scale, sums.dual, sums.dual_scale]
         residuals = Residuals._make([*errors, sums.objective, sums.objective - sums.duality])
         return Progress(residuals, self.omega, is_candidate, self.rays(dtau))
+
+    def variables(self) -> Vector:
+        return self.x.copy()
 
     def point(self) -> Point:
         """The best one, once it is finished."""
@@ -153,7 +156,7 @@ class InteriorPoint:
         self.is_finished = self.idle >= patience or is_beyond_doubles
         if self.least_error <= _NEAR:
             self.kappa = 0.0
-        elif self.idle >= _SHORT_PATIENCE and self.inequalities and not self.rows_yield:
+        elif self.idle >= _SHORT_PATIENCE and self.inequalities:
             self.kappa = self.kappa or self.sums.gap / self.inequalities
 
     def rays(self, dtau: float) -> list:
@@ -272,7 +275,7 @@ class InteriorPoint:
         if self.solution is not first or self.error <= _NEAR:
             self.vectors.multiply()
         self.measure()
-        if self.x_size > 0 and self.y_size > 0 and not self.rows_yield:
+        if self.x_size > 0 and self.y_size > 0:
             # ω follows ‖y‖/‖x‖, half-way in the logarithm.
             self.omega = sqrt(self.omega * self.y_size / self.x_size) or self.omega
         return step.dtau

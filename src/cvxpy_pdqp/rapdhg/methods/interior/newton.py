@@ -37,10 +37,6 @@ class NewtonEquations:
     def factorise(self, x_size: float, y_size: float, weight: float) -> None:
         self.vectors.prepare_system(x_size, y_size)
         diagonal, dual = self.vectors.arrays["diagonal"], self.regularisation[1]
-        if (give := self.scaled.give) is not None:  # rows in conflict yield, in these proportions
-            r = self.scaled.scaling.rows
-            diagonal[self.vectors.n :] -= 10 * dual / weight * give / r / np.mean(give * r)
-            dual = _LEAST
         self.C.factorise_regularised(diagonal, self.regularisation[0] * weight, dual / weight)
 
     def regularise_more(self) -> None:
@@ -69,7 +65,7 @@ class NewtonEquations:
         error = self.vectors.weigh_residual(self.vectors.rhs, solution, self.left)
         if not error * DBL_EPSILON <= merit:
             raise np.linalg.LinAlgError("the step has no digit to refine")
-        if self.scaled.give is None and error > _NOTICEABLE * merit:
+        if error > _NOTICEABLE * merit:
             self.adapt_regularisation(self.C.regularisation(), solution, self.left)
             if error > _HARMFUL * merit:
                 wanted = _HARMFUL * merit

@@ -5,6 +5,7 @@ From a point near a solution this is a crossover. From the slacks' basis it is t
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 from ...linalg.arrays import Vector
 from ...linalg.watch import Watch
@@ -23,6 +24,15 @@ _STEPS = 1e5, 5e7
 _LONGEST_FACTORISATION, _FACTORISATIONS = 1e9, (2, 30)
 # Real LPs take up to so many pivots for each infeasibility.
 _PIVOTS = 8
+
+
+class _Slice(NamedTuple):
+    """`end` is in the kernel's work. The others are the counts at its start."""
+
+    end: float
+    work: float
+    pivots: int
+    left: int
 
 
 class Vertex:
@@ -46,6 +56,8 @@ class Vertex:
         self._weight, self.is_finished = weight, False
         self.name = "simplex" if start is None else "crossover"
         self.allowance, self.forecast, self._last_guess = work, 0.0, math.inf
+        self.work_at_forecast, self.shows_each_pivot = 0.0, False
+        self._slice: _Slice | None = None
         self._form = StandardForm(scaled, start, weight, sizes)
         longest = min(work / _ENTRY_COST / _FACTORISATIONS[start is None], _LONGEST_FACTORISATION)
         self._watch = Watch(must_stop)
@@ -57,21 +69,33 @@ class Vertex:
         return _ENTRY_COST * self._simplex.work
 
     def step(self) -> Progress:
-        simplex, form = self._simplex, self._form
-        work, pivots, before = self.work, simplex.pivots, simplex.left_to_mend()
-        length = min(max(simplex.work / 2, _STEPS[0]), _STEPS[1])
-        simplex.advance(min(simplex.work + length, self.allowance / _ENTRY_COST))
+        """A slice of work, or one pivot of it. The forecast is renewed at the end of each slice."""
+        simplex, form, pivots = self._simplex, self._form, self._simplex.pivots
+        if self._slice is None:
+            length = min(max(simplex.work / 2, _STEPS[0]), _STEPS[1])
+            end = min(simplex.work + length, self.allowance / _ENTRY_COST)
+            self._slice = _Slice(end, self.work, pivots, simplex.left_to_mend())
+        simplex.advance(self._slice.end, pivots + 1 if self.shows_each_pivot else math.inf)
         self._watch.check()
-        left = simplex.left_to_mend()
-        mended = max(before - left, (simplex.pivots - pivots) / _PIVOTS, 1)
-        guess = self.work + (self.work - work) * left / mended
-        self.forecast, self._last_guess = min(guess, self._last_guess), guess
+        if simplex.work >= self._slice.end:
+            self._end_slice(self._slice)
         self.is_finished, rays = simplex.phase >= Phase.OPTIMAL, []
         if simplex.phase == Phase.INFEASIBLE:
             rays = [Rays(None, form.multipliers(simplex.last_ray()))]
         elif simplex.phase == Phase.UNBOUNDED:
             rays = [Rays(form.direction(simplex.last_ray()), None)]
-        return Progress(form.residuals(), self._weight, simplex.phase == Phase.OPTIMAL, rays)
+        is_optimal, made = simplex.phase == Phase.OPTIMAL, max(simplex.pivots - pivots, 1)
+        return Progress(form.residuals(), self._weight, is_optimal, rays, steps=made)
 
     def point(self) -> Point:
         return self._form.point()
+
+    def variables(self) -> Vector:
+        return self._form.variables()
+
+    def _end_slice(self, past: _Slice) -> None:
+        left = self._simplex.left_to_mend()
+        mended = max(past.left - left, (self._simplex.pivots - past.pivots) / _PIVOTS, 1)
+        guess = self.work + (self.work - past.work) * left / mended
+        self.forecast, self._last_guess = min(guess, self._last_guess), guess
+        self.work_at_forecast, self._slice = self.work, None

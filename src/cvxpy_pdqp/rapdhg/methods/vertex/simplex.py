@@ -98,10 +98,10 @@ class Simplex:
     def last_ray(self) -> Any:
         return np.array(self.ray)
 
-    def advance(self, work: float) -> None:
-        """Until it has done so much in all, or has ended."""
+    def advance(self, work: float, pivots: float) -> None:
+        """Until it has done this much work or made this many pivots in all, or has ended."""
         with cython.nogil:
-            while self.phase < Phase.OPTIMAL and self.basis.work < work:
+            while self.phase < Phase.OPTIMAL and self.basis.work < work and self.pivots < pivots:
                 if self.basis.is_cut_short():
                     self.phase = Phase.FAILED
                 elif self.basis.is_stale():

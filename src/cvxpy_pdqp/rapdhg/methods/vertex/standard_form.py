@@ -99,6 +99,10 @@ class StandardForm:
             y[i] = cost if i < self.equalities else larger(cost, 0.0)
         return point
 
+    def variables(self) -> Any:
+        """Those of the basic solution, which in the dual method may lie outside their bounds."""
+        return self.direction(np.asarray(self.x))
+
     def residuals(self) -> Residuals:
         """For the log."""
         point, A = self.point(), self.scaled.A

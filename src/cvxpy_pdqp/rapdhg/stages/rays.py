@@ -5,7 +5,6 @@ a few correct digits, which proves nothing, so it is projected until its equatio
 """
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from ..prepare.convexity import require_no_saddle
 from ..prepare.presolve import Presolved
 from ..prepare.scaled import ScaledModel
 from ..problem import Point
-from ..verify.certificates import EXACT, is_descent_ray, is_farkas_ray
+from ..verify.certificates import EXACT, Conflict, conflict_of, is_descent_ray
 from ..verify.residuals import pressed_bounds
 
 # A ray is given up when its error is above this share of its length.
@@ -28,22 +27,6 @@ _NEGLIGIBLE = (1e-7, 1e-9, 1e-9, 1e-11, 1e-11, 1e-11)
 # A very slight conflict needs its small multipliers, so Farkas vectors get a second try with these.
 _ROUNDING_ONLY = (1e-13, 1e-13)
 _PROJECTION_ACCURACY = 1e-8
-
-
-class Conflict(NamedTuple):
-    """A Farkas ray of the user's model.
-
-    Attributes:
-        margin: How far b'y + ub'z⁺ − lb'z⁻ is below zero.
-        bound_weights: |z|, in which two bounds of one variable do not cancel.
-        error: |A'y + z|'d. Times the size of x, it could explain as much of the margin.
-    """
-
-    ray: Point
-    margin: float
-    bound_weights: Vector
-    cause: str = ""
-    error: float = 0.0
 
 
 def farkas_ray_near(
@@ -76,8 +59,8 @@ def _sharpened(
             if margin <= 0:
                 return None
             ray = presolved.restore(Point(np.full(model.n, np.nan), y, z).on_host(), as_ray=True)
-            if is_farkas_ray(presolved.original, ray):
-                return Conflict(ray, margin, np.abs(ray.z), error=columns.dot(np.abs(Aty + z), d))
+            if conflict := conflict_of(presolved.original, ray):
+                return conflict
         share = _HOPELESS if margin > 0 else SHARP
         if not _is_near(columns, d * (Aty + z), rows.dot(y / r, y / r), share):
             return None

@@ -6,7 +6,7 @@ import pytest
 
 from cvxpy_pdqp import QuadraticProgram, Settings, Solver, solve
 from cvxpy_pdqp.rapdhg.backends.protocol import AVERAGE
-from cvxpy_pdqp.rapdhg.methods.rapdhg import halpern, restart, steps
+from cvxpy_pdqp.rapdhg.methods.pdhg import halpern, restart, steps
 from tests.models import assert_solution, planted, relative_kkt
 
 PLAIN = {"polish": False, "scaling": "none", "exact_diagonal": False, "criterion": "paper"}

@@ -16,8 +16,6 @@ from .steps import coefficients, least_weight, updated_weight
 # On small problems a check costs more than its block. Late in a long solve, blocks grow to this
 # share of the iterations so far, until they hold this much work.
 _BLOCK_SHARE, _BLOCK_WORK = 0.01, 3e6
-# Interior-point steps gain no more from 40 iterations than from these.
-PRELUDE = 8
 # After so many iterations a solve is hard, and other scales are worth their cost. No one scaling
 # suits all such problems, so the next gets its turn whenever the iterations have doubled.
 _RESCALING = 4000
@@ -65,13 +63,10 @@ class Driver:
         self._residuals, self._settings = residuals, settings
         self._rescalings, self._next_rescaling = rescalings, _RESCALING
         self._halpern: halpern.Halpern | None = None
-        self.weight, self.iterations, self.restarts = weight, 0, 0
+        self.weight, self.iterations = weight, 0
 
-    def run(self, start: Point, prelude: Norms | None = None) -> Iterator[Checkpoint]:
-        """Iterate for as long as the caller asks for checks.
-
-        With `prelude`, which holds bounds of the norms, the first block is short and uses those.
-        """
+    def run(self, start: Point) -> Iterator[Checkpoint]:
+        """Iterate for as long as the caller asks for checks."""
         backend, settings = self._backend, self._settings
         backend.start(start)
         candidates = self._measure(CURRENT)
@@ -101,9 +96,7 @@ class Driver:
                 epoch.last_error = error
 
             count = self._block_length(epoch)
-            count = min(count, PRELUDE) if prelude else count
-            norms, prelude = prelude or self._norms(), None
-            block = epoch.length, count, self.weight, norms
+            block = epoch.length, count, self.weight, self._norms()
             if self._halpern:
                 backend.advance(self._halpern.coefficients(*block))
                 candidates = self._measure(AVERAGE)
@@ -129,7 +122,6 @@ class Driver:
             # exp and log may round differently on another machine, and the weight steers restarts.
             self.weight = self._columns.parts(self._updated_weight(candidate.statistics))[0]
         self._backend.restart(candidate.which)
-        self.restarts += 1
         is_practical = settings.momentum and settings.restart == "adaptive"
         if settings.halpern and is_practical and self.iterations >= halpern.TAKEOVER:
             self._halpern = self._halpern or halpern.Halpern()

@@ -1,10 +1,10 @@
-"""The iteration as a `Method`: a step is a block of iterations, and the check that ends it."""
+"""The iteration as a `Stepper`: a step is a block of iterations, and the check that ends it."""
 
 import math
 from collections.abc import Iterator
 
-from ...backends.protocol import ANCHOR, Backend, Statistics
-from ...prepare.norms import Norms
+from ...backends.protocol import ANCHOR, Backend, Statistics, X
+from ...linalg.arrays import Vector
 from ...problem import Point
 from ..protocol import LEAST_PRODUCTS, SHARP, Progress, Rays
 from .driver import Checkpoint, Driver
@@ -20,7 +20,7 @@ _PATIENCE, _LEAST_PATIENCE = 30, 100_000
 
 
 class Rapdhg:
-    """It is finished only if an iterate overflows. `prelude` is as in `Driver.run`.
+    """It is finished only if an iterate overflows.
 
     Attributes:
         check: The latest.
@@ -29,22 +29,34 @@ class Rapdhg:
     name = "rAPDHG"
     check: Checkpoint
 
-    def __init__(
-        self, backend: Backend, driver: Driver, start: Point, prelude: Norms | None
-    ) -> None:
-        self._backend, self._checks = backend, driver.run(start, prelude)
+    def __init__(self, backend: Backend, driver: Driver, start: Point) -> None:
+        self._backend, self._checks = backend, driver.run(start)
         self._next_point, self._next_ray, self._first_candidate = 0.0, 1.0, math.inf
+        self._errors: list[tuple[int, float]] = []  # the iterations and the excess at each check
         self.is_finished = False
 
     def step(self) -> Progress:
         self.check = check = next(self._checks)
+        made = check.iterations - (self._errors[-1][0] if self._errors else 0)
+        self._errors.append((check.iterations, check.excess))
         self.is_finished = not math.isfinite(sum(check.leader.statistics))
         is_candidate = check.excess <= 1 and check.iterations >= self._next_point
         if is_candidate:
             self._next_point = _POINT_GROWTH * check.iterations
             self._first_candidate = min(self._first_candidate, check.iterations)
-        residuals = check.leader.residuals
-        return Progress(residuals, check.weight, is_candidate, self._rays(), check.restarting)
+        residuals, rays = check.leader.residuals, list(self._rays())
+        return Progress(residuals, check.weight, is_candidate, rays, check.restarting, made)
+
+    def variables(self) -> Vector:
+        return self._backend.columns[self.check.leader.which, X].copy()
+
+    def iterations_left(self) -> float:
+        """Until the tolerance, at the rate of the later half of those so far."""
+        iterations, excess = self._errors[-1]
+        then, before = next(each for each in self._errors[::-1] if 2 * each[0] <= iterations)
+        if not (then and 1 < excess < before):
+            return math.inf
+        return (iterations - then) * math.log(excess) / math.log(before / excess)
 
     def point(self) -> Point:
         return self._backend.point(self.check.leader.which)

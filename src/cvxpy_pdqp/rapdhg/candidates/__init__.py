@@ -1,1 +1,0 @@
-"""From the methods' iterates to points and rays that are fit to be verified."""

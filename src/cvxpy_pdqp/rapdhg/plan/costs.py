@@ -1,0 +1,73 @@
+"""The numbers that the plan goes by.
+
+Work is in sparse multiply-adds, of which a core does about 1e9 in a second. The figures were
+measured on Maros-Meszaros, QPLIB, the real LPs and the everyday models of the benchmarks.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class CostModel:
+    # Work that any solve may spend on a better answer: about 20 ms.
+    free_work: float = 2e7
+
+    # Few solves by rAPDHG take fewer iterations, so a factor method may always cost as much.
+    least_iterations: int = 600
+    # Few solves take more, so a factor method that costs more waits until they have been made.
+    many_iterations: int = 10_000
+    # Between those two, a factor method may cost this multiple of the iterations so far.
+    factor_per_iteration: float = 3.0
+    # Share of the factor's budget spent on the ordering, which is wasted if no factor follows.
+    ordering_share: float = 1 / 8
+    # The plan is asked again whenever the iterations have grown by this share.
+    iteration_growth: float = 0.15
+    # No factor method is begun unless max_iter allows more steps than this.
+    fewest_steps: int = 8
+
+    # The usual number of interior-point steps.
+    interior_steps: int = 15
+    # The same for a problem without inequalities, whose active set is known.
+    equality_steps: int = 2
+    # The same for the hardest real LPs. The simplex method has the first try, with that much work.
+    lp_steps: int = 60
+    # Interior-point steps that are within `free_work` aim at this relative error.
+    cheap_aim: float = 1e-10
+    # Others aim at this share of the tolerance: two more steps, which expose a slight descent.
+    dear_aim: float = 1e-3
+    # Dear steps pause for a polish only at this ambiguity. Below it they are about to finish.
+    ambiguous: float = 5e-4
+    # A round of factor methods moves the origin at most this often.
+    recentrings: int = 3
+    # After this many rounds, a point that is near is as good as doubles are likely to give.
+    rounds: int = 2
+
+    # The dual active-set method costs about this share of n²(m + 2n).
+    dense_pivot_share: float = 0.4
+    # The simplex method must promise to finish after this share of its budget.
+    simplex_trial: float = 1 / 60
+    # The same where the factor is most of an interior-point step, so that a win gains more.
+    long_simplex_trial: float = 1 / 12
+    # A crossover may cost what the solve has, and at least this: networks of 1e5 nonzeros need it.
+    crossover_least_work: float = 2e9
+    # It gets this multiple of that if there is no answer without it.
+    crossover_rescue: float = 3.0
+    # It must promise to finish after this share of its budget.
+    crossover_trial: float = 1 / 6
+    # Exact zeros in an answer of rAPDHG are worth this share of its work.
+    polish_share: float = 1 / 5
+
+    # Semismooth steps first come after this many iterations, and then whenever those have doubled.
+    semismooth_start: int = 80
+    # They may cost this many iterations more than those so far.
+    semismooth_iterations: int = 500
+    # A turn that gains little halves the next one, down to this share. Grids and chains do that.
+    semismooth_least_share: float = 1 / 8
+
+    # After this many answers that broke a loose limit, all those limits come back.
+    restorations: int = 2
+    # Limits are mended at most this often. The second time only mends the rounding of the first.
+    mendings: int = 2
+
+
+COSTS = CostModel()

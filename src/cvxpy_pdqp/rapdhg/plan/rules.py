@@ -1,0 +1,242 @@
+"""The course of a solve. docs/algorithm.md has it as a table.
+
+A round of the factor methods is: interior-point steps, a polish, the remaining steps and another
+polish; and while that fails, the same around a new origin. Where no factor is affordable, rAPDHG
+carries the solve, and gives the other methods a share of its work.
+"""
+
+import math
+from collections.abc import Sequence
+
+from ..settings import Settings
+from .costs import COSTS, CostModel
+from .records import Attempt, End, Finding, Method, Stage, Warmth
+from .task import Task
+
+_POLISHES = Method.ACTIVE_SET, Method.CROSSOVER
+
+
+def next_stage(
+    settings: Settings, attempts: Sequence[Attempt], costs: CostModel = COSTS
+) -> Stage | None:
+    """The stage to run after these attempts, or None if the solve is over."""
+    if not attempts:
+        return Stage(Method.PRESOLVE)
+    if attempts[-1].finding >= Finding.CONFLICT:
+        return _next_task(attempts, costs)
+    task = Task(settings, attempts, costs)
+    if task.finding is Finding.SLIGHT_CONFLICT:
+        return _weigh_conflict(task)
+    if task.finding >= task.goal:
+        return _finishing_touch(task)
+    if stage := _rest_of_round(task):
+        return stage
+    if task.finding >= Finding.PASSED and (task.iterations or task.of(Method.INTERIOR)):
+        return _finishing_touch(task)
+    if task.counts.is_reduced and task.of(Method.INTERIOR):
+        return Stage(Method.SKIP_PRESOLVE)
+    if settings.algorithm != "auto":
+        return _chosen_method(task)
+    if _is_hopeless(task):
+        return None
+    return (
+        _dense_pivots(task)
+        or _ordering(task)
+        or _warm_start(task)
+        or _new_round(task)
+        or _simplex_share(task)
+        or _semismooth_share(task)
+        or _iterations(task)
+    )
+
+
+def _next_task(attempts: Sequence[Attempt], costs: CostModel) -> Stage | None:
+    """After a finding that ends a task, the model that must be solved next, if any."""
+    methods = [attempt.stage.method for attempt in attempts]
+    match attempts[-1].finding:
+        case Finding.DESCENT:
+            return Stage(Method.DROP_OBJECTIVE)
+        case Finding.RESIDUE:
+            return Stage(Method.DROP_RESIDUE)
+        case Finding.BROKEN_LIMIT if methods.count(Method.RESTORE_LIMITS) < costs.restorations:
+            return Stage(Method.RESTORE_LIMITS)
+        case Finding.BROKEN_LIMIT:
+            return Stage(Method.RESTORE_ALL_LIMITS)
+        case Finding.ROUNDED_DATA if methods.count(Method.MEND_LIMITS) < costs.mendings:
+            return Stage(Method.MEND_LIMITS)
+    return None
+
+
+def _weigh_conflict(task: Task) -> Stage | None:
+    """A nearly feasible point will show whether a slight conflict is only rounding."""
+    if task.of(Method.ELASTIC) or _has_iteration_ended(task):
+        return None
+    if task.is_affordable(task.iterations):
+        return Stage(Method.ELASTIC, budget=task.crossover_budget)
+    return _ordering(task) or _iterations(task)
+
+
+def _finishing_touch(task: Task) -> Stage | None:
+    """A point has passed. A vertex, or exact zeros, are worth some more work."""
+    if not (task.may_factorise and task.has_objective) or task.finding is Finding.VERTEX:
+        return None
+    if task.counts.is_linear:
+        is_tried = task.last.stage.method is Method.CROSSOVER
+        return None if is_tried else _crossover(task, task.crossover_budget)
+    if not task.iterations or any(each.stage.method is not Method.ORDERING for each in task.recent):
+        return None
+    budget = task.costs.free_work + task.costs.polish_share * task.iteration_work
+    if task.counts.ordering_work <= budget:
+        return Stage(Method.ORDERING, budget=budget)
+    is_worth_it = task.costs.equality_steps * task.step_cost <= budget
+    return Stage(Method.ACTIVE_SET, Finding.ACCURATE) if is_worth_it else None
+
+
+def _rest_of_round(task: Task) -> Stage | None:
+    if not task.lately(Method.INTERIOR):
+        return None
+    before, last = task.attempts[-2:]
+    recentrings = task.lately(Method.RECENTRE)
+    if last.stage.method is Method.INTERIOR:
+        if task.counts.is_linear and not recentrings:
+            return _crossover(task, task.costs.crossover_rescue * task.crossover_budget)
+        return Stage(Method.ACTIVE_SET, task.goal)
+    if last.stage.method is Method.RECENTRE:
+        return _interior(task) if last.end is End.PAUSED else None
+    if last.stage.method in _POLISHES and before.stage.method is Method.INTERIOR:
+        if before.end is End.PAUSED:
+            return _interior(task)._replace(ambiguity=math.inf)
+        if recentrings < (1 if task.finding >= Finding.PASSED else task.costs.recentrings):
+            return Stage(Method.RECENTRE)
+    return None
+
+
+def _chosen_method(task: Task) -> Stage | None:
+    """The method that the `algorithm` option names, with no budget."""
+    match task.settings.algorithm:
+        case "rapdhg" if not task.of(Method.RAPDHG):
+            return Stage(Method.RAPDHG)
+        case "simplex" if task.counts.warmth is Warmth.LAST_SOLUTION and len(task.attempts) == 1:
+            return Stage(Method.CROSSOVER, Finding.VERTEX)
+        case "simplex" if not task.of(Method.SIMPLEX):
+            return Stage(Method.SIMPLEX, Finding.VERTEX)
+        case "active_set" if not task.of(Method.DUAL_ACTIVE_SET):
+            return Stage(Method.DUAL_ACTIVE_SET)
+        case "interior" if task.counts.ordering_work < math.inf:
+            return Stage(Method.ORDERING)
+        case "interior" if not task.of(Method.INTERIOR):
+            return _interior(task)
+    return None
+
+
+def _is_hopeless(task: Task) -> bool:
+    rounds = len(set(task.iterations_at(Method.INTERIOR)))
+    is_stuck = rounds >= task.costs.rounds and task.finding is Finding.NEAR
+    return is_stuck or _has_iteration_ended(task)
+
+
+def _has_iteration_ended(task: Task) -> bool:
+    return task.last.stage.method is Method.RAPDHG and task.last.end is End.FINISHED
+
+
+def _may_begin_factor_method(task: Task) -> bool:
+    """A cold one needs several steps, where a warm one may need one."""
+    is_warm = task.counts.warmth is not Warmth.COLD
+    return task.may_factorise and task.settings.max_iter > (
+        0 if is_warm else task.costs.fewest_steps
+    )
+
+
+def _dense_pivots(task: Task) -> Stage | None:
+    is_suited = len(task.attempts) == 1 and not task.counts.is_linear and task.is_small
+    is_allowed = is_suited and _may_begin_factor_method(task)
+    return Stage(Method.DUAL_ACTIVE_SET, task.goal) if is_allowed else None
+
+
+def _ordering(task: Task) -> Stage | None:
+    costs = task.costs
+    budget = costs.free_work + costs.ordering_share * task.factor_budget(task.iterations)
+    is_due = _may_begin_factor_method(task) and task.counts.ordering_work <= budget
+    return Stage(Method.ORDERING, budget=budget) if is_due else None
+
+
+def _warm_start(task: Task) -> Stage | None:
+    """The last solution's active set should be nearly right. A caller's start may show it."""
+    counts = task.counts
+    if counts.warmth is Warmth.COLD or task.iterations or not _may_begin_factor_method(task):
+        return None
+    if counts.is_linear:
+        is_due = task.is_affordable(0) and not task.of(Method.CROSSOVER)
+        return _crossover(task, task.costs.free_work + task.round_cost) if is_due else None
+    if counts.warmth is Warmth.CALLER:
+        is_due = task.is_cheap and not task.of(Method.ACTIVE_SET)
+        return Stage(Method.ACTIVE_SET, task.goal) if is_due else None
+    if not (counts.has_factor or task.is_affordable(0)) or task.of(Method.INTERIOR):
+        return None
+    return _interior(task) if task.of(Method.ACTIVE_SET) else Stage(Method.ACTIVE_SET, task.goal)
+
+
+def _new_round(task: Task) -> Stage | None:
+    """An LP gets a try of the simplex method first. Equalities alone need only one solve."""
+    if task.settings.max_iter <= task.costs.fewest_steps or not task.is_round_due:
+        return None
+    if task.counts.is_linear and not task.lately(Method.SIMPLEX):
+        return _simplex(task, task.costs.lp_steps * task.step_cost) or _interior(task)
+    if not (task.counts.has_inequalities or task.lately(Method.ACTIVE_SET)):
+        return Stage(Method.ACTIVE_SET, task.goal)
+    return _interior(task)
+
+
+def _simplex_share(task: Task) -> Stage | None:
+    """An LP with no affordable factor gets simplex steps whenever the iterations have doubled."""
+    last_turn = max(task.iterations_at(Method.SIMPLEX), default=0)
+    if not (task.may_factorise and task.counts.is_linear and task.iterations >= 2 * last_turn):
+        return None
+    budget = task.costs.least_iterations * task.counts.iteration_cost + task.iteration_work
+    return _simplex(task, budget) if task.iterations else None
+
+
+def _semismooth_share(task: Task) -> Stage | None:
+    """Not if the same work, spent on rAPDHG, would make a factor affordable."""
+    costs, earlier = task.costs, task.iterations_at(Method.SEMISMOOTH)
+    if not task.may_use_cg or task.iterations < (
+        2 * earlier[-1] if earlier else costs.semismooth_start
+    ):
+        return None
+    # A later turn must cost less than the forecast, which is low by about half.
+    if earlier and 2 * task.forecast <= costs.semismooth_iterations + task.iterations:
+        return None
+    budget = task.semismooth_iterations
+    if task.is_affordable(task.iterations + budget):
+        return None
+    return Stage(Method.SEMISMOOTH, budget=budget * task.counts.iteration_cost)
+
+
+def _iterations(task: Task) -> Stage:
+    if not (task.may_factorise or task.may_use_cg):
+        return Stage(Method.RAPDHG)
+    return Stage(Method.RAPDHG, budget=task.costs.iteration_growth * task.iteration_work)
+
+
+def _interior(task: Task) -> Stage:
+    """Dear steps on an LP need no high aim, since the crossover is exact."""
+    costs, tolerance = task.costs, task.settings.tolerance
+    if task.is_cheap:
+        return Stage(Method.INTERIOR, task.goal, aim=min(tolerance, costs.cheap_aim), ambiguity=0.0)
+    if task.counts.is_linear or task.settings.criterion == "paper":
+        return Stage(Method.INTERIOR, aim=tolerance)
+    return Stage(Method.INTERIOR, aim=costs.dear_aim * tolerance, ambiguity=costs.ambiguous)
+
+
+def _simplex(task: Task, budget: float) -> Stage | None:
+    """It goes on from where it was, and may always cost what rAPDHG has."""
+    if any(attempt.end is End.FINISHED for attempt in task.of(Method.SIMPLEX)):
+        return None
+    costs, counts = task.costs, task.counts
+    is_long = counts.factor_cost > counts.solve_cost
+    trial = budget * (costs.long_simplex_trial if is_long else costs.simplex_trial)
+    return Stage(Method.SIMPLEX, Finding.VERTEX, budget, max(trial, task.iteration_work))
+
+
+def _crossover(task: Task, budget: float) -> Stage:
+    return Stage(Method.CROSSOVER, Finding.VERTEX, budget, task.costs.crossover_trial * budget)

@@ -1,0 +1,132 @@
+"""The attempts on one model, and what they say about the cost of each method."""
+
+import math
+from collections.abc import Sequence
+
+from ..settings import Settings
+from .costs import CostModel
+from .records import Attempt, End, Finding, Method
+
+
+class Task:
+    """A view of the attempts, from the last one that began a task.
+
+    Attributes:
+        recent: The attempts since rAPDHG last ran.
+        iterations: Those of rAPDHG on this model.
+    """
+
+    def __init__(self, settings: Settings, attempts: Sequence[Attempt], costs: CostModel) -> None:
+        self.settings, self.costs = settings, costs
+        self.attempts: list[Attempt] = []
+        self.recent: list[Attempt] = []
+        self.iterations, self.forecast, self.has_objective = 0, math.inf, True
+        for attempt in attempts:
+            method = attempt.stage.method
+            if method.begins_task:
+                self.attempts, self.recent, self.iterations, self.forecast = [], [], 0, math.inf
+                self.has_objective &= method is not Method.DROP_OBJECTIVE
+            self.attempts.append(attempt)
+            self.recent.append(attempt)
+            if method is Method.RAPDHG:
+                self.recent, self.forecast = [], attempt.forecast
+                self.iterations += attempt.steps
+        self.last = attempts[-1]
+        self.counts, self.finding = self.last.counts, self.last.finding
+        is_free = settings.polish and settings.algorithm != "rapdhg"
+        self.may_factorise = is_free and settings.linear_solver != "cg"
+        self.may_use_cg = is_free and settings.linear_solver != "direct"
+
+    def of(self, method: Method) -> list[Attempt]:
+        return [attempt for attempt in self.attempts if attempt.stage.method is method]
+
+    def lately(self, method: Method) -> int:
+        """How often the method has run since rAPDHG last did."""
+        return sum(attempt.stage.method is method for attempt in self.recent)
+
+    def iterations_at(self, method: Method) -> list[int]:
+        """The iterations of rAPDHG that had been made at each attempt of the method."""
+        found, iterations = [], 0
+        for attempt in self.attempts:
+            iterations += attempt.steps * (attempt.stage.method is Method.RAPDHG)
+            if attempt.stage.method is method:
+                found.append(iterations)
+        return found
+
+    @property
+    def iteration_work(self) -> float:
+        return self.iterations * self.counts.iteration_cost
+
+    @property
+    def step_cost(self) -> float:
+        return self.counts.factor_cost + self.counts.solve_cost
+
+    @property
+    def round_cost(self) -> float:
+        """That of the usual number of interior-point steps."""
+        costs = self.costs
+        steps = costs.interior_steps if self.counts.has_inequalities else costs.equality_steps
+        return steps * self.step_cost
+
+    @property
+    def is_small(self) -> bool:
+        """Whether dense pivots cost less than interior-point steps would even without a factor."""
+        costs, n, m = self.costs, self.counts.variables, self.counts.rows
+        rival = costs.free_work / 10 + costs.interior_steps * self.counts.solve_cost
+        return costs.dense_pivot_share * n**2 * (m + 2 * n) <= rival
+
+    @property
+    def is_cheap(self) -> bool:
+        """Whether a factor method costs so little that it should give all the digits it can."""
+        if self.counts.factor_cost == math.inf:
+            return self.may_factorise and self.is_small
+        return self.may_factorise and self.round_cost <= self.costs.free_work
+
+    @property
+    def goal(self) -> Finding:
+        return Finding.ACCURATE if self.is_cheap else Finding.PASSED
+
+    def factor_budget(self, iterations: float) -> float:
+        """What that many iterations have earned for a factor method."""
+        costs = self.costs
+        earned = costs.least_iterations + costs.factor_per_iteration * iterations
+        return earned * self.counts.iteration_cost
+
+    def is_affordable(self, iterations: float) -> bool:
+        """Whether the interior-point method is, after that many iterations."""
+        most = max(self.costs.many_iterations, iterations) * self.counts.iteration_cost
+        budget = self.costs.free_work + min(self.factor_budget(iterations), most)
+        return self.may_factorise and self.round_cost <= budget
+
+    @property
+    def is_round_due(self) -> bool:
+        """Whether the factor methods should have a round now.
+
+        After a round that failed, rAPDHG must double its iterations, and do that round's work. And
+        no round is due while its rate promises to finish sooner.
+        """
+        counts, iterations = self.counts, self.iterations
+        if earlier := self.iterations_at(Method.INTERIOR):
+            attempts = zip(self.of(Method.INTERIOR), earlier, strict=True)
+            steps = sum(attempt.steps for attempt, at in attempts if at == earlier[-1])
+            if iterations < 2 * earlier[-1] + 1 + steps * self.step_cost / counts.iteration_cost:
+                return False
+        left = self.costs.free_work + self.forecast * counts.iteration_cost
+        return self.is_affordable(iterations) and self.round_cost <= left
+
+    @property
+    def crossover_budget(self) -> float:
+        steps = sum(attempt.steps for attempt in self.of(Method.INTERIOR))
+        spent = self.iteration_work + (steps * self.step_cost if steps else 0.0)
+        return max(spent, self.costs.crossover_least_work)
+
+    @property
+    def semismooth_iterations(self) -> float:
+        """The budget of the next semismooth steps, in iterations."""
+        costs, share = self.costs, 1.0
+        for attempt in self.of(Method.SEMISMOOTH):
+            if attempt.end is End.PAUSED:
+                share = 1.0
+            elif attempt.end is End.FINISHED:
+                share = max(share / 2, costs.semismooth_least_share)
+        return share * (costs.semismooth_iterations + self.iterations)

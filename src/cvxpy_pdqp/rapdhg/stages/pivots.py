@@ -1,0 +1,81 @@
+"""The stages that pivot: the simplex method, the crossover and the dual active-set method."""
+
+import numpy as np
+
+from ..linalg.gram import LARGEST_ORDER
+from ..methods.dual.method import DualActiveSet
+from ..methods.vertex.method import Vertex
+from ..plan.records import End, Finding, Stage
+from ..prepare.typical import typical_sizes
+from ..problem import Point
+from .runner import Report, Runner, Start
+
+# Up to this many rows and variables, a solve that is watched or taught reports every pivot.
+_FEW_ENOUGH_TO_SHOW = 200
+
+
+class _PivotRunner(Runner):
+    @property
+    def is_small(self) -> bool:
+        return self.scaled.model.n + self.scaled.model.m <= _FEW_ENOUGH_TO_SHOW
+
+    def vertex_method(self, stage: Stage, point: Point | None, weight: float) -> Vertex:
+        sizes, must_stop = np.array(typical_sizes(self.scaled)), self.monitor.out_of_time
+        method = Vertex(self.scaled, point, weight, sizes, stage.budget, must_stop)
+        is_shown = self.monitor.is_watched or self.settings.algorithm == "simplex"
+        method.shows_each_pivot = is_shown and self.is_small
+        return method
+
+    def pivot(self, stage: Stage, method: Vertex) -> Report:
+        """Within the budget, and after the trial only while the forecast is within it too."""
+        method.allowance = stage.budget
+        for progress in self.steps(stage, method, self.scaled):
+            if progress.is_candidate:
+                self.examiner.check_active_set(self.scaled, method.point(), Finding.VERTEX)
+            if not (method.is_finished or self.is_promising(stage, method)):
+                break
+        self.keep_if_cut_off(self.scaled, method.point)
+        return Report(End.FINISHED if method.is_finished else End.PAUSED)
+
+    @staticmethod
+    def is_promising(stage: Stage, method: Vertex) -> bool:
+        is_on_trial = method.work_at_forecast <= stage.trial
+        return method.work < stage.budget and (is_on_trial or method.forecast <= stage.budget)
+
+
+class SimplexRunner(_PivotRunner):
+    """It begins at the slacks' basis, and later goes on from where it was."""
+
+    _method: Vertex | None = None
+
+    def run(self, stage: Stage, start: Start) -> Report:
+        method = self._method = self._method or self.vertex_method(stage, None, start.weight)
+        return self.pivot(stage, method) if self.is_promising(stage, method) else Report(End.PAUSED)
+
+
+class CrossoverRunner(_PivotRunner):
+    """It begins at the best point that has passed, if there is one."""
+
+    def run(self, stage: Stage, start: Start) -> Report:
+        nearest, point = self.examiner.nearest, start.frame.from_users_origin(start.point.on_host())
+        point = nearest[1] if nearest and nearest[0].grade.passes else point
+        return self.pivot(stage, self.vertex_method(stage, point, start.weight))
+
+
+class DualActiveSetRunner(_PivotRunner):
+    def run(self, stage: Stage, start: Start) -> Report:
+        is_chosen, n = self.settings.algorithm == "active_set", self.scaled.model.n
+        form = self.workspace.system.least_distance if n <= LARGEST_ORDER else None
+        if form is None and is_chosen:
+            raise ValueError(
+                f"algorithm='active_set' needs a positive definite Q of at most {LARGEST_ORDER} "
+                "variables; use 'auto' or 'interior'"
+            )
+        if form is not None:
+            each_pivot = is_chosen and self.is_small
+            method = DualActiveSet(self.scaled, form, start.point, start.weight, each_pivot)
+            for progress in self.steps(stage, method, self.scaled):
+                if progress.is_candidate:
+                    self.examiner.check_active_set(self.scaled, method.point(), Finding.ACCURATE)
+            self.keep_if_cut_off(self.scaled, method.point)
+        return Report()

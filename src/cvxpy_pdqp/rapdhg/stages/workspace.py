@@ -1,0 +1,110 @@
+"""A model made ready for the stages. A `Solver` keeps one from solve to solve."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+
+from ..backends.protocol import DeviceMemoryError
+from ..kkt.system import NewtonSystem
+from ..linalg.arrays import Mask
+from ..prepare import loose
+from ..prepare.scaled import ScaledModel
+from ..prepare.setup import Setup
+from ..problem import Model
+from ..settings import Settings
+
+
+class Workspace:
+    """Its methods that take `must_stop` raise a TimeoutError when that says so.
+
+    Attributes:
+        setup, system: They exist after `prepare`.
+        left_out: The loose limits that the set-up does without, if there are any.
+        weight: The primal weight that the last solve ended with.
+    """
+
+    setup: Setup
+    system: NewtonSystem
+
+    def __init__(
+        self, model: Model, settings: Settings, to_fixpoint: bool, may_use_gpu: bool = True
+    ) -> None:
+        self.model, self._settings = model, settings
+        self.to_fixpoint, self.may_use_gpu = to_fixpoint, may_use_gpu
+        self._needed: Mask | None = None
+        self.left_out = self._loose_limits(model)
+        self.weight: float | None = None
+        self._is_ready = False
+
+    def in_use(self) -> AbstractContextManager[None]:
+        """All work belongs in this context, which keeps it on one device."""
+        return self.setup.backend.in_use() if hasattr(self, "setup") else nullcontext()
+
+    @property
+    def is_ready(self) -> bool:
+        return self._is_ready and not self.setup.backend.is_released
+
+    def prepare(self, must_stop: Callable[[], bool]) -> None:
+        if not self.is_ready:
+            with self.in_use():
+                self._set_up(loose.without(self.model, self.left_out), must_stop)
+
+    def update(self, model: Model, must_stop: Callable[[], bool]) -> None:
+        """Take a model of the same shape, and keep of the set-up what still fits.
+
+        Raises:
+            DeviceMemoryError: The workspace then still has its old model.
+        """
+        left_out = self._loose_limits(model)
+        relaxed = loose.without(model, left_out)
+        try:
+            with self.in_use():
+                if self.is_ready and self._has_taken(relaxed):
+                    self.system.take_values(self.setup.scaled)
+                else:
+                    self._set_up(relaxed, must_stop)
+        except TimeoutError:
+            pass  # `prepare` will begin again
+        self.model, self.left_out = model, left_out
+
+    def restore_limits(self, limits: Mask, must_stop: Callable[[], bool]) -> None:
+        """They stay in for later solves too."""
+        self._needed = limits if self._needed is None else self._needed | limits
+        self.update(self.model, must_stop)
+        self.weight = None
+
+    def tested_model(self) -> ScaledModel:
+        """The whole model, loose limits included, with the units of its variables."""
+        relaxed = self.setup.original
+        return relaxed if self.left_out is None else relaxed.with_vectors(self.model)
+
+    def leave_gpu(self, error: DeviceMemoryError) -> None:
+        """Go on with the CPU, unless the user has asked for the GPU."""
+        if self._settings.backend != "auto":
+            raise error
+        self.may_use_gpu = False
+        warnings.warn(f"PDQP goes on with the CPU, since {error}", stacklevel=4)
+
+    def _loose_limits(self, model: Model) -> Mask | None:
+        found = loose.loose_limits(model)
+        if found is not None and self._needed is not None:
+            found &= ~self._needed
+        return found if found is not None and model.rows.any(found) else None
+
+    def _has_taken(self, relaxed: Model) -> bool:
+        try:
+            return self.setup.update(relaxed)
+        except DeviceMemoryError:
+            return False
+
+    def _set_up(self, relaxed: Model, must_stop: Callable[[], bool]) -> None:
+        if self._is_ready:
+            self.setup.backend.release()  # or a device would hold both
+        self._is_ready, self.weight, options = False, None, (self.to_fixpoint, must_stop)
+        try:
+            self.setup = Setup(relaxed, self._settings, self.may_use_gpu, *options)
+        except DeviceMemoryError as error:
+            self.leave_gpu(error)
+            self.setup = Setup(relaxed, self._settings, False, *options)
+        self.system = NewtonSystem(self.setup.scaled, self._settings.threads)
+        self._is_ready = True

@@ -1,0 +1,118 @@
+"""What the attempts of a solve have shown about one model."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..linalg.arrays import Vector
+from ..linalg.csr import zero_matrix
+from ..prepare.scaled import ScaledModel
+from ..problem import Model, Point
+from ..settings import Settings
+from .certificates import Conflict, is_descent_ray
+from .measures import Measures
+from .optimality import Grade, grade_of
+from .sums import sums_of
+
+# Whatever eps is, a slight conflict is taken for rounding if a point is feasible to this tolerance.
+_ROUNDED_DATA = 1e-6
+# A row may miss by this share of its terms, since the conflict of many rows may end up in one.
+_NEARLY_FEASIBLE = 1e-5
+
+
+class Answer(NamedTuple):
+    """A graded point, with what its method says of it."""
+
+    grade: Grade
+    is_polished: bool
+    is_vertex: bool
+
+    @property
+    def rank(self) -> tuple[int, float, float]:
+        """The lesser is the better point.
+
+        A relative error levels off where a residual is as large as its own terms. So among points
+        that fail by the same power of two, the error of the objective decides.
+        """
+        grade = self.grade
+        if grade.passes:
+            return 0, grade.error, 0.0
+        kind, error = (1, grade.error) if grade.entrywise_error <= 1 else (2, grade.entrywise_error)
+        return kind, math.frexp(error)[1] if error < math.inf else math.inf, grade.objective_error
+
+
+class Evidence:
+    """Everything in it has been tested on `model`.
+
+    Attributes:
+        parent: The evidence that led to this model, unless it is the user's.
+        best: The point that has fared best.
+        conflict: A Farkas certificate.
+        is_infeasible: Whether that conflict is more than the rounding of the data.
+        feasible_x: A point that meets the constraints closely in spite of a slight conflict.
+        ray: A ray of descent.
+    """
+
+    def __init__(self, model: Model, settings: Settings, parent: "Evidence | None" = None) -> None:
+        self.model, self.settings, self.parent = model, settings, parent
+        self.best: Answer | None = None
+        self.conflict: Conflict | None = None
+        self.is_infeasible = self.is_for_feasibility = False
+        self.feasible_x: Vector | None = None
+        self.ray: Vector | None = None
+
+    @property
+    def has_optimum(self) -> bool:
+        return self.best is not None and self.best.grade.passes
+
+    def add_point(
+        self,
+        scaled: ScaledModel,
+        point: Point,
+        tail: Vector | None,
+        is_polished: bool,
+        is_vertex: bool,
+    ) -> Answer:
+        """`scaled` is the model with its units. A vertex that passes wins over any other point."""
+        answer = Answer(grade_of(scaled, point, self.settings, tail), is_polished, is_vertex)
+        is_better = self.best is None or answer.rank < self.best.rank
+        if is_better or (is_vertex and answer.grade.passes):
+            self.best = answer
+        return answer
+
+    def add_conflict(self, conflict: Conflict) -> None:
+        self.conflict, self.is_infeasible = conflict, not conflict.is_slight
+
+    def add_ray(self, ray: Vector) -> None:
+        if is_descent_ray(self.model, ray):
+            self.ray = ray
+
+    def weigh_conflict(self, scaled: ScaledModel, x: Vector) -> None:
+        """Decide at a nearly feasible point whether the slight conflict is only rounding.
+
+        From a distant origin every conflict is slight beside its terms. The point's slacks then
+        show that it is large beside the distances that matter.
+        """
+        if self.conflict is None:
+            return
+        point = self.conflict.ray._replace(x=x)  # so the constraints in conflict count as active
+        measures = Measures(scaled, point, sums_of(scaled, point))
+        if measures.relative_violation() <= _NEARLY_FEASIBLE:
+            allowed = measures.allowed_conflict(point.y, self.conflict.bound_weights, _ROUNDED_DATA)
+            self.is_infeasible = self.conflict.margin > allowed
+            self.feasible_x = None if self.is_infeasible else x
+
+    def mended_model(self) -> Model:
+        """The model with each limit that `feasible_x` misses moved to that point."""
+        assert self.feasible_x is not None
+        return self.model.mended_at(self.feasible_x)
+
+    def for_feasibility(self) -> "Evidence":
+        """That of the constraints alone."""
+        n = self.model.n
+        model = replace(self.model, Q=zero_matrix(n, n), c=np.zeros(n), Q_shift=None)
+        child = Evidence(model, self.settings, self)
+        child.is_for_feasibility = True
+        return child

@@ -1,0 +1,66 @@
+"""Evidence that rests on rounding residue in the data, such as 0.1 + 0.2 − 0.3 written for 0.
+
+It is exact for the numbers as stored, but those are not what was meant. So the model is solved
+again, with zeros in the place of that residue.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..linalg.arrays import Vector
+from ..prepare.scaling import without_residue
+from ..problem import Model
+from .certificates import Conflict
+from .evidence import Evidence
+from .residuals import pressed_bounds
+from .scales import RESIDUE_OF_DATA
+
+# A variable is far out if it is this many times the largest limit.
+_FAR_OUT = 1e6
+
+
+def cleaned_model(evidence: Evidence) -> Model | None:
+    """The model to solve instead, if the evidence may come of mere residue."""
+    if evidence.conflict:
+        return _without_residue_in_limits(evidence.model, evidence.conflict)
+    if evidence.ray is not None:
+        return _without_residue_in_costs(evidence.model, evidence.ray)
+    best = evidence.best
+    return best and _without_residue_in_rows(evidence.model, best.grade.measures.point.x)
+
+
+def _without_residue_in_limits(model: Model, conflict: Conflict) -> Model | None:
+    """For a conflict whose limits are all zero or residue, and are not merely all small."""
+    _, y, z = conflict.ray
+    is_crossed = (conflict.bound_weights > np.abs(z)) & (conflict.bound_weights > 0)
+    pressed = (pressed_bounds(model, z) * np.sign(z))[z != 0]
+    bounds = np.concatenate((pressed, model.ub[is_crossed], -model.lb[is_crossed]))
+    if not model.columns.all(np.abs(bounds) <= RESIDUE_OF_DATA):
+        return None
+    norms = abs(model.A) @ np.ones(model.n)
+    is_residue = np.abs(model.b) <= RESIDUE_OF_DATA * np.where(norms > 0, norms, 1.0)
+    if not model.rows.all(is_residue[y != 0]):
+        return None
+    limits = np.concatenate(((model.b * np.sign(y))[y != 0], bounds))
+    if not model.rows.any(limits == 0) and model.rows.any(limits > 0):
+        return None
+    lb, ub = (np.where(np.abs(each) <= RESIDUE_OF_DATA, 0.0, each) for each in (model.lb, model.ub))
+    return replace(model, b=np.where(is_residue, 0.0, model.b), lb=lb, ub=ub)
+
+
+def _without_residue_in_costs(model: Model, ray: Vector) -> Model | None:
+    """For a ray that descends only by residue."""
+    columns, cost = model.columns, np.abs(model.c)
+    size = max(columns.largest(cost), columns.largest(model.Q_diagonal))
+    is_residue = cost <= RESIDUE_OF_DATA * min(1.0, size)
+    c = np.where(is_residue, 0.0, model.c)
+    return replace(model, c=c) if columns.dot(c, ray) >= 0 else None
+
+
+def _without_residue_in_rows(model: Model, x: Vector) -> Model | None:
+    """For an optimum far out, where the scaling sends a variable that only residue ties."""
+    if not model.columns.largest(x) > _FAR_OUT * model.largest_limit:
+        return None
+    cleaned = without_residue(model)
+    return None if cleaned is None else replace(model, A=cleaned)

@@ -1,0 +1,164 @@
+"""The status of a solve, from its evidence. No other code makes one."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..linalg.arrays import Vector, dot
+from ..prepare.convexity import require_no_saddle
+from ..problem import Model, Point
+from ..result import Status
+from .certificates import Conflict
+from .evidence import Answer, Evidence
+from .rank import has_unclear_rank
+from .residuals import Residuals
+from .sums import recompute_residuals
+
+# The shift that made Q convex may account for this share of the objective's terms.
+_SHARE_OF_SHIFT = 1e-2
+
+_ROUNDED_Q = (
+    "x lies far along a direction in which Q is flat but for its rounding, so the problem may be "
+    "unbounded; give Q with all its digits, or bound x"
+)
+_FAR = (
+    "the data are large beside the differences that matter, so their digits cancel; centre them, "
+    "as in years - 2000 or seconds since the start"
+)
+_ILL_CONDITIONED = (
+    "the problem is too ill-conditioned, as high powers, long chains of differences and huge "
+    "weights make it; centre and scale the data, or loosen eps"
+)
+_OPTION_OF_LIMIT = {Status.ITERATION_LIMIT: "max_iter", Status.TIME_LIMIT: "time_limit"}
+
+
+class Verdict(NamedTuple):
+    """How a solve ended, in the user's model. `cause` is added to the status's message."""
+
+    status: Status
+    point: Point
+    cause: str = ""
+    residuals: Residuals | None = None
+    objective: float = math.nan
+    objective_error: float = math.nan
+    ray: Vector | None = None
+    is_polished: bool = False
+    is_vertex: bool = False
+
+
+def verdict_of(evidence: Evidence, limit: Status | None) -> Verdict:
+    """From the evidence of the last model that was tried, and the limit that ended the solve.
+
+    Raises:
+        NotConvexError: Q curves down along the answer.
+    """
+    verdict = _on_its_model(evidence, limit)
+    while (parent := evidence.parent) is not None:
+        evidence, verdict = parent, _carried_back(verdict, evidence, parent, limit)
+    if verdict.residuals is not None:
+        require_no_saddle(evidence.model.Q, verdict.point.x)
+        verdict = _without_shift(evidence.model, verdict)
+    return verdict
+
+
+def verdict_before_set_up(model: Model, start: Point | None) -> Verdict:
+    """The time ran out before any method could begin."""
+    x, y, z = start or model.origin()
+    point = Point(np.minimum(np.maximum(x, model.lb), model.ub), y, z)
+    residuals = recompute_residuals(model, point)
+    return Verdict(
+        Status.TIME_LIMIT, point, "", residuals, residuals.primal_objective + model.offset
+    )
+
+
+def _on_its_model(evidence: Evidence, limit: Status | None) -> Verdict:
+    best, conflict, settings = evidence.best, evidence.conflict, evidence.settings
+    # A slight conflict stands if the methods have ended with no point that is nearly feasible.
+    if conflict and (evidence.is_infeasible or not (limit or evidence.feasible_x is not None)):
+        return _infeasible(conflict)
+    if best is None:
+        return Verdict(limit or Status.NUMERICAL_ERROR, evidence.model.origin())
+    grade = best.grade
+    if grade.passes and not conflict:
+        if settings.criterion == "strict" and has_unclear_rank(
+            grade.measures.scaled, grade.measures.point
+        ):
+            return _at(best, Status.OPTIMAL_INACCURATE, _FAR)
+        return _at(best, Status.OPTIMAL)
+    if limit is None:
+        if settings.criterion == "paper" or not grade.is_near(settings):
+            return _at(best, Status.NUMERICAL_ERROR)
+        cause = _FAR if grade.measures.scales.is_origin_far() else _ILL_CONDITIONED
+        return _at(best, Status.OPTIMAL_INACCURATE, cause)
+    if limit in _OPTION_OF_LIMIT and grade.residuals.excess(settings) <= 1:
+        advice = "accept the paper's test with criterion='paper'"
+        return _at(best, Status.OPTIMAL_INACCURATE, f"raise {_OPTION_OF_LIMIT[limit]}, or {advice}")
+    return _at(best, limit)
+
+
+def _carried_back(
+    found: Verdict, child: Evidence, parent: Evidence, limit: Status | None
+) -> Verdict:
+    """The verdict on the parent's model, given that on the model which was tried in its place."""
+    model = parent.model
+    if child.is_for_feasibility and parent.ray is not None:
+        return _with_feasibility(found, parent.ray, limit)
+    # The two models differ only by the rounding of their data.
+    if parent.has_optimum and not parent.conflict:
+        first = _on_its_model(parent, limit)
+        slack = parent.settings.tolerance * abs(first.objective) + first.objective_error
+        if found.status != Status.OPTIMAL or not abs(found.objective - first.objective) <= slack:
+            return first
+    conflict = None if parent.feasible_x is None else parent.conflict
+    if conflict and child.best and child.best.grade.passes:  # a second point to weigh it at
+        parent.weigh_conflict(child.best.grade.measures.scaled.with_vectors(model), found.point.x)
+        if parent.is_infeasible:
+            return _infeasible(conflict)
+    if found.residuals is None:
+        return found
+    residuals = recompute_residuals(model, found.point)
+    found = found._replace(residuals=residuals)
+    if found.status != Status.OPTIMAL or conflict is None:
+        return found
+    cause = (
+        f"the constraints conflict by {conflict.share:.0e} of their limits, "
+        "which is taken for the rounding of the data"
+    )
+    return found._replace(cause=cause)
+
+
+def _with_feasibility(found: Verdict, ray: Vector, limit: Status | None) -> Verdict:
+    """A ray of descent shows that a problem is unbounded only if it has a feasible point."""
+    if found.status == Status.INFEASIBLE:
+        return found
+    if found.status == Status.OPTIMAL:
+        return Verdict(Status.UNBOUNDED, found.point, objective=-math.inf, ray=ray)
+    cause = "the problem is either infeasible or unbounded"
+    return Verdict(limit or Status.NUMERICAL_ERROR, found.point, cause)
+
+
+def _without_shift(model: Model, verdict: Verdict) -> Verdict:
+    """For the user's own Q. An optimum that only the shift holds back is none."""
+    if model.Q_shift is None:
+        return verdict
+    x = verdict.point.x
+    added, descent = dot(x, model.Q_shift * x), -dot(model.c, x)
+    error = verdict.objective_error + added / 2
+    verdict = verdict._replace(objective=verdict.objective - added / 2, objective_error=error)
+    rests_on_shift = descent > 0 and added > _SHARE_OF_SHIFT * (descent + dot(x, model.Q @ x))
+    if verdict.status == Status.OPTIMAL and rests_on_shift:
+        return verdict._replace(status=Status.OPTIMAL_INACCURATE, cause=_ROUNDED_Q)
+    return verdict
+
+
+def _infeasible(conflict: Conflict) -> Verdict:
+    return Verdict(Status.INFEASIBLE, conflict.ray, conflict.cause, objective=math.inf)
+
+
+def _at(answer: Answer, status: Status, cause: str = "") -> Verdict:
+    grade, is_vertex = answer.grade, answer.is_vertex and status == Status.OPTIMAL
+    measured = grade.residuals, grade.objective, grade.objective_error
+    return Verdict(
+        status, grade.measures.point, cause, *measured, None, answer.is_polished, is_vertex
+    )
