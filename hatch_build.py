@@ -30,6 +30,7 @@ HEADERS = PACKAGE / "rapdhg" / "linalg"
 HOT = {
     "rapdhg/backends/native_kernels.py",
     "rapdhg/linalg/compensated.py",
+    "rapdhg/linalg/rows.py",
     "rapdhg/linalg/sparse/kernels.py",
     "rapdhg/methods/dual/kernels.py",
     "rapdhg/methods/interior/kernels.py",

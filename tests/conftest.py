@@ -30,7 +30,11 @@ def no_factorisation(monkeypatch):
     def refuse(*_, **__):
         pytest.fail("a factorisation was begun")
 
-    for owner, name in ((definite, "SparseFactor"), (gram, "dpotrf"), (convexity, "dpotrf")):
+    for owner, name in (
+        (definite, "SparseFactor"),
+        (gram, "dpotrf"),
+        (convexity, "is_definite_by_dense_factor"),
+    ):
         monkeypatch.setattr(owner, name, refuse)
     monkeypatch.setattr(NewtonSystem, "factor", property(refuse))
 

@@ -17,8 +17,9 @@ from cvxpy.error import SolverError
 from .rapdhg.backends.protocol import BackendUnavailableError
 from .rapdhg.linalg.arrays import Matrix, Vector, are_equal, largest
 from .rapdhg.linalg.inputs import NotFiniteError
+from .rapdhg.model import TriangularError, as_hessian
 from .rapdhg.prepare.convexity import ConvexityTest, NotConvexError, raised
-from .rapdhg.problem import QuadraticProgram, TriangularError, as_hessian
+from .rapdhg.problem import QuadraticProgram
 from .rapdhg.result import Result
 from .rapdhg.settings import Settings
 from .rapdhg.solver import Solver
@@ -144,4 +145,4 @@ def _without_rounding(Q: Matrix, error: NotConvexError) -> Matrix:
 
 def _symmetric(Q: Any) -> Matrix:
     """CVXPY means x'Px as written, even if `psd_wrap` let a triangle through."""
-    return as_hessian("P", Q, Q.shape[0], refuse_triangle=False)
+    return as_hessian("P", Q, Q.shape[0], refuse_triangle=False).matrix

@@ -22,8 +22,8 @@ from .rapdhg.linalg.inputs import INFINITE_LIMIT
 from .rapdhg.linalg.machine import allowed_cores
 from .rapdhg.linalg.team import map_in_team
 from .rapdhg.linalg.vector_kernels import is_near
+from .rapdhg.model import Model, Point
 from .rapdhg.prepare.convexity import NotConvexError
-from .rapdhg.problem import Model, Point
 from .rapdhg.result import Result, Status
 from .rapdhg.settings import Settings, settings_from
 from .rapdhg.solver import Solver

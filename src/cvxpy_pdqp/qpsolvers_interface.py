@@ -11,7 +11,7 @@ from qpsolvers.solution import Solution
 from .registration import register_with_qpsolvers
 
 if TYPE_CHECKING:
-    from .rapdhg.problem import Model
+    from .rapdhg.model import Model
 
 
 def pdqp_solve_problem(
@@ -58,9 +58,9 @@ def pdqp_solve_problem(
 
 def _model_of(problem: Problem) -> "Model":
     """The checks of `as_model`, under qpsolvers' names."""
-    from .rapdhg.linalg.csr import stacked
+    from .rapdhg.linalg.arrange import stacked
     from .rapdhg.linalg.inputs import as_bound
-    from .rapdhg.problem import Model, as_cost, as_hessian, as_right_side, as_rows
+    from .rapdhg.model import Model, as_cost, as_hessian, as_right_side, as_rows
 
     q = as_cost("q", problem.q)
     P = as_hessian("P", problem.P, q.size)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from cvxpy_pdqp import QuadraticProgram, explain
 from cvxpy_pdqp.explanation import conflict
-from cvxpy_pdqp.rapdhg.problem import as_model
+from cvxpy_pdqp.rapdhg.model import as_model
 
 
 def explained(rules, **options):

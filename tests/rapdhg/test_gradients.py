@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve, solve_batch
 from cvxpy_pdqp.rapdhg.kkt.constraints import Constraints
-from cvxpy_pdqp.rapdhg.prepare import reduction
 from tests.models import dense_parts, planted
 from tests.rapdhg.prepare.test_presolve import emitted, with_bounds_as_rows
 
@@ -97,9 +96,8 @@ def test_a_vertex_of_an_lp():
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_through_each_reduction_of_presolve(monkeypatch, seed):
-    monkeypatch.setattr(reduction, "_BUILDING", -np.inf)
-    assert len(Solver(emitted(seed))._setup.presolved._steps) == 3
+def test_through_each_reduction_of_presolve(seed):
+    assert all(Solver(emitted(seed))._setup.presolved.structure.merges)
     assert_matches_differences(emitted(seed), tolerance=1e-4)
     problem = with_bounds_as_rows(seed)[0]
     assert_matches_differences(replace(problem, A=problem.A[:-2], b=problem.b[:-2]))

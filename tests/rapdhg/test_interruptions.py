@@ -8,11 +8,11 @@ import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver
 from cvxpy_pdqp.rapdhg.methods.vertex.method import Vertex
+from cvxpy_pdqp.rapdhg.model import as_model
 from cvxpy_pdqp.rapdhg.prepare.convexity import ConvexityTest
 from cvxpy_pdqp.rapdhg.prepare.fixpoint.reduction import Fixpoint
 from cvxpy_pdqp.rapdhg.prepare.scaling import equilibrate
 from cvxpy_pdqp.rapdhg.prepare.setup import scaled_as_it_is
-from cvxpy_pdqp.rapdhg.problem import as_model
 from cvxpy_pdqp.rapdhg.report import monitor
 from tests.models import assert_solution, planted
 

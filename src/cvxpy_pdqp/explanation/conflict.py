@@ -13,7 +13,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..rapdhg.linalg.arrays import Indices, Mask, Matrix, Vector
-from ..rapdhg.problem import Model, Point, QuadraticProgram, as_model
+from ..rapdhg.model import Model, Point, as_model
+from ..rapdhg.problem import QuadraticProgram
 from ..rapdhg.result import Status
 from ..rapdhg.solver import solve
 from ..rapdhg.verify.certificates import is_farkas_ray

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -94,6 +93,6 @@ class _Curve:
     def _solved(self, value: float) -> Result:
         vector = getattr(self._model, self._datum.part).copy()
         vector[self._datum.place] = value
-        self._model = replace(self._model, **{self._datum.part: vector})
+        self._model = self._model.replaced(**{self._datum.part: vector})
         self._solver.update(**{self._datum.part: vector})
         return self._solver.solve()

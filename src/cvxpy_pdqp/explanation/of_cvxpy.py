@@ -13,7 +13,8 @@ import scipy.sparse as sp
 
 from ..rapdhg.linalg.arrays import Vector, largest
 from ..rapdhg.linalg.csr import row_lengths
-from ..rapdhg.problem import Model, Point, QuadraticProgram, as_hessian, as_model
+from ..rapdhg.model import Model, Point, as_hessian, as_model
+from ..rapdhg.problem import QuadraticProgram
 from ..rapdhg.result import Result, Status
 from ..rapdhg.settings import Settings
 from ..rapdhg.verify.certificates import is_descent_ray
@@ -131,7 +132,7 @@ def _as_solved(problem: cp.Problem, result: Result) -> tuple[Model, dict[str, An
         with _holding(dict.fromkeys(problem.variables())):
             twin = cp.Problem(problem.objective, problem.constraints)
             data, chain, inverse = twin.get_problem_data("PDQP", ignore_dpp=ignore_dpp)
-        Q = as_hessian("P", data.get(keys.P), data[keys.C].size, refuse_triangle=False)
+        Q = as_hessian("P", data.get(keys.P), data[keys.C].size, refuse_triangle=False).matrix
         parts = Q, data[keys.C], data[keys.A], data[keys.B]
         if _fits(model := as_model(QuadraticProgram(*parts, num_equalities=data["n_eq"])), result):
             return model, data, chain, inverse

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..files import ProblemFile
 from ..rapdhg.linalg.arrays import Vector
-from ..rapdhg.problem import Model
+from ..rapdhg.model import Model
 from ..rapdhg.result import Result
 from .of_solver import SolvedModel
 from .subject import Priced, Source, slacks_of

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ..rapdhg.linalg.arrange import stacked
 from ..rapdhg.linalg.arrays import Vector
-from ..rapdhg.linalg.csr import stacked
-from ..rapdhg.problem import Model
+from ..rapdhg.model import Model
 from ..rapdhg.result import Result
 from .subject import Priced, Source, Subject, slacks_of
 
@@ -23,7 +23,7 @@ class SolvedModel(Subject):
         identity, none = sp.eye_array(n, format="csr"), np.full(n, np.inf)
         A = stacked(model.A, identity[upper], -identity[lower])
         b = np.concatenate((model.b, model.ub[upper], -model.lb[lower]))
-        self.model = replace(model, A=A, b=b, lb=-none, ub=none)
+        self.model = model.replaced(A=A, b=b, lb=-none, ub=none)
         of_bounds = np.maximum(np.append(result.z[upper], -result.z[lower]), 0.0)
         self.result = replace(result, y=np.append(result.y, of_bounds), z=np.zeros(n))
         self.owners = np.concatenate((np.arange(m), m + upper, m + lower))

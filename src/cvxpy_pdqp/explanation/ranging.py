@@ -6,20 +6,20 @@ lines (Berkelaar, Roos and Terlaky, 1997).
 """
 
 import math
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..rapdhg.backends.protocol import Entries
 from ..rapdhg.kkt.linearised import Linearised
 from ..rapdhg.kkt.system import NewtonSystem
 from ..rapdhg.linalg.arrays import Indices, Mask, Vector, largest, least
+from ..rapdhg.linalg.operators import Entries
+from ..rapdhg.model import Model, Point
 from ..rapdhg.prepare.scaled import ScaledModel
 from ..rapdhg.prepare.setup import scaled_as_it_is
-from ..rapdhg.problem import Model, Point, QuadraticProgram
+from ..rapdhg.problem import QuadraticProgram
 from ..rapdhg.result import Status
 from ..rapdhg.settings import Settings
 from ..rapdhg.solver import solve
@@ -43,7 +43,7 @@ class Ranging:
     def __init__(self, model: Model, x: Vector, y: Vector) -> None:
         is_limited = np.isfinite(model.b)
         self._places = np.where(is_limited, is_limited.cumsum() - 1, -1)
-        self._model = replace(model, A=model.A[is_limited], b=model.b[is_limited])
+        self._model = model.replaced(A=model.A[is_limited], b=model.b[is_limited])
         self._x, self._y = x, y[is_limited]
 
     def allowed_changes(self, datum: Datum) -> tuple[float, float]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..rapdhg.linalg.arrays import Indices, Vector
 from ..rapdhg.linalg.csr import row_lengths
-from ..rapdhg.problem import Model
+from ..rapdhg.model import Model
 from ..rapdhg.result import Result
 from ..rapdhg.settings import Settings
 

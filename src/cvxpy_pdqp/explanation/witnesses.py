@@ -16,10 +16,11 @@ from cython.cimports.cvxpy_pdqp.rapdhg.linalg.watch import Watch
 from cython.cimports.libc.math import fabs
 from cython.cimports.native import Flag, Floats, Longs, Size
 
+from ..rapdhg.linalg.arrange import transposed
 from ..rapdhg.linalg.arrays import Indices, Mask, Matrix, Vector
-from ..rapdhg.linalg.csr import kernel_parts, mirrored, row_lengths
+from ..rapdhg.linalg.csr import kernel_parts, row_lengths
+from ..rapdhg.model import Model
 from ..rapdhg.prepare.setup import scaled_as_it_is
-from ..rapdhg.problem import Model
 
 # A point meets a row within this share of its terms.
 _MET = 1e-8
@@ -103,14 +104,19 @@ class _Points:
         watch.check()
 
     def are_independent(self) -> bool:
-        return not self.basis.is_cut_short() and np.max(self.basis.members) < self.n
+        holds: Flag = not self.basis.is_cut_short()
+        for i in range(self.basis.m if holds else 0):
+            holds &= self.basis.members[i] < self.n
+        return holds
 
     def solution(self, b: Floats) -> Any:
         for i in range(b.shape[0]):
             self.given.add(i, b[i])
         self.solve()
         x = np.zeros(self.n)
-        x[np.asarray(self.basis.members)] = np.asarray(self.move.values)[: b.shape[0]]
+        out: Floats = x
+        for i in range(b.shape[0]):
+            out[self.basis.members[i]] = self.move.values[i]
         return x
 
     def watch(
@@ -154,5 +160,5 @@ class _Points:
 
 def _columns_of(A: Matrix) -> Lines:
     columns = Lines()
-    columns.extend(*kernel_parts(mirrored(A)))
+    columns.extend(*kernel_parts(transposed(A)))
     return columns

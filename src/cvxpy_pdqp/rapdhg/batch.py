@@ -25,8 +25,9 @@ from .linalg.inputs import as_real
 from .linalg.machine import allowed_cores
 from .linalg.team import map_in_team
 from .linalg.vector_kernels import is_near
+from .model import Model, Point, as_model
 from .prepare.convexity import ConvexityTest
-from .problem import Model, Point, QuadraticProgram, as_model
+from .problem import QuadraticProgram
 from .result import Result, Status
 from .settings import Settings, settings_from
 from .solver import MemberSolver, Solver

@@ -2,12 +2,11 @@
 
 import math
 
-import numpy as np
-
 from .methods.pdhg.steps import initial_weight
+from .model import Point
 from .plan.records import Attempt, Counts, Finding, Method, Stage, Warmth
 from .plan.rules import next_stage
-from .problem import Model, Point
+from .prepare.presolve import Depth
 from .report.monitor import Monitor
 from .result import Status
 from .settings import Settings
@@ -75,7 +74,7 @@ class _Task:
         self._first = Start(setup.scaled, point, workspace.weight or initial_weight(setup.scaled))
         self._start = self._first
         self._runners: dict[Method, Runner] = {}
-        self._has_inequalities = _has_inequalities(setup.scaled.model)
+        self._has_inequalities = setup.scaled.model.has_inequalities
 
     def run(self, stage: Stage) -> Attempt:
         monitor, before = self._monitor, self._monitor.iterations + self._monitor.newton_steps
@@ -109,8 +108,8 @@ class _Task:
         elif method is Method.DROP_RESIDUE:
             assert examiner.cleaned is not None
             evidence = Evidence(examiner.cleaned, settings, evidence)
-        to_fixpoint = workspace.to_fixpoint and method is not Method.SKIP_PRESOLVE
-        other = Workspace(evidence.model, settings, to_fixpoint, workspace.may_use_gpu)
+        depth = Depth.LASTING if method is Method.SKIP_PRESOLVE else workspace.depth
+        other = Workspace(evidence.model, settings, depth, workspace.may_use_gpu)
         with workspace.in_use():
             return _Task(other, evidence, monitor)
 
@@ -144,7 +143,7 @@ class _Task:
         return Counts(
             variables=model.n,
             rows=model.m,
-            is_linear=not model.Q.data.size,
+            is_linear=model.is_linear,
             has_inequalities=self._has_inequalities,
             is_reduced=setup.presolved.fixpoint is not None,
             warmth=self._warmth,
@@ -154,10 +153,3 @@ class _Task:
             ordering_work=math.inf if system.is_analysed else system.effort,
             has_factor=system.has_factor,
         )
-
-
-def _has_inequalities(model: Model) -> bool:
-    if model.m > model.num_equalities:
-        return True
-    is_bounded = (model.lb < model.ub) & ((model.lb > -np.inf) | (model.ub < np.inf))
-    return bool(np.count_nonzero(is_bounded))

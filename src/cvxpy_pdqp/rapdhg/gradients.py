@@ -13,12 +13,13 @@ import scipy.sparse as sp
 
 from .kkt.linearised import Linearised
 from .kkt.system import NewtonSystem
+from .linalg.arrange import rows_at
 from .linalg.arrays import Matrix, Vector
-from .linalg.csr import full_matrix, row_lengths, rows_at, with_entries
+from .linalg.csr import full_matrix, row_lengths, with_entries
+from .model import Model, Point
 from .plan.costs import COSTS
 from .prepare.scaled import ScaledModel
 from .prepare.setup import Setup, scaled_as_it_is
-from .problem import Model, Point
 from .settings import Settings
 
 
@@ -56,20 +57,31 @@ def adjoint_at(
     model = setup.presolved.original
     if dy.any():  # presolve has no map for it
         rows, v = np.flatnonzero(np.isfinite(model.b)), np.zeros(model.m)
-        scaled = scaled_as_it_is(replace(model, A=rows_at(model.A, rows), b=model.b[rows]))
+        scaled = scaled_as_it_is(model.replaced(A=rows_at(model.A_rows, rows), b=model.b[rows]))
         solution = solution._replace(y=solution.y[rows])
         linearised = _linearised(scaled, NewtonSystem(scaled, settings.threads), solution, settings)
         u, v[rows], w = _solved(linearised, dx, dy[rows])
         return Adjoint(u, v, w, linearised.is_singular or linearised.activity.has_weak)
-    # The two halves of an equality would look degenerate, and a fixpoint holds only here.
-    if settings.split_equalities or setup.presolved.fixpoint:
+    # The two halves of an equality would look degenerate, and the adjoint has no map through merges.
+    structure = setup.presolved.structure
+    if settings.split_equalities or setup.presolved.fixpoint or any(structure.merges):
         setup = Setup(model, replace(settings, split_equalities=False))
-        system = NewtonSystem(setup.scaled, settings.threads)
-    presolved, no_dy = setup.presolved, np.zeros(setup.scaled.model.m)
-    linearised = _linearised(setup.scaled, system, presolved.reduce(solution), settings)
-    u, v, w = presolved.adjoint(solution, dx, lambda top: _solved(linearised, top, no_dy))
-    has_ties = presolved.bounds.has_ties(solution.x, settings.tolerance)
+        system, structure = NewtonSystem(setup.scaled, settings.threads), setup.presolved.structure
+    reduced, no_dy = structure.reduce(solution), np.zeros(setup.scaled.model.m)
+    linearised = _linearised(setup.scaled, system, reduced, settings)
+    u, v, w = structure.restore(_solved(linearised, dx, no_dy), signs=reduced.z)
+    has_ties = _has_ties(model, solution.x, settings.tolerance)
     return Adjoint(u, v, w, linearised.is_singular or linearised.activity.has_weak or has_ties)
+
+
+def _has_ties(model: Model, x: Vector, tolerance: float) -> bool:
+    """Whether one-variable rows and bounds, which presolve merges, are tight together."""
+    A = model.A_rows
+    singles = np.flatnonzero((row_lengths(A) == 1) & np.isfinite(model.b))
+    columns, b = A.indices[A.indptr[singles]], model.b[singles]
+    is_tight = np.abs(A.data[A.indptr[singles]] * x[columns] - b) <= tolerance * np.abs(b)
+    counts = np.bincount(columns, is_tight, model.n) + ((x == model.lb) | (x == model.ub))
+    return bool(counts.max() > 1)
 
 
 def dense_parts(**matrices: Any) -> set[str]:

@@ -19,10 +19,12 @@ from .gradients import Adjoint, Gradients, adjoint_at, dense_parts, gradients_of
 from .linalg.arrays import Vector
 from .linalg.inputs import as_vector
 from .linalg.ranks import ALONE, Ranks
+from .model import Model, Point, as_model
 from .plan.records import Warmth
 from .prepare.convexity import ConvexityTest
+from .prepare.presolve import Depth
 from .prepare.setup import Setup
-from .problem import Model, Point, QuadraticProgram, as_model
+from .problem import QuadraticProgram
 from .report.monitor import Monitor, set_up_deadline
 from .result import MESSAGES, Result, Status
 from .settings import SETUP_OPTIONS, Settings, settings_from
@@ -86,11 +88,13 @@ class Solver:
         self._sense = 1.0  # a host sets −1 for a maximum, which the log then shows
         with ranks.together(), np.errstate(all="ignore"):
             self.settings = self._checked_settings(options, settings)
-            model = as_model(problem).replaced(rows=ranks.rows, columns=ranks.columns)
-            self._dense = dense_parts(Q=problem.Q, A=problem.A)
+            model = as_model(problem)
+            if ranks is not ALONE:
+                model = model.replaced(rows=ranks.rows, columns=ranks.columns)
+            self._dense = set() if model is problem else dense_parts(Q=problem.Q, A=problem.A)
             must_stop = set_up_deadline(self.settings, self._ranks, began)
             model, self._is_convex = self._checked(model, True, must_stop)
-            self._workspace = Workspace(model, self.settings, self._reduces_to_fixpoint(model))
+            self._workspace = Workspace(model, self.settings, self._depth(model))
             with suppress(TimeoutError):  # the next solve will begin again
                 self._workspace.prepare(must_stop)
         self._setup_time = perf_counter() - began
@@ -120,7 +124,7 @@ class Solver:
             needs_test = Q is not None or not self._is_convex
             model, is_convex = self._checked(self._model.updated(**parts), needs_test, must_stop)
             # Re-solves gain more from a set-up that lasts than from a presolve to the fixpoint.
-            self._workspace.to_fixpoint = False
+            self._workspace.depth = min(self._workspace.depth, Depth.LASTING)
             self._workspace.update(model, must_stop)
             self._is_convex = is_convex
         self._answer, self._dense = None, (self._dense - parts.keys()) | dense_parts(Q=Q, A=A)
@@ -139,7 +143,7 @@ class Solver:
             if not settings.shares_setup(self.settings):
                 names = ", ".join(SETUP_OPTIONS)
                 raise ValueError(f"{names} can only be set when the Solver is made")
-            if settings.algorithm == "simplex" and self._model.Q.data.size:
+            if settings.algorithm == "simplex" and not self._model.is_linear:
                 raise ValueError(
                     "algorithm='simplex' solves only linear programs, and this objective is "
                     "quadratic; use 'active_set' or 'interior'"
@@ -222,7 +226,8 @@ class Solver:
         self, model: Model, needs_test: bool, must_stop: Callable[[], bool]
     ) -> tuple[Model, bool]:
         """The model with a convex Q, and False if the time ran out before that was certain."""
-        self._ranks.require_same(Q=model.Q, c=model.c, lb=model.lb, ub=model.ub)
+        if self._ranks.size > 1:
+            self._ranks.require_same(Q=model.Q, c=model.c, lb=model.lb, ub=model.ub)
         if needs_test:
             may_factorise = self.settings.polish and self._ranks.size == 1
             test = ConvexityTest(self.settings.threads, may_factorise, must_stop)
@@ -233,8 +238,9 @@ class Solver:
         self._ranks.gather(None)  # nothing may change until every rank has accepted its part
         return model, True
 
-    def _reduces_to_fixpoint(self, model: Model) -> bool:
-        return self.settings.algorithm == "auto" or model.nonzeros > _LECTURE_SIZE
+    def _depth(self, model: Model) -> Depth:
+        is_taught = self.settings.algorithm != "auto" and model.nonzeros <= _LECTURE_SIZE
+        return Depth.BOUNDS if is_taught else Depth.FIXPOINT
 
     def _start(self, x0: Any, y0: Any) -> tuple[Point | None, Warmth]:
         """The starting point in the user's model, if there is one."""
@@ -310,8 +316,8 @@ class MemberSolver(Solver):
     ) -> tuple[Model, bool]:
         return model, True
 
-    def _reduces_to_fixpoint(self, model: Model) -> bool:
-        return False
+    def _depth(self, model: Model) -> Depth:
+        return min(super()._depth(model), Depth.LASTING)
 
 
 def _ranks_of(comm: Any) -> Ranks:

@@ -11,7 +11,7 @@ import numpy as np
 from .gradients import Adjoint
 from .linalg.arrays import Indices, Matrix, Vector
 from .linalg.csr import from_parts, row_lengths
-from .problem import Model, Point, as_hessian
+from .model import Model, Point, as_hessian
 
 # A stack has up to so many nonzeros, rows and variables. Larger ones leave the cache.
 _LARGEST = 100_000
@@ -52,7 +52,7 @@ class Members(NamedTuple):
         values = self.values[name]
         if name == "Q":
             Q = self._blocks(self.Q, values, 0)
-            return as_hessian("Q", Q, Q.shape[0], refuse_triangle=False)
+            return as_hessian("Q", Q, Q.shape[0], refuse_triangle=False).matrix
         if name == "A":
             return self._blocks(self.A, values, self.num_equalities)
         return _in_two(values, self.num_equalities if name == "b" else 0)

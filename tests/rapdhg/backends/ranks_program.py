@@ -10,7 +10,7 @@ import pytest
 from mpi4py import MPI
 
 from cvxpy_pdqp import Solver, solve
-from cvxpy_pdqp.rapdhg.backends.operators import SparseOperator
+from cvxpy_pdqp.rapdhg.linalg.operators import SparseOperator
 from cvxpy_pdqp.rapdhg.methods.pdhg import driver, halpern
 from tests.models import (
     assert_farkas,

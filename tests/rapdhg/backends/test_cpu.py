@@ -7,7 +7,8 @@ import pytest
 import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver
-from cvxpy_pdqp.rapdhg.backends.protocol import AVERAGE, BEST, CURRENT, Entries
+from cvxpy_pdqp.rapdhg.backends.protocol import AVERAGE, BEST, CURRENT
+from cvxpy_pdqp.rapdhg.linalg.operators import Entries
 from cvxpy_pdqp.rapdhg.methods.pdhg import halpern
 from tests.models import planted
 

@@ -16,7 +16,7 @@ from cvxpy_pdqp.rapdhg.linalg.sparse import (
     minimum_degree,
     separators,
 )
-from cvxpy_pdqp.rapdhg.prepare.reduction import compact
+from cvxpy_pdqp.rapdhg.linalg.csr import compact
 
 
 @pytest.mark.parametrize("threads", [1, 2])

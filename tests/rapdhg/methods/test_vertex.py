@@ -4,9 +4,9 @@ import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
 from cvxpy_pdqp.rapdhg.methods.vertex.method import Vertex
+from cvxpy_pdqp.rapdhg.model import as_model
 from cvxpy_pdqp.rapdhg.plan.task import Task
 from cvxpy_pdqp.rapdhg.prepare.setup import scaled_as_it_is
-from cvxpy_pdqp.rapdhg.problem import as_model
 from tests.linear_programs import assert_like_highs, whole_lp
 from tests.models import methods_of, planted, relative_kkt
 

@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cvxpy_pdqp import QuadraticProgram, solve, solve_batch
+from cvxpy_pdqp.rapdhg.model import as_model
 from cvxpy_pdqp.rapdhg.prepare import convexity
 from cvxpy_pdqp.rapdhg.prepare.convexity import ConvexityTest, NotConvexError
-from cvxpy_pdqp.rapdhg.problem import as_model
 
 ROUNDINGS = {
     "single precision": lambda Q: Q.astype(np.float32).astype(float),

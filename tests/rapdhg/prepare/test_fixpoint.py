@@ -8,8 +8,8 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
+from cvxpy_pdqp.rapdhg.model import Point, as_model
 from cvxpy_pdqp.rapdhg.prepare.fixpoint.reduction import Fixpoint
-from cvxpy_pdqp.rapdhg.problem import Point, as_model
 from cvxpy_pdqp.rapdhg.verify.certificates import is_descent_ray, is_farkas_ray
 from cvxpy_pdqp.rapdhg.verify.sums import recompute_residuals
 from tests.linear_programs import assert_like_highs, whole_lp
@@ -78,7 +78,7 @@ def test_each_reduction_maps_solutions_and_certificates_back(name, seed, kind):
     v, plain = rng.choice([-1, 1], 8) * rng.uniform(0.5, 1, 8), core(rng)
     if name == "dearer parallel column":
         v[0] = -abs(v[0])
-    assert not Fixpoint(as_model(plain)).applies
+    assert Fixpoint(as_model(plain)).reduced is None
     problem = REDUCTIONS[name](plain, v, np.eye(8))
     if kind == "infeasible":
         row = -problem.A[5] - problem.A[6]
@@ -92,7 +92,7 @@ def test_each_reduction_maps_solutions_and_certificates_back(name, seed, kind):
     if found.conflict:
         assert is_farkas_ray(model, found.conflict)
         return
-    assert found.applies
+    assert found.reduced is not None
     result = solve(found.reduced, split_equalities=False)
     point = Point(result.x if result.ray is None else result.ray, result.y, result.z)
     restored = found.restore(point, as_ray=result.status != "optimal")
@@ -182,7 +182,7 @@ def test_postsolve_is_stable_along_a_band(band, seed, n, has_total):
     A, b = sp.vstack((A, np.ones((has_total, n)))), np.append(A @ x, [x.sum() + 1] * has_total)
     model = as_model(QuadraticProgram(None, c, A, b, lb, None, n - ends))
     found = Fixpoint(model)
-    assume(found.applies or len(band) < 5)  # a wide band would fill in
+    assume((found.reduced is not None) or len(band) < 5)  # a wide band would fill in
     result = solve(found.reduced, split_equalities=True)
     restored = found.restore(Point(result.x, result.y, result.z), as_ray=False)
     assert recompute_residuals(model, restored).relative_error < 1e-8
@@ -194,7 +194,7 @@ def test_the_trail_holds_a_row_of_many_slacks_once(n=6000):
     problem = QuadraticProgram(None, np.append(np.zeros(n), 1), [row], [n], 0, ub, 1)
     before = psutil.Process().memory_info().rss
     found = Fixpoint(as_model(problem))
-    assert found.applies
+    assert found.reduced is not None
     assert psutil.Process().memory_info().rss - before < n * n  # a copy for each takes 6n² bytes
     result = solve(problem)
     assert result.objective == pytest.approx(n - row[:-1].sum())

@@ -3,13 +3,11 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import pytest
-import scipy.sparse as sp
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
-from cvxpy_pdqp.rapdhg.prepare import reduction
-from cvxpy_pdqp.rapdhg.problem import Point
+from cvxpy_pdqp.rapdhg.model import Point
 from cvxpy_pdqp.rapdhg.verify.sums import recompute_residuals
 from tests.models import assert_farkas, assert_ray, assert_solution, objective, planted
 
@@ -49,11 +47,6 @@ def test_a_one_variable_equality_has_a_multiplier_of_either_sign(c, y):
     assert_solution(solve(problem), ([2], [y], [0]))
 
 
-@pytest.fixture
-def always_pays(monkeypatch):
-    monkeypatch.setattr(reduction, "_BUILDING", -np.inf)
-
-
 def emitted(seed, kind="optimal"):
     """What CVXPY makes of a model with each pattern that presolve looks for."""
     rng, x, spend = np.random.default_rng(seed), cp.Variable(6), cp.Variable()
@@ -74,16 +67,16 @@ def emitted(seed, kind="optimal"):
     return QuadraticProgram(*parts, num_equalities=data["n_eq"], offset=data["offset"])
 
 
-each_seed = settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=15)
+each_seed = settings(max_examples=15)
 
 
 @each_seed
 @given(st.integers(0, 1000))
-def test_solutions_and_starts_map_both_ways(always_pays, seed):
+def test_solutions_and_starts_map_both_ways(seed):
     problem = emitted(seed)
     solver, plain = Solver(problem), solve(problem, split_equalities=True)
     presolved, point = solver._setup.presolved, Point(plain.x, plain.y, plain.z)
-    assert (len(presolved._steps), presolved.reduced.m) == (3, len(problem.b) - 14)
+    assert (presolved.structure.merges, presolved.reduced.m) == ((6, 4, 3), len(problem.b) - 14)
     assert_solution(solver.solve(), point, 1e-6)
     reduced, model = presolved.reduce(point), presolved.reduced
     assert recompute_residuals(model, reduced).relative_error < 1e-8
@@ -94,7 +87,7 @@ def test_solutions_and_starts_map_both_ways(always_pays, seed):
 @pytest.mark.parametrize("polish", [True, False])
 @each_seed
 @given(st.integers(0, 1000))
-def test_certificates_come_back(always_pays, polish, seed):
+def test_certificates_come_back(polish, seed):
     for kind, check in (("infeasible", assert_farkas), ("unbounded", assert_ray)):
         problem = emitted(seed, kind)
         check(problem, solve(problem, polish=polish))
@@ -102,7 +95,7 @@ def test_certificates_come_back(always_pays, polish, seed):
 
 @each_seed
 @given(st.integers(0, 1000), st.lists(st.sampled_from("bcAQlxs"), min_size=1, max_size=4))
-def test_updates_pass_through_and_may_undo_a_reduction(always_pays, seed, kinds):
+def test_updates_pass_through_and_may_undo_a_reduction(seed, kinds):
     first, rng = emitted(seed), np.random.default_rng(seed)
     solver, problem, n = Solver(first), first, first.c.size
     solver.solve()
@@ -122,25 +115,12 @@ def test_updates_pass_through_and_may_undo_a_reduction(always_pays, seed, kinds)
         assert (warm.status, warm.objective) == (plain.status, pytest.approx(plain.objective))
 
 
-def test_new_vectors_keep_the_reduced_matrices(always_pays):
+def test_new_vectors_keep_the_reduced_matrices():
     problem = emitted(0)
     solver = Solver(problem)
     A = solver._setup.scaled.model.A
     solver.update(b=1.1 * problem.b, c=1.1 * problem.c)
     assert solver._setup.scaled.model.A is A
-
-
-def test_the_saving_does_not_overflow_a_32_bit_count():
-    model = Solver(planted(0)[0])._setup.presolved.original
-    assert reduction.pays(model, np.int32(10**6), np.int32(15 * 10**6))
-
-
-@given(st.integers(0, 999), st.integers(1, 2), st.sampled_from([0.02, 0.1, 0.9]))
-def test_variables_are_found_by_their_number_of_rows(seed, times, density):
-    rng = np.random.default_rng(seed)
-    A, among = rng.random((64, 6)) < density, rng.random(6) < 0.7
-    found = reduction.occurring(sp.csr_array(A), times, among)
-    np.testing.assert_array_equal(found, among & (A.sum(axis=0) == times))
 
 
 @pytest.mark.parametrize("exponent", range(9, 19))

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from benchmarks.families import case_of
 from benchmarks.statuses import RIGHT, finding
 from cvxpy_pdqp import QuadraticProgram, Settings, Solver, solve
+from cvxpy_pdqp.rapdhg.model import Point, as_model
 from cvxpy_pdqp.rapdhg.prepare.setup import Setup
-from cvxpy_pdqp.rapdhg.problem import Point, as_model
 from cvxpy_pdqp.rapdhg.verify import evidence
 from cvxpy_pdqp.rapdhg.verify.optimality import grade_of
 from tests.models import by_clarabel

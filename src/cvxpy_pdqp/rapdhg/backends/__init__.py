@@ -1,12 +1,14 @@
 """The back-ends, and the choice among them. CuPy and MPI are imported only when chosen."""
 
 from ..linalg.binaries import prefer_fastest_build
-from ..problem import Model
+from ..model import Model
 from ..settings import Settings
 from .cpu import CpuBackend
 from .protocol import Backend, BackendUnavailableError
 
 prefer_fastest_build(__path__)
+
+from .native_backend import NativeBackend  # noqa: E402  (it must find the fastest build)
 
 # Below this, importing CuPy and compiling its kernels takes longer than a CPU takes to solve.
 GPU_NONZEROS = 1_000_000
@@ -41,9 +43,8 @@ def choose_backend(model: Model, settings: Settings, may_use_gpu: bool = True) -
 
 
 def _cpu_backend(model: Model, settings: Settings) -> CpuBackend:
-    from .native_backend import NativeBackend
-    from .scipy_backend import ScipyBackend
-
     if settings.backend == "scipy":
+        from .scipy_backend import ScipyBackend
+
         return ScipyBackend(model)
     return NativeBackend(model, settings.threads)

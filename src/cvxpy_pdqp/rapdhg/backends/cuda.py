@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..linalg.operators import Entries
 from . import protocol
-from .protocol import BackendUnavailableError, Entries, Statistics
+from .protocol import BackendUnavailableError, Statistics
 
 WARP, BLOCK = 32, 256
 # A pass of the radix sort orders so many bits, and gives each thread so many keys.

@@ -12,7 +12,8 @@ import cupy
 import numpy as np
 
 from ..linalg.arrays import Vector
-from ..problem import Model
+from ..linalg.operators import Entries, Operator
+from ..model import Model
 from .cuda import WARP, Kernels
 from .device import DEVICE, DeviceMatrix, DeviceOperator, HostOperator, blocks_for
 from .protocol import (
@@ -26,8 +27,6 @@ from .protocol import (
     QX,
     Backend,
     DeviceMemoryError,
-    Entries,
-    Operator,
     Statistics,
     X,
     Y,

@@ -7,10 +7,9 @@ import cupy
 import numpy as np
 
 from ..linalg.arrays import Indices, Matrix, Vector
+from ..linalg.operators import Embedded, Entries, Operator
 from ..linalg.spaces import Space
 from .cuda import BLOCK, CHUNK, DIGIT_BITS, WARP, Kernels
-from .operators import Embedded
-from .protocol import Entries, Operator
 
 # Up to these lengths a row gets a thread, a warp, or a block. A longer one gets a block for each
 # piece of the last length.

@@ -10,11 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..linalg.arrays import Indices, Vector
+from ..linalg.operators import Entries, Operator
 from ..linalg.spaces import Space
-from ..problem import Model, Point
+from ..model import Model, Point
 from ..settings import Settings
 from .cpu import CpuBackend
-from .protocol import COLUMN_STATISTICS, ROW_MAXIMA, Backend, Entries, Operator, Statistics
+from .protocol import COLUMN_STATISTICS, ROW_MAXIMA, Backend, Statistics
 
 
 class _SplitOperator:

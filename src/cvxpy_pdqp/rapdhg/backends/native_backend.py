@@ -5,15 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from ..linalg.arrays import Indices, Matrix, Vector
+from ..linalg.arrays import Indices, Vector
 from ..linalg.costs import CALL_COST, UNINTERRUPTED
 from ..linalg.machine import allowed_cores
+from ..linalg.operators import Entries, Operator, part_of
+from ..linalg.rows import Rows, rows_of
 from ..linalg.team import run_shares, run_team
-from ..problem import Model
+from ..model import Model
 from . import native_kernels as kernels
 from .cpu import CpuBackend
-from .operators import part_of
-from .protocol import AX, QX, Entries, Operator, Statistics, X
+from .protocol import AX, QX, Statistics, X
 
 # Starting a thread costs about 1e5 multiply-adds. A block of iterations pays that once, a lone
 # product each time; these are the least shares that gain.
@@ -23,7 +24,7 @@ _PRODUCT_WORK_PER_THREAD = 400_000
 _VECTOR_WORK = 5
 
 
-def _split_rows(matrix: Matrix, parts: int) -> list[int]:
+def _split_rows(matrix: Rows, parts: int) -> list[int]:
     """Boundaries of `parts` runs of rows with equal work."""
     if parts == 1:
         return [0, matrix.shape[0]]
@@ -31,31 +32,33 @@ def _split_rows(matrix: Matrix, parts: int) -> list[int]:
     return np.searchsorted(work, np.arange(parts + 1) * work[-1] // parts).tolist()
 
 
-def native_operator(matrix: Matrix, threads: int | None) -> kernels.Rows:
-    useful = matrix.data.size // _PRODUCT_WORK_PER_THREAD
+def native_operator(matrix: Rows, threads: int | None) -> Rows:
+    useful = matrix.size // _PRODUCT_WORK_PER_THREAD
     threads = min(threads, useful) if threads else allowed_cores(useful)
-    return _SharedRows(matrix, threads) if threads > 1 else kernels.Rows(matrix)
+    return _SharedRows(matrix, threads) if threads > 1 else matrix
 
 
-class _SharedRows(kernels.Rows):
+class _SharedRows(Rows):
     """Its products are shared among threads."""
 
-    def __init__(self, matrix: Matrix, threads: int) -> None:
-        super().__init__(matrix)
+    def __init__(self, matrix: Rows, threads: int) -> None:
+        super().__init__(matrix.indptr, matrix.indices, matrix.data, matrix.shape[1])
         self._threads, self._cuts = threads, _split_rows(matrix, threads)
         self.cost = CALL_COST + (self.cost - CALL_COST) / threads
 
     def part(self, rows: Indices, columns: Indices) -> Operator:
-        return part_of(self.matrix, partial(native_operator, threads=self._threads), rows, columns)
+        return part_of(
+            self.matrix, lambda part: native_operator(rows_of(part), self._threads), rows, columns
+        )
 
     def times(self, vector: Vector, entries: int = Entries.SIGNED) -> Vector:
         out = np.empty(self.shape[0])
-        self._in_shares(self.multiply, entries, vector, [out] * self._threads)
+        self._in_shares(self.share_of_product, entries, vector, [out] * self._threads)
         return out
 
     def transposed_times(self, vector: Vector, entries: int = Entries.SIGNED) -> Vector:
         out, *others = parts = [np.zeros(self.shape[1]) for _ in range(self._threads)]
-        self._in_shares(self.add_transposed, entries, vector, parts)
+        self._in_shares(self.share_of_transposed, entries, vector, parts)
         for part in others:
             (np.maximum if entries == Entries.MAX else np.add)(out, part, out=out)
         return out
@@ -74,27 +77,28 @@ class _SharedRows(kernels.Rows):
 
 class NativeBackend(CpuBackend):
     name = "native"
-    A: kernels.Rows
-    Q: kernels.Rows
+    A: Rows
+    Q: Rows
 
     def __init__(self, model: Model, threads: int | None) -> None:
         super().__init__(model)
-        work = model.nonzeros + model.A.data.size + _VECTOR_WORK * (model.n + model.m)
+        work = model.nonzeros + model.A_rows.size + _VECTOR_WORK * (model.n + model.m)
         # Each thread adds a part of A'y of length n, so few entries per column feed few threads.
         useful = min(work // _ITERATION_WORK_PER_THREAD, work // (2 * model.n))
         self._threads = threads = threads or allowed_cores(useful)
         self.description = f"native, {threads} thread{'s' * (threads > 1)}"
         self.iteration_cost = CALL_COST + work / threads
-        self.A, self.Q = native_operator(model.A, threads), native_operator(model.Q, threads)
-        variables = [member * model.n // threads for member in range(threads + 1)]
-        cuts = _split_rows(model.A, threads), _split_rows(model.Q, threads), variables
-        shares = [[each[member : member + 2] for each in cuts] for member in range(threads)]
-        self._shares = np.array(shares, dtype=np.int64)
+        self.A = native_operator(model.A_rows, threads)
+        self.Q = native_operator(model.Q_rows, threads)
 
     def load(self, model: Model, exact_diagonal: Vector, columns: Vector, rows: Vector) -> None:
         super().load(model, exact_diagonal, columns, rows)
+        threads = self._threads
+        variables = [member * model.n // threads for member in range(threads + 1)]
+        cuts = _split_rows(self.A, threads), _split_rows(self.Q, threads), variables
+        shares = [[each[member : member + 2] for each in cuts] for member in range(threads)]
         self._partial_Aty = Aty = np.zeros((self._threads, model.n))
-        self._iteration = kernels.Iteration(self.A, self.Q, self, Aty, self._shares)
+        self._iteration = kernels.Iteration(self.A, self.Q, self, Aty, np.array(shares, np.int64))
 
     def set_aside(self) -> None:
         super().set_aside()

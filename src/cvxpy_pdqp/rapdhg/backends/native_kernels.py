@@ -3,32 +3,23 @@
 from typing import Any
 
 import cython
-import numpy as np
-from cython.cimports.libc.math import INFINITY, fabs, sqrt
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import SIGNED, Rows, add_row, row_dot
+from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.native import (
     Flag,
     FloatBlocks,
     FloatPointer,
     FloatRows,
     Floats,
-    IntPointer,
-    Ints,
     LongBlocks,
     Longs,
     Size,
     claim,
-    dot,
     finish_phase,
     floats_at,
-    ints_at,
-    prefetch,
 )
 
-from ..linalg.arrays import Matrix
-from ..linalg.costs import CALL_COST
-from ..linalg.csr import kernel_parts
 from . import protocol
-from .operators import part_of
 
 # The halves of an iteration, as flags: MPI ranks exchange A'y between them.
 DUAL_HALF, PRIMAL_HALF = 1, 2
@@ -36,178 +27,6 @@ DUAL_HALF, PRIMAL_HALF = 1, 2
 _CURRENT = cython.declare(Size, protocol.CURRENT)
 _AVERAGE = cython.declare(Size, protocol.AVERAGE)
 _ANCHOR = cython.declare(Size, protocol.ANCHOR)
-_SIGNED = cython.declare(Size, protocol.Entries.SIGNED)
-_ABS = cython.declare(Size, protocol.Entries.ABS)
-_SQUARE = cython.declare(Size, protocol.Entries.SQUARE)
-_FOURTH_ROOT = cython.declare(Size, protocol.Entries.FOURTH_ROOT)
-_MAX = cython.declare(Size, protocol.Entries.MAX)
-
-# Long rows are walked in pieces of 16 entries. One whose columns are consecutive, as in a dense
-# block, needs no indices and vectorises.
-
-
-@cython.cfunc
-@cython.inline
-@cython.nogil
-@cython.exceptval(check=False)
-def _run_length(indices: IntPointer, count: Size) -> Size:
-    """How many of these entries have consecutive columns, in whole pieces."""
-    first, length = indices[0], cython.cast(Size, 0)
-    if indices[count - 1] - first == count - 1:
-        return count
-    while length + 16 <= count and indices[length + 15] == first + length + 15:
-        length += 16
-    return length
-
-
-@cython.cfunc
-@cython.inline
-@cython.nogil
-@cython.exceptval(check=False)
-def _row_dot(indices: IntPointer, data: FloatPointer, count: Size, vector: FloatPointer) -> float:
-    total = _long_row_dot(indices, data, count, vector) if count >= 16 else 0.0
-    for k in range(count if count < 16 else 0):
-        total += data[k] * vector[indices[k]]
-    return total
-
-
-@cython.cfunc
-@cython.nogil
-@cython.exceptval(check=False)
-def _long_row_dot(
-    indices: IntPointer, data: FloatPointer, count: Size, vector: FloatPointer
-) -> float:
-    total = second = third = fourth = 0.0
-    k: Size = 0
-    while k + 16 <= count:
-        length = _run_length(indices + k, count - k)
-        if length:
-            total += dot(data + k, vector + indices[k], length)
-            k += length
-            continue
-        prefetch(data + k, 512)  # the hardware stops at each page
-        prefetch(data + k, 520)
-        prefetch(indices + k, 512)
-        for _ in range(4):  # four sums, so that no addition waits for the last
-            total += data[k] * vector[indices[k]]
-            second += data[k + 1] * vector[indices[k + 1]]
-            third += data[k + 2] * vector[indices[k + 2]]
-            fourth += data[k + 3] * vector[indices[k + 3]]
-            k += 4
-    for t in range(k, count):
-        total += data[t] * vector[indices[t]]
-    return (total + second) + (third + fourth)
-
-
-@cython.cfunc
-@cython.inline
-@cython.nogil
-@cython.exceptval(check=False)
-def _add_row(
-    indices: IntPointer, data: FloatPointer, count: Size, factor: float, out: FloatPointer
-) -> cython.void:
-    k: Size = 0
-    while k + 16 <= count:
-        length = _run_length(indices + k, count - k)
-        run, entries = out + indices[k], data + k
-        for t in range(length):
-            run[t] += factor * entries[t]
-        if not length:
-            for t in range(k, k + 16):
-                out[indices[t]] += factor * data[t]
-        k += length if length else 16
-    for t in range(k, count):
-        out[indices[t]] += factor * data[t]
-
-
-@cython.cfunc
-@cython.inline
-@cython.nogil
-@cython.exceptval(check=False)
-def _entry(kind: Size, a: float) -> float:
-    if kind == _ABS:
-        return fabs(a)
-    if kind == _SQUARE:
-        return a * a
-    return sqrt(sqrt(fabs(a))) if kind == _FOURTH_ROOT else 1.0
-
-
-@cython.cclass
-class Rows:
-    """A matrix by rows, as an `Operator` on one thread."""
-
-    indptr: Longs
-    indices: Ints
-    data: Floats
-    matrix = cython.declare(object, visibility="readonly")
-    shape = cython.declare(tuple, visibility="readonly")
-    cost = cython.declare(cython.double, visibility="public")
-
-    def __init__(self, matrix: Matrix) -> None:
-        self.indptr, self.indices, self.data = kernel_parts(matrix)
-        self.matrix, self.shape = matrix, matrix.shape
-        self.cost = CALL_COST + self.data.shape[0] + self.shape[0]
-
-    def part(self, rows: Any, columns: Any) -> Any:
-        return part_of(self.matrix, Rows, rows, columns)
-
-    def times(self, vector: Any, entries: Size = 0) -> Any:
-        out = np.empty(self.shape[0])
-        self.multiply(entries, 0, self.shape[0], np.ascontiguousarray(vector, np.float64), out)
-        return out
-
-    def transposed_times(self, vector: Any, entries: Size = 0) -> Any:
-        out, vector = np.zeros(self.shape[1]), np.ascontiguousarray(vector, np.float64)
-        self.add_transposed(entries, 0, self.shape[0], vector, out)
-        return out
-
-    @cython.cfunc
-    @cython.nogil
-    @cython.exceptval(check=False)
-    def product(
-        self, first: Size, last: Size, vector: FloatPointer, out: FloatPointer
-    ) -> cython.void:
-        indices, data = ints_at(self.indices, 0), floats_at(self.data, 0)
-        for i in range(first, last):
-            begin = self.indptr[i]
-            out[i] = _row_dot(indices + begin, data + begin, self.indptr[i + 1] - begin, vector)
-
-    @cython.ccall
-    def multiply(self, kind: Size, first: Size, last: Size, vector: Floats, out: Floats) -> None:
-        """Rows `first` to `last` of f(M)·vector."""
-        indptr, indices, data = self.indptr, self.indices, self.data
-        with cython.nogil:
-            if kind == _SIGNED:
-                self.product(first, last, floats_at(vector, 0), floats_at(out, 0))
-            for i in range(first, first if kind == _SIGNED else last):
-                total = 0.0
-                if kind == _MAX:
-                    for k in range(indptr[i], indptr[i + 1]):
-                        total = max(total, fabs(data[k]) * vector[indices[k]])
-                else:
-                    for k in range(indptr[i], indptr[i + 1]):
-                        total += _entry(kind, data[k]) * vector[indices[k]]
-                out[i] = total
-
-    @cython.ccall
-    def add_transposed(
-        self, kind: Size, first: Size, last: Size, vector: Floats, out: Floats
-    ) -> None:
-        """Add to `out` those rows' part of f(M)'·vector."""
-        indices, data, sums = ints_at(self.indices, 0), floats_at(self.data, 0), floats_at(out, 0)
-        with cython.nogil:
-            for i in range(first, last):
-                begin, end, factor = self.indptr[i], self.indptr[i + 1], vector[i]
-                if factor == 0.0:
-                    continue
-                if kind == _SIGNED:
-                    _add_row(indices + begin, data + begin, end - begin, factor, sums)
-                elif kind == _MAX:
-                    for k in range(begin, end):
-                        sums[indices[k]] = max(sums[indices[k]], fabs(data[k]) * factor)
-                else:
-                    for k in range(begin, end):
-                        sums[indices[k]] += _entry(kind, data[k]) * factor
 
 
 @cython.cfunc
@@ -303,22 +122,24 @@ class Iteration:
     def step_rows(self, own: Size, coefficients: FloatPointer) -> cython.void:
         """A is read once: a row gives its yᵢ and is added to A'y while it is still in the cache."""
         averaging, sigma, anchoring = coefficients[1], coefficients[4], coefficients[5]
-        indices, data = ints_at(self.A.indices, 0), floats_at(self.A.data, 0)
+        indices, data = self.A.columns, self.A.values
         x, Aty = floats_at(self.extrapolated, 0), cython.address(self.partial_Aty[own, 0])
         stride = self.rows.shape[1] * self.rows.shape[2]
         for i in range(self.shares[own, 0, 0], self.shares[own, 0, 1]):
-            begin, current = self.A.indptr[i], cython.address(self.rows[0, 0, i])
-            count, r = self.A.indptr[i + 1] - begin, self.r[i]
-            excess = _row_dot(indices + begin, data + begin, count, x) - self.b[i]
+            begin, current = self.A.starts[i], cython.address(self.rows[0, 0, i])
+            count, r = self.A.starts[i + 1] - begin, self.r[i]
+            excess = row_dot(indices + begin, data + begin, count, x) - self.b[i]
             y = current[0] + sigma * r * r * excess
             if y <= 0.0 and i >= self.equalities:
                 y = 0.0
             else:
-                _add_row(indices + begin, data + begin, count, y, Aty)
+                add_row(indices + begin, data + begin, count, y, Aty)
             _take(current, stride, y, averaging, anchoring)
         if self.linearises_Q:
             first, last = self.shares[own, 1, 0], self.shares[own, 1, 1]
-            self.Q.product(first, last, floats_at(self.mixed, 0), floats_at(self.Q_mixed, 0))
+            self.Q.product(
+                SIGNED, first, last, floats_at(self.mixed, 0), floats_at(self.Q_mixed, 0)
+            )
 
     @cython.cfunc
     @cython.nogil

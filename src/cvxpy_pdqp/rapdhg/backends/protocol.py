@@ -22,15 +22,15 @@ current one, drawn toward the anchor (x₀, y₀), may leave the bounds::
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from enum import IntEnum
 from types import ModuleType
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..linalg.arrays import Vector
+from ..linalg.operators import Operator
 from ..linalg.spaces import WHOLE
-from ..problem import Model, Point
+from ..model import Model, Point
 
 COEFFICIENTS = ("mixing", "averaging", "extrapolation", "primal_step", "dual_step", "anchoring")
 
@@ -89,32 +89,6 @@ COLUMN_STATISTICS = Statistics._fields.index("violation")
 ROW_MAXIMA = 2
 
 
-class Entries(IntEnum):
-    """What a product makes of each stored entry a."""
-
-    SIGNED = 0
-    ABS = 1
-    SQUARE = 2
-    FOURTH_ROOT = 3  # |a|^¼
-    ONE = 4
-    MAX = 5  # |a|, and a maximum takes the place of the sum; the vector must not be negative
-
-
-class Operator(Protocol):
-    """A matrix, known by its products. Scaling, norms and verification need nothing more."""
-
-    shape: tuple[int, int]
-    cost: float
-    """That of a product, in the units of `Backend.iteration_cost`."""
-
-    def part(self, rows: Any, columns: Any) -> "Operator":
-        """The matrix of those rows and columns, which ascend."""
-
-    def times(self, vector: Any, entries: Entries = Entries.SIGNED) -> Any: ...
-
-    def transposed_times(self, vector: Any, entries: Entries = Entries.SIGNED) -> Any: ...
-
-
 class Backend(ABC):
     """The bookkeeping that all back-ends share. A subclass adds the kernels."""
 
@@ -136,7 +110,7 @@ class Backend(ABC):
 
     def __init__(self, model: Model) -> None:
         self.num_equalities = model.num_equalities
-        self.Q_nonzeros = model.Q.data.size
+        self.Q_nonzeros = model.Q_rows.size
         self.linearises_Q = True
         self._kept: tuple[Any, ...] = ()
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..linalg.arrays import Vector, dot, largest
-from ..problem import Model
+from ..linalg.operators import SparseOperator
+from ..model import Model
 from .cpu import CpuBackend
-from .operators import SparseOperator
 from .protocol import ANCHOR, ATY, PREVIOUS, Statistics, X, Y
 
 # Python's share of an iteration, in multiply-adds.

@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from ..linalg.arrays import Mask, Vector
+from ..model import Point
 from ..prepare.scaled import ScaledModel
-from ..problem import Point
 from ..verify.residuals import Residuals
 
 # The regularisation of a system whose active set is fixed, in the equilibrated problem. Its square

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
+from ..linalg.arrange import as_dense
 from ..linalg.arrays import Vector
-from ..linalg.csr import as_dense
 from ..prepare.scaled import ScaledModel
 
 # Up to this order a factor costs less than the calls of any other way, and BLAS starts no threads.
@@ -17,9 +17,12 @@ class DenseFactor:
     """As a `SparseFactor`, by LU with pivoting in the equilibrated units. The floors are added."""
 
     def __init__(self, scaled: ScaledModel) -> None:
-        (m, n), self._units = scaled.model.A.shape, np.concatenate(scaled.scaling)
+        (m, n), self._units = scaled.A.shape, np.concatenate(scaled.scaling)
         self._matrix = matrix = np.zeros((n + m, n + m))
-        matrix[:n, :n], matrix[n:, :n] = as_dense(scaled.model.Q), as_dense(scaled.model.A)
+        matrix[:n, :n], matrix[n:, :n] = (
+            as_dense(scaled.model.Q_rows),
+            as_dense(scaled.model.A_rows),
+        )
         matrix[:n, n:] = matrix[n:, :n].T
         matrix *= self._units * self._units[:, None]
 

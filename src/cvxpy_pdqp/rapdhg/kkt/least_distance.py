@@ -3,56 +3,66 @@
 With Q = R'R and u = Rx + R⁻ᵀc, the objective is ½‖u‖² and a constant.
 """
 
-from typing import NamedTuple
+from typing import Any
 
 import cython
-import numpy as np
+from cython.cimports.blas_integer import blas_int
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.dense import cholesky
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
+from cython.cimports.cvxpy_pdqp.rapdhg.model import Model
 from cython.cimports.libc.math import sqrt
-from cython.cimports.native import FloatRows, Floats, Size, dot
-from scipy.linalg.blas import dtrmm
-from scipy.linalg.lapack import dpotrf, dtrtri
+from cython.cimports.native import Flag, FloatPointer, Size, dot, fill, floats
+from cython.cimports.scipy.linalg.cython_blas import dtrmm
+from cython.cimports.scipy.linalg.cython_lapack import dtrtri
 
-from ..linalg.arrays import Vector
 from ..linalg.blas import single_threaded_blas
-from ..linalg.csr import as_dense
-from ..problem import Model
 
 # A pivot below this share of its diagonal entry leaves too few digits in the normals.
 _LEAST_PIVOT = cython.declare(cython.double, 1e-8)
 
 
-class LeastDistance(NamedTuple):
-    """The rows of A·R⁻¹ and then those of R⁻¹, as unit normals and their lengths."""
+class LeastDistance:
+    """The rows of A·R⁻¹ and then those of R⁻¹, as unit `normals` and their `lengths`."""
 
-    normals: Vector
-    lengths: Vector
+    def __init__(self, rows: Size, n: Size) -> None:
+        self.memory = Memory()
+        self.normals, self.lengths = self.memory.floats(rows * n), self.memory.floats(rows)
 
 
-def least_distance_form(model: Model) -> LeastDistance | None:
+def least_distance_form(model: Model) -> Any:
     """None unless Q is safely positive definite."""
-    m: Size = model.m
-    n: Size = model.n
-    diagonal: Floats = model.Q_diagonal
+    m, n, diagonal = model.m, model.n, floats(model.Q_diagonal, model.n)
     for j in range(n):
         if not diagonal[j] > 0:
             return None
-    with single_threaded_blas(n * n * (m + n) / 2.0):
-        R, failed = dpotrf(as_dense(model.Q).T)
-        factor: FloatRows = R.T
-        for j in range(n):
-            if failed or factor[j, j] ** 2 < _LEAST_PIVOT * diagonal[j]:
-                return None
-        form, inverse = LeastDistance(np.empty((m + n, n)), np.empty(m + n)), dtrtri(R)[0]
-        form.normals[m:] = inverse
-        if m:
-            form.normals[:m] = dtrmm(1.0, inverse, as_dense(model.A).T, trans_a=True).T
-    _normalise(*form)
-    return form
+    form = LeastDistance(m + n, n)
+    model.A_rows.scatter(form.normals, n)
+    model.Q_rows.scatter(form.normals + m * n, n)
+    is_definite: Flag
+    with single_threaded_blas(n * n * (m + n) / 2.0), cython.nogil:
+        is_definite = _transform(form.normals, m, n, diagonal)
+        for i in range(m + n if is_definite else 0):
+            row = form.normals + i * n
+            form.lengths[i] = sqrt(dot(row, row, n))
+            inverse = 1 / form.lengths[i]
+            for j in range(n):
+                row[j] *= inverse
+    return form if is_definite else None
 
 
-def _normalise(rows: FloatRows, lengths: Floats) -> None:
-    for i in range(rows.shape[0]):
-        row = cython.address(rows[i, 0])
-        lengths[i] = length = sqrt(dot(row, row, rows.shape[1]))
-        for j in range(rows.shape[1]):
-            row[j] /= length
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _transform(A: FloatPointer, m: blas_int, n: blas_int, diagonal: FloatPointer) -> Flag:
+    """A and then Q, by rows, become A·R⁻¹ and R⁻¹. LAPACK reads them as their transposes."""
+    R, one, order = A + cython.cast(Size, m) * n, 1.0, cython.address(n)
+    failed: blas_int = 0
+    if not cholesky(R, n):
+        return False
+    for j in range(n):
+        if R[j * n + j] * R[j * n + j] < _LEAST_PIVOT * diagonal[j]:
+            return False
+        fill(R + j * n, j, 0.0)
+    dtrtri("L", "N", order, R, order, cython.address(failed))
+    dtrmm("L", "L", "N", "N", order, cython.address(m), cython.address(one), R, order, A, order)
+    return True

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsmr
 
-from ..backends.protocol import Entries
 from ..linalg.arrays import Mask, Vector, dot
 from ..linalg.krylov import minimal_residual
 from ..linalg.lanczos import starting_vector
+from ..linalg.operators import Entries
+from ..model import Point
 from ..prepare.scaled import ScaledModel
-from ..problem import Point
 from ..verify.measures import Measures
 from ..verify.sums import sums_of
 from .constraints import REGULARISATION, Constraints
@@ -56,7 +56,7 @@ class Activity(NamedTuple):
 
 def activity_at(scaled: ScaledModel, C: Constraints, point: Point, tolerance: float) -> Activity:
     """Of a slack and its multiplier, the one that is smaller beside its terms is meant to be 0."""
-    at, m = Measures(scaled, point, sums_of(scaled, point)), scaled.model.m
+    at, m = Measures(scaled, sums_of(scaled, point)), scaled.model.m
     of_rows, of_bounds, of_stationarity = at.residual_sizes()
     terms, shares = np.concatenate((of_rows, of_bounds[C.bounded])), 1 / of_stationarity
     shares = np.concatenate((scaled.A.times(shares, Entries.MAX), shares[C.bounded]))

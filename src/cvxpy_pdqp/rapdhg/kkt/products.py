@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backends.protocol import Entries, Operator
 from ..linalg.arrays import Indices, Vector, are_equal
 from ..linalg.costs import UNINTERRUPTED
 from ..linalg.krylov import conjugate_gradients
+from ..linalg.operators import Entries, Operator
 from ..linalg.spaces import Space
 from ..prepare.scaled import ScaledModel
 

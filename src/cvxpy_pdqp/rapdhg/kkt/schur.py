@@ -10,10 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..backends.protocol import Entries
+from ..linalg.arrange import dense_columns, rows_at
 from ..linalg.arrays import Indices, Mask, Vector
-from ..linalg.csr import dense_columns, row_lengths, rows_at
-from ..linalg.gram import LARGEST_ORDER, GramFactor, cholesky_cost, gram_cost
+from ..linalg.csr import row_lengths
+from ..linalg.dense import LARGEST_ORDER
+from ..linalg.gram import GramFactor, cholesky_cost, gram_cost
+from ..linalg.operators import Entries
 from ..prepare.scaled import ScaledModel
 from .constraints import Constraints
 from .products import ConjugateGradients

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..backends.protocol import Entries
 from ..linalg.arrays import Vector
 from ..linalg.csr import row_lengths
 from ..linalg.machine import allowed_cores, has_room
+from ..linalg.operators import Entries
 from ..linalg.sparse.analysis import Ordering, analyse, column_costs
 from ..linalg.sparse.factor import SparseFactor
 from ..linalg.sparse.graph import Lower
@@ -66,7 +66,7 @@ class NewtonSystem:
     def take_values(self, scaled: ScaledModel) -> None:
         """The same problem after an update."""
         self._scaled, before = scaled, self._scaled
-        if scaled.A is not before.A:
+        if scaled.A is not before.A or scaled.Q is not before.Q:
             self.label = None
             vars(self).pop("least_distance", None)
             if self._dense is not None:
@@ -112,7 +112,7 @@ class NewtonSystem:
         return self._dense
 
     def _dense_factor(self) -> Factor:
-        if sum(self._scaled.model.A.shape) <= dense.LARGEST_ORDER:
+        if sum(self._scaled.A.shape) <= dense.LARGEST_ORDER:
             return dense.DenseFactor(self._scaled)
         return SchurFactor(self._scaled, dense_complement(self._scaled, self._threads))
 

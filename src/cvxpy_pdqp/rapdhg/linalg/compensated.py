@@ -7,11 +7,11 @@ from typing import Any
 
 import cython
 import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, rows_of
 from cython.cimports.libc.math import INFINITY, fabs, fma
-from cython.cimports.native import FloatPointer, Floats, Ints, Longs, Size, floats_at
+from cython.cimports.native import FloatPointer, Size, floats
 
-from .arrays import Matrix, Vector
-from .csr import kernel_parts
+from .arrays import Vector
 
 
 @cython.cfunc
@@ -38,59 +38,80 @@ def _round(values: FloatPointer, rests: FloatPointer, count: Size) -> cython.voi
         _add(values + j, rests + j, term, 1.0)
 
 
-def affine(matrix: Matrix, x: Floats, constant: Vector) -> tuple[Any, Any]:
-    """matrix·x + constant, which may be infinite."""
-    indptr: Longs
-    indices: Ints
-    data: Floats
-    indptr, indices, data = kernel_parts(matrix)
-    result = constant.copy(), np.zeros(constant.size)
-    values, rests = floats_at(result[0], 0), floats_at(result[1], 0)
-    with cython.nogil:
-        for i in range(indptr.shape[0] - 1):
-            value, rest = values[i], 0.0
-            if fabs(value) < INFINITY:
-                for k in range(indptr[i], indptr[i + 1]):
-                    _add(cython.address(value), cython.address(rest), data[k], x[indices[k]])
-                values[i], rests[i] = value, rest
-                _round(values + i, rests + i, 1)
-    return result
+def add_product(matrix: Rows, x: FloatPointer, values: FloatPointer, rests: FloatPointer) -> None:
+    """An infinite value stays as it is."""
+    starts, columns, entries = matrix.starts, matrix.columns, matrix.values
+    for i in range(matrix.m):
+        value, rest = values[i], rests[i]
+        if fabs(value) < INFINITY:
+            for k in range(starts[i], starts[i + 1]):
+                _add(cython.address(value), cython.address(rest), entries[k], x[columns[k]])
+            values[i], rests[i] = value, rest
+            _round(values + i, rests + i, 1)
 
 
-def transposed_product(matrix: Matrix, y: Floats) -> tuple[Any, Any]:
-    indptr: Longs
-    indices: Ints
-    data: Floats
-    indptr, indices, data = kernel_parts(matrix)
-    result = np.zeros(matrix.shape[1]), np.zeros(matrix.shape[1])
-    values, rests = floats_at(result[0], 0), floats_at(result[1], 0)
-    with cython.nogil:
-        for i in range(y.shape[0]):
-            for k in range(indptr[i], indptr[i + 1] if y[i] != 0 else 0):
-                _add(values + indices[k], rests + indices[k], data[k], y[i])
-    _round(values, rests, result[0].size)
-    return result
+def add_transposed(
+    matrix: Rows, y: FloatPointer, values: FloatPointer, rests: FloatPointer
+) -> None:
+    starts, columns, entries = matrix.starts, matrix.columns, matrix.values
+    for i in range(matrix.m):
+        for k in range(starts[i], starts[i + 1] if y[i] != 0 else 0):
+            _add(values + columns[k], rests + columns[k], entries[k], y[i])
+    _round(values, rests, matrix.n)
 
 
-def total(*vectors: Vector) -> tuple[Any, Any]:
-    result = np.zeros(vectors[0].size), np.zeros(vectors[0].size)
-    values, rests = floats_at(result[0], 0), floats_at(result[1], 0)
-    term: Floats
-    for term in vectors:
-        for j in range(term.shape[0]):
-            _add(values + j, rests + j, term[j], 1.0)
-    _round(values, rests, result[0].size)
-    return result
+def add_vector(vector: FloatPointer, size: Size, values: FloatPointer, rests: FloatPointer) -> None:
+    for j in range(size):
+        _add(values + j, rests + j, vector[j], 1.0)
+    _round(values, rests, size)
 
 
-def quadratic(slope: tuple[Any, Any], c: Floats, constant: float, x: Floats) -> float:
+def value_of(
+    slopes: FloatPointer,
+    rests: FloatPointer,
+    c: FloatPointer,
+    x: FloatPointer,
+    n: Size,
+    constant: float,
+) -> float:
     """½x'Qx + c'x + constant, from the slope Qx + c."""
-    slopes: Floats = slope[0]
-    rests: Floats = slope[1]
     value: float = constant
     rest: float = 0.0
-    for j in range(x.shape[0]):
+    for j in range(n):
         _add(cython.address(value), cython.address(rest), x[j] / 2, slopes[j])
         _add(cython.address(value), cython.address(rest), x[j] / 2, c[j])
         rest += x[j] / 2 * rests[j]
     return value + rest
+
+
+def affine(matrix: Any, x: Vector, constant: Vector) -> tuple[Any, Any]:
+    """matrix·x + constant, which may be infinite."""
+    rows, result = rows_of(matrix), (constant.copy(), np.zeros(constant.size))
+    given, values, rests = floats(x, rows.n), floats(result[0], rows.m), floats(result[1], rows.m)
+    with cython.nogil:
+        add_product(rows, given, values, rests)
+    return result
+
+
+def transposed_product(matrix: Any, y: Vector) -> tuple[Any, Any]:
+    rows = rows_of(matrix)
+    result = np.zeros(rows.n), np.zeros(rows.n)
+    given, values, rests = floats(y, rows.m), floats(result[0], rows.n), floats(result[1], rows.n)
+    with cython.nogil:
+        add_transposed(rows, given, values, rests)
+    return result
+
+
+def total(*vectors: Vector) -> tuple[Any, Any]:
+    n: Size = vectors[0].size
+    result = np.zeros(n), np.zeros(n)
+    for vector in vectors:
+        add_vector(floats(vector, n), n, floats(result[0], n), floats(result[1], n))
+    return result
+
+
+def quadratic(slope: tuple[Any, Any], c: Vector, constant: float, x: Vector) -> float:
+    """½x'Qx + c'x + constant, from the slope Qx + c."""
+    n: Size = x.size
+    slopes, rests = floats(slope[0], n), floats(slope[1], n)
+    return value_of(slopes, rests, floats(c, n), floats(x, n), n, constant)

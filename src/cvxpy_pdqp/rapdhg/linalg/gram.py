@@ -9,15 +9,14 @@ import numpy as np
 from scipy.linalg.blas import dsyrk, dtrsv
 from scipy.linalg.lapack import dpotrf
 
+from .arrange import dense_columns
 from .arrays import Indices, Matrix, Vector
 from .blas import single_threaded_blas
 from .costs import BLAS_SPEED, UNINTERRUPTED
-from .csr import dense_columns, kernel_parts, row_lengths
+from .csr import kernel_parts, row_lengths
 from .gram_kernel import add_outer_products
 from .team import map_in_team
 
-# The largest Cholesky factor: 200 MB, and about a second.
-LARGEST_ORDER = 5000
 # Python's share of a factorisation.
 _OVERHEAD = 60_000
 # The cost of making a dense entry, and of reading a sparse one.

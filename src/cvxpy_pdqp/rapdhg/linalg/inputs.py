@@ -2,15 +2,20 @@
 
 from typing import Any
 
+import cython
 import numpy as np
 import scipy.sparse as sp
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.arrange import from_dense, is_clean, transposed
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, rows_of
+from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.native import Flag, Size, fill, floats
 
-from .arrays import Matrix, Vector, largest
-from .csr import from_dense, from_parts, kernel_parts, mirrored
-from .csr_kernels import is_clean
+from .csr import from_parts
 
 # Limits of this size are the customary stand-ins for "no limit".
 INFINITE_LIMIT = 1e20
+_INFINITE_LIMIT = cython.declare(cython.double, INFINITE_LIMIT)
+_DOUBLE, _INT32 = np.dtype(np.float64), np.dtype(np.int32)
 
 
 class NotFiniteError(ValueError):
@@ -25,44 +30,59 @@ class NotFiniteError(ValueError):
         return "NaN" if np.isnan(value := self.args[2]) else f"{value}, and must be finite"
 
 
-def as_vector(name: str, value: Any, size: int | None = None, *, finite: bool = True) -> Vector:
+def as_vector(name: str, value: Any, size: Any = None, *, finite: Flag = True) -> Any:
     """A flat float64 copy of a list, a scalar, a row or a column."""
-    array = as_real(name, value.toarray() if sp.issparse(value) else value)
-    if array.ndim > 1 and sum(length != 1 for length in array.shape) > 1:
+    is_sparse = type(value) is not np.ndarray and sp.issparse(value)
+    array = as_real(name, value.toarray() if is_sparse else value)
+    if array.ndim > 1 and array.size not in array.shape:
         raise ValueError(f"{name} must be a vector, but has shape {array.shape}")
     vector = array.flatten()
-    if size is not None and vector.size != size:
-        raise ValueError(f"{name} must have {size} entries, but has {vector.size}")
-    if not (extreme := largest(vector)) < np.inf and (finite or extreme != extreme):
-        index = int((~np.isfinite(vector) if finite else np.isnan(vector)).argmax())
-        raise NotFiniteError(name, [index], vector[index])
+    count: Size = len(vector)
+    if size is not None and count != size:
+        raise ValueError(f"{name} must have {size} entries, but has {count}")
+    entries = floats(vector, count)
+    for k in range(count):
+        if entries[k] != entries[k] or (finite and fabs(entries[k]) == INFINITY):
+            raise NotFiniteError(name, [k], entries[k])
     return vector
 
 
-def as_bound(name: str, value: Any, size: int, absent: float) -> Vector:
+def as_bound(name: str, value: Any, size: Size, absent: float) -> Any:
     """Lower (`absent` = -inf) or upper (+inf) bounds. A scalar stands for all variables."""
     if value is None:
-        return np.full(size, absent)
-    if np.isscalar(value) or getattr(value, "shape", None) == ():
+        bound = np.empty(size)
+        fill(floats(bound, size), size, absent)
+        return bound
+    if getattr(value, "shape", None) == () or (
+        type(value) is not np.ndarray and np.isscalar(value)
+    ):
         value = np.full(size, value)
-    bound = as_vector(name, value, size, finite=False)
-    bound[bound >= INFINITE_LIMIT if absent > 0 else bound <= -INFINITE_LIMIT] = absent
-    return bound
+    return without_stand_ins(as_vector(name, value, size, finite=False), 0, absent)
 
 
-def as_matrix(name: str, value: Any, columns: int, rows: int | None = None) -> Matrix:
-    """A float64 CSR copy with sorted indices, no duplicates and no stored zeros."""
-    is_sparse = sp.issparse(value)
+def without_stand_ins(limits: Any, first: Size, absent: float) -> Any:
+    """From that place on, each huge limit on the side of `absent` becomes that. In place."""
+    entries = floats(limits, len(limits))
+    for k in range(first, len(limits)):
+        if (entries[k] if absent > 0 else -entries[k]) >= _INFINITE_LIMIT:
+            entries[k] = absent
+    return limits
+
+
+def as_matrix(name: str, value: Any, columns: int, rows: int | None = None) -> Any:
+    """A copy as `Rows`, with sorted indices, no duplicates and no stored zeros."""
+    is_sparse = type(value) is not np.ndarray and sp.issparse(value)
     given = value if is_sparse else as_real(name, value)
-    if given.ndim < 2:
-        flat_size = given.shape[0] if given.ndim else 1
-        given = given.reshape((1, flat_size) if flat_size else (0, columns))
-    if given.ndim > 2 or given.shape[1] != columns or rows not in (None, given.shape[0]):
+    if len(shape := given.shape) < 2:
+        flat_size = shape[0] if shape else 1
+        given = given.reshape(shape := (1, flat_size) if flat_size else (0, columns))
+    if len(shape) > 2 or shape[1] != columns or rows not in (None, shape[0]):
         wanted = f"{columns} columns" if rows is None else f"shape ({rows}, {columns})"
-        raise ValueError(f"{name} must have {wanted}, but has shape {given.shape}")
-    matrix = _sparse_to_csr(name, given) if is_sparse else from_dense(given)
-    if is_clean(*kernel_parts(matrix)):
-        return matrix
+        raise ValueError(f"{name} must have {wanted}, but has shape {shape}")
+    found: Rows = _sparse_to_rows(name, given) if is_sparse else from_dense(given)
+    if is_clean(found):
+        return found
+    matrix = found.matrix
     matrix.has_canonical_format = matrix.has_sorted_indices = False
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
@@ -70,11 +90,11 @@ def as_matrix(name: str, value: Any, columns: int, rows: int | None = None) -> M
         position = int(np.isfinite(matrix.data).argmin())
         row = int(np.searchsorted(matrix.indptr, position, side="right")) - 1
         raise NotFiniteError(name, [row, int(matrix.indices[position])], matrix.data[position])
-    return matrix
+    return rows_of(matrix)
 
 
-def as_real(name: str, value: Any) -> Vector:
-    if type(value) is np.ndarray and value.dtype == np.float64:
+def as_real(name: str, value: Any) -> Any:
+    if type(value) is np.ndarray and value.dtype is _DOUBLE:
         return value
     try:
         if np.iscomplexobj(value):
@@ -84,17 +104,44 @@ def as_real(name: str, value: Any) -> Vector:
         raise ValueError(f"{name} must be an array of real numbers: {error}") from None
 
 
-def _sparse_to_csr(name: str, given: Any) -> Matrix:
+@cython.cfunc
+def _sparse_to_rows(name: str, given: Any) -> Rows:
+    if (lines := stored_lines(given)) is not None:
+        if given.format == "csc":
+            return transposed(lines)
+        return Rows(lines.indptr, lines.indices.copy(), lines.data.copy(), lines.n)
     _require_sound_indices(name, given)
     if given.dtype != np.float64:
         # Convert first: duplicates summed in a narrow integer type would overflow.
         entries = given.tocoo()
         values = as_real(name, entries.data)
         given = sp.coo_array((values, (entries.row, entries.col)), shape=given.shape)
-    if given.format == "csc" and given.indptr[-1] == given.data.size:
-        return mirrored(given)
     matrix = given.tocsr(copy=True)
-    return from_parts(matrix.data, matrix.indices, matrix.indptr, matrix.shape[1])
+    return rows_of(from_parts(matrix.data, matrix.indices, matrix.indptr, matrix.shape[1]))
+
+
+def stored_lines(given: Any) -> Any:
+    """The rows of a CSR matrix or the columns of a CSC one, around the caller's own entries.
+
+    None unless they are stored as the kernels take them.
+    """
+    if (form := given.format) not in ("csr", "csc"):
+        return None
+    indices, data, shape = given.indices, given.data, given.shape
+    count, width = shape if form == "csr" else reversed(shape)
+    if data.dtype is not _DOUBLE or indices.dtype is not _INT32 or max(count, width) >= 2**31:
+        return None
+    if not (data.strides == (8,) and indices.strides == (4,) and len(data) == len(indices)):
+        return None
+    if given.indptr.shape != (count + 1,):
+        return None
+    lines: Rows = Rows(given.indptr.astype(np.int64), indices, data, width)
+    is_sound: Flag = lines.starts[0] == 0 and lines.starts[lines.m] == lines.size
+    for i in range(lines.m):
+        is_sound &= lines.starts[i] <= lines.starts[i + 1]
+    for k in range(lines.size):
+        is_sound &= 0 <= lines.columns[k] < lines.n
+    return lines if is_sound else None
 
 
 def _require_sound_indices(name: str, given: Any) -> None:
@@ -110,9 +157,9 @@ def _require_sound_indices(name: str, given: Any) -> None:
         )
         (lines, size), starts = shape[:: -1 if given.format == "csc" else 1], given.indptr
         is_sound = starts.size == lines + 1 and starts[0] == 0
-        is_sound = is_sound and not np.count_nonzero(starts[1:] < starts[:-1])
-        is_sound = is_sound and starts[-1] <= len(given.data) == given.indices.size
-        is_sound = is_sound and _are_below(given.indices[: starts[-1]], size)
+        is_sound = is_sound and not np.count_nonzero(starts[1:] < starts[:lines])
+        is_sound = is_sound and starts[lines] <= len(given.data) == given.indices.size
+        is_sound = is_sound and _are_below(given.indices[: starts[lines]], size)
     else:
         return
     if not is_sound:

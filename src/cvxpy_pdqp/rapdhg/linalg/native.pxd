@@ -1,7 +1,9 @@
 # The types of the compiled modules, and the helpers that are inlined into all of them.
 
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.string cimport memcpy, strchr
 
 ctypedef Py_ssize_t Size
 ctypedef int64_t Long
@@ -23,9 +25,11 @@ ctypedef const double[:, :] GivenTable
 ctypedef const int32_t[::1] GivenInts
 ctypedef const int64_t[::1] GivenLongs
 
-# Places in them, for the innermost loops.
+# Arrays without a size, from `floats` and its like below, or from `memory`.
 ctypedef double* FloatPointer
 ctypedef int32_t* IntPointer
+ctypedef int64_t* LongPointer
+ctypedef unsigned char* FlagPointer
 
 cdef extern from "native.h" nogil:
     int64_t atomic_load "pdqp_load" (int64_t* at)
@@ -116,3 +120,77 @@ cdef inline bint finish_phase(Longs counters, Long done, Long phase, Long shares
     """Report the shares done here, and wait for the rest. False if the call is abandoned."""
     atomic_add(&counters[PROGRESS], done)
     return wait_until(counters, PROGRESS, (phase + 1) * shares, counters)
+
+
+cdef inline void* data_of(array, Size size, Size itemsize, const char* formats) except NULL:
+    """The entries of a contiguous array of that size. The caller must keep the array alive."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
+    cdef void* data = view.buf
+    cdef bint fits = view.itemsize == itemsize and view.len == size * itemsize
+    fits = fits and strchr(formats, view.format[0]) != NULL
+    PyBuffer_Release(&view)
+    if not fits:
+        raise TypeError("an array has the wrong type or size for a kernel")
+    return data
+
+
+cdef inline double* floats(array, Size size) except NULL:
+    return <double*>data_of(array, size, 8, "d")
+
+
+cdef inline int32_t* ints(array, Size size) except NULL:
+    return <int32_t*>data_of(array, size, 4, "il")
+
+
+cdef inline int64_t* longs(array, Size size) except NULL:
+    return <int64_t*>data_of(array, size, 8, "lq")
+
+
+cdef inline unsigned char* flags(array, Size size) except NULL:
+    return <unsigned char*>data_of(array, size, 1, "?B")
+
+
+cdef inline void copy_floats(double* source, Size size, double* out) noexcept nogil:
+    memcpy(out, source, size * sizeof(double))
+
+
+cdef inline void fill(double* out, Size size, double value) noexcept nogil:
+    cdef Size k
+    for k in range(size):
+        out[k] = value
+
+
+cdef inline double largest_of(double* values, Size size) noexcept nogil:
+    """The max-norm, or NaN if there is one."""
+    cdef double most = 0.0
+    cdef Size k
+    for k in range(size):
+        most = larger(most, fabs(values[k]))
+    return most
+
+
+cdef inline double select(double* values, Size size, Size rank) noexcept nogil:
+    """The value that sorting would put at this place, by Hoare's method. It reorders them."""
+    cdef Size low = 0, high = size - 1, i, j
+    cdef double pivot
+    while low < high:
+        i, j, pivot = low, high, values[rank]
+        while i <= j:
+            while values[i] < pivot:
+                i += 1
+            while pivot < values[j]:
+                j -= 1
+            if i <= j:
+                values[i], values[j] = values[j], values[i]
+                i, j = i + 1, j - 1
+        low, high = i if j < rank else low, j if rank < i else high
+    return values[rank]
+
+
+cdef inline int compare_pairs(const void* one, const void* other) noexcept nogil:
+    """For qsort. Ties go by the second double, so that every platform gives the same order."""
+    cdef const double* a = <const double*>one
+    cdef const double* b = <const double*>other
+    cdef int place = a[0] == b[0]
+    return (a[place] > b[place]) - (a[place] < b[place])

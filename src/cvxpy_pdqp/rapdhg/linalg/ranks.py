@@ -3,8 +3,7 @@
 This class is the lone process; `mpi` has the other.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar
 
 from .spaces import WHOLE
@@ -23,10 +22,9 @@ class Ranks:
         """Every rank's small value, in rank order, on every rank."""
         return [value]
 
-    @contextmanager
-    def together(self) -> Iterator[None]:
+    def together(self) -> AbstractContextManager[None]:
         """If the block raises on any rank, wherever in it, it raises on all."""
-        yield
+        return nullcontext()
 
     def require_same(self, **values: Any) -> None:
         """Raise on all ranks unless each of these is the same on all."""

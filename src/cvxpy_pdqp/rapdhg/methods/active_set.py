@@ -14,8 +14,8 @@ from cython.cimports.native import Flag, Flags, Floats, Longs, Size, larger
 
 from ..kkt.constraints import REGULARISATION, Constraints
 from ..linalg.arrays import Vector, largest
+from ..model import Point
 from ..prepare.scaled import ScaledModel
-from ..problem import Point
 from .protocol import Progress
 
 # It gets so many steps, and its point is a candidate at this error.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from ..linalg.arrays import Vector
-from ..problem import Point
+from ..model import Point
 from ..verify.residuals import Residuals
 
 # A distant origin multiplies a ray's error into b'y or c'x. Below this share of the ray's length,

@@ -16,8 +16,8 @@ import numpy as np
 
 from ..kkt.schur import constraints_by_products
 from ..linalg.arrays import Mask, Vector
+from ..model import Point
 from ..prepare.scaled import ScaledModel
-from ..problem import Point
 from .protocol import Progress
 
 # σ and ρ in the equilibrated problem, in units of the primal weight. CG slows with √σ, so σ starts
@@ -124,7 +124,7 @@ class Semismooth:
 
     def _minimise(self) -> bool:
         """Take a step, and say whether φ is now minimised well enough."""
-        C, (m, n) = self._C, self._scaled.model.A.shape
+        C, (m, n) = self._C, self._scaled.A.shape
         weights = self._sigma * (self._shifted > self._floor)
         if self._factorised is None or self._rows.any(weights != self._factorised):
             of_variables = C.curvature + self._rho + C.by_variable(weights[m:])

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import cython
 import numpy as np
-from cython.cimports.native import Flag, Ints, Longs, Size
-
-from ..linalg.csr import kernel_parts
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows
+from cython.cimports.cvxpy_pdqp.rapdhg.model import GREATEST, Model
+from cython.cimports.native import Flag, FloatPointer, IntPointer, Size, ints
 
 
 class Blocks(NamedTuple):
@@ -20,65 +21,63 @@ class Blocks(NamedTuple):
     of_rows: Any
 
 
-def blocks_of(model: Any) -> Blocks:
+def blocks_of(model: Model) -> Any:
     """By union-find. The root of a set is its last variable."""
-    n: Size = model.n
-    parents: Ints = np.arange(n, dtype=np.int32)
-    if _join(parents, model.Q, True, _join(parents, model.A, False, n)) > 1 or model.rows.is_split:
-        _flatten(parents)
-    else:
-        return Blocks(1, np.zeros(n, dtype=np.int32), np.zeros(model.m, dtype=np.int32))
-    while model.rows.is_split and _join_other_ranks(parents, model.rows):
-        _flatten(parents)
-    of_variables, of_rows = np.empty(n, dtype=np.int32), np.zeros(model.m, dtype=np.int32)
-    labels: Ints = of_variables
-    row_labels: Ints = of_rows
-    starts: Longs
-    columns: Ints
-    starts, columns, _ = kernel_parts(model.A)
+    n, A, memory = model.n, model.A_rows, Memory()
+    of_variables, of_rows = np.zeros(n, np.int32), np.zeros(model.m, np.int32)
+    parents, labels, row_labels = memory.ints(n), ints(of_variables, n), ints(of_rows, model.m)
+    for j in range(n):
+        parents[j] = j
+    if _join(parents, model.Q_rows, True, _join(parents, A, False, n)) == 1 and not model.is_split:
+        return Blocks(1, of_variables, of_rows)
+    _flatten(parents, n)
+    roots = memory.floats(n if model.is_split else 0)
+    while model.is_split and _join_other_ranks(parents, roots, model):
+        _flatten(parents, n)
     count: Size = 0
     for j in range(n - 1, -1, -1):
         labels[j] = count if parents[j] == j else labels[parents[j]]
         count += parents[j] == j
-    for i in range(row_labels.shape[0]):
-        if starts[i] < starts[i + 1]:
-            row_labels[i] = labels[columns[starts[i]]]
+    for i in range(model.m):
+        if A.starts[i] < A.starts[i + 1]:
+            row_labels[i] = labels[A.columns[A.starts[i]]]
     return Blocks(count, of_variables, of_rows)
 
 
 @cython.cfunc
-def _join(parents: Ints, matrix: Any, is_square: Flag, count: Size) -> Size:
+@cython.exceptval(check=False)
+def _join(parents: IntPointer, matrix: Rows, is_square: Flag, count: Size) -> Size:
     """Join the variables of each row, and in Q the row's own. Returns how many sets are left."""
-    starts: Longs
-    columns: Ints
-    starts, columns, _ = kernel_parts(matrix)
-    with cython.nogil:
-        for i in range(starts.shape[0] - 1):
-            for k in range(starts[i], starts[i + 1] if count > 1 else 0):
-                count -= _unite(parents, columns[k], i if is_square else columns[starts[i]])
+    starts, columns = matrix.starts, matrix.columns
+    for i in range(matrix.m):
+        for k in range(starts[i], starts[i + 1] if count > 1 else 0):
+            count -= _unite(parents, columns[k], i if is_square else columns[starts[i]])
     return count
 
 
-def _join_other_ranks(parents: Ints, rows: Any) -> bool:
+@cython.cfunc
+def _join_other_ranks(parents: IntPointer, roots: FloatPointer, model: Model) -> Flag:
     """Join each variable with its greatest root on any rank. Whether any rank has learnt more."""
-    roots: Ints = rows.greatest(np.asarray(parents).astype(float)).astype(np.int32)
+    for j in range(model.n):
+        roots[j] = parents[j]
+    model.exchange(GREATEST, roots, model.n)
     has_changed: Flag = False
-    for j in range(parents.shape[0]):
-        has_changed |= _unite(parents, j, roots[j])
-    return rows.any(has_changed)
+    for j in range(model.n):
+        has_changed |= _unite(parents, j, cython.cast(Size, roots[j]))
+    return model.worst(has_changed) > 0
 
 
 @cython.cfunc
-def _flatten(parents: Ints) -> cython.void:
-    for j in range(parents.shape[0] - 1, -1, -1):
+@cython.exceptval(check=False)
+def _flatten(parents: IntPointer, n: Size) -> cython.void:
+    for j in range(n - 1, -1, -1):
         parents[j] = parents[parents[j]]
 
 
 @cython.cfunc
 @cython.inline
-@cython.nogil
 @cython.exceptval(check=False)
-def _unite(parents: Ints, one: Size, other: Size) -> Flag:
+def _unite(parents: IntPointer, one: Size, other: Size) -> Flag:
     """Rem's algorithm. Whether the two were in different sets."""
     while parents[one] != parents[other]:
         if parents[one] > parents[other]:

@@ -9,27 +9,29 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg.lapack import dpotrf
 
 from ..backends.native_backend import native_operator
-from ..backends.protocol import Entries
 from ..linalg.arrays import RESIDUE, Matrix, Vector, dot, largest, least
-from ..linalg.blas import single_threaded_blas
 from ..linalg.costs import CALL_COST
-from ..linalg.csr import as_dense, coupled_variables, diagonal_of, row_lengths
-from ..linalg.gram import LARGEST_ORDER
+from ..linalg.csr import compact
+from ..linalg.dense import (
+    ALWAYS_DENSE,
+    LARGEST_ORDER,
+    is_definite_by_dense_factor,
+    is_plainly_semidefinite,
+    rounding_of,
+)
 from ..linalg.lanczos import is_definite_by_products
-from ..linalg.sparse.definite import is_definite_by_sparse_factor
-from ..problem import Model
-from .reduction import compact
+from ..linalg.operators import Entries
+from ..linalg.rows import Rows, rows_of
+from ..model import Model
 
 # With its diagonal scaled to 1, Q may have eigenvalues down to minus this share of its row sums:
 # that much comes of writing the entries with six digits.
 _SIX_DIGITS = 5e-6
 # Dense rows must not stretch that allowance beyond this.
 _MOST_NEGATIVE = 1e-4
-# Q is factorised as a dense matrix up to this order, or if this share of its entries is stored.
-_ALWAYS_DENSE = 200
+# Q is factorised as a dense matrix if this share of its entries is stored.
 _DENSE_SHARE = 0.1
 # The first number of Lanczos steps settles a well-conditioned Q. The second finds any eigenvalue
 # below the allowance, since ln(1000√n) / (2√allowance) steps do.
@@ -59,7 +61,8 @@ class ConvexityTest:
 
     def convex_model(self, model: Model) -> Model:
         """The model, or one whose Q has been raised by `Q_shift`."""
-        shift = model.columns.parts(self._shift_for_rounding(model.Q))[0]
+        is_plain = is_plainly_semidefinite(model.Q_rows, self.may_factorise)
+        shift = model.columns.parts(None if is_plain else self._shift_for_rounding(model.Q))[0]
         return model if shift is None else model.replaced(Q=raised(model.Q, shift), Q_shift=shift)
 
     def least_shift(self, Q: Matrix, units: Vector, most: float) -> Vector:
@@ -69,7 +72,7 @@ class ConvexityTest:
         """
         from scipy.sparse.csgraph import connected_components  # seldom needed, and slow to import
 
-        shift = np.maximum(-diagonal_of(Q), 0.0)
+        shift = np.maximum(-Q.diagonal(), 0.0)
         if (shift > most * units).any():
             raise NotConvexError("it has a negative eigenvalue")
         labels = connected_components(Q, directed=False)[1]
@@ -84,35 +87,25 @@ class ConvexityTest:
 
     def _shift_for_rounding(self, Q: Matrix) -> Vector | None:
         """None if Q is convex as it stands, up to the rounding of doubles."""
-        if Q.data.size == 0:
-            return None
-        diagonal, rounding = diagonal_of(Q), _rounding_of(Q)
-        is_full = self.may_factorise and Q.data.size == diagonal.size**2 <= LARGEST_ORDER**2
-        if is_full and _is_definite_by_dense_factor(Q, rounding * diagonal):
-            return None
+        rows = rows_of(Q)
+        diagonal, coupled = rows.diagonal, rows.is_coupled
         noise = RESIDUE * (largest(diagonal) or largest(Q.data))
         if least(diagonal) < -noise:
             j = int(diagonal.argmin())
             raise NotConvexError(f"its diagonal entry {j} is {diagonal[j]:g}")
-        coupled, units = coupled_variables(Q), np.maximum(diagonal, 0.0) + 2 * noise / _SIX_DIGITS
-        if least(diagonal) >= 0 and not np.count_nonzero(coupled):
-            return None
-        times = native_operator(Q, self.threads).times
+        units = np.maximum(diagonal, 0.0) + 2 * noise / _SIX_DIGITS
         if least(diagonal) >= 0:
-            shift = rounding * units
-            if (times(np.ones(units.size), Entries.ABS) <= 2 * diagonal + shift).all():
-                return None  # by Gershgorin's theorem
-            is_whole = units.size <= _ALWAYS_DENSE or coupled.all()
-            part = (Q, shift) if is_whole else (Q[coupled][:, coupled], shift[coupled])
+            shift = rounding_of(rows) * units
+            part = (Q, shift) if coupled.all() else (Q[coupled][:, coupled], shift[coupled])
             if self._is_definite(*part):
                 return None
-        row_sums = units**-0.5 * times(units**-0.5, Entries.ABS)
+        row_sums = units**-0.5 * rows.times(units**-0.5, Entries.ABS)
         allowance = min(_SIX_DIGITS * max(row_sums.max(), 1.0), _MOST_NEGATIVE)
         return self.least_shift(Q, units, allowance)
 
     def _least_multiple(self, Q: Matrix, units: Vector, most: float) -> float:
         """By bisection of its logarithm. 0 if only the rounding of doubles is in the way."""
-        low, high = _rounding_of(Q) * min(largest(diagonal_of(Q) / units) or most, 1.0), most
+        low, high = rounding_of(rows_of(Q)) * min(largest(Q.diagonal() / units) or most, 1.0), most
         if self._is_definite(Q, low * units):
             return 0.0
         if not self._is_definite(Q, high * units):
@@ -127,12 +120,14 @@ class ConvexityTest:
 
         If neither settles it, no eigenvalue is far below zero, and `require_no_saddle` remains.
         """
+        from ..linalg.sparse.definite import is_definite_by_sparse_factor
+
         n = shift.size
-        is_dense = n <= _ALWAYS_DENSE or Q.data.size >= _DENSE_SHARE * n * n
+        is_dense = n <= ALWAYS_DENSE or Q.data.size >= _DENSE_SHARE * n * n
         if self.may_factorise and is_dense and n <= LARGEST_ORDER:
-            return _is_definite_by_dense_factor(Q, shift)
-        times = native_operator(Q, self.threads).times
-        d = (np.abs(diagonal_of(Q)) + shift) ** -0.5
+            return is_definite_by_dense_factor(rows_of(Q), shift)
+        times = native_operator(rows_of(Q), self.threads).times
+        d = (np.abs(Q.diagonal()) + shift) ** -0.5
         step_cost = Q.data.size + 10 * (n + CALL_COST)
         for steps in _LANCZOS_STEPS:
             found = None
@@ -147,25 +142,13 @@ class ConvexityTest:
         return True
 
 
-def require_no_saddle(Q: Matrix, direction: Vector) -> None:
+def require_no_saddle(Q: Rows, direction: Vector) -> None:
     """Raise a NotConvexError if Q curves down along a direction that a solve has come upon."""
-    if Q.data.size and (curvature := dot(direction, Q @ direction)) < 0:
+    if Q.size and (curvature := dot(direction, Q.times(direction))) < 0:
         sizes = np.abs(direction)
-        if curvature < -_BEYOND_ROUNDING * dot(sizes, abs(Q) @ sizes):
+        if curvature < -_BEYOND_ROUNDING * dot(sizes, Q.times(sizes, Entries.ABS)):
             raise NotConvexError("it has a negative eigenvalue")
 
 
 def raised(Q: Matrix, shift: Vector) -> Matrix:
     return compact(Q + sp.diags_array(shift))
-
-
-def _rounding_of(Q: Matrix) -> float:
-    """How far below zero doubles may put an eigenvalue of a singular Q with a unit diagonal."""
-    return RESIDUE * int(row_lengths(Q).max()) ** 0.5
-
-
-def _is_definite_by_dense_factor(Q: Matrix, shift: Vector) -> bool:
-    dense, n = np.require(as_dense(Q), requirements="O"), shift.size
-    dense.flat[:: n + 1] += shift
-    with single_threaded_blas(n**3 / 6):
-        return bool(dpotrf(dense.T, lower=True, clean=False, overwrite_a=True)[1] == 0)

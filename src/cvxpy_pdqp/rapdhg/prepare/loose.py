@@ -6,17 +6,16 @@ its rounding. This is a rule of presolve: every answer is tested with these limi
 A mask of limits has the rows, then the upper bounds, then the lower ones.
 """
 
-from dataclasses import replace
 from typing import Any
 
 import cython
 import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
+from cython.cimports.cvxpy_pdqp.rapdhg.model import GREATEST, Model
 from cython.cimports.libc.math import INFINITY, fabs, ilogb
-from cython.cimports.native import Floats, Ints, Longs, Size
+from cython.cimports.native import FloatPointer, Size, flags, floats, largest_of
 
 from ..linalg.arrays import Mask, Vector
-from ..linalg.csr import kernel_parts
-from ..problem import Model
 
 # Loose limits lie beyond a gap of this many powers of two, in which the model has no limit.
 _GAP = cython.declare(Size, 17)
@@ -24,8 +23,10 @@ _GAP = cython.declare(Size, 17)
 _RESIDUE = cython.declare(cython.double, 1e-12)
 # Of the loose limits that a ray meets, those come back that are within this factor of the first.
 _AMONG_THE_FIRST = 1e3
-# The sizes are sorted by their binary exponents, which this makes positive.
-_BIAS = cython.declare(Size, 1075)
+# The sizes are sorted by their binary exponents, which the first number makes positive. Those from
+# the second on count as one.
+_BIAS = cython.declare(Size, 41)
+_EXPONENTS = cython.declare(Size, 256)
 
 
 def loose_limits(model: Model) -> Any:
@@ -34,41 +35,50 @@ def loose_limits(model: Model) -> Any:
     A row's size is its limit over its largest entry. A limit forces x if x = 0 breaks it.
     The minimiser of a curved variable counts as a limit too.
     """
-    limits: Floats = limits_of(model)
-    c: Floats = model.c
-    diagonal: Floats = model.Q_diagonal
-    starts: Longs
-    entries: Floats
-    starts, _, entries = kernel_parts(model.A)
-    exponents: Ints = np.zeros(limits.shape[0], dtype=np.int32)
-    census = np.zeros(2 * _BIAS)  # 1 at each exponent that a limit has, and 2 if it forces x
-    kinds: Floats = census
-    with cython.nogil:
-        for place in range(limits.shape[0]):
-            largest = 1.0
-            if place < starts.shape[0] - 1 and 0 < fabs(limits[place]) < INFINITY:
-                largest = 0.0
-                for k in range(starts[place], starts[place + 1]):
-                    largest = max(largest, fabs(entries[k]))
-            if _RESIDUE < (size := fabs(limits[place]) / largest) < INFINITY:
-                exponents[place] = at = ilogb(size) + _BIAS
-                kinds[at] = max(kinds[at], 2.0 if limits[place] < 0 else 1.0)
-        for j in range(c.shape[0]):
-            if _RESIDUE < (size := fabs(c[j]) / diagonal[j]) < INFINITY:
-                kinds[ilogb(size) + _BIAS] = max(kinds[ilogb(size) + _BIAS], 1.0)
-    model.rows.greatest(census)
+    A, memory, m, n = model.A_rows, Memory(), model.m, model.n
+    exponents, diagonal = memory.flags(m + 2 * n), floats(model.Q_diagonal, n)
+    kinds = memory.floats(_EXPONENTS)  # 1 at each exponent that a limit has, and 2 if it forces x
+    for place in range(m + 2 * n):
+        if place < m:
+            limit = model.limits[place]
+            limit = -fabs(limit) if place < model.num_equalities else limit
+            if 0 < fabs(limit) < INFINITY:
+                limit /= largest_of(
+                    A.values + A.starts[place], A.starts[place + 1] - A.starts[place]
+                )
+        else:
+            limit = model.upper[place - m] if place < m + n else -model.lower[place - m - n]
+        exponents[place] = _count(kinds, fabs(limit), 2.0 if limit < 0 else 1.0)
+    for j in range(n):
+        _count(kinds, fabs(model.costs[j]) / diagonal[j], 1.0)
+    model.exchange(GREATEST, kinds, _EXPONENTS)
     first_loose = _beyond_gap(kinds)
     if not first_loose:
         return None
-    loose = np.asarray(exponents) >= first_loose
+    loose = np.empty(m + 2 * n, bool)
+    is_loose = flags(loose, m + 2 * n)
+    for place in range(m + 2 * n):
+        is_loose[place] = exponents[place] >= first_loose
     return loose if model.rows.any(loose) else None
 
 
 @cython.cfunc
-def _beyond_gap(kinds: Floats) -> Size:
+@cython.exceptval(check=False)
+def _count(kinds: FloatPointer, size: float, kind: float) -> Size:
+    """Returns the exponent, or 0 for a size that says nothing."""
+    if not _RESIDUE < size < INFINITY:
+        return 0
+    exponent = min(ilogb(size) + _BIAS, _EXPONENTS - 1)
+    kinds[exponent] = max(kinds[exponent], kind)
+    return exponent
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def _beyond_gap(kinds: FloatPointer) -> Size:
     """The least exponent beyond the gap, or 0."""
     found = last = cython.cast(Size, 0)
-    for exponent in range(kinds.shape[0]):
+    for exponent in range(_EXPONENTS):
         if kinds[exponent]:
             found = exponent if last and not found and exponent - last >= _GAP else found
             found, last = 0 if kinds[exponent] == 2 else found, exponent
@@ -81,16 +91,16 @@ def limits_of(model: Model) -> Vector:
     return np.concatenate((-np.abs(b[:k]), b[k:], model.ub, -model.lb))
 
 
-def without(model: Model, loose: Mask | None) -> Model:
+def without(model: Model, loose: Any) -> Model:
     if loose is None:
         return model
     of_rows, upper, lower = np.split(loose, (model.m, model.m + model.n))
     b, ub = np.where(of_rows, np.inf, model.b), np.where(upper, np.inf, model.ub)
-    return replace(model, b=b, lb=np.where(lower, -np.inf, model.lb), ub=ub)
+    return model.replaced(b=b, lb=np.where(lower, -np.inf, model.lb), ub=ub)
 
 
 def broken_by(model: Model, loose: Mask, x: Vector) -> Mask:
-    return loose & (np.concatenate((model.A @ x, x, -x)) > limits_of(model))
+    return loose & (np.concatenate((model.A_rows.times(x), x, -x)) > limits_of(model))
 
 
 def met_by(model: Model, loose: Mask, ray: Vector) -> tuple[Mask, float]:

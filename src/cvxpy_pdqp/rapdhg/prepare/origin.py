@@ -4,13 +4,11 @@ The residuals at that point become the new b and c. They are computed in twice t
 solve of the new model corrects the point by digits that the first solve could not see.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from ..backends.protocol import Entries
 from ..linalg.arrays import Mask, Vector
 from ..linalg.compensated import affine, quadratic
+from ..linalg.operators import Entries
 from .scaled import ScaledModel
 
 # The correction is expected to be this share of the usual length, at least.
@@ -27,11 +25,10 @@ def recentred(scaled: ScaledModel, origin: Vector, length: float, force: float) 
     `length` and `force` are the sizes of a variable and a multiplier there, equilibrated.
     """
     model = scaled.model
-    slope, b = affine(model.Q, origin, model.c), affine(model.A, -origin, model.b)[0]
+    slope, b = affine(model.Q_rows, origin, model.c), affine(model.A_rows, -origin, model.b)[0]
     c, objective = slope[0], quadratic(slope, model.c, model.offset, origin)
-    moved = replace(model, c=c, b=b, lb=model.lb - origin, ub=model.ub - origin, offset=objective)
-    least, term = _CORRECTION * length, length * force
-    return replace(scaled, model=moved, origin=origin, length=least, typical_term=term)
+    moved = model.replaced(c=c, b=b, lb=model.lb - origin, ub=model.ub - origin, offset=objective)
+    return scaled.seen_from(origin, moved, _CORRECTION * length, length * force)
 
 
 def prohibited(scaled: ScaledModel) -> Mask:
@@ -51,7 +48,7 @@ def held_at_bounds(scaled: ScaledModel, candidates: Mask, length: float) -> Scal
     bound = np.where(model.c > 0, model.lb, model.ub)
     is_held = candidates & (np.abs(bound) <= _NEAR * length * d)
     lb, ub = (np.where(is_held, bound, each) for each in (model.lb, model.ub))
-    return replace(scaled, model=replace(model, c=np.where(is_held, 0.0, model.c), lb=lb, ub=ub))
+    return scaled.with_vectors(model.replaced(c=np.where(is_held, 0.0, model.c), lb=lb, ub=ub))
 
 
 def boxed(scaled: ScaledModel, radii: Vector) -> ScaledModel:
@@ -64,4 +61,4 @@ def boxed(scaled: ScaledModel, radii: Vector) -> ScaledModel:
     b = np.minimum(model.b, radii[blocks.of_rows] * scaled.units[0])
     b[: model.num_equalities] = model.b[: model.num_equalities]
     lb, ub = np.maximum(model.lb, -reach), np.minimum(model.ub, reach)
-    return replace(scaled, model=replace(model, b=b, lb=lb, ub=ub))
+    return scaled.with_vectors(model.replaced(b=b, lb=lb, ub=ub))

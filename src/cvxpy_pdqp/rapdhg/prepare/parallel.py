@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import fabs, fmod, sqrt
-from cython.cimports.native import Flags, FloatRows, Floats, Ints, Longs, Size
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
+from cython.cimports.cvxpy_pdqp.rapdhg.model import Model
+from cython.cimports.libc.math import fabs, floor, sqrt
+from cython.cimports.libc.stdlib import qsort
+from cython.cimports.native import FloatPointer, Size, floats
 from scipy.linalg import svd
 
 from ..linalg.blas import single_threaded_blas
-from ..linalg.csr import kernel_parts
 
 # Two columns are nearly parallel if the angle between them is about this small.
 _ANGLE = cython.declare(cython.double, 2e-2)
@@ -36,80 +38,92 @@ class ColumnGroup(NamedTuple):
     vectors: Any
 
 
-def nearly_parallel_groups(model: Any, row_units: Floats) -> list[ColumnGroup]:
+# A column's `axes` are a unit vector of three random projections, and `pattern` is a hash of its
+# rows. Rows of one entry do not count.
+_Key = cython.struct(
+    axes=cython.double[3], pattern=cython.double, entries=Size, column=Size, is_marked=cython.bint
+)
+
+
+def nearly_parallel_groups(model: Model, row_units: Any) -> list[ColumnGroup]:
     """Among the variables that are not in the objective. Under MPI no rank has whole columns."""
-    if model.rows.is_split or model.m < _LEAST_ENTRIES:
+    memory, diagonal = Memory(), floats(model.Q_diagonal, model.n)
+    count: Size = 0
+    for j in range(model.n):
+        count += diagonal[j] == 0 and model.costs[j] == 0
+    if model.is_split or model.m < _LEAST_ENTRIES or count < 2:
         return []
-    keys = _keys(model, row_units)
-    table: FloatRows = keys
-    order: Longs = np.lexsort((keys[:, 0], keys[:, 3]))
-    marks = np.zeros(model.n, dtype=bool)
-    is_marked: Flags = marks.view(np.uint8)
-    found: Size = 0
-    for place in range(order.shape[0]):
-        for later in range(place + 1, min(place + 1 + _NEIGHBOURS, order.shape[0])):
-            j, k = order[place], order[later]
-            if table[j, 3] == 0 or table[j, 3] != table[k, 3]:
-                break
+    keys = cython.cast(cython.pointer(_Key), memory.take(model.n, cython.sizeof(_Key)))
+    _project(model, floats(row_units, model.m), keys)
+    count = 0
+    for j in range(model.n):
+        axes = cython.address(keys[j].axes[0])
+        norm = sqrt(axes[0] * axes[0] + axes[1] * axes[1] + axes[2] * axes[2])
+        is_costless: cython.bint = diagonal[j] == 0 and model.costs[j] == 0
+        if keys[j].entries >= _LEAST_ENTRIES and is_costless and norm > 0:
+            norm = -norm if axes[0] < 0 else norm
+            for axis in range(3):
+                axes[axis] /= norm
+            keys[j].column = j
+            keys[count], count = keys[j], count + 1
+    qsort(keys, count, cython.sizeof(_Key), _compare)
+    for place in range(count):
+        for later in range(place + 1, min(place + 1 + _NEIGHBOURS, count)):
             gap = 0.0
             for axis in range(3):
-                gap += fabs(table[j, axis] - table[k, axis])
-            if 1e-15 < gap <= _ANGLE:  # columns that are parallel exactly hide nothing
-                is_marked[j] = is_marked[k] = True
-                found += 1
-    if not found:
-        return []
-    columns = np.asarray(order)[marks[order]]
-    by_columns = model.A[:, columns].tocsc()
-    is_kept = (np.diff(model.A.indptr) > 1)[by_columns.indices]
-    rows, entries = by_columns.indices[is_kept], by_columns.data[is_kept]
-    starts = np.append(0, keys[columns, 4].cumsum()).astype(np.int64)
-    edges = np.flatnonzero(np.diff(keys[columns, 3], prepend=0, append=0)).tolist()
-    groups = []
-    for first, last in pairwise(edges):
-        block = entries[starts[first] : starts[last]].reshape(last - first, -1).T
-        if block.shape[0] >= 2 * block.shape[1]:  # or the columns could fit almost anything
-            groups.append(
-                _group(columns[first:last], rows[starts[first] : starts[first + 1]], block)
-            )
-    return groups
+                gap += fabs(keys[place].axes[axis] - keys[later].axes[axis])
+            # Columns that are parallel exactly hide nothing.
+            if keys[place].pattern == keys[later].pattern and 1e-15 < gap <= _ANGLE:
+                keys[place].is_marked = keys[later].is_marked = True
+    marked = [
+        (keys[k].column, keys[k].entries, keys[k].pattern)
+        for k in range(count)
+        if keys[k].is_marked
+    ]
+    return _groups(model.A, *map(np.array, zip(*marked, strict=True))) if marked else []
 
 
 @cython.cfunc
-def _keys(model: Any, row_units: Floats) -> Any:
-    """For each column, a unit vector of three random projections, and a hash of its pattern.
-
-    Rows of one entry do not count. The hash is 0 for a column that is short or has a cost.
-    """
-    starts: Longs
-    columns: Ints
-    entries: Floats
-    starts, columns, entries = kernel_parts(model.A)
-    diagonal: Floats = model.Q_diagonal
-    c: Floats = model.c
-    found = np.zeros((model.n, 5))  # the last place counts the entries
-    keys: FloatRows = found
+@cython.exceptval(check=False)
+def _project(model: Model, row_units: FloatPointer, keys: cython.pointer(_Key)) -> cython.void:  # type: ignore[valid-type]
+    A = model.A_rows
     weights = cython.declare(cython.double[3])
-    with cython.nogil:
-        for i in range(starts.shape[0] - 1):
-            if starts[i + 1] - starts[i] < 2:
-                continue
+    for i in range(model.m):
+        if A.starts[i + 1] - A.starts[i] < 2:
+            continue
+        for axis in range(3):
+            share = (i * _GENERIC[axis] - floor(i * _GENERIC[axis])) * i
+            weights[axis] = (share - floor(share) - 0.5) / row_units[i]
+        mark = 1 + weights[0] * row_units[i]
+        for k in range(A.starts[i], A.starts[i + 1]):
+            key = keys + A.columns[k]
             for axis in range(3):
-                weights[axis] = (fmod(fmod(i * _GENERIC[axis], 1.0) * i, 1.0) - 0.5) / row_units[i]
-            mark = 1 + weights[0] * row_units[i]
-            for k in range(starts[i], starts[i + 1]):
-                for axis in range(3):
-                    keys[columns[k], axis] += weights[axis] * entries[k]
-                keys[columns[k], 3] += mark
-                keys[columns[k], 4] += 1
-        for j in range(keys.shape[0]):
-            norm = sqrt(keys[j, 0] ** 2 + keys[j, 1] ** 2 + keys[j, 2] ** 2)
-            if keys[j, 4] < _LEAST_ENTRIES or diagonal[j] != 0 or c[j] != 0 or not norm > 0:
-                keys[j, 3], norm = 0.0, 1.0
-            norm = -norm if keys[j, 0] < 0 else norm
-            for axis in range(3):
-                keys[j, axis] /= norm
-    return found
+                key.axes[axis] += weights[axis] * A.values[k]
+            key.pattern += mark
+            key.entries += 1
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _compare(one: cython.p_const_void, other: cython.p_const_void) -> cython.int:
+    a, b = cython.cast(cython.pointer(_Key), one), cython.cast(cython.pointer(_Key), other)
+    difference = a.pattern - b.pattern or a.axes[0] - b.axes[0] or a.column - b.column
+    return (difference > 0) - (difference < 0)
+
+
+def _groups(A: Any, columns: Any, lengths: Any, patterns: Any) -> list[ColumnGroup]:
+    """Each run of columns with one pattern."""
+    by_columns = A[:, columns].tocsc()
+    is_kept = (np.diff(A.indptr) > 1)[by_columns.indices]
+    rows, entries = by_columns.indices[is_kept], by_columns.data[is_kept]
+    starts, groups = np.append(0, lengths.cumsum()), []
+    for first, last in pairwise(np.flatnonzero(np.diff(patterns, prepend=0, append=0)).tolist()):
+        block = entries[starts[first] : starts[last]].reshape(last - first, -1).T
+        if block.shape[0] >= 2 * block.shape[1]:  # or the columns could fit almost anything
+            own_rows = rows[starts[first] : starts[first + 1]]
+            groups.append(_group(columns[first:last], own_rows, block))
+    return groups
 
 
 def _group(columns: Any, rows: Any, block: Any) -> ColumnGroup:

@@ -1,20 +1,33 @@
-"""A model as the rules see it: through its products, and in its equilibrated units."""
+"""A model as the methods see it: through its products, and in its equilibrated units."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import ABS, products_of
+from cython.cimports.cvxpy_pdqp.rapdhg.model import Model
+from cython.cimports.native import floats, ints
 
-from ..backends.protocol import Backend, Entries, Operator
-from ..linalg.arrays import Vector
-from ..linalg.records import copied
-from ..problem import Model, Point
-from .blocks import Blocks, blocks_of
-from .parallel import ColumnGroup, nearly_parallel_groups
+from ..linalg.operators import Entries
+from .blocks import blocks_of
+from .parallel import nearly_parallel_groups
 from .scaling import Scaling
 
 
-@dataclass(frozen=True, eq=False)
+class Units:
+    """What the test needs to know of the matrices: the units of their rows, and their blocks."""
+
+    def __init__(self, scaled: ScaledModel) -> None:
+        n, m = scaled.model.n, scaled.model.m
+        self.arrays, self.blocks = (np.empty(m), np.empty(n)), blocks_of(scaled.model)
+        self.w, self.of_Q = floats(self.arrays[0], m), floats(self.arrays[1], n)
+        scaled.by_A.multiply(ABS, scaled.d, self.w)
+        scaled.by_Q.multiply(ABS, scaled.d, self.of_Q)
+        self.block_count = self.blocks[0]
+        self.of_variables, self.of_rows = ints(self.blocks[1], n), ints(self.blocks[2], m)
+
+
 class ScaledModel:
     """A and Q are the model's own matrices, as a back-end's operators on host vectors.
 
@@ -25,60 +38,82 @@ class ScaledModel:
         device: The back-end, if its arrays are not the host's.
     """
 
-    model: Model
-    A: Operator
-    Q: Operator
-    Q_diagonal: Vector
-    scaling: Scaling
-    origin: Vector | float = 0.0
-    length: float = 0.0
-    typical_term: float = 0.0
-    device: Backend | None = None
+    def __init__(self, model: Model, A: Any, Q: Any, scaling: Any, device: Any = None) -> None:
+        self.model, self.A, self.Q, self.scaling, self.device = model, A, Q, scaling, device
+        self.by_A, self.by_Q = products_of(A), products_of(Q)
+        self.Q_diagonal, self.origin, self.length, self.typical_term = model.Q_diagonal, 0.0, 0, 0
+        self.known_units: Any
+        self.known_groups: Any
+        self.known_occurrences: Any
+        self.on_device: Any
+        if not model.costs:
+            self.Q_diagonal = model.columns.own(self.Q_diagonal)
+            return
+        self.d, self.diagonal = floats(scaling[0], model.n), floats(self.Q_diagonal, model.n)
+        if scaling[1] is not None:
+            self.r = floats(scaling[1], model.m)
 
-    def with_vectors(self, model: Model) -> "ScaledModel":
+    def with_vectors(self, model: Model) -> Any:
         """For a model with the same matrices. What has been found out about those is kept."""
-        twin = copied(self, model=model)
-        vars(twin).pop("_on_device", None)
+        twin = ScaledModel(model, self.A, self.Q, self.scaling, self.device)
+        twin.origin, twin.length, twin.typical_term = self.origin, self.length, self.typical_term
+        twin.known_units, twin.known_occurrences = self.known_units, self.known_occurrences
+        twin.known_groups = self.known_groups if model.c is self.model.c else None
+        return twin
+
+    def seen_from(self, origin: Any, model: Model, length: float, typical_term: float) -> Any:
+        """`model` is this one in x − origin."""
+        twin = self.with_vectors(model)
+        twin.origin, twin.length, twin.typical_term = origin, length, typical_term
         return twin
 
     @property
-    def resident(self) -> "ScaledModel":
+    def resident(self) -> Any:
         """With its vectors where the back-end keeps them. It must not be recentred."""
-        return self if self.device is None else self._on_device
+        if (device := self.device) is not None and self.on_device is None:
+            scaling = Scaling(*map(device.space.own, self.scaling))
+            model = self.model.on_device(device.space)
+            self.on_device = ScaledModel(model, device.A, device.Q, scaling)
+        return self if device is None else self.on_device
 
-    @cached_property
-    def _on_device(self) -> "ScaledModel":
-        assert self.device is not None
-        A, Q, space = self.device.A, self.device.Q, self.device.space
-        vectors = {name: space.own(getattr(self.model, name)) for name in ("c", "b", "lb", "ub")}
-        limit = self.model.largest_limit  # which only the host can find
-        model = copied(self.model, **vectors, rows=space, columns=space, largest_limit=limit)
-        scaling = Scaling(*map(space.own, self.scaling))
-        return ScaledModel(model, A, Q, space.own(self.Q_diagonal), scaling)
-
-    def from_users_origin(self, point: Point) -> Point:
+    def from_users_origin(self, point: Any) -> Any:
         return point._replace(x=self.origin + point.x) if self.length else point
 
-    @cached_property
+    @property
     def mean_curvature(self) -> float:
         """Equilibrated."""
-        return self.model.columns.dot(self.Q_diagonal, self.scaling.columns**2) / self.model.n
+        if not self.model.costs:
+            return self.model.columns.dot(self.Q_diagonal, self.scaling[0] ** 2) / self.model.n
+        total = 0.0
+        for j in range(self.model.n):
+            total += self.diagonal[j] * self.d[j] * self.d[j]
+        return self.model.agreed(total / self.model.n)
 
-    @cached_property
-    def units(self) -> tuple[Vector, Vector]:
+    def units_of(self) -> Any:
+        if self.known_units is None:
+            self.known_units = Units(self)
+        return self.known_units
+
+    @property
+    def units(self) -> Any:
         """|A|d and |Q|d."""
-        d = self.scaling.columns
-        return self.A.times(d, Entries.ABS), self.Q.times(d, Entries.ABS)
+        return self.units_of().arrays
 
-    @cached_property
-    def blocks(self) -> Blocks:
-        return blocks_of(self.model)
+    @property
+    def blocks(self) -> Any:
+        return self.units_of().blocks
 
-    @cached_property
-    def column_groups(self) -> list[ColumnGroup]:
-        return nearly_parallel_groups(self.model, self.units[0])
+    @property
+    def column_groups(self) -> Any:
+        if self.known_groups is None:
+            self.known_groups = nearly_parallel_groups(self.model, self.units[0])
+        return self.known_groups
 
-    @cached_property
-    def occurrences(self) -> Vector:
+    @property
+    def occurrences(self) -> Any:
         """In how many rows each variable occurs."""
-        return self.A.transposed_times(np.ones_like(self.model.b), Entries.ONE)
+        if self.known_occurrences is None:
+            self.known_occurrences = self.A.transposed_times(
+                np.ones_like(self.model.b), Entries.ONE
+            )
+        return self.known_occurrences

@@ -13,20 +13,30 @@ from typing import Any, NamedTuple
 
 import cython
 import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import (
+    ABS,
+    FOURTH_ROOT,
+    MAX,
+    ONE,
+    SQUARE,
+    Products,
+    products_of,
+    rows_of,
+)
+from cython.cimports.cvxpy_pdqp.rapdhg.model import SHARED, Model
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
-from cython.cimports.native import Floats, Size
+from cython.cimports.native import FloatPointer, Size, fill, floats
 
-from ..backends.operators import SparseOperator
-from ..backends.protocol import Entries, Operator
 from ..linalg.arrays import RESIDUE, Vector
 from ..linalg.csr import row_lengths
-from ..problem import Model
+from ..linalg.operators import Entries
 
 # The paper's number. After the balance they save iterations only on hard problems.
-_RUIZ_PASSES = 10
+_RUIZ_PASSES = cython.declare(Size, 10)
 # Balancing ends when no column would change by more than this factor.
-_BALANCED = 1.5
-_BALANCING_PASSES = 20
+_BALANCED = cython.declare(cython.double, 1.5)
+_BALANCING_PASSES = cython.declare(Size, 20)
 # In a column, the cost and the curvature each count for this share of A's entries. A alone would
 # blow up the tiny entries of a Vandermonde matrix.
 _EXTRA_VOTES = cython.declare(cython.double, 0.5)
@@ -40,13 +50,8 @@ class Scaling(NamedTuple):
 
 
 def equilibrate(
-    A: Operator,
-    Q: Operator,
-    model: Model,
-    method: str,
-    cleaned: Any,
-    must_stop: Callable[[], bool] = bool,
-) -> Scaling:
+    A: Any, Q: Any, model: Model, method: str, cleaned: Any, must_stop: Callable[[], bool] = bool
+) -> Any:
     """The balance or Ruiz passes, then ℓ2, then Pock-Chambolle, on [[Q, A'], [A, 0]].
 
     The balance goes by `cleaned`, which is A `without_residue`.
@@ -54,19 +59,24 @@ def equilibrate(
     Raises:
         TimeoutError: `must_stop` said so.
     """
+    passes = _Passes(A, Q, model, must_stop)
     if method == "balanced":
-        return _finished(A, Q, model, *_balance(cleaned, model, must_stop))
-    ones = Scaling(np.ones(model.n), np.ones(model.m))
-    return ones if method == "none" else _after_ruiz(A, Q, model, ones, must_stop)
+        passes.balance(products_of(cleaned))
+    elif method == "paper":
+        passes.ruiz()
+    return passes.scaling if method == "none" else passes.finished()
 
 
-def ruiz_scalings(A: Operator, Q: Operator, model: Model, balance: Scaling) -> Iterator[Scaling]:
+def ruiz_scalings(A: Any, Q: Any, model: Model, balance: Any) -> Iterator[Scaling]:
     """The paper's scaling begun at the balance, and then begun at the user's units.
 
     A factor on D and its inverse on R act as the primal weight does. The second is given the
     balance's in the geometric mean, so that the weight carries over.
     """
-    yield _after_ruiz(A, Q, model, balance, bool)
+    passes: _Passes = _Passes(A, Q, model, bool)
+    passes.scaling.columns[:], passes.scaling.rows[:] = balance
+    passes.ruiz()
+    yield passes.finished()
     d, r = equilibrate(A, Q, model, "paper", A)
     of_columns = model.columns.total(np.log(balance.columns / d)) / max(model.n, 1)
     of_rows = model.rows.total(np.log(balance.rows / r)) / max(model.rows.size(r), 1)
@@ -74,35 +84,133 @@ def ruiz_scalings(A: Operator, Q: Operator, model: Model, balance: Scaling) -> I
     yield Scaling(d * factor, r / factor)
 
 
-def _after_ruiz(
-    A: Operator, Q: Operator, model: Model, start: Scaling, must_stop: Callable[[], bool]
-) -> Scaling:
-    """The paper's scaling, begun at another."""
-    d, r = start
-    for _ in range(_RUIZ_PASSES):
-        if must_stop():
-            raise TimeoutError
-        columns = np.maximum(A.transposed_times(r, Entries.MAX), Q.times(d, Entries.MAX))
-        d, r = _divided(d, columns), _divided(r, A.times(d, Entries.MAX))
-    return _finished(A, Q, model, d, r)
+@cython.final
+@cython.cclass
+class _Passes:
+    """d and r are the arrays of `scaling`, and begin as ones. The others are scratch."""
+
+    A: Products
+    Q: Products
+    model: Model
+    must_stop: Any
+    memory: Memory
+    scaling: Any
+    d: FloatPointer
+    r: FloatPointer
+    of_columns: FloatPointer
+    of_Q: FloatPointer
+    of_rows: FloatPointer
+
+    def __init__(self, A: Any, Q: Any, model: Model, must_stop: Any) -> None:
+        self.A, self.Q, self.model = products_of(A), products_of(Q), model
+        self.must_stop, self.memory, n, m = must_stop, Memory(), model.n, model.m
+        self.scaling = Scaling(np.empty(n), np.empty(m))
+        self.d, self.r = floats(self.scaling[0], n), floats(self.scaling[1], m)
+        self.of_columns, self.of_Q = self.memory.floats(n), self.memory.floats(n)
+        self.of_rows = self.memory.floats(m)
+        fill(self.d, n, 1.0)
+        fill(self.r, m, 1.0)
+
+    @cython.cfunc
+    def ruiz(self) -> cython.void:
+        for _ in range(_RUIZ_PASSES):
+            if self.must_stop():
+                raise TimeoutError
+            self.divide(MAX, self.d, self.r)
+
+    @cython.cfunc
+    def finished(self) -> object:
+        n, m = self.model.n, self.model.m
+        of_d, of_r = self.memory.floats(n), self.memory.floats(m)
+        for j in range(n):
+            of_d[j] = self.d[j] * self.d[j]
+        for i in range(m):
+            of_r[i] = self.r[i] * self.r[i]
+        self.divide(SQUARE, of_d, of_r)
+        self.divide(ABS, self.d, self.r)
+        self.model.exchange(SHARED, self.d, n)
+        return self.scaling
+
+    @cython.cfunc
+    def divide(self, kind: cython.int, of_d: FloatPointer, of_r: FloatPointer) -> cython.void:
+        """Divide each scale by the root of its line's norm of that kind."""
+        self.A.multiply_transposed(kind, of_r, self.of_columns)
+        self.Q.multiply(kind, of_d, self.of_Q)
+        self.A.multiply(kind, of_d, self.of_rows)
+        for j in range(self.model.n):
+            one, other = self.of_columns[j], self.of_Q[j]
+            self.d[j] = _divided(self.d[j], max(one, other) if kind == MAX else one + other, kind)
+        for i in range(self.model.m):
+            self.r[i] = _divided(self.r[i], self.of_rows[i], kind)
+
+    @cython.cfunc
+    def balance(self, A: Products) -> cython.void:
+        """Scales under which the mean of |entry|^¼ is 1 in every row and every column.
+
+        Ruiz's method has many fixed points, and which it reaches depends on the user's units. This
+        balance is unique (Sinkhorn), so it does not. The low power makes it nearly a geometric
+        mean, which converges fast, but one that an entry of 1e-17 cannot drag along. The cost and
+        √diag(Q) take part as two more rows, to fix the scale of variables that A says little about.
+        """
+        model, n, m, totals = self.model, self.model.n, self.model.m, self.of_columns
+        d, r = self.d, self.r  # the fourth roots of the scales, until the end
+        diagonal, counts, row_counts = floats(model.Q_diagonal, n), self.of_Q, self.of_rows
+        A.multiply(ONE, d, row_counts)
+        A.multiply_transposed(ONE, r, counts)
+        # A variable is in one extra row: beside curvature a cost says only where the origin lies.
+        extra = self.memory.floats(n)
+        extra_counts = cython.declare(cython.double[2], [0, 0])
+        extra_scales = cython.declare(cython.double[2], [1, 1])
+        kind: Size
+        for j in range(n):
+            kind = diagonal[j] != 0
+            size = sqrt(fabs(diagonal[j])) if kind else fabs(model.costs[j])
+            votes = 1 + _EXTRA_VOTES * counts[j] if size > 0 else 0.0
+            extra[j] = votes * sqrt(sqrt(size))
+            extra_counts[kind] += votes
+            counts[j] += votes
+        for _ in range(_BALANCING_PASSES):
+            if self.must_stop():
+                raise TimeoutError
+            A.multiply(FOURTH_ROOT, d, r)
+            for i in range(m):
+                r[i] = row_counts[i] / r[i] if r[i] > 0 else 1.0
+            A.multiply_transposed(FOURTH_ROOT, r, totals)
+            sums = cython.declare(cython.double[2], [0, 0])
+            change = 1.0
+            for j in range(n):
+                kind = diagonal[j] != 0
+                sums[kind] += extra[j] * d[j]
+            for kind in range(2):
+                extra_scales[kind] = extra_counts[kind] / sums[kind] if extra_counts[kind] else 1.0
+            for j in range(n):
+                kind = diagonal[j] != 0
+                total, before = totals[j] + extra_scales[kind] * extra[j], d[j]
+                d[j] = counts[j] / total if total > 0 else 1.0
+                change = max(change, max(d[j], before) / min(d[j], before))
+            if model.agreed(change) <= sqrt(sqrt(_BALANCED)):
+                break
+        # (td, r/t) balances A as well. The last extra row chooses t, so that diag(Q̃) is about 1.
+        t = model.agreed(extra_scales[1] if extra_counts[1] else extra_scales[0])
+        for j in range(n):
+            d[j] = _fourth_power(d[j] * t)
+        for i in range(m):
+            r[i] = _fourth_power(r[i] / t)
 
 
-def _finished(A: Operator, Q: Operator, model: Model, d: Vector, r: Vector) -> Scaling:
-    squares = d * d
-    columns = A.transposed_times(r * r, Entries.SQUARE) + Q.times(squares, Entries.SQUARE)
-    d, r = _divided(d, np.sqrt(columns)), _divided(r, np.sqrt(A.times(squares, Entries.SQUARE)))
-    columns = A.transposed_times(r, Entries.ABS) + Q.times(d, Entries.ABS)
-    d, r = _divided(d, columns), _divided(r, A.times(d, Entries.ABS))
-    return Scaling(model.columns.shared(d), r)
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _divided(scale: float, size: float, kind: cython.int) -> float:
+    norm = scale * (sqrt(size) if kind == SQUARE else size)
+    return scale / sqrt(norm) if norm != 0 else scale
 
 
-def _divided(scales: Floats, sizes: Any) -> Any:
-    """Each by the root of its line's norm, which is scale × size. The result overwrites `sizes`."""
-    out: Floats = sizes
-    for k in range(out.shape[0]):
-        norm = scales[k] * out[k]
-        out[k] = scales[k] / sqrt(norm) if norm != 0 else scales[k]
-    return sizes
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _fourth_power(root: float) -> float:
+    return (root * root) * (root * root)
 
 
 def without_residue(model: Model) -> Any:
@@ -110,75 +218,17 @@ def without_residue(model: Model) -> Any:
 
     Where only such entries join two parts of a model, a balance would make them as large as any.
     """
-    A, least, most = model.A, INFINITY, 0.0
-    entries: Floats = A.data
-    with cython.nogil:
-        for k in range(entries.shape[0]):
-            least, most = min(least, fabs(entries[k])), max(most, fabs(entries[k]))
-    if not min(model.rows.parts(least)) < RESIDUE * max(model.rows.parts(most)):
+    A, least, most = model.A_rows, INFINITY, 0.0
+    for k in range(A.size):
+        least, most = min(least, fabs(A.values[k])), max(most, fabs(A.values[k]))
+    if not -model.worst(-least) < RESIDUE * model.worst(most):
         return None
-    operator, sizes = SparseOperator(A), np.abs(A.data)
-    of_rows = operator.times(np.ones(model.n), Entries.MAX).repeat(row_lengths(A))
-    of_columns = model.rows.greatest(operator.transposed_times(np.ones(model.m), Entries.MAX))
-    is_residue = sizes < RESIDUE * np.minimum(of_rows, of_columns[A.indices])
+    of_rows = A.times(np.ones(model.n), Entries.MAX).repeat(row_lengths(A))
+    of_columns = model.rows.greatest(A.transposed_times(np.ones(model.m), Entries.MAX))
+    is_residue = np.abs(A.data) < RESIDUE * np.minimum(of_rows, of_columns[A.indices])
     if not model.rows.any(is_residue):
         return None
-    cleaned = A.copy()
+    cleaned = A.matrix.copy()
     cleaned.data[is_residue] = 0.0
     cleaned.eliminate_zeros()
-    return cleaned
-
-
-def _balance(A: Operator, model: Model, must_stop: Callable[[], bool]) -> tuple[Any, Any]:
-    """Scales under which the mean of |entry|^¼ is 1 in every row and every column.
-
-    Ruiz's method has many fixed points, and which it reaches depends on the user's units. This
-    balance is unique (Sinkhorn), so it does not. The low power makes it nearly a geometric mean,
-    which converges fast, but one that an entry of 1e-17 cannot drag along. The cost and √diag(Q)
-    take part as two more rows, to fix the scale of variables that A says little about.
-    """
-    roots = np.ones(model.n)  # the fourth roots of the scales, until the end
-    d: Floats = roots
-    c: Floats = model.c
-    diagonal: Floats = model.Q_diagonal
-    row_counts: Floats = A.times(roots, Entries.ONE)
-    counts: Floats = A.transposed_times(np.ones(model.m), Entries.ONE)
-    # A variable is in one extra row: beside curvature a cost says only where the origin lies.
-    extra: Floats = np.zeros(model.n)
-    extra_counts = cython.declare(cython.double[2], [0, 0])
-    extra_scales = cython.declare(cython.double[2], [1, 1])
-    kind: Size
-    with cython.nogil:
-        for j in range(d.shape[0]):
-            kind = diagonal[j] != 0
-            size = sqrt(fabs(diagonal[j])) if kind else fabs(c[j])
-            votes = 1 + _EXTRA_VOTES * counts[j] if size > 0 else 0.0
-            extra[j] = votes * sqrt(sqrt(size))
-            extra_counts[kind] += votes
-            counts[j] += votes
-    r: Floats
-    totals: Floats
-    for _ in range(_BALANCING_PASSES):
-        if must_stop():
-            raise TimeoutError
-        r = of_rows = A.times(roots, Entries.FOURTH_ROOT)
-        for i in range(r.shape[0]):
-            r[i] = row_counts[i] / r[i] if r[i] > 0 else 1.0
-        totals, change = A.transposed_times(of_rows, Entries.FOURTH_ROOT), 1.0
-        sums = cython.declare(cython.double[2], [0, 0])
-        with cython.nogil:
-            for j in range(d.shape[0]):
-                kind = diagonal[j] != 0
-                sums[kind] += extra[j] * d[j]
-            for kind in range(2):
-                extra_scales[kind] = extra_counts[kind] / sums[kind] if extra_counts[kind] else 1.0
-            for j in range(d.shape[0]):
-                kind = diagonal[j] != 0
-                total, before = totals[j] + extra_scales[kind] * extra[j], d[j]
-                d[j] = counts[j] / total if total > 0 else 1.0
-                change = max(change, max(d[j], before) / min(d[j], before))
-        if model.columns.parts(change)[0] <= _BALANCED**0.25:
-            break
-    # (td, r/t) balances A as well. The last extra row chooses t, so that diag(Q̃) is about 1.
-    t = model.columns.parts(extra_scales[1] if extra_counts[1] else extra_scales[0])[0]
-    return np.square(np.square(roots * t)), np.square(np.square(of_rows / t))
+    return rows_of(cleaned)

@@ -8,14 +8,14 @@ import numpy as np
 
 from ..backends import choose_backend
 from ..backends.mpi import on_ranks
-from ..backends.native_kernels import Rows
-from ..backends.protocol import Operator
-from ..linalg.arrays import Matrix, Vector
+from ..linalg.arrays import Vector
 from ..linalg.csr import same_pattern
-from ..problem import Model
+from ..linalg.operators import Operator
+from ..linalg.rows import Rows
+from ..model import Model
 from ..settings import Settings
 from .norms import Norms, estimate_norms
-from .presolve import Presolved
+from .presolve import Depth, Presolved
 from .scaled import ScaledModel
 from .scaling import Scaling, equilibrate, ruiz_scalings, without_residue
 
@@ -28,11 +28,9 @@ class Setup:
 
     Attributes:
         scaled: The reduced model, on which everything but the final verification works.
-        exact_diagonal: The entries of Q that the primal step takes exactly.
     """
 
     scaled: ScaledModel
-    exact_diagonal: Vector
     _before_fixpoint: Scaling  # the test on the user's data needs scales for what that removes
     _norms: Norms | None
     _original: ScaledModel | None
@@ -41,13 +39,13 @@ class Setup:
         self,
         model: Model,
         settings: Settings,
+        depth: Depth = Depth.BOUNDS,
         may_use_gpu: bool = True,
-        to_fixpoint: bool = False,
         must_stop: Callable[[], bool] = bool,
     ) -> None:
         """Raises TimeoutError if `must_stop` says so."""
-        self._settings, self._may_use_gpu = settings, may_use_gpu
-        self.presolved = Presolved(model, settings, None, to_fixpoint, must_stop)
+        self._settings, self._may_use_gpu, self._depth = settings, may_use_gpu, depth
+        self.presolved = Presolved(model, settings, depth, None, must_stop)
         self._scaled_for = self.presolved.reduced
         self._take_matrices(self._scaled_for, None, must_stop)
         if self.presolved.fixpoint:
@@ -58,31 +56,45 @@ class Setup:
         """Take new data of the same shape. False, with nothing changed, if too much differs."""
         if self.presolved.fixpoint:
             return False
-        presolved = Presolved(model, self._settings, self.presolved, False)
+        depth = min(self._depth, Depth.LASTING)
+        presolved = Presolved(model, self._settings, depth, self.presolved)
         new, old = presolved.reduced, self.scaled.model
         alike = (
             (new.n, new.num_equalities) == (old.n, old.num_equalities)
-            and _resembles(new.A, self._scaled_for.A)
-            and _resembles(new.Q, self._scaled_for.Q)
+            and _resembles(new.A_rows, self._scaled_for.A_rows)
+            and _resembles(new.Q_rows, self._scaled_for.Q_rows)
         )
         if not model.rows.all(alike) or self.backend.is_released:
             return False
-        if model.rows.any(new.A is not old.A or new.Q is not old.Q):
+        before = self.presolved.original
+        if model.rows.any(new.A_rows is not old.A_rows or new.Q_rows is not old.Q_rows):
             self.backend.release()  # or a device would hold both
             self._take_matrices(new, self.scaled.scaling)
+        elif model.rows.any(model.A_rows is not before.A_rows or model.Q_rows is not before.Q_rows):
+            self._original = None
         self.presolved, self.scaled = presolved, self.scaled.with_vectors(new)
         self._original = self._original and self._original.with_vectors(model)
         return True
 
     @property
     def original(self) -> ScaledModel:
-        """The model as it was given, with the scales of its variables. Its rows have none."""
+        """The model as it was given, with the scales of its variables. Its rows may have none."""
         if self._original is None:
-            model = self.presolved.original
-            scales = self._before_fixpoint if self.presolved.fixpoint else self.scaled.scaling
-            scaling = Scaling(self.presolved.restore_scales(scales.columns), np.ones(0))
-            self._original = ScaledModel(model, *_operators(model), model.Q_diagonal, scaling)
+            model, reduced = self.presolved.original, self.scaled.model
+            if model.rows.all(model.A_rows is reduced.A_rows and model.Q_rows is reduced.Q_rows):
+                self._original = self.scaled.with_vectors(model)
+            else:
+                scales = self._before_fixpoint if self.presolved.fixpoint else self.scaled.scaling
+                scaling = self.presolved.structure.restore_scales(scales.columns), None
+                self._original = ScaledModel(model, *_operators(model), Scaling(*scaling))
         return self._original
+
+    @property
+    def exact_diagonal(self) -> Vector:
+        """The entries of Q that the primal step takes exactly."""
+        model = self.scaled.model
+        is_exact = ~model.is_coupled & self._settings.exact_diagonal
+        return np.where(is_exact, np.maximum(model.Q_diagonal, 0.0), 0.0)
 
     def norms(self) -> Norms:
         """Estimated when first asked for: a warm re-solve may never iterate."""
@@ -105,34 +117,32 @@ class Setup:
         device = None if backend.xp is np else backend
         if device:  # whatever else may linger, a device's memory must not
             finalize(self, backend.release).atexit = False
-        A, Q, diagonal = backend.on_host(backend.A), backend.on_host(backend.Q), model.Q_diagonal
+        A, Q = backend.on_host(backend.A), backend.on_host(backend.Q)
         with backend.in_use():
             scaling = scaling or self._scaling_of(model, A, Q, must_stop)
-        self.scaled = ScaledModel(model, A, Q, diagonal, scaling, device=device)
-        exact = ~model.is_coupled & self._settings.exact_diagonal
-        self.exact_diagonal = np.where(exact, np.maximum(diagonal, 0.0), 0.0)
+        self.scaled = ScaledModel(model, A, Q, scaling, device)
         self._norms = self._original = None
 
     def _scaling_of(
         self, model: Model, A: Operator, Q: Operator, must_stop: Callable[[], bool]
     ) -> Scaling:
         cleaned = without_residue(model)
-        balanced = A if cleaned is None else on_ranks(Rows(cleaned), model.rows)
+        balanced = A if cleaned is None else on_ranks(cleaned, model.rows)
         return equilibrate(A, Q, model, self._settings.scaling, balanced, must_stop)
 
 
 def scaled_as_it_is(model: Model) -> ScaledModel:
     """On the CPU, and without the presolve, which would merge rows that are asked about."""
     A, Q = _operators(model)
-    return ScaledModel(model, A, Q, model.Q_diagonal, equilibrate(A, Q, model, "balanced", A))
+    return ScaledModel(model, A, Q, equilibrate(A, Q, model, "balanced", A))
 
 
 def _operators(model: Model) -> tuple[Operator, Operator]:
     """On one thread of the host."""
-    return on_ranks(Rows(model.A), model.rows), Rows(model.Q)
+    return on_ranks(model.A_rows, model.rows), model.Q_rows
 
 
-def _resembles(new: Matrix, old: Matrix) -> bool:
+def _resembles(new: Rows, old: Rows) -> bool:
     if new is old:
         return True
     if not same_pattern(new, old):

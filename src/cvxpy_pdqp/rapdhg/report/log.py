@@ -2,7 +2,7 @@
 
 import math
 
-from ..problem import Model
+from ..model import Model
 from ..result import Check, Result
 from ..settings import Settings
 

@@ -6,7 +6,7 @@ from time import perf_counter
 from ..linalg.arrays import Vector
 from ..linalg.ranks import Ranks
 from ..methods.protocol import Progress
-from ..problem import Model
+from ..model import Model
 from ..result import Check, Result, Status
 from ..settings import Settings
 from ..verify.residuals import Residuals

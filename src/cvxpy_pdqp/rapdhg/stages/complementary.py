@@ -1,70 +1,94 @@
 """The complementary point near an iterate: no constraint has both a slack and a multiplier."""
 
-import numpy as np
+from typing import Any
 
-from ..linalg.arrays import Vector
-from ..prepare.scaled import ScaledModel
-from ..problem import Point
-from ..verify.scales import COST, DUAL, LARGEST_LIMIT, PRIMAL, Scales
+import cython
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import SIGNED
+from cython.cimports.cvxpy_pdqp.rapdhg.model import new_point
+from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
+from cython.cimports.cvxpy_pdqp.rapdhg.verify.scales import Scales
+from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.native import Flag, FloatPointer, Size, copy_floats, floats
 
 # An interior point's multiplier counts as zero if it is this small beside its slack.
-_CLEARLY_INACTIVE = 1e-8
+_CLEARLY_INACTIVE = cython.declare(cython.double, 1e-8)
 
 
-def complementary(scaled: ScaledModel, point: Point, scales: Scales) -> Point:
-    """Of a slack and its multiplier, the one that is smaller beside its scale is set to zero."""
-    model, d = scaled.model, scaled.scaling.columns
-    (x, y, z), (of_variables, of_rows) = _without_noise(scaled, point, scales), _weights(scales)
-    pushed = x + z * d * d / of_variables
-    x = np.where(pushed >= model.ub, model.ub, np.where(pushed <= model.lb, model.lb, x))
-    x = np.minimum(np.maximum(x, model.lb), model.ub)
-    y = _without_inactive(scaled, x, y, of_rows)
-    gradient = scaled.Q.times(x) + model.c + scaled.A.transposed_times(y)
-    z = np.where(x == np.where(gradient > 0, model.lb, model.ub), 0.0 - gradient, 0.0)
-    return Point(x, y, z)
+def complementary(scaled: ScaledModel, point: Any, scales: Scales) -> Any:
+    """Of a slack and its multiplier, the one that is smaller beside its scale is set to zero.
+
+    Where all active limits of a block are zero, x = 0 is as good, and x has no scale. If that block
+    has no costs either, neither has y.
+    """
+    model, memory, n, m = scaled.model, Memory(), scaled.model.n, scaled.model.m
+    found, lb, ub, gradient = _copy(point, n, m), model.lower, model.upper, memory.floats(n)
+    x, y, z = floats(found[0], n), floats(found[1], m), floats(found[2], n)
+    origin = floats(scaled.origin, n) if scaled.length else memory.floats(n)
+    for j in range(n):
+        k = scales.of_variables[j]
+        value = x[j] if scales.largest_limit[k] else 0.0 - origin[j]
+        pushed = value + z[j] * scaled.d[j] * scaled.d[j] / _weight(scales, k)
+        value = ub[j] if pushed >= ub[j] else lb[j] if pushed <= lb[j] else value
+        x[j] = lb[j] if value < lb[j] else ub[j] if value > ub[j] else value
+    for i in range(m):
+        k = scales.of_rows[i]
+        y[i] = y[i] if scales.largest_limit[k] or scales.cost_in_use[k] else 0.0
+    _drop_inactive(scaled, scales, x, y, 1.0)
+    scaled.by_Q.multiply(SIGNED, x, gradient)
+    scaled.by_A.multiply_transposed(SIGNED, y, z)
+    for j in range(n):
+        force = gradient[j] + model.costs[j] + z[j]
+        z[j] = 0.0 - force if x[j] == (lb[j] if force > 0 else ub[j]) else 0.0
+    return found
 
 
-def nearly_complementary(scaled: ScaledModel, point: Point, scales: Scales) -> Point:
+def nearly_complementary(scaled: ScaledModel, point: Any, scales: Scales) -> Any:
     """An interior point without the multipliers of the clearly inactive constraints.
 
     In a degenerate problem some slacks and their multipliers both stay near √μ. To set either to
     zero would spoil the point.
     """
-    model, d, (x, y, z) = scaled.model, scaled.scaling.columns, point
-    of_variables, of_rows = (_CLEARLY_INACTIVE * each for each in _weights(scales))
-    slack = np.where(z > 0, model.ub - x, x - model.lb)
-    z = np.where(np.abs(z) * d * d < of_variables * slack, 0.0, z)
-    return Point(x, _without_inactive(scaled, x, y, of_rows), z)
+    model, n, m = scaled.model, scaled.model.n, scaled.model.m
+    found = _copy(point, n, m)
+    x, y, z = floats(found[0], n), floats(found[1], m), floats(found[2], n)
+    for j in range(n):
+        slack = model.upper[j] - x[j] if z[j] > 0 else x[j] - model.lower[j]
+        weight = _CLEARLY_INACTIVE * _weight(scales, scales.of_variables[j])
+        z[j] = 0.0 if fabs(z[j]) * scaled.d[j] * scaled.d[j] < weight * slack else z[j]
+    _drop_inactive(scaled, scales, x, y, _CLEARLY_INACTIVE)
+    return found
 
 
-def _weights(scales: Scales) -> tuple[Vector, Vector]:
-    """The size of a multiplier over that of a variable, for each variable and each row.
+@cython.cfunc
+def _copy(point: Any, n: Size, m: Size) -> object:
+    found = new_point(n, m)
+    for part in range(3):
+        size = m if part == 1 else n
+        copy_floats(floats(point[part], size), size, floats(found[part], size))
+    return found
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def _weight(scales: Scales, block: Size) -> float:
+    """The size of a multiplier over that of a variable.
 
     It is infinite in a block that has no objective, whose multipliers are noise.
     """
-    primal, dual = scales.table[PRIMAL], scales.table[DUAL]
-    weights = np.where((dual > 0) & (primal > 0), dual / primal, np.where(dual > 0, 1.0, np.inf))
-    blocks = scales.blocks
-    if blocks.size == 1:
-        return weights, weights
-    return weights[blocks.of_variables], weights[blocks.of_rows]
+    primal, dual = scales.primal[block], scales.dual[block]
+    return INFINITY if not dual > 0 else dual / primal if primal > 0 else 1.0
 
 
-def _without_inactive(scaled: ScaledModel, x: Vector, y: Vector, weights: Vector) -> Vector:
-    model, r = scaled.model, scaled.scaling.rows
-    is_slack = y + weights * r * r * (scaled.A.times(x) - model.b) < 0
-    is_slack[: model.num_equalities] = False
-    return np.where(is_slack | (weights == np.inf), 0.0, y)
-
-
-def _without_noise(scaled: ScaledModel, point: Point, scales: Scales) -> Point:
-    """Where all active limits of a block are zero, x = 0 is as good, and x has no scale.
-
-    If that block has no costs either, neither has y.
-    """
-    has_no_scale, blocks = scales.table[LARGEST_LIMIT] == 0, scales.blocks
-    if not np.count_nonzero(has_no_scale):
-        return point
-    x = np.where(has_no_scale[blocks.of_variables], 0.0 - scaled.origin, point.x)
-    y = np.where((has_no_scale & (scales.table[COST] == 0))[blocks.of_rows], 0.0, point.y)
-    return Point(x, y, point.z)
+@cython.cfunc
+def _drop_inactive(
+    scaled: ScaledModel, scales: Scales, x: FloatPointer, y: FloatPointer, share: float
+) -> cython.void:
+    model, memory = scaled.model, Memory()
+    values = memory.floats(model.m)
+    scaled.by_A.multiply(SIGNED, x, values)
+    for i in range(model.m):
+        weight = share * _weight(scales, scales.of_rows[i])
+        pressure = y[i] + weight * scaled.r[i] * scaled.r[i] * (values[i] - model.limits[i])
+        is_slack: Flag = i >= model.num_equalities and pressure < 0
+        y[i] = 0.0 if is_slack or weight == INFINITY else y[i]

@@ -2,28 +2,26 @@
 
 import numpy as np
 
-from ..linalg.arrays import largest
-from ..prepare.bound_rows import BoundsFromRows
+from ..linalg.csr import row_lengths
+from ..model import Model, Point
 from ..prepare.presolve import Presolved
-from ..problem import Point
+from ..prepare.structure import Structure
 from ..verify.certificates import Conflict, conflict_of
 
 
 def conflict_in(presolved: Presolved) -> Conflict | None:
     """Of those that there are, one that is more than slight if it can be."""
-    ray = presolved.conflict
-    found = [_impossible_row(presolved.bounds), _crossed_bounds(presolved.bounds)]
+    ray, structure = presolved.conflict, presolved.structure
+    if not (ray or structure.may_conflict):
+        return None
+    found = [_impossible_row(presolved.original), _crossed_bounds(structure)]
     found.append(None if ray is None else conflict_of(presolved.original, ray))
     return min(filter(None, found), key=lambda conflict: conflict.is_slight, default=None)
 
 
-def _impossible_row(bounds: BoundsFromRows) -> Conflict | None:
+def _impossible_row(model: Model) -> Conflict | None:
     """One that is empty, or whose limit is infinite on the wrong side."""
-    model, empty = bounds.original, bounds.plan.empty
-    if not model.rows.any(empty.size > 0 or largest(model.b) == np.inf):
-        return None
-    excess = np.where(np.isinf(model.b), -model.b, 0.0)
-    excess[empty] = -model.b[empty]
+    excess = np.where(np.isinf(model.b) | (row_lengths(model.A_rows) == 0), -model.b, 0.0)
     violation = model.violation(excess)
     if not (most := model.rows.largest(violation)) > 0:
         return None
@@ -34,7 +32,7 @@ def _impossible_row(bounds: BoundsFromRows) -> Conflict | None:
     return conflict_of(model, Point(np.full(model.n, np.nan), y, np.zeros(model.n)), cause=cause)
 
 
-def _crossed_bounds(bounds: BoundsFromRows) -> Conflict | None:
+def _crossed_bounds(bounds: Structure) -> Conflict | None:
     """Those that cross by the largest share of their size."""
     lb, ub, model = bounds.lb, bounds.ub, bounds.original
     if not model.columns.any(~(ub - lb >= 0)):
@@ -46,8 +44,7 @@ def _crossed_bounds(bounds: BoundsFromRows) -> Conflict | None:
     # The sum of x ≤ ub and −x ≤ −lb is 0 ≤ ub − lb < 0.
     push = np.zeros(model.n)
     push[column] = 1.0
-    no_rows, no_x = np.zeros(bounds.reduced.m), np.full(model.n, np.nan)
-    up, down = (bounds.restore(Point(no_x, no_rows, side * push)) for side in (1, -1))
+    up, down = bounds.as_rows(push), bounds.as_rows(-push)
     cause = f"variable {column} must be at least {lb[column]} and at most {ub[column]}"
-    ray = Point(no_x, up.y + down.y, up.z + down.z)
+    ray = Point(np.full(model.n, np.nan), up.y + down.y, up.z + down.z)
     return conflict_of(model, ray, np.minimum(up.z, -down.z), cause)

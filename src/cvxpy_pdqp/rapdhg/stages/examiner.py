@@ -4,10 +4,10 @@ import numpy as np
 
 from ..linalg.arrays import RESIDUE, Mask, Vector
 from ..methods.protocol import Rays
+from ..model import Model, Point
 from ..plan.records import Finding
 from ..prepare import loose
 from ..prepare.scaled import ScaledModel
-from ..problem import Model, Point
 from ..verify.evidence import Answer, Evidence
 from ..verify.measures import Measures
 from ..verify.residue import cleaned_model
@@ -83,7 +83,7 @@ class Examiner:
             self.check_as_it_is(scaled, point, is_polished=is_polished)
             return
         point = complementary(scaled, point, self._scales(scaled, point))
-        measures = Measures(scaled, point, sums_of(scaled, point))
+        measures = Measures(scaled, sums_of(scaled, point))
         if measures.entrywise_error(self._settings.tolerance) <= 1:
             self.check_as_it_is(scaled, point, is_polished=is_polished)
 
@@ -123,7 +123,7 @@ class Examiner:
             if not is_final and model.rows.any(broken):
                 self.broken_limits = broken
                 return Finding.BROKEN_LIMIT
-            is_free = (presolved.bounds.lb == -np.inf) & (presolved.bounds.ub == np.inf)
+            is_free = (presolved.structure.lb == -np.inf) & (presolved.structure.ub == np.inf)
             is_vertex = is_vertex and not loose.may_hide_a_line(
                 model, left_out, is_free, restored.x
             )
@@ -140,7 +140,7 @@ class Examiner:
 
     def measures_of(self, point: Point) -> Measures:
         """Of a point of the reduced model."""
-        return Measures(self._scaled, point, sums_of(self._scaled, point))
+        return Measures(self._scaled, sums_of(self._scaled, point))
 
     def _quality_of(self, answer: Answer, at_best: Finding) -> Finding:
         grade, settings = answer.grade, self._settings
@@ -166,9 +166,9 @@ class Examiner:
 
     def _scales(self, frame: ScaledModel, point: Point) -> Scales:
         reduced = self._reduced(frame, point)
-        return Scales(self._scaled, reduced, sums_of(self._scaled, reduced))
+        return Scales(self._scaled, sums_of(self._scaled, reduced))
 
     def _reduced(self, frame: ScaledModel, point: Point) -> Point:
         """The point as seen from the user's origin, and within its bounds."""
-        (x, y, z), model = frame.from_users_origin(point), self._scaled.model
-        return Point(np.minimum(np.maximum(x, model.lb), model.ub), y, z)
+        x, y, z = frame.from_users_origin(point)
+        return Point(self._scaled.model.clipped(x), y, z)

@@ -111,7 +111,7 @@ class ElasticRunner(_NewtonRunner):
                 break
         frame = scaled.with_vectors(frame.model.mended_at(point.x))
         must_stop = self.monitor.out_of_time
-        vertex = Vertex(frame, point, start.weight, np.array(sizes), stage.budget, must_stop)
+        vertex = Vertex(frame, point, start.weight, sizes, stage.budget, must_stop)
         for progress in self.steps(stage, vertex, frame, tests_rays=False):
             if progress.is_candidate:
                 point = vertex.point()
@@ -152,7 +152,7 @@ class RecentreRunner(Runner):
         # A block that has drifted begins again, from zero and within a box.
         radii = _DRIFT * scales.table[EXTENT]
         radii[(scales.table[MEAN] <= radii) | self._has_guessed] = np.inf
-        has_drifted = (radii < np.inf)[scales.blocks.of_variables]
+        has_drifted = (radii < np.inf)[self.scaled.blocks.of_variables]
         candidates = prohibited(scaled) & (not self._has_guessed)
         self._has_guessed = bool(has_drifted.any() or candidates.any())
         origin = np.where(has_drifted, np.clip(0.0, model.lb, model.ub), point.x)
@@ -166,6 +166,8 @@ class RecentreRunner(Runner):
     def _mean_scales(self, scales: Scales) -> tuple[float, float]:
         """The primal and the dual one, over all variables."""
         typical = typical_sizes(self.scaled)
-        found = (scales.table[row][scales.blocks.of_variables].mean() for row in (PRIMAL, DUAL))
+        found = (
+            scales.table[row][self.scaled.blocks.of_variables].mean() for row in (PRIMAL, DUAL)
+        )
         length, force = (float(size) or usual for size, usual in zip(found, typical, strict=True))
         return length, force

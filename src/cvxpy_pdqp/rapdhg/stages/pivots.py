@@ -1,13 +1,11 @@
 """The stages that pivot: the simplex method, the crossover and the dual active-set method."""
 
-import numpy as np
-
-from ..linalg.gram import LARGEST_ORDER
+from ..linalg.dense import LARGEST_ORDER
 from ..methods.dual.method import DualActiveSet
 from ..methods.vertex.method import Vertex
+from ..model import Point
 from ..plan.records import End, Finding, Stage
 from ..prepare.typical import typical_sizes
-from ..problem import Point
 from .runner import Report, Runner, Start
 
 # Up to this many rows and variables, a solve that is watched or taught reports every pivot.
@@ -20,7 +18,7 @@ class _PivotRunner(Runner):
         return self.scaled.model.n + self.scaled.model.m <= _FEW_ENOUGH_TO_SHOW
 
     def vertex_method(self, stage: Stage, point: Point | None, weight: float) -> Vertex:
-        sizes, must_stop = np.array(typical_sizes(self.scaled)), self.monitor.out_of_time
+        sizes, must_stop = typical_sizes(self.scaled), self.monitor.out_of_time
         method = Vertex(self.scaled, point, weight, sizes, stage.budget, must_stop)
         is_shown = self.monitor.is_watched or self.settings.algorithm == "simplex"
         method.shows_each_pivot = is_shown and self.is_small

@@ -8,15 +8,15 @@ from functools import partial
 
 import numpy as np
 
-from ..backends.protocol import Entries
 from ..linalg.arrays import Mask, Vector, on_host
 from ..linalg.krylov import conjugate_gradients
+from ..linalg.operators import Entries
 from ..linalg.spaces import Space
 from ..methods.protocol import SHARP
+from ..model import Point
 from ..prepare.convexity import require_no_saddle
 from ..prepare.presolve import Presolved
 from ..prepare.scaled import ScaledModel
-from ..problem import Point
 from ..verify.certificates import EXACT, Conflict, conflict_of, is_descent_ray
 from ..verify.residuals import pressed_bounds
 
@@ -77,7 +77,7 @@ def descent_ray_near(
     """A ray of the user's model near this one. The model must yet be shown to be feasible."""
     model, A, Q, (d, r) = scaled.model, scaled.A, scaled.Q, scaled.scaling
     columns = model.columns
-    require_no_saddle(model.Q, on_host(ray))
+    require_no_saddle(model.Q_rows, on_host(ray))
     # The held rows are those on which A·ray must vanish.
     ray, held = map(columns.own, (ray, np.arange(model.m) < model.num_equalities))
     for negligible in _NEGLIGIBLE:

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..linalg.arrays import Vector, on_host
 from ..methods.protocol import Progress, Stepper
+from ..model import Point
 from ..plan.records import End, Finding, Stage
 from ..prepare.scaled import ScaledModel
-from ..problem import Point
 from ..report.monitor import Monitor
 from ..settings import Settings
 from .examiner import Examiner

@@ -7,10 +7,11 @@ from contextlib import AbstractContextManager, nullcontext
 from ..backends.protocol import DeviceMemoryError
 from ..kkt.system import NewtonSystem
 from ..linalg.arrays import Mask
+from ..model import Model
 from ..prepare import loose
+from ..prepare.presolve import Depth
 from ..prepare.scaled import ScaledModel
 from ..prepare.setup import Setup
-from ..problem import Model
 from ..settings import Settings
 
 
@@ -27,10 +28,10 @@ class Workspace:
     system: NewtonSystem
 
     def __init__(
-        self, model: Model, settings: Settings, to_fixpoint: bool, may_use_gpu: bool = True
+        self, model: Model, settings: Settings, depth: Depth, may_use_gpu: bool = True
     ) -> None:
         self.model, self._settings = model, settings
-        self.to_fixpoint, self.may_use_gpu = to_fixpoint, may_use_gpu
+        self.depth, self.may_use_gpu = depth, may_use_gpu
         self._needed: Mask | None = None
         self.left_out = self._loose_limits(model)
         self.weight: float | None = None
@@ -100,11 +101,11 @@ class Workspace:
     def _set_up(self, relaxed: Model, must_stop: Callable[[], bool]) -> None:
         if self._is_ready:
             self.setup.backend.release()  # or a device would hold both
-        self._is_ready, self.weight, options = False, None, (self.to_fixpoint, must_stop)
+        self._is_ready, self.weight = False, None
         try:
-            self.setup = Setup(relaxed, self._settings, self.may_use_gpu, *options)
+            self.setup = Setup(relaxed, self._settings, self.depth, self.may_use_gpu, must_stop)
         except DeviceMemoryError as error:
             self.leave_gpu(error)
-            self.setup = Setup(relaxed, self._settings, False, *options)
+            self.setup = Setup(relaxed, self._settings, self.depth, False, must_stop)
         self.system = NewtonSystem(self.setup.scaled, self._settings.threads)
         self._is_ready = True

@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backends.native_kernels import Rows
-from ..backends.protocol import Entries
 from ..linalg import compensated
+from ..linalg.arrange import rows_at
 from ..linalg.arrays import Vector, dot
-from ..linalg.csr import rows_at, with_entries
+from ..linalg.operators import Entries
 from ..linalg.spaces import Space
-from ..problem import Model, Point
+from ..model import Model, Point
 from .residuals import pressed_bounds
 from .scales import ROUNDING
 
@@ -54,9 +53,9 @@ def conflict_of(
     """
     (_, y, z), rows, columns = ray, model.rows, model.columns
     used = np.flatnonzero(y)
-    A, y = rows_at(model.A, used), y[used]
+    A, y = rows_at(model.A_rows, used), y[used]
     parts = [part for each in rows.parts(compensated.transposed_product(A, y)) for part in each]
-    terms = rows.summed(Rows(A).transposed_times(np.abs(y), Entries.ABS))
+    terms = rows.summed(A.transposed_times(np.abs(y), Entries.ABS))
     error = _relative_error(columns, compensated.total(z, *parts)[0], terms)
     upper, lower = np.maximum(z, 0.0) + both_bounds, np.maximum(-z, 0.0) + both_bounds
     weights = np.array((upper, lower))
@@ -70,7 +69,7 @@ def conflict_of(
     if not _is_negative(-margin, size, error):
         return None
     # A multiplier whose terms are as small as their neighbours' rounding may be owed to that alone.
-    shares = np.abs(y) * Rows(A).times(1 / np.where(terms > 0, terms, np.inf), Entries.MAX)
+    shares = np.abs(y) * A.times(1 / np.where(terms > 0, terms, np.inf), Entries.MAX)
     is_firm = (shares > _SINGLE_PRECISION) | (shares == 0)
     firm = -rows.total(of_rows[is_firm])
     firm -= columns.total(of_bounds[:, upper + lower > _SINGLE_PRECISION * terms])
@@ -85,12 +84,12 @@ def is_farkas_ray(model: Model, ray: Point) -> bool:
 def is_descent_ray(model: Model, ray: Vector) -> bool:
     """c'd < 0, Qd = 0, and d leads out of no row and no bound."""
     size, columns = np.abs(ray), model.columns
-    A_ray = compensated.affine(model.A, ray, np.zeros(model.m))[0]
-    Q_ray = compensated.affine(model.Q, ray, np.zeros(model.n))[0]
+    A_ray = compensated.affine(model.A_rows, ray, np.zeros(model.m))[0]
+    Q_ray = compensated.affine(model.Q_rows, ray, np.zeros(model.n))[0]
     violation = np.where(np.isfinite(model.b), model.violation(A_ray), 0.0)
     error = max(
-        _relative_error(model.rows, violation, abs(model.A) @ size),
-        _relative_error(columns, Q_ray, abs(model.Q) @ size),
+        _relative_error(model.rows, violation, model.A_rows.times(size, Entries.ABS)),
+        _relative_error(columns, Q_ray, model.Q_rows.times(size, Entries.ABS)),
     )
     return (
         _is_negative(columns.dot(model.c, ray), columns.dot(np.abs(model.c), size), error)
@@ -112,8 +111,7 @@ def _is_flat(model: Model, ray: Vector) -> bool:
 
     A stiff Q can be positive definite in its thirteenth digit.
     """
-    Q, squares = model.Q, np.abs(model.Q_diagonal) * ray * ray
-    pattern = with_entries(Q, np.ones(Q.data.size))
-    noise = _LAST_BITS * dot(squares, pattern @ squares) ** 0.5
+    Q, squares = model.Q_rows, np.abs(model.Q_diagonal) * ray * ray
+    noise = _LAST_BITS * dot(squares, Q.times(squares, Entries.ONE)) ** 0.5
     zeros = np.zeros(model.n)
     return 2 * compensated.quadratic(compensated.affine(Q, ray, zeros), zeros, 0.0, ray) <= noise

@@ -1,15 +1,14 @@
 """What the attempts of a solve have shown about one model."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..linalg.arrays import Vector
-from ..linalg.csr import zero_matrix
+from ..linalg.rows import empty_rows
+from ..model import Model, Point
 from ..prepare.scaled import ScaledModel
-from ..problem import Model, Point
 from ..settings import Settings
 from .certificates import Conflict, is_descent_ray
 from .measures import Measures
@@ -98,9 +97,9 @@ class Evidence:
         if self.conflict is None:
             return
         point = self.conflict.ray._replace(x=x)  # so the constraints in conflict count as active
-        measures = Measures(scaled, point, sums_of(scaled, point))
+        measures = Measures(scaled, sums_of(scaled, point))
         if measures.relative_violation() <= _NEARLY_FEASIBLE:
-            allowed = measures.allowed_conflict(point.y, self.conflict.bound_weights, _ROUNDED_DATA)
+            allowed = measures.allowed_conflict(self.conflict.bound_weights, _ROUNDED_DATA)
             self.is_infeasible = self.conflict.margin > allowed
             self.feasible_x = None if self.is_infeasible else x
 
@@ -112,7 +111,7 @@ class Evidence:
     def for_feasibility(self) -> "Evidence":
         """That of the constraints alone."""
         n = self.model.n
-        model = replace(self.model, Q=zero_matrix(n, n), c=np.zeros(n), Q_shift=None)
+        model = self.model.replaced(Q=empty_rows(n, n), c=np.zeros(n), Q_shift=None)
         child = Evidence(model, self.settings, self)
         child.is_for_feasibility = True
         return child

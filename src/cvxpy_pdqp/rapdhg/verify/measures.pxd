@@ -1,20 +1,27 @@
 cimport cython
-from native cimport Flags, Floats, Size
+from native cimport Size
 
-from .scales cimport Scales
+from ..linalg.memory cimport Memory
+from ..model cimport Model
+from .scales cimport Constraint, Scales
 
 
 @cython.final
 cdef class Measures:
     cdef readonly Scales scales
     cdef readonly object scaled, point
-    cdef Floats stationarity, row_terms
-    cdef Flags is_coupled
+    cdef Model model
+    cdef Memory memory
+    cdef double* row_terms
+    cdef unsigned char* is_coupled
 
+    cpdef double entrywise_error(self, double tolerance) except? -1
     cpdef double primal_error(self, double tolerance, bint with_multipliers=*) except? -1
+    cpdef double objective_error(self) except? -1
+    cpdef double allowed_objective_error(self, double objective, double tolerance) except? -1
     cdef double terms(self, Size place) noexcept nogil
-    cdef double size(self, Size place) noexcept nogil
-    cdef double rounding(self, Size place) noexcept nogil
+    cdef double size(self, Size place, Constraint of) noexcept nogil
+    cdef double rounding(self, Size place, Constraint of) noexcept nogil
     cdef double column_size(self, Size j) noexcept nogil
     cdef double column_rounding(self, Size j) noexcept nogil
     cdef double distance(self, Size j) noexcept nogil

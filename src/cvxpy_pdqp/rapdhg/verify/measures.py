@@ -7,18 +7,19 @@ allowance, so 1 is the limit.
 The matrices are read by the back-end's products. The passes over the vectors run on the host.
 """
 
-import math
 from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.cvxpy_pdqp.rapdhg.verify.scales import Scales
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import ABS
+from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
+from cython.cimports.cvxpy_pdqp.rapdhg.verify.scales import Constraint, Scales, constraint_at
+from cython.cimports.cvxpy_pdqp.rapdhg.verify.sums import Sums
 from cython.cimports.libc.float import DBL_EPSILON
 from cython.cimports.libc.math import INFINITY, fabs, fmin
-from cython.cimports.native import Flag, Floats, Size, larger
+from cython.cimports.native import Flag, Size, flags, floats, larger
 
-from ..backends.protocol import Entries
-from .residuals import worst
 from .scales import ROUNDING
 
 # Where all the terms of a residual vanish, this share of the block's scale stands in for them.
@@ -28,27 +29,29 @@ _ROUNDING = cython.declare(cython.double, ROUNDING)
 _FLOOR = cython.declare(cython.double, FLOOR)
 # The rounding of a residual's terms is excused while they are at most this many times the scale.
 _CANCELLATION = cython.declare(cython.double, 1e8)
-_TINY = cython.declare(cython.double, math.ulp(0.0))
+# It keeps 0/0 away. A subnormal number would make each sum that it enters slow.
+_TINY = cython.declare(cython.double, 1e-300)
 
 
 class Measures:
-    """Constraints are numbered as the places of `Scales`."""
+    """Constraints are numbered by their places, as in `constraint_at`."""
 
-    def __init__(self, scaled: Any, point: Any, sums: Any) -> None:
-        self.scaled, self.point, self.scales = scaled, point, Scales(scaled, point, sums)
-        self.row_terms = scaled.A.times(np.abs(point.x), Entries.ABS)
-        self.stationarity = sums.stationarity
-        self.is_coupled = scaled.model.is_coupled.view(np.uint8)
+    def __init__(self, scaled: ScaledModel, sums: Sums) -> None:
+        self.scaled, self.point, self.scales = scaled, sums.point, Scales(scaled, sums)
+        self.model, self.memory = scaled.model, Memory()
+        self.row_terms, sizes = self.memory.floats(self.model.m), self.memory.floats(self.model.n)
+        for j in range(self.model.n):
+            sizes[j] = fabs(sums.x[j])
+        scaled.by_A.multiply(ABS, sizes, self.row_terms)
+        self.is_coupled = flags(self.model.is_coupled, self.model.n)
 
     def entrywise_error(self, tolerance: float) -> float:
         """The largest of any constraint, and of any entry of Qx + c + A'y + z."""
-        most = 0.0
-        with cython.nogil:
-            for j in range(self.scales.n):
-                allowed = tolerance * self.column_size(j) + self.column_rounding(j)
-                most = larger(most, fabs(self.stationarity[j]) / allowed)
-        of_columns = self.scaled.model.columns.parts(most)[0]
-        return worst((self.primal_error(tolerance, True), of_columns))
+        most, stationarity = 0.0, self.scales.sums.stationarity
+        for j in range(self.model.n):
+            allowed = tolerance * self.column_size(j) + self.column_rounding(j)
+            most = larger(most, fabs(stationarity[j]) / allowed)
+        return self.model.worst(larger(self.primal_error(tolerance, True), most))
 
     def primal_error(self, tolerance: float, with_multipliers: Flag = False) -> float:
         """The largest of any constraint.
@@ -57,55 +60,72 @@ class Measures:
         negligible, and no inequality may have a negative multiplier.
         """
         at, most = self.scales, 0.0
-        with cython.nogil:
-            for place in range(at.m + 2 * at.n):
-                slack, k = at.slack(place), at.block(place)
-                multiplier = at.multiplier(place) if with_multipliers else 0.0
-                if place >= at.equalities and not multiplier >= 0:
-                    most = INFINITY
-                if not slack >= 0 or multiplier * slack > tolerance * at.primal[k] * at.dual[k]:
-                    allowed = tolerance * self.size(place) + self.rounding(place)
-                    most = larger(most, fabs(slack) / allowed)
-        return worst(at.model.rows.parts(most))
+        for place in range(at.m + 2 * at.n):
+            of = constraint_at(at, place)
+            multiplier = of.multiplier if with_multipliers else 0.0
+            negligible = tolerance * at.primal[of.block] * at.dual[of.block]
+            if place >= at.equalities and not multiplier >= 0:
+                most = INFINITY
+            if not of.slack >= 0 or multiplier * of.slack > negligible:
+                allowed = tolerance * self.size(place, of) + self.rounding(place, of)
+                most = larger(most, fabs(of.slack) / allowed)
+        return self.model.worst(most)
 
     def relative_violation(self) -> float:
         """The largest violation of a constraint over its terms and its block's extent."""
         at, most = self.scales, 0.0
         for place in range(at.m + 2 * at.n):
-            if not (slack := at.slack(place)) >= (
-                -fabs(at.limit(place)) if at.is_residue(place) else 0
-            ):
-                least = at.extent[at.block(place)] * at.unit(place) + _TINY
-                most = larger(most, -slack / (self.terms(place) + least))
-        return worst(at.model.rows.parts(most))
+            of = constraint_at(at, place)
+            if of.slack >= 0:
+                continue
+            if not (at.is_residue(of.limit, of.block, of.unit) and of.slack >= -fabs(of.limit)):
+                least = at.extent[of.block] * of.unit + _TINY
+                most = larger(most, -of.slack / (self.terms(place) + least))
+        return self.model.worst(most)
 
-    def allowed_conflict(self, y: Floats, bound_weights: Floats, tolerance: float) -> float:
-        """The most by which a sum of the constraints, with these weights, may be violated."""
+    def allowed_conflict(self, bound_weights: Any, tolerance: float) -> float:
+        """The most by which the constraints, weighed by |y| and by these, may be violated in sum."""
         at, of_rows, of_bounds = self.scales, 0.0, 0.0
+        weights = floats(bound_weights, at.n)
         for i in range(at.m):
-            of_rows += fabs(y[i]) * (tolerance * self.size(i) + self.rounding(i))
+            of = constraint_at(at, i)
+            of_rows += fabs(of.multiplier) * (tolerance * self.size(i, of) + self.rounding(i, of))
         for j in range(at.n):
-            terms = self.terms(at.m + j) + at.extent[at.of_variables[j]] * at.d[j]
-            of_bounds += bound_weights[j] * (tolerance * self.size(at.m + j) + _ROUNDING * terms)
-        return sum(at.model.rows.parts(of_rows)) + at.model.columns.parts(of_bounds)[0]
+            of = constraint_at(at, at.m + j)
+            terms = self.terms(at.m + j) + at.extent[of.block] * of.unit
+            of_bounds += weights[j] * (tolerance * self.size(at.m + j, of) + _ROUNDING * terms)
+        return self.model.total(of_rows) + self.model.agreed(of_bounds)
 
     def largest_roundings(self) -> tuple[float, float]:
         """Of a row and of a variable."""
         at, of_rows, of_columns = self.scales, 0.0, 0.0
         for i in range(at.m):
-            of_rows = max(of_rows, self.rounding(i))
+            of_rows = max(of_rows, self.rounding(i, constraint_at(at, i)))
         for j in range(at.n):
             of_columns = max(of_columns, self.column_rounding(j))
-        return max(at.model.rows.parts(of_rows)), at.model.columns.parts(of_columns)[0]
+        return self.model.worst(of_rows), self.model.agreed(of_columns)
+
+    def largest_terms(self) -> tuple[float, float]:
+        """Of a row, and of an entry of Qx + c + A'y + z, with no cancellation in Qx."""
+        at, memory, of_rows, of_columns = self.scales, Memory(), 0.0, 0.0
+        sizes, of_Q = memory.floats(at.n), memory.floats(at.n)
+        for j in range(at.n):
+            sizes[j] = fabs(at.x[j])
+        at.scaled.by_Q.multiply(ABS, sizes, of_Q)
+        for i in range(at.m):
+            of_rows = larger(of_rows, self.row_terms[i])
+        for j in range(at.n):
+            of_columns = larger(of_columns, at.phi[j] + of_Q[j])
+        return self.model.worst(of_rows), self.model.agreed(of_columns)
 
     def residual_sizes(self) -> tuple[Any, Any, Any]:
         """Those of each row, of each variable's bounds, and of each variable's stationarity."""
         at = self.scales
         found = np.empty(at.m + 2 * at.n)
-        sizes: Floats = found
+        sizes = floats(found, at.m + 2 * at.n)
         for place in range(at.m + at.n):
-            unit = at.primal[at.block(place)] * at.unit(place)
-            sizes[place] = _clipped(self.terms(place), unit) + _TINY
+            of = constraint_at(at, place)
+            sizes[place] = _clipped(self.terms(place), at.primal[of.block] * of.unit) + _TINY
         for j in range(at.n):
             unit = at.dual[at.of_variables[j]] / at.d[j]
             sizes[at.m + at.n + j] = at.phi[j] + _clipped(at.phi[j], unit) or 1.0
@@ -118,21 +138,20 @@ class Measures:
 
         This puts |y| for y*, and `distance` for |x − x*| where no proof does better.
         """
-        at, of_rows, of_columns = self.scales, 0.0, 0.0
-        with cython.nogil:
-            for i in range(at.m):
-                of_rows += fabs(at.y[i] * at.excess[i]) if at.y[i] != 0 else 0.0
-            for j in range(at.n):
-                x, z, residual = at.x[j], at.z[j], self.stationarity[j]
-                beyond_rounding = larger(fabs(residual) - _ROUNDING * fabs(at.c[j]), 0.0)
-                # x* lies within the bounds, and a parabola falls no further than its minimum.
-                to_bound = fabs(x - at.lb[j] if residual > 0 else at.ub[j] - x)
-                distance = min(self.distance(j), to_bound)
-                if self.is_parabola(j):
-                    distance = fmin(distance, beyond_rounding / (2 * at.Q_diagonal[j]))
-                of_columns += beyond_rounding * distance
-                of_columns += fabs(z * (x - (at.ub[j] if z > 0 else at.lb[j]))) if z != 0 else 0.0
-        return sum(at.model.rows.parts(of_rows)) + at.model.columns.parts(of_columns)[0]
+        model, sums, of_rows, of_columns = self.model, self.scales.sums, 0.0, 0.0
+        lb, ub = model.lower, model.upper
+        for i in range(model.m):
+            of_rows += fabs(sums.y[i] * sums.excess[i]) if sums.y[i] != 0 else 0.0
+        for j in range(model.n):
+            x, z, residual = sums.x[j], sums.z[j], sums.stationarity[j]
+            beyond_rounding = larger(fabs(residual) - _ROUNDING * fabs(model.costs[j]), 0.0)
+            # x* lies within the bounds, and a parabola falls no further than its minimum.
+            distance = min(self.distance(j), fabs(x - lb[j] if residual > 0 else ub[j] - x))
+            if self.is_parabola(j):
+                distance = fmin(distance, beyond_rounding / (2 * self.scales.scaled.diagonal[j]))
+            of_columns += beyond_rounding * distance
+            of_columns += fabs(z * (x - (ub[j] if z > 0 else lb[j]))) if z != 0 else 0.0
+        return model.total(of_rows) + model.agreed(of_columns)
 
     def allowed_objective_error(self, objective: float, tolerance: float) -> float:
         """Relative to the objective, unless a constant is most of that.
@@ -141,30 +160,27 @@ class Measures:
         the rounding of all terms, count as zero.
         """
         at, terms, zero = self.scales, 0.0, 0.0
-        with cython.nogil:
-            for j in range(at.n):
-                terms += (fabs(at.slope[j]) + fabs(at.c[j])) * self.distance(j)
-            for k in range(at.count.shape[0]):
-                share = tolerance * _FLOOR * (1 + _FLOOR * at.count[k])
-                zero += (share * at.primal[k] + _ROUNDING * at.count[k] * at.extent[k]) * at.dual[k]
-        relative = min(fabs(objective), at.model.columns.parts(terms)[0])
-        return tolerance * relative + zero + _TINY
+        for j in range(at.n):
+            terms += (fabs(at.sums.slope[j]) + fabs(self.model.costs[j])) * self.distance(j)
+        for k in range(at.blocks):
+            share = tolerance * _FLOOR * (1 + _FLOOR * at.count[k])
+            zero += (share * at.primal[k] + _ROUNDING * at.count[k] * at.extent[k]) * at.dual[k]
+        return tolerance * min(fabs(objective), self.model.agreed(terms)) + zero + _TINY
 
     def terms(self, place: Size) -> float:
         """|A||x| for a row, and |x| for a bound."""
-        if place < self.scales.m:
+        m, n = self.model.m, self.model.n
+        if place < m:
             return self.row_terms[place]
-        return fabs(self.scales.x[self.scales.variable(place)])
+        return fabs(self.scales.x[place - m - (n if place >= m + n else 0)])
 
-    def size(self, place: Size) -> float:
-        scale = self.scales.sharp_primal[self.scales.block(place)] * self.scales.unit(place)
-        return _clipped(self.terms(place), scale)
+    def size(self, place: Size, of: Constraint) -> float:
+        return _clipped(self.terms(place), self.scales.sharp_primal[of.block] * of.unit)
 
-    def rounding(self, place: Size) -> float:
-        limit = fabs(self.scales.limit(place))
-        extent = self.scales.extent[self.scales.block(place)] * self.scales.unit(place)
+    def rounding(self, place: Size, of: Constraint) -> float:
+        limit, extent = fabs(of.limit), self.scales.extent[of.block] * of.unit
         terms = min(self.terms(place) + extent, _CANCELLATION * extent)
-        of_limit = limit if self.scales.is_residue(place) else _ROUNDING * limit
+        of_limit = limit if self.scales.is_residue(limit, of.block, of.unit) else _ROUNDING * limit
         return _ROUNDING * terms + (of_limit if limit < INFINITY else 0.0) + _TINY
 
     def column_size(self, j: Size) -> float:
@@ -176,12 +192,12 @@ class Measures:
 
     def column_rounding(self, j: Size) -> float:
         k = self.scales.of_variables[j]
-        d, Q_unit = self.scales.d[j], self.scales.Q_units[j]
+        d, Q_unit = self.scales.d[j], self.scales.units.of_Q[j]
         own = max(self.scales.phi[j] - self.scales.primal[k] * Q_unit, 0.0)
         terms = min(own + self.scales.sharp_dual[k] / d, _CANCELLATION * self.scales.dual[k] / d)
         of_last_bit = DBL_EPSILON * self.scales.extent[k] * Q_unit  # of x, in Qx
         cost = self.scales.cost(j)
-        return _ROUNDING * (cost + terms) + (fabs(self.scales.c[j]) - cost) + of_last_bit + _TINY
+        return _ROUNDING * (cost + terms) + (fabs(self.model.costs[j]) - cost) + of_last_bit + _TINY
 
     def distance(self, j: Size) -> float:
         """An estimate of |x − x*|. Far from the origin, |x| says nothing about it."""
@@ -191,7 +207,7 @@ class Measures:
 
     def is_parabola(self, j: Size) -> Any:
         """Whether Q curves the variable, and couples it with no other."""
-        return self.scales.Q_diagonal[j] > 0 and not self.is_coupled[j]
+        return self.scales.scaled.diagonal[j] > 0 and not self.is_coupled[j]
 
 
 @cython.cfunc

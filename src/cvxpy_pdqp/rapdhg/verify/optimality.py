@@ -1,19 +1,18 @@
 """The test of a point."""
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ..backends.protocol import Entries
-from ..linalg import compensated
-from ..linalg.arrays import Vector
-from ..prepare.scaled import ScaledModel
-from ..problem import Point
+from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
+from cython.cimports.cvxpy_pdqp.rapdhg.verify.measures import Measures
+from cython.cimports.cvxpy_pdqp.rapdhg.verify.sums import accurate_sums
+from cython.cimports.libc.math import INFINITY
+from cython.cimports.native import dot, floats, larger
+
 from ..settings import Settings
-from .measures import FLOOR, Measures
+from .measures import FLOOR
 from .rank import fit_error
-from .residuals import Residuals, worst
+from .residuals import Residuals
 from .scales import DUAL, ROUNDING
-from .sums import accurate_sums, residuals_of
 
 
 class Grade(NamedTuple):
@@ -25,7 +24,7 @@ class Grade(NamedTuple):
         error: The largest of all that the criterion asks about.
     """
 
-    measures: Measures
+    measures: Any
     residuals: Residuals
     objective: float
     objective_error: float
@@ -38,50 +37,44 @@ class Grade(NamedTuple):
 
     def strict_error(self, tolerance: float) -> float:
         """That of the strict test at another tolerance."""
-        allowed = self.measures.allowed_objective_error(self.objective, tolerance)
-        return worst((self.measures.entrywise_error(tolerance), self.objective_error / allowed))
+        measures: Measures = self.measures
+        allowed = measures.allowed_objective_error(self.objective, tolerance)
+        error = larger(measures.entrywise_error(tolerance), self.objective_error / allowed)
+        return measures.model.worst(error)
 
     def is_near(self, settings: Settings) -> bool:
         """Whether the residuals are small, if only beside terms that may cancel."""
         if self.entrywise_error <= 1:
             return True
-        scaled, x = self.measures.scaled, abs(self.measures.point.x)
-        of_rows = scaled.model.rows.largest(scaled.A.times(x, Entries.ABS))
-        terms = self.measures.scales.column_terms + scaled.Q.times(x, Entries.ABS)
-        rounding = 10 * ROUNDING * of_rows, 10 * ROUNDING * scaled.model.columns.largest(terms)
-        return self.residuals.excess(settings, (*rounding, math.inf)) <= 1
+        of_rows, of_columns = self.measures.largest_terms()
+        rounding = 10 * ROUNDING * of_rows, 10 * ROUNDING * of_columns, INFINITY
+        return self.residuals.excess(settings, rounding) <= 1
 
 
-def grade_of(
-    scaled: ScaledModel, point: Point, settings: Settings, tail: Vector | None = None
-) -> Grade:
+def grade_of(scaled: ScaledModel, point: Any, settings: Any, tail: Any = None) -> Any:
     """Test a point, with sums in twice the precision.
 
     Args:
         tail: Further digits of x. Qx is taken at x + tail, since no x in doubles may make a stiff
             Q stationary. Feasibility and the objective are those of x alone.
     """
-    model, tolerance, x = scaled.model, settings.tolerance, point.x
-    slope = compensated.affine(model.Q, x, model.c)
-    values = [compensated.quadratic(slope, model.c, each, x) for each in (0.0, model.offset)]
-    value, objective = model.columns.parts(values)[0]
-    if tail is not None:
-        slope = compensated.total(*slope, *compensated.affine(model.Q, tail, 0 * tail))
-    sums = accurate_sums(model, point, slope)
-    measures, residuals = Measures(scaled, point, sums), residuals_of(model, point, sums, value)
+    model, sums = scaled.model, accurate_sums(scaled.model, point, tail)
+    tolerance: float = settings.tolerance
+    measures, residuals = Measures(scaled, sums), sums.residuals()
     objective_error, entrywise = measures.objective_error(), measures.entrywise_error(tolerance)
     if tail is not None:
-        dual_objective = residuals.dual_objective - model.columns.dot(tail, sums.stationarity)
-        residuals = residuals._replace(dual_objective=dual_objective)
+        along = model.agreed(dot(floats(tail, model.n), sums.stationarity, model.n))
+        residuals = residuals._replace(dual_objective=residuals.dual_objective - along)
         objective_error += model.columns.dot(tail, scaled.Q.times(tail)) / 2
+    error: float
     if settings.criterion == "paper":
         error = residuals.excess(settings)
     else:
-        rounding = *measures.largest_roundings(), math.inf  # the objective's error is the gap's
-        of_objective = objective_error / measures.allowed_objective_error(objective, tolerance)
+        rounding = *measures.largest_roundings(), INFINITY  # the objective's error is the gap's
+        error = objective_error / measures.allowed_objective_error(sums.objective, tolerance)
         if scaled.column_groups:
             dual = measures.scales.table[DUAL][scaled.blocks.of_rows]
             least = FLOOR * tolerance**0.5 * dual / scaled.units[0]
-            of_objective = worst((of_objective, fit_error(scaled, point, tolerance, least)))
-        error = worst((entrywise, of_objective, residuals.excess(settings, rounding)))
-    return Grade(measures, residuals, objective, objective_error, entrywise, error)
+            error = larger(error, fit_error(scaled, point, tolerance, least))
+        error = model.worst(larger(larger(entrywise, error), residuals.excess(settings, rounding)))
+    return Grade(measures, residuals, sums.objective, objective_error, entrywise, error)

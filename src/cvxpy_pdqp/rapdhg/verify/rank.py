@@ -6,9 +6,9 @@ are tiny beside their terms. So y must also be orthogonal to an orthonormal basi
 
 from ..linalg.arrays import Vector
 from ..linalg.csr import row_lengths
+from ..model import Point
 from ..prepare.parallel import ColumnGroup
 from ..prepare.scaled import ScaledModel
-from ..problem import Point
 
 # A singular value below this share of the largest is lost in the rounding of the entries.
 _LOST = 1e-14

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..backends.protocol import Statistics
 from ..linalg.arrays import Vector
-from ..problem import Model
+from ..model import Model
 from ..settings import Settings
 
 _NOTHING = (0.0, 0.0, 0.0)

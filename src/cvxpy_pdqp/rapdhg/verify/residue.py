@@ -4,13 +4,11 @@ It is exact for the numbers as stored, but those are not what was meant. So the 
 again, with zeros in the place of that residue.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..linalg.arrays import Vector
+from ..model import Model
 from ..prepare.scaling import without_residue
-from ..problem import Model
 from .certificates import Conflict
 from .evidence import Evidence
 from .residuals import pressed_bounds
@@ -46,7 +44,7 @@ def _without_residue_in_limits(model: Model, conflict: Conflict) -> Model | None
     if not model.rows.any(limits == 0) and model.rows.any(limits > 0):
         return None
     lb, ub = (np.where(np.abs(each) <= RESIDUE_OF_DATA, 0.0, each) for each in (model.lb, model.ub))
-    return replace(model, b=np.where(is_residue, 0.0, model.b), lb=lb, ub=ub)
+    return model.replaced(b=np.where(is_residue, 0.0, model.b), lb=lb, ub=ub)
 
 
 def _without_residue_in_costs(model: Model, ray: Vector) -> Model | None:
@@ -55,7 +53,7 @@ def _without_residue_in_costs(model: Model, ray: Vector) -> Model | None:
     size = max(columns.largest(cost), columns.largest(model.Q_diagonal))
     is_residue = cost <= RESIDUE_OF_DATA * min(1.0, size)
     c = np.where(is_residue, 0.0, model.c)
-    return replace(model, c=c) if columns.dot(c, ray) >= 0 else None
+    return model.replaced(c=c) if columns.dot(c, ray) >= 0 else None
 
 
 def _without_residue_in_rows(model: Model, x: Vector) -> Model | None:
@@ -63,4 +61,4 @@ def _without_residue_in_rows(model: Model, x: Vector) -> Model | None:
     if not model.columns.largest(x) > _FAR_OUT * model.largest_limit:
         return None
     cleaned = without_residue(model)
-    return None if cleaned is None else replace(model, A=cleaned)
+    return None if cleaned is None else model.replaced(A=cleaned)

@@ -1,65 +1,50 @@
 """The sums that a point's residuals are, and their norms."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import cython
+import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.compensated import (
+    add_product,
+    add_transposed,
+    add_vector,
+    value_of,
+)
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import SIGNED
+from cython.cimports.cvxpy_pdqp.rapdhg.model import Model
+from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
 from cython.cimports.libc.math import INFINITY, fabs
-from cython.cimports.native import Floats, Size, larger
+from cython.cimports.native import copy_floats, floats, larger
 
-from ..linalg import compensated
-from ..linalg.arrays import Vector
-from ..prepare.scaled import ScaledModel
-from ..problem import Model, Point
-from .residuals import Residuals, worst
+from .residuals import Residuals
 
 
-class Sums(NamedTuple):
-    """Ax − b, Qx + c, and Qx + c + A'y + z."""
+class Sums:
+    """A point with its `excess` Ax − b, its `slope` Qx + c, and its `stationarity` slope + A'y + z.
 
-    excess: Vector
-    slope: Vector
-    stationarity: Vector
-
-
-def sums_of(scaled: ScaledModel, point: Point) -> Sums:
-    """In working precision, by the back-end's products."""
-    (x, y, z), model = point, scaled.model
-    slope = scaled.Q.times(x) + model.c
-    return Sums(scaled.A.times(x) - model.b, slope, slope + scaled.A.transposed_times(y) + z)
-
-
-def accurate_sums(model: Model, point: Point, slope: tuple[Any, Any]) -> Sums:
-    """In twice the working precision, as `slope` is, so that no rounding needs to be excused."""
-    excess = compensated.affine(model.A, point.x, -model.b)[0]
-    forces = model.rows.parts(compensated.transposed_product(model.A, point.y))
-    parts = [part for force in forces for part in force]
-    return Sums(excess, slope[0], compensated.total(*slope, point.z, *parts)[0])
-
-
-def residuals_of(model: Model, point: Point, sums: Sums, value: float) -> Residuals:
-    """`value` is the objective without its constant.
-
-    The gap is a sum of small terms, which a difference of the two objectives would round away.
+    Attributes:
+        value, objective: ½x'Qx + c'x, without the constant and with it.
     """
-    x: Floats = point.x
-    y: Floats = point.y
-    z: Floats = point.z
-    excess: Floats = sums.excess
-    slope: Floats = sums.slope
-    stationarity: Floats = sums.stationarity
-    b: Floats = model.b
-    c: Floats = model.c
-    lb: Floats = model.lb
-    ub: Floats = model.ub
-    equalities: Size = model.num_equalities
-    primal, primal_scale, dual, dual_scale, of_rows, of_columns = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
-    with cython.nogil:
-        for i in range(y.shape[0]):
-            primal = larger(primal, fabs(excess[i]) if i < equalities else excess[i])
+
+    def __init__(self, model: Model, point: Any) -> None:
+        self.model, self.point, self.memory, n, m = model, point, Memory(), model.n, model.m
+        self.x, self.y, self.z = floats(point[0], n), floats(point[1], m), floats(point[2], n)
+        self.excess, self.slope = self.memory.floats(m), self.memory.floats(n)
+        self.stationarity, self.value, self.objective = self.memory.floats(n), 0.0, 0.0
+
+    def residuals(self) -> Any:
+        """The gap is a sum of small terms, which a difference of two objectives would round away."""
+        model, x, y, z, stationarity = self.model, self.x, self.y, self.z, self.stationarity
+        b, c, lb, ub, slope = model.limits, model.costs, model.lower, model.upper, self.slope
+        primal, primal_scale, dual, dual_scale, of_rows, of_columns = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+        for i in range(model.m):
+            excess = self.excess[i]
+            primal = larger(primal, fabs(excess) if i < model.num_equalities else excess)
             if fabs(b[i]) < INFINITY:
-                primal_scale = larger(primal_scale, fabs(excess[i] + b[i]))
-            of_rows += y[i] * excess[i] if y[i] != 0 else 0.0
-        for j in range(x.shape[0]):
+                primal_scale = larger(primal_scale, fabs(excess + b[i]))
+            of_rows += y[i] * excess if y[i] != 0 else 0.0
+        for j in range(model.n):
             primal = larger(primal, larger(lb[j] - x[j], x[j] - ub[j]))
             if fabs(lb[j]) < INFINITY or fabs(ub[j]) < INFINITY:
                 primal_scale = larger(primal_scale, fabs(x[j]))
@@ -68,17 +53,64 @@ def residuals_of(model: Model, point: Point, sums: Sums, value: float) -> Residu
             dual_scale = larger(dual_scale, terms)
             of_columns += x[j] * stationarity[j]
             of_columns += z[j] * ((ub[j] if z[j] > 0 else lb[j]) - x[j]) if z[j] != 0 else 0.0
-    rows, of_variables = model.rows, model.columns.parts((dual, dual_scale, of_columns))[0]
-    return Residuals(
-        primal=worst(rows.parts(primal)),
-        primal_scale=max(*rows.parts(primal_scale), model.largest_limit),
-        dual=of_variables[0],
-        dual_scale=of_variables[1],
-        primal_objective=value,
-        dual_objective=value - (of_variables[2] - sum(rows.parts(of_rows))),
-    )
+        return Residuals(
+            model.worst(primal),
+            max(model.worst(primal_scale), model.largest_limit),
+            model.agreed(dual),
+            model.agreed(dual_scale),
+            self.value,
+            self.value - (model.agreed(of_columns) - model.total(of_rows)),
+        )
 
 
-def recompute_residuals(model: Model, point: Point) -> Residuals:
-    sums = accurate_sums(model, point, compensated.affine(model.Q, point.x, model.c))
-    return residuals_of(model, point, sums, model.columns.dot(point.x, sums.slope + model.c) / 2)
+def sums_of(scaled: ScaledModel, point: Any) -> Any:
+    """In working precision, by the back-end's products."""
+    model, sums = scaled.model, Sums(scaled.model, point)
+    scaled.by_A.multiply(SIGNED, sums.x, sums.excess)
+    scaled.by_Q.multiply(SIGNED, sums.x, sums.slope)
+    scaled.by_A.multiply_transposed(SIGNED, sums.y, sums.stationarity)
+    for i in range(model.m):
+        sums.excess[i] -= model.limits[i]
+    for j in range(model.n):
+        sums.slope[j] += model.costs[j]
+        sums.stationarity[j] += sums.slope[j] + sums.z[j]
+        sums.value += sums.x[j] * (sums.slope[j] + model.costs[j]) / 2
+    sums.objective = sums.value + model.offset
+    return sums
+
+
+def accurate_sums(model: Model, point: Any, tail: Any = None) -> Any:
+    """In twice the working precision, so that no rounding needs to be excused.
+
+    `tail` holds further digits of x, which count in the slope but not in the objective.
+    """
+    sums, memory, n, m = Sums(model, point), Memory(), model.n, model.m
+    rests, of_rows, forces = memory.floats(n), memory.floats(m), memory.floats(2 * n)
+    further = cython.NULL if tail is None else floats(tail, n)
+    copy_floats(model.costs, n, sums.slope)
+    for i in range(m):
+        sums.excess[i] = -model.limits[i]
+    with cython.nogil:
+        add_product(model.A_rows, sums.x, sums.excess, of_rows)
+        add_transposed(model.A_rows, sums.y, forces, forces + n)
+        add_product(model.Q_rows, sums.x, sums.slope, rests)
+        sums.value = model.agreed(value_of(sums.slope, rests, model.costs, sums.x, n, 0.0))
+        sums.objective = value_of(sums.slope, rests, model.costs, sums.x, n, model.offset)
+        sums.objective = model.agreed(sums.objective)
+        if further:
+            add_product(model.Q_rows, further, sums.slope, rests)
+    copy_floats(sums.slope, n, sums.stationarity)
+    add_vector(sums.z, n, sums.stationarity, rests)
+    parts = [None]
+    if model.is_split:
+        copy_floats(forces, 2 * n, floats(own := np.empty(2 * n), 2 * n))
+        parts = model.rows.parts(own)
+    for part in parts:
+        forces = forces if part is None else floats(part, 2 * n)
+        add_vector(forces, n, sums.stationarity, rests)
+        add_vector(forces + n, n, sums.stationarity, rests)
+    return sums
+
+
+def recompute_residuals(model: Model, point: Any) -> Any:
+    return accurate_sums(model, point).residuals()

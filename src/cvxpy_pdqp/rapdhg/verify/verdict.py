@@ -3,11 +3,9 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from ..linalg.arrays import Vector, dot
+from ..model import Model, Point
 from ..prepare.convexity import require_no_saddle
-from ..problem import Model, Point
 from ..result import Status
 from .certificates import Conflict
 from .evidence import Answer, Evidence
@@ -57,7 +55,7 @@ def verdict_of(evidence: Evidence, limit: Status | None) -> Verdict:
     while (parent := evidence.parent) is not None:
         evidence, verdict = parent, _carried_back(verdict, evidence, parent, limit)
     if verdict.residuals is not None:
-        require_no_saddle(evidence.model.Q, verdict.point.x)
+        require_no_saddle(evidence.model.Q_rows, verdict.point.x)
         verdict = _without_shift(evidence.model, verdict)
     return verdict
 
@@ -65,7 +63,7 @@ def verdict_of(evidence: Evidence, limit: Status | None) -> Verdict:
 def verdict_before_set_up(model: Model, start: Point | None) -> Verdict:
     """The time ran out before any method could begin."""
     x, y, z = start or model.origin()
-    point = Point(np.minimum(np.maximum(x, model.lb), model.ub), y, z)
+    point = Point(model.clipped(x), y, z)
     residuals = recompute_residuals(model, point)
     return Verdict(
         Status.TIME_LIMIT, point, "", residuals, residuals.primal_objective + model.offset

@@ -1,6 +1,8 @@
 cimport cython
-from native cimport Floats, Ints, Size
+from libc.stdint cimport int32_t, int64_t, uint64_t
+from native cimport Size
 
+from ..memory cimport Memory
 from .lines cimport Lines, SparseVector
 from .markowitz cimport Markowitz
 
@@ -9,8 +11,18 @@ from .markowitz cimport Markowitz
 cdef class Basis:
     cdef Lines columns, L, U, Lt, Ut, etas
     cdef Markowitz active
-    cdef Ints members, positions, chosen, names, rows, row_places, slots, owners, replaced
-    cdef Floats pivots, eta_pivots
+    cdef Memory memory
+    cdef int32_t* members
+    cdef int32_t* positions
+    cdef int32_t* chosen
+    cdef int32_t* names
+    cdef int32_t* rows
+    cdef int32_t* row_places
+    cdef int32_t* slots
+    cdef int32_t* owners
+    cdef int32_t* replaced
+    cdef double* pivots
+    cdef double* eta_pivots
     cdef SparseVector inner
     cdef Size m, open_row
     cdef bint has_failed

@@ -8,7 +8,7 @@ stays, with its row and column erased; whatever a solve leaves in it is ignored.
 from typing import Any
 
 import cython
-import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.lines import COLUMN, ROW, Lines, SparseVector
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.markowitz import Markowitz
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.watch import Watch
@@ -38,12 +38,15 @@ class Basis:
         self.columns, self.m, self.active = columns, m, Markowitz(m, columns.count, watch)
         self.L, self.Ut, self.pivots = self.active.L, self.active.U, self.active.pivots
         self.Lt, self.U, self.etas, self.has_failed = Lines(), Lines(), Lines(), False
-        self.members, self.rows, self.row_places, self.slots = np.zeros((4, m), dtype=np.int32)
+        self.memory = memory = Memory()
+        self.members, self.rows, self.slots = memory.ints(m), memory.ints(m), memory.ints(m)
         self.inner, self.open_row = SparseVector(m + _MOST_UPDATES, 0.0), -1
-        self.owners = np.empty(m + _MOST_UPDATES, dtype=np.int32)
-        self.positions, self.chosen, self.names = np.full((3, columns.count), -1, dtype=np.int32)
-        self.eta_pivots = np.empty(_MOST_UPDATES)
-        self.replaced = np.empty(_MOST_UPDATES, dtype=np.int32)
+        self.row_places, self.owners = memory.ints(m), memory.ints(m + _MOST_UPDATES)
+        self.chosen, self.names = memory.ints(columns.count), memory.ints(columns.count)
+        self.positions = memory.ints(columns.count)
+        for j in range(columns.count):
+            self.positions[j] = -1
+        self.eta_pivots, self.replaced = memory.floats(_MOST_UPDATES), memory.ints(_MOST_UPDATES)
         self.work = self.factor_work = self.update_work = 0.0
         self.most_work = most_work
 
@@ -67,8 +70,8 @@ class Basis:
             self.positions[self.members[i]] = self.row_places[i] = -1
         rank = self.active.rank
         for k in range(rank):
-            place = self.active.pivots_at[COLUMN, k]
-            self.names[place] = self.row_places[self.active.pivots_at[ROW, k]] = k
+            place = self.active.pivots_at[COLUMN][k]
+            self.names[place] = self.row_places[self.active.pivots_at[ROW][k]] = k
             self.members[k] = self.chosen[place]
         for i in range(m):
             if self.row_places[i] < 0:
@@ -217,6 +220,7 @@ class Basis:
 
     def divide(self) -> None:
         self.inner.gather()
+        values, places = self.inner.values, self.inner.places
         for k in range(self.inner.count):
-            self.inner.values[self.inner.places[k]] /= self.pivots[self.inner.places[k]]
+            values[places[k]] /= self.pivots[places[k]]
         self.work += 6 * self.inner.count

@@ -1,6 +1,8 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint64_t
-from native cimport Floats, Ints, Size
+from native cimport Size
+
+from ..memory cimport Memory
 
 # The two kinds of line.
 cdef enum:
@@ -22,17 +24,18 @@ cdef class Lines:
     cdef void push(self, Size index, double value) noexcept nogil
     cdef void close(self) noexcept nogil
     cdef void erase(self, Size line) noexcept nogil
-    cdef void renumber(self, Ints names) noexcept nogil
+    cdef void renumber(self, int32_t* names) noexcept nogil
     cdef void transpose(self, Size width, Lines out) noexcept nogil
     cdef double dot(self, Size line, double* vector) noexcept nogil
 
 
 @cython.final
 cdef class SparseVector:
-    cdef Floats values
-    cdef uint64_t[::1] marks
-    cdef Ints places
-    cdef Size count
+    cdef double* values
+    cdef uint64_t* marks
+    cdef int32_t* places
+    cdef Memory memory
+    cdef Size count, words
     cdef double negligible
 
     cdef void clear(self) noexcept nogil

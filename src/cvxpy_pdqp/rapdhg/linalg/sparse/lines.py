@@ -3,11 +3,20 @@
 from typing import Any
 
 import cython
-import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.libc.math import fabs
 from cython.cimports.libc.stdint import int32_t, int64_t, uint64_t
 from cython.cimports.libc.stdlib import calloc, free, realloc
-from cython.cimports.native import FloatPointer, Floats, Ints, Longs, Size, highest_bit, lowest_bit
+from cython.cimports.native import (
+    FloatPointer,
+    Floats,
+    IntPointer,
+    Ints,
+    Longs,
+    Size,
+    highest_bit,
+    lowest_bit,
+)
 
 
 class Lines:
@@ -73,7 +82,7 @@ class Lines:
         for k in range(self.starts[line], self.starts[line + 1]):
             self.values[k] = 0.0
 
-    def renumber(self, names: Ints) -> None:
+    def renumber(self, names: IntPointer) -> None:
         """A term whose index has a negative name is dropped."""
         first: Size = 0
         self.size = 0
@@ -116,8 +125,9 @@ class SparseVector:
     """
 
     def __init__(self, size: Size, negligible: float) -> None:
-        self.values, self.places = np.zeros(size + 1), np.empty(size, dtype=np.int32)
-        self.marks, self.count = np.zeros(size // 64 + 1, dtype=np.uint64), 0
+        self.memory, self.words, self.count = Memory(), size // 64 + 1, 0
+        self.values, self.places = self.memory.floats(size + 1), self.memory.ints(size)
+        self.marks = cython.cast(cython.pointer(uint64_t), self.memory.longs(self.words))
         self.negligible = negligible
 
     def clear(self) -> None:
@@ -132,7 +142,7 @@ class SparseVector:
 
     def add_line(self, lines: Lines, line: Size, factor: float) -> Size:
         """Returns the number of its terms."""
-        values, marks = cython.address(self.values[0]), cython.address(self.marks[0])
+        values, marks = self.values, self.marks
         indices, entries, first = lines.indices, lines.values, lines.starts[line]
         last = lines.starts[line + 1]
         for k in range(first, last):
@@ -142,7 +152,7 @@ class SparseVector:
 
     def substitute(self, triangle: Lines, upward: Any) -> Size:
         """Solve with a unit triangular matrix, given by columns. Returns the work."""
-        words = work = self.marks.shape[0]
+        words = work = self.words
         for step in range(words):
             word = words - 1 - step if upward else step
             done: uint64_t = 0
@@ -157,7 +167,7 @@ class SparseVector:
 
     def gather(self) -> None:
         count: Size = 0
-        for word in range(self.marks.shape[0]):
+        for word in range(self.words):
             left = self.marks[word]
             while left:
                 place = 64 * word + lowest_bit(left)

@@ -1,6 +1,8 @@
 cimport cython
-from libc.stdint cimport int32_t
-from native cimport IntRows, Size
+from libc.stdint cimport int32_t, int64_t, uint64_t
+from native cimport Size
+
+from ..memory cimport Memory
 
 # `at[ROW]` is its row, and `next[ROW]` the next entry in that row.
 cdef struct Entry:
@@ -16,7 +18,8 @@ ctypedef Entry* EntryPointer
 cdef class LinkedMatrix:
     cdef readonly bint is_cut_short
     cdef readonly double work
-    cdef IntRows lengths
+    cdef int32_t* lengths[2]
+    cdef Memory memory
     cdef Size chunk, used
     cdef Entry** firsts
     cdef Entry** found

@@ -3,11 +3,11 @@
 from typing import Any
 
 import cython
-import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.lines import COLUMN, ROW
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.linked import Entry, EntryPointer
 from cython.cimports.libc.math import fabs
-from cython.cimports.libc.stdlib import calloc, free, malloc
+from cython.cimports.libc.stdlib import free, malloc
 from cython.cimports.native import Size
 
 from ..arrays import RESIDUE
@@ -25,17 +25,14 @@ class LinkedMatrix:
 
     def __init__(self, rows: Size, columns: Size, entries: Size) -> None:
         lines = max(rows, columns) + 1
-        self.lengths, self.chunk = np.zeros((2, lines), dtype=np.int32), entries + 64
-        self.firsts = cython.cast(
-            cython.pointer(EntryPointer), calloc(3 * lines, cython.sizeof(EntryPointer))
-        )
-        if not self.firsts:
-            raise MemoryError
+        self.memory, self.chunk = Memory(), entries + 64
+        self.lengths[ROW], self.lengths[COLUMN] = self.memory.ints(lines), self.memory.ints(lines)
+        firsts = self.memory.take(3 * lines, cython.sizeof(EntryPointer))
+        self.firsts = cython.cast(cython.pointer(EntryPointer), firsts)
         self.found, self.used, self.work = self.firsts + 2 * lines, self.chunk, 0.0
         self.chunks, self.spare, self.is_cut_short = cython.NULL, cython.NULL, False
 
     def __dealloc__(self) -> None:
-        free(self.firsts)
         while self.chunks:
             chunk, self.chunks = self.chunks, self.chunks.next[0]
             free(chunk)
@@ -65,7 +62,7 @@ class LinkedMatrix:
             if head[0]:
                 head[0].before[axis] = entry
             head[0] = entry
-            self.lengths[axis, entry.at[axis]] += 1
+            self.lengths[axis][entry.at[axis]] += 1
 
     def remove(self, entry: EntryPointer) -> None:
         for axis in range(2):
@@ -75,7 +72,7 @@ class LinkedMatrix:
                 self.firsts[2 * entry.at[axis] + axis] = entry.next[axis]
             if entry.next[axis]:
                 entry.next[axis].before[axis] = entry.before[axis]
-            self.lengths[axis, entry.at[axis]] -= 1
+            self.lengths[axis][entry.at[axis]] -= 1
         entry.next[0], self.spare = self.spare, entry
 
     def remove_line(self, axis: Any, line: Size) -> None:
@@ -86,7 +83,7 @@ class LinkedMatrix:
         entry, size = self.first(axis, line), 0.0
         while entry:
             entry, size = entry.next[axis], max(size, fabs(entry.value))
-        self.work += self.lengths[axis, line]
+        self.work += self.lengths[axis][line]
         return size
 
     def eliminate(self, pivot: EntryPointer) -> None:
@@ -94,15 +91,15 @@ class LinkedMatrix:
 
         It goes by rows or by columns, whichever has fewer entries to walk through.
         """
-        if self.lengths[ROW, pivot.at[ROW]] == 1 or self.lengths[COLUMN, pivot.at[COLUMN]] == 1:
+        if self.lengths[ROW][pivot.at[ROW]] == 1 or self.lengths[COLUMN][pivot.at[COLUMN]] == 1:
             return
         of_rows, of_columns = (
             self.crossing_entries(COLUMN, pivot),
             self.crossing_entries(ROW, pivot),
         )
         axis: cython.int = ROW if of_rows < of_columns else COLUMN
-        other, length = 1 - axis, self.lengths[axis, pivot.at[axis]]
-        self.work += min(of_rows, of_columns) + length * float(self.lengths[other, pivot.at[other]])
+        other, length = 1 - axis, self.lengths[axis][pivot.at[axis]]
+        self.work += min(of_rows, of_columns) + length * float(self.lengths[other][pivot.at[other]])
         self.note_places(axis, pivot.at[axis], True)
         self.found[pivot.at[other]] = cython.NULL
         head = self.first(other, pivot.at[other])
@@ -136,9 +133,9 @@ class LinkedMatrix:
     def crossing_entries(self, axis: Any, pivot: EntryPointer) -> Size:
         """Of the other lines that cross the pivot's line on this axis."""
         entry = self.first(axis, pivot.at[axis])
-        count: Size = -self.lengths[1 - axis, pivot.at[1 - axis]]
+        count: Size = -self.lengths[1 - axis][pivot.at[1 - axis]]
         while entry:
-            entry, count = entry.next[axis], count + self.lengths[1 - axis, entry.at[1 - axis]]
+            entry, count = entry.next[axis], count + self.lengths[1 - axis][entry.at[1 - axis]]
         return count
 
     def note_places(self, axis: Any, line: Size, is_held: Any) -> None:

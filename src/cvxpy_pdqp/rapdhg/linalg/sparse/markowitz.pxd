@@ -1,6 +1,8 @@
 cimport cython
-from native cimport Floats, IntRows, Ints, LongRows, Longs, Size
+from libc.stdint cimport int32_t, int64_t, uint64_t
+from native cimport Size
 
+from ..memory cimport Memory
 from ..watch cimport Watch
 from .lines cimport Lines
 
@@ -8,12 +10,22 @@ from .lines cimport Lines
 @cython.final
 cdef class Markowitz:
     cdef Watch watch
+    cdef Memory memory
     cdef Lines L, U, columns, rows, pool
-    cdef IntRows pivots_at, counts, lengths, capacities, heads, following, preceding, lists
-    cdef LongRows starts
-    cdef Floats pivots, largest, multipliers
-    cdef Longs visits
-    cdef Ints waiting
+    cdef int32_t* pivots_at[2]
+    cdef int32_t* counts[2]
+    cdef int32_t* lengths[2]
+    cdef int32_t* capacities[2]
+    cdef int32_t* heads[2]
+    cdef int32_t* following[2]
+    cdef int32_t* preceding[2]
+    cdef int32_t* lists[2]
+    cdef int64_t* starts[2]
+    cdef double* pivots
+    cdef double* largest
+    cdef double* multipliers
+    cdef int64_t* visits
+    cdef int32_t* waiting
     cdef Size m, rank, visit
     cdef double least_pivot, work
     cdef bint is_square

@@ -6,7 +6,7 @@ The search is Suhl and Suhl's (1990). The matrix may be rectangular or singular.
 from typing import Any
 
 import cython
-import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.lines import COLUMN, ROW, Lines
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.watch import Watch
 from cython.cimports.libc.math import INFINITY, fabs
@@ -22,7 +22,7 @@ _ENTRY_COST = cython.declare(cython.double, 15)
 
 
 class Markowitz:
-    """The caller fills `columns`. Pivot k lies at `pivots_at[:, k]`, and has line k of L and of U.
+    """The caller fills `columns`. Pivot k lies at `pivots_at[axis][k]`, and has line k of L and of U.
 
     The nucleus, which is what singletons leave, lies in `pool`: its columns with their values, and
     its rows as patterns, which may still list columns that have gone.
@@ -33,15 +33,18 @@ class Markowitz:
     """
 
     def __init__(self, m: Size, most_columns: Size, watch: Watch) -> None:
-        self.watch = watch
+        self.watch, self.memory, lines = watch, Memory(), max(m, most_columns)
         self.L, self.U, self.columns, self.rows, self.pool = [Lines() for _ in range(5)]
-        lines = np.zeros((6, 2, max(m, most_columns)), dtype=np.int32)
-        self.counts, self.lengths, self.capacities, self.following, self.preceding = lines[:5]
-        self.lists, self.starts = lines[5], np.zeros(lines.shape[1:], dtype=np.int64)
-        self.pivots_at, self.heads = np.zeros((2, 2, m + 1), dtype=np.int32)
-        self.pivots, self.multipliers = np.zeros((2, m))
-        self.largest, self.waiting = np.empty(most_columns), np.empty(lines.shape[2], np.int32)
-        self.m, self.rank, self.visit, self.visits = m, 0, 0, np.zeros(m, dtype=np.int64)
+        memory = self.memory
+        for axis in range(2):
+            self.counts[axis], self.lengths[axis] = memory.ints(lines), memory.ints(lines)
+            self.capacities[axis], self.lists[axis] = memory.ints(lines), memory.ints(lines)
+            self.following[axis], self.preceding[axis] = memory.ints(lines), memory.ints(lines)
+            self.pivots_at[axis], self.heads[axis] = memory.ints(m + 1), memory.ints(m + 1)
+            self.starts[axis] = memory.longs(lines)
+        self.pivots, self.multipliers = memory.floats(m), memory.floats(m)
+        self.largest, self.waiting = memory.floats(most_columns), memory.ints(lines)
+        self.m, self.rank, self.visit, self.visits = m, 0, 0, memory.longs(m)
         self.least_pivot, self.work, self.is_square = 0.0, 0.0, False
 
     def factorise(self, least_pivot: float, most_work: float) -> Any:
@@ -54,9 +57,9 @@ class Markowitz:
         if self.columns.is_cut_short or self.rows.is_cut_short:
             return False
         for i in range(self.m):
-            self.counts[ROW, i] = self.rows.starts[i + 1] - self.rows.starts[i]
+            self.counts[ROW][i] = self.rows.starts[i + 1] - self.rows.starts[i]
         for j in range(self.columns.count):
-            self.counts[COLUMN, j] = self.columns.starts[j + 1] - self.columns.starts[j]
+            self.counts[COLUMN][j] = self.columns.starts[j + 1] - self.columns.starts[j]
         self.take_singletons(COLUMN, self.columns, self.rows, self.U)
         self.take_singletons(ROW, self.rows, self.columns, self.L)
         self.load_nucleus()
@@ -65,21 +68,21 @@ class Markowitz:
                 return False
             if not self.search():
                 return True
-            self.eliminate(self.pivots_at[ROW, self.rank], self.pivots_at[COLUMN, self.rank])
+            self.eliminate(self.pivots_at[ROW][self.rank], self.pivots_at[COLUMN][self.rank])
         return False
 
     def take_singletons(self, axis: Any, lines: Lines, crossing: Lines, factor: Lines) -> None:
         """Such a pivot changes no entry. The line that crosses it goes to the factor."""
         waiting: Size = 0
         for line in range(lines.count):
-            if self.counts[axis, line] == 1:
+            if self.counts[axis][line] == 1:
                 self.waiting[waiting], waiting = line, waiting + 1
         while waiting:
             line, waiting = self.waiting[waiting - 1], waiting - 1
-            if self.counts[axis, line] != 1:
+            if self.counts[axis][line] != 1:
                 continue
             k = lines.starts[line]
-            while self.counts[1 - axis, lines.indices[k]] < 0:
+            while self.counts[1 - axis][lines.indices[k]] < 0:
                 k += 1
             other, pivot, least = lines.indices[k], lines.values[k], self.least_pivot
             first, last = crossing.starts[other], crossing.starts[other + 1]
@@ -91,64 +94,64 @@ class Markowitz:
             self.take_pivot(line if axis == ROW else other, other if axis == ROW else line, pivot)
             for k in range(first, last):
                 line = crossing.indices[k]
-                if self.counts[axis, line] > 0:
+                if self.counts[axis][line] > 0:
                     factor.push(line, crossing.values[k] / pivot)
-                    self.counts[axis, line] -= 1
-                    if self.counts[axis, line] == 1:
+                    self.counts[axis][line] -= 1
+                    if self.counts[axis][line] == 1:
                         self.waiting[waiting], waiting = line, waiting + 1
             self.L.close()
             self.U.close()
 
     def take_pivot(self, row: Size, column: Size, value: float) -> None:
-        self.pivots_at[ROW, self.rank], self.pivots_at[COLUMN, self.rank] = row, column
+        self.pivots_at[ROW][self.rank], self.pivots_at[COLUMN][self.rank] = row, column
         self.pivots[self.rank], self.rank = value, self.rank + 1
-        self.counts[ROW, row] = self.counts[COLUMN, column] = -1
+        self.counts[ROW][row] = self.counts[COLUMN][column] = -1
 
     def load_nucleus(self) -> None:
         self.pool.clear()
         for axis in range(2):
             for count in range(self.m + 1):
-                self.heads[axis, count] = -1
+                self.heads[axis][count] = -1
             for line in range(self.m if axis == ROW else self.columns.count):
-                self.lengths[axis, line] = self.capacities[axis, line] = self.lists[axis, line] = 0
-                self.enlist(axis, line, max(self.counts[axis, line], 0))
+                self.lengths[axis][line] = self.capacities[axis][line] = self.lists[axis][line] = 0
+                self.enlist(axis, line, max(self.counts[axis][line], 0))
         for j in range(self.columns.count):
             first, self.largest[j] = self.columns.starts[j], -1.0
-            for k in range(first, self.columns.starts[j + 1] if self.counts[COLUMN, j] > 0 else 0):
-                if self.counts[ROW, self.columns.indices[k]] > 0:
+            for k in range(first, self.columns.starts[j + 1] if self.counts[COLUMN][j] > 0 else 0):
+                if self.counts[ROW][self.columns.indices[k]] > 0:
                     self.append(COLUMN, j, self.columns.indices[k], self.columns.values[k])
                     self.append(ROW, self.columns.indices[k], j, 0.0)
 
     def append(self, axis: Any, line: Size, index: Size, value: float) -> None:
         """A line that is full moves to the end of the pool."""
-        length, start = self.lengths[axis, line], self.starts[axis, line]
-        if length == self.capacities[axis, line]:
-            capacity = 2 * max(length, self.counts[axis, line]) + 2
+        length, start = self.lengths[axis][line], self.starts[axis][line]
+        if length == self.capacities[axis][line]:
+            capacity = 2 * max(length, self.counts[axis][line]) + 2
             if not self.pool.has_room(0, self.pool.size + capacity):
                 return
             for k in range(length):
                 self.pool.indices[self.pool.size + k] = self.pool.indices[start + k]
                 self.pool.values[self.pool.size + k] = self.pool.values[start + k]
-            self.starts[axis, line] = start = self.pool.size
-            self.capacities[axis, line], self.pool.size = capacity, start + capacity
+            self.starts[axis][line] = start = self.pool.size
+            self.capacities[axis][line], self.pool.size = capacity, start + capacity
         self.pool.indices[start + length], self.pool.values[start + length] = index, value
-        self.lengths[axis, line], self.work = length + 1, self.work + _ENTRY_COST / 2
+        self.lengths[axis][line], self.work = length + 1, self.work + _ENTRY_COST / 2
 
     def enlist(self, axis: Any, line: Size, count: Size) -> None:
-        if self.lists[axis, line]:
-            before, after = self.preceding[axis, line], self.following[axis, line]
+        if self.lists[axis][line]:
+            before, after = self.preceding[axis][line], self.following[axis][line]
             if before >= 0:
-                self.following[axis, before] = after
+                self.following[axis][before] = after
             else:
-                self.heads[axis, self.lists[axis, line]] = after
+                self.heads[axis][self.lists[axis][line]] = after
             if after >= 0:
-                self.preceding[axis, after] = before
-        self.lists[axis, line] = count = min(count, self.m)
+                self.preceding[axis][after] = before
+        self.lists[axis][line] = count = min(count, self.m)
         if count:
-            after, self.heads[axis, count] = self.heads[axis, count], line
-            self.following[axis, line], self.preceding[axis, line] = after, -1
+            after, self.heads[axis][count] = self.heads[axis][count], line
+            self.following[axis][line], self.preceding[axis][line] = after, -1
             if after >= 0:
-                self.preceding[axis, after] = line
+                self.preceding[axis][after] = line
 
     def search(self) -> Any:
         """Whether there is a next pivot. A line that has none is left out until it changes."""
@@ -158,22 +161,22 @@ class Markowitz:
         line: Size
         for count in range(1, self.m + 1):
             for axis in range(COLUMN, ROW - 1, -1):
-                line = self.heads[axis, count]
+                line = self.heads[axis][count]
                 while line >= 0:
                     has_one: Flag = False
-                    first = self.starts[axis, line]
-                    for k in range(first, first + self.lengths[axis, line]):
+                    first = self.starts[axis][line]
+                    for k in range(first, first + self.lengths[axis][line]):
                         other: Size = self.pool.indices[k]
-                        fill = (count - 1.0) * (self.counts[1 - axis, other] - 1.0)
+                        fill = (count - 1.0) * (self.counts[1 - axis][other] - 1.0)
                         i, j = line if axis == ROW else other, other if axis == ROW else line
-                        if self.counts[1 - axis, other] < 0:
+                        if self.counts[1 - axis][other] < 0:
                             continue
                         if fill < least_fill and self.is_stable(i, j):
-                            self.pivots_at[ROW, self.rank], self.pivots_at[COLUMN, self.rank] = i, j
+                            self.pivots_at[ROW][self.rank], self.pivots_at[COLUMN][self.rank] = i, j
                             least_fill = fill
                         has_one |= fill >= least_fill
-                    self.work += self.lengths[axis, line]
-                    searched, other = searched + 1, self.following[axis, line]
+                    self.work += self.lengths[axis][line]
+                    searched, other = searched + 1, self.following[axis][line]
                     if not has_one:
                         self.enlist(axis, line, 0)
                     line = other
@@ -182,18 +185,18 @@ class Markowitz:
         return least_fill < INFINITY
 
     def place_of(self, row: Size, column: Size) -> Size:
-        place = self.starts[COLUMN, column]
+        place = self.starts[COLUMN][column]
         while self.pool.indices[place] != row:
             place += 1
-        self.work += (place - self.starts[COLUMN, column]) / 2
+        self.work += (place - self.starts[COLUMN][column]) / 2
         return place
 
     def is_stable(self, row: Size, column: Size) -> Any:
         if self.largest[column] < 0:
-            first, largest = self.starts[COLUMN, column], 0.0
-            for k in range(first, first + self.lengths[COLUMN, column]):
+            first, largest = self.starts[COLUMN][column], 0.0
+            for k in range(first, first + self.lengths[COLUMN][column]):
                 largest = max(largest, fabs(self.pool.values[k]))
-            self.largest[column], self.work = largest, self.work + self.lengths[COLUMN, column]
+            self.largest[column], self.work = largest, self.work + self.lengths[COLUMN][column]
         size = fabs(self.pool.values[self.place_of(row, column)])
         return size >= max(_THRESHOLD * self.largest[column], self.least_pivot)
 
@@ -202,38 +205,38 @@ class Markowitz:
         self.take_pivot(row, column, pivot)
         self.enlist(ROW, row, 0)
         self.enlist(COLUMN, column, 0)
-        first = self.starts[COLUMN, column]
-        last = first + self.lengths[COLUMN, column]
+        first = self.starts[COLUMN][column]
+        last = first + self.lengths[COLUMN][column]
         for k in range(first, last):
             i = self.pool.indices[k]
             if i != row:
-                self.counts[ROW, i] -= 1
+                self.counts[ROW][i] -= 1
                 if fabs(self.pool.values[k]) > _NEGLIGIBLE:
                     self.multipliers[i] = self.pool.values[k] / pivot
                     self.L.push(i, self.multipliers[i])
-        for k in range(self.starts[ROW, row], self.starts[ROW, row] + self.lengths[ROW, row]):
+        for k in range(self.starts[ROW][row], self.starts[ROW][row] + self.lengths[ROW][row]):
             j = self.pool.indices[k]
-            if self.counts[COLUMN, j] < 0 or self.pool.is_cut_short:
+            if self.counts[COLUMN][j] < 0 or self.pool.is_cut_short:
                 continue
-            place, end = self.place_of(row, j), self.starts[COLUMN, j] + self.lengths[COLUMN, j] - 1
+            place, end = self.place_of(row, j), self.starts[COLUMN][j] + self.lengths[COLUMN][j] - 1
             entry, self.pool.values[place] = self.pool.values[place], self.pool.values[end]
             self.pool.indices[place] = self.pool.indices[end]
-            self.lengths[COLUMN, j] -= 1
+            self.lengths[COLUMN][j] -= 1
             if fabs(entry) > _NEGLIGIBLE:
                 self.U.push(j, entry / pivot)
                 self.update(j, entry)
-            self.counts[COLUMN, j], self.largest[j] = self.lengths[COLUMN, j], -1.0
-            self.enlist(COLUMN, j, self.counts[COLUMN, j])
+            self.counts[COLUMN][j], self.largest[j] = self.lengths[COLUMN][j], -1.0
+            self.enlist(COLUMN, j, self.counts[COLUMN][j])
         for k in range(first, last):
             i = self.pool.indices[k]
             self.multipliers[i] = 0.0
-            self.enlist(ROW, i, max(self.counts[ROW, i], 0))
+            self.enlist(ROW, i, max(self.counts[ROW][i], 0))
         self.L.close()
         self.U.close()
 
     def update(self, column: Size, factor: float) -> None:
         """Subtract that many times the open line of L."""
-        start, length = self.starts[COLUMN, column], self.lengths[COLUMN, column]
+        start, length = self.starts[COLUMN][column], self.lengths[COLUMN][column]
         indices, values = self.pool.indices + start, self.pool.values + start
         multipliers, visits = cython.address(self.multipliers[0]), cython.address(self.visits[0])
         self.visit = visit = self.visit + 1
@@ -245,5 +248,5 @@ class Markowitz:
             if visits[i] != visit:
                 self.append(COLUMN, column, i, -factor * multipliers[i])
                 self.append(ROW, i, column, 0.0)
-                self.counts[ROW, i] += 1
+                self.counts[ROW][i] += 1
         self.work += _ENTRY_COST + (length + self.L.size - self.L.starts[self.L.count]) / 2

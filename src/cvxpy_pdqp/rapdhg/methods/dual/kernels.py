@@ -8,8 +8,13 @@ from typing import Any
 
 import cython
 import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.kkt.least_distance import LeastDistance
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
+from cython.cimports.cvxpy_pdqp.rapdhg.model import Model, new_point
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
-from cython.cimports.native import Flag, FloatPointer, FloatRows, Floats, Longs, Size, dot
+from cython.cimports.native import Flag, FloatPointer, LongPointer, Size, dot, floats, largest_of
+
+from ...verify.residuals import Residuals
 
 # A row is dependent on the working set if its squared distance from their span is below this.
 _DEPENDENT = cython.declare(cython.double, 1e-11)
@@ -25,60 +30,63 @@ class WorkingSet:
     `sides` is 1 at an upper limit, −1 at a lower one, and 0 outside the set.
     """
 
-    M: FloatRows
-    lengths: Floats
+    form: LeastDistance
+    model: Model
+    memory: Memory
     n: Size
+    rows: Size
     count: Size
-    members: Longs
-    L: FloatRows
-    lb: Floats
-    ub: Floats
-    # By row of M.
-    lower: Floats
-    upper: Floats
-    sides: Floats
+    members: LongPointer
+    # By rows, of n and of n + 1 entries.
+    M: FloatPointer
+    L: FloatPointer
+    # By row of M. `lower` and `upper` are the limits of Mu.
+    lengths: FloatPointer
+    lower: FloatPointer
+    upper: FloatPointer
+    sides: FloatPointer
     # By member, or by variable.
-    D: Floats
-    multipliers: Floats
-    move: Floats
-    shift: Floats
-    u: Floats
+    D: FloatPointer
+    multipliers: FloatPointer
+    move: FloatPointer
+    shift: FloatPointer
+    u: FloatPointer
 
-    def __init__(self, form: Any, model: Any) -> None:
-        """`lower` and `upper` are the limits of Mu."""
-        M: FloatRows = form.normals
-        lengths: Floats = form.lengths
-        c: Floats = model.c
-        b: Floats = model.b
-        rows, n, m = M.shape[0], M.shape[1], b.shape[0]
-        equalities: Size = model.num_equalities
-        self.M, self.lengths, self.n, self.count = M, lengths, n, 0
-        self.members, self.lb, self.ub = np.empty(n + 1, dtype=np.int64), model.lb, model.ub
-        table: FloatRows = np.zeros((3, rows))
-        self.lower, self.upper, self.sides = table[0], table[1], table[2]
-        table = np.zeros((n + 6, n + 1))
-        self.D, self.multipliers, self.move = table[0], table[1], table[2]
-        self.shift, self.u, self.L = table[3], table[4], table[5:]
-        with cython.nogil:
-            for j in range(n):  # R⁻ᵀc
-                for k in range(j, n):
-                    self.shift[k] += c[j] * lengths[m + j] * M[m + j, k]
-            for i in range(rows):
-                offset = self.along(i, cython.address(self.shift[0]))
-                lower = self.lb[i - m] if i >= m else b[i] if i < equalities else -INFINITY
-                self.lower[i] = lower / lengths[i] + offset
-                self.upper[i] = (self.ub[i - m] if i >= m else b[i]) / lengths[i] + offset
-
-    def begin(self, y: Floats, z: Floats) -> None:
-        """With the equalities, and the sides that the signs of these multipliers name."""
-        with cython.nogil:
-            for is_guessed in range(2):
-                for i in range(self.M.shape[0]):
-                    guess = y[i] if i < y.shape[0] else z[i - y.shape[0]]
-                    is_equality: Flag = self.lower[i] == self.upper[i]
-                    limit = self.lower[i] if guess < 0 else self.upper[i]
-                    if (guess != 0 and not is_equality) if is_guessed else is_equality:
-                        self.add_if_independent(i, -1.0 if guess < 0 else 1.0, limit)
+    def __init__(self, form: LeastDistance, model: Model, start: Any) -> None:
+        """It begins with the equalities, and the sides that the start's multipliers name."""
+        self.form, self.model, self.memory = form, model, Memory()
+        n, m, b, memory = model.n, model.m, model.limits, self.memory
+        self.M, self.lengths, self.n, self.rows, self.count = (
+            form.normals,
+            form.lengths,
+            n,
+            m + n,
+            0,
+        )
+        self.members, self.L = memory.longs(n + 1), memory.floats((n + 1) * (n + 1))
+        self.lower, self.upper = memory.floats(m + n), memory.floats(m + n)
+        self.sides, self.D = memory.floats(m + n), memory.floats(n + 1)
+        self.multipliers, self.move = memory.floats(n + 1), memory.floats(n + 1)
+        self.shift, self.u = memory.floats(n), memory.floats(n)
+        y, z = floats(start.y, m), floats(start.z, n)
+        for j in range(n):  # R⁻ᵀc
+            cost, normal = model.costs[j] * self.lengths[m + j], self.M + (m + j) * n
+            for k in range(j, n):
+                self.shift[k] += cost * normal[k]
+        for i in range(m + n):
+            offset = self.along(i, self.shift)
+            lower = (
+                model.lower[i - m] if i >= m else b[i] if i < model.num_equalities else -INFINITY
+            )
+            self.lower[i] = lower / self.lengths[i] + offset
+            self.upper[i] = (model.upper[i - m] if i >= m else b[i]) / self.lengths[i] + offset
+        for is_guessed in range(2):
+            for i in range(m + n):
+                guess = y[i] if i < m else z[i - m]
+                is_equality: Flag = self.lower[i] == self.upper[i]
+                limit = self.lower[i] if guess < 0 else self.upper[i]
+                if (guess != 0 and not is_equality) if is_guessed else is_equality:
+                    self.add_if_independent(i, -1.0 if guess < 0 else 1.0, limit)
 
     def pivot(self, most: Size) -> tuple[Any, bool, bool]:
         """Returns the pivots made, whether x is optimal, and whether y can grow for ever."""
@@ -97,35 +105,44 @@ class WorkingSet:
 
     def farkas_vector(self) -> Any:
         """The rows' part of the direction in which the multipliers can grow for ever."""
-        found = np.zeros(self.M.shape[0])
-        y: Floats = found
+        found = np.zeros(self.rows)
+        y = floats(found, self.rows)
         for k in range(self.count):
             y[self.members[k]] = self.move[k] / self.lengths[self.members[k]]
-        return found[: self.M.shape[0] - self.n]
+        return found[: self.model.m]
 
-    def point(self) -> tuple[Any, Any, Any, float, float]:
-        """x, y, z, the largest violation, and the objective. An active bound holds exactly."""
-        n, m, most, objective = self.n, self.M.shape[0] - self.n, 0.0, 0.0
-        found = np.zeros(n + m + n)
-        x: Floats = found
-        y: Floats = x[n:]
+    def point(self) -> tuple[Any, Any]:
+        """With its residuals, for the log. An active bound holds exactly."""
+        model, n, m, most, objective = self.model, self.n, self.model.m, 0.0, 0.0
+        found = new_point(n, m)
+        x, y, z = floats(found[0], n), floats(found[1], m), floats(found[2], n)
         for k in range(self.count):
-            y[self.members[k]] = self.multipliers[k] / self.lengths[self.members[k]]
+            i = self.members[k]
+            (y + i if i < m else z + i - m)[0] = self.multipliers[k] / self.lengths[i]
         for i in range(m + n):
-            value, j = self.along(i, cython.address(self.u[0])), i - m
+            value, j = self.along(i, self.u), i - m
             most = max(most, max(value - self.upper[i], self.lower[i] - value) * self.lengths[i])
             if j >= 0:
-                free = (value - self.along(i, cython.address(self.shift[0]))) * self.lengths[i]
-                x[j] = self.ub[j] if y[i] > 0 else self.lb[j] if y[i] < 0 else free
+                free = (value - self.along(i, self.shift)) * self.lengths[i]
+                x[j] = model.upper[j] if z[j] > 0 else model.lower[j] if z[j] < 0 else free
                 objective += (self.u[j] - self.shift[j]) * (self.u[j] + self.shift[j]) / 2
-        return found[:n], found[n : n + m], found[n + m :], most, objective
+        # Stationarity and complementarity hold by construction.
+        cost = largest_of(model.costs, n)
+        return found, Residuals(most, model.largest_limit, 0.0, cost, objective, objective)
 
     @cython.cfunc
     @cython.inline
     @cython.nogil
     @cython.exceptval(check=False)
     def along(self, row: Size, vector: FloatPointer) -> float:
-        return dot(cython.address(self.M[row, 0]), vector, self.n)
+        return dot(self.M + row * self.n, vector, self.n)
+
+    @cython.cfunc
+    @cython.inline
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def line(self, member: Size) -> FloatPointer:
+        return self.L + member * (self.n + 1)
 
     @cython.cfunc
     @cython.nogil
@@ -138,18 +155,18 @@ class WorkingSet:
     @cython.exceptval(check=False)
     def aim(self, is_dependent: Flag) -> cython.void:
         """The move of the multipliers: to the set's own solution, or along its null space."""
-        count, move = self.count, cython.address(self.move[0])
+        count, move = self.count, self.move
         for k in range(count):
             row = self.members[k]
             if is_dependent:
                 move[k] = self.sides[row] if k == count - 1 else 0.0
             else:
                 limit = self.upper[row] if self.sides[row] > 0 else self.lower[row]
-                move[k] = -limit - dot(cython.address(self.L[k, 0]), move, k)
+                move[k] = -limit - dot(self.line(k), move, k)
         for k in range(0 if is_dependent else count):
             move[k] /= self.D[k]
         for k in range(count - 1, 0, -1):
-            line, entry = cython.address(self.L[k, 0]), move[k]
+            line, entry = self.line(k), move[k]
             for j in range(k):
                 move[j] -= line[j] * entry
         for k in range(0 if is_dependent else count):
@@ -177,16 +194,16 @@ class WorkingSet:
     @cython.exceptval(check=False)
     def add_most_violated(self) -> Flag:
         """Whether there is one."""
-        u = cython.address(self.u[0])
+        u = self.u
         for j in range(self.n):
             u[j] = 0.0
         for k in range(self.count):
-            normal, weight = cython.address(self.M[self.members[k], 0]), self.multipliers[k]
+            normal, weight = self.M + self.members[k] * self.n, self.multipliers[k]
             for j in range(self.n):
                 u[j] -= weight * normal[j]
         worst: Size = -1
         most, side = _VIOLATED * sqrt(dot(u, u, self.n)), 0.0
-        for i in range(self.M.shape[0]):
+        for i in range(self.rows):
             if self.sides[i] == 0 and self.upper[i] - self.lower[i] > 0 and self.is_limited(i):
                 value = self.along(i, u)
                 if value - self.upper[i] > most:
@@ -217,12 +234,12 @@ class WorkingSet:
     @cython.nogil
     @cython.exceptval(check=False)
     def add(self, row: Size, side: float) -> cython.void:
-        last, normal = self.count, cython.address(self.M[row, 0])
-        line = cython.address(self.L[last, 0])
+        last, normal = self.count, self.M + row * self.n
+        line = self.line(last)
         pivot: float = 1.0
         for k in range(last):
             overlap = self.along(self.members[k], normal)
-            line[k] = overlap - dot(cython.address(self.L[k, 0]), line, k)
+            line[k] = overlap - dot(self.line(k), line, k)
         for k in range(last):
             pivot -= line[k] * line[k] / self.D[k]
             line[k] /= self.D[k]
@@ -234,12 +251,12 @@ class WorkingSet:
     @cython.exceptval(check=False)
     def drop(self, place: Size) -> cython.void:
         """Later rows move up, and gain the rank-one term of its column (Gill and others, 1974)."""
-        column, weight = cython.address(self.move[0]), self.D[place]
+        column, weight = self.move, self.D[place]
         self.sides[self.members[place]], self.count = 0.0, self.count - 1
         for k in range(place, self.count):
-            column[k] = self.L[k + 1, place]
+            column[k] = self.line(k + 1)[place]
             for j in range(k):
-                self.L[k, j] = self.L[k + 1, j + (j >= place)]
+                self.line(k)[j] = self.line(k + 1)[j + (j >= place)]
             self.members[k], self.multipliers[k] = self.members[k + 1], self.multipliers[k + 1]
             self.D[k] = self.D[k + 1]
         for k in range(place, self.count):
@@ -247,6 +264,6 @@ class WorkingSet:
             if k + 1 < self.count:  # only the last pivot can be zero
                 share, weight = weight * column[k] / pivot, weight * self.D[k] / pivot
                 for i in range(k + 1, self.count):
-                    column[i] -= column[k] * self.L[i, k]
-                    self.L[i, k] += share * column[i]
+                    column[i] -= column[k] * self.line(i)[k]
+                    self.line(i)[k] += share * column[i]
             self.D[k] = pivot

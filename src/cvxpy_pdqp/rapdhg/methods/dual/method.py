@@ -6,11 +6,10 @@ multiplier has reached zero. If the multipliers can grow for ever, their move is
 """
 
 from ...kkt.least_distance import LeastDistance
-from ...linalg.arrays import Vector, largest
+from ...linalg.arrays import Vector
 from ...linalg.costs import UNINTERRUPTED
+from ...model import Point
 from ...prepare.scaled import ScaledModel
-from ...problem import Point
-from ...verify.residuals import Residuals
 from ..protocol import Progress, Rays
 from .kernels import WorkingSet
 
@@ -31,25 +30,19 @@ class DualActiveSet:
         weight: float,
         shows_each_pivot: bool,
     ) -> None:
-        self._model, self._point, self._weight = scaled.model, start, weight
-        self._working = WorkingSet(form, scaled.model)
-        self._working.begin(start.y, start.z)
-        self._pivots_left = _PIVOTS * form.lengths.size
-        self._in_a_step = 1 if shows_each_pivot else 1 + int(UNINTERRUPTED / form.normals.size)
+        self._point, self._weight, model = start, weight, scaled.model
+        self._working, rows = WorkingSet(form, model, start), model.m + model.n
+        self._pivots_left = _PIVOTS * rows
+        self._in_a_step = 1 if shows_each_pivot else 1 + int(UNINTERRUPTED / (rows * model.n))
         self.is_finished = False
 
     def step(self) -> Progress:
-        model, working = self._model, self._working
+        working = self._working
         made, is_solved, is_infeasible = working.pivot(min(self._in_a_step, self._pivots_left))
         self._pivots_left -= made
         self.is_finished = is_solved or is_infeasible or not self._pivots_left
-        x, y, z, violation, objective = working.point()
-        self._point = Point(x, y, z)
+        self._point, residuals = working.point()
         rays = [Rays(None, working.farkas_vector())] if is_infeasible else []
-        # Stationarity and complementarity hold by construction.
-        residuals = Residuals(
-            violation, model.largest_limit, 0.0, largest(model.c), *[objective] * 2
-        )
         return Progress(residuals, self._weight, is_solved, rays, steps=made)
 
     def point(self) -> Point:

@@ -29,8 +29,8 @@ from cython.cimports.native import Size
 
 from ...kkt.constraints import Constraints
 from ...linalg.arrays import Vector, dot, largest
+from ...model import Point
 from ...prepare.scaled import ScaledModel
-from ...problem import Point
 from ...verify.residuals import Residuals
 from ..protocol import Progress, Rays
 
@@ -95,7 +95,7 @@ class InteriorPoint:
         self.x[:], self.arrays["y"][:] = start.x, constraints.multipliers(start)
         self.s[:] = np.maximum(constraints.limits - constraints.times(start.x), 0.0)[k:]
         self.newton, self.omega = NewtonEquations(scaled, constraints, self.vectors), weight
-        self.is_quadratic = scaled.model.Q.data.size > 0
+        self.is_quadratic = not scaled.model.is_linear
         self.inequalities, self.is_centred = self.s.size, not self.s.size
         self.kappa, self.suspicions, self.idle = 0.0, 0, 0
         self.solution = self.u = np.empty(0)

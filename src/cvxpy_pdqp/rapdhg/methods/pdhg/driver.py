@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from ...backends.protocol import AVERAGE, CURRENT, Backend, Statistics
 from ...linalg.spaces import Space
+from ...model import Point
 from ...prepare.norms import Norms
-from ...problem import Point
 from ...settings import Settings
 from ...verify.residuals import Residuals
 from . import halpern, restart

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ...backends.protocol import ANCHOR, Backend, Statistics, X
 from ...linalg.arrays import Vector
-from ...problem import Point
+from ...model import Point
 from ..protocol import LEAST_PRODUCTS, SHARP, Progress, Rays
 from .driver import Checkpoint, Driver
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import INFINITY, fabs, hypot
-from cython.cimports.native import Flag, FloatRows, Floats, Size
+from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
+from cython.cimports.libc.math import INFINITY, fabs, hypot, sqrt
+from cython.cimports.native import Flag, FloatRows, Size
 
 from ...backends.protocol import COEFFICIENTS
 from ...prepare.norms import Norms
-from ...prepare.scaled import ScaledModel
 from ...settings import Settings
 
 # PDQP's distance from the largest stable step.
@@ -57,22 +57,16 @@ def initial_weight(scaled: ScaledModel) -> float:
 
     Where b is zero but for rounding, the bounds stand in for it.
     """
-    model = scaled.model
-    c: Floats = model.c
-    b: Floats = model.b
-    lb: Floats = model.lb
-    ub: Floats = model.ub
-    d: Floats = scaled.scaling.columns
-    r: Floats = scaled.scaling.rows
+    model, d, r = scaled.model, scaled.d, scaled.r
     costs, limits, bounds = 0.0, 0.0, 0.0
-    for i in range(b.shape[0]):
-        limits += (b[i] * r[i]) ** 2
-    for j in range(c.shape[0]):
-        costs += (c[j] * d[j]) ** 2
-        bounds += (lb[j] / d[j]) ** 2 if fabs(lb[j]) < INFINITY else 0.0
-        bounds += (ub[j] / d[j]) ** 2 if fabs(ub[j]) < INFINITY else 0.0
-    cost_norm, bound_norm = map(math.sqrt, model.columns.parts((costs, bounds))[0])
-    limit_norm = math.sqrt(sum(model.rows.parts(limits)))
+    for i in range(model.m):
+        limits += (model.limits[i] * r[i]) ** 2
+    for j in range(model.n):
+        costs += (model.costs[j] * d[j]) ** 2
+        bounds += (model.lower[j] / d[j]) ** 2 if fabs(model.lower[j]) < INFINITY else 0.0
+        bounds += (model.upper[j] / d[j]) ** 2 if fabs(model.upper[j]) < INFINITY else 0.0
+    cost_norm, bound_norm = sqrt(model.agreed(costs)), sqrt(model.agreed(bounds))
+    limit_norm = sqrt(model.total(limits))
     if limit_norm <= _ROUNDING * bound_norm:
         limit_norm = bound_norm
     ratio = cost_norm / limit_norm if min(cost_norm, limit_norm) > _NEGLIGIBLE else 1.0

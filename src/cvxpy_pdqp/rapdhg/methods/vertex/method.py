@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from ...linalg.arrays import Vector
 from ...linalg.watch import Watch
+from ...model import Point
 from ...prepare.scaled import ScaledModel
-from ...problem import Point
 from ..protocol import Progress, Rays
 from .simplex import Phase
 from .standard_form import StandardForm
@@ -49,7 +49,7 @@ class Vertex:
         scaled: ScaledModel,
         start: Point | None,
         weight: float,
-        sizes: Vector,
+        sizes: tuple[float, float],
         work: float,
         must_stop: Callable[[], bool],
     ) -> None:
@@ -58,10 +58,10 @@ class Vertex:
         self.allowance, self.forecast, self._last_guess = work, 0.0, math.inf
         self.work_at_forecast, self.shows_each_pivot = 0.0, False
         self._slice: _Slice | None = None
-        self._form = StandardForm(scaled, start, weight, sizes)
         longest = min(work / _ENTRY_COST / _FACTORISATIONS[start is None], _LONGEST_FACTORISATION)
         self._watch = Watch(must_stop)
-        self._simplex = self._form.simplex(longest, self._watch)
+        self._form = StandardForm(scaled, start, weight, sizes, longest, self._watch)
+        self._simplex = self._form.simplex
         self._watch.check()
 
     @property
@@ -81,9 +81,9 @@ class Vertex:
             self._end_slice(self._slice)
         self.is_finished, rays = simplex.phase >= Phase.OPTIMAL, []
         if simplex.phase == Phase.INFEASIBLE:
-            rays = [Rays(None, form.multipliers(simplex.last_ray()))]
+            rays = [Rays(None, form.farkas_vector())]
         elif simplex.phase == Phase.UNBOUNDED:
-            rays = [Rays(form.direction(simplex.last_ray()), None)]
+            rays = [Rays(form.descent_ray(), None)]
         is_optimal, made = simplex.phase == Phase.OPTIMAL, max(simplex.pivots - pivots, 1)
         return Progress(form.residuals(), self._weight, is_optimal, rays, steps=made)
 

@@ -1,6 +1,8 @@
 cimport cython
-from native cimport FloatRows, Floats, Ints, Size
+from libc.stdint cimport int32_t, int64_t, uint64_t
+from native cimport Size
 
+from ...linalg.memory cimport Memory
 from ...linalg.sparse.basis cimport Basis
 from ...linalg.sparse.lines cimport Lines, SparseVector
 
@@ -16,12 +18,27 @@ cdef class Simplex:
     cdef double leeway, step
     cdef Lines rows, columns
     cdef Basis basis
+    cdef Memory memory
     cdef SparseVector given, column, row, inverse_row, solved
-    cdef Floats b, true_cost, true_lower, true_upper, cost, lower, upper
-    cdef Floats x, d, y, ray, weights, scores, noise
-    cdef FloatRows ratios
-    cdef Ints breakpoints, listed
+    cdef double* b
+    cdef double* true_cost
+    cdef double* true_lower
+    cdef double* true_upper
+    cdef double* cost
+    cdef double* lower
+    cdef double* upper
+    cdef double* x
+    cdef double* d
+    cdef double* y
+    cdef double* ray
+    cdef double* weights
+    cdef double* scores
+    cdef double* noise
+    cdef double* ratios
+    cdef int32_t* breakpoints
+    cdef int32_t* listed
 
+    cdef void begin(self, double work, object watch) except *
     cdef void iterate(self) noexcept nogil
     cdef void review(self) noexcept nogil
     cdef void perturb(self) noexcept nogil

@@ -12,13 +12,13 @@ The matrix, x and d must be scaled to about 1.
 from typing import Any
 
 import cython
-import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.basis import Basis
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.lines import Lines, SparseVector
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.vertex.simplex import Phase
 from cython.cimports.libc.math import INFINITY, fabs, fmod
 from cython.cimports.libc.stdlib import qsort
-from cython.cimports.native import FloatPointer, Floats, Size
+from cython.cimports.native import Size, compare_pairs
 
 _TOLERANCE = cython.declare(cython.double, 1e-11)
 # The ratio tests may overstep by this much, for a larger pivot. It shrinks by this share a round.
@@ -48,36 +48,37 @@ class Simplex:
         ray: The Farkas vector, or the direction of descent.
     """
 
-    def __init__(
-        self,
-        columns: Lines,
-        rows: Lines,
-        b: Floats,
-        c: Floats,
-        bounds: Any,
-        x: Floats,
-        d: Floats,
-        work: float,
-        watch: Any,
-    ) -> None:
-        """It fails if one factorisation would take more than `work`, or `watch` stops one."""
-        self.m, self.size, self.columns, self.rows = b.shape[0], c.shape[0], columns, rows
-        self.basis, self.b, self.x, self.d = Basis(columns, self.m, work, watch), b, x, d
-        self.true_cost, self.true_lower, self.true_upper = c, bounds[0], bounds[1]
-        self.cost, self.lower, self.upper = np.array((c, *bounds))
-        self.y, self.ray, self.weights, self.scores, self.noise = np.zeros((5, self.size))
+    def __init__(self, m: Size, size: Size) -> None:
+        """The caller then writes `rows`, b, the true data, x and d, and calls `begin`."""
+        self.m, self.size, self.columns, self.rows = m, size, Lines(), Lines()
+        self.memory = memory = Memory()
+        self.b, self.x, self.d = memory.floats(m), memory.floats(size), memory.floats(size)
+        self.true_cost, self.cost = memory.floats(size), memory.floats(size)
+        self.true_lower, self.lower = memory.floats(size), memory.floats(size)
+        self.true_upper, self.upper = memory.floats(size), memory.floats(size)
+        self.y, self.ray, self.noise = memory.floats(size), memory.floats(size), memory.floats(size)
+        self.weights, self.scores = memory.floats(size), memory.floats(size)
         self.given, self.solved = SparseVector(self.m, 0.0), SparseVector(self.m, 0.0)
         self.column = SparseVector(self.m, _NEGLIGIBLE)
         self.inverse_row = SparseVector(self.m, _NEGLIGIBLE)
         self.row = SparseVector(self.size, _NEGLIGIBLE)
-        self.breakpoints, self.listed = np.empty((2, self.size), dtype=np.int32)
-        self.ratios = np.empty((self.size, 2))
+        self.breakpoints, self.listed = memory.ints(size), memory.ints(size)
+        self.ratios = memory.floats(2 * size)
         self.phase, self.leeway, self.step = Phase.DUAL_PUSHES, _FIRST_LEEWAY, 0.0
         self.cursor = self.list_length = self.rounds = self.pivots = 0
+
+    def begin(self, work: float, watch: Any) -> None:
+        """It fails if one factorisation would take more than `work`, or `watch` stops one."""
+        self.rows.transpose(self.size, self.columns)
+        if self.rows.is_cut_short or self.columns.is_cut_short:
+            raise MemoryError
+        self.basis = Basis(self.columns, self.m, work, watch)
         count: Size = 0
         with cython.nogil:
             for j in range(self.size):
-                if self.lower[j] < x[j] < self.upper[j]:
+                self.cost[j] = self.true_cost[j]
+                self.lower[j], self.upper[j] = self.true_lower[j], self.true_upper[j]
+                if self.lower[j] < self.x[j] < self.upper[j]:
                     self.basis.chosen[count], count = j, count + 1
             self.basis.choose(count, _FIRST_PIVOT)
 
@@ -94,9 +95,6 @@ class Simplex:
             count += j >= self.cursor and self.needs_push(j, self.phase)
             count += self.phase == Phase.DUAL_PUSHES and self.needs_push(j, Phase.PRIMAL_PUSHES)
         return count
-
-    def last_ray(self) -> Any:
-        return np.array(self.ray)
 
     def advance(self, work: float, pivots: float) -> None:
         """Until it has done this much work or made this many pivots in all, or has ended."""
@@ -189,7 +187,7 @@ class Simplex:
 
     def recompute(self) -> None:
         """Correct the basic x, and y, by the residuals of their equations. Twice, at the end."""
-        x, y = cython.address(self.x[0]), cython.address(self.y[0])
+        x, y = self.x, self.y
         passes: Size = 2 if self.phase == Phase.OPTIMAL else 1
         for _ in range(0 if self.basis.is_cut_short() else passes):
             self.given.clear()
@@ -420,11 +418,12 @@ class Simplex:
         for place in range(first, last):
             k = self.breakpoints[place]
             rate = side * self.row.values[k]
-            self.ratios[place, 0], self.ratios[place, 1] = self.dual_room(k, rate) / fabs(rate), k
-        pairs = cython.address(self.ratios[first, 0])
-        qsort(pairs, last - first, 2 * cython.sizeof(cython.double), _compare_pairs)
+            self.ratios[2 * place] = self.dual_room(k, rate) / fabs(rate)
+            self.ratios[2 * place + 1] = k
+        pairs = self.ratios + 2 * first
+        qsort(pairs, last - first, 2 * cython.sizeof(cython.double), compare_pairs)
         for place in range(first, last):
-            self.breakpoints[place] = cython.cast(Size, self.ratios[place, 1])
+            self.breakpoints[place] = cython.cast(Size, self.ratios[2 * place + 1])
         self.basis.work += 4 * _UNSORTED_PASSES * (last - first)
 
     def leaving(self, side: float, reach: float) -> Size:
@@ -517,13 +516,3 @@ class Simplex:
     def exchange(self, position: Size, j: Size) -> None:
         self.basis.exchange(position, j)
         self.pivots += 1
-
-
-@cython.cfunc
-@cython.nogil
-@cython.exceptval(check=False)
-def _compare_pairs(one: cython.p_const_void, other: cython.p_const_void) -> cython.int:
-    """For `qsort`. Ties go by the second number, so that every platform gives the same order."""
-    a, b = cython.cast(FloatPointer, one), cython.cast(FloatPointer, other)
-    place: Size = a[0] == b[0]
-    return (a[place] > b[place]) - (a[place] < b[place])

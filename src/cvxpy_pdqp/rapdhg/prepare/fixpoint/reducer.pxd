@@ -1,6 +1,8 @@
 cimport cython
-from native cimport FloatRows, Floats, IntRows, Longs, Size
+from libc.stdint cimport int32_t, int64_t, uint64_t
+from native cimport Size
 
+from ...linalg.memory cimport Memory
 from ...linalg.sparse.linked cimport Entry, LinkedMatrix
 from ...linalg.watch cimport Watch
 from .trail cimport Record, Trail
@@ -16,8 +18,6 @@ cdef enum:
     COLUMNS = 1
     LONG_ROWS = 2
 
-ctypedef unsigned char[:, ::1] FlagRows
-
 
 cdef inline int times(int side, double factor) noexcept nogil:
     """The side of a range that this one becomes when the range is multiplied."""
@@ -30,18 +30,31 @@ cdef class Reducer:
     cdef readonly double offset
     cdef readonly Size conflict
     cdef readonly int conflict_side
-    cdef readonly dict arrays
+    cdef Memory memory
     cdef LinkedMatrix A
     cdef Watch watch
     cdef Size m, n, width
     cdef double budget
-    cdef FloatRows limits, bounds, activities, magnitudes, growth, first_growth
-    cdef Floats cost, sizes
-    cdef IntRows unbounded, pricers, queues
-    cdef FlagRows is_queued, is_gone
-    cdef unsigned char[::1] is_linear
-    cdef Longs heads, tails
+    cdef double* limits[2]
+    cdef double* bounds[2]
+    cdef double* activities[2]
+    cdef double* magnitudes[2]
+    cdef double* growth[2]
+    cdef double* first_growth[2]
+    cdef double* cost
+    cdef double* sizes
+    cdef int32_t* unbounded[2]
+    cdef int32_t* pricers[2]
+    cdef int32_t* queues[3]
+    cdef unsigned char* is_queued[2]
+    cdef unsigned char* is_gone[2]
+    cdef unsigned char* is_linear
+    cdef int64_t heads[3]
+    cdef int64_t tails[3]
 
+    cdef void run(self) except *
+    cdef Size merge_parallel(self) except -1
+    cdef bint is_cut_short(self) noexcept
     cdef bint work_off(self, int queue) noexcept nogil
     cdef void touch(self, int axis, Size line) noexcept nogil
     cdef void touch_across(self, int axis, Size line) noexcept nogil

@@ -8,10 +8,11 @@ Those that other rows imply only show a variable to be free: kept, they would co
 from typing import Any
 
 import cython
-import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.lines import COLUMN, ROW
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.linked import EntryPointer, LinkedMatrix
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.watch import Watch
+from cython.cimports.cvxpy_pdqp.rapdhg.model import Model
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.fixpoint.reducer import (
     COLUMNS,
     HIGH,
@@ -21,11 +22,11 @@ from cython.cimports.cvxpy_pdqp.rapdhg.prepare.fixpoint.reducer import (
     times,
 )
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.fixpoint.trail import Kind, RecordPointer, Trail
-from cython.cimports.libc.math import INFINITY, fabs
-from cython.cimports.native import Flag, FloatRows, Floats, Ints, Longs, Size, cleaned
+from cython.cimports.libc.math import INFINITY, cos, fabs
+from cython.cimports.libc.stdlib import qsort
+from cython.cimports.native import Flag, Size, cleaned, compare_pairs
 
 from ...linalg.arrays import RESIDUE
-from ...linalg.csr import kernel_parts, row_lengths
 
 # A limit is met, or missed, if by more than this share of the terms that went into it.
 _ROUNDING = cython.declare(cython.double, RESIDUE)
@@ -54,44 +55,45 @@ class Reducer:
             is measured as if the row's largest entry were 1. Along a band this grows exponentially.
     """
 
-    def __init__(self, model: Any, watch: Watch) -> None:
-        starts: Longs
-        columns: Ints
-        entries: Floats
-        starts, columns, entries = kernel_parts(model.A)
-        self.m, self.n = m, n = model.A.shape
-        self.width = width = max(m, n) + 1
-        self.A, self.trail, self.watch = LinkedMatrix(m, n, entries.shape[0]), Trail(), watch
-        self.limits = limits = np.array((model.b, model.b))
-        limits[LOW, model.num_equalities :] = -np.inf
-        self.bounds, self.cost = bounds, cost = np.array((model.lb, model.ub)), model.c.copy()
-        self.sizes, self.is_linear = np.abs(model.b), (row_lengths(model.Q) == 0).view(np.uint8)
-        self.activities, self.magnitudes = np.empty((2, 2, m))
-        self.unbounded, self.pricers = np.full((2, 2, m), -1, dtype=np.int32)
-        self.heads, self.tails = np.zeros((2, 3), dtype=np.int64)
-        self.queues = np.empty((3, width), dtype=np.int32)
-        self.is_queued, self.is_gone = flags = np.zeros((2, 2, width), dtype=np.uint8)
-        self.arrays = {"limits": limits, "bounds": bounds, "cost": cost, "is_gone": flags[1]}
+    def __init__(self, model: Model, watch: Watch) -> None:
+        given, of_Q, m, n = model.A_rows, model.Q_rows.starts, model.m, model.n
+        self.m, self.n, self.width = m, n, max(m, n) + 1
+        self.A, self.trail, self.watch = LinkedMatrix(m, n, given.size), Trail(), watch
+        self.memory, width = Memory(), self.width
+        memory = self.memory
+        for side in range(2):
+            self.limits[side], self.bounds[side] = memory.floats(m), memory.floats(n)
+            self.activities[side], self.magnitudes[side] = memory.floats(m), memory.floats(m)
+            self.unbounded[side], self.pricers[side] = memory.ints(m), memory.ints(m)
+            self.growth[side], self.first_growth[side] = memory.floats(width), memory.floats(width)
+            self.is_queued[side], self.is_gone[side] = memory.flags(width), memory.flags(width)
+        for queue in range(3):
+            self.queues[queue], self.heads[queue], self.tails[queue] = memory.ints(width), 0, 0
+        self.cost, self.sizes, self.is_linear = memory.floats(n), memory.floats(m), memory.flags(n)
         self.offset, self.conflict, self.conflict_side = 0.0, -1, LOW
-        self.budget = _VISITS * float(entries.shape[0] + m + n)
-        self.growth = growth = np.ones((2, width))
+        self.budget = _VISITS * float(given.size + m + n)
         with cython.nogil:
-            for i in range(self.m):
-                if self.watch.says_stop(starts[i]):
+            for i in range(m):
+                if self.watch.says_stop(given.starts[i]):
                     break
-                largest = 0.0
-                for k in range(starts[i], starts[i + 1]):
-                    self.A.insert(i, columns[k], entries[k])
-                    largest = max(largest, fabs(entries[k]))
-                self.growth[ROW, i] = largest
+                largest, limit = 0.0, model.limits[i]
+                for k in range(given.starts[i], given.starts[i + 1]):
+                    self.A.insert(i, given.columns[k], given.values[k])
+                    largest = max(largest, fabs(given.values[k]))
+                self.limits[LOW][i] = limit if i < model.num_equalities else -INFINITY
+                self.limits[HIGH][i], self.sizes[i] = limit, fabs(limit)
+                self.growth[ROW][i] = self.first_growth[ROW][i] = largest
+                self.unbounded[LOW][i] = self.unbounded[HIGH][i] = -1
+                self.pricers[LOW][i] = self.pricers[HIGH][i] = -1
                 self.touch(ROW, i)
-            for j in range(self.n):
+            for j in range(n):
+                self.bounds[LOW][j], self.bounds[HIGH][j] = model.lower[j], model.upper[j]
+                self.cost[j], self.is_linear[j] = model.costs[j], of_Q[j] == of_Q[j + 1]
+                self.growth[COLUMN][j] = self.first_growth[COLUMN][j] = 1.0
                 self.touch(COLUMN, j)
-        self.first_growth = growth.copy()
         watch.check()
 
-    @property
-    def is_cut_short(self) -> bool:
+    def is_cut_short(self) -> Any:
         return self.A.is_cut_short or self.trail.terms.is_cut_short
 
     def run(self) -> None:
@@ -112,86 +114,63 @@ class Reducer:
         while self.heads[queue] < last and self.conflict < 0 and self.A.work < self.budget:
             if self.watch.says_stop(self.A.work):
                 return False
-            line = self.queues[queue, self.heads[queue] % self.width]
+            line = self.queues[queue][self.heads[queue] % self.width]
             self.heads[queue] += 1
-            self.is_queued[axis, line] = False
-            self.A.work += 1 + self.A.lengths[axis, line]
-            if not self.is_gone[axis, line] and axis == ROW:
+            self.is_queued[axis][line] = False
+            self.A.work += 1 + self.A.lengths[axis][line]
+            if not self.is_gone[axis][line] and axis == ROW:
                 self.reduce_row(line)
-            elif not self.is_gone[axis, line]:
+            elif not self.is_gone[axis][line]:
                 self.reduce_column(line)
         return self.heads[queue] > first
 
-    def keys(self, weights: Floats) -> tuple[Any, Any]:
-        """For each row and each column a number that its multiples share, or else NaN."""
-        sums = np.zeros((4, self.width))
-        of: FloatRows = sums
-        visited: Size = 0
-        with cython.nogil:
-            for i in range(self.m):
-                visited += self.A.lengths[ROW, i]
+    def merge_parallel(self) -> Any:
+        """Merge the lines that are multiples of each other, and return how many.
+
+        Such lines share the ratio of two random sums of their entries, so they sort side by side.
+        """
+        memory, count = Memory(), cython.cast(Size, 0)
+        weights, keys = memory.floats(self.width), memory.floats(2 * self.width)
+        for k in range(self.width):
+            weights[k] = 2 + cos(k)  # no rational combination of these vanishes
+        axis: cython.int
+        line: Size
+        kept: Size
+        place: Size
+        for axis in range(2):
+            found = kept = visited = cython.cast(Size, 0)
+            for line in range(self.n if axis == COLUMN else self.m):
+                visited += self.A.lengths[axis][line]
                 if self.watch.says_stop(visited):
                     break
-                entry = self.A.first(ROW, i)
-                while entry:
-                    j, value, entry = entry.at[COLUMN], entry.value, entry.next[ROW]
-                    of[0, i] += value * weights[j]
-                    of[1, i] += value * weights[j] * weights[j]
-                    if self.is_linear[j]:
-                        of[2, j] += value * weights[i]
-                        of[3, j] += value * weights[i] * weights[i]
-        self.watch.check()
-        with np.errstate(all="ignore"):
-            return (sums[0] / sums[1])[: self.m], (sums[2] / sums[3])[: self.n]
-
-    def merge(self, axis: cython.int, keys: Floats, order: Longs) -> Size:
-        """Merge the lines that are parallel, given their order by key. Returns how many."""
-        kept: Size = -1
-        count: Size = 0
-        with cython.nogil:
-            for place in range(order.shape[0]):
-                line, ratio = order[place], 0.0
-                if kept >= 0 and fabs(keys[line] - keys[kept]) <= 1e-12 * fabs(keys[line]):
-                    ratio = self.ratio(axis, kept, line)
+                entry, first, second = self.A.first(axis, line), 0.0, 0.0
+                while entry != cython.NULL and (axis == ROW or self.is_linear[line]):
+                    weight = weights[entry.at[1 - axis]]
+                    first += entry.value * weight
+                    second, entry = second + entry.value * weight * weight, entry.next[axis]
+                keys[2 * found], keys[2 * found + 1] = first / second, line
+                found += fabs(keys[2 * found]) < INFINITY
+            self.watch.check()
+            qsort(keys, found, 2 * cython.sizeof(cython.double), compare_pairs)
+            for place in range(1, found):
+                one, other = cython.cast(Size, keys[2 * kept + 1]), keys[2 * place]
+                line, ratio = cython.cast(Size, keys[2 * place + 1]), 0.0
+                if fabs(other - keys[2 * kept]) <= 1e-12 * fabs(other):
+                    ratio = self.ratio(axis, one, line)
                 if ratio != 0 and axis == ROW:
-                    count += self.merge_rows(kept, line, ratio)
+                    count += self.merge_rows(one, line, ratio)
                 elif ratio != 0:
-                    count += self.merge_columns(kept, line, ratio)
-                if not self.is_gone[axis, line]:
-                    kept = line
+                    count += self.merge_columns(one, line, ratio)
+                kept = kept if self.is_gone[axis][line] else place
         return count
 
-    def rows(self, kept: Longs, signs: Floats, names: Longs, slacks: Size) -> tuple[Any, Any, Any]:
-        """Those rows as CSR, multiplied and with the columns renamed. The first get slacks."""
-        starts: Longs = np.zeros(kept.shape[0] + 1, dtype=np.int64)
-        for k in range(kept.shape[0]):
-            starts[k + 1] = starts[k] + self.A.lengths[ROW, kept[k]] + (k < slacks)
-        columns: Ints = np.empty(starts[kept.shape[0]], dtype=np.int32)
-        values: Floats = np.empty(columns.shape[0])
-        with cython.nogil:
-            for k in range(kept.shape[0]):
-                entry, place = self.A.first(ROW, kept[k]), starts[k + 1] - 1
-                if k < slacks:
-                    columns[place], values[place], place = names[self.n] + k, -1.0, place - 1
-                while entry:
-                    columns[place], values[place] = names[entry.at[COLUMN]], signs[k] * entry.value
-                    entry, place = entry.next[ROW], place - 1
-        return np.asarray(values), np.asarray(columns), np.asarray(starts)
-
-    def conflicting_row(self) -> Any:
-        row: Floats = np.zeros(self.n)
-        entry = self.A.first(ROW, self.conflict)
-        while entry:
-            row[entry.at[COLUMN]], entry = entry.value, entry.next[ROW]
-        return np.asarray(row)
-
     def touch(self, axis: Any, line: Size) -> None:
-        if not self.is_queued[axis, line]:
-            queue = LONG_ROWS if self.A.lengths[ROW, line] > _LONG else SHORT_ROWS
+        if not self.is_queued[axis][line]:
+            queue = LONG_ROWS if self.A.lengths[ROW][line] > _LONG else SHORT_ROWS
             queue = COLUMNS if axis == COLUMN else queue
-            self.queues[queue, self.tails[queue] % self.width] = line
+            self.queues[queue][self.tails[queue] % self.width] = line
             self.tails[queue] += 1
-            self.is_queued[axis, line] = True
+            self.is_queued[axis][line] = True
 
     def touch_across(self, axis: Any, line: Size) -> None:
         """The lines that cross this one."""
@@ -199,16 +178,16 @@ class Reducer:
         while entry:
             self.touch(1 - axis, entry.at[1 - axis])
             entry = entry.next[axis]
-        self.A.work += self.A.lengths[axis, line]
+        self.A.work += self.A.lengths[axis][line]
 
     def drop(self, axis: Any, line: Size) -> None:
         self.touch_across(axis, line)
         self.A.remove_line(axis, line)
-        self.is_gone[axis, line] = True
+        self.is_gone[axis][line] = True
 
     def record(self, kind: Any, entry: EntryPointer, of_row: Any, of_column: Any) -> RecordPointer:
         i, j = entry.at[ROW], entry.at[COLUMN]
-        self.A.work += of_row * self.A.lengths[ROW, i] + of_column * self.A.lengths[COLUMN, j]
+        self.A.work += of_row * self.A.lengths[ROW][i] + of_column * self.A.lengths[COLUMN][j]
         self.trail.add_terms(self.A.first(ROW, i) if of_row else cython.NULL, ROW, entry)
         self.trail.add_terms(self.A.first(COLUMN, j) if of_column else cython.NULL, COLUMN, entry)
         return self.trail.add(cython.cast(Kind, kind), i, j, entry.value)
@@ -222,8 +201,8 @@ class Reducer:
             if self.room(i, side, 1 - side) < 0:
                 self.conflict, self.conflict_side = i, side
                 return
-        length = self.A.lengths[ROW, i]
-        is_equality: Flag = self.limits[LOW, i] == self.limits[HIGH, i]
+        length = self.A.lengths[ROW][i]
+        is_equality: Flag = self.limits[LOW][i] == self.limits[HIGH][i]
         if self.room(i, LOW, LOW) >= 0 and self.room(i, HIGH, HIGH) >= 0:
             self.drop(ROW, i)
         elif self.room(i, HIGH, LOW) == 0 or self.room(i, LOW, HIGH) == 0:
@@ -235,7 +214,7 @@ class Reducer:
         else:
             for side in range(0 if is_equality else 2):
                 if self.room(i, side, side) >= 0:
-                    self.limits[side, i] = INFINITY if side == HIGH else -INFINITY
+                    self.limits[side][i] = INFINITY if side == HIGH else -INFINITY
             self.touch_across(ROW, i)
             if length == 2 and is_equality:
                 self.substitute_doubleton(i)
@@ -243,33 +222,33 @@ class Reducer:
     def measure(self, i: Size) -> None:
         side: cython.int
         for side in range(2):
-            self.activities[side, i] = self.magnitudes[side, i] = 0.0
-            self.unbounded[side, i], self.pricers[side, i] = 0, -1
+            self.activities[side][i] = self.magnitudes[side][i] = 0.0
+            self.unbounded[side][i], self.pricers[side][i] = 0, -1
         entry = self.A.first(ROW, i)
         while entry:
             j = entry.at[COLUMN]
             for side in range(2):
-                term = entry.value * self.bounds[times(side, entry.value), j]
+                term = entry.value * self.bounds[times(side, entry.value)][j]
                 if fabs(term) < INFINITY:
-                    self.activities[side, i] += term
-                    self.magnitudes[side, i] += fabs(term)
+                    self.activities[side][i] += term
+                    self.magnitudes[side][i] += fabs(term)
                     continue
-                self.unbounded[side, i] += 1
+                self.unbounded[side][i] += 1
                 # A lone variable that can raise the row for ever limits its y from below.
-                if self.A.lengths[COLUMN, j] == 1 and self.is_linear[j]:
+                if self.A.lengths[COLUMN][j] == 1 and self.is_linear[j]:
                     gain = -self.cost[j] / entry.value - self.price_limit(i, 1 - side, -1)
                     if gain > 0 if side == HIGH else gain < 0:
-                        self.pricers[1 - side, i] = j
+                        self.pricers[1 - side][i] = j
             entry = entry.next[ROW]
 
     def room(self, i: Size, side: Any, of_activity: Any) -> float:
         """How far that extreme of the row is within its limit on this side. Rounding is 0."""
-        if fabs(self.limits[side, i]) == INFINITY:
+        if fabs(self.limits[side][i]) == INFINITY:
             return INFINITY
-        if self.unbounded[of_activity, i]:
+        if self.unbounded[of_activity][i]:
             return -INFINITY if side == of_activity else INFINITY
-        room = (self.limits[side, i] - self.activities[of_activity, i]) * (2 * side - 1)
-        is_noise: Flag = fabs(room) <= _ROUNDING * (self.sizes[i] + self.magnitudes[of_activity, i])
+        room = (self.limits[side][i] - self.activities[of_activity][i]) * (2 * side - 1)
+        is_noise: Flag = fabs(room) <= _ROUNDING * (self.sizes[i] + self.magnitudes[of_activity][i])
         return 0.0 if is_noise else room
 
     def force(self, i: Size, side: Any) -> None:
@@ -279,28 +258,28 @@ class Reducer:
         while entry := self.A.first(ROW, i):
             j, bound = entry.at[COLUMN], times(side, -entry.value)
             self.A.remove(entry)
-            self.fix(j, self.bounds[bound, j])
+            self.fix(j, self.bounds[bound][j])
         self.drop(ROW, i)
 
     def implied(self, entry: EntryPointer, side: Any) -> float:
         """The bound on that side which the entry's row gives its variable."""
         i, of_row = entry.at[ROW], times(side, entry.value)
-        own = entry.value * self.bounds[1 - side, entry.at[COLUMN]]
+        own = entry.value * self.bounds[1 - side][entry.at[COLUMN]]
         is_own_infinite: Flag = fabs(own) == INFINITY
-        if self.unbounded[1 - of_row, i] > is_own_infinite:
+        if self.unbounded[1 - of_row][i] > is_own_infinite:
             return INFINITY if side == HIGH else -INFINITY
-        others, other = self.activities[1 - of_row, i] - (0.0 if is_own_infinite else own), entry
-        if self.A.lengths[ROW, i] <= 2:  # without the rounding of its own term
+        others, other = self.activities[1 - of_row][i] - (0.0 if is_own_infinite else own), entry
+        if self.A.lengths[ROW][i] <= 2:  # without the rounding of its own term
             other = entry.next[ROW] if entry.next[ROW] else entry.before[ROW]
             at = times(1 - of_row, other.value) if other else 0
-            others = other.value * self.bounds[at, other.at[COLUMN]] if other else 0.0
-        return cleaned(self.limits[of_row, i], -others) / entry.value
+            others = other.value * self.bounds[at][other.at[COLUMN]] if other else 0.0
+        return cleaned(self.limits[of_row][i], -others) / entry.value
 
     def tighten(self, entry: EntryPointer, side: Any) -> None:
         j, bound = entry.at[COLUMN], self.implied(entry, side)
-        if bound < self.bounds[HIGH, j] if side == HIGH else bound > self.bounds[LOW, j]:
+        if bound < self.bounds[HIGH][j] if side == HIGH else bound > self.bounds[LOW][j]:
             self.record(Kind.TIGHTENED, entry, True, False).value = 2 * side - 1
-            self.bounds[side, j] = min(max(bound, self.bounds[LOW, j]), self.bounds[HIGH, j])
+            self.bounds[side][j] = min(max(bound, self.bounds[LOW][j]), self.bounds[HIGH][j])
             self.touch_across(COLUMN, j)
             self.touch(COLUMN, j)
             self.measure(entry.at[ROW])
@@ -310,7 +289,7 @@ class Reducer:
         gone = self.A.first(ROW, i)
         kept = gone.next[ROW]
         is_better: Flag = (
-            self.A.lengths[COLUMN, kept.at[COLUMN]] < self.A.lengths[COLUMN, gone.at[COLUMN]]
+            self.A.lengths[COLUMN][kept.at[COLUMN]] < self.A.lengths[COLUMN][gone.at[COLUMN]]
         )
         if is_better:
             gone, kept = kept, gone
@@ -319,20 +298,20 @@ class Reducer:
             if self.is_linear[gone.at[COLUMN]] and is_large and self.is_stable(gone):
                 self.tighten(kept, LOW)
                 self.tighten(kept, HIGH)
-                self.substitute(gone, self.limits[HIGH, i])
+                self.substitute(gone, self.limits[HIGH][i])
                 return
             gone, kept = kept, gone
 
     # Columns.
 
     def reduce_column(self, j: Size) -> None:
-        if self.bounds[LOW, j] == self.bounds[HIGH, j]:
-            self.fix(j, self.bounds[LOW, j])
+        if self.bounds[LOW][j] == self.bounds[HIGH][j]:
+            self.fix(j, self.bounds[LOW][j])
         elif not self.is_linear[j] or self.is_dominated(j, LOW) or self.is_dominated(j, HIGH):
             pass
         elif self.is_slack(j):
             self.remove_slacks(self.A.first(COLUMN, j).at[ROW])
-        elif self.A.lengths[COLUMN, j] <= _FILL + 4:  # or no row would do as its pivot
+        elif self.A.lengths[COLUMN][j] <= _FILL + 4:  # or no row would do as its pivot
             self.substitute_free(j)
 
     def is_dominated(self, j: Size, side: Any) -> Any:
@@ -346,21 +325,21 @@ class Reducer:
             entry = entry.next[COLUMN]
         if least == -INFINITY or least < -1e-15 * terms:
             return False
-        if fabs(self.bounds[side, j]) < INFINITY:
-            self.fix(j, self.bounds[side, j])
-        elif self.cost[j] == 0 and not self.A.lengths[COLUMN, j]:
+        if fabs(self.bounds[side][j]) < INFINITY:
+            self.fix(j, self.bounds[side][j])
+        elif self.cost[j] == 0 and not self.A.lengths[COLUMN][j]:
             self.fix(
-                j, self.bounds[1 - side, j] if fabs(self.bounds[1 - side, j]) < INFINITY else 0
+                j, self.bounds[1 - side][j] if fabs(self.bounds[1 - side][j]) < INFINITY else 0
             )
-        return self.is_gone[COLUMN, j]
+        return self.is_gone[COLUMN][j]
 
     def price_limit(self, i: Size, side: Any, j: Size) -> float:
         """That of the row's multiplier, by its limits and by a singleton other than j."""
-        sign, k = 2.0 * side - 1, self.pricers[side, i]
-        limit = INFINITY if fabs(self.limits[side, i]) < INFINITY else 0.0
-        if k >= 0 and k != j and self.A.lengths[COLUMN, k] == 1:
+        sign, k = 2.0 * side - 1, self.pricers[side][i]
+        limit = INFINITY if fabs(self.limits[side][i]) < INFINITY else 0.0
+        if k >= 0 and k != j and self.A.lengths[COLUMN][k] == 1:
             entry = self.A.first(COLUMN, k)
-            if entry.at[ROW] == i and fabs(self.bounds[times(side, -entry.value), k]) == INFINITY:
+            if entry.at[ROW] == i and fabs(self.bounds[times(side, -entry.value)][k]) == INFINITY:
                 limit = min(limit, -sign * self.cost[k] / entry.value)
         return sign * limit
 
@@ -369,7 +348,7 @@ class Reducer:
         self.trail.add_terms(self.A.first(COLUMN, j), COLUMN, cython.NULL)
         record = self.trail.add(Kind.FIXED, 0, j, 0.0)
         record.value, record.cost = value, self.cost[j]
-        self.bounds[LOW, j] = self.bounds[HIGH, j] = value
+        self.bounds[LOW][j] = self.bounds[HIGH][j] = value
         self.shift_rows(j, value)
         self.drop(COLUMN, j)
 
@@ -381,11 +360,11 @@ class Reducer:
             i, term, entry = entry.at[ROW], entry.value * value, entry.next[COLUMN]
             self.sizes[i] += fabs(term)
             for side in range(2):
-                limit = self.limits[side, i] - term
-                self.limits[side, i] = limit if fabs(limit) > 1e-15 * self.sizes[i] else 0.0
+                limit = self.limits[side][i] - term
+                self.limits[side][i] = limit if fabs(limit) > 1e-15 * self.sizes[i] else 0.0
 
     def is_slack(self, j: Size) -> Any:
-        return self.A.lengths[COLUMN, j] == 1 and self.cost[j] == 0 and self.is_linear[j]
+        return self.A.lengths[COLUMN][j] == 1 and self.cost[j] == 0 and self.is_linear[j]
 
     def remove_slacks(self, i: Size) -> None:
         """Each widens the row's limits. They go together, so that the row is recorded only once."""
@@ -393,7 +372,7 @@ class Reducer:
         entry = self.A.first(ROW, i)
         while entry:
             entry, count = entry.next[ROW], count + self.is_slack(entry.at[COLUMN])
-        self.A.work += self.A.lengths[ROW, i]
+        self.A.work += self.A.lengths[ROW][i]
         following = self.A.first(ROW, i)
         while count:
             entry, following, j = following, following.next[ROW], following.at[COLUMN]
@@ -402,39 +381,39 @@ class Reducer:
             count -= 1
             record = self.record(Kind.SLACK, entry, count == 0, False)
             record.other = count
-            record.low, record.high = self.limits[LOW, i], self.limits[HIGH, i]
-            record.lower, record.upper = self.bounds[LOW, j], self.bounds[HIGH, j]
+            record.low, record.high = self.limits[LOW][i], self.limits[HIGH][i]
+            record.lower, record.upper = self.bounds[LOW][j], self.bounds[HIGH][j]
             for side in range(2):
-                term = entry.value * self.bounds[times(side, -entry.value), j]
-                self.limits[side, i] = cleaned(self.limits[side, i], -term)
+                term = entry.value * self.bounds[times(side, -entry.value)][j]
+                self.limits[side][i] = cleaned(self.limits[side][i], -term)
                 self.sizes[i] += fabs(term) if fabs(term) < INFINITY else 0.0
             self.drop(COLUMN, j)
 
     def substitute_free(self, j: Size) -> None:
         """If its rows imply its bounds."""
-        length, entry = self.A.lengths[COLUMN, j], self.A.first(COLUMN, j)
+        length, entry = self.A.lengths[COLUMN][j], self.A.first(COLUMN, j)
         low, high = -INFINITY, INFINITY
         pivot: EntryPointer = cython.NULL
         while entry:
             i = entry.at[ROW]
-            if not self.is_queued[ROW, i]:
+            if not self.is_queued[ROW][i]:
                 low, high = max(low, self.implied(entry, LOW)), min(high, self.implied(entry, HIGH))
-            size = cython.cast(Size, self.A.lengths[ROW, i])
-            is_tight: Flag = length == 1 or self.limits[LOW, i] == self.limits[HIGH, i]
+            size = cython.cast(Size, self.A.lengths[ROW][i])
+            is_tight: Flag = length == 1 or self.limits[LOW][i] == self.limits[HIGH][i]
             if (
                 is_tight
                 and (size - 2) * (length - 2) <= 2 + _FILL
                 and (length == 1 or size <= _LONG)
             ):
-                is_shorter: Flag = not pivot or size < self.A.lengths[ROW, pivot.at[ROW]]
+                is_shorter: Flag = not pivot or size < self.A.lengths[ROW][pivot.at[ROW]]
                 if is_shorter and (
                     length == 1 or fabs(entry.value) >= _THRESHOLD * self.A.largest(ROW, i)
                 ):
                     pivot = entry
             entry = entry.next[COLUMN]
-        if pivot and low >= self.bounds[LOW, j] and high <= self.bounds[HIGH, j]:
+        if pivot and low >= self.bounds[LOW][j] and high <= self.bounds[HIGH][j]:
             # A singleton's cost sets its row's multiplier, and so the limit that holds.
-            limit = self.limits[LOW if self.cost[j] * pivot.value > 0 else HIGH, pivot.at[ROW]]
+            limit = self.limits[LOW if self.cost[j] * pivot.value > 0 else HIGH][pivot.at[ROW]]
             if fabs(limit) < INFINITY and self.is_stable(pivot):
                 self.substitute(pivot, limit)
 
@@ -443,9 +422,9 @@ class Reducer:
         axis: cython.int
         for axis in range(2):
             entry = self.A.first(1 - axis, pivot.at[1 - axis])
-            self.A.work += self.A.lengths[1 - axis, pivot.at[1 - axis]]
+            self.A.work += self.A.lengths[1 - axis][pivot.at[1 - axis]]
             while entry:
-                most = _MOST_GROWTH * self.first_growth[axis, entry.at[axis]]
+                most = _MOST_GROWTH * self.first_growth[axis][entry.at[axis]]
                 if entry != pivot and self.grown(axis, pivot, entry) > most:
                     return False
                 entry = entry.next[1 - axis]
@@ -453,8 +432,8 @@ class Reducer:
 
     def grown(self, axis: Any, pivot: EntryPointer, entry: EntryPointer) -> float:
         """The growth of the entry's line, once the pivot's line has been expressed by it."""
-        of_pivot = self.growth[axis, pivot.at[axis]]
-        return self.growth[axis, entry.at[axis]] + of_pivot * fabs(entry.value / pivot.value)
+        of_pivot = self.growth[axis][pivot.at[axis]]
+        return self.growth[axis][entry.at[axis]] + of_pivot * fabs(entry.value / pivot.value)
 
     def substitute(self, pivot: EntryPointer, value: float) -> None:
         i, j = pivot.at[ROW], pivot.at[COLUMN]
@@ -463,7 +442,7 @@ class Reducer:
             entry = self.A.first(1 - axis, pivot.at[1 - axis])
             while entry:
                 if entry != pivot:
-                    self.growth[axis, entry.at[axis]] = self.grown(axis, pivot, entry)
+                    self.growth[axis][entry.at[axis]] = self.grown(axis, pivot, entry)
                 entry = entry.next[1 - axis]
         record = self.record(Kind.SUBSTITUTED, pivot, True, True)
         record.value, record.cost = value, self.cost[j]
@@ -481,7 +460,7 @@ class Reducer:
     def ratio(self, axis: Any, kept: Size, gone: Size) -> float:
         """The second line over the first, or 0 if they are not parallel."""
         entry, ratio = self.A.first(axis, gone), 0.0
-        if self.A.lengths[axis, kept] != self.A.lengths[axis, gone] or not entry:
+        if self.A.lengths[axis][kept] != self.A.lengths[axis][gone] or not entry:
             return 0.0
         self.A.note_places(axis, kept, True)
         while entry:
@@ -497,16 +476,16 @@ class Reducer:
     def merge_rows(self, i: Size, gone: Size, ratio: float) -> Any:
         """Limits that cross are left for the solver to find."""
         low, high = (
-            self.limits[times(LOW, ratio), gone] / ratio,
-            self.limits[times(HIGH, ratio), gone] / ratio,
+            self.limits[times(LOW, ratio)][gone] / ratio,
+            self.limits[times(HIGH, ratio)][gone] / ratio,
         )
-        if low > self.limits[HIGH, i] or high < self.limits[LOW, i]:
+        if low > self.limits[HIGH][i] or high < self.limits[LOW][i]:
             return False
         record = self.record(Kind.PARALLEL_ROW, self.A.first(ROW, i), False, False)
         record.other, record.entry = gone, ratio
-        record.low, record.high = low > self.limits[LOW, i], high < self.limits[HIGH, i]
-        self.limits[LOW, i] = max(low, self.limits[LOW, i])
-        self.limits[HIGH, i] = min(high, self.limits[HIGH, i])
+        record.low, record.high = low > self.limits[LOW][i], high < self.limits[HIGH][i]
+        self.limits[LOW][i] = max(low, self.limits[LOW][i])
+        self.limits[HIGH][i] = min(high, self.limits[HIGH][i])
         if record.low or record.high:
             self.sizes[i] = max(self.sizes[i], self.sizes[gone] / fabs(ratio))
         self.touch(ROW, i)
@@ -519,17 +498,17 @@ class Reducer:
         if saving != 0:
             side: cython.int = LOW if saving > 0 else HIGH
             other: cython.int = times(side, -ratio)
-            own, theirs = self.bounds[side, gone], self.bounds[other, k]
+            own, theirs = self.bounds[side][gone], self.bounds[other][k]
             if (fabs(own) == INFINITY) == (fabs(theirs) == INFINITY):
                 return False
             self.fix(k if fabs(own) == INFINITY else gone, theirs if fabs(own) == INFINITY else own)
             return True
         record = self.record(Kind.PARALLEL_COLUMN, self.A.first(COLUMN, gone), False, False)
         record.other, record.entry = k, ratio
-        record.low, record.high = self.bounds[LOW, k], self.bounds[HIGH, k]
-        record.lower, record.upper = self.bounds[LOW, gone], self.bounds[HIGH, gone]
-        self.bounds[LOW, k] = cleaned(record.low, ratio * self.bounds[times(LOW, ratio), gone])
-        self.bounds[HIGH, k] = cleaned(record.high, ratio * self.bounds[times(HIGH, ratio), gone])
+        record.low, record.high = self.bounds[LOW][k], self.bounds[HIGH][k]
+        record.lower, record.upper = self.bounds[LOW][gone], self.bounds[HIGH][gone]
+        self.bounds[LOW][k] = cleaned(record.low, ratio * self.bounds[times(LOW, ratio)][gone])
+        self.bounds[HIGH][k] = cleaned(record.high, ratio * self.bounds[times(HIGH, ratio)][gone])
         self.touch(COLUMN, k)
         self.drop(COLUMN, gone)
         return True

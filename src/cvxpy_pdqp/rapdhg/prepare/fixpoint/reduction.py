@@ -3,17 +3,33 @@
 A row with two different limits becomes an equality with a bounded slack.
 """
 
-from collections.abc import Callable
+from typing import Any
 
+import cython
 import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.arrange import transposed
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import SIGNED, Rows, new_rows
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.lines import COLUMN, ROW
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.watch import Watch
+from cython.cimports.cvxpy_pdqp.rapdhg.model import Model, new_point
+from cython.cimports.cvxpy_pdqp.rapdhg.prepare.fixpoint.reducer import HIGH, LOW, Reducer
+from cython.cimports.cvxpy_pdqp.rapdhg.prepare.fixpoint.trail import Trail
+from cython.cimports.libc.math import INFINITY, NAN, fabs
+from cython.cimports.native import (
+    Flag,
+    FloatPointer,
+    IntPointer,
+    Size,
+    copy_floats,
+    fill,
+    floats,
+    larger,
+    largest_of,
+)
 
-from ...backends.native_kernels import Rows
-from ...linalg.arrays import RESIDUE, Mask, Vector, dot, generic_numbers
-from ...linalg.csr import from_parts, lengthened, mirrored, row_lengths, rows_at, zero_matrix
+from ...linalg.arrays import RESIDUE
 from ...linalg.machine import has_room
-from ...linalg.watch import Watch
-from ...problem import Model, Point
-from .reducer import Reducer
 
 # Parallel lines are sought at most so often.
 _ROUNDS = 3
@@ -27,118 +43,210 @@ _FEW_ENTRIES, _LONG_LINES = 100_000, 25
 # What the reducer and its trail take for an entry.
 _ENTRY_BYTES = 80
 # A start is at its bound within this share.
-_AT_BOUND = 1e-9
+_AT_BOUND = cython.declare(cython.double, 1e-9)
+_RESIDUE = cython.declare(cython.double, RESIDUE)
 
 
-def is_promising(model: Model, has_newton_steps: bool) -> bool:
+def is_promising(model: Model, has_newton_steps: Flag) -> bool:
     """The iteration alone gains from it on QPs too: a tenth, on Maros-Meszaros."""
-    if model.Q.data.size and has_newton_steps:
-        doubletons = np.count_nonzero(row_lengths(model.A)[: model.num_equalities] == 2)
-        linear = model.n - np.count_nonzero(model.Q_diagonal)
-        plain = np.count_nonzero(model.lb == model.ub) + min(doubletons, linear)
-        if plain < max(_PLAIN_SHARE * model.n, _LEAST_PLAIN):
+    A, of_Q = model.A_rows, model.Q_rows.starts
+    doubletons: Size = 0
+    linear: Size = 0
+    fixed: Size = 0
+    if model.Q_rows.size and has_newton_steps:
+        for i in range(model.num_equalities):
+            doubletons += A.starts[i + 1] - A.starts[i] == 2
+        for j in range(model.n):
+            linear += of_Q[j] == of_Q[j + 1]
+            fixed += model.lower[j] == model.upper[j]
+        if fixed + min(doubletons, linear) < max(_PLAIN_SHARE * model.n, _LEAST_PLAIN):
             return False
-    if model.A.data.size > _FEW_ENTRIES + _LONG_LINES * (model.m + model.n):
-        return False
-    return has_room(_ENTRY_BYTES * model.A.data.size)
+    is_sparse = A.size <= _FEW_ENTRIES + _LONG_LINES * (model.m + model.n)
+    return is_sparse and has_room(_ENTRY_BYTES * A.size)
 
 
+@cython.final
+@cython.cclass
 class Fixpoint:
     """It holds for these very limits and costs, so nothing of it serves an update.
 
     Attributes:
-        applies: Whether there is a `reduced` model.
+        reduced: None unless enough has gone. Its first rows are the ranges, and its last variables
+            their slacks.
         conflict: A Farkas ray of the model, if one was found.
+        rows, columns: The model's own number of each that is kept.
+        signs: −1 for a kept row that has only a lower limit, and so is negated.
     """
 
-    def __init__(self, model: Model, must_stop: Callable[[], bool] = bool) -> None:
+    model = cython.declare(Model, visibility="readonly")
+    reduced = cython.declare(Model, visibility="readonly")
+    conflict = cython.declare(object, visibility="readonly")
+    trail: Trail
+    memory: Memory
+    rows: IntPointer
+    columns: IntPointer
+    signs: FloatPointer
+    kept: Size
+    ranges: Size
+
+    def __init__(self, model: Model, must_stop: Any = bool) -> None:
         """Raises TimeoutError if `must_stop` says so."""
-        self.model, reducer = model, Reducer(model, Watch(must_stop))
-        weights = 2 + generic_numbers(max(model.m, model.n))
+        reducer = Reducer(model, Watch(must_stop))
         reducer.run()
         for _ in range(_ROUNDS):
-            keys = enumerate(reducer.keys(weights) if reducer.conflict < 0 else ())
-            if not sum(reducer.merge(axis, each, each.argsort()) for axis, each in keys):
+            if reducer.conflict >= 0 or not reducer.merge_parallel():
                 break
             reducer.run()
-        self._trail, self.conflict, self.applies = reducer.trail, None, False
-        if reducer.is_cut_short:
+        self.model, self.trail, self.memory = model, reducer.trail, Memory()
+        if reducer.is_cut_short():
             return
         if reducer.conflict >= 0:
-            y, sign = np.zeros(model.m), 2.0 * reducer.conflict_side - 1
-            y[reducer.conflict] = sign
-            z, x = -sign * reducer.conflicting_row(), np.full(model.n, np.nan)
-            self.conflict = self._with_multipliers(x, y, z, as_ray=True)
-            return
-        (low, high), is_kept = reducer.arrays["limits"], reducer.arrays["is_gone"] == 0
-        kinds = np.where(low == high, 1, np.where(np.isinf(low) | np.isinf(high), 2, 0))
-        rows, self._columns = is_kept[0, : model.m].nonzero()[0], is_kept[1, : model.n].nonzero()[0]
-        self._rows = rows = rows[kinds[rows].argsort(kind="stable")]
-        self._ranges, self._equalities = kinds[rows].searchsorted((1, 2)).tolist()
-        self._signs = np.where(high[rows] < np.inf, 1.0, -1.0)
-        if rows.size + self._columns.size + self._ranges <= (1 - _LEAST_GAIN) * (model.m + model.n):
-            self.applies, self.reduced = True, self._model_of(reducer, is_kept[1, : model.n])
-
-    def reduce(self, point: Point) -> Point:
-        reduced, x, y = self.reduced, point.x.copy(), point.y.copy()
-        self._trail.reduce(x, y)
-        x, y = _padded(x[self._columns], reduced.n), self._signs * y[self._rows]
-        np.maximum(y[reduced.num_equalities :], 0.0, out=y[reduced.num_equalities :])
-        if self._ranges:
-            x[-self._ranges :] = (reduced.A @ x)[: self._ranges]
-        x = np.minimum(np.maximum(x, reduced.lb), reduced.ub)
-        if not np.count_nonzero(y):
-            return Point(x, y, np.zeros(reduced.n))
-        z = -(Rows(reduced.Q).times(x) + reduced.c + Rows(reduced.A).transposed_times(y))
-        pressed = np.where(z > 0, reduced.ub, reduced.lb)
-        return Point(x, y, np.where(np.abs(x - pressed) <= _AT_BOUND * np.abs(x), z, 0.0))
-
-    def restore(self, point: Point, *, as_ray: bool) -> Point:
-        model, kept = self.model, self._columns.size
-        x, y, z = np.zeros(model.n), np.zeros(model.m), np.zeros(model.n)
-        x[self._columns], z[self._columns] = point.x[:kept], point.z[:kept]
-        y[self._rows] = self._signs * point.y
-        y[self._rows[: self._ranges]] = point.z[kept : kept + self._ranges]
-        self._trail.restore_variables(x, as_ray)
-        return self._with_multipliers(x, y, z, as_ray=as_ray)
-
-    def _with_multipliers(self, x: Vector, y: Vector, z: Vector, *, as_ray: bool) -> Point:
-        """What rounding has put on a wrong side is cut off, and so shows in the residuals."""
-        model, is_linear = self.model, as_ray or not self.model.Q.data.size
-        self._trail.restore_multipliers(
-            y, z, np.zeros(model.n) if is_linear else model.Q @ x, as_ray
-        )
-        np.maximum(y[model.num_equalities :], 0.0, out=y[model.num_equalities :])
-        pressed = np.where(z > 0, model.ub, model.lb)
-        z[np.isinf(pressed)] = 0.0
-        if as_ray:
-            lb, ub = (np.where(np.isinf(each), each, 0.0) for each in (model.lb, model.ub))
+            self.conflict = self.ray_of_conflict(reducer)
         else:
-            x = np.where((z != 0) & (np.abs(x - pressed) <= RESIDUE * np.abs(x)), pressed, x)
-            lb, ub = model.lb, model.ub
-        return Point(np.minimum(np.maximum(x, lb), ub) + 0.0, y + 0.0, z + 0.0)
+            self.reduced = self.model_of(reducer)
 
-    def _model_of(self, reducer: Reducer, is_kept: Mask) -> Model:
+    def reduce(self, point: Any) -> Any:
+        model, reduced, memory = self.model, self.reduced, Memory()
+        x, y, n, m = memory.floats(model.n), memory.floats(model.m), reduced.n, reduced.m
+        copy_floats(floats(point[0], model.n), model.n, x)
+        copy_floats(floats(point[1], model.m), model.m, y)
+        self.trail.reduce(x, y)
+        found, slope = new_point(n, m), memory.floats(max(n, m))
+        u, v, w = floats(found[0], n), floats(found[1], m), floats(found[2], n)
+        for j in range(self.kept):
+            u[j] = x[self.columns[j]]
+        for i in range(m):
+            v[i] = max(
+                self.signs[i] * y[self.rows[i]], 0 if i >= reduced.num_equalities else -INFINITY
+            )
+        reduced.A_rows.product(SIGNED, 0, self.ranges, u, slope)
+        copy_floats(slope, self.ranges, u + self.kept)
+        for j in range(n):
+            u[j] = min(max(u[j], reduced.lower[j]), reduced.upper[j])
+        if largest_of(v, m):
+            reduced.Q_rows.multiply(SIGNED, u, slope)
+            reduced.A_rows.multiply_transposed(SIGNED, v, w)
+            for j in range(n):
+                force = -(slope[j] + reduced.costs[j] + w[j])
+                pressed = reduced.upper[j] if force > 0 else reduced.lower[j]
+                w[j] = force if fabs(u[j] - pressed) <= _AT_BOUND * fabs(u[j]) else 0.0
+        return found
+
+    def restore(self, point: Any, as_ray: Flag) -> Any:
+        model, n, m = self.model, self.reduced.n, self.reduced.m
+        u, v, w = floats(point[0], n), floats(point[1], m), floats(point[2], n)
+        found = new_point(model.n, model.m)
+        x, y, z = floats(found[0], model.n), floats(found[1], model.m), floats(found[2], model.n)
+        for j in range(self.kept):
+            x[self.columns[j]], z[self.columns[j]] = u[j], w[j]
+        for i in range(m):
+            y[self.rows[i]] = w[self.kept + i] if i < self.ranges else self.signs[i] * v[i]
+        self.trail.restore_variables(x, as_ray)
+        self.restore_multipliers(x, y, z, as_ray)
+        return found
+
+    @cython.cfunc
+    def restore_multipliers(
+        self, x: FloatPointer, y: FloatPointer, z: FloatPointer, as_ray: Flag
+    ) -> cython.void:
+        """What rounding has put on a wrong side is cut off, and so shows in the residuals."""
+        model, memory = self.model, Memory()
+        Qx = memory.floats(model.n)
+        if not as_ray:
+            model.Q_rows.multiply(SIGNED, x, Qx)
+        self.trail.restore_multipliers(y, z, Qx, as_ray)
+        for i in range(model.m):
+            y[i] = (y[i] if i < model.num_equalities else larger(y[i], 0.0)) + 0.0
+        for j in range(model.n):
+            lower, upper = model.lower[j], model.upper[j]
+            pressed = upper if z[j] > 0 else lower
+            z[j] = z[j] + 0.0 if fabs(pressed) < INFINITY else 0.0
+            if as_ray:
+                lower, upper = 0 if lower > -INFINITY else lower, 0 if upper < INFINITY else upper
+            elif z[j] != 0 and fabs(x[j] - pressed) <= _RESIDUE * fabs(x[j]):
+                x[j] = pressed
+            x[j] = (lower if x[j] < lower else upper if x[j] > upper else x[j]) + 0.0
+
+    @cython.cfunc
+    def ray_of_conflict(self, reducer: Reducer) -> object:
+        model, found = self.model, new_point(self.model.n, self.model.m)
+        x, y, z = floats(found[0], model.n), floats(found[1], model.m), floats(found[2], model.n)
+        fill(x, model.n, NAN)
+        y[reducer.conflict] = 2.0 * reducer.conflict_side - 1
+        entry = reducer.A.first(ROW, reducer.conflict)
+        while entry:
+            z[entry.at[COLUMN]], entry = -y[reducer.conflict] * entry.value, entry.next[ROW]
+        self.restore_multipliers(x, y, z, True)
+        return found
+
+    @cython.cfunc
+    def model_of(self, reducer: Reducer) -> Model:
         """With at least one variable."""
-        model, rows, columns, ranges = self.model, self._rows, self._columns, self._ranges
-        (low, high), bounds = reducer.arrays["limits"][:, rows], reducer.arrays["bounds"]
-        n, b = max(columns.size + ranges, 1), np.where(self._signs > 0, high, 0.0 - low)
-        b[:ranges] = 0.0
-        names = np.concatenate(([0], is_kept.cumsum()))
-        A = from_parts(*reducer.rows(rows, self._signs, names, ranges), n)
-        A.has_sorted_indices = False
-        A.sort_indices()
-        Q, c, offset = zero_matrix(n, n), reducer.arrays["cost"], model.offset + reducer.offset
-        if model.Q.data.size:
-            fixed = np.where(is_kept | (row_lengths(model.Q) == 0), 0.0, bounds[0])
-            slope = model.Q @ fixed
-            c, offset = c + slope, offset + dot(fixed, slope) / 2
-            Q = rows_at(mirrored(rows_at(model.Q, columns)), columns)
-            Q = from_parts(Q.data, Q.indices, lengthened(Q.indptr, n + 1), n)
-        lb = _padded(np.concatenate((bounds[0, columns], low[:ranges])), n)
-        ub = _padded(np.concatenate((bounds[1, columns], high[:ranges])), n)
-        return Model(Q, _padded(c[columns], n), A, b, lb, ub, self._equalities, offset)
+        model, memory, low, high = self.model, Memory(), reducer.limits[LOW], reducer.limits[HIGH]
+        self.rows, self.signs = self.memory.ints(model.m), self.memory.floats(model.m)
+        self.columns, names, self.kept = self.memory.ints(model.n), memory.ints(model.n), 0
+        for j in range(model.n):
+            self.columns[self.kept], names[j] = j, -1 if reducer.is_gone[COLUMN][j] else self.kept
+            self.kept += names[j] >= 0
+        m = equalities = cython.cast(Size, 0)
+        for kind in range(3):  # ranges, equalities, and rows with one limit
+            self.ranges, equalities = m if kind == 1 else self.ranges, m
+            for i in range(model.m):
+                own = 1 if low[i] == high[i] else 0 if high[i] - low[i] < INFINITY else 2
+                if own == kind and not reducer.is_gone[ROW][i]:
+                    self.rows[m], self.signs[m], m = i, 1.0 if high[i] < INFINITY else -1.0, m + 1
+        if m + self.kept + self.ranges > (1 - _LEAST_GAIN) * (model.m + model.n):
+            return None
+        n = max(self.kept + self.ranges, 1)
+        vectors, offset = (np.zeros(n), np.zeros(m), np.zeros(n), np.zeros(n)), reducer.offset
+        c, b = floats(vectors[0], n), floats(vectors[1], m)
+        lb, ub = floats(vectors[2], n), floats(vectors[3], n)
+        fixed, slope = memory.floats(model.n), memory.floats(model.n)
+        for j in range(model.n):
+            fixed[j] = reducer.bounds[LOW][j] if names[j] < 0 and not reducer.is_linear[j] else 0.0
+        model.Q_rows.multiply(SIGNED, fixed, slope)
+        for j in range(model.n):
+            offset += fixed[j] * slope[j] / 2
+            if (k := names[j]) >= 0:
+                c[k] = reducer.cost[j] + slope[j]
+                lb[k], ub[k] = reducer.bounds[LOW][j], reducer.bounds[HIGH][j]
+        for k in range(m):
+            i = self.rows[k]
+            if k < self.ranges:
+                lb[self.kept + k], ub[self.kept + k] = low[i], high[i]
+            else:
+                b[k] = high[i] if self.signs[k] > 0 else 0.0 - low[i]
+        Q, A = self.Q_of(names, n), self.A_of(reducer, names, m, n)
+        return Model(Q, vectors[0], A, *vectors[1:], equalities, model.offset + offset)
 
+    @cython.cfunc
+    def A_of(self, reducer: Reducer, names: IntPointer, m: Size, n: Size) -> Rows:
+        size: Size = self.ranges
+        for k in range(m):
+            size += reducer.A.lengths[ROW][self.rows[k]]
+        A, size = new_rows(m, n, size), 0
+        for k in range(m):
+            entry = reducer.A.first(ROW, self.rows[k])
+            while entry:
+                A.columns[size], A.values[size] = (
+                    names[entry.at[COLUMN]],
+                    self.signs[k] * entry.value,
+                )
+                entry, size = entry.next[ROW], size + 1
+            if k < self.ranges:
+                A.columns[size], A.values[size], size = self.kept + k, -1.0, size + 1
+            A.starts[k + 1] = size
+        return transposed(transposed(A))  # which sorts each row
 
-def _padded(vector: Vector, size: int) -> Vector:
-    return np.concatenate((vector, np.zeros(size - vector.size))) if size > vector.size else vector
+    @cython.cfunc
+    def Q_of(self, names: IntPointer, n: Size) -> Rows:
+        given = self.model.Q_rows
+        Q = new_rows(n, n, given.size)
+        size: Size = 0
+        for k in range(n):
+            j = self.columns[k] if k < self.kept else 0
+            for t in range(given.starts[j], given.starts[j + 1] if k < self.kept else 0):
+                Q.columns[size], Q.values[size] = names[given.columns[t]], given.values[t]
+                size += Q.columns[size] >= 0
+            Q.starts[k + 1] = size
+        return Rows(Q.indptr, Q.indices[:size], Q.data[:size], n)

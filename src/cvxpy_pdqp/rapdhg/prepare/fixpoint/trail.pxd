@@ -1,5 +1,5 @@
 cimport cython
-from native cimport Floats, Size
+from native cimport Size
 
 from ...linalg.sparse.lines cimport Lines
 from ...linalg.sparse.linked cimport Entry
@@ -28,6 +28,9 @@ cdef class Trail:
 
     cdef Record* add(self, Kind kind, Size row, Size column, double entry) noexcept nogil
     cdef void add_terms(self, Entry* first, int axis, Entry* skipped) noexcept nogil
-    cdef Sum with_line(self, Sum total, Size line, Floats vector) noexcept nogil
-    cdef double left_over(self, Size line, double start, Floats vector) noexcept nogil
-    cdef void charge(self, Size line, double multiplier, Floats z) noexcept nogil
+    cdef void reduce(self, double* x, double* y) noexcept
+    cdef void restore_variables(self, double* x, bint as_ray) noexcept
+    cdef void restore_multipliers(self, double* y, double* z, double* Qx, bint as_ray) noexcept
+    cdef Sum with_line(self, Sum total, Size line, double* vector) noexcept nogil
+    cdef double left_over(self, Size line, double start, double* vector) noexcept nogil
+    cdef void charge(self, Size line, double multiplier, double* z) noexcept nogil

@@ -17,7 +17,7 @@ from cython.cimports.cvxpy_pdqp.rapdhg.prepare.fixpoint.trail import (
 )
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.libc.stdlib import free, realloc
-from cython.cimports.native import Flag, Floats, Size, cleaned
+from cython.cimports.native import Flag, FloatPointer, Size, cleaned
 
 from ...linalg.arrays import RESIDUE
 
@@ -65,7 +65,7 @@ class Trail:
             first = first.next[axis]
         self.terms.close()
 
-    def reduce(self, x: Floats, y: Floats) -> None:
+    def reduce(self, x: FloatPointer, y: FloatPointer) -> None:
         """Add what was merged to what is left of it."""
         for k in range(self.count):
             record = self.records + k
@@ -74,7 +74,7 @@ class Trail:
             elif record.kind == Kind.PARALLEL_COLUMN:
                 x[record.other] += record.entry * x[record.column]
 
-    def restore_variables(self, x: Floats, as_ray: Flag) -> None:
+    def restore_variables(self, x: FloatPointer, as_ray: Flag) -> None:
         rest = Sum(0.0, 0.0)  # minus the other terms in a slack's row
         with cython.nogil:
             for k in range(self.count - 1, -1, -1):
@@ -97,7 +97,9 @@ class Trail:
                     x[j] = _end((total - high) / entry, (total - low) / entry, lower, upper)
                     x[record.other] = cleaned(total, -entry * x[j])
 
-    def restore_multipliers(self, y: Floats, z: Floats, Qx: Floats, as_ray: Flag) -> None:
+    def restore_multipliers(
+        self, y: FloatPointer, z: FloatPointer, Qx: FloatPointer, as_ray: Flag
+    ) -> None:
         """Those of what was removed come as zeros. After each record, all columns are priced."""
         with cython.nogil:
             for k in range(self.count - 1, -1, -1):
@@ -125,17 +127,17 @@ class Trail:
                 elif record.kind == Kind.PARALLEL_COLUMN:
                     z[j] = entry * z[record.other]
 
-    def left_over(self, line: Size, start: float, vector: Floats) -> float:
+    def left_over(self, line: Size, start: float, vector: FloatPointer) -> float:
         """start − line·vector."""
         return _value(self.with_line(_plus(Sum(0.0, 0.0), start), line, vector))
 
-    def with_line(self, total: Sum, line: Size, vector: Floats) -> Sum:
+    def with_line(self, total: Sum, line: Size, vector: FloatPointer) -> Sum:
         """total − line·vector."""
         for k in range(self.terms.starts[line], self.terms.starts[line + 1]):
             total = _plus(total, -self.terms.values[k] * vector[self.terms.indices[k]])
         return total
 
-    def charge(self, line: Size, multiplier: float, z: Floats) -> None:
+    def charge(self, line: Size, multiplier: float, z: FloatPointer) -> None:
         for k in range(self.terms.starts[line], self.terms.starts[line + 1]):
             j = self.terms.indices[k]
             z[j] = cleaned(z[j], -self.terms.values[k] * multiplier)

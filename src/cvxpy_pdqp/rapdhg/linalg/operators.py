@@ -1,14 +1,42 @@
-"""Products with a matrix, by SciPy, and parts of a matrix for any back-end."""
+"""A matrix that is known by its products: the protocol, SciPy's version, and parts of any."""
 
 from collections.abc import Callable
+from enum import IntEnum
+from typing import Any, Protocol
 
 import numpy as np
 
-from ..linalg.arrays import Indices, Matrix, Vector
-from ..linalg.costs import CALL_COST
-from ..linalg.csr import row_lengths, rows_at, with_entries
-from ..linalg.spaces import WHOLE, Space
-from .protocol import Entries, Operator
+from .arrays import Indices, Matrix, Vector
+from .costs import CALL_COST
+from .csr import row_lengths, with_entries
+from .spaces import WHOLE, Space
+
+
+class Entries(IntEnum):
+    """What a product makes of each stored entry a."""
+
+    SIGNED = 0
+    ABS = 1
+    SQUARE = 2
+    FOURTH_ROOT = 3  # |a|^¼
+    ONE = 4
+    MAX = 5  # |a|, and a maximum takes the place of the sum; the vector must not be negative
+
+
+class Operator(Protocol):
+    """A matrix, known by its products. Scaling, norms and verification need nothing more."""
+
+    shape: tuple[int, int]
+    cost: float
+    """That of a product, in sparse multiply-adds."""
+
+    def part(self, rows: Any, columns: Any) -> "Operator":
+        """The matrix of those rows and columns, which ascend."""
+
+    def times(self, vector: Any, entries: Entries = Entries.SIGNED) -> Any: ...
+
+    def transposed_times(self, vector: Any, entries: Entries = Entries.SIGNED) -> Any: ...
+
 
 _ENTRY_FUNCTIONS: dict[Entries, Callable[[Vector], Vector]] = {
     Entries.SIGNED: lambda a: a,
@@ -28,14 +56,14 @@ def part_of(
     """A copy, unless that would hold more than half of the entries."""
     (m, n), half = matrix.shape, matrix.data.size / 2
     if rows.size < m and row_lengths(matrix)[rows].sum() <= half:
-        matrix = rows_at(matrix, rows)
+        matrix = matrix[rows]
         return make(matrix[:, columns] if columns.size < n else matrix)
     is_kept = np.zeros(n, dtype=bool)
     is_kept[columns] = True
     sample = matrix.indices[:: 1 + matrix.data.size // _SAMPLE]
     if 2 * np.count_nonzero(is_kept[sample]) < sample.size:
         matrix = matrix[:, columns]
-        return make(rows_at(matrix, rows) if rows.size < m else matrix)
+        return make(matrix[rows] if rows.size < m else matrix)
     return Embedded(make(matrix), rows, columns)
 
 

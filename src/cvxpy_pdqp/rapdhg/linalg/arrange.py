@@ -1,0 +1,144 @@
+"""The entries of a sparse matrix in other arrangements. It may be SciPy's, by rows, or `Rows`."""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, new_rows, rows_of
+from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.libc.string import memcpy
+from cython.cimports.native import Flag, GivenTable, Size, floats, longs
+
+from .arrays import Indices, Vector
+from .csr import full_matrix
+
+# To fill an array of this size takes no longer than one of SciPy's selections.
+_SMALL_ARRAY = cython.declare(Size, 100_000)
+
+
+def from_dense(array: GivenTable) -> Any:
+    size: Size = 0
+    for i in range(array.shape[0]):
+        for j in range(array.shape[1]):
+            size += array[i, j] != 0
+    out, size = new_rows(array.shape[0], array.shape[1], size), 0
+    for i in range(out.m):
+        for j in range(out.n):
+            if array[i, j] != 0:
+                out.columns[size], out.values[size] = j, array[i, j]
+                size += 1
+        out.starts[i + 1] = size
+    return out
+
+
+def transposed(matrix: Any) -> Any:
+    """Its columns ascend, even if those of the given matrix do not."""
+    given = rows_of(matrix)
+    if given.size == given.m * given.n > _SMALL_ARRAY and is_clean(given):
+        return rows_of(full_matrix(given.data.reshape(given.shape).T))
+    out, memory = new_rows(given.n, given.m, given.size), Memory()
+    ends = memory.longs(given.n)
+    for k in range(given.size):
+        out.starts[given.columns[k] + 1] += 1
+    for j in range(given.n):
+        ends[j] = out.starts[j]
+        out.starts[j + 1] += ends[j]
+    for i in range(given.m):
+        for k in range(given.starts[i], given.starts[i + 1]):
+            place = ends[given.columns[k]]
+            out.columns[place], out.values[place] = i, given.values[k]
+            ends[given.columns[k]] = place + 1
+    return out
+
+
+def is_clean(matrix: Rows) -> Any:
+    """Whether the columns of each row ascend, and every entry is finite and nonzero."""
+    holds: Flag = True
+    for i in range(matrix.m):
+        for k in range(matrix.starts[i] + 1, matrix.starts[i + 1]):
+            holds &= matrix.columns[k - 1] < matrix.columns[k]
+    for k in range(matrix.size):
+        holds &= 0 < fabs(matrix.values[k]) < INFINITY
+    return holds
+
+
+def is_symmetric(matrix: Rows) -> Any:
+    """To the last bit. Row j must list its entries above the diagonal as the later rows meet them."""
+    memory = Memory()
+    following = memory.longs(matrix.m)
+    for i in range(matrix.m):
+        k = matrix.starts[i]
+        while k < matrix.starts[i + 1] and matrix.columns[k] < i:
+            j = matrix.columns[k]
+            mirror = following[j]
+            if mirror == matrix.starts[j + 1] or matrix.columns[mirror] != i:
+                return False
+            if matrix.values[mirror] != matrix.values[k]:
+                return False
+            following[j], k = mirror + 1, k + 1
+        following[i] = k + (k < matrix.starts[i + 1] and matrix.columns[k] == i)
+    holds: Flag = True
+    for i in range(matrix.m):
+        holds &= following[i] == matrix.starts[i + 1]
+    return holds
+
+
+def rows_at(matrix: Any, rows: Indices) -> Any:
+    given, chosen = rows_of(matrix), np.ascontiguousarray(rows, np.int64)
+    count: Size = chosen.size
+    size: Size = 0
+    places = longs(chosen, count)
+    for i in range(count):
+        size += given.starts[places[i] + 1] - given.starts[places[i]]
+    out = new_rows(count, given.n, size)
+    for i in range(count):
+        _append(given, places[i], out, i)
+    return out
+
+
+def stacked(*matrices: Any) -> Any:
+    """Each above the next; no copy if only one has rows."""
+    blocks = [rows_of(each) for each in matrices if each.shape[0]] or [rows_of(matrices[0])]
+    if len(blocks) == 1:
+        return blocks[0]
+    block: Rows
+    count = size = cython.cast(Size, 0)
+    for block in blocks:
+        count, size = count + block.m, size + block.size
+    out, count = new_rows(count, block.n, size), 0
+    for block in blocks:
+        for i in range(block.m):
+            _append(block, i, out, count + i)
+        count += block.m
+    return out
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def _append(source: Rows, row: Size, out: Rows, place: Size) -> cython.void:
+    first, end = source.starts[row], out.starts[place]
+    length = source.starts[row + 1] - first
+    memcpy(out.columns + end, source.columns + first, 4 * length)
+    memcpy(out.values + end, source.values + first, 8 * length)
+    out.starts[place + 1] = end + length
+
+
+def as_dense(matrix: Any) -> Vector:
+    """Not to be written to: that of a full matrix is its own data."""
+    given = rows_of(matrix)
+    if given.size == given.m * given.n:
+        return given.data.reshape(given.shape)
+    dense = np.zeros(given.shape)
+    given.scatter(floats(dense, given.m * given.n), given.n)
+    return dense
+
+
+def dense_columns(matrix: Any, columns: Indices) -> Vector:
+    """Those columns, which ascend, as a new array."""
+    given = rows_of(matrix)
+    if columns.size == given.n:
+        return np.require(as_dense(given), requirements="O")
+    if given.m * given.n <= _SMALL_ARRAY:
+        return as_dense(given).take(columns, 1)
+    return given.matrix[:, columns].toarray()

@@ -1,0 +1,14 @@
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+from native cimport Size
+
+
+@cython.final
+cdef class Memory:
+    cdef void* last
+
+    cdef void* take(self, Size size, Size itemsize) except NULL nogil
+    cdef double* floats(self, Size size) except NULL nogil
+    cdef int32_t* ints(self, Size size) except NULL nogil
+    cdef int64_t* longs(self, Size size) except NULL nogil
+    cdef unsigned char* flags(self, Size size) except NULL nogil

@@ -1,0 +1,25 @@
+cimport cython
+
+from ..linalg.memory cimport Memory
+from ..model cimport Model
+from ..prepare.scaled cimport ScaledModel
+
+
+@cython.final
+cdef class Sums:
+    cdef readonly Model model
+    cdef readonly object point
+    cdef readonly double value, objective
+    cdef Memory memory
+    cdef double* x
+    cdef double* y
+    cdef double* z
+    cdef double* excess
+    cdef double* slope
+    cdef double* stationarity
+
+    cpdef object residuals(self)
+
+
+cpdef Sums sums_of(ScaledModel scaled, object point)
+cpdef Sums accurate_sums(Model model, object point, object tail=*)
