@@ -22,6 +22,8 @@ from .prepare.scaled import ScaledModel
 from .prepare.setup import Setup, scaled_as_it_is
 from .settings import Settings
 
+_NOT_DENSE = sp.sparray, sp.spmatrix, type(None)
+
 
 @dataclass(frozen=True, eq=False)
 class Gradients:
@@ -85,7 +87,7 @@ def _has_ties(model: Model, x: Vector, tolerance: float) -> bool:
 
 
 def dense_parts(**matrices: Any) -> set[str]:
-    return {name for name, each in matrices.items() if each is not None and not sp.issparse(each)}
+    return {name for name, each in matrices.items() if not isinstance(each, _NOT_DENSE)}
 
 
 def gradients_of(model: Model, dense: set[str], solution: Point, adjoint: Adjoint) -> Gradients:

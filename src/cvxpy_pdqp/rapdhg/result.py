@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from enum import StrEnum
-from functools import cache
-from typing import Self
+from functools import cache, cached_property
+from typing import Any, Self
 
 from .linalg.arrays import Vector
 from .stored import restore_fields
@@ -143,3 +143,18 @@ class Result:
     steps: int = 0
 
     __setstate__ = restore_fields
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+
+def result_of(make_history: Callable[[], tuple[Check, ...]], **other_fields: Any) -> Result:
+    """A result whose history is made when it is first read."""
+    result = object.__new__(Result)
+    vars(result).update(other_fields, _make_history=make_history)
+    return result
+
+
+_history = cached_property(lambda result: vars(result)["_make_history"]())
+_history.__set_name__(Result, "history")
+Result.history = _history  # type: ignore[assignment, misc]

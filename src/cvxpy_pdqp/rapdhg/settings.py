@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
+from operator import attrgetter
 from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
@@ -22,6 +23,7 @@ ALIASES = {
 _SIMILAR = 0.76
 # The options that a `Solver` cannot change from solve to solve.
 SETUP_OPTIONS = ("backend", "threads", "split_equalities", "exact_diagonal", "scaling")
+_of_setup = attrgetter(*SETUP_OPTIONS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,16 +126,18 @@ class Settings:
 
     def shares_setup(self, other: "Settings") -> bool:
         """Whether a `Solver` made with these settings can also solve with the other."""
-        return all(getattr(self, name) == getattr(other, name) for name in SETUP_OPTIONS)
+        return _of_setup(self) == _of_setup(other)
 
 
 def settings_from(options: Mapping[str, Any], base: Settings | None = None) -> Settings:
     """`base` with keyword options applied. An option's own name wins over an alias."""
     if base is not None and not isinstance(base, Settings):
         raise TypeError(f"settings must be a Settings, not {type(base).__name__}")
-    if base is not None and not options:
+    base = base or _ALL_DEFAULTS
+    values = vars(base)
+    if all(values.get(name, _DEFAULTS) is value for name, value in options.items()):
         return base
-    values = dict(vars(base)) if base is not None else {}
+    values = dict(values)
     for name, value in sorted(options.items(), key=lambda option: option[0] not in ALIASES):
         if name not in ALIASES and name not in _RULES:
             hint = "".join(f"; did you mean {each!r}?" for each in similar_options(name))
@@ -190,3 +194,4 @@ _RULES: dict[str, _Rule] = {
     "weight_smoothing": _FRACTION,
     "check_interval": _count(1),
 } | {option.name: rule for option in fields(Settings) if (rule := _rule_from_type(option.type))}
+_ALL_DEFAULTS = Settings()

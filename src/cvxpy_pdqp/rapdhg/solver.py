@@ -26,7 +26,7 @@ from .prepare.presolve import Depth
 from .prepare.setup import Setup
 from .problem import QuadraticProgram
 from .report.monitor import Monitor, set_up_deadline
-from .result import MESSAGES, Result, Status
+from .result import MESSAGES, Result, Status, result_of
 from .settings import SETUP_OPTIONS, Settings, settings_from
 from .stages.workspace import Workspace
 from .verify.verdict import Verdict, verdict_before_set_up
@@ -91,7 +91,7 @@ class Solver:
             model = as_model(problem)
             if ranks is not ALONE:
                 model = model.replaced(rows=ranks.rows, columns=ranks.columns)
-            self._dense = set() if model is problem else dense_parts(Q=problem.Q, A=problem.A)
+            self._dense = set() if isinstance(problem, Model) else dense_parts(Q=problem.Q, A=problem.A)
             must_stop = set_up_deadline(self.settings, self._ranks, began)
             model, self._is_convex = self._checked(model, True, must_stop)
             self._workspace = Workspace(model, self.settings, self._depth(model))
@@ -270,7 +270,8 @@ class Solver:
         if residuals and verdict.is_polished:
             monitor.record_answer(residuals, verdict.objective, x)
         primal, dual, gap = residuals.relative if residuals else (math.nan,) * 3
-        return Result(
+        return result_of(
+            monitor.make_history,
             status=verdict.status,
             message=MESSAGES[verdict.status] + (f" ({verdict.cause})" if verdict.cause else ""),
             x=x,
@@ -291,7 +292,6 @@ class Solver:
             setup_time=self._setup_time,
             solve_time=monitor.seconds - self._setup_time,
             backend=self._setup.backend.name if self._workspace.is_ready else "native",
-            history=tuple(monitor.history),
         )
 
 

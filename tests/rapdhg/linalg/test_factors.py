@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import splu
 
 from cvxpy_pdqp.rapdhg.linalg import gram
+from cvxpy_pdqp.rapdhg.linalg.csr import compact
+from cvxpy_pdqp.rapdhg.linalg.rows import rows_of
 from cvxpy_pdqp.rapdhg.linalg.sparse import (
     analysis,
     factor,
@@ -16,7 +18,6 @@ from cvxpy_pdqp.rapdhg.linalg.sparse import (
     minimum_degree,
     separators,
 )
-from cvxpy_pdqp.rapdhg.linalg.csr import compact
 
 
 @pytest.mark.parametrize("threads", [1, 2])
@@ -33,7 +34,7 @@ def test_the_gram_matrix_by_blas_and_by_the_sparse_kernel(threads):
 
 
 def ordering_of(matrix, positive, most_work=1e12):
-    slices = analysis.analyse([matrix], positive, 2, most_work)
+    slices = analysis.analyse([rows_of(matrix)], positive, 2, most_work)
     while True:
         try:
             assert next(slices) >= 0
@@ -67,7 +68,7 @@ def quasi_definite(seed, largest):
 def test_a_factor_solves_as_its_diagonal_changes(largest, seed):
     K, positive = quasi_definite(seed, largest)
     rng, lower = np.random.default_rng(seed), compact(sp.csr_array(K))
-    ours = factor.SparseFactor([lower], ordering_of(lower, positive), 2)
+    ours = factor.SparseFactor([rows_of(lower)], ordering_of(lower, positive), 2)
     for share in (0, 0, 0.3, 0.3, 0):
         rhs, present = rng.normal(size=len(K)), rng.random(len(K)) >= share
         ours.factorise(K.diagonal() * np.where(present, 1, np.inf), 1e-14 * K.diagonal(), bool)
@@ -111,7 +112,7 @@ def test_dissection_beats_minimum_degree_on_a_cube(monkeypatch):
 @given(seed=st.integers(0, 10**6), degree=st.sampled_from([0.3, 2, 8]))
 def test_no_edge_crosses_a_separator(seed, degree):
     pattern = sp.random_array((700, 700), density=degree / 700, rng=np.random.default_rng(seed))
-    sides = separators.separate(graph.graph_of([compact(pattern + pattern.T)]))
+    sides = separators.separate(graph.graph_of([rows_of(compact(pattern + pattern.T))]))
     assert not (sides[pattern.row] + sides[pattern.col] == 1).any()
     assert np.bincount(sides).max() <= 0.7 * 700
 
@@ -121,7 +122,7 @@ def test_dense_rows_stay_out_of_the_ordering_and_dense_blocks_reach_wide_superno
     lower = compact(sp.block_array([[sp.eye_array(3000), None], [A, sp.eye_array(50)]]))
     ordering = ordering_of(lower, 3000)
     assert ordering.tree.entries == 3000 * 50 + 50 * 49 / 2
-    assert factor.SparseFactor([lower], ordering, 1).supernodes < 40
+    assert factor.SparseFactor([rows_of(lower)], ordering, 1).supernodes < 40
 
 
 def test_any_team_gives_the_same_bits_and_can_be_stopped(monkeypatch):
@@ -129,7 +130,7 @@ def test_any_team_gives_the_same_bits_and_can_be_stopped(monkeypatch):
     matrix, solutions = grid(16, 16, 16), set()
     ordering, diagonal = ordering_of(matrix, 16**3), matrix.diagonal()
     for threads in (1, 2, 3):
-        each = factor.SparseFactor([matrix], ordering, threads)
+        each = factor.SparseFactor([rows_of(matrix)], ordering, threads)
         with pytest.raises(TimeoutError):
             each.factorise(diagonal, 1e-9 * diagonal, lambda: True)
         each.factorise(diagonal, 1e-9 * diagonal, bool)
@@ -150,6 +151,6 @@ def test_twigs_share_the_tasks_of_their_spine():
 
 def test_a_zero_pivot_is_lifted():
     lower = compact(sp.csr_array(np.ones((2, 2))))
-    ours = factor.SparseFactor([lower], ordering_of(lower, 2), 1)
+    ours = factor.SparseFactor([rows_of(lower)], ordering_of(lower, 2), 1)
     ours.factorise(np.ones(2), np.full(2, 1e-9), bool)
     assert sorted(ours.regularisation()) == [0, 1e-9]

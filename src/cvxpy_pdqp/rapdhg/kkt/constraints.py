@@ -1,7 +1,6 @@
 """Rows and bounds as one system Cx ≤ limits, which is how the Newton methods see them."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -10,6 +9,7 @@ from ..linalg.arrays import Mask, Vector
 from ..model import Point
 from ..prepare.scaled import ScaledModel
 from ..verify.residuals import Residuals
+from .bounds import stacked_bounds
 
 # The regularisation of a system whose active set is fixed, in the equilibrated problem. Its square
 # must stay above rounding. A second solve takes out most of its effect.
@@ -46,33 +46,36 @@ class Constraints:
     """The rows of A, then the upper bounds, then the lower ones. Fixed variables do not move.
 
     Attributes:
-        bounded, signs, bounds: The variable of each bound, its entry in C, and its value.
+        bounded, signs: The variable of each bound, and its entry in C.
         counted: The constraints that this rank adds to a sum; each has a copy of the bounds.
         scale: The scale of each constraint in the equilibrated problem.
         curvature: The diagonal of Q; infinite for a fixed variable, which removes it from a factor.
     """
 
     def __init__(self, scaled: ScaledModel, system: System, must_stop: Callable[[], bool]) -> None:
-        model, (d, r), self._system = scaled.model, scaled.scaling, system
+        model, self._system, self._must_stop = scaled.model, system, must_stop
         self.scaled, self._A, self._m, self._n = scaled, scaled.A, model.m, model.n
-        self._must_stop, self.equalities = must_stop, model.num_equalities
-        self._Q, self._c, self._model = scaled.Q, model.c, model
-        self._units = np.concatenate((1 / (d * d), -1 / (r * r)))
-        is_fixed = model.lb == model.ub
-        self.fixed = is_fixed.nonzero()[0]
-        upper = ((model.ub < np.inf) & ~is_fixed).nonzero()[0]
-        lower = ((model.lb > -np.inf) & ~is_fixed).nonzero()[0]
-        self.bounded = np.concatenate((upper, lower))
-        self._sides = (upper, slice(upper.size)), (lower, slice(upper.size, None))
-        self.bounds = np.concatenate((model.ub[upper], model.lb[lower]))
-        self.signs = np.ones_like(self.bounds)
-        self.signs[upper.size :] = -1.0
+        self._Q, self._c, self._model, self.equalities = (
+            scaled.Q,
+            model.c,
+            model,
+            model.num_equalities,
+        )
+        arrays, self._upper = stacked_bounds(scaled.host)
+        if scaled.host is not scaled:
+            arrays = map(model.columns.own, arrays)
+        (
+            self.fixed,
+            self.bounded,
+            self.signs,
+            self.limits,
+            self.scale,
+            self.curvature,
+            self._units,
+        ) = arrays
         self.counted = slice(None if model.rows.is_first else model.m)
-        self.limits = np.concatenate((model.b, self.signs * self.bounds))
-        self.scale = np.concatenate((r, 1 / d[self.bounded]))
-        self.curvature = np.where(is_fixed, np.inf, scaled.Q_diagonal)
 
-    @cached_property
+    @property
     def factor(self) -> Factor:
         return self._system.factor
 
@@ -148,7 +151,7 @@ class Constraints:
     def by_variable(self, of_bounds: Vector) -> Vector:
         """The sum over each variable's bounds."""
         sums = np.zeros_like(self._c)
-        for variables, side in self._sides:
-            if variables.size:
+        for side in (slice(self._upper), slice(self._upper, None)):
+            if (variables := self.bounded[side]).size:
                 sums[variables] += of_bounds[side]
         return sums

@@ -1,50 +1,96 @@
 """The Newton system of a very small problem, as one dense matrix."""
 
-from collections.abc import Callable
+from typing import Any
 
+import cython
 import numpy as np
-from scipy.linalg.lapack import dgetrf, dgetrs
+from cython.cimports.blas_integer import blas_int
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
+from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
+from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.native import FloatPointer, LongPointer, Size, copy_floats, floats
+from cython.cimports.scipy.linalg.cython_lapack import dgetrf
 
-from ..linalg.arrange import as_dense
-from ..linalg.arrays import Vector
-from ..prepare.scaled import ScaledModel
-
-# Up to this order a factor costs less than the calls of any other way, and BLAS starts no threads.
+# Up to this order a factor costs less than the analysis for any other, and BLAS starts no threads.
 LARGEST_ORDER = 72
 
 
+@cython.final
+@cython.cclass
 class DenseFactor:
-    """As a `SparseFactor`, by LU with pivoting in the equilibrated units. The floors are added."""
+    """As a `SparseFactor`, by LU with pivoting in the equilibrated units. The floors are added.
+
+    `present` lists the `count` nodes whose diagonal is finite. Only those are factorised.
+    """
+
+    memory: Memory
+    order: Size
+    count: Size
+    present: LongPointer
+    units: FloatPointer
+    matrix: FloatPointer
+    factor: FloatPointer
+    added: FloatPointer
+    work: FloatPointer
+    swaps: cython.pointer(blas_int)  # type: ignore[valid-type]
 
     def __init__(self, scaled: ScaledModel) -> None:
-        (m, n), self._units = scaled.A.shape, np.concatenate(scaled.scaling)
-        self._matrix = matrix = np.zeros((n + m, n + m))
-        matrix[:n, :n], matrix[n:, :n] = (
-            as_dense(scaled.model.Q_rows),
-            as_dense(scaled.model.A_rows),
-        )
-        matrix[:n, n:] = matrix[n:, :n].T
-        matrix *= self._units * self._units[:, None]
+        n, m, self.memory = scaled.model.n, scaled.model.m, Memory()
+        self.order, self.count, order, memory = n + m, 0, n + m, self.memory
+        self.matrix, self.factor = memory.floats(order * order), memory.floats(order * order)
+        self.units, self.added = memory.floats(order), memory.floats(order)
+        self.present, self.work = memory.longs(order), memory.floats(order)
+        self.swaps = cython.cast(cython.pointer(blas_int), memory.longs(order))
+        copy_floats(scaled.d, n, self.units)
+        copy_floats(scaled.r, m, self.units + n)
+        scaled.model.Q_rows.scatter(self.matrix, order)
+        scaled.model.A_rows.scatter(self.matrix + n * order, order)
+        for i in range(order):
+            for j in range(i):
+                entry = self.matrix[i * order + j] * (self.units[i] * self.units[j])
+                self.matrix[i * order + j] = self.matrix[j * order + i] = entry
 
-    def factorise(self, diagonal: Vector, floors: Vector, must_stop: Callable[[], bool]) -> None:
+    def factorise(self, of_diagonal: Any, of_floors: Any, must_stop: Any) -> None:
         """Raises LinAlgError if a pivot is zero."""
-        present, matrix = np.isfinite(diagonal), self._matrix
-        self._present, self._added = present.nonzero()[0], floors * present
-        matrix.ravel()[:: diagonal.size + 1] = (diagonal + floors) * self._units**2
-        if self._present.size < diagonal.size:
-            matrix = matrix.take(self._present, 0).take(self._present, 1)
-        self._kept_units = self._units[self._present]
-        if matrix.size:
-            self._factor, self._swaps, failed = dgetrf(matrix.T)
-            if failed:
-                raise np.linalg.LinAlgError("a pivot is zero")
+        diagonal, floors = floats(of_diagonal, self.order), floats(of_floors, self.order)
+        count: blas_int = 0
+        failed: blas_int = 0
+        for j in range(self.order):
+            self.added[j] = floors[j] if fabs(diagonal[j]) < INFINITY else 0.0
+            self.present[count], count = j, count + (fabs(diagonal[j]) < INFINITY)
+        self.count = count
+        for k in range(count):
+            j, column = self.present[k], self.factor + k * count
+            for t in range(count):
+                column[t] = self.matrix[j * self.order + self.present[t]]
+            column[k] = (diagonal[j] + floors[j]) * (self.units[j] * self.units[j])
+        if count:
+            size = cython.address(count)
+            dgetrf(size, size, self.factor, size, self.swaps, cython.address(failed))
+        if failed:
+            raise np.linalg.LinAlgError("a pivot is zero")
 
-    def solve(self, rhs: Vector) -> Vector:
-        out, units = np.zeros(rhs.size), self._kept_units
-        if units.size:
-            solution, _ = dgetrs(self._factor, self._swaps, units * rhs[self._present])
-            out[self._present] = units * solution
-        return out
+    def solve(self, given: Any) -> Any:
+        """By columns. LAPACK's own solve would take longer to begin than this takes in all."""
+        solution, x, count = np.zeros(self.order), self.work, self.count
+        rhs, out = floats(given, self.order), floats(solution, self.order)
+        for k in range(count):
+            x[k] = self.units[self.present[k]] * rhs[self.present[k]]
+        for k in range(count):
+            x[k], x[self.swaps[k] - 1] = x[self.swaps[k] - 1], x[k]
+        for k in range(count):
+            column, entry = self.factor + k * count, x[k]
+            for i in range(k + 1, count):
+                x[i] -= column[i] * entry
+        for k in range(count - 1, -1, -1):
+            column = self.factor + k * count
+            entry = x[k] / column[k]
+            for i in range(k):
+                x[i] -= column[i] * entry
+            out[self.present[k]] = self.units[self.present[k]] * entry
+        return solution
 
-    def regularisation(self) -> Vector:
-        return self._added
+    def regularisation(self) -> Any:
+        added = np.empty(self.order)
+        copy_floats(self.added, self.order, floats(added, self.order))
+        return added

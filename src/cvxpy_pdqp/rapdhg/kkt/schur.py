@@ -12,9 +12,7 @@ import numpy as np
 
 from ..linalg.arrange import dense_columns, rows_at
 from ..linalg.arrays import Indices, Mask, Vector
-from ..linalg.csr import row_lengths
-from ..linalg.dense import LARGEST_ORDER
-from ..linalg.gram import GramFactor, cholesky_cost, gram_cost
+from ..linalg.gram import GramFactor
 from ..linalg.operators import Entries
 from ..prepare.scaled import ScaledModel
 from .constraints import Constraints
@@ -23,15 +21,6 @@ from .products import ConjugateGradients
 # A row's pivot stays as it is unless it moves by this share, as regularisation alone seldom makes
 # it. A dense complement is then updated only by the other rows. Steps by CG need the exact pivots.
 _UNMOVED = 1e-6
-
-
-def schur_cost(scaled: ScaledModel, threads: int) -> float:
-    """That of a factorisation in which every row has changed, and of a step's solves."""
-    order = scaled.model.n - int(np.count_nonzero(_private(scaled)))
-    if order > LARGEST_ORDER:
-        return np.inf
-    lengths = np.minimum(row_lengths(scaled.model.A), order)
-    return cholesky_cost(order) + gram_cost(lengths, order, threads)[0] + 4 * lengths.sum()
 
 
 def _private(scaled: ScaledModel) -> Mask:
@@ -44,9 +33,9 @@ def core_of(scaled: ScaledModel) -> Indices:
 
 def dense_complement(scaled: ScaledModel, threads: int) -> GramFactor:
     model, core = scaled.model, core_of(scaled)
-    base = dense_columns(rows_at(model.Q, core) if core.size < model.n else model.Q, core)
+    base = dense_columns(rows_at(model.Q_rows, core) if core.size < model.n else model.Q_rows, core)
     np.fill_diagonal(base, 0.0)
-    return GramFactor(model.A, core, base, threads)
+    return GramFactor(model.A_rows, core, base, threads)
 
 
 class SchurFactor:

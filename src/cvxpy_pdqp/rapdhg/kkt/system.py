@@ -4,28 +4,25 @@ import math
 from collections.abc import Callable, Generator
 from functools import cached_property
 
-import numpy as np
-
 from ..linalg.arrays import Vector
-from ..linalg.csr import row_lengths
 from ..linalg.machine import allowed_cores, has_room
-from ..linalg.operators import Entries
-from ..linalg.sparse.analysis import Ordering, analyse, column_costs
+from ..linalg.sparse.analysis import Ordering, analyse
 from ..linalg.sparse.factor import SparseFactor
 from ..linalg.sparse.graph import Lower
 from ..prepare.scaled import ScaledModel
 from . import dense
 from .constraints import Factor
+from .costs import SOLVES, least_sparse_cost, schur_cost
 from .least_distance import LeastDistance, least_distance_form
-from .schur import SchurFactor, dense_complement, schur_cost
+from .schur import SchurFactor, dense_complement
 
 # No factor is made of more multiply-adds than this, which is about a minute.
 _MOST_WORK = 2e12
 # What an entry of the factor or of the matrix takes, with its padding and its indices.
 _ENTRY_BYTES = 24
 # Besides its factorisation, a step costs this much in Python, this much for each row and variable,
-# and so many passes over the matrices and over the factor.
-_STEP_OVERHEAD, _VECTOR_WORK, _PRODUCTS, _SOLVES = 30_000, 25, 4, 6
+# and so many passes over the matrices.
+_STEP_OVERHEAD, _VECTOR_WORK, _PRODUCTS = 30_000, 25, 4
 # A dense factor is taken without an analysis if it costs no more than this many times a low guess
 # at the sparse one.
 _NEAR_ENOUGH = 2.0
@@ -84,7 +81,7 @@ class NewtonSystem:
             self._analysis, self.is_analysed = None, True
             self.factor_cost, self._ordering = end.value
             if self._ordering is not None:
-                self.rest_cost += _SOLVES * self._ordering.tree.entries
+                self.rest_cost += SOLVES * self._ordering.tree.entries
         except BaseException:  # Ctrl-C ends a generator for good
             self._analysis, self.effort = None, 0.0
             raise
@@ -118,7 +115,7 @@ class NewtonSystem:
 
 
 def _lower(scaled: ScaledModel) -> Lower:
-    return scaled.model.Q, scaled.model.A
+    return scaled.model.Q_rows, scaled.model.A_rows
 
 
 def _analyse(scaled: ScaledModel, threads: int) -> _Analysis:
@@ -129,27 +126,11 @@ def _analyse(scaled: ScaledModel, threads: int) -> _Analysis:
     of_schur = schur_cost(scaled, threads)
     is_indexable = model.nonzeros + order < 2**29  # by 32 bits
     is_cheap = model.nonzeros < _WORTH_A_GUESS or of_schur == math.inf
-    if is_indexable and (is_cheap or of_schur > _NEAR_ENOUGH * _least_cost(scaled, threads)):
+    if is_indexable and (is_cheap or of_schur > _NEAR_ENOUGH * least_sparse_cost(scaled, threads)):
         ordering = yield from analyse(_lower(scaled), model.n, threads, _MOST_WORK)
         if ordering is not None:
             cost, entries = ordering.cost, ordering.tree.entries
-            is_better = cost + _SOLVES * entries < of_schur
+            is_better = cost + SOLVES * entries < of_schur
             if is_better and has_room(_ENTRY_BYTES * (entries + model.nonzeros)):
                 return cost, ordering
     return of_schur, None
-
-
-def _least_cost(scaled: ScaledModel, threads: int) -> float:
-    """A low guess at the cost of the sparse factor, by one product.
-
-    Whichever end of an entry is eliminated first, it has about as many neighbours as the lesser
-    has now. A harmonic mean stands in for the lesser.
-    """
-    model = scaled.model
-    rows, of_Q = row_lengths(model.A), row_lengths(model.Q)
-    inverse = scaled.A.times(1 / np.maximum(scaled.occurrences + of_Q, 1), Entries.ONE)
-    heights = np.concatenate((rows / (1 + inverse), of_Q * 3**-0.5), dtype=float)
-    weights = np.concatenate((1 + inverse, np.ones(model.n)))
-    of_parents = np.concatenate((np.full(model.m, min(model.m, model.n)), of_Q))
-    costs = column_costs(heights, of_parents, threads) + _SOLVES * heights
-    return float((weights * costs).sum())

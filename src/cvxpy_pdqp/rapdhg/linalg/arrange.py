@@ -8,7 +8,7 @@ from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, new_rows, rows_of
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.libc.string import memcpy
-from cython.cimports.native import Flag, GivenTable, Size, floats, longs
+from cython.cimports.native import Flag, Size, floats, longs
 
 from .arrays import Indices, Vector
 from .csr import full_matrix
@@ -17,16 +17,24 @@ from .csr import full_matrix
 _SMALL_ARRAY = cython.declare(Size, 100_000)
 
 
-def from_dense(array: GivenTable) -> Any:
+def from_dense(array: Any) -> Any:
+    """Of a two-dimensional array of doubles."""
+    m: Size = array.shape[0]
+    n: Size = array.shape[1]
+    if not array.flags.c_contiguous:
+        if array.flags.f_contiguous:
+            return transposed(from_dense(array.T))
+        array = np.ascontiguousarray(array)
+    values = floats(array, m * n)
     size: Size = 0
-    for i in range(array.shape[0]):
-        for j in range(array.shape[1]):
-            size += array[i, j] != 0
-    out, size = new_rows(array.shape[0], array.shape[1], size), 0
-    for i in range(out.m):
-        for j in range(out.n):
-            if array[i, j] != 0:
-                out.columns[size], out.values[size] = j, array[i, j]
+    for k in range(m * n):
+        size += values[k] != 0
+    out, size = new_rows(m, n, size), 0
+    columns, entries = out.columns, out.values
+    for i in range(m):
+        for j in range(n):
+            if values[i * n + j] != 0:
+                columns[size], entries[size] = j, values[i * n + j]
                 size += 1
         out.starts[i + 1] = size
     return out

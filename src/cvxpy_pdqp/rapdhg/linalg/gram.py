@@ -15,6 +15,7 @@ from .blas import single_threaded_blas
 from .costs import BLAS_SPEED, UNINTERRUPTED
 from .csr import kernel_parts, row_lengths
 from .gram_kernel import add_outer_products
+from .rows import Rows
 from .team import map_in_team
 
 # Python's share of a factorisation.
@@ -72,7 +73,7 @@ class Cholesky:
 class GramFactor:
     """The Cholesky factor, on some of V's columns. Only rows whose weight has moved are added."""
 
-    def __init__(self, V: Matrix, columns: Indices, base: Vector, threads: int) -> None:
+    def __init__(self, V: Rows, columns: Indices, base: Vector, threads: int) -> None:
         self._V, self._base, self._order, self._threads = V, base, columns.size, threads
         self._lengths = row_lengths(V)
         self._places = np.full(V.shape[1], -1, dtype=np.int32)
@@ -135,7 +136,7 @@ class GramFactor:
         self._is_whole = True
 
     def _add_dense(self, rows: Indices, roots: Vector, sign: float) -> None:
-        block = self._V[rows]
+        block = self._V.matrix[rows]
         places = self._places.take(block.indices)
         last = int(places.max(initial=-1)) + 1
         if last == 0:

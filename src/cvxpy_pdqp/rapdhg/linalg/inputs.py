@@ -49,9 +49,9 @@ def as_vector(name: str, value: Any, size: Any = None, *, finite: Flag = True) -
 
 def as_bound(name: str, value: Any, size: Size, absent: float) -> Any:
     """Lower (`absent` = -inf) or upper (+inf) bounds. A scalar stands for all variables."""
-    if value is None:
+    if value is None or (type(value) in (float, int) and abs(value) < _INFINITE_LIMIT):
         bound = np.empty(size)
-        fill(floats(bound, size), size, absent)
+        fill(floats(bound, size), size, absent if value is None else value)
         return bound
     if getattr(value, "shape", None) == () or (
         type(value) is not np.ndarray and np.isscalar(value)
@@ -94,12 +94,12 @@ def as_matrix(name: str, value: Any, columns: int, rows: int | None = None) -> A
 
 
 def as_real(name: str, value: Any) -> Any:
-    if type(value) is np.ndarray and value.dtype is _DOUBLE:
+    if type(value) is np.ndarray and value.dtype is _DOUBLE and value.flags.aligned:
         return value
     try:
         if np.iscomplexobj(value):
             raise TypeError("it is complex")
-        return np.asarray(value, dtype=np.float64)
+        return np.require(value, np.float64, ["ALIGNED", "ENSUREARRAY"])
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of real numbers: {error}") from None
 

@@ -3,7 +3,7 @@
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, int64_t, uint64_t
-from libc.string cimport memcpy, strchr
+from libc.string cimport memcpy, strchr, strlen
 
 ctypedef Py_ssize_t Size
 ctypedef int64_t Long
@@ -19,11 +19,6 @@ ctypedef int32_t[:, ::1] IntRows
 ctypedef int64_t[::1] Longs
 ctypedef int64_t[:, ::1] LongRows
 ctypedef int64_t[:, :, ::1] LongBlocks
-# The caller's own, which may be read-only.
-ctypedef const double[::1] GivenFloats
-ctypedef const double[:, :] GivenTable
-ctypedef const int32_t[::1] GivenInts
-ctypedef const int64_t[::1] GivenLongs
 
 # Arrays without a size, from `floats` and its like below, or from `memory`.
 ctypedef double* FloatPointer
@@ -91,7 +86,7 @@ cdef inline double dot(double* u, double* v, Size length) noexcept nogil:
     return total
 
 
-cdef inline bint wait_until(Longs flags, Size place, Long least, Longs counters) noexcept nogil:
+cdef inline bint wait_until(Long* flags, Size place, Long least, Long* counters) noexcept nogil:
     """Wait until a flag has reached this value. False if the call is abandoned."""
     cdef Long spins = 0
     while atomic_load(&flags[place]) < least:
@@ -108,18 +103,18 @@ cdef inline bint claim(Longs counters, Size share, Long phase) noexcept nogil:
     return atomic_replace(&counters[CLAIMS + LINE * share], phase, phase + 1)
 
 
-cdef inline Long take_ticket(Longs counters) noexcept nogil:
+cdef inline Long take_ticket(Long* counters) noexcept nogil:
     return atomic_add(&counters[PROGRESS], 1)
 
 
-cdef inline void raise_flag(Longs flags, Size place) noexcept nogil:
+cdef inline void raise_flag(Long* flags, Size place) noexcept nogil:
     atomic_store(&flags[place], 1)
 
 
 cdef inline bint finish_phase(Longs counters, Long done, Long phase, Long shares) noexcept nogil:
     """Report the shares done here, and wait for the rest. False if the call is abandoned."""
     atomic_add(&counters[PROGRESS], done)
-    return wait_until(counters, PROGRESS, (phase + 1) * shares, counters)
+    return wait_until(&counters[0], PROGRESS, (phase + 1) * shares, &counters[0])
 
 
 cdef inline void* data_of(array, Size size, Size itemsize, const char* formats) except NULL:
@@ -128,7 +123,7 @@ cdef inline void* data_of(array, Size size, Size itemsize, const char* formats) 
     PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
     cdef void* data = view.buf
     cdef bint fits = view.itemsize == itemsize and view.len == size * itemsize
-    fits = fits and strchr(formats, view.format[0]) != NULL
+    fits = fits and strchr(formats, view.format[strlen(view.format) - 1]) != NULL
     PyBuffer_Release(&view)
     if not fits:
         raise TypeError("an array has the wrong type or size for a kernel")

@@ -4,18 +4,31 @@ These are semismooth Newton steps of full length (Hintermüller, Ito and Kunisch
 solution one or two give it exactly, zeros included. Elsewhere they may cycle, so they get few.
 """
 
-import math
 from typing import Any
 
 import cython
 import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import SIGNED
+from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
 from cython.cimports.libc.math import INFINITY, fabs
-from cython.cimports.native import Flag, Flags, Floats, Longs, Size, larger
+from cython.cimports.native import (
+    Flag,
+    FlagPointer,
+    FloatPointer,
+    LongPointer,
+    Size,
+    copy_floats,
+    dot,
+    flags,
+    floats,
+    larger,
+    largest_of,
+    longs,
+)
 
-from ..kkt.constraints import REGULARISATION, Constraints
-from ..linalg.arrays import Vector, largest
-from ..model import Point
-from ..prepare.scaled import ScaledModel
+from ..kkt.constraints import REGULARISATION
+from ..verify.residuals import Residuals
 from .protocol import Progress
 
 # It gets so many steps, and its point is a candidate at this error.
@@ -26,6 +39,8 @@ _LEAST_SIZE = 1e-2
 _TOUCH = 1e-7
 
 
+@cython.final
+@cython.cclass
 class ActiveSet:
     """`weight` is the size of a multiplier over that of a variable, equilibrated.
 
@@ -33,94 +48,171 @@ class ActiveSet:
     """
 
     name = "active set"
+    is_finished = cython.declare(cython.bint, visibility="public")
+    scaled: ScaledModel
+    memory: Memory
+    C: Any
+    arrays: tuple
+    weight: float
+    error: float
+    steps: Size
+    changes: Size
+    n: Size
+    m: Size
+    count: Size
+    bounded: LongPointer
+    signs: FloatPointer
+    limits: FloatPointer
+    scale: FloatPointer
+    curvature: FloatPointer
+    # By variable: x, Qx + c, and that plus A'y.
+    x: FloatPointer
+    slope: FloatPointer
+    gradient: FloatPointer
+    # By constraint.
+    y: FloatPointer
+    excess: FloatPointer
+    active: FlagPointer
 
-    def __init__(
-        self, scaled: ScaledModel, constraints: Constraints, start: Point, weight: float
-    ) -> None:
-        self._scaled, self._C, self._weight, self._steps = scaled, constraints, weight, 0
-        self._x, self._y = start.x.copy(), constraints.multipliers(start)
-        self._x[constraints.fixed] = scaled.model.lb[constraints.fixed]
-        self._changes, self._error, self.is_finished = math.inf, math.inf, False
-        excess = (constraints.times(self._x) - constraints.limits) * constraints.scale
-        pressure = self._y / constraints.scale + weight * excess
+    def __init__(self, scaled: ScaledModel, constraints: Any, start: Any, weight: float) -> None:
+        self.scaled, self.C, self.weight, self.memory = scaled, constraints, weight, Memory()
+        self.n, self.m, self.count = scaled.model.n, scaled.model.m, len(constraints.scale)
+        n, m, count, model = self.n, self.m, self.count, scaled.model
+        self.arrays = start.x.copy(), constraints.multipliers(start), np.empty(count, bool)
+        self.x, self.y = floats(self.arrays[0], n), floats(self.arrays[1], count)
+        self.active, self.bounded = (
+            flags(self.arrays[2], count),
+            longs(constraints.bounded, count - m),
+        )
+        self.signs, self.curvature = (
+            floats(constraints.signs, count - m),
+            floats(constraints.curvature, n),
+        )
+        self.limits, self.scale = (
+            floats(constraints.limits, count),
+            floats(constraints.scale, count),
+        )
+        self.slope, self.gradient = self.memory.floats(n), self.memory.floats(n)
+        self.excess, self.steps, self.changes = self.memory.floats(count), 0, count + 1
+        self.error, self.is_finished, size = INFINITY, False, 0.0
+        for j in range(n):
+            self.x[j] = self.x[j] if self.curvature[j] < INFINITY else model.lower[j]
+            size = max(size, fabs(self.x[j]) / scaled.d[j])
         # A start without multipliers shows its active set by the constraints that it touches.
-        size = 0.0 if np.count_nonzero(self._y) else largest(self._x / scaled.scaling.columns)
-        self._active = pressure > -_TOUCH * weight * size
-        self._active[: constraints.equalities] = True
+        touch = 0.0 if largest_of(self.y, count) else _TOUCH * weight * size
+        self.measure_excess(self.x)
+        for i in range(count):
+            pressure = self.y[i] / self.scale[i] + weight * (self.excess[i] * self.scale[i])
+            self.active[i] = i < model.num_equalities or pressure > -touch
 
-    def step(self) -> Progress:
-        scaled, C, active, x = self._scaled, self._C, self._active, self._x.copy()
-        model, (m, n) = scaled.model, scaled.A.shape
-        of_rows, of_bounds = active[:m], active[m:]
-        held = C.bounded[of_bounds]
-        x[held] = C.bounds[of_bounds]
-        if not C.is_factorised_for(active):
-            diagonal = np.concatenate((C.curvature, np.where(of_rows, 0.0, -np.inf)))
-            diagonal[held] = np.inf
-            floors = REGULARISATION * self._weight, REGULARISATION / self._weight
-            C.factorise_regularised(diagonal, *floors, active)
-        y = self._y[:m] * of_rows
-        gradient = scaled.Q.times(x) + model.c + scaled.A.transposed_times(y)
-        step = C.factor.solve(np.concatenate((-gradient, model.b - scaled.A.times(x))))
-        step += C.factor.solve(C.regularisation() * step)
-        self._x, y = x + step[:n], y + step[n:]
+    def step(self) -> Any:
+        n, m, C, memory = self.n, self.m, self.C, Memory()
+        arrays, x, y = (np.empty(n + m), np.empty(n + m)), memory.floats(n), memory.floats(m)
+        diagonal, rhs = floats(arrays[0], n + m), floats(arrays[1], n + m)
+        copy_floats(self.x, n, x)
+        copy_floats(self.curvature, n, diagonal)
+        for i in range(self.count):
+            if i < m:
+                y[i] = self.y[i] if self.active[i] else 0.0
+                diagonal[n + i] = 0.0 if self.active[i] else -INFINITY
+            elif self.active[i]:
+                x[self.bounded[i - m]] = self.signs[i - m] * self.limits[i]
+                diagonal[self.bounded[i - m]] = INFINITY
+        if not C.is_factorised_for(self.arrays[2]):
+            floors = REGULARISATION * self.weight, REGULARISATION / self.weight
+            C.factorise_regularised(arrays[0], *floors, self.arrays[2])
+        self.measure(x, y)
+        for j in range(n + m):
+            rhs[j] = -self.gradient[j] if j < n else -self.excess[j - n]
+        solution = C.factor.solve(arrays[1])
+        solution += C.factor.solve(C.regularisation() * solution)
+        move = floats(solution, n + m)
+        for j in range(n):
+            self.x[j] = x[j] + move[j]
+        for i in range(self.count):
+            self.y[i] = y[i] + move[n + i] if i < m else 0.0
+        self.measure(self.x, self.y)
 
-        slope = scaled.Q.times(self._x) + model.c
-        gradient = slope + scaled.A.transposed_times(y)
-        self._y, missed = np.concatenate((y, np.zeros(C.bounded.size))), C.times(self._x) - C.limits
-        error, changes = self._guess_again(slope, gradient, missed)
-        self._steps += 1
-        is_closing_in = 0 < changes < self._changes or error < self._error / (2 if changes else 10)
-        self.is_finished = self._steps == _MOST_STEPS or not is_closing_in
-        self._changes, self._error = changes or 2, error
-        residuals = C.residuals(self._x, slope, missed, gradient)
-        return Progress(residuals, self._weight, error <= _CONVERGED)
+        changes, before = self.guess_again(), self.error
+        self.error, self.steps = self.relative_error(), self.steps + 1
+        is_closing_in = 0 < changes < self.changes or self.error < before / (2 if changes else 10)
+        self.is_finished, self.changes = (
+            self.steps == _MOST_STEPS or not is_closing_in,
+            changes or 2,
+        )
+        return Progress(self.residuals(), self.weight, self.error <= _CONVERGED)
 
-    def _guess_again(self, slope: Floats, gradient: Floats, excess: Floats) -> tuple[Any, Any]:
-        """Returns the point's relative error, and how many constraints change sides.
+    def variables(self) -> Any:
+        return self.arrays[0].copy()
+
+    def point(self) -> Any:
+        return self.C.point(self.variables(), self.C.clipped(self.arrays[1].copy()))
+
+    @cython.cfunc
+    def measure(self, x: FloatPointer, y: FloatPointer) -> cython.void:
+        self.scaled.by_Q.multiply(SIGNED, x, self.slope)
+        self.scaled.by_A.multiply_transposed(SIGNED, y, self.gradient)
+        for j in range(self.n):
+            self.slope[j] += self.scaled.model.costs[j]
+            self.gradient[j] += self.slope[j]
+        self.measure_excess(x)
+
+    @cython.cfunc
+    def measure_excess(self, x: FloatPointer) -> cython.void:
+        self.scaled.by_A.multiply(SIGNED, x, self.excess)
+        for i in range(self.count):
+            k = i - self.m
+            value = self.excess[i] if k < 0 else self.signs[k] * x[self.bounded[k]]
+            self.excess[i] = value - self.limits[i]
+
+    @cython.cfunc
+    def guess_again(self) -> Size:
+        """Returns how many constraints change sides.
 
         The held bounds take their multipliers out of the gradient. Only what counts of the excess
         is left.
         """
-        C, scaled = self._C, self._scaled
-        x: Floats = self._x
-        y: Floats = self._y
-        c: Floats = scaled.model.c
-        d: Floats = scaled.scaling.columns
-        scale: Floats = C.scale
-        signs: Floats = C.signs
-        curvature: Floats = C.curvature
-        bounded: Longs = C.bounded
-        active: Flags = self._active.view(np.uint8)
-        equalities: Size = C.equalities
-        weight: float = self._weight
-        m: Size = y.shape[0] - bounded.shape[0]
+        y, excess, active, m = self.y, self.excess, self.active, self.m
         changes: Size = 0
-        missed, wrong, x_size, y_size = 0.0, 0.0, 0.0, 0.0
-        with cython.nogil:
-            for i in range(y.shape[0]):
-                if i >= m and active[i]:
-                    j = bounded[i - m]
-                    y[i], gradient[j] = -signs[i - m] * gradient[j], 0.0
-                dual = y[i] / scale[i]
-                pressure = dual + weight * (excess[i] * scale[i])
-                if not active[i] and excess[i] <= 0:
-                    excess[i] = 0.0
-                missed = larger(missed, fabs(excess[i] * scale[i]))
-                if i >= equalities:
-                    is_active: Flag = pressure >= 0 if active[i] else pressure > 0
-                    changes += is_active != active[i]
-                    active[i], wrong = is_active, larger(wrong, -dual)
-            for j in range(x.shape[0]):
-                gradient[j] = gradient[j] if curvature[j] < INFINITY else 0.0
-                wrong = larger(wrong, fabs(d[j] * gradient[j]))
-                x_size = max(x_size, fabs(x[j] / d[j]))
-                y_size = max(y_size, d[j] * (fabs(c[j]) + fabs(slope[j])))
-        size = max(x_size, scaled.length) or 1.0
-        return larger(missed / size, wrong / (y_size + _LEAST_SIZE * weight * size)), changes
+        for i in range(self.scaled.model.num_equalities, self.count):
+            if i >= m and active[i]:
+                j = self.bounded[i - m]
+                y[i], self.gradient[j] = -self.signs[i - m] * self.gradient[j], 0.0
+            pressure = y[i] / self.scale[i] + self.weight * (excess[i] * self.scale[i])
+            if not active[i] and excess[i] <= 0:
+                excess[i] = 0.0
+            is_active: Flag = pressure >= 0 if active[i] else pressure > 0
+            changes, active[i] = changes + (is_active != active[i]), is_active
+        for j in range(self.n):
+            self.gradient[j] = self.gradient[j] if self.curvature[j] < INFINITY else 0.0
+        return changes
 
-    def variables(self) -> Vector:
-        return self._x.copy()
+    @cython.cfunc
+    def relative_error(self) -> float:
+        model, d, missed, wrong, x_size, y_size = (
+            self.scaled.model,
+            self.scaled.d,
+            0.0,
+            0.0,
+            0.0,
+            0.0,
+        )
+        for i in range(self.count):
+            missed = larger(missed, fabs(self.excess[i] * self.scale[i]))
+            wrong = wrong if i < model.num_equalities else larger(wrong, -self.y[i] / self.scale[i])
+        for j in range(self.n):
+            wrong = larger(wrong, fabs(d[j] * self.gradient[j]))
+            x_size = max(x_size, fabs(self.x[j] / d[j]))
+            y_size = max(y_size, d[j] * (fabs(model.costs[j]) + fabs(self.slope[j])))
+        size = max(x_size, self.scaled.length) or 1.0
+        return larger(missed / size, wrong / (y_size + _LEAST_SIZE * self.weight * size))
 
-    def point(self) -> Point:
-        return self._C.point(self._x, self._C.clipped(self._y.copy()))
+    @cython.cfunc
+    def residuals(self) -> object:
+        """For the log."""
+        model, n = self.scaled.model, self.n
+        value = (dot(self.x, self.slope, n) + dot(self.x, model.costs, n)) / 2
+        force = max(largest_of(self.slope, n), largest_of(model.costs, n))
+        primal = largest_of(self.excess, self.count), model.largest_limit
+        dual = largest_of(self.gradient, n), force
+        return Residuals(*primal, *dual, value, value - dot(self.x, self.gradient, n))

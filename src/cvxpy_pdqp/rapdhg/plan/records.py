@@ -5,7 +5,7 @@ from enum import Enum, IntEnum, auto
 from typing import NamedTuple
 
 
-class Method(Enum):
+class Method(IntEnum):
     """What a stage does."""
 
     # Each of these begins a task: it prepares a model, which the later stages work on.
@@ -33,7 +33,7 @@ class Method(Enum):
 
     @property
     def begins_task(self) -> bool:
-        return self.value <= Method.MEND_LIMITS.value
+        return self <= Method.MEND_LIMITS
 
 
 class Finding(IntEnum):

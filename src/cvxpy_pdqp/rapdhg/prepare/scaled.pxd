@@ -24,7 +24,7 @@ cdef class ScaledModel:
     cdef readonly double length, typical_term
     cdef Products by_A, by_Q
     cdef Units known_units
-    cdef object known_groups, known_occurrences, on_device
+    cdef object known_groups, known_occurrences, on_device, on_host
     # The scales of the variables and the rows, and Q's diagonal.
     cdef double* d
     cdef double* r

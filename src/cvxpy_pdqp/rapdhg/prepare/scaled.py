@@ -46,6 +46,7 @@ class ScaledModel:
         self.known_groups: Any
         self.known_occurrences: Any
         self.on_device: Any
+        self.on_host: Any
         if not model.costs:
             self.Q_diagonal = model.columns.own(self.Q_diagonal)
             return
@@ -73,8 +74,14 @@ class ScaledModel:
         if (device := self.device) is not None and self.on_device is None:
             scaling = Scaling(*map(device.space.own, self.scaling))
             model = self.model.on_device(device.space)
-            self.on_device = ScaledModel(model, device.A, device.Q, scaling)
+            twin: ScaledModel = ScaledModel(model, device.A, device.Q, scaling)
+            self.on_device, twin.on_host = twin, self.with_vectors(self.model)
         return self if device is None else self.on_device
+
+    @property
+    def host(self) -> Any:
+        """The inverse of `resident`."""
+        return self if self.on_host is None else self.on_host
 
     def from_users_origin(self, point: Any) -> Any:
         return point._replace(x=self.origin + point.x) if self.length else point

@@ -1,6 +1,7 @@
 """The limits and the record of a solve, and those who watch it."""
 
 from collections.abc import Callable
+from functools import partial
 from time import perf_counter
 
 from ..linalg.arrays import Vector
@@ -16,6 +17,21 @@ from .log import Log, ProgressBar
 _VERIFIED = "verified"
 # A set-up is finished if it takes only this many seconds beyond the time limit.
 _GRACE = 0.1
+
+
+# What a `Check` is made of: the steps, the seconds, the objective, the residuals, whether the step
+# was a restart, the method, the Newton steps, and the primal weight.
+_Record = tuple[int, float, float, Residuals, bool, str, int, float]
+
+
+def _check_of(record: _Record) -> Check:
+    steps, seconds, objective, residuals, restarted, method, newton_steps, weight = record
+    (primal, dual, gap), state = residuals.relative, (restarted, method == _VERIFIED, method)
+    return Check(steps, seconds, objective, primal, dual, gap, weight, *state, newton_steps)
+
+
+def _history_of(records: list[_Record]) -> tuple[Check, ...]:
+    return tuple(map(_check_of, records))
 
 
 def set_up_deadline(settings: Settings, ranks: Ranks, began: float) -> Callable[[], bool]:
@@ -48,12 +64,12 @@ class Monitor:
     ) -> None:
         self._settings, self._ranks, self._is_halted = settings, ranks, is_halted
         self._began, self._sense = perf_counter() - elapsed, sense
-        self.has_callback = any(ranks.gather(settings.callback is not None))
+        self.has_callback = True in ranks.gather(settings.callback is not None)
         self.is_watched = self.has_callback or settings.verbose
         self.must_cut_set_up = set_up_deadline(settings, ranks, self._began)
         self.limit: Status | None = None
         self.iterations = self.restarts = self.newton_steps = self.steps = 0
-        self.history: list[Check] = []
+        self._records: list[_Record] = []
         self._displays: list[Log | ProgressBar] | None = None
 
     def open(self, original: Model, reduced: Model, backend: str) -> None:
@@ -74,6 +90,10 @@ class Monitor:
     def seconds(self) -> float:
         """The time so far, set-up included."""
         return perf_counter() - self._began
+
+    @property
+    def make_history(self) -> Callable[[], tuple[Check, ...]]:
+        return partial(_history_of, self._records)
 
     def out_of_time(self) -> bool:
         limit = self._settings.time_limit
@@ -116,7 +136,7 @@ class Monitor:
 
     def record_answer(self, residuals: Residuals, objective: float, x: Vector) -> None:
         """Show the verified answer of Newton steps."""
-        weight = self.history[-1].primal_weight
+        weight = self._records[-1][-1]
         self._show(_VERIFIED, Progress(residuals, weight), objective, x.copy)
 
     def _show(
@@ -126,10 +146,11 @@ class Monitor:
         objective: float,
         variables: Callable[[], Vector] | None,
     ) -> None:
-        state = progress.weight, progress.restarted, method == _VERIFIED, method, self.newton_steps
-        primal, dual, gap = progress.residuals.relative
-        check = Check(self.steps, self.seconds, objective, primal, dual, gap, *state)
-        self.history.append(check)
+        state = progress.residuals, progress.restarted, method, self.newton_steps, progress.weight
+        self._records.append((self.steps, perf_counter() - self._began, objective, *state))
+        if not (self._displays or self.has_callback):
+            return
+        check = _check_of(self._records[-1])
         for display in self._displays or ():
             display.show(check)
         if self.has_callback and variables:

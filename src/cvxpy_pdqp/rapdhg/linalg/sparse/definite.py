@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Matrix, Vector
 from ..costs import BLAS_SPEED
 from ..machine import has_room
+from ..rows import rows_of
 from .analysis import analyse
 from .factor import SparseFactor
 
@@ -22,7 +23,8 @@ def is_definite_by_sparse_factor(
     Raises:
         TimeoutError: `must_stop` said so.
     """
-    analysis, effort = analyse([matrix], shift.size, 1, BLAS_SPEED * work), 0.0
+    lower = [rows_of(matrix)]
+    analysis, effort = analyse(lower, shift.size, 1, BLAS_SPEED * work), 0.0
     try:
         while effort <= work:
             if must_stop():
@@ -33,6 +35,6 @@ def is_definite_by_sparse_factor(
         ordering = end.value
     if not (ordering and ordering.cost <= work and has_room(_ENTRY_BYTES * ordering.tree.entries)):
         return None
-    factor = SparseFactor([matrix], ordering, 1)
+    factor = SparseFactor(lower, ordering, 1)
     factor.factorise(matrix.diagonal() + shift, np.finfo(float).eps * shift, must_stop)
     return bool((factor.pivots > 0).all())

@@ -14,7 +14,6 @@ from .analysis import COLUMN_COST, Ordering
 from .graph import Lower
 from .kernels import WORTH_BLAS, Ldl, Workspace
 from .supernodes import lay_out, list_tasks
-from .tree import inverse
 
 # A thread needs this much work, or the second where enough lies in subtrees that wait for nothing.
 _WORTH_A_THREAD = 5e6, 1e6
@@ -26,9 +25,9 @@ _UNINTERRUPTED = BLAS_SPEED * UNINTERRUPTED  # multiply-adds
 class SparseFactor:
     def __init__(self, lower: Lower, ordering: Ordering, threads: int) -> None:
         order, supernodes, parents, work = lay_out(ordering.graph, ordering.tree)
-        self._order = np.concatenate((ordering.core[order], ordering.leaves))
+        nodes = np.concatenate((ordering.core[order], ordering.leaves))
         stored = ordering.graph.neighbours.size // 2 + ordering.leaves.size
-        self._ldl, self.supernodes = Ldl(self._order, supernodes, stored), work.size
+        self._ldl, self.supernodes = Ldl(nodes, supernodes, stored), work.size
         self._for_blas = total(work[work >= WORTH_BLAS])
         self._threads, self._batches = _plan(parents, work + COLUMN_COST, threads)
         self._workspaces = [Workspace(order.size) for _ in range(self._threads)]
@@ -37,7 +36,7 @@ class SparseFactor:
 
     def take_values(self, lower: Lower) -> None:
         """New values in the same pattern."""
-        self._ldl.take_values(lower, inverse(self._order))
+        self._ldl.take_values(lower)
 
     def factorise(self, diagonal: Vector, floors: Vector, must_stop: Callable[[], bool]) -> None:
         """A pivot is raised to its floor, whose sign it takes. An infinite entry removes its node.
@@ -46,7 +45,11 @@ class SparseFactor:
             TimeoutError: `must_stop` said so.
         """
         self._ldl.begin(diagonal, floors)
-        finished = np.zeros(self.supernodes * (self._threads > 1), dtype=np.int64)
+        if not self._batches:
+            with single_threaded_blas(self._for_blas):
+                self._ldl.factorise_alone(self._workspaces[0])
+            return
+        finished = np.zeros(self.supernodes, dtype=np.int64)
         for workspace in self._workspaces if self._was_abandoned else ():
             workspace.clear()
         self._was_abandoned = True
@@ -75,11 +78,14 @@ class SparseFactor:
 
 
 def _plan(parents: Indices, work: Vector, threads: int) -> tuple[int, list[Indices]]:
-    """The team's size, and the tasks for it to claim, cut where the clock is to be looked at."""
-    whole, everything = total(work), np.array([[0, work.size]], dtype=np.int64)
+    """The team's size, and the tasks for it to claim, cut where the clock is to be looked at.
+
+    There are none if one thread does it all at once.
+    """
+    whole = total(work)
     threads = max(1, min(threads, int(whole / min(_WORTH_A_THREAD))))
     if threads == 1 and whole <= _UNINTERRUPTED:
-        return 1, [everything]
+        return 1, []
     tasks, costs, below = np.empty((work.size, 2), np.int64), np.zeros(work.size), work.copy()
     share = min(whole / (_TASKS_PER_THREAD * threads), _UNINTERRUPTED / threads)
     count = list_tasks(parents, work, below, share, _LEAST_TASK, tasks, costs)
@@ -87,6 +93,6 @@ def _plan(parents: Indices, work: Vector, threads: int) -> tuple[int, list[Indic
     if independent < whole / 4:  # along a chain the members would only take turns
         threads = min(threads, int(whole / max(_WORTH_A_THREAD)))
     if threads <= 1 and whole <= _UNINTERRUPTED:
-        return 1, [everything]
+        return 1, []
     batch = costs[:count].cumsum() // (_UNINTERRUPTED * threads)
     return threads, np.split(tasks[:count], np.flatnonzero(np.diff(batch)) + 1)

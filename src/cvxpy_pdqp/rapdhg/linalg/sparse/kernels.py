@@ -8,19 +8,21 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.blas_integer import blas_int
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.native import (
     Flag,
     FloatPointer,
-    Floats,
     IntPointer,
-    Ints,
+    LongPointer,
     LongRows,
-    Longs,
     Size,
     dot,
-    floats_at,
-    ints_at,
+    fill,
+    floats,
+    ints,
+    longs,
     raise_flag,
     take_ticket,
     wait_until,
@@ -100,20 +102,22 @@ def _divide(
 class Workspace:
     """One member's. `column` is zero between uses."""
 
-    places: Ints
-    column: Floats
-    scratch: Floats
-    # Those of the running call. As arguments, they would be copied for each column.
-    finished: Longs
-    counters: Longs
+    memory: Memory
+    size: Size
+    places: IntPointer
+    column: FloatPointer
+    scratch: FloatPointer
+    # Those of the running call, if it is a team's.
+    finished: LongPointer
+    counters: LongPointer
 
     def __init__(self, size: Size) -> None:
-        widest = min(size, _WIDEST)
-        self.places, self.column = np.zeros(size, dtype=np.int32), np.zeros(size)
-        self.scratch = np.empty(widest * (widest + _CHUNK) + 1)
+        widest, self.memory, self.size = min(size, _WIDEST), Memory(), size
+        self.places, self.column = self.memory.ints(size), self.memory.floats(size)
+        self.scratch = self.memory.floats(widest * (widest + min(size, _CHUNK)) + 1)
 
     def clear(self) -> None:
-        self.column[:] = 0.0
+        fill(self.column, self.size, 0.0)
 
 
 @cython.final
@@ -125,112 +129,141 @@ class Ldl:
     `added` how far it was moved.
     """
 
-    order: Ints
+    arrays: tuple
+    memory: Memory
+    order: IntPointer
+    size: Size
     core: Size
-    # `Supernodes`.
-    firsts: Ints
-    row_starts: Longs
-    rows: Ints
-    value_starts: Longs
-    update_starts: Longs
-    sources: Ints
-    offsets: Ints
+    count: Size
+    # `Supernodes`, of which there are `count`.
+    firsts: IntPointer
+    row_starts: LongPointer
+    rows: IntPointer
+    value_starts: LongPointer
+    update_starts: LongPointer
+    sources: IntPointer
+    offsets: IntPointer
     # The matrix below its diagonal, by columns.
-    starts: Ints
-    entry_rows: Ints
-    entries: Floats
+    starts: IntPointer
+    entry_rows: IntPointer
+    entries: FloatPointer
 
-    values: Floats
-    diagonal: Floats
-    floors: Floats
-    pivots: Floats
-    reciprocals: Floats
-    terms: Floats
-    added: Floats
-    work: Floats
+    values: FloatPointer
+    diagonal: FloatPointer
+    floors: FloatPointer
+    pivots: FloatPointer
+    reciprocals: FloatPointer
+    terms: FloatPointer
+    added: FloatPointer
+    work: FloatPointer
 
     def __init__(self, order: Any, layout: Any, stored: Size) -> None:
-        self.order, self.core = order, layout.firsts[layout.firsts.size - 1]
-        self.firsts, self.row_starts, self.rows, self.value_starts = layout[:4]
-        self.update_starts, self.sources, self.offsets = layout[4:]
-        self.entry_rows, self.entries = np.empty(stored, dtype=np.int32), np.empty(stored)
-        self.values = np.empty(self.value_starts[self.firsts.shape[0] - 1])
-        table = np.zeros((7, order.size))
-        self.diagonal, self.floors, self.pivots, self.reciprocals = table[:4]
-        self.terms, self.added, self.work = table[4:]
+        self.size, self.count, self.memory = len(order), len(layout[0]) - 1, Memory()
+        size, count, memory = self.size, self.count, self.memory
+        self.order, self.firsts = ints(order, size), ints(layout[0], count + 1)
+        self.row_starts, self.value_starts = (
+            longs(layout[1], count + 1),
+            longs(layout[3], count + 1),
+        )
+        self.rows, self.core = ints(layout[2], self.row_starts[count]), self.firsts[count]
+        self.update_starts = longs(layout[4], count + 1)
+        self.sources = ints(layout[5], self.update_starts[count])
+        self.offsets = ints(layout[6], self.update_starts[count])
+        # NumPy asks for huge pages, which a large factor gains from.
+        self.arrays = order, layout, np.empty(self.value_starts[count])
+        self.values = floats(self.arrays[2], self.value_starts[count])
+        self.starts, self.entry_rows = memory.ints(size + 2), memory.ints(stored)
+        self.entries, self.diagonal = memory.floats(stored), memory.floats(size)
+        self.floors, self.pivots, self.work = (
+            memory.floats(size),
+            memory.floats(size),
+            memory.floats(size),
+        )
+        self.reciprocals, self.terms = memory.floats(size), memory.floats(size)
+        self.added = memory.floats(size)
 
-    def take_values(self, lower: Any, places: Ints) -> None:
-        """From a `Lower`. `places` is the inverse of `order`."""
-        starts: Ints = np.zeros(places.shape[0] + 2, dtype=np.int32)
-        indptr: Ints
-        indices: Ints
-        data: Floats
-        self.starts = starts
+    def take_values(self, lower: Any) -> None:
+        """From a `Lower`."""
+        memory, starts = Memory(), self.starts
+        places = memory.ints(self.size)
+        block: Rows
+        i: Size
+        for i in range(self.size):
+            places[self.order[i]], starts[i + 2] = i, 0
+        starts[1] = 0
         for is_placing in range(2):
-            i: Size = 0
+            i = 0
             for block in lower:
-                indptr, indices, data = block.indptr, block.indices, block.data
-                with cython.nogil:
-                    for line in range(indptr.shape[0] - 1):
-                        for k in range(indptr[line], indptr[line + 1]):
-                            if indices[k] >= i:
-                                break
-                            one, other = places[i], places[indices[k]]
-                            column, row = min(one, other), max(one, other)
-                            if row >= self.core:
-                                column, row = row, column
-                            if is_placing:
-                                end = starts[column + 1]
-                                self.entry_rows[end], self.entries[end] = row, data[k]
-                            starts[column + 2 - is_placing] += 1
-                        i += 1
-            for i in range(0 if is_placing else places.shape[0]):
+                for line in range(block.m):
+                    for k in range(block.starts[line], block.starts[line + 1]):
+                        if block.columns[k] >= i:
+                            break
+                        one, other = places[i], places[block.columns[k]]
+                        column, row = min(one, other), max(one, other)
+                        if row >= self.core:
+                            column, row = row, column
+                        if is_placing:
+                            end = starts[column + 1]
+                            self.entry_rows[end], self.entries[end] = row, block.values[k]
+                        starts[column + 2 - is_placing] += 1
+                    i += 1
+            for i in range(0 if is_placing else self.size):
                 starts[i + 2] += starts[i + 1]
 
-    def begin(self, diagonal: Floats, floors: Floats) -> None:
+    def begin(self, of_diagonal: Any, of_floors: Any) -> None:
         """Take the diagonal, and eliminate the leaves."""
-        with cython.nogil:
-            for j in range(self.order.shape[0]):
-                self.diagonal[j], self.floors[j] = diagonal[self.order[j]], floors[self.order[j]]
-                if j >= self.core:
-                    reciprocal = self.take_pivot(j, self.diagonal[j], 0.0)
-                    for k in range(self.starts[j], self.starts[j + 1]):
-                        entry = self.entries[k]
-                        self.diagonal[self.entry_rows[k]] -= entry * entry * reciprocal
+        diagonal, floors = floats(of_diagonal, self.size), floats(of_floors, self.size)
+        for j in range(self.size):
+            self.diagonal[j], self.floors[j] = diagonal[self.order[j]], floors[self.order[j]]
+            if j >= self.core:
+                reciprocal = self.take_pivot(j, self.diagonal[j], 0.0)
+                for k in range(self.starts[j], self.starts[j + 1]):
+                    entry = self.entries[k]
+                    self.diagonal[self.entry_rows[k]] -= entry * entry * reciprocal
 
-    def factorise(self, tasks: LongRows, finished: Longs, own: Workspace, counters: Longs) -> None:
+    def factorise_alone(self, own: Workspace) -> None:
+        own.finished = cython.NULL
+        with cython.nogil:
+            self.factorise_run(0, self.count, own)
+
+    def factorise(self, tasks: LongRows, finished: Any, own: Workspace, counters: Any) -> None:
         """One member's part: it claims the next run of supernodes until none is left.
 
         A supernode waits for each of its sources, and takes them in a fixed order, so the bits are
-        the same for any team. `finished` is empty if the member is alone.
+        the same for any team.
         """
-        goes_on: Flag = True
-        own.finished, own.counters = finished, counters
+        own.finished, own.counters = longs(finished, self.count), longs(counters, len(counters))
         with cython.nogil:
-            task = take_ticket(counters)
-            while goes_on and task < tasks.shape[0]:
-                for node in range(tasks[task, 0], tasks[task, 1]):
-                    if self.firsts[node + 1] - self.firsts[node] == 1:
-                        goes_on = self.factorise_column(node, own)
-                    else:
-                        goes_on = self.factorise_supernode(node, own)
-                    if not goes_on:
-                        break
-                    if finished.shape[0]:
-                        raise_flag(finished, node)
-                task = take_ticket(counters)
+            task = take_ticket(own.counters)
+            while task < tasks.shape[0] and self.factorise_run(tasks[task, 0], tasks[task, 1], own):
+                task = take_ticket(own.counters)
 
     def unperturbed_pivots(self) -> Any:
-        return np.subtract(self.pivots, self.added)
+        return np.array([self.pivots[j] - self.added[j] for j in range(self.size)])
 
     def dynamic_regularisation(self) -> Any:
         """In the matrix's own order."""
-        added = np.zeros(self.order.shape[0])
-        out: Floats = added
-        for j in range(self.order.shape[0]):
+        added = np.zeros(self.size)
+        out = floats(added, self.size)
+        for j in range(self.size):
             if self.pivots[j] == self.floors[j]:
                 out[self.order[j]] = self.added[j]
         return added
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def factorise_run(self, first: Size, last: Size, own: Workspace) -> Flag:
+        """False if the call is abandoned."""
+        for node in range(first, last):
+            if self.firsts[node + 1] - self.firsts[node] == 1:
+                if not self.factorise_column(node, own):
+                    return False
+            elif not self.factorise_supernode(node, own):
+                return False
+            if own.finished:
+                raise_flag(own.finished, node)
+        return True
 
     @cython.cfunc
     @cython.inline
@@ -253,15 +286,15 @@ class Ldl:
     @cython.exceptval(check=False)
     def factorise_column(self, node: Size, own: Workspace) -> Flag:
         """A lone column is summed in a dense vector. False if the call is abandoned."""
-        sums, first = floats_at(own.column, 0), self.firsts[node]
-        values, all_rows = floats_at(self.values, 0), ints_at(self.rows, 0)
-        pivots = floats_at(self.pivots, 0)
+        sums, first = own.column, self.firsts[node]
+        values, all_rows = self.values, self.rows
+        pivots = self.pivots
         sums[first], terms = self.diagonal[first], fabs(self.diagonal[first])
         for k in range(self.starts[first], self.starts[first + 1]):
             sums[self.entry_rows[k]] = self.entries[k]
         for update in range(self.update_starts[node], self.update_starts[node + 1]):
             other, offset = self.sources[update], cython.cast(Size, self.offsets[update])
-            if own.finished.shape[0] and not wait_until(own.finished, other, 1, own.counters):
+            if own.finished != cython.NULL and not wait_until(own.finished, other, 1, own.counters):
                 return False
             rows = all_rows + self.row_starts[other] + offset
             count = self.row_starts[other + 1] - self.row_starts[other] - offset
@@ -291,7 +324,7 @@ class Ldl:
     def factorise_supernode(self, node: Size, own: Workspace) -> Flag:
         first, last = cython.cast(Size, self.firsts[node]), self.firsts[node + 1]
         width, height = last - first, self.row_starts[node + 1] - self.row_starts[node]
-        target, places = floats_at(self.values, self.value_starts[node]), ints_at(own.places, 0)
+        target, places = (self.values + self.value_starts[node]), own.places
         for i in range(height):
             places[self.rows[self.row_starts[node] + i]] = i
         for k in range(height * width):
@@ -304,13 +337,13 @@ class Ldl:
                     target[places[self.entry_rows[k]] * width + j] = self.entries[k]
         for update in range(self.update_starts[node], self.update_starts[node + 1]):
             other, offset = self.sources[update], cython.cast(Size, self.offsets[update])
-            if own.finished.shape[0] and not wait_until(own.finished, other, 1, own.counters):
+            if own.finished != cython.NULL and not wait_until(own.finished, other, 1, own.counters):
                 return False
-            rows = ints_at(self.rows, self.row_starts[other] + offset)
+            rows = self.rows + self.row_starts[other] + offset
             count = self.row_starts[other + 1] - self.row_starts[other] - offset
             depth, inside = self.firsts[other + 1] - self.firsts[other], cython.cast(Size, 1)
-            source = floats_at(self.values, self.value_starts[other] + offset * depth)
-            pivots, terms = floats_at(self.pivots, self.firsts[other]), floats_at(self.terms, 0)
+            source = self.values + self.value_starts[other] + offset * depth
+            pivots, terms = (self.pivots + self.firsts[other]), self.terms
             while inside < count and rows[inside] < last:
                 inside += 1
             if depth == 1:
@@ -318,7 +351,7 @@ class Ldl:
                     source, rows, count, inside, pivots[0], target, first, width, places, terms
                 )
                 continue
-            scaled = floats_at(own.scratch, 0)
+            scaled = own.scratch
             for j in range(inside):
                 size = 0.0
                 for t in range(depth):
@@ -333,7 +366,7 @@ class Ldl:
                 _update_by_blas(
                     source, rows, count, inside, depth, scaled, target, first, width, places
                 )
-        self.finish_supernode(target, height, width, first, floats_at(own.scratch, 0))
+        self.finish_supernode(target, height, width, first, own.scratch)
         return True
 
     @cython.cfunc
@@ -343,7 +376,7 @@ class Ldl:
         self, block: FloatPointer, height: Size, width: Size, first: Size, scaled: FloatPointer
     ) -> cython.void:
         """Factorise the diagonal block, and divide the rows below by it."""
-        pivots, reciprocals = floats_at(self.pivots, first), floats_at(self.reciprocals, first)
+        pivots, reciprocals = (self.pivots + first), (self.reciprocals + first)
         by_blas: Flag = (height - width) * width * width > 4 * _WORTH_BLAS
         last = width if by_blas else height
         for j in range(width):
@@ -363,10 +396,10 @@ class Ldl:
                 for j in range(width):
                     below[i * width + j] *= reciprocals[j]
 
-    def solve(self, rhs: Floats) -> Any:
-        solution = np.empty(rhs.shape[0])
-        out: Floats = solution
-        order, x, size = self.order, floats_at(self.work, 0), self.order.shape[0]
+    def solve(self, given: Any) -> Any:
+        solution = np.empty(self.size)
+        rhs, out = floats(given, self.size), floats(solution, self.size)
+        order, x, size = self.order, self.work, self.size
         starts, parents, entries = self.starts, self.entry_rows, self.entries
         with cython.nogil:
             for j in range(self.core):
@@ -389,8 +422,8 @@ class Ldl:
     @cython.exceptval(check=False)
     def solve_forward(self, x: FloatPointer) -> cython.void:
         """By L and by D."""
-        rows, block = ints_at(self.rows, 0), floats_at(self.values, 0)
-        for node in range(self.firsts.shape[0] - 1):
+        rows, block = self.rows, self.values
+        for node in range(self.count):
             first = cython.cast(Size, self.firsts[node])
             width, known = self.firsts[node + 1] - first, x + first
             height = self.row_starts[node + 1] - self.row_starts[node]
@@ -410,9 +443,9 @@ class Ldl:
     @cython.nogil
     @cython.exceptval(check=False)
     def solve_backward(self, x: FloatPointer) -> cython.void:
-        count = self.firsts.shape[0] - 1
-        rows = ints_at(self.rows, self.row_starts[count])
-        block = floats_at(self.values, self.value_starts[count])
+        count = self.count
+        rows = self.rows + self.row_starts[count]
+        block = self.values + self.value_starts[count]
         for node in range(count - 1, -1, -1):
             first = cython.cast(Size, self.firsts[node])
             width, unknown = self.firsts[node + 1] - first, x + first

@@ -7,12 +7,26 @@ from typing import NamedTuple
 
 import cython
 import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.tree import invert, postorder
 from cython.cimports.libc.math import INFINITY
-from cython.cimports.native import Flag, Floats, IntRows, Ints, LongRows, Longs, Size
+from cython.cimports.native import (
+    Flag,
+    FloatPointer,
+    Floats,
+    IntPointer,
+    Ints,
+    LongPointer,
+    LongRows,
+    Size,
+    floats,
+    ints,
+    longs,
+)
 
 from ..arrays import Indices, Vector
 from .graph import Graph, integers
-from .tree import FILLED, Tree, inverse, postorder
+from .tree import FILLED, Tree
 
 WIDEST = 128
 _WIDEST = cython.declare(Size, WIDEST)
@@ -53,165 +67,188 @@ class Layout(NamedTuple):
 
 
 def lay_out(graph: Graph, tree: Tree) -> Layout:
-    n = tree.order.size
-    groups, group_parents = integers(n), integers(n)
-    count = _group(tree.parents, tree.below, groups, group_parents, integers(4, n), np.zeros(n))
-    order, owners, firsts, parents = integers(n), integers(n), integers(n + 1), integers(n)
-    ranks = postorder(group_parents[:count])
-    arrays = order, owners, firsts, parents, integers(2, count + 1)
-    count = _cut(tree.order, groups, group_parents[:count], ranks, *arrays)
-    firsts, parents = firsts[: count + 1], parents[:count]
-
-    structure = *graph, order, inverse(order), owners, parents
-    row_starts, value_starts = np.zeros((2, count + 1), dtype=np.int64)
-    heights = np.zeros(count, dtype=np.int64)
-    _list_rows(*structure, integers(count), heights, integers(0))
-    heights.cumsum(out=row_starts[1:])
-    (heights * (firsts[1:] - firsts[:count])).cumsum(out=value_starts[1:])
-    rows = integers(row_starts[count])
-    _list_rows(*structure, integers(count), row_starts[:count].copy(), rows)
-
-    update_starts, work = np.zeros(count + 2, dtype=np.int64), np.zeros(count)
-    _list_updates(firsts, row_starts, rows, owners, update_starts[2:], integers(2, 0), work)
-    updates = integers(2, update_starts.cumsum(out=update_starts)[count + 1])
-    _list_updates(firsts, row_starts, rows, owners, update_starts[1:], updates, work)
-    supernodes = Supernodes(
-        firsts, row_starts, rows, value_starts, update_starts[: count + 1], *updates
+    n: Size = len(tree.order)
+    memory, starts, of_order = Memory(), ints(graph.starts, n + 1), integers(n)
+    neighbours, order = ints(graph.neighbours, starts[n]), ints(of_order, n)
+    groups, group_parents, ranks = memory.ints(n), memory.ints(n), memory.ints(n)
+    owners, places, of_firsts, of_parents = (
+        memory.ints(n),
+        memory.ints(n),
+        integers(n + 1),
+        integers(n),
     )
-    return Layout(order, supernodes, parents, work)
+    firsts, parents = ints(of_firsts, n + 1), ints(of_parents, n)
+    count = _group(n, ints(tree.parents, n), ints(tree.below, n), groups, group_parents)
+    postorder(group_parents, count, ranks, memory.ints(count))
+    nodes = ints(tree.order, n)
+    count = _cut(n, nodes, count, groups, group_parents, ranks, order, owners, firsts, parents)
+    invert(order, n, places)
+
+    # Each list is first counted, and then written.
+    arrays = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
+    row_starts, value_starts = longs(arrays[0], count + 1), longs(arrays[1], count + 1)
+    ends = memory.longs(count)
+    _list_rows(n, starts, neighbours, order, places, owners, parents, ends, cython.NULL)
+    for node in range(count):
+        height, ends[node] = ends[node], row_starts[node]
+        row_starts[node + 1] = row_starts[node] + height
+        value_starts[node + 1] = value_starts[node] + height * (firsts[node + 1] - firsts[node])
+    of_rows, of_updates, work = (
+        integers(row_starts[count]),
+        np.zeros(count + 2, np.int64),
+        np.zeros(count),
+    )
+    rows, ends_of_updates = ints(of_rows, row_starts[count]), longs(of_updates, count + 2)
+    _list_rows(n, starts, neighbours, order, places, owners, parents, ends, rows)
+    costs = floats(work, count)
+    _list_updates(
+        count, firsts, row_starts, rows, owners, ends_of_updates + 2, cython.NULL, 0, costs
+    )
+    for node in range(count):
+        ends_of_updates[node + 2] += ends_of_updates[node + 1]
+    size = ends_of_updates[count + 1]
+    updates = integers(2, size)
+    written = ints(updates, 2 * size)
+    _list_updates(
+        count, firsts, row_starts, rows, owners, ends_of_updates + 1, written, size, costs
+    )
+    lists = of_firsts[: count + 1], arrays[0], of_rows, arrays[1], of_updates[: count + 1]
+    return Layout(of_order, Supernodes(*lists, updates[0], updates[1]), of_parents[:count], work)
 
 
+@cython.cfunc
 def _group(
-    parents: Ints, below: Ints, groups: Ints, group_parents: Ints, scratch: IntRows, entries: Floats
+    n: Size, parents: IntPointer, below: IntPointer, groups: IntPointer, group_parents: IntPointer
 ) -> Size:
     """Number the groups of columns that will be stored together, children first."""
-    with cython.nogil:
-        n, tops, widths, pools, pooled = (
-            parents.shape[0],
-            scratch[0],
-            scratch[1],
-            scratch[2],
-            scratch[3],
-        )
-        for k in range(n):  # a group is known by its last column
-            tops[k], pools[k] = k, -1
-            widths[k] += 1
-            entries[k] += below[k] + 1
-            parent = parents[k]
-            if parent >= 0 and below[k] + widths[k] > _SHORT:
-                width = widths[k] + widths[parent] + 1
-                stored = width * (below[parent] + (width + 1) / 2.0)
-                if entries[k] + entries[parent] + below[parent] + 1 >= (1 - _ZEROS) * stored:
-                    tops[k] = parent
-                    widths[parent] += widths[k]
-                    entries[parent] += entries[k]
-        for k in range(n - 1, -1, -1):
-            tops[k] = tops[tops[k]]
-        for k in range(n - 1, -1, -1):
-            if tops[k] == k and parents[k] >= 0 and widths[k] < _NARROW and below[k] >= _TALL:
-                host = tops[parents[k]]
-                if tops[host] == host and below[k] >= _FILLED * (widths[host] + below[host]):
-                    if pools[host] < 0 or pooled[host] + widths[k] > _WIDEST:
-                        pools[host], pooled[host] = k, 0
-                    tops[k] = pools[host]
-                    pooled[host] += widths[k]
-        count = 0
-        for k in range(n):
-            if tops[k] == k:
-                groups[k] = count
-                count += 1
-        for k in range(n - 1, -1, -1):
-            groups[k] = groups[tops[k]]
-            if tops[k] == k:
-                group_parents[groups[k]] = groups[parents[k]] if parents[k] >= 0 else -1
+    memory = Memory()
+    tops, widths, entries = memory.ints(n), memory.ints(n), memory.floats(n)
+    pools, pooled = memory.ints(n), memory.ints(n)
+    for k in range(n):  # a group is known by its last column
+        tops[k], pools[k] = k, -1
+        widths[k] += 1
+        entries[k] += below[k] + 1
+        parent = parents[k]
+        if parent >= 0 and below[k] + widths[k] > _SHORT:
+            width = widths[k] + widths[parent] + 1
+            stored = width * (below[parent] + (width + 1) / 2.0)
+            if entries[k] + entries[parent] + below[parent] + 1 >= (1 - _ZEROS) * stored:
+                tops[k] = parent
+                widths[parent] += widths[k]
+                entries[parent] += entries[k]
+    for k in range(n - 1, -1, -1):
+        tops[k] = tops[tops[k]]
+    for k in range(n - 1, -1, -1):
+        if tops[k] == k and parents[k] >= 0 and widths[k] < _NARROW and below[k] >= _TALL:
+            host = tops[parents[k]]
+            if tops[host] == host and below[k] >= _FILLED * (widths[host] + below[host]):
+                if pools[host] < 0 or pooled[host] + widths[k] > _WIDEST:
+                    pools[host], pooled[host] = k, 0
+                tops[k] = pools[host]
+                pooled[host] += widths[k]
+    count = 0
+    for k in range(n):
+        if tops[k] == k:
+            groups[k] = count
+            count += 1
+    for k in range(n - 1, -1, -1):
+        groups[k] = groups[tops[k]]
+        if tops[k] == k:
+            group_parents[groups[k]] = groups[parents[k]] if parents[k] >= 0 else -1
     return count
 
 
+@cython.cfunc
 def _cut(
-    nodes: Ints,
-    groups: Ints,
-    group_parents: Ints,
-    ranks: Ints,
-    order: Ints,
-    owners: Ints,
-    firsts: Ints,
-    parents: Ints,
-    scratch: IntRows,
+    n: Size,
+    nodes: IntPointer,
+    size: Size,
+    groups: IntPointer,
+    group_parents: IntPointer,
+    ranks: IntPointer,
+    order: IntPointer,
+    owners: IntPointer,
+    firsts: IntPointer,
+    parents: IntPointer,
 ) -> Size:
     """Put the groups in postorder, and cut wide ones into supernodes. `owners` are by column."""
-    with cython.nogil:
-        starts, first_supernodes, count = scratch[0], scratch[1], 0
-        for k in range(groups.shape[0]):
-            starts[ranks[groups[k]] + 1] += 1
-        for rank in range(ranks.shape[0]):
-            width, first = starts[rank + 1], starts[rank]
-            starts[rank + 1], first_supernodes[rank] = first + width, count
-            pieces = (width + _WIDEST - 1) // _WIDEST
-            for piece in range(pieces):
-                firsts[count + 1], parents[count] = first + width * (piece + 1) // pieces, count + 1
-                for column in range(firsts[count], firsts[count + 1]):
-                    owners[column] = count
-                count += 1
-        first_supernodes[ranks.shape[0]] = count
-        for group in range(ranks.shape[0]):
-            parent, last = group_parents[group], first_supernodes[ranks[group] + 1] - 1
-            parents[last] = first_supernodes[ranks[parent]] if parent >= 0 else -1
-        for k in range(nodes.shape[0]):
-            order[starts[ranks[groups[k]]]] = nodes[k]
-            starts[ranks[groups[k]]] += 1
+    memory, count = Memory(), 0
+    starts, first_supernodes = memory.ints(size + 1), memory.ints(size + 1)
+    for k in range(n):
+        starts[ranks[groups[k]] + 1] += 1
+    for rank in range(size):
+        width, first = starts[rank + 1], starts[rank]
+        starts[rank + 1], first_supernodes[rank] = first + width, count
+        pieces = (width + _WIDEST - 1) // _WIDEST
+        for piece in range(pieces):
+            firsts[count + 1], parents[count] = first + width * (piece + 1) // pieces, count + 1
+            for column in range(firsts[count], firsts[count + 1]):
+                owners[column] = count
+            count += 1
+    first_supernodes[size] = count
+    for group in range(size):
+        parent, last = group_parents[group], first_supernodes[ranks[group] + 1] - 1
+        parents[last] = first_supernodes[ranks[parent]] if parent >= 0 else -1
+    for k in range(n):
+        order[starts[ranks[groups[k]]]] = nodes[k]
+        starts[ranks[groups[k]]] += 1
     return count
 
 
+@cython.cfunc
 def _list_rows(
-    starts: Ints,
-    neighbours: Ints,
-    order: Ints,
-    places: Ints,
-    owners: Ints,
-    parents: Ints,
-    seen: Ints,
-    ends: Longs,
-    rows: Ints,
-) -> None:
+    n: Size,
+    starts: IntPointer,
+    neighbours: IntPointer,
+    order: IntPointer,
+    places: IntPointer,
+    owners: IntPointer,
+    parents: IntPointer,
+    ends: LongPointer,
+    rows: IntPointer,
+) -> cython.void:
     """Row i is in every supernode from one of its entries up to its own. No `rows`: only count."""
-    with cython.nogil:
-        for i in range(order.shape[0]):
-            for position in range(starts[order[i]] - 1, starts[order[i] + 1]):
-                j = i if position < starts[order[i]] else places[neighbours[position]]
-                node = owners[j]
-                while j <= i and seen[node] != i + 1:
-                    if rows.shape[0]:
-                        rows[ends[node]] = i
-                    seen[node] = i + 1
-                    ends[node] += 1
-                    if j < i:
-                        node = parents[node]
+    memory = Memory()
+    seen = memory.ints(n)
+    for i in range(n):
+        for position in range(starts[order[i]] - 1, starts[order[i] + 1]):
+            j = i if position < starts[order[i]] else places[neighbours[position]]
+            node = owners[j]
+            while j <= i and seen[node] != i + 1:
+                if rows:
+                    rows[ends[node]] = i
+                seen[node] = i + 1
+                ends[node] += 1
+                if j < i:
+                    node = parents[node]
 
 
+@cython.cfunc
 def _list_updates(
-    firsts: Ints,
-    row_starts: Longs,
-    rows: Ints,
-    owners: Ints,
-    ends: Longs,
-    updates: IntRows,
-    work: Floats,
-) -> None:
+    count: Size,
+    firsts: IntPointer,
+    row_starts: LongPointer,
+    rows: IntPointer,
+    owners: IntPointer,
+    ends: LongPointer,
+    updates: IntPointer,
+    size: Size,
+    work: FloatPointer,
+) -> cython.void:
     """With no `updates`, only count them, and the work."""
-    with cython.nogil:
-        for source in range(work.shape[0]):
-            begin, end, target = row_starts[source], row_starts[source + 1], source
-            width = firsts[source + 1] - firsts[source]
-            if not updates.shape[1]:
-                work[source] += (end - begin) * width * (width + 1) / 2.0
-            for k in range(begin + width, end):
-                if owners[rows[k]] != target:
-                    target = owners[rows[k]]
-                    if updates.shape[1]:
-                        updates[0, ends[target]], updates[1, ends[target]] = source, k - begin
-                    ends[target] += 1
-                if not updates.shape[1]:
-                    work[target] += (end - k) * width
+    for source in range(count):
+        begin, end, target = row_starts[source], row_starts[source + 1], source
+        width = firsts[source + 1] - firsts[source]
+        if not updates:
+            work[source] += (end - begin) * width * (width + 1) / 2.0
+        for k in range(begin + width, end):
+            if owners[rows[k]] != target:
+                target = owners[rows[k]]
+                if updates:
+                    updates[ends[target]], updates[size + ends[target]] = source, k - begin
+                ends[target] += 1
+            if not updates:
+                work[target] += (end - k) * width
 
 
 def list_tasks(

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import cython
-import numpy as np
-from cython.cimports.native import IntRows, Ints
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
+from cython.cimports.native import IntPointer, Size, ints
 
 from ..arrays import Indices
 from .graph import Graph, integers
@@ -24,100 +24,108 @@ class Tree(NamedTuple):
     multiply_adds: float
 
 
-def tree_of(graph: Graph, order: Indices) -> Tree:
-    n, places = order.size, inverse(order)
-    parents, below, scratch = integers(n), integers(n), np.full((4, n), -1, dtype=np.int32)
-    _link(*graph, order, places, parents, scratch[0])
-    _count(*graph, order, places, parents, postorder(parents), below, scratch)
-    heights: Ints = below
-    entries, squares = 0.0, 0.0
-    for k in range(heights.shape[0]):
-        entries += heights[k]
-        squares += cython.cast(cython.double, heights[k]) * heights[k]
-    return Tree(order, parents, below, entries, squares / 2)
+def tree_of(graph: Graph, nodes: Indices) -> Tree:
+    n: Size = len(nodes)
+    arrays, memory, starts = (integers(n), integers(n)), Memory(), ints(graph.starts, n + 1)
+    parents, below, order = ints(arrays[0], n), ints(arrays[1], n), ints(nodes, n)
+    neighbours, places, ranks = ints(graph.neighbours, starts[n]), memory.ints(n), memory.ints(n)
+    scratch, entries, squares = memory.ints(4 * n), 0.0, 0.0
+    with cython.nogil:
+        invert(order, n, places)
+        _link(starts, neighbours, n, order, places, parents, scratch)
+        postorder(parents, n, ranks, scratch + 3 * n)
+        _count(starts, neighbours, n, order, places, parents, ranks, below, scratch)
+        for k in range(n):
+            entries += below[k]
+            squares += cython.cast(cython.double, below[k]) * below[k]
+    return Tree(nodes, *arrays, entries, squares / 2)
 
 
-def inverse(permutation: Ints) -> Indices:
-    found = integers(permutation.shape[0])
-    places: Ints = found
-    for k in range(permutation.shape[0]):
+def invert(permutation: IntPointer, n: Size, places: IntPointer) -> None:
+    for k in range(n):
         places[permutation[k]] = k
-    return found
 
 
-def postorder(parents: Indices) -> Indices:
-    """Each node's place in an order where it directly follows its subtree. Parents come later."""
-    places = integers(parents.size)
-    _place(parents, places, integers(parents.size))
-    return places
+def postorder(parents: IntPointer, n: Size, places: IntPointer, sizes: IntPointer) -> None:
+    """Each node's place in an order where it directly follows its subtree.
+
+    Parents must come later than their children, and `sizes` begin as zeros.
+    """
+    for k in range(n):
+        sizes[k] += 1
+        if parents[k] >= 0:
+            sizes[parents[k]] += sizes[k]
+    end: Size = n
+    for k in range(n - 1, -1, -1):  # sizes[k] becomes the end of the room below k
+        size = sizes[k]
+        if parents[k] < 0:
+            places[k], end = end - 1, end - size
+        else:
+            places[k] = sizes[parents[k]] - 1
+            sizes[parents[k]] -= size
+        sizes[k] = places[k]
 
 
-def _place(parents: Ints, places: Ints, sizes: Ints) -> None:
-    with cython.nogil:
-        for k in range(parents.shape[0]):
-            sizes[k] += 1
-            if parents[k] >= 0:
-                sizes[parents[k]] += sizes[k]
-        end = parents.shape[0]
-        for k in range(end - 1, -1, -1):  # sizes[k] becomes the end of the room below k
-            size = sizes[k]
-            if parents[k] < 0:
-                places[k], end = end - 1, end - size
-            else:
-                places[k] = sizes[parents[k]] - 1
-                sizes[parents[k]] -= size
-            sizes[k] = places[k]
-
-
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _link(
-    starts: Ints, neighbours: Ints, order: Ints, places: Ints, parents: Ints, roots: Ints
-) -> None:
+    starts: IntPointer,
+    neighbours: IntPointer,
+    n: Size,
+    order: IntPointer,
+    places: IntPointer,
+    parents: IntPointer,
+    roots: IntPointer,
+) -> cython.void:
     """Liu's algorithm, with compressed paths."""
-    with cython.nogil:
-        for k in range(order.shape[0]):
-            parents[k] = -1
-            for position in range(starts[order[k]], starts[order[k] + 1]):
-                j = places[neighbours[position]]
-                while 0 <= j < k:
-                    if roots[j] < 0:
-                        parents[j] = k
-                    following, roots[j] = roots[j], k
-                    j = following
+    for k in range(n):
+        parents[k] = roots[k] = -1
+        for position in range(starts[order[k]], starts[order[k] + 1]):
+            j = places[neighbours[position]]
+            while 0 <= j < k:
+                if roots[j] < 0:
+                    parents[j] = k
+                following, roots[j] = roots[j], k
+                j = following
 
 
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def _count(
-    starts: Ints,
-    neighbours: Ints,
-    order: Ints,
-    places: Ints,
-    parents: Ints,
-    ranks: Ints,
-    below: Ints,
-    scratch: IntRows,
-) -> None:
+    starts: IntPointer,
+    neighbours: IntPointer,
+    n: Size,
+    order: IntPointer,
+    places: IntPointer,
+    parents: IntPointer,
+    ranks: IntPointer,
+    below: IntPointer,
+    scratch: IntPointer,
+) -> cython.void:
     """Gilbert, Ng and Peyton (1994): row i of the factor is a subtree that ends at i.
 
     Each entry adds 1 at its column, and takes 1 off where its path meets that of the entry before
     it in postorder. The sum over a column's subtree is then its length.
     """
-    with cython.nogil:
-        merged, last_entry, by_rank = scratch[0], scratch[1], scratch[2]
-        for k in range(order.shape[0]):
-            merged[k], by_rank[ranks[k]] = k, k
-        for rank in range(order.shape[0]):
-            j = by_rank[rank]
-            if last_entry[j] >= 0:  # row j ends here
-                below[j] -= 1
-            for position in range(starts[order[j]], starts[order[j] + 1]):
-                i = places[neighbours[position]]
-                if i > j:
-                    below[j] += 1
-                    meeting, last_entry[i] = last_entry[i], j
-                    if meeting >= 0:
-                        while merged[meeting] != meeting:
-                            merged[meeting] = merged[merged[meeting]]
-                            meeting = merged[meeting]
-                        below[meeting] -= 1
-            if parents[j] >= 0:
-                merged[j] = parents[j]
-                below[parents[j]] += below[j]
+    merged, last_entry, by_rank = scratch, scratch + n, scratch + 2 * n
+    for k in range(n):
+        merged[k], last_entry[k], by_rank[ranks[k]] = k, -1, k
+    for rank in range(n):
+        j = by_rank[rank]
+        if last_entry[j] >= 0:  # row j ends here
+            below[j] -= 1
+        for position in range(starts[order[j]], starts[order[j] + 1]):
+            i = places[neighbours[position]]
+            if i > j:
+                below[j] += 1
+                meeting, last_entry[i] = last_entry[i], j
+                if meeting >= 0:
+                    while merged[meeting] != meeting:
+                        merged[meeting] = merged[merged[meeting]]
+                        meeting = merged[meeting]
+                    below[meeting] -= 1
+        if parents[j] >= 0:
+            merged[j] = parents[j]
+            below[parents[j]] += below[j]

@@ -1,5 +1,9 @@
 cimport cython
-from native cimport Floats, Longs, Size
+from libc.stdint cimport int64_t
+from native cimport Size
+
+from ...linalg.memory cimport Memory
+from ...prepare.scaled cimport ScaledModel
 
 # Over a point. Its terms are |c| + |Qx|; d and r are the scales.
 cdef struct Sums:
@@ -22,27 +26,46 @@ cdef struct Reach:
 
 @cython.final
 cdef class Vectors:
-    cdef object scaled
-    cdef dict arrays
-    cdef Size n, m, k
-    cdef Longs bounded
-    cdef Floats signs, limits, scale, c, d, curvature, Q_diagonal
+    cdef ScaledModel scaled
+    cdef Memory memory
+    cdef object constraints, diagonal_array, rhs_array, sizes_array
+    cdef Size n, m, k, count
+    cdef int64_t* bounded
+    cdef double* signs
+    cdef double* limits
+    cdef double* scale
+    cdef double* curvature
     # By variable.
-    cdef Floats x, gradient
-    # By constraint. `inverse` is 1/y on a row and 1/s on a bound.
-    cdef Floats s, y, error, target, ds, dy, inverse
+    cdef double* x
+    cdef double* gradient
+    # By constraint, of which there are `count`. `inverse` is 1/y on a row and 1/s on a bound.
+    cdef double* s
+    cdef double* y
+    cdef double* error
+    cdef double* target
+    cdef double* ds
+    cdef double* dy
+    cdef double* inverse
     # In the system's order. `sizes` are those of x and y, and `slope` is the gradient of φ.
-    cdef Floats diagonal, rhs, sizes, slope
+    cdef double* diagonal
+    cdef double* rhs
+    cdef double* sizes
+    cdef double* slope
     # The products of the point, and those of the last solution whose residual was weighed.
-    cdef Floats Qx, Aty, Ax, Qdx, Atdy, Adx
+    cdef double* Qx
+    cdef double* Aty
+    cdef double* Ax
+    cdef double* Qdx
+    cdef double* Atdy
+    cdef double* Adx
 
     cdef void multiply(self) except *
     cdef Sums take_residuals(self) noexcept
     cdef void prepare_system(self, double x_size, double y_size) noexcept
     cdef double right_side(self, double eta, double beta) noexcept
-    cdef double slope_along(self, Floats solution) noexcept
-    cdef Reach expand(self, Floats solution, double eta, double beta, double dtau) noexcept
+    cdef double slope_along(self, double* solution) noexcept
+    cdef Reach expand(self, double* solution, double eta, double beta, double dtau) noexcept
     cdef double aim_at(self, double mu, double dtau) noexcept
     cdef double aim_further(self, double mu, double primal, double dual, double dtau) noexcept
-    cdef double weigh_residual(self, Floats rhs, object solution, Floats out) except? -1
-    cdef void move(self, Floats solution, double primal, double dual) noexcept
+    cdef double weigh_residual(self, double* rhs, double* solution, double* out) except? -1
+    cdef void move(self, double* solution, double primal, double dual) noexcept

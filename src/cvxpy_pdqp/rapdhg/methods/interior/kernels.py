@@ -10,40 +10,54 @@ The bounds' dy and all ds are eliminated, which leaves the system of `kkt` in (d
 
 from typing import Any
 
-import cython
 import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import SIGNED
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.kernels import Reach, Sums
+from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
 from cython.cimports.libc.math import INFINITY, fabs
-from cython.cimports.native import Floats, Size, dot, floats_at
+from cython.cimports.native import FloatPointer, Size, dot, floats, longs
 
 
 class Vectors:
-    """`arrays` holds the state under the names of the fields."""
-
-    def __init__(self, scaled: Any, constraints: Any) -> None:
-        self.scaled, model, C = scaled, scaled.model, constraints
-        self.n, self.m, self.k = model.n, model.m, model.num_equalities
-        self.bounded, self.signs, self.limits, self.scale = C.bounded, C.signs, C.limits, C.scale
-        self.c, self.d = model.c, scaled.scaling.columns
-        self.curvature, self.Q_diagonal = C.curvature, scaled.Q_diagonal
-        self.x, self.gradient = by_variable = np.zeros((2, model.n))
-        by_constraint = np.zeros((7, C.scale.size))
-        self.s, self.y, self.error, self.target, self.ds, self.dy, self.inverse = by_constraint
-        self.diagonal, self.rhs, self.sizes, self.slope = of_system = np.zeros((4, self.n + self.m))
-        names = "x gradient s y error target ds dy inverse diagonal rhs sizes slope"
-        self.arrays = dict(
-            zip(names.split(), (*by_variable, *by_constraint, *of_system), strict=True)
+    def __init__(self, scaled: ScaledModel, constraints: Any) -> None:
+        self.scaled, self.constraints, self.memory = scaled, constraints, Memory()
+        self.n, self.m, self.k = scaled.model.n, scaled.model.m, scaled.model.num_equalities
+        self.count = len(constraints.scale)
+        n, m, count, memory = self.n, self.m, self.count, self.memory
+        self.bounded = longs(constraints.bounded, count - m)
+        self.signs, self.curvature = (
+            floats(constraints.signs, count - m),
+            floats(constraints.curvature, n),
         )
+        self.limits, self.scale = (
+            floats(constraints.limits, count),
+            floats(constraints.scale, count),
+        )
+        self.x, self.gradient, self.slope = memory.floats(n), memory.floats(n), memory.floats(n + m)
+        self.s, self.y, self.error = (
+            memory.floats(count),
+            memory.floats(count),
+            memory.floats(count),
+        )
+        self.ds, self.dy = memory.floats(count), memory.floats(count)
+        self.target, self.inverse = memory.floats(count), memory.floats(count)
+        self.Qx, self.Aty, self.Ax = memory.floats(n), memory.floats(n), memory.floats(m)
+        self.Qdx, self.Atdy, self.Adx = memory.floats(n), memory.floats(n), memory.floats(m)
+        self.diagonal_array, self.rhs_array = np.zeros(n + m), np.zeros(n + m)
+        self.diagonal, self.rhs = floats(self.diagonal_array, n + m), floats(self.rhs_array, n + m)
+        self.sizes_array = np.zeros(n + m)
+        self.sizes = floats(self.sizes_array, n + m)
 
     def multiply(self) -> None:
-        x, A = self.arrays["x"], self.scaled.A
-        self.Qx, self.Ax = self.scaled.Q.times(x), A.times(x)
-        self.Aty = A.transposed_times(self.arrays["y"][: self.m])
+        self.scaled.by_Q.multiply(SIGNED, self.x, self.Qx)
+        self.scaled.by_A.multiply(SIGNED, self.x, self.Ax)
+        self.scaled.by_A.multiply_transposed(SIGNED, self.y, self.Aty)
 
     def take_residuals(self) -> Sums:
         """Write the gradient of the Lagrangian and Cx + s − limits."""
         x, s, y, gradient, error = self.x, self.s, self.y, self.gradient, self.error
-        c, d, scale, m = self.c, self.d, self.scale, self.m
+        c, d, scale, m = self.scaled.model.costs, self.scaled.d, self.scale, self.m
         x_sum, y_sum, scaled_terms, weighted_terms, objective = 0.0, 0.0, 0.0, 0.0, 0.0
         gap, signed, weighted, dual, primal = 0.0, 0.0, 0.0, 0.0, 0.0
         most_dual, most_primal, most_force, most_value = 0.0, 0.0, 0.0, 0.0
@@ -51,36 +65,35 @@ class Vectors:
         signs, Qx, Aty, Ax = self.signs, self.Qx, self.Aty, self.Ax
         i: Size
         j: Size
-        with cython.nogil:
-            for j in range(n):
-                gradient[j] = Qx[j] + c[j] + Aty[j]
-            for i in range(s.shape[0]):
-                multiplier = y[i]
-                if i < m:
-                    value = Ax[i]
-                else:
-                    j = bounded[i - m]
-                    value = signs[i - m] * x[j]
-                    gradient[j] += signs[i - m] * multiplier
-                error[i] = missed = value - limits[i] + s[i]
-                y_sum += fabs(multiplier) / scale[i]
-                gap += s[i] * multiplier
-                signed -= multiplier * missed
-                weighted += fabs(multiplier * missed)
-                primal += scale[i] * fabs(missed)
-                most_primal = max(most_primal, fabs(missed))
-                most_value = max(most_value, fabs(value))
-            for j in range(n):
-                gradient[j] = gradient[j] if curvature[j] < INFINITY else 0.0
-                terms = fabs(c[j]) + fabs(Qx[j])
-                x_sum += fabs(x[j]) / d[j]
-                scaled_terms += terms * d[j]
-                weighted_terms += terms * fabs(x[j])
-                objective += x[j] * (Qx[j] / 2 + c[j])
-                signed += x[j] * gradient[j]
-                weighted += fabs(x[j] * gradient[j])
-                dual += d[j] * fabs(gradient[j])
-                most_dual, most_force = max(most_dual, fabs(gradient[j])), max(most_force, terms)
+        for j in range(n):
+            gradient[j] = Qx[j] + c[j] + Aty[j]
+        for i in range(self.count):
+            multiplier = y[i]
+            if i < m:
+                value = Ax[i]
+            else:
+                j = bounded[i - m]
+                value = signs[i - m] * x[j]
+                gradient[j] += signs[i - m] * multiplier
+            error[i] = missed = value - limits[i] + s[i]
+            y_sum += fabs(multiplier) / scale[i]
+            gap += s[i] * multiplier
+            signed -= multiplier * missed
+            weighted += fabs(multiplier * missed)
+            primal += scale[i] * fabs(missed)
+            most_primal = max(most_primal, fabs(missed))
+            most_value = max(most_value, fabs(value))
+        for j in range(n):
+            gradient[j] = gradient[j] if curvature[j] < INFINITY else 0.0
+            terms = fabs(c[j]) + fabs(Qx[j])
+            x_sum += fabs(x[j]) / d[j]
+            scaled_terms += terms * d[j]
+            weighted_terms += terms * fabs(x[j])
+            objective += x[j] * (Qx[j] / 2 + c[j])
+            signed += x[j] * gradient[j]
+            weighted += fabs(x[j] * gradient[j])
+            dual += d[j] * fabs(gradient[j])
+            most_dual, most_force = max(most_dual, fabs(gradient[j])), max(most_force, terms)
         return Sums(
             x_sum,
             y_sum,
@@ -102,21 +115,20 @@ class Vectors:
         """Write the diagonal, the sizes, and the gradient of φ = gradient'dx − error'dy."""
         s, y, error, n, m = self.s, self.y, self.error, self.n, self.m
         diagonal, slope, inverse = self.diagonal, self.slope, self.inverse
-        bounded, curvature, d, gradient = self.bounded, self.curvature, self.d, self.gradient
+        bounded, curvature, d, gradient = self.bounded, self.curvature, self.scaled.d, self.gradient
         k, scale, signs, sizes = self.k, self.scale, self.signs, self.sizes
         x = self.x
-        with cython.nogil:
-            for j in range(n):
-                diagonal[j], slope[j] = curvature[j], gradient[j]
-                sizes[j] = fabs(x[j]) + x_size * d[j]
-            for i in range(m):
-                inverse[i] = 0.0 if i < k else 1 / y[i]
-                diagonal[n + i], slope[n + i] = -s[i] * inverse[i], -error[i]
-                sizes[n + i] = fabs(y[i]) + y_size * scale[i]
-            for i in range(m, s.shape[0]):
-                inverse[i] = 1 / s[i]
-                diagonal[bounded[i - m]] += y[i] * inverse[i]
-                slope[bounded[i - m]] -= signs[i - m] * y[i] * inverse[i] * error[i]
+        for j in range(n):
+            diagonal[j], slope[j] = curvature[j], gradient[j]
+            sizes[j] = fabs(x[j]) + x_size * d[j]
+        for i in range(m):
+            inverse[i] = 0.0 if i < k else 1 / y[i]
+            diagonal[n + i], slope[n + i] = -s[i] * inverse[i], -error[i]
+            sizes[n + i] = fabs(y[i]) + y_size * scale[i]
+        for i in range(m, self.count):
+            inverse[i] = 1 / s[i]
+            diagonal[bounded[i - m]] += y[i] * inverse[i]
+            slope[bounded[i - m]] -= signs[i - m] * y[i] * inverse[i] * error[i]
 
     def right_side(self, eta: float, beta: float) -> float:
         """Write it, and return the part of φ that does not depend on the system's solution."""
@@ -124,46 +136,44 @@ class Vectors:
         inverse, n, m, constant = self.inverse, self.n, self.m, 0.0
         bounded, gradient, signs = self.bounded, self.gradient, self.signs
         i: Size
-        with cython.nogil:
-            for j in range(n):
-                rhs[j] = -eta * gradient[j]
-            for i in range(m):
-                rhs[n + i] = -eta * error[i] - target[i] * inverse[i] + beta * s[i]
-            for i in range(m, s.shape[0]):
-                pull = (target[i] + eta * y[i] * error[i]) * inverse[i] - beta * y[i]
-                rhs[bounded[i - m]] -= signs[i - m] * pull
-                constant -= error[i] * pull
+        for j in range(n):
+            rhs[j] = -eta * gradient[j]
+        for i in range(m):
+            rhs[n + i] = -eta * error[i] - target[i] * inverse[i] + beta * s[i]
+        for i in range(m, self.count):
+            pull = (target[i] + eta * y[i] * error[i]) * inverse[i] - beta * y[i]
+            rhs[bounded[i - m]] -= signs[i - m] * pull
+            constant -= error[i] * pull
         return constant
 
-    def slope_along(self, solution: Floats) -> float:
-        return dot(floats_at(self.slope, 0), floats_at(solution, 0), solution.shape[0])
+    def slope_along(self, solution: FloatPointer) -> float:
+        return dot(self.slope, solution, self.n + self.m)
 
-    def expand(self, solution: Floats, eta: float, beta: float, dtau: float) -> Reach:
+    def expand(self, solution: FloatPointer, eta: float, beta: float, dtau: float) -> Reach:
         """Write ds and dy. The reach is that of the step that also holds dτ times the point."""
         s, y, ds, dy, error, target = self.s, self.y, self.ds, self.dy, self.error, self.target
         inverse, n, m = self.inverse, self.n, self.m
         bounded, k, signs = self.bounded, self.k, self.signs
         reach: Reach = Reach(-INFINITY, -INFINITY, 0, 0, 0)
         i: Size
-        with cython.nogil:
-            for i in range(k):
-                dy[i] = solution[n + i]
-            for i in range(k, s.shape[0]):
-                slack, dual = s[i], y[i]
-                if i < m:
-                    of_y = solution[n + i]
-                    of_s = (target[i] - slack * of_y) * inverse[i] - beta * slack
-                else:
-                    of_s = -eta * error[i] - signs[i - m] * solution[bounded[i - m]]
-                    of_y = (target[i] - dual * of_s) * inverse[i] - beta * dual
-                ds[i], dy[i] = of_s, of_y
-                if -of_s > reach.s_fall * slack:
-                    reach.s_fall = -of_s / slack
-                if -of_y > reach.y_fall * dual:
-                    reach.y_fall = -of_y / dual
-                reach.ds_y += of_s * dual
-                reach.s_dy += slack * of_y
-                reach.ds_dy += of_s * of_y
+        for i in range(k):
+            dy[i] = solution[n + i]
+        for i in range(k, self.count):
+            slack, dual = s[i], y[i]
+            if i < m:
+                of_y = solution[n + i]
+                of_s = (target[i] - slack * of_y) * inverse[i] - beta * slack
+            else:
+                of_s = -eta * error[i] - signs[i - m] * solution[bounded[i - m]]
+                of_y = (target[i] - dual * of_s) * inverse[i] - beta * dual
+            ds[i], dy[i] = of_s, of_y
+            if -of_s > reach.s_fall * slack:
+                reach.s_fall = -of_s / slack
+            if -of_y > reach.y_fall * dual:
+                reach.y_fall = -of_y / dual
+            reach.ds_y += of_s * dual
+            reach.s_dy += slack * of_y
+            reach.ds_dy += of_s * of_y
         reach.s_fall -= dtau
         reach.y_fall -= dtau
         return reach
@@ -173,10 +183,9 @@ class Vectors:
         s, y, ds, dy, target, total = self.s, self.y, self.ds, self.dy, self.target, 0.0
         k = self.k
         i: Size
-        with cython.nogil:
-            for i in range(k, s.shape[0]):
-                target[i] = mu - (ds[i] + dtau * s[i]) * (dy[i] + dtau * y[i])
-                total += target[i]
+        for i in range(k, self.count):
+            target[i] = mu - (ds[i] + dtau * s[i]) * (dy[i] + dtau * y[i])
+            total += target[i]
         return total
 
     def aim_further(self, mu: float, primal: float, dual: float, dtau: float) -> float:
@@ -184,48 +193,44 @@ class Vectors:
         s, y, ds, dy, target, total = self.s, self.y, self.ds, self.dy, self.target, 0.0
         k = self.k
         i: Size
-        with cython.nogil:
-            for i in range(k, s.shape[0]):
-                slack = s[i] + primal * (ds[i] + dtau * s[i])
-                product = slack * (y[i] + dual * (dy[i] + dtau * y[i]))
-                if product < mu / 10:
-                    target[i] += mu / 10 - product
-                elif product > 10 * mu:
-                    target[i] += max(10 * mu - product, -10 * mu)
-                total += target[i]
+        for i in range(k, self.count):
+            slack = s[i] + primal * (ds[i] + dtau * s[i])
+            product = slack * (y[i] + dual * (dy[i] + dtau * y[i]))
+            if product < mu / 10:
+                target[i] += mu / 10 - product
+            elif product > 10 * mu:
+                target[i] += max(10 * mu - product, -10 * mu)
+            total += target[i]
         return total
 
-    def weigh_residual(self, rhs: Floats, solution: Any, out: Floats) -> float:
+    def weigh_residual(self, rhs: FloatPointer, solution: FloatPointer, out: FloatPointer) -> float:
         """Write sizes∘(rhs − K·solution), and return its 1-norm."""
         diagonal, sizes, n, total = self.diagonal, self.sizes, self.n, 0.0
-        dx, A = solution[:n], self.scaled.A
-        self.Qdx, self.Adx = self.scaled.Q.times(dx), A.times(dx)
-        self.Atdy = A.transposed_times(solution[n:])
-        step: Floats = solution
+        self.scaled.by_Q.multiply(SIGNED, solution, self.Qdx)
+        self.scaled.by_A.multiply(SIGNED, solution, self.Adx)
+        self.scaled.by_A.multiply_transposed(SIGNED, solution + n, self.Atdy)
         j: Size
-        with cython.nogil:
-            for j in range(n):
-                out[j] = self.Qdx[j] - self.Q_diagonal[j] * step[j] + self.Atdy[j]
-            for j in range(self.m):
-                out[n + j] = self.Adx[j]
-            for j in range(out.shape[0]):
-                left = rhs[j] - out[j] - diagonal[j] * step[j]
-                out[j] = sizes[j] * left if fabs(diagonal[j]) < INFINITY else 0.0
-                total += fabs(out[j])
+        for j in range(n + self.m):
+            if j < n:
+                product = self.Qdx[j] - self.scaled.diagonal[j] * solution[j] + self.Atdy[j]
+            else:
+                product = self.Adx[j - n]
+            left = rhs[j] - product - diagonal[j] * solution[j]
+            out[j] = sizes[j] * left if fabs(diagonal[j]) < INFINITY else 0.0
+            total += fabs(out[j])
         return total
 
-    def move(self, solution: Floats, primal: float, dual: float) -> None:
+    def move(self, solution: FloatPointer, primal: float, dual: float) -> None:
         """The products follow, if the last that were weighed are this solution's."""
         x, s, y, ds, dy, target = self.x, self.s, self.y, self.ds, self.dy, self.target
         Qx, Aty, Ax, Qdx, Atdy, Adx = self.Qx, self.Aty, self.Ax, self.Qdx, self.Atdy, self.Adx
-        with cython.nogil:
-            for j in range(self.n):
-                x[j] += primal * solution[j]
-                Qx[j] += primal * Qdx[j]
-                Aty[j] += dual * Atdy[j]
-            for i in range(self.m):
-                Ax[i] += primal * Adx[i]
-            for i in range(s.shape[0]):
-                s[i] += primal * ds[i]
-                y[i] += dual * dy[i]
-                target[i] = 0.0
+        for j in range(self.n):
+            x[j] += primal * solution[j]
+            Qx[j] += primal * Qdx[j]
+            Aty[j] += dual * Atdy[j]
+        for i in range(self.m):
+            Ax[i] += primal * Adx[i]
+        for i in range(self.count):
+            s[i] += primal * ds[i]
+            y[i] += dual * dy[i]
+            target[i] = 0.0

@@ -1,6 +1,8 @@
 cimport cython
 from native cimport Size
 
+from ...linalg.memory cimport Memory
+from ...prepare.scaled cimport ScaledModel
 from .kernels cimport Reach, Sums, Vectors
 from .newton cimport NewtonEquations
 
@@ -14,8 +16,13 @@ cdef struct Step:
 cdef class InteriorPoint:
     cdef public bint is_finished
     cdef readonly double error
-    cdef object scaled, C, aim, x, s, y, best, solution, u
-    cdef dict arrays
+    cdef ScaledModel scaled
+    cdef Memory memory
+    cdef object C, solution, u
+    cdef double tolerance, wanted, least_objective, most_ambiguity
+    cdef double* best_x
+    cdef double* best_y
+    cdef double* kept_target
     cdef Vectors vectors
     cdef NewtonEquations newton
     cdef Sums sums
@@ -24,6 +31,10 @@ cdef class InteriorPoint:
     cdef double omega, kappa, stiffness, merit, least_error, last_halving
     cdef double x_size, y_size, usual_x, usual_y
 
+    cpdef double ambiguity(self) noexcept
+    cdef void keep_as_best(self) noexcept
+    cdef void centre(self) except *
+    cdef void write_scales_of_start(self, double* scale) noexcept
     cdef void note_progress(self) except *
     cdef list rays(self, double dtau)
     cdef Step corrected_step(self) except *

@@ -17,26 +17,26 @@ again near a solution.
 Errors are weighed by the variables that they multiply, and so are in the objective's units.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cython
 import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.kernels import Reach, Vectors
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.method import Step
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.newton import NewtonEquations
-from cython.cimports.libc.math import INFINITY, fabs, isfinite, sqrt
-from cython.cimports.native import Size
+from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
+from cython.cimports.libc.math import INFINITY, exp, fabs, isfinite, log, sqrt
+from cython.cimports.native import FloatPointer, Size, copy_floats, dot, fill, floats, larger
 
 from ...kkt.constraints import Constraints
-from ...linalg.arrays import Vector, dot, largest
 from ...model import Point
-from ...prepare.scaled import ScaledModel
 from ...verify.residuals import Residuals
 from ..protocol import Progress, Rays
 
 # The first multipliers are raised by this many times their mean. They fall in a step or two if that
 # is too much, but take dozens to grow (STADAT3, the LP world). 10 to 100 do alike.
-_DUAL_START = 30
+_DUAL_START = cython.declare(cython.double, 30)
 # A step keeps this share of the mean product's remainder in the pair that blocks it (Mehrotra), and
 # goes at most so far to the boundary.
 _CENTRALITY = cython.declare(cython.double, 0.05)
@@ -52,7 +52,7 @@ _LEAST_SIZE = cython.declare(cython.double, 1e-4)
 _PATIENCE = cython.declare(Size, 30)
 _SHORT_PATIENCE = cython.declare(Size, 5)
 # It is also finished at this error, or when that has grown by the inverse.
-_LAST_DIGIT = 1e-18
+_LAST_DIGIT = cython.declare(cython.double, 1e-18)
 
 
 class Aim(NamedTuple):
@@ -88,20 +88,26 @@ class InteriorPoint:
         aim: Aim,
         correctors: Size,
     ) -> None:
-        self.scaled, self.C, self.aim, self.correctors = scaled, constraints, aim, correctors
-        self.vectors = Vectors(scaled, constraints)
-        self.arrays, k = self.vectors.arrays, constraints.equalities
-        self.x, self.s, self.y = self.arrays["x"], self.arrays["s"][k:], self.arrays["y"][k:]
-        self.x[:], self.arrays["y"][:] = start.x, constraints.multipliers(start)
-        self.s[:] = np.maximum(constraints.limits - constraints.times(start.x), 0.0)[k:]
-        self.newton, self.omega = NewtonEquations(scaled, constraints, self.vectors), weight
-        self.is_quadratic = not scaled.model.is_linear
-        self.inequalities, self.is_centred = self.s.size, not self.s.size
-        self.kappa, self.suspicions, self.idle = 0.0, 0, 0
+        self.scaled, self.C, self.correctors = scaled, constraints, correctors
+        self.tolerance, self.wanted, self.least_objective, self.most_ambiguity = aim
+        self.vectors = v = Vectors(scaled, constraints)
+        self.newton, self.omega, self.memory = NewtonEquations(constraints, v), weight, Memory()
+        self.best_x, self.best_y = self.memory.floats(v.n), self.memory.floats(v.count)
+        self.kept_target, z = self.memory.floats(v.count), floats(start.z, v.n)
+        copy_floats(floats(start.x, v.n), v.n, v.x)
+        copy_floats(floats(start.y, v.m), v.m, v.y)
+        for i in range(v.k, v.count):
+            v.y[i] = max(v.y[i] if i < v.m else v.signs[i - v.m] * z[v.bounded[i - v.m]], 0.0)
+        v.multiply()
+        for i in range(v.k, v.count):
+            value = v.Ax[i] if i < v.m else v.signs[i - v.m] * v.x[v.bounded[i - v.m]]
+            v.s[i] = max(v.limits[i] - value, 0.0)
+        self.is_quadratic = scaled.model.Q_rows.size > 0
+        self.inequalities, self.is_centred = v.count - v.k, v.count == v.k
+        self.kappa, self.suspicions, self.idle, self.is_finished = 0.0, 0, 0, False
         self.solution = self.u = np.empty(0)
         self.least_error, self.last_halving = INFINITY, INFINITY
-        self.best, self.is_finished = (start.x, self.arrays["y"].copy()), False
-        self.vectors.multiply()
+        self.keep_as_best()
         self.measure()
 
     def step(self) -> Progress:
@@ -111,25 +117,28 @@ class InteriorPoint:
             self.newton.factorise(self.usual_x, self.usual_y, self.omega)
             dtau = self.take(self.corrected_step())
         except np.linalg.LinAlgError:  # the point is unchanged
-            self.arrays["target"][:], dtau = 0.0, 0.0
+            fill(self.vectors.target, self.vectors.count, 0.0)
+            dtau = 0.0
             self.newton.regularise_more()
         self.note_progress()
-        is_near, sums = (
-            self.error <= (self.aim.tolerance if self.idle else self.aim.wanted),
-            self.sums,
-        )
-        is_candidate = (is_near and self.ambiguity() <= self.aim.ambiguity) or self.is_finished
-        errors = [sums.primal, sums.primal_scale, sums.dual, sums.dual_scale]
-        residuals = Residuals._make([*errors, sums.objective, sums.objective - sums.duality])
+        is_near, sums = self.error <= (self.tolerance if self.idle else self.wanted), self.sums
+        is_candidate = (is_near and self.ambiguity() <= self.most_ambiguity) or self.is_finished
+        errors = sums.primal, sums.primal_scale, sums.dual, sums.dual_scale
+        residuals = Residuals(*errors, sums.objective, sums.objective - sums.duality)
         return Progress(residuals, self.omega, is_candidate, self.rays(dtau))
 
-    def variables(self) -> Vector:
-        return self.x.copy()
+    def variables(self) -> Any:
+        return _array(self.vectors.x, self.vectors.n)
 
-    def point(self) -> Point:
+    def point(self) -> Any:
         """The best one, once it is finished."""
-        x, y = self.best if self.is_finished else (self.x.copy(), self.arrays["y"])
-        return self.C.point(x, y)
+        v = self.vectors
+        x, y = self.best_x if self.is_finished else v.x, self.best_y if self.is_finished else v.y
+        return self.C.point(_array(x, v.n), _array(y, v.count))
+
+    def keep_as_best(self) -> None:
+        copy_floats(self.vectors.x, self.vectors.n, self.best_x)
+        copy_floats(self.vectors.y, self.vectors.count, self.best_y)
 
     @property
     def weight(self) -> float:
@@ -138,9 +147,10 @@ class InteriorPoint:
 
     def ambiguity(self) -> float:
         """How far the least settled constraint is from having no slack or no multiplier."""
-        scale = self.C.scale[self.vectors.k :]
-        s, y = self.s * scale / (self.x_size or 1.0), self.y / scale / (self.y_size or 1.0)
-        return largest(np.minimum(s, y))
+        v, x_size, y_size, most = self.vectors, self.x_size or 1.0, self.y_size or 1.0, 0.0
+        for i in range(v.k, v.count):
+            most = larger(most, min(v.s[i] * v.scale[i] / x_size, v.y[i] / v.scale[i] / y_size))
+        return most
 
     def note_progress(self) -> None:
         self.idle += 1
@@ -150,8 +160,9 @@ class InteriorPoint:
         if self.merit < self.last_halving / 2:
             self.last_halving, self.idle = self.merit, 0
         if self.error < self.least_error:
-            self.least_error, self.best = self.error, (self.x.copy(), self.arrays["y"].copy())
-        patience = _SHORT_PATIENCE if self.least_error <= self.aim.tolerance else _PATIENCE
+            self.least_error = self.error
+            self.keep_as_best()
+        patience = _SHORT_PATIENCE if self.least_error <= self.tolerance else _PATIENCE
         is_beyond_doubles = not _LAST_DIGIT < self.error < self.least_error / _LAST_DIGIT
         self.is_finished = self.idle >= patience or is_beyond_doubles
         if self.least_error <= _NEAR:
@@ -165,51 +176,63 @@ class InteriorPoint:
         Only a certificate brings the dual objective above the primal one for good. In a QP, x'Qx
         may hide a Farkas vector from that test.
         """
-        is_falling = dtau < -_FALL
+        v, is_falling = self.vectors, dtau < -_FALL
         is_suspect = self.sums.duality < 0 if self.kappa else self.idle >= 2
-        if not (is_suspect or (is_falling and dot(self.C.limits, self.arrays["y"]) < 0)):
+        if not (is_suspect or (is_falling and dot(v.limits, v.y, v.count) < 0)):
             return []
         self.suspicions += 1
         if self.suspicions & (self.suspicions - 1) and not is_falling:
             return []
-        return [Rays(self.x, self.arrays["y"][: self.vectors.m])]
+        return [Rays(_array(v.x, v.n), _array(v.y, v.m))]
 
     def centre(self) -> None:
         """Mehrotra's start: a least-squares step in all s and y, and then a shift to the inside."""
-        s, y = self.s, self.y
-        given, scale = (s.copy(), y.copy()), self.scales_of_start()
+        v, memory, count = self.vectors, Memory(), self.inequalities
+        s, y, scale = v.s + v.k, v.y + v.k, memory.floats(count)
+        slack, dual = memory.floats(count), memory.floats(count)
+        self.write_scales_of_start(scale)
         # At this point, Newton's equations for β = 0 are those of least squares.
-        s[:], y[:] = 1 / scale, self.omega * scale
+        for i in range(count):
+            slack[i], dual[i], s[i], y[i] = s[i], y[i], 1 / scale[i], self.omega * scale[i]
         try:
             self.newton.factorise(self.usual_x, self.usual_y, self.omega)
             solution = self.newton.solve(1.0, 0.0)
             self.newton.require_gain(solution)
-            self.vectors.expand(solution, 1.0, 0.0, 0.0)
+            v.expand(floats(solution, v.n + v.m), 1.0, 0.0, 0.0)
         finally:
-            s[:], y[:] = given
-        self.vectors.move(solution, 1.0, 1.0)
-        slack, dual = _inside(s * scale), _inside(y / scale)
-        if not (gap := dot(slack, dual)) > 0:
-            size = self.x_size or 1.0
-            slack, dual, gap = slack + size, dual + self.omega * size, 0.0
-        s[:] = (slack + gap / 2 / dual.sum()) / scale
-        y[:] = (dual + gap / 2 / slack.sum() + _DUAL_START * dual.mean()) * scale
+            copy_floats(slack, count, s)
+            copy_floats(dual, count, y)
+        v.move(floats(solution, v.n + v.m), 1.0, 1.0)
+        for i in range(count):
+            slack[i], dual[i] = s[i] * scale[i], y[i] / scale[i]
+        slacks, duals = _shift_inside(slack, count, 0.0), _shift_inside(dual, count, 0.0)
+        if not (gap := dot(slack, dual, count)) > 0:
+            size, gap = self.x_size or 1.0, 0.0
+            slacks = _shift_inside(slack, count, size)
+            duals = _shift_inside(dual, count, self.omega * size)
+        for i in range(count):
+            s[i] = (slack[i] + gap / 2 / duals) / scale[i]
+            y[i] = (dual[i] + gap / 2 / slacks + _DUAL_START * duals / count) * scale[i]
         self.is_centred = True
-        self.vectors.multiply()
+        v.multiply()
         self.measure()
 
-    def scales_of_start(self) -> Vector:
+    def write_scales_of_start(self, scale: FloatPointer) -> None:
         """The width of a box says as much about the size of its slacks as the matrix does."""
-        model, scale = self.scaled.model, self.C.scale[self.vectors.k :].copy()
-        of_bounds = scale[self.vectors.m - self.vectors.k :]
-        widths = (model.ub - model.lb)[self.C.bounded] * of_bounds
-        if (is_boxed := widths < np.inf).any():
-            logarithms = np.log(widths[is_boxed])
-            of_bounds[is_boxed] *= np.exp((logarithms.mean() - logarithms) / 2)
-        return scale
+        v, model, logarithms, boxes = self.vectors, self.scaled.model, 0.0, 0.0
+        copy_floats(v.scale + v.k, self.inequalities, scale)
+        for is_writing in range(2):
+            for i in range(v.m, v.count):
+                j = v.bounded[i - v.m]
+                width = (model.upper[j] - model.lower[j]) * v.scale[i]
+                if width < INFINITY and is_writing:
+                    scale[i - v.k] *= sqrt(exp(logarithms / boxes) / width)
+                elif width < INFINITY:
+                    logarithms, boxes = logarithms + log(width), boxes + 1
 
     def corrected_step(self) -> Step:
-        vectors, kappa, count = self.vectors, self.kappa, self.inequalities + (self.kappa > 0)
+        vectors, kappa = self.vectors, self.kappa
+        count: Size = self.inequalities + (kappa > 0)
         if kappa:
             self.u = self.newton.solve(1.0, 2.0)
             self.stiffness = max(self.sums.gap - self.newton.phi(self.u), 0.0) + kappa
@@ -230,12 +253,14 @@ class InteriorPoint:
             primal, dual = _length(step.reach.s_fall, 1.0), _length(step.reach.y_fall, 1.0)
             if min(primal, dual) > 0.9:
                 break
-            before = self.solution, self.arrays["target"].copy()
+            before = self.solution
+            copy_floats(vectors.target, vectors.count, self.kept_target)
             of_targets = vectors.aim_further(mu, _further(primal), _further(dual), step.dtau)
             other = self.direction(eta, of_targets, of_kappa)
             of_x, of_y = _length(other.reach.s_fall, 1.0), _length(other.reach.y_fall, 1.0)
             if not (of_x + of_y > 1.01 * (primal + dual) and min(of_x, of_y) >= min(primal, dual)):
-                self.solution, self.arrays["target"][:] = before
+                self.solution = before
+                copy_floats(self.kept_target, vectors.count, vectors.target)
                 vectors.right_side(step.eta, 1 + 2 * step.dtau)
                 return self.expanded(step)
             step = other
@@ -252,7 +277,8 @@ class InteriorPoint:
         return self.expanded(Step(eta + dtau, dtau, dkappa, Reach(0, 0, 0, 0, 0)))
 
     def expanded(self, step: Step) -> Step:
-        reach = self.vectors.expand(self.solution, step.eta, 1 + 2 * step.dtau, step.dtau)
+        solution = floats(self.solution, self.newton.size)
+        reach = self.vectors.expand(solution, step.eta, 1 + 2 * step.dtau, step.dtau)
         if self.kappa or self.is_quadratic:  # both tie x's residual to y's
             of_embedding = max(-step.dtau / _FALL, -step.dkappa / (self.kappa or 1.0))
             reach.s_fall = reach.y_fall = max(reach.s_fall, reach.y_fall, of_embedding)
@@ -270,7 +296,7 @@ class InteriorPoint:
         share = min(1 - left, _TO_BOUNDARY)
         primal, dual = _length(reach.s_fall, share), _length(reach.y_fall, share)
         tau = 1 + primal * step.dtau
-        self.vectors.move(self.solution, primal / tau, dual / tau)
+        self.vectors.move(floats(self.solution, self.newton.size), primal / tau, dual / tau)
         self.kappa = (self.kappa + primal * step.dkappa) / tau
         if self.solution is not first or self.error <= _NEAR:
             self.vectors.multiply()
@@ -286,7 +312,7 @@ class InteriorPoint:
         offset: float = self.scaled.model.offset
         self.sums = sums = self.vectors.take_residuals()
         self.x_size = max(sums.x / self.vectors.n, length)
-        self.y_size = sums.y / max(self.vectors.s.shape[0], 1)
+        self.y_size = sums.y / max(self.vectors.count, 1)
         # An error counts even where its variable is zero, by the variable's usual size.
         self.usual_x = self.x_size or 1.0
         self.usual_y = self.y_size + _LEAST_SIZE * sums.scaled_terms / self.vectors.n or 1.0
@@ -294,7 +320,7 @@ class InteriorPoint:
         self.merit = sums.gap + sums.weighted_errors + errors
         terms = sums.weighted_terms + length * sums.scaled_terms
         size = min(fabs(sums.objective + offset), terms) + _LEAST_SIZE * terms
-        self.error = self.merit / (size + self.aim.least_objective)
+        self.error = self.merit / (size + self.least_objective)
 
 
 @cython.cfunc
@@ -311,5 +337,21 @@ def _further(length: float) -> float:
     return min(1.5 * length + 0.2, 1.0)
 
 
-def _inside(values: Vector) -> Vector:
-    return values + max(-1.5 * values.min(), 0.0)
+@cython.cfunc
+@cython.exceptval(check=False)
+def _shift_inside(values: FloatPointer, count: Size, more: float) -> float:
+    """Raise all by one and a half times the most negative, and so much more. Returns their sum."""
+    least, total = 0.0, 0.0
+    for i in range(count):
+        least = min(least, values[i])
+    for i in range(count):
+        values[i] += more - 1.5 * least
+        total += values[i]
+    return total
+
+
+@cython.cfunc
+def _array(values: FloatPointer, size: Size) -> object:
+    found = np.empty(size)
+    copy_floats(values, size, floats(found, size))
+    return found

@@ -1,12 +1,13 @@
 cimport cython
-from native cimport Floats, Size
+from native cimport Size
 
 from .kernels cimport Vectors
 
 
 @cython.final
 cdef class NewtonEquations:
-    cdef object scaled, C, rhs, sizes, left
+    cdef object C, factor, left
+    cdef Size size
     cdef Vectors vectors
     cdef double[2] regularisation
     cdef double constant
@@ -14,6 +15,7 @@ cdef class NewtonEquations:
     cdef void factorise(self, double x_size, double y_size, double weight) except *
     cdef void regularise_more(self) noexcept
     cdef object solve(self, double eta, double beta)
-    cdef double phi(self, Floats solution) noexcept
+    cdef double phi(self, object solution) except? -1
+    cdef void require_gain(self, object solution) except *
     cdef object checked(self, object solution, double merit)
-    cdef void adapt_regularisation(self, Floats added, Floats solution, Floats left) except *
+    cdef void adapt_regularisation(self, double* added, double* solution, double* left) except *

@@ -11,9 +11,8 @@ import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.kernels import Vectors
 from cython.cimports.libc.float import DBL_EPSILON, DBL_MIN
 from cython.cimports.libc.math import fabs, sqrt
-from cython.cimports.native import Floats, Size
+from cython.cimports.native import FloatPointer, Size, floats
 
-from ...linalg.arrays import dot
 from ...linalg.krylov import minimal_residual
 
 # The static regularisation of the equilibrated problem: at first, and at least. It moves by at most
@@ -29,14 +28,14 @@ _REFINEMENTS = 10, 2
 class NewtonEquations:
     """At the point that `vectors` hold. `regularisation` is the primal one, and the dual one."""
 
-    def __init__(self, scaled: Any, constraints: Any, vectors: Vectors) -> None:
-        self.scaled, self.C, self.vectors = scaled, constraints, vectors
-        self.rhs, self.sizes = vectors.arrays["rhs"], vectors.arrays["sizes"]
-        self.regularisation, self.left = [_FIRST, _FIRST], np.empty(self.rhs.size)
+    def __init__(self, constraints: Any, vectors: Vectors) -> None:
+        self.C, self.factor, self.vectors = constraints, constraints.factor, vectors
+        self.size = vectors.n + vectors.m
+        self.regularisation, self.left = [_FIRST, _FIRST], np.empty(self.size)
 
     def factorise(self, x_size: float, y_size: float, weight: float) -> None:
         self.vectors.prepare_system(x_size, y_size)
-        diagonal, dual = self.vectors.arrays["diagonal"], self.regularisation[1]
+        diagonal, dual = self.vectors.diagonal_array, self.regularisation[1]
         self.C.factorise_regularised(diagonal, self.regularisation[0] * weight, dual / weight)
 
     def regularise_more(self) -> None:
@@ -46,15 +45,22 @@ class NewtonEquations:
 
     def solve(self, eta: float, beta: float) -> Any:
         self.constant = self.vectors.right_side(eta, beta)
-        return self.C.factor.solve(self.rhs)
+        return self.factor.solve(self.vectors.rhs_array)
 
-    def phi(self, solution: Floats) -> float:
+    def phi(self, solution: Any) -> float:
         """Of the last solve."""
-        return self.constant + self.vectors.slope_along(solution)
+        return self.constant + self.vectors.slope_along(floats(solution, self.size))
 
     def require_gain(self, solution: Any) -> None:
-        error = self.vectors.weigh_residual(self.vectors.rhs, solution, self.left)
-        if not error <= dot(self.sizes, np.abs(self.rhs)):
+        vectors, step, left = (
+            self.vectors,
+            floats(solution, self.size),
+            floats(self.left, self.size),
+        )
+        error, before = vectors.weigh_residual(vectors.rhs, step, left), 0.0
+        for j in range(self.size):
+            before += vectors.sizes[j] * fabs(vectors.rhs[j])
+        if not error <= before:
             raise np.linalg.LinAlgError("the step solves nothing")
 
     def checked(self, solution: Any, merit: float) -> Any:
@@ -62,11 +68,13 @@ class NewtonEquations:
 
         Returns the same array, or else a refined one.
         """
-        error = self.vectors.weigh_residual(self.vectors.rhs, solution, self.left)
+        step, left = floats(solution, self.size), floats(self.left, self.size)
+        error = self.vectors.weigh_residual(self.vectors.rhs, step, left)
         if not error * DBL_EPSILON <= merit:
             raise np.linalg.LinAlgError("the step has no digit to refine")
         if error > _NOTICEABLE * merit:
-            self.adapt_regularisation(self.C.regularisation(), solution, self.left)
+            added = self.C.regularisation()
+            self.adapt_regularisation(floats(added, self.size), step, left)
             if error > _HARMFUL * merit:
                 wanted = _HARMFUL * merit
                 return minimal_residual(
@@ -74,7 +82,9 @@ class NewtonEquations:
                 )
         return solution
 
-    def adapt_regularisation(self, added: Floats, solution: Floats, left: Floats) -> None:
+    def adapt_regularisation(
+        self, added: FloatPointer, solution: FloatPointer, left: FloatPointer
+    ) -> None:
         """It has caused one part of the residual, and rounding the rest. Balance the two.
 
         A small pivot of a variable leaves its rounding in the rows' equations, and conversely.
@@ -82,16 +92,19 @@ class NewtonEquations:
         caused = cython.declare(cython.double[2], [DBL_MIN, DBL_MIN])
         rest = cython.declare(cython.double[2], [0, 0])
         side: Size
-        with cython.nogil:
-            for j in range(left.shape[0]):
-                part, side = added[j] * solution[j] * self.vectors.sizes[j], j >= self.vectors.n
-                caused[side] += fabs(part)
-                rest[side] += fabs(left[j] - part)
+        for j in range(self.size):
+            part, side = added[j] * solution[j] * self.vectors.sizes[j], j >= self.vectors.n
+            caused[side] += fabs(part)
+            rest[side] += fabs(left[j] - part)
         for side in range(2):
             change = min(max(sqrt(rest[1 - side] / caused[side]), 1 / _CHANGE), _CHANGE)
             self.regularisation[side] = max(change * self.regularisation[side], _LEAST)
 
     def trial(self, residual: Any) -> tuple[Any, Any]:
-        direction, image = self.C.factor.solve(residual / self.sizes), np.empty(residual.size)
-        self.vectors.weigh_residual(np.zeros(residual.size), -direction, image)
-        return direction, image
+        direction, image = (
+            self.factor.solve(residual / self.vectors.sizes_array),
+            np.zeros(self.size),
+        )
+        out = floats(image, self.size)
+        self.vectors.weigh_residual(out, floats(direction, self.size), out)
+        return direction, -image
