@@ -17,7 +17,7 @@ import qpsolvers
 from cvxpy_pdqp.rapdhg.backends.protocol import Backend
 from cvxpy_pdqp.rapdhg.methods.pdhg.driver import Driver
 from cvxpy_pdqp.rapdhg.methods.semismooth import Semismooth
-from cvxpy_pdqp.rapdhg.stages import examiner
+from cvxpy_pdqp.rapdhg.stages import rays
 from cvxpy_pdqp.synthetic import CLASSES, synthetic
 
 from .scoring import print_header, print_row, shifted_geometric_mean
@@ -50,8 +50,8 @@ _ON_THE_DEVICE = (
     (Driver, "run"),
     (Semismooth, "__init__"),
     (Semismooth, "step"),
-    (examiner, "farkas_ray_near"),
-    (examiner, "descent_ray_near"),
+    (rays, "farkas_ray_near"),
+    (rays, "descent_ray_near"),
 )
 
 

@@ -4,24 +4,24 @@ CVXPY passes all the data anew each time, with no word of what changed, so that 
 """
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from hashlib import sha256
 from typing import Any
 
+import cvxpy.settings as keys
 import numpy as np
-import scipy.sparse as sp
 from cvxpy.error import SolverError
 
+from .cvxpy_caller import sense_of_caller
+from .cvxpy_data import values_of
 from .rapdhg.backends.protocol import BackendUnavailableError
-from .rapdhg.linalg.arrays import Matrix, Vector, are_equal, largest
+from .rapdhg.linalg.arrays import Matrix, Vector, largest
 from .rapdhg.linalg.inputs import NotFiniteError
 from .rapdhg.model import TriangularError, as_hessian
 from .rapdhg.prepare.convexity import ConvexityTest, NotConvexError, raised
 from .rapdhg.problem import QuadraticProgram
 from .rapdhg.result import Result
-from .rapdhg.settings import Settings
+from .rapdhg.settings import Settings, settings_from
 from .rapdhg.solver import Solver
 
 # A larger array is remembered by its digest, and a smaller one by a copy, which is faster.
@@ -29,6 +29,8 @@ _MOST_COPIED = 2**19
 # CVXPY calls a matrix convex if no eigenvalue is further below zero; Q is twice that matrix. Under
 # `psd_wrap`, or a weight, this share of the largest entry is taken for rounding too.
 _CVXPYS_ROUNDING, _SLIGHT = 2e-10, 1e-2
+# CVXPY's name for each part.
+_KEYS = {"Q": keys.P, "c": keys.C, "A": keys.A, "b": keys.B, "offset": keys.OFFSET}
 _NAME_OF_Q = "The matrix of the quadratic objective"
 
 
@@ -48,9 +50,32 @@ class CachedSolver:
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return CachedSolver, ()
 
-    def load(self, parts: dict[str, Any], num_equalities: int, settings: Settings) -> None:
+    def solve(self, data: dict[str, Any], warm_start: bool, options: dict[str, Any]) -> Result:
+        """From CVXPY's data."""
+        options.pop("use_quad_obj", None)
+        settings, equalities = settings_from(options), data["n_eq"]
+        parts: dict[str, Any] = {name: data.get(key) for name, key in _KEYS.items()}
+        if not parts["c"].size:
+            return _solve_without_variables(parts["b"], equalities, parts["offset"], settings)
+        try:
+            solver = self._load(parts, equalities, settings)
+            solver._sense = sense_of_caller() if settings.verbose else 1.0
+            start = self._users_start(values_of(data[keys.PARAM_PROB])) if warm_start else None
+            result = solver.solve(settings, x0=start)
+        except BackendUnavailableError as error:
+            self._solver = None
+            raise BackendError(*error.args) from None
+        except NotFiniteError as error:  # the arrays' names mean nothing to CVXPY's user
+            part = "a constraint" if error.args[0] in ("A", "b") else "the objective"
+            raise ValueError(f"a number in {part} is {error.cause}") from None
+        except NotConvexError as error:
+            raise SolverError(error.about(_NAME_OF_Q)) from None
+        self._x = result.x.copy()
+        return result
+
+    def _load(self, parts: dict[str, Any], equalities: int, settings: Settings) -> Solver:
         """`parts` are the arguments of `Solver.update`."""
-        form = num_equalities, parts["A"].shape, parts["Q"] is None, settings.algorithm
+        form = equalities, parts["A"].shape, parts["Q"] is None, settings.algorithm
         # The caller may edit the parts in place before the next solve.
         solver, prints = self._solver, {name: _fingerprint(part) for name, part in parts.items()}
         if solver is not None and form == self._form and settings.shares_setup(solver.settings):
@@ -58,56 +83,34 @@ class CachedSolver:
         else:
             self._solver, self._form, self._x = None, form, None
         try:
-            self._take(parts, num_equalities, settings)
+            solver = self._take(parts, equalities, settings)
         except NotConvexError as error:
             Q = _without_rounding(_symmetric(parts["Q"]), error)
-            self._take({**parts, "Q": Q}, num_equalities, settings)
+            solver = self._take({**parts, "Q": Q}, equalities, settings)
         self._prints = prints
+        return solver
 
-    def solve(self, settings: Settings, values: Vector | None, sense: float) -> Result:
-        """`values` is a start, NaN where unknown. `sense` is −1 if the log is of a maximum."""
-        assert self._solver is not None
-        self._solver._sense = sense
+    def _take(self, parts: dict[str, Any], equalities: int, settings: Settings) -> Solver:
         try:
-            with self._as_solver_error():
-                result = self._solver.solve(settings, x0=self._users_start(values))
-        except NotConvexError as error:
-            raise SolverError(error.about(_NAME_OF_Q)) from None
-        self._x = np.where(np.isfinite(result.x), result.x, 0.0)
-        return result
-
-    def _take(self, parts: dict[str, Any], num_equalities: int, settings: Settings) -> None:
-        try:
-            with self._as_solver_error():
-                if self._solver is None:
-                    problem = QuadraticProgram(**parts, num_equalities=num_equalities)
-                    self._solver = Solver(problem, settings)
-                else:
-                    self._solver.update(**parts)
+            if self._solver is None:
+                self._solver = Solver(
+                    QuadraticProgram(**parts, num_equalities=equalities), settings
+                )
+            else:
+                self._solver.update(**parts)
         except TriangularError:
-            self._take({**parts, "Q": _symmetric(parts["Q"])}, num_equalities, settings)
+            return self._take({**parts, "Q": _symmetric(parts["Q"])}, equalities, settings)
+        return self._solver
 
-    @contextmanager
-    def _as_solver_error(self) -> Iterator[None]:
-        try:
-            yield
-        except BackendUnavailableError as error:
-            self._solver = None
-            raise BackendError(*error.args) from None
-        except NotFiniteError as error:  # the arrays' names mean nothing to CVXPY's user
-            part = "a constraint" if error.args[0] in ("A", "b") else "the objective"
-            raise ValueError(f"a number in {part} is {error.cause}") from None
-
-    def _users_start(self, values: Vector | None) -> Vector | None:
+    def _users_start(self, values: Vector) -> Vector | None:
         """None, which means the last solution, unless the variables hold something else."""
-        if values is None:
-            return None
         last = np.zeros(values.size) if self._x is None else self._x
-        start = np.where(np.isfinite(values), values, last)
-        return None if are_equal(start, last) else start
+        if not np.count_nonzero(differs := np.isfinite(values) & (values != last)):
+            return None
+        return np.where(differs, values, np.where(np.isfinite(last), last, 0.0))
 
 
-def solve_without_variables(
+def _solve_without_variables(
     b: Vector, equalities: int, offset: float, settings: Settings
 ) -> Result:
     """CVXPY's variables may have no entries. One that is fixed and unused stands in."""
@@ -117,14 +120,14 @@ def solve_without_variables(
 
 
 def _fingerprint(part: Any) -> object:
-    if part is None:
-        return None
-    if sp.issparse(part):
-        part = part if part.format in ("csc", "csr") else part.tocsr()
-        return part.format, *map(_fingerprint, (part.indptr, part.indices, part.data))
-    array = np.ascontiguousarray(part)
-    content = array.tobytes() if array.nbytes <= _MOST_COPIED else sha256(array.data).digest()
-    return array.dtype, array.shape, content
+    if isinstance(part, np.ndarray):
+        is_small = part.nbytes <= _MOST_COPIED
+        content = part.tobytes() if is_small else sha256(np.ascontiguousarray(part).data).digest()
+        return part.dtype, content
+    if not hasattr(part, "format"):
+        return part
+    part = part if part.format in ("csc", "csr") else part.tocsr()
+    return part.format, *map(_fingerprint, (part.indptr, part.indices, part.data))
 
 
 def _without_rounding(Q: Matrix, error: NotConvexError) -> Matrix:

@@ -1,5 +1,6 @@
 """PDQP as a CVXPY solver: ``problem.solve(solver="PDQP")``."""
 
+import functools
 import warnings
 from typing import TYPE_CHECKING, Any
 
@@ -118,30 +119,10 @@ class PDQP(ConicSolver):
         solver_opts: dict[str, Any],
         solver_cache: dict[str, Any] | None = None,
     ) -> "Result":
-        # Importing CVXPY imports this module, and must not pay for the solver.
-        from .cvxpy_cache import CachedSolver, solve_without_variables
-        from .cvxpy_caller import sense_of_caller
-        from .cvxpy_data import values_of
-        from .rapdhg.settings import settings_from
-
-        options = {name: value for name, value in solver_opts.items() if name != "use_quad_obj"}
-        settings = settings_from({**options, "verbose": verbose})
         cache = {} if solver_cache is None else solver_cache
-        if not warm_start or self.name() not in cache:
-            cache[self.name()] = CachedSolver()
-        parts = {
-            "Q": data.get(keys.P),
-            "c": data[keys.C],
-            "A": data[keys.A],
-            "b": data[keys.B],
-            "offset": data[keys.OFFSET],
-        }
-        if data[keys.C].size == 0:
-            return solve_without_variables(data[keys.B], data["n_eq"], data[keys.OFFSET], settings)
-        cached = cache[self.name()]
-        cached.load(parts, data["n_eq"], settings)
-        start = values_of(data[keys.PARAM_PROB]) if warm_start else None
-        return cached.solve(settings, start, sense_of_caller() if verbose else 1.0)
+        if not warm_start or "PDQP" not in cache:
+            cache["PDQP"] = _cached_solver()()
+        return cache["PDQP"].solve(data, warm_start, {**solver_opts, "verbose": verbose})
 
     def invert(self, result: "Result", inverse_data: Any) -> Solution:
         if result.status not in _STATUSES:
@@ -165,6 +146,14 @@ class PDQP(ConicSolver):
             return failure_solution(status, statistics, duals)
         variables = {inverse_data[self.VAR_ID]: result.x.copy()}
         return Solution(status, result.objective, variables, duals, statistics)
+
+
+@functools.cache
+def _cached_solver() -> Any:
+    """Importing CVXPY imports this module, and must not pay for the solver."""
+    from .cvxpy_cache import CachedSolver
+
+    return CachedSolver
 
 
 def _needs_cones(cones: set[type]) -> SolverError:

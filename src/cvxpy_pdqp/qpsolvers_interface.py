@@ -1,17 +1,12 @@
 """PDQP as a qpsolvers solver: ``solve_qp(..., solver="pdqp")``."""
 
-import warnings
-from typing import TYPE_CHECKING, Any
+from functools import cache
+from typing import Any
 
-import numpy as np
-from qpsolvers.exceptions import ParamError, ProblemError
 from qpsolvers.problem import Problem
 from qpsolvers.solution import Solution
 
 from .registration import register_with_qpsolvers
-
-if TYPE_CHECKING:
-    from .rapdhg.model import Model
 
 
 def pdqp_solve_problem(
@@ -22,55 +17,15 @@ def pdqp_solve_problem(
     At the solution Px + q + G'z + A'y + z_box = 0. `options` are the fields of `Settings`.
     `extras` holds "status", "iterations" and the whole "result".
     """
-    # Importing qpsolvers imports this module, and must not pay for the solver.
-    from .rapdhg.linalg.inputs import as_vector
-    from .rapdhg.prepare.convexity import NotConvexError
-    from .rapdhg.result import Status
-    from .rapdhg.settings import settings_from
-    from .rapdhg.solver import Solver
-
-    try:
-        settings = settings_from({**options, "verbose": verbose})
-    except ValueError as error:
-        raise ParamError(str(error)) from None
-    try:
-        model = _model_of(problem)
-        x0 = None if initvals is None else as_vector("initvals", initvals)
-        if x0 is not None:  # solve_ls may add variables, and does not lengthen initvals
-            x0 = as_vector("initvals", np.append(x0, np.zeros(max(model.n - x0.size, 0))), model.n)
-        result = Solver(model, settings).solve(x0=x0)
-    except NotConvexError as error:
-        raise ProblemError(error.about("P")) from None
-    except ValueError as error:
-        raise ProblemError(str(error)) from None
-
-    solution = Solution(problem)
-    solution.found = result.status == Status.OPTIMAL
-    solution.extras = {"status": result.status, "iterations": result.iterations, "result": result}
-    solution.x, solution.obj = result.x, result.objective
-    solution.y, solution.z = result.y[: model.num_equalities], result.y[model.num_equalities :]
-    solution.z_box = np.empty(0) if problem.lb is None and problem.ub is None else result.z
-    solution.build_time, solution.solve_time = result.setup_time, result.solve_time
-    if not solution.found:
-        warnings.warn(f"PDQP ended as {result.status}: {result.message}", stacklevel=3)
-    return solution
+    return _solution_of()(problem, initvals, {**options, "verbose": verbose})
 
 
-def _model_of(problem: Problem) -> "Model":
-    """The checks of `as_model`, under qpsolvers' names."""
-    from .rapdhg.linalg.arrange import stacked
-    from .rapdhg.linalg.inputs import as_bound
-    from .rapdhg.model import Model, as_cost, as_hessian, as_right_side, as_rows
+@cache
+def _solution_of() -> Any:
+    """Importing qpsolvers imports this module, and must not pay for the solver."""
+    from .qpsolvers_solve import solution_of
 
-    q = as_cost("q", problem.q)
-    P = as_hessian("P", problem.P, q.size)
-    A = as_rows("A", problem.A, "b", problem.b, q.size)
-    G = as_rows("G", problem.G, "h", problem.h, q.size)
-    b = as_right_side("b", problem.b, A.shape[0], A.shape[0])
-    h = as_right_side("h", problem.h, G.shape[0], 0)
-    lb = as_bound("lb", problem.lb, q.size, -np.inf)
-    ub = as_bound("ub", problem.ub, q.size, np.inf)
-    return Model(P, q, stacked(A, G), np.concatenate((b, h)), lb, ub, num_equalities=b.size)
+    return solution_of
 
 
 register_with_qpsolvers("pdqp", pdqp_solve_problem)

@@ -52,7 +52,8 @@ def test_long_data_are_left_out_of_a_name():
 
 def test_refusals_say_what_to_do_first():
     x, limit = cp.Variable(), cp.Parameter(value=1.0)
-    problem = cp.Problem(cp.Minimize(cp.square(x - 2)), [x >= limit, x <= 3])
+    cost = cp.square(x + 1) + cp.square(cp.Variable() - 1)
+    problem = cp.Problem(cp.Minimize(cost), [x >= limit, x <= 3])
     with pytest.raises(TypeError, match="must be a CVXPY Problem"):
         explain(x)
     with pytest.raises(ValueError, match=r"not been solved; call problem\.solve"):

@@ -1,34 +1,45 @@
 """The one loop of a solve: ask the plan for a stage, run it, and at the end ask for the verdict."""
 
-import math
+from __future__ import annotations
 
-from .methods.pdhg.steps import initial_weight
+import math
+from functools import cache
+from importlib import import_module
+from typing import Any
+
 from .model import Point
 from .plan.records import Attempt, Counts, Finding, Method, Stage, Warmth
 from .plan.rules import next_stage
 from .prepare.presolve import Depth
+from .prepare.typical import initial_weight
 from .report.monitor import Monitor
 from .result import Status
 from .settings import Settings
-from .stages import matrix_free, newton, pivots
 from .stages.examiner import Examiner
-from .stages.runner import Report, Runner, Start
+from .stages.runner import FINISHED, Runner, Start
 from .stages.workspace import Workspace
 from .verify.evidence import Evidence
 from .verify.verdict import Verdict, verdict_before_set_up, verdict_of
 
-_RUNNERS: dict[Method, type[Runner]] = {
-    Method.RAPDHG: matrix_free.RapdhgRunner,
-    Method.SEMISMOOTH: matrix_free.SemismoothRunner,
-    Method.ORDERING: newton.OrderingRunner,
-    Method.INTERIOR: newton.InteriorRunner,
-    Method.ELASTIC: newton.ElasticRunner,
-    Method.ACTIVE_SET: newton.ActiveSetRunner,
-    Method.RECENTRE: newton.RecentreRunner,
-    Method.DUAL_ACTIVE_SET: pivots.DualActiveSetRunner,
-    Method.SIMPLEX: pivots.SimplexRunner,
-    Method.CROSSOVER: pivots.CrossoverRunner,
+# The module in `stages` and the class of each method's runner. A solve imports only those it uses.
+_RUNNERS = {
+    Method.RAPDHG: ("matrix_free", "RapdhgRunner"),
+    Method.SEMISMOOTH: ("matrix_free", "SemismoothRunner"),
+    Method.ORDERING: ("newton", "OrderingRunner"),
+    Method.INTERIOR: ("newton", "InteriorRunner"),
+    Method.ELASTIC: ("newton", "ElasticRunner"),
+    Method.ACTIVE_SET: ("newton", "ActiveSetRunner"),
+    Method.RECENTRE: ("newton", "RecentreRunner"),
+    Method.DUAL_ACTIVE_SET: ("pivots", "DualActiveSetRunner"),
+    Method.SIMPLEX: ("pivots", "SimplexRunner"),
+    Method.CROSSOVER: ("pivots", "CrossoverRunner"),
 }
+
+
+@cache
+def _runner_class(method: Method) -> type[Runner]:
+    module, name = _RUNNERS[method]
+    return getattr(import_module(f".stages.{module}", __package__), name)
 
 
 def run_course(
@@ -54,7 +65,11 @@ def run_course(
 
 
 class _Task:
-    """The stages' work on one model."""
+    """The stages' work on one model.
+
+    Attributes:
+        first, start: Where the task began, and where the next stage does.
+    """
 
     def __init__(
         self,
@@ -65,33 +80,42 @@ class _Task:
         warmth: Warmth = Warmth.COLD,
     ) -> None:
         workspace.prepare(monitor.must_cut_set_up)
-        self._workspace, self._monitor, self._warmth = workspace, monitor, warmth
-        setup, self._settings = workspace.setup, evidence.settings
+        self._workspace, self._monitor, setup = workspace, monitor, workspace.setup
+        self._runners: dict[Method, Any] = {}
         with workspace.in_use():
             self._examiner = Examiner(workspace, evidence)
-        monitor.open(workspace.model, setup.scaled.model, setup.backend.description)
-        point = setup.presolved.reduce(start or workspace.model.origin())
-        self._first = Start(setup.scaled, point, workspace.weight or initial_weight(setup.scaled))
-        self._start = self._first
-        self._runners: dict[Method, Runner] = {}
-        self._has_inequalities = setup.scaled.model.has_inequalities
+        scaled, presolved, backend = setup.scaled, setup.presolved, setup.backend
+        model = scaled.model
+        monitor.open(workspace.model, model, backend.description)
+        point = presolved.reduce(start or workspace.model.origin())
+        self._first = self._start = Start(scaled, point, workspace.weight or initial_weight(scaled))
+        kind = model.is_linear, model.has_inequalities, presolved.fixpoint is not None
+        self._of_model = (model.n, model.m, *kind, warmth, backend.iteration_cost)
 
     def run(self, stage: Stage) -> Attempt:
-        monitor, before = self._monitor, self._monitor.iterations + self._monitor.newton_steps
+        monitor, method, system = self._monitor, stage.method, self._workspace.system
+        before = monitor.iterations + monitor.newton_steps
         with self._workspace.in_use():
-            if stage.method.begins_task:
+            if method.begins_task:
                 self._examiner.check_presolve()
-                report = Report()
+                end, start, forecast = FINISHED
             else:
-                report = self._runner(stage.method).run(stage, self._start_of(stage.method))
-        self._start = report.start or self._start
-        steps = monitor.iterations + monitor.newton_steps - before
-        finding = self._examiner.finding
-        return Attempt(stage, self._counts(), finding, report.end, steps, report.forecast)
+                # rAPDHG begins where the task did, since a failed method may have run away.
+                start = self._first if method is Method.RAPDHG else self._start
+                end, start, forecast = self._runner(method).run(stage, start)
+        self._start, steps = (
+            start or self._start,
+            monitor.iterations + monitor.newton_steps - before,
+        )
+        effort = math.inf if system.is_analysed else system.effort
+        counts = Counts(
+            *self._of_model, system.factor_cost, system.rest_cost, effort, system.has_factor
+        )
+        return Attempt(stage, counts, self._examiner.finding, end, steps, forecast)
 
-    def followed_by(self, method: Method) -> "_Task":
+    def followed_by(self, method: Method) -> _Task:
         workspace, examiner, monitor = self._workspace, self._examiner, self._monitor
-        evidence, settings = examiner.evidence, self._settings
+        evidence, settings = examiner.evidence, examiner.evidence.settings
         if method in (Method.RESTORE_LIMITS, Method.RESTORE_ALL_LIMITS):
             limits = (
                 examiner.broken_limits if method is Method.RESTORE_LIMITS else workspace.left_out
@@ -116,40 +140,18 @@ class _Task:
     def verdict(self, limit: Status | None) -> Verdict:
         examiner, iteration = self._examiner, self._runners.get(Method.RAPDHG)
         with self._workspace.in_use():
-            if examiner.finding < Finding.PASSED and isinstance(
-                iteration, matrix_free.RapdhgRunner
-            ):
+            if iteration and examiner.finding < Finding.PASSED:
                 iteration.check_best()
             if examiner.evidence.best is None and examiner.finding is not Finding.CONFLICT:
-                examiner.check_as_it_is(*self._first[:2], is_polished=False, is_final=True)
+                frame, point, _ = self._first
+                examiner.check_as_it_is(frame, point, is_polished=False, is_final=True)
             return verdict_of(examiner.evidence, limit)
 
     def _runner(self, method: Method) -> Runner:
-        iteration = self._runners.get(Method.RAPDHG)
-        if method is Method.INTERIOR and isinstance(iteration, matrix_free.RapdhgRunner):
+        if method is Method.INTERIOR and (iteration := self._runners.get(Method.RAPDHG)):
             iteration.set_aside()
         if method not in self._runners:
-            parts = self._workspace, self._examiner, self._monitor, self._settings
-            self._runners[method] = _RUNNERS[method](*parts)
+            self._runners[method] = _runner_class(method)(
+                self._workspace, self._examiner, self._monitor
+            )
         return self._runners[method]
-
-    def _start_of(self, method: Method) -> Start:
-        """rAPDHG begins where the task did, since a method that has failed may have run away."""
-        return self._first if method is Method.RAPDHG else self._start
-
-    def _counts(self) -> Counts:
-        setup, system = self._workspace.setup, self._workspace.system
-        model = setup.scaled.model
-        return Counts(
-            variables=model.n,
-            rows=model.m,
-            is_linear=model.is_linear,
-            has_inequalities=self._has_inequalities,
-            is_reduced=setup.presolved.fixpoint is not None,
-            warmth=self._warmth,
-            iteration_cost=setup.backend.iteration_cost,
-            factor_cost=system.factor_cost,
-            solve_cost=system.rest_cost,
-            ordering_work=math.inf if system.is_analysed else system.effort,
-            has_factor=system.has_factor,
-        )

@@ -64,7 +64,7 @@ def adjoint_at(
         linearised = _linearised(scaled, NewtonSystem(scaled, settings.threads), solution, settings)
         u, v[rows], w = _solved(linearised, dx, dy[rows])
         return Adjoint(u, v, w, linearised.is_singular or linearised.activity.has_weak)
-    # The two halves of an equality would look degenerate, and the adjoint has no map through merges.
+    # The two halves of an equality would look degenerate, and presolve maps back only bounds.
     structure = setup.presolved.structure
     if settings.split_equalities or setup.presolved.fixpoint or any(structure.merges):
         setup = Setup(model, replace(settings, split_equalities=False))

@@ -10,7 +10,7 @@ from cython.cimports.cvxpy_pdqp.rapdhg.linalg.inputs import as_bound, stored_lin
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, new_rows, rows_of
 from cython.cimports.cvxpy_pdqp.rapdhg.model import GREATEST, SUMMED
 from cython.cimports.libc.math import INFINITY, fabs, isfinite
-from cython.cimports.native import FloatPointer, Size, copy_floats, floats
+from cython.cimports.native import FloatPointer, Size, copy_floats, floats, largest_of
 
 from .linalg.arrays import Vector, largest, on_host
 from .linalg.csr import row_lengths, same_pattern
@@ -147,6 +147,10 @@ class Model:
             )
             self.known_limit = self.worst(max(_largest_finite(self.limits, self.m), of_bounds))
         return self.known_limit
+
+    def is_beyond_limits(self, x: Any, factor: float) -> bool:
+        """Whether an entry of x is so many times the largest limit."""
+        return self.agreed(largest_of(floats(x, self.n), self.n)) > factor * self.largest_limit
 
     def origin(self) -> Any:
         return new_point(self.n, self.m)

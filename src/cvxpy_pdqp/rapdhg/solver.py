@@ -91,7 +91,9 @@ class Solver:
             model = as_model(problem)
             if ranks is not ALONE:
                 model = model.replaced(rows=ranks.rows, columns=ranks.columns)
-            self._dense = set() if isinstance(problem, Model) else dense_parts(Q=problem.Q, A=problem.A)
+            self._dense = (
+                set() if isinstance(problem, Model) else dense_parts(Q=problem.Q, A=problem.A)
+            )
             must_stop = set_up_deadline(self.settings, self._ranks, began)
             model, self._is_convex = self._checked(model, True, must_stop)
             self._workspace = Workspace(model, self.settings, self._depth(model))

@@ -21,7 +21,7 @@ current one, drawn toward the anchor (x₀, y₀), may leave the bounds::
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -30,6 +30,7 @@ import numpy as np
 from ..linalg.arrays import Vector
 from ..linalg.operators import Operator
 from ..linalg.spaces import WHOLE
+from ..linalg.watch import NO_CONTEXT
 from ..model import Model, Point
 
 COEFFICIENTS = ("mixing", "averaging", "extrapolation", "primal_step", "dual_step", "anchoring")
@@ -124,7 +125,7 @@ class Backend(ABC):
 
     def in_use(self) -> AbstractContextManager[None]:
         """All work on the back-end's arrays belongs in this context."""
-        return nullcontext()
+        return NO_CONTEXT
 
     def release(self) -> None:  # noqa: B027
         """Give back a device's memory at once. A back-end that held any is then of no more use."""

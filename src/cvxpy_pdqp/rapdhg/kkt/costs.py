@@ -4,7 +4,7 @@ import cython
 import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import ONE
-from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.analysis import column_cost
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.tree import column_cost
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
 from cython.cimports.libc.math import INFINITY, sqrt
 from cython.cimports.native import Size, flags, floats

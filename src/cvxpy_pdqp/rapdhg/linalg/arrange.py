@@ -72,7 +72,7 @@ def is_clean(matrix: Rows) -> Any:
 
 
 def is_symmetric(matrix: Rows) -> Any:
-    """To the last bit. Row j must list its entries above the diagonal as the later rows meet them."""
+    """To the last bit. The later rows must meet row j's entries above the diagonal in turn."""
     memory = Memory()
     following = memory.longs(matrix.m)
     for i in range(matrix.m):

@@ -9,10 +9,12 @@ must lower and put back itself.
 
 import math
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cache
 from threading import RLock, Thread
 from typing import Any
+
+from .watch import NO_CONTEXT
 
 # BLAS starts no threads for fewer multiply-adds, and the first look for its libraries takes 10 ms.
 _NEVER_THREADED = 5e4
@@ -25,12 +27,12 @@ _lowered: list[tuple[Any, int]] = []
 
 def single_threaded_blas(work: float = math.inf) -> AbstractContextManager[None]:
     """For calls of at most so many multiply-adds."""
-    return _held() if work > _NEVER_THREADED else nullcontext()
+    return _held() if work > _NEVER_THREADED else NO_CONTEXT
 
 
 def held_if_others_are() -> AbstractContextManager[None]:
     """For a thread that helps another, and does not inherit its limit."""
-    return _held() if _holders else nullcontext()
+    return _held() if _holders else NO_CONTEXT
 
 
 @contextmanager

@@ -29,7 +29,7 @@ def cholesky(matrix: FloatPointer, n: Size) -> Any:
 
 
 def rounding_of(matrix: Rows) -> float:
-    """How far below zero doubles may put an eigenvalue of a singular matrix with a unit diagonal."""
+    """How far below zero doubles may put an eigenvalue, if the diagonal entries are ones."""
     longest: Size = 0
     for i in range(matrix.m):
         longest = max(longest, matrix.starts[i + 1] - matrix.starts[i])
@@ -37,7 +37,7 @@ def rounding_of(matrix: Rows) -> float:
 
 
 def is_plainly_semidefinite(matrix: Rows, may_factorise: Flag) -> bool:
-    """By Gershgorin's theorem, or by a dense factor if it is small or full. False proves nothing."""
+    """By Gershgorin's theorem, or by a dense factor if that suits it. False proves nothing."""
     n, rounding, memory = matrix.m, rounding_of(matrix), Memory()
     diagonal, is_coupled = floats(matrix.diagonal, n), flags(matrix.is_coupled, n)
     is_dominant: Flag = True

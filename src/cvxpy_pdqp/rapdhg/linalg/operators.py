@@ -26,9 +26,11 @@ class Entries(IntEnum):
 class Operator(Protocol):
     """A matrix, known by its products. Scaling, norms and verification need nothing more."""
 
-    shape: tuple[int, int]
     cost: float
     """That of a product, in sparse multiply-adds."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
 
     def part(self, rows: Any, columns: Any) -> "Operator":
         """The matrix of those rows and columns, which ascend."""

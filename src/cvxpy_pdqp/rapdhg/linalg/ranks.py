@@ -3,10 +3,11 @@
 This class is the lone process; `mpi` has the other.
 """
 
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
 from .spaces import WHOLE
+from .watch import NO_CONTEXT
 
 T = TypeVar("T")
 
@@ -24,7 +25,7 @@ class Ranks:
 
     def together(self) -> AbstractContextManager[None]:
         """If the block raises on any rank, wherever in it, it raises on all."""
-        return nullcontext()
+        return NO_CONTEXT
 
     def require_same(self, **values: Any) -> None:
         """Raise on all ranks unless each of these is the same on all."""

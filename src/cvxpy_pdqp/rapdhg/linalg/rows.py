@@ -119,6 +119,13 @@ class Rows(Products):
         self.share_of_transposed(entries, 0, self.m, vector, out)
         return out
 
+    def quadratic_form(self, vector: Any) -> float:
+        x, total = floats(vector, self.n), 0.0
+        for i in range(self.m):
+            k = self.starts[i]
+            total += x[i] * row_dot(self.columns + k, self.values + k, self.starts[i + 1] - k, x)
+        return total
+
     def share_of_product(
         self, kind: cython.int, first: Size, last: Size, vector: Any, out: Any
     ) -> None:

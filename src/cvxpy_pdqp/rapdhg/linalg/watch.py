@@ -38,3 +38,18 @@ class Watch:
         """Raise what has stopped the kernel: a TimeoutError, or a KeyboardInterrupt."""
         if self.has_stopped:
             raise self.error
+
+
+@cython.final
+@cython.cclass
+class _NoContext:
+    """As `contextlib.nullcontext`, whose three calls in Python show in a small solve."""
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: Any, error: Any, trace: Any) -> None:
+        pass
+
+
+NO_CONTEXT: Any = _NoContext()

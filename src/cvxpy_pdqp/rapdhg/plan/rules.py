@@ -22,14 +22,17 @@ def next_stage(
     """The stage to run after these attempts, or None if the solve is over."""
     if not attempts:
         return Stage(Method.PRESOLVE)
-    if attempts[-1].finding >= Finding.CONFLICT:
+    last = attempts[-1]
+    if last.finding >= Finding.CONFLICT:
         return _next_task(attempts, costs)
+    if last.finding is Finding.VERTEX or (last.finding is Finding.ACCURATE and _is_polished(last)):
+        return None
     task = Task(settings, attempts, costs)
     if task.finding is Finding.SLIGHT_CONFLICT:
         return _weigh_conflict(task)
     if task.finding >= task.goal:
         return _finishing_touch(task)
-    if stage := _rest_of_round(task):
+    if stage := _pivots_first(task) or _rest_of_round(task):
         return stage
     if task.finding >= Finding.PASSED and (task.iterations or task.of(Method.INTERIOR)):
         return _finishing_touch(task)
@@ -40,14 +43,18 @@ def next_stage(
     if _is_hopeless(task):
         return None
     return (
-        _dense_pivots(task)
-        or _ordering(task)
+        _ordering(task)
         or _warm_start(task)
         or _new_round(task)
         or _simplex_share(task)
         or _semismooth_share(task)
         or _iterations(task)
     )
+
+
+def _is_polished(attempt: Attempt) -> bool:
+    """Whether no finishing touch could improve its point."""
+    return attempt.stage.method > Method.ORDERING and not attempt.counts.is_linear
 
 
 def _next_task(attempts: Sequence[Attempt], costs: CostModel) -> Stage | None:
@@ -78,7 +85,7 @@ def _weigh_conflict(task: Task) -> Stage | None:
 
 def _finishing_touch(task: Task) -> Stage | None:
     """A point has passed. A vertex, or exact zeros, are worth some more work."""
-    if not (task.may_factorise and task.has_objective) or task.finding is Finding.VERTEX:
+    if not (task.may_factorise and task.has_objective):
         return None
     if task.counts.is_linear:
         is_tried = task.last.stage.method is Method.CROSSOVER
@@ -147,10 +154,17 @@ def _may_begin_factor_method(task: Task) -> bool:
     )
 
 
-def _dense_pivots(task: Task) -> Stage | None:
-    is_suited = len(task.attempts) == 1 and not task.counts.is_linear and task.is_small
-    is_allowed = is_suited and _may_begin_factor_method(task)
-    return Stage(Method.DUAL_ACTIVE_SET, task.goal) if is_allowed else None
+def _pivots_first(task: Task) -> Stage | None:
+    """On a small problem, before anything is spent on an ordering."""
+    is_due = len(task.attempts) == 1 and task.settings.algorithm == "auto"
+    if not (is_due and _may_begin_factor_method(task)):
+        return None
+    if not task.counts.is_linear:
+        return Stage(Method.DUAL_ACTIVE_SET, task.goal) if task.is_small else None
+    if task.counts.variables * task.counts.rows > task.costs.tiny_lp:
+        return None
+    method = Method.SIMPLEX if task.counts.warmth is Warmth.COLD else Method.CROSSOVER
+    return Stage(method, Finding.VERTEX, task.costs.free_work)
 
 
 def _ordering(task: Task) -> Stage | None:

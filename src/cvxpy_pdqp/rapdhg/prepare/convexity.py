@@ -23,7 +23,7 @@ from ..linalg.dense import (
 )
 from ..linalg.lanczos import is_definite_by_products
 from ..linalg.operators import Entries
-from ..linalg.rows import Rows, rows_of
+from ..linalg.rows import rows_of
 from ..model import Model
 
 # With its diagonal scaled to 1, Q may have eigenvalues down to minus this share of its row sums:
@@ -142,9 +142,10 @@ class ConvexityTest:
         return True
 
 
-def require_no_saddle(Q: Rows, direction: Vector) -> None:
+def require_no_saddle(model: Model, direction: Vector) -> None:
     """Raise a NotConvexError if Q curves down along a direction that a solve has come upon."""
-    if Q.size and (curvature := dot(direction, Q.times(direction))) < 0:
+    Q = model.Q_rows
+    if Q.size and (curvature := Q.quadratic_form(direction)) < 0:
         sizes = np.abs(direction)
         if curvature < -_BEYOND_ROUNDING * dot(sizes, Q.times(sizes, Entries.ABS)):
             raise NotConvexError("it has a negative eigenvalue")

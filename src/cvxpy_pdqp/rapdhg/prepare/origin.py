@@ -48,7 +48,7 @@ def held_at_bounds(scaled: ScaledModel, candidates: Mask, length: float) -> Scal
     bound = np.where(model.c > 0, model.lb, model.ub)
     is_held = candidates & (np.abs(bound) <= _NEAR * length * d)
     lb, ub = (np.where(is_held, bound, each) for each in (model.lb, model.ub))
-    return scaled.with_vectors(model.replaced(c=np.where(is_held, 0.0, model.c), lb=lb, ub=ub))
+    return scaled.holding(model.replaced(c=np.where(is_held, 0.0, model.c), lb=lb, ub=ub))
 
 
 def boxed(scaled: ScaledModel, radii: Vector) -> ScaledModel:

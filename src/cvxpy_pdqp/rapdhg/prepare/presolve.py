@@ -1,7 +1,8 @@
 """Presolve and its inverse.
 
-The rules of `layout` read the matrix as it is stored, and hold for other costs and limits too. Those
-of `fixpoint` then change a linked copy, which takes four times the memory, and hold only for these.
+The rules of `layout` read the matrix as it is stored, and hold for other costs and limits too.
+Those of `fixpoint` then change a linked copy, which takes four times the memory, and hold only for
+the present numbers.
 """
 
 from collections.abc import Callable
@@ -42,9 +43,10 @@ class Presolved:
         must_stop: Callable[[], bool] = bool,
     ) -> None:
         is_literal = settings.split_equalities
-        self.structure = Structure(model, is_literal, depth > 0, before and before.structure)
+        earlier = before.structure if before else None
+        self.structure: Structure = Structure(model, is_literal, depth > Depth.BOUNDS, earlier)
         self.original, self.reduced = model, self.structure.reduced
-        may_go_on = depth > 1 and not (is_literal or model.is_split)
+        may_go_on = depth is Depth.FIXPOINT and not (is_literal or model.is_split)
         if may_go_on and is_promising(self.reduced, settings.polish):
             found = Fixpoint(self.reduced, must_stop)
             if found.conflict:

@@ -20,7 +20,7 @@ cdef class Units:
 @cython.final
 cdef class ScaledModel:
     cdef readonly Model model
-    cdef readonly object A, Q, Q_diagonal, scaling, origin, device
+    cdef readonly object A, Q, Q_diagonal, scaling, origin, held_costs, device
     cdef readonly double length, typical_term
     cdef Products by_A, by_Q
     cdef Units known_units

@@ -35,6 +35,7 @@ class ScaledModel:
         origin: The point from which a recentred model measures x.
         length: The least size of a variable there, equilibrated. Without it x would set its own.
         typical_term: The size of a term of the objective there.
+        held_costs: Those that it leaves out, of variables that it holds fixed.
         device: The back-end, if its arrays are not the host's.
     """
 
@@ -42,6 +43,7 @@ class ScaledModel:
         self.model, self.A, self.Q, self.scaling, self.device = model, A, Q, scaling, device
         self.by_A, self.by_Q = products_of(A), products_of(Q)
         self.Q_diagonal, self.origin, self.length, self.typical_term = model.Q_diagonal, 0.0, 0, 0
+        self.held_costs = 0.0
         self.known_units: Any
         self.known_groups: Any
         self.known_occurrences: Any
@@ -58,6 +60,7 @@ class ScaledModel:
         """For a model with the same matrices. What has been found out about those is kept."""
         twin = ScaledModel(model, self.A, self.Q, self.scaling, self.device)
         twin.origin, twin.length, twin.typical_term = self.origin, self.length, self.typical_term
+        twin.held_costs = self.held_costs
         twin.known_units, twin.known_occurrences = self.known_units, self.known_occurrences
         twin.known_groups = self.known_groups if model.c is self.model.c else None
         return twin
@@ -66,6 +69,12 @@ class ScaledModel:
         """`model` is this one in x − origin."""
         twin = self.with_vectors(model)
         twin.origin, twin.length, twin.typical_term = origin, length, typical_term
+        return twin
+
+    def holding(self, model: Model) -> Any:
+        """`model` is this one with some variables fixed, and without their costs."""
+        twin = self.with_vectors(model)
+        twin.held_costs = self.model.c - model.c
         return twin
 
     @property
@@ -84,7 +93,11 @@ class ScaledModel:
         return self if self.on_host is None else self.on_host
 
     def from_users_origin(self, point: Any) -> Any:
-        return point._replace(x=self.origin + point.x) if self.length else point
+        return (
+            point._replace(x=self.origin + point.x, z=point.z - self.held_costs)
+            if self.length
+            else point
+        )
 
     @property
     def mean_curvature(self) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from itertools import cycle
+from typing import Any
 from weakref import finalize
 
 import numpy as np
@@ -85,7 +86,7 @@ class Setup:
                 self._original = self.scaled.with_vectors(model)
             else:
                 scales = self._before_fixpoint if self.presolved.fixpoint else self.scaled.scaling
-                scaling = self.presolved.structure.restore_scales(scales.columns), None
+                scaling: Any = self.presolved.structure.restore_scales(scales.columns), None
                 self._original = ScaledModel(model, *_operators(model), Scaling(*scaling))
         return self._original
 

@@ -29,11 +29,15 @@ class Structure:
     """
 
     def __init__(
-        self, model: Model, splits_equalities: Flag, may_merge: Flag, before: Structure = None
+        self,
+        model: Model,
+        splits_equalities: Flag,
+        may_merge: Flag,
+        before: Structure | None = None,
     ) -> None:
         self.original, self.memory = model, Memory()
         is_kept: Flag = before is not None and before.layout.fits(model)
-        self.layout = before.layout if is_kept else Layout(model)
+        self.layout: Any = before.layout if before is not None and is_kept else Layout(model)
         self.tighten()
         if not (is_kept and self.still_holds()):
             self.layout = Layout(model) if is_kept else self.layout

@@ -6,11 +6,15 @@ The methods take their units from these before they have a point. No verdict dep
 import cython
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
-from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.native import FloatPointer, Size, select
 
 # The medians are taken over about this many rows and variables, evenly spread.
 _SAMPLE = cython.declare(Size, 1000)
+# A right-hand side this far below the bounds is a zero that rounding has touched.
+_ROUNDING = cython.declare(cython.double, 1e-12)
+# Below this, a norm carries no information about the primal weight.
+_NEGLIGIBLE = cython.declare(cython.double, 1e-100)
 
 
 def typical_sizes(scaled: ScaledModel) -> tuple[float, float]:
@@ -28,6 +32,28 @@ def typical_sizes(scaled: ScaledModel) -> tuple[float, float]:
         of_minimisers = _append(minimisers, of_minimisers, c[j] / (scaled.diagonal[j] * d[j]))
     length = _median(limits, of_limits) or _median(minimisers, of_minimisers) or 1.0
     return length, _median(costs, of_costs) or scaled.mean_curvature * length or 1.0
+
+
+def initial_weight(scaled: ScaledModel) -> float:
+    """ω = ‖c‖/‖b‖ on the scaled data, but at least the mean of diag(Q), since y must balance Qx.
+
+    Where b is zero but for rounding, the bounds stand in for it.
+    """
+    model, d, r = scaled.model, scaled.d, scaled.r
+    costs, limits, bounds = 0.0, 0.0, 0.0
+    for i in range(model.m):
+        limits += (model.limits[i] * r[i]) ** 2
+    for j in range(model.n):
+        costs += (model.costs[j] * d[j]) ** 2
+        bounds += (model.lower[j] / d[j]) ** 2 if fabs(model.lower[j]) < INFINITY else 0.0
+        bounds += (model.upper[j] / d[j]) ** 2 if fabs(model.upper[j]) < INFINITY else 0.0
+    cost_norm, bound_norm = sqrt(model.agreed(costs)), sqrt(model.agreed(bounds))
+    limit_norm = sqrt(model.total(limits))
+    if limit_norm <= _ROUNDING * bound_norm:
+        limit_norm = bound_norm
+    ratio = cost_norm / limit_norm if min(cost_norm, limit_norm) > _NEGLIGIBLE else 1.0
+    weight = max(ratio, scaled.mean_curvature)
+    return weight if 0 < weight < INFINITY else 1.0  # the norms have overflowed
 
 
 @cython.cfunc

@@ -1,8 +1,10 @@
 """The limits and the record of a solve, and those who watch it."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from time import perf_counter
+from typing import Any
 
 from ..linalg.arrays import Vector
 from ..linalg.ranks import Ranks
@@ -11,26 +13,22 @@ from ..model import Model
 from ..result import Check, Result, Status
 from ..settings import Settings
 from ..verify.residuals import Residuals
-from .log import Log, ProgressBar
 
 # In the place of a method, for the final answer of Newton steps.
 _VERIFIED = "verified"
 # A set-up is finished if it takes only this many seconds beyond the time limit.
 _GRACE = 0.1
 
-
-# What a `Check` is made of: the steps, the seconds, the objective, the residuals, whether the step
-# was a restart, the method, the Newton steps, and the primal weight.
-_Record = tuple[int, float, float, Residuals, bool, str, int, float]
+_Variables = Callable[[], Vector] | None
 
 
-def _check_of(record: _Record) -> Check:
-    steps, seconds, objective, residuals, restarted, method, newton_steps, weight = record
+def _check_of(record: tuple) -> Check:
+    steps, newton_steps, seconds, objective, residuals, restarted, method, weight = record
     (primal, dual, gap), state = residuals.relative, (restarted, method == _VERIFIED, method)
     return Check(steps, seconds, objective, primal, dual, gap, weight, *state, newton_steps)
 
 
-def _history_of(records: list[_Record]) -> tuple[Check, ...]:
+def _history_of(records: list[tuple]) -> tuple[Check, ...]:
     return tuple(map(_check_of, records))
 
 
@@ -64,21 +62,27 @@ class Monitor:
     ) -> None:
         self._settings, self._ranks, self._is_halted = settings, ranks, is_halted
         self._began, self._sense = perf_counter() - elapsed, sense
+        self._time_limit = math.inf if settings.time_limit is None else settings.time_limit
+        self._max_iter, self._limits_all_steps = settings.max_iter, settings.algorithm != "auto"
         self.has_callback = True in ranks.gather(settings.callback is not None)
         self.is_watched = self.has_callback or settings.verbose
         self.must_cut_set_up = set_up_deadline(settings, ranks, self._began)
         self.limit: Status | None = None
         self.iterations = self.restarts = self.newton_steps = self.steps = 0
-        self._records: list[_Record] = []
-        self._displays: list[Log | ProgressBar] | None = None
+        self._records: list[tuple] = []
+        self._displays: Any = None
 
     def open(self, original: Model, reduced: Model, backend: str) -> None:
         """Begin the displays that were asked for, unless they have begun."""
         if self._displays is None:
             self._displays = []
-            if self._ranks.rank == 0 and self._settings.verbose:
+            if not (self._settings.verbose or self._settings.progress) or self._ranks.rank:
+                return
+            from .log import Log, ProgressBar
+
+            if self._settings.verbose:
                 self._displays.append(Log(original, reduced, backend, self._settings, self._sense))
-            if self._ranks.rank == 0 and self._settings.progress:
+            if self._settings.progress:
                 self._displays.append(ProgressBar(self._settings.tolerance))
 
     def close(self, result: Result | None) -> None:
@@ -96,8 +100,10 @@ class Monitor:
         return partial(_history_of, self._records)
 
     def out_of_time(self) -> bool:
-        limit = self._settings.time_limit
-        is_late = limit is not None and max(self._ranks.gather(self.seconds)) >= limit
+        is_late = (
+            self._time_limit < math.inf
+            and max(self._ranks.gather(self.seconds)) >= self._time_limit
+        )
         return is_late or self._is_halted()
 
     def has_reached_limit(self) -> bool:
@@ -108,49 +114,37 @@ class Monitor:
     def note_timeout(self) -> None:
         self.limit = self.limit or Status.TIME_LIMIT
 
-    def record(
-        self,
-        method: str,
-        progress: Progress,
-        offset: float,
-        variables: Callable[[], Vector] | None,
-    ) -> None:
+    def record(self, method: str, progress: Progress, offset: float, variables: _Variables) -> None:
         """Count a step, show it, and note a limit that it has reached.
 
         Args:
             offset: The constant that the step's objective lacks.
             variables: It gives the step's x to a callback.
         """
+        residuals, weight, _, _, restarted, steps = progress
         if method == "rAPDHG":
-            self.iterations += progress.steps
-            self.restarts += progress.restarted
+            self.iterations += steps
+            self.restarts += restarted
         else:
             self.newton_steps += 1
-        self.steps += progress.steps
-        objective = progress.residuals.primal_objective + offset
-        self._show(method, progress, objective, variables)
-        settings = self._settings
-        if (self.iterations if settings.algorithm == "auto" else self.steps) >= settings.max_iter:
+        self.steps += steps
+        objective = residuals.primal_objective + offset
+        self._show((objective, residuals, restarted, method, weight), variables)
+        if (self.steps if self._limits_all_steps else self.iterations) >= self._max_iter:
             self.limit = self.limit or Status.ITERATION_LIMIT
         self.has_reached_limit()
 
     def record_answer(self, residuals: Residuals, objective: float, x: Vector) -> None:
         """Show the verified answer of Newton steps."""
         weight = self._records[-1][-1]
-        self._show(_VERIFIED, Progress(residuals, weight), objective, x.copy)
+        self._show((objective, residuals, False, _VERIFIED, weight), x.copy)
 
-    def _show(
-        self,
-        method: str,
-        progress: Progress,
-        objective: float,
-        variables: Callable[[], Vector] | None,
-    ) -> None:
-        state = progress.residuals, progress.restarted, method, self.newton_steps, progress.weight
-        self._records.append((self.steps, perf_counter() - self._began, objective, *state))
+    def _show(self, record: tuple[Any, ...], variables: _Variables) -> None:
+        record = (self.steps, self.newton_steps, perf_counter() - self._began, *record)
+        self._records.append(record)
         if not (self._displays or self.has_callback):
             return
-        check = _check_of(self._records[-1])
+        check = _check_of(record)
         for display in self._displays or ():
             display.show(check)
         if self.has_callback and variables:

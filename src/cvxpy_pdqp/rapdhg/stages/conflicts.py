@@ -12,8 +12,6 @@ from ..verify.certificates import Conflict, conflict_of
 def conflict_in(presolved: Presolved) -> Conflict | None:
     """Of those that there are, one that is more than slight if it can be."""
     ray, structure = presolved.conflict, presolved.structure
-    if not (ray or structure.may_conflict):
-        return None
     found = [_impossible_row(presolved.original), _crossed_bounds(structure)]
     found.append(None if ray is None else conflict_of(presolved.original, ray))
     return min(filter(None, found), key=lambda conflict: conflict.is_slight, default=None)

@@ -8,14 +8,13 @@ from ..model import Model, Point
 from ..plan.records import Finding
 from ..prepare import loose
 from ..prepare.scaled import ScaledModel
-from ..verify.evidence import Answer, Evidence
+from ..verify.evidence import Evidence
 from ..verify.measures import Measures
+from ..verify.optimality import Grade
 from ..verify.residue import cleaned_model
 from ..verify.scales import Scales
 from ..verify.sums import sums_of
 from .complementary import complementary, nearly_complementary
-from .conflicts import conflict_in
-from .rays import descent_ray_near, farkas_ray_near
 from .workspace import Workspace
 
 # A point is accurate if it would pass the test at this share of the tolerance, and its constraints
@@ -27,42 +26,62 @@ class Examiner:
     """For one task. Points belong to a frame: the reduced model, perhaps with its origin moved.
 
     Attributes:
-        nearest: The best point so far, in the reduced model.
+        finding: What all of that has shown so far.
+        nearest: The grade of the best point so far, and that point in the reduced model.
         broken_limits: The loose limits that a point has broken, or a ray has met.
         far_point: Where that ray meets the first of them.
         cleaned: The model without the residue that the evidence rests on.
     """
 
     def __init__(self, workspace: Workspace, evidence: Evidence) -> None:
-        self.evidence, self._settings = evidence, evidence.settings
-        self._presolved, self._scaled = workspace.setup.presolved, workspace.setup.scaled
-        self._tested, self._left_out = workspace.tested_model(), workspace.left_out
-        self.nearest: tuple[Answer, Point] | None = None
+        self.evidence, self._settings, setup = evidence, evidence.settings, workspace.setup
+        self._tolerance, self._is_strict = (
+            self._settings.tolerance,
+            self._settings.criterion == "strict",
+        )
+        self._presolved, self._scaled, self._left_out = (
+            setup.presolved,
+            setup.scaled,
+            workspace.left_out,
+        )
+        # The whole model, loose limits included, with the units of its variables.
+        self._tested = setup.original
+        if self._left_out is not None:
+            self._tested = self._tested.with_vectors(workspace.model)
+        self.nearest: tuple[Grade, Point] | None = None
         self.broken_limits: Mask | None = None
         self.far_point: Vector | None = None
         self.cleaned: Model | None = None
         self._quality = Finding.NOTHING
+        self._take_stock()
 
-    @property
-    def finding(self) -> Finding:
+    def _take_stock(self) -> None:
         evidence = self.evidence
         if self.cleaned is not None:
-            return Finding.RESIDUE
-        if evidence.is_infeasible:
-            return Finding.CONFLICT
-        if self.broken_limits is not None:
-            return Finding.BROKEN_LIMIT
-        if evidence.conflict:
-            return Finding.SLIGHT_CONFLICT if evidence.feasible_x is None else Finding.ROUNDED_DATA
-        return self._quality if evidence.ray is None else Finding.DESCENT
+            self.finding = Finding.RESIDUE
+        elif evidence.is_infeasible:
+            self.finding = Finding.CONFLICT
+        elif self.broken_limits is not None:
+            self.finding = Finding.BROKEN_LIMIT
+        elif evidence.conflict:
+            is_weighed = evidence.feasible_x is not None
+            self.finding = Finding.ROUNDED_DATA if is_weighed else Finding.SLIGHT_CONFLICT
+        else:
+            self.finding = self._quality if evidence.ray is None else Finding.DESCENT
 
     def check_presolve(self) -> None:
-        if conflict := conflict_in(self._presolved):
-            self.evidence.add_conflict(conflict)
-            self.cleaned = cleaned_model(self.evidence)
+        if self._presolved.conflict or self._presolved.structure.may_conflict:
+            from .conflicts import conflict_in
+
+            if conflict := conflict_in(self._presolved):
+                self.evidence.add_conflict(conflict)
+                self.cleaned = cleaned_model(self.evidence)
+                self._take_stock()
 
     def check_rays(self, rays: Rays) -> None:
         """Sharpen a method's moves, and keep one that becomes a certificate."""
+        from .rays import descent_ray_near, farkas_ray_near
+
         evidence, problem = self.evidence, (self._presolved, self._scaled.resident)
         if rays.y is not None and (conflict := farkas_ray_near(*problem, rays.y, rays.products)):
             evidence.add_conflict(conflict)
@@ -72,6 +91,7 @@ class Examiner:
             if ray is not None and not self._meets_loose_limit(ray):
                 evidence.add_ray(ray)
                 self.cleaned = cleaned_model(evidence)
+        self._take_stock()
 
     def check_iterate(self, point: Point, *, is_polished: bool) -> None:
         """A point of a method that needs only products, and may offer many.
@@ -79,33 +99,33 @@ class Examiner:
         Working precision, by the back-end's products, shows most that are not worth the test.
         """
         scaled, point = self._scaled, point.on_host()
-        if self.evidence.conflict or self._settings.criterion == "paper":
+        if self.evidence.conflict or not self._is_strict:
             self.check_as_it_is(scaled, point, is_polished=is_polished)
             return
-        point = complementary(scaled, point, self._scales(scaled, point))
+        point = complementary(scaled, point, self._scales_at(scaled, point))
         measures = Measures(scaled, sums_of(scaled, point))
-        if measures.entrywise_error(self._settings.tolerance) <= 1:
+        if measures.entrywise_error(self._tolerance) <= 1:
             self.check_as_it_is(scaled, point, is_polished=is_polished)
 
     def check_interior(self, frame: ScaledModel, point: Point, *, is_exact: bool) -> None:
         """`is_exact` says whether every slack or its multiplier is to be set to zero."""
         rounded = complementary if is_exact else nearly_complementary
-        point = rounded(frame, point, self._scales(frame, point))
-        self.check_as_it_is(frame, point, at_best=Finding.ACCURATE if is_exact else Finding.PASSED)
+        point = rounded(frame, point, self._scales_at(frame, point))
+        self.check_as_it_is(frame, point, Finding.ACCURATE if is_exact else Finding.PASSED)
 
     def check_active_set(self, frame: ScaledModel, point: Point, at_best: Finding) -> None:
         """Such a point mostly passes as it is. If not, noise around a zero may be in the way."""
-        if self.check_as_it_is(frame, point, at_best=at_best) < Finding.ACCURATE:
-            point = complementary(frame, point, self._scales(frame, point))
-            self.check_as_it_is(frame, point, at_best=at_best)
+        if self.check_as_it_is(frame, point, at_best) < Finding.ACCURATE:
+            point = complementary(frame, point, self._scales_at(frame, point))
+            self.check_as_it_is(frame, point, at_best)
 
     def check_as_it_is(
         self,
         frame: ScaledModel,
         point: Point,
+        at_best: Finding = Finding.ACCURATE,
         *,
         is_polished: bool = True,
-        at_best: Finding = Finding.ACCURATE,
         is_final: bool = False,
     ) -> Finding:
         """Test a point on the user's model, and return how it has fared.
@@ -122,36 +142,38 @@ class Examiner:
             model, broken = evidence.model, loose.broken_by(evidence.model, left_out, restored.x)
             if not is_final and model.rows.any(broken):
                 self.broken_limits = broken
+                self._take_stock()
                 return Finding.BROKEN_LIMIT
             is_free = (presolved.structure.lb == -np.inf) & (presolved.structure.ub == np.inf)
             is_vertex = is_vertex and not loose.may_hide_a_line(
                 model, left_out, is_free, restored.x
             )
         had_optimum = evidence.has_optimum
-        answer = evidence.add_point(self._tested, restored, tail, is_polished, is_vertex)
-        if self.nearest is None or answer.rank < self.nearest[0].rank:
-            self.nearest = answer, reduced
-        evidence.weigh_conflict(self._tested, restored.x)
-        if answer.grade.passes and not (had_optimum or evidence.conflict):
+        grade = evidence.add_point(self._tested, restored, tail, is_polished, is_vertex)
+        if self.nearest is None or grade.is_better_than(self.nearest[0]):
+            self.nearest = grade, reduced
+        if evidence.conflict:
+            evidence.weigh_conflict(self._tested, restored.x)
+        elif grade.passes and not had_optimum:
             self.cleaned = cleaned_model(evidence)
-        quality = self._quality_of(answer, at_best)
+        quality = self._quality_of(grade, at_best)
         self._quality = max(self._quality, quality)
+        self._take_stock()
         return quality
 
     def measures_of(self, point: Point) -> Measures:
         """Of a point of the reduced model."""
         return Measures(self._scaled, sums_of(self._scaled, point))
 
-    def _quality_of(self, answer: Answer, at_best: Finding) -> Finding:
-        grade, settings = answer.grade, self._settings
+    def _quality_of(self, grade: Grade, at_best: Finding) -> Finding:
         if not grade.passes:
-            is_near = settings.criterion == "strict" and grade.is_near(settings)
+            is_near = self._is_strict and grade.is_near(self._settings)
             return Finding.NEAR if is_near else Finding.NOTHING
-        if at_best is not Finding.ACCURATE or settings.criterion == "paper":
+        if at_best is not Finding.ACCURATE or not self._is_strict:
             return at_best
-        is_accurate = grade.strict_error(_ACCURATE * settings.tolerance) <= 1
-        is_accurate &= grade.measures.relative_violation() <= max(
-            _ACCURATE**2 * settings.tolerance, RESIDUE
+        tolerance = _ACCURATE * self._tolerance
+        is_accurate = grade.strict_error(tolerance) <= 1 and (
+            grade.measures.relative_violation() <= max(_ACCURATE * tolerance, RESIDUE)
         )
         return Finding.ACCURATE if is_accurate else Finding.PASSED
 
@@ -164,7 +186,7 @@ class Examiner:
             self.broken_limits, self.far_point = met, distance * ray
         return distance < np.inf
 
-    def _scales(self, frame: ScaledModel, point: Point) -> Scales:
+    def _scales_at(self, frame: ScaledModel, point: Point) -> Scales:
         reduced = self._reduced(frame, point)
         return Scales(self._scaled, sums_of(self._scaled, reduced))
 

@@ -1,6 +1,7 @@
 """The stages that factorise the Newton system."""
 
 import math
+from operator import mul
 
 import numpy as np
 
@@ -12,10 +13,10 @@ from ..plan.records import End, Finding, Stage
 from ..prepare.origin import boxed, held_at_bounds, prohibited, recentred
 from ..prepare.scaled import ScaledModel
 from ..prepare.typical import typical_sizes
-from ..verify.evidence import Answer
 from ..verify.measures import FLOOR
+from ..verify.optimality import Grade
 from ..verify.scales import DUAL, EXTENT, MEAN, PRIMAL, Scales
-from .runner import Report, Runner, Start
+from .runner import FINISHED, Report, Runner, Start
 
 # One of Gondzio's correctors is tried for each of these ratios of the factor's cost to the rest.
 _CORRECTOR_RATIOS = (0.5, 1.5, 4.0)
@@ -38,7 +39,7 @@ class OrderingRunner(Runner):
                 "algorithm='interior' needs a factor, and this problem's would take too much time "
                 "or memory; use 'auto' or 'rapdhg'"
             )
-        return Report()
+        return FINISHED
 
 
 class _NewtonRunner(Runner):
@@ -47,7 +48,7 @@ class _NewtonRunner(Runner):
 
     def interior_point(self, start: Start, wanted: float, ambiguity: float) -> InteriorPoint:
         frame, system, tolerance = start.frame, self.workspace.system, self.settings.tolerance
-        typical_term = frame.typical_term or math.prod(typical_sizes(frame))
+        typical_term = frame.typical_term or mul(*typical_sizes(frame))
         aim = Aim(tolerance, wanted, FLOOR * typical_term, ambiguity)
         correctors = sum(system.factor_cost > each * system.rest_cost for each in _CORRECTOR_RATIOS)
         point = start.point.on_host()
@@ -118,7 +119,7 @@ class ElasticRunner(_NewtonRunner):
             elif vertex.work >= stage.budget:
                 break
         self.examiner.check_as_it_is(scaled, point)
-        return Report()
+        return FINISHED
 
 
 class ActiveSetRunner(_NewtonRunner):
@@ -129,7 +130,7 @@ class ActiveSetRunner(_NewtonRunner):
             if progress.is_candidate:
                 self.examiner.check_active_set(frame, method.point(), Finding.ACCURATE)
         self.keep_if_cut_off(frame, method.point)
-        return Report()
+        return FINISHED
 
 
 class RecentreRunner(Runner):
@@ -139,13 +140,13 @@ class RecentreRunner(Runner):
     and that a block which is far out has only drifted along a ray.
     """
 
-    _centre: Answer | None = None
+    _centre: Grade | None = None
     _has_guessed = False
 
     def run(self, stage: Stage, start: Start) -> Report:
         scaled, nearest = self.scaled, self.examiner.nearest
         if nearest is None or (nearest[0] is self._centre and not self._has_guessed):
-            return Report(End.FINISHED)
+            return FINISHED
         self._centre, point = nearest
         scales, model = self.examiner.measures_of(point).scales, scaled.model
         length, force = self._mean_scales(scales)

@@ -6,7 +6,7 @@ from ..methods.vertex.method import Vertex
 from ..model import Point
 from ..plan.records import End, Finding, Stage
 from ..prepare.typical import typical_sizes
-from .runner import Report, Runner, Start
+from .runner import FINISHED, Report, Runner, Start
 
 # Up to this many rows and variables, a solve that is watched or taught reports every pivot.
 _FEW_ENOUGH_TO_SHOW = 200
@@ -56,7 +56,7 @@ class CrossoverRunner(_PivotRunner):
 
     def run(self, stage: Stage, start: Start) -> Report:
         nearest, point = self.examiner.nearest, start.frame.from_users_origin(start.point.on_host())
-        point = nearest[1] if nearest and nearest[0].grade.passes else point
+        point = nearest[1] if nearest and nearest[0].passes else point
         return self.pivot(stage, self.vertex_method(stage, point, start.weight))
 
 
@@ -76,4 +76,4 @@ class DualActiveSetRunner(_PivotRunner):
                 if progress.is_candidate:
                     self.examiner.check_active_set(self.scaled, method.point(), Finding.ACCURATE)
             self.keep_if_cut_off(self.scaled, method.point)
-        return Report()
+        return FINISHED

@@ -77,7 +77,7 @@ def descent_ray_near(
     """A ray of the user's model near this one. The model must yet be shown to be feasible."""
     model, A, Q, (d, r) = scaled.model, scaled.A, scaled.Q, scaled.scaling
     columns = model.columns
-    require_no_saddle(model.Q_rows, on_host(ray))
+    require_no_saddle(model, on_host(ray))
     # The held rows are those on which A·ray must vanish.
     ray, held = map(columns.own, (ray, np.arange(model.m) < model.num_equalities))
     for negligible in _NEGLIGIBLE:

@@ -1,7 +1,6 @@
 """What all stages have in common: their arguments, their report, and the loop over their steps."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -13,7 +12,6 @@ from ..model import Point
 from ..plan.records import End, Finding, Stage
 from ..prepare.scaled import ScaledModel
 from ..report.monitor import Monitor
-from ..settings import Settings
 from .examiner import Examiner
 from .workspace import Workspace
 
@@ -37,19 +35,20 @@ class Report(NamedTuple):
     forecast: float = math.inf
 
 
-class Runner(ABC):
+FINISHED = Report()
+
+
+class Runner:
     """One method on one task. It is kept between stages, so that a paused method can go on."""
 
-    def __init__(
-        self, workspace: Workspace, examiner: Examiner, monitor: Monitor, settings: Settings
-    ) -> None:
+    def __init__(self, workspace: Workspace, examiner: Examiner, monitor: Monitor) -> None:
         self.workspace, self.examiner = workspace, examiner
-        self.monitor, self.settings = monitor, settings
+        self.monitor, self.settings = monitor, examiner.evidence.settings
         self.scaled = workspace.setup.scaled
 
-    @abstractmethod
     def run(self, stage: Stage, start: Start) -> Report:
         """Raises TimeoutError if the time is up within a step."""
+        raise NotImplementedError
 
     def steps(
         self, stage: Stage, method: Stepper, frame: ScaledModel, *, tests_rays: bool = True
@@ -59,21 +58,22 @@ class Runner(ABC):
         It ends when the method is finished, the goal is met, a certificate is found, or a limit is
         reached.
         """
-        examiner, monitor, is_over = self.examiner, self.monitor, False
-        first_conflict = examiner.evidence.conflict
-        while not (method.is_finished or is_over):
+        examiner, monitor = self.examiner, self.monitor
+        first_conflict, goal, offset = examiner.evidence.conflict, stage.goal, self.offset(frame)
+        while not method.is_finished:
             try:
                 progress = method.step()
             except np.linalg.LinAlgError:
                 method.is_finished = True
                 return
             variables = self._variables(method, frame) if monitor.has_callback else None
-            monitor.record(method.name, progress, self.offset(frame), variables)
+            monitor.record(method.name, progress, offset, variables)
             yield progress
-            for rays in progress.rays if tests_rays and examiner.finding < stage.goal else ():
+            for rays in progress.rays if tests_rays and examiner.finding < goal else ():
                 examiner.check_rays(rays)
             is_new_conflict = examiner.evidence.conflict is not first_conflict
-            is_over = examiner.finding >= stage.goal or is_new_conflict or monitor.limit is not None
+            if examiner.finding >= goal or is_new_conflict or monitor.limit is not None:
+                return
 
     def offset(self, frame: ScaledModel) -> float:
         """The constant that the method's objective lacks."""

@@ -2,15 +2,15 @@
 
 import warnings
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 
 from ..backends.protocol import DeviceMemoryError
 from ..kkt.system import NewtonSystem
 from ..linalg.arrays import Mask
+from ..linalg.watch import NO_CONTEXT
 from ..model import Model
 from ..prepare import loose
 from ..prepare.presolve import Depth
-from ..prepare.scaled import ScaledModel
 from ..prepare.setup import Setup
 from ..settings import Settings
 
@@ -35,15 +35,15 @@ class Workspace:
         self._needed: Mask | None = None
         self.left_out = self._loose_limits(model)
         self.weight: float | None = None
-        self._is_ready = False
+        self._is_set_up = False
 
     def in_use(self) -> AbstractContextManager[None]:
         """All work belongs in this context, which keeps it on one device."""
-        return self.setup.backend.in_use() if hasattr(self, "setup") else nullcontext()
+        return self.setup.backend.in_use() if hasattr(self, "setup") else NO_CONTEXT
 
     @property
     def is_ready(self) -> bool:
-        return self._is_ready and not self.setup.backend.is_released
+        return self._is_set_up and not self.setup.backend.is_released
 
     def prepare(self, must_stop: Callable[[], bool]) -> None:
         if not self.is_ready:
@@ -74,11 +74,6 @@ class Workspace:
         self.update(self.model, must_stop)
         self.weight = None
 
-    def tested_model(self) -> ScaledModel:
-        """The whole model, loose limits included, with the units of its variables."""
-        relaxed = self.setup.original
-        return relaxed if self.left_out is None else relaxed.with_vectors(self.model)
-
     def leave_gpu(self, error: DeviceMemoryError) -> None:
         """Go on with the CPU, unless the user has asked for the GPU."""
         if self._settings.backend != "auto":
@@ -99,13 +94,13 @@ class Workspace:
             return False
 
     def _set_up(self, relaxed: Model, must_stop: Callable[[], bool]) -> None:
-        if self._is_ready:
+        if self._is_set_up:
             self.setup.backend.release()  # or a device would hold both
-        self._is_ready, self.weight = False, None
+        self._is_set_up, self.weight = False, None
         try:
             self.setup = Setup(relaxed, self._settings, self.depth, self.may_use_gpu, must_stop)
         except DeviceMemoryError as error:
             self.leave_gpu(error)
             self.setup = Setup(relaxed, self._settings, self.depth, False, must_stop)
         self.system = NewtonSystem(self.setup.scaled, self._settings.threads)
-        self._is_ready = True
+        self._is_set_up = True

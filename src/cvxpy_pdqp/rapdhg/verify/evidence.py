@@ -1,11 +1,10 @@
 """What the attempts of a solve have shown about one model."""
 
-import math
-from typing import NamedTuple
+from __future__ import annotations
 
 import numpy as np
 
-from ..linalg.arrays import Vector
+from ..linalg.arrays import RESIDUE, Vector
 from ..linalg.rows import empty_rows
 from ..model import Model, Point
 from ..prepare.scaled import ScaledModel
@@ -21,50 +20,31 @@ _ROUNDED_DATA = 1e-6
 _NEARLY_FEASIBLE = 1e-5
 
 
-class Answer(NamedTuple):
-    """A graded point, with what its method says of it."""
-
-    grade: Grade
-    is_polished: bool
-    is_vertex: bool
-
-    @property
-    def rank(self) -> tuple[int, float, float]:
-        """The lesser is the better point.
-
-        A relative error levels off where a residual is as large as its own terms. So among points
-        that fail by the same power of two, the error of the objective decides.
-        """
-        grade = self.grade
-        if grade.passes:
-            return 0, grade.error, 0.0
-        kind, error = (1, grade.error) if grade.entrywise_error <= 1 else (2, grade.entrywise_error)
-        return kind, math.frexp(error)[1] if error < math.inf else math.inf, grade.objective_error
-
-
 class Evidence:
     """Everything in it has been tested on `model`.
 
     Attributes:
         parent: The evidence that led to this model, unless it is the user's.
         best: The point that has fared best.
+        lowest: Of the points that fail but are feasible to rounding, that with the least objective.
         conflict: A Farkas certificate.
         is_infeasible: Whether that conflict is more than the rounding of the data.
         feasible_x: A point that meets the constraints closely in spite of a slight conflict.
         ray: A ray of descent.
     """
 
-    def __init__(self, model: Model, settings: Settings, parent: "Evidence | None" = None) -> None:
+    def __init__(self, model: Model, settings: Settings, parent: Evidence | None = None) -> None:
         self.model, self.settings, self.parent = model, settings, parent
-        self.best: Answer | None = None
-        self.conflict: Conflict | None = None
         self.is_infeasible = self.is_for_feasibility = False
+        self.best: Grade | None = None
+        self.lowest: Grade | None = None
+        self.conflict: Conflict | None = None
         self.feasible_x: Vector | None = None
         self.ray: Vector | None = None
 
     @property
     def has_optimum(self) -> bool:
-        return self.best is not None and self.best.grade.passes
+        return self.best is not None and self.best.passes
 
     def add_point(
         self,
@@ -73,13 +53,15 @@ class Evidence:
         tail: Vector | None,
         is_polished: bool,
         is_vertex: bool,
-    ) -> Answer:
+    ) -> Grade:
         """`scaled` is the model with its units. A vertex that passes wins over any other point."""
-        answer = Answer(grade_of(scaled, point, self.settings, tail), is_polished, is_vertex)
-        is_better = self.best is None or answer.rank < self.best.rank
-        if is_better or (is_vertex and answer.grade.passes):
-            self.best = answer
-        return answer
+        grade = grade_of(scaled, point, self.settings, tail, is_polished, is_vertex)
+        if grade.is_better_than(self.best) or (is_vertex and grade.passes):
+            self.best = grade
+        is_lower = self.lowest is None or grade.objective < self.lowest.objective
+        if is_lower and not grade.passes and grade.measures.relative_violation() <= RESIDUE:
+            self.lowest = grade
+        return grade
 
     def add_conflict(self, conflict: Conflict) -> None:
         self.conflict, self.is_infeasible = conflict, not conflict.is_slight
@@ -108,7 +90,7 @@ class Evidence:
         assert self.feasible_x is not None
         return self.model.mended_at(self.feasible_x)
 
-    def for_feasibility(self) -> "Evidence":
+    def for_feasibility(self) -> Evidence:
         """That of the constraints alone."""
         n = self.model.n
         model = self.model.replaced(Q=empty_rows(n, n), c=np.zeros(n), Q_shift=None)

@@ -84,7 +84,7 @@ class Measures:
         return self.model.worst(most)
 
     def allowed_conflict(self, bound_weights: Any, tolerance: float) -> float:
-        """The most by which the constraints, weighed by |y| and by these, may be violated in sum."""
+        """The most that the violations may add up to, weighed by |y| and by these."""
         at, of_rows, of_bounds = self.scales, 0.0, 0.0
         weights = floats(bound_weights, at.n)
         for i in range(at.m):

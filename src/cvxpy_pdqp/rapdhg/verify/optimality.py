@@ -5,13 +5,12 @@ from typing import Any, NamedTuple
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
 from cython.cimports.cvxpy_pdqp.rapdhg.verify.measures import Measures
 from cython.cimports.cvxpy_pdqp.rapdhg.verify.sums import accurate_sums
-from cython.cimports.libc.math import INFINITY
-from cython.cimports.native import dot, floats, larger
+from cython.cimports.libc.math import INFINITY, logb
+from cython.cimports.native import Flag, dot, floats, larger
 
 from ..settings import Settings
 from .measures import FLOOR
 from .rank import fit_error
-from .residuals import Residuals
 from .scales import DUAL, ROUNDING
 
 
@@ -22,18 +21,32 @@ class Grade(NamedTuple):
         residuals: Those of the paper's test.
         entrywise_error: The largest of any constraint or variable.
         error: The largest of all that the criterion asks about.
+        is_polished, is_vertex: What the point's method says of it.
     """
 
     measures: Any
-    residuals: Residuals
+    residuals: Any
     objective: float
     objective_error: float
     entrywise_error: float
     error: float
+    passes: bool
+    is_polished: bool
+    is_vertex: bool
 
-    @property
-    def passes(self) -> bool:
-        return self.error <= 1
+    def is_better_than(self, other: Any) -> bool:
+        """A relative error levels off where a residual is as large as its own terms.
+
+        So among points that fail by the same power of two, the error of the objective decides.
+        """
+        if other is None or self.passes or other.passes:
+            return other is None or self.error < other.error
+        is_entrywise: Flag = self.entrywise_error > 1
+        if is_entrywise != (other.entrywise_error > 1):
+            return not is_entrywise
+        own = logb(self.entrywise_error if is_entrywise else self.error)
+        theirs = logb(other.entrywise_error if is_entrywise else other.error)
+        return own < theirs or (own == theirs and self.objective_error < other.objective_error)
 
     def strict_error(self, tolerance: float) -> float:
         """That of the strict test at another tolerance."""
@@ -51,7 +64,14 @@ class Grade(NamedTuple):
         return self.residuals.excess(settings, rounding) <= 1
 
 
-def grade_of(scaled: ScaledModel, point: Any, settings: Any, tail: Any = None) -> Any:
+def grade_of(
+    scaled: ScaledModel,
+    point: Any,
+    settings: Any,
+    tail: Any = None,
+    is_polished: bool = False,
+    is_vertex: bool = False,
+) -> Any:
     """Test a point, with sums in twice the precision.
 
     Args:
@@ -77,4 +97,5 @@ def grade_of(scaled: ScaledModel, point: Any, settings: Any, tail: Any = None) -
             least = FLOOR * tolerance**0.5 * dual / scaled.units[0]
             error = larger(error, fit_error(scaled, point, tolerance, least))
         error = model.worst(larger(larger(entrywise, error), residuals.excess(settings, rounding)))
-    return Grade(measures, residuals, sums.objective, objective_error, entrywise, error)
+    errors = objective_error, entrywise, error, error <= 1
+    return Grade(measures, residuals, sums.objective, *errors, is_polished, is_vertex)

@@ -38,11 +38,12 @@ class Residuals(NamedTuple):
     def excess(self, settings: Settings, excused: tuple[float, ...] = _NOTHING) -> float:
         """The largest residual over its tolerance: the test is passed when this is at most 1."""
         primal, primal_scale, dual, dual_scale, one, other = self
+        gap, size = abs(one - other), max(abs(one), abs(other))
         absolute, relative = settings.eps_abs or math.ulp(0.0), settings.eps_rel  # 0/0 passes
         errors = (
             primal / (absolute + relative * primal_scale + excused[0]),
             dual / (absolute + relative * dual_scale + excused[1]),
-            abs(one - other) / (absolute + relative * max(abs(one), abs(other)) + excused[2]),
+            gap / (absolute + relative * size + excused[2]),
         )
         return worst(errors)
 

@@ -25,7 +25,7 @@ def cleaned_model(evidence: Evidence) -> Model | None:
     if evidence.ray is not None:
         return _without_residue_in_costs(evidence.model, evidence.ray)
     best = evidence.best
-    return best and _without_residue_in_rows(evidence.model, best.grade.measures.point.x)
+    return None if best is None else _without_residue_in_rows(evidence.model, best.measures.point.x)
 
 
 def _without_residue_in_limits(model: Model, conflict: Conflict) -> Model | None:
@@ -58,7 +58,7 @@ def _without_residue_in_costs(model: Model, ray: Vector) -> Model | None:
 
 def _without_residue_in_rows(model: Model, x: Vector) -> Model | None:
     """For an optimum far out, where the scaling sends a variable that only residue ties."""
-    if not model.columns.largest(x) > _FAR_OUT * model.largest_limit:
+    if not model.is_beyond_limits(x, _FAR_OUT):
         return None
     cleaned = without_residue(model)
     return None if cleaned is None else model.replaced(A=cleaned)

@@ -34,7 +34,7 @@ class Sums:
         self.stationarity, self.value, self.objective = self.memory.floats(n), 0.0, 0.0
 
     def residuals(self) -> Any:
-        """The gap is a sum of small terms, which a difference of two objectives would round away."""
+        """The gap is a sum of small terms, which a difference of objectives would round away."""
         model, x, y, z, stationarity = self.model, self.x, self.y, self.z, self.stationarity
         b, c, lb, ub, slope = model.limits, model.costs, model.lower, model.upper, self.slope
         primal, primal_scale, dual, dual_scale, of_rows, of_columns = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0

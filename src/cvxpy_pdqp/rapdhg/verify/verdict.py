@@ -8,7 +8,8 @@ from ..model import Model, Point
 from ..prepare.convexity import require_no_saddle
 from ..result import Status
 from .certificates import Conflict
-from .evidence import Answer, Evidence
+from .evidence import Evidence
+from .optimality import Grade
 from .rank import has_unclear_rank
 from .residuals import Residuals
 from .sums import recompute_residuals
@@ -55,7 +56,7 @@ def verdict_of(evidence: Evidence, limit: Status | None) -> Verdict:
     while (parent := evidence.parent) is not None:
         evidence, verdict = parent, _carried_back(verdict, evidence, parent, limit)
     if verdict.residuals is not None:
-        require_no_saddle(evidence.model.Q_rows, verdict.point.x)
+        require_no_saddle(evidence.model, verdict.point.x)
         verdict = _without_shift(evidence.model, verdict)
     return verdict
 
@@ -71,28 +72,33 @@ def verdict_before_set_up(model: Model, start: Point | None) -> Verdict:
 
 
 def _on_its_model(evidence: Evidence, limit: Status | None) -> Verdict:
-    best, conflict, settings = evidence.best, evidence.conflict, evidence.settings
+    grade, conflict, settings = evidence.best, evidence.conflict, evidence.settings
     # A slight conflict stands if the methods have ended with no point that is nearly feasible.
     if conflict and (evidence.is_infeasible or not (limit or evidence.feasible_x is not None)):
         return _infeasible(conflict)
-    if best is None:
+    if grade is None:
         return Verdict(limit or Status.NUMERICAL_ERROR, evidence.model.origin())
-    grade = best.grade
     if grade.passes and not conflict:
         if settings.criterion == "strict" and has_unclear_rank(
             grade.measures.scaled, grade.measures.point
         ):
-            return _at(best, Status.OPTIMAL_INACCURATE, _FAR)
-        return _at(best, Status.OPTIMAL)
+            return _at(grade, Status.OPTIMAL_INACCURATE, _FAR)
+        return _at(grade, Status.OPTIMAL)
     if limit is None:
         if settings.criterion == "paper" or not grade.is_near(settings):
-            return _at(best, Status.NUMERICAL_ERROR)
+            return _at(grade, Status.NUMERICAL_ERROR)
         cause = _FAR if grade.measures.scales.is_origin_far() else _ILL_CONDITIONED
-        return _at(best, Status.OPTIMAL_INACCURATE, cause)
+        lowest = evidence.lowest
+        # Where no multipliers in doubles fit, the errors say less about x than the objective does.
+        if lowest and lowest.objective < grade.objective - grade.objective_error / 2:
+            grade = lowest
+        return _at(grade, Status.OPTIMAL_INACCURATE, cause)
     if limit in _OPTION_OF_LIMIT and grade.residuals.excess(settings) <= 1:
         advice = "accept the paper's test with criterion='paper'"
-        return _at(best, Status.OPTIMAL_INACCURATE, f"raise {_OPTION_OF_LIMIT[limit]}, or {advice}")
-    return _at(best, limit)
+        return _at(
+            grade, Status.OPTIMAL_INACCURATE, f"raise {_OPTION_OF_LIMIT[limit]}, or {advice}"
+        )
+    return _at(grade, limit)
 
 
 def _carried_back(
@@ -109,8 +115,8 @@ def _carried_back(
         if found.status != Status.OPTIMAL or not abs(found.objective - first.objective) <= slack:
             return first
     conflict = None if parent.feasible_x is None else parent.conflict
-    if conflict and child.best and child.best.grade.passes:  # a second point to weigh it at
-        parent.weigh_conflict(child.best.grade.measures.scaled.with_vectors(model), found.point.x)
+    if conflict and child.best and child.best.passes:  # a second point to weigh it at
+        parent.weigh_conflict(child.best.measures.scaled.with_vectors(model), found.point.x)
         if parent.is_infeasible:
             return _infeasible(conflict)
     if found.residuals is None:
@@ -154,9 +160,9 @@ def _infeasible(conflict: Conflict) -> Verdict:
     return Verdict(Status.INFEASIBLE, conflict.ray, conflict.cause, objective=math.inf)
 
 
-def _at(answer: Answer, status: Status, cause: str = "") -> Verdict:
-    grade, is_vertex = answer.grade, answer.is_vertex and status == Status.OPTIMAL
+def _at(grade: Grade, status: Status, cause: str = "") -> Verdict:
+    is_vertex = grade.is_vertex and status == Status.OPTIMAL
     measured = grade.residuals, grade.objective, grade.objective_error
     return Verdict(
-        status, grade.measures.point, cause, *measured, None, answer.is_polished, is_vertex
+        status, grade.measures.point, cause, *measured, None, grade.is_polished, is_vertex
     )

@@ -7,29 +7,19 @@ up. Costs are in sparse multiply-adds.
 from collections.abc import Generator
 from typing import NamedTuple, TypeVar
 
-import cython
 import numpy as np
-from cython.cimports.native import Size, flags, ints
 
-from ..arrays import Indices, Mask, total
+from ..arrays import Indices, total
 from ..costs import BLAS_SPEED
 from ..team import map_in_team
-from .graph import Graph, Lower, graph_of, integers, leaves_of
+from .graph import Graph, Lower, dense_among, graph_of, integers, leaves_of, places_of
 from .minimum_degree import MinimumDegree
 from .separators import SEPARATOR, separate
-from .tree import FILLED, Tree, tree_of
+from .tree import Tree, cost_of, tree_of
 
 T = TypeVar("T")
 Slices = Generator[float, None, T]
 
-# BLAS reaches its speed on columns much longer than this.
-_LONG_COLUMN = cython.declare(cython.double, 100)
-_BLAS_SPEED = cython.declare(cython.double, BLAS_SPEED)
-_FILLED = cython.declare(cython.double, FILLED)
-# The cost of a column and of an entry of the factor, besides their arithmetic.
-COLUMN_COST = 30
-_COLUMN_COST = cython.declare(cython.double, COLUMN_COST)
-_ENTRY_COST = cython.declare(cython.double, 6)
 # The cost of a visit to a neighbour, and of a slice.
 _VISIT_COST, _SLICE = 4, 3e7
 # Dissection ends at parts of this many nodes, or at this depth. Each level costs so many visits
@@ -50,21 +40,6 @@ class Ordering(NamedTuple):
     """That of a factorisation."""
 
 
-def column_cost(height: float, of_parent: float, threads: float) -> float:
-    """Long columns go to all threads, and to BLAS if they fill enough of their parents' rows."""
-    speed = (_BLAS_SPEED if height >= _FILLED * of_parent else 1.0) * threads
-    speed = 1 + (speed - 1) * height / (height + _LONG_COLUMN)
-    return height * (height / 2 / speed + _ENTRY_COST) + _COLUMN_COST
-
-
-def _cost_of(tree: Tree, threads: float) -> float:
-    n: Size = len(tree.order)
-    below, parents, cost = ints(tree.below, n), ints(tree.parents, n), 0.0
-    for k in range(n):
-        cost += column_cost(below[k], below[parents[k]] if parents[k] >= 0 else 0, threads)
-    return cost
-
-
 def analyse(lower: Lower, positive: int, threads: int, most_work: float) -> Slices[Ordering | None]:
     """None if the factor would take more than `most_work` multiply-adds.
 
@@ -78,7 +53,7 @@ def analyse(lower: Lower, positive: int, threads: int, most_work: float) -> Slic
     degrees = graph.degrees
     is_other = ~dense_among(degrees)
     rest = graph.among(is_other)
-    leaves, core, dense, others = map(_places, (~is_core, is_core, ~is_other, is_other))
+    leaves, core, dense, others = map(places_of, (~is_core, is_core, ~is_other, is_other))
     dense, left = (
         dense[degrees[dense].argsort(kind="stable")] if len(dense) else dense,
         rest.degrees,
@@ -99,7 +74,7 @@ def analyse(lower: Lower, positive: int, threads: int, most_work: float) -> Slic
         tree = tree_of(graph, np.concatenate((others[elimination.order], dense)))
         if tree.multiply_adds > most:
             return None
-        return Ordering(leaves, core, graph, tree, _cost_of(tree, threads))
+        return Ordering(leaves, core, graph, tree, cost_of(tree, threads))
 
     best = yield from ordered(integers(rest.size), most_work)
     most = best.tree.multiply_adds if best else most_work
@@ -116,35 +91,6 @@ def analyse(lower: Lower, positive: int, threads: int, most_work: float) -> Slic
         if other and (best is None or other.cost < cost):
             return other
     return best
-
-
-def _places(mask: Mask) -> Indices:
-    n: Size = len(mask)
-    count: Size = 0
-    holds, found = flags(mask, n), np.empty(n + 1, np.int32)
-    places = ints(found, n + 1)
-    for k in range(n):
-        places[count], count = k, count + holds[k]
-    return found[:count]
-
-
-def dense_among(degrees: Indices) -> Mask:
-    """The nodes to put last: they would get there anyway, and make each step of the ordering slow.
-
-    Those are the ones with over 10√n neighbours, as in AMD, and those far above the mean if they
-    are few beside their own degrees.
-    """
-    n: Size = len(degrees)
-    counts, most, mean = ints(degrees, n), 0.0, 0.0
-    for k in range(n):
-        most, mean = max(most, counts[k]), mean + counts[k] / cython.cast(cython.double, n)
-    if most <= max(16, 10 * min(mean, degrees.size**0.5)):
-        return np.zeros(n, bool)
-    is_dense = degrees > max(16, 10 * degrees.size**0.5)
-    high = np.sort(degrees[degrees > max(16, 10 * mean)])[::-1]
-    if high.size and (few := high[np.arange(high.size) < 4 * high]).size:
-        is_dense |= degrees >= few.min() + (few.size < high.size)
-    return is_dense
 
 
 def _dissect(

@@ -10,10 +10,11 @@ from ..arrays import Indices, Vector, total
 from ..blas import single_threaded_blas
 from ..costs import BLAS_SPEED, UNINTERRUPTED
 from ..team import run_team
-from .analysis import COLUMN_COST, Ordering
+from .analysis import Ordering
 from .graph import Lower
 from .kernels import WORTH_BLAS, Ldl, Workspace
 from .supernodes import lay_out, list_tasks
+from .tree import COLUMN_COST
 
 # A thread needs this much work, or the second where enough lies in subtrees that wait for nothing.
 _WORTH_A_THREAD = 5e6, 1e6

@@ -91,3 +91,32 @@ def leaves_of(graph: Graph, positive: Size) -> Any:
         degree = starts[i + 1] - starts[i]
         is_leaf[i] = degree == 0 or (degree == 1 and neighbours[starts[i]] >= positive)
     return found
+
+
+def places_of(mask: Mask) -> Indices:
+    n: Size = len(mask)
+    count: Size = 0
+    holds, found = flags(mask, n), np.empty(n + 1, np.int32)
+    places = ints(found, n + 1)
+    for k in range(n):
+        places[count], count = k, count + holds[k]
+    return found[:count]
+
+
+def dense_among(degrees: Indices) -> Mask:
+    """The nodes to put last: they would get there anyway, and make each step of the ordering slow.
+
+    Those are the ones with over 10√n neighbours, as in AMD, and those far above the mean if they
+    are few beside their own degrees.
+    """
+    n: Size = len(degrees)
+    counts, most, mean = ints(degrees, n), 0.0, 0.0
+    for k in range(n):
+        most, mean = max(most, counts[k]), mean + counts[k] / cython.cast(cython.double, n)
+    if most <= max(16, 10 * min(mean, degrees.size**0.5)):
+        return np.zeros(n, bool)
+    is_dense = degrees > max(16, 10 * degrees.size**0.5)
+    high = np.sort(degrees[degrees > max(16, 10 * mean)])[::-1]
+    if high.size and (few := high[np.arange(high.size) < 4 * high]).size:
+        is_dense |= degrees >= few.min() + (few.size < high.size)
+    return is_dense

@@ -22,7 +22,7 @@ _ENTRY_COST = cython.declare(cython.double, 15)
 
 
 class Markowitz:
-    """The caller fills `columns`. Pivot k lies at `pivots_at[axis][k]`, and has line k of L and of U.
+    """The caller fills `columns`. Pivot k lies at `pivots_at[axis][k]`, and has line k of L and U.
 
     The nucleus, which is what singletons leave, lies in `pool`: its columns with their values, and
     its rows as patterns, which may still list columns that have gone.

@@ -7,10 +7,19 @@ from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.native import IntPointer, Size, ints
 
 from ..arrays import Indices
+from ..costs import BLAS_SPEED
 from .graph import Graph, integers
 
 # Sibling columns can share a supernode if they fill this share of their parent's rows.
 FILLED = 0.3
+# BLAS reaches its speed on columns much longer than this.
+_LONG_COLUMN = cython.declare(cython.double, 100)
+_BLAS_SPEED = cython.declare(cython.double, BLAS_SPEED)
+_FILLED = cython.declare(cython.double, FILLED)
+# The cost of a column and of an entry of the factor, besides their arithmetic.
+COLUMN_COST = 30
+_COLUMN_COST = cython.declare(cython.double, COLUMN_COST)
+_ENTRY_COST = cython.declare(cython.double, 6)
 
 
 class Tree(NamedTuple):
@@ -39,6 +48,22 @@ def tree_of(graph: Graph, nodes: Indices) -> Tree:
             entries += below[k]
             squares += cython.cast(cython.double, below[k]) * below[k]
     return Tree(nodes, *arrays, entries, squares / 2)
+
+
+def column_cost(height: float, of_parent: float, threads: float) -> float:
+    """Long columns go to all threads, and to BLAS if they fill enough of their parents' rows."""
+    speed = (_BLAS_SPEED if height >= _FILLED * of_parent else 1.0) * threads
+    speed = 1 + (speed - 1) * height / (height + _LONG_COLUMN)
+    return height * (height / 2 / speed + _ENTRY_COST) + _COLUMN_COST
+
+
+def cost_of(tree: Tree, threads: float) -> float:
+    """That of a factorisation, in sparse multiply-adds."""
+    n: Size = len(tree.order)
+    below, parents, cost = ints(tree.below, n), ints(tree.parents, n), 0.0
+    for k in range(n):
+        cost += column_cost(below[k], below[parents[k]] if parents[k] >= 0 else 0, threads)
+    return cost
 
 
 def invert(permutation: IntPointer, n: Size, places: IntPointer) -> None:

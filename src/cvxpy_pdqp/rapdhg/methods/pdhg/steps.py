@@ -8,8 +8,7 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
-from cython.cimports.libc.math import INFINITY, fabs, hypot, sqrt
+from cython.cimports.libc.math import hypot
 from cython.cimports.native import Flag, FloatRows, Size
 
 from ...backends.protocol import COEFFICIENTS
@@ -18,13 +17,11 @@ from ...settings import Settings
 
 # PDQP's distance from the largest stable step.
 SAFETY = 0.99
-# Below this, a norm or a distance carries no information about the primal weight.
+# Below this, a distance carries no information about the primal weight.
 _NEGLIGIBLE = 1e-100
 # What one restart may make of the weight when only x or only y has moved.
 _ONE_SIDED_RATIO = 10.0
 _WEIGHT_RANGE = (1e-60, 1e60)
-# A right-hand side this far below the bounds is a zero that rounding has touched.
-_ROUNDING = 1e-12
 
 
 def coefficients(first: Size, count: Size, weight: float, norms: Norms, settings: Settings) -> Any:
@@ -50,28 +47,6 @@ def coefficients(first: Size, count: Size, weight: float, norms: Norms, settings
             step = safety * 2 * beta / (Q / weight + hypot(2 * beta * A, Q / weight))
             rows[t, 3], rows[t, 4] = step / weight, step * weight
     return table
-
-
-def initial_weight(scaled: ScaledModel) -> float:
-    """ω = ‖c‖/‖b‖ on the scaled data, but at least the mean of diag(Q), since y must balance Qx.
-
-    Where b is zero but for rounding, the bounds stand in for it.
-    """
-    model, d, r = scaled.model, scaled.d, scaled.r
-    costs, limits, bounds = 0.0, 0.0, 0.0
-    for i in range(model.m):
-        limits += (model.limits[i] * r[i]) ** 2
-    for j in range(model.n):
-        costs += (model.costs[j] * d[j]) ** 2
-        bounds += (model.lower[j] / d[j]) ** 2 if fabs(model.lower[j]) < INFINITY else 0.0
-        bounds += (model.upper[j] / d[j]) ** 2 if fabs(model.upper[j]) < INFINITY else 0.0
-    cost_norm, bound_norm = sqrt(model.agreed(costs)), sqrt(model.agreed(bounds))
-    limit_norm = sqrt(model.total(limits))
-    if limit_norm <= _ROUNDING * bound_norm:
-        limit_norm = bound_norm
-    ratio = cost_norm / limit_norm if min(cost_norm, limit_norm) > _NEGLIGIBLE else 1.0
-    weight = max(ratio, scaled.mean_curvature)
-    return weight if 0 < weight < INFINITY else 1.0  # the norms have overflowed
 
 
 def updated_weight(weight: float, x_distance: float, y_distance: float, smoothing: float) -> float:

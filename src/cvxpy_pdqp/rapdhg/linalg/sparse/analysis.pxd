@@ -1,1 +1,0 @@
-cdef double column_cost(double height, double of_parent, double threads) noexcept
