@@ -17,11 +17,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from .backends import GPU_NONZEROS
-from .gradients import Adjoint, Gradients, dense_parts, gradients_of
+from .gradients import Adjoint, Gradients, gradients_of
 from .linalg.arrays import Indices, Vector
 from .linalg.blas import single_threaded_blas
 from .linalg.csr import same_pattern
-from .linalg.inputs import as_real
+from .linalg.inputs import as_real, dense_parts
 from .linalg.machine import allowed_cores
 from .linalg.team import map_in_team
 from .linalg.vector_kernels import is_near

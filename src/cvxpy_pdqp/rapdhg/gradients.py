@@ -6,10 +6,9 @@ and Kolter, 2017).
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from .kkt.linearised import Linearised
 from .kkt.system import NewtonSystem
@@ -21,8 +20,6 @@ from .plan.costs import COSTS
 from .prepare.scaled import ScaledModel
 from .prepare.setup import Setup, scaled_as_it_is
 from .settings import Settings
-
-_NOT_DENSE = sp.sparray, sp.spmatrix, type(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,10 +81,6 @@ def _has_ties(model: Model, x: Vector, tolerance: float) -> bool:
     is_tight = np.abs(A.data[A.indptr[singles]] * x[columns] - b) <= tolerance * np.abs(b)
     counts = np.bincount(columns, is_tight, model.n) + ((x == model.lb) | (x == model.ub))
     return bool(counts.max() > 1)
-
-
-def dense_parts(**matrices: Any) -> set[str]:
-    return {name for name, each in matrices.items() if not isinstance(each, _NOT_DENSE)}
 
 
 def gradients_of(model: Model, dense: set[str], solution: Point, adjoint: Adjoint) -> Gradients:

@@ -9,15 +9,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from time import perf_counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .backends.protocol import DeviceMemoryError
 from .course import run_course
-from .gradients import Adjoint, Gradients, adjoint_at, dense_parts, gradients_of
 from .linalg.arrays import Vector
-from .linalg.inputs import as_vector
+from .linalg.inputs import as_vector, dense_parts
 from .linalg.ranks import ALONE, Ranks
 from .model import Model, Point, as_model
 from .plan.records import Warmth
@@ -30,6 +29,9 @@ from .result import MESSAGES, Result, Status, result_of
 from .settings import SETUP_OPTIONS, Settings, settings_from
 from .stages.workspace import Workspace
 from .verify.verdict import Verdict, verdict_before_set_up
+
+if TYPE_CHECKING:
+    from .gradients import Adjoint, Gradients
 
 # With up to this many nonzeros, a chosen algorithm gets the problem as the user wrote it, so that
 # its steps can be followed.
@@ -165,7 +167,7 @@ class Solver:
             self._last = Point(result.x.copy(), result.y.copy(), result.z.copy())
         return result
 
-    def backward(self, dx: Any, dy: Any = None) -> Gradients:
+    def backward(self, dx: Any, dy: Any = None) -> "Gradients":
         """The gradients of a loss in Q, c, A, b, lb and ub, given those in x and in y.
 
         They are those at the last solution.
@@ -173,6 +175,8 @@ class Solver:
         Raises:
             ValueError: An argument is invalid, or the problem as it stands has not been solved.
         """
+        from .gradients import gradients_of
+
         if self._ranks.size > 1:
             raise ValueError("backward cannot be combined with comm")
         if not self._answer or self._answer.status != Status.OPTIMAL or self._last is None:
@@ -190,7 +194,9 @@ class Solver:
     def _setup(self) -> Setup:
         return self._workspace.setup
 
-    def _adjoint(self, solution: Point, dx: Vector, dy: Vector) -> Adjoint:
+    def _adjoint(self, solution: Point, dx: Vector, dy: Vector) -> "Adjoint":
+        from .gradients import adjoint_at
+
         workspace = self._workspace
         with np.errstate(all="ignore"):
             workspace.prepare(bool)

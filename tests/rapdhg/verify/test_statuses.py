@@ -21,7 +21,7 @@ from tests.models import by_clarabel
 from . import exact
 
 
-def exact_excess(scaled, point, options, tail=None):
+def exact_excess(scaled, point, options, tail=None, *_):
     model, d = scaled.model, scaled.scaling.columns
     return exact.excess_of_optimum(
         model, point, 0 * d if tail is None else tail, d, options.tolerance

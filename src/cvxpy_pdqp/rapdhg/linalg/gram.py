@@ -103,7 +103,7 @@ class GramFactor:
             part.ravel()[:: diagonal.size + 1] += diagonal
             return part.T
 
-        with single_threaded_blas():
+        with single_threaded_blas(self._order**2 * (self._order / 3 + weights.size) / 2):
             self._factor = Cholesky(matrix)
 
     def solve(self, rhs: Vector) -> Vector:

@@ -15,6 +15,7 @@ from .csr import from_parts
 # Limits of this size are the customary stand-ins for "no limit".
 INFINITE_LIMIT = 1e20
 _INFINITE_LIMIT = cython.declare(cython.double, INFINITE_LIMIT)
+_NOT_DENSE = sp.sparray, sp.spmatrix, type(None)
 _DOUBLE, _INT32 = np.dtype(np.float64), np.dtype(np.int32)
 
 
@@ -91,6 +92,11 @@ def as_matrix(name: str, value: Any, columns: int, rows: int | None = None) -> A
         row = int(np.searchsorted(matrix.indptr, position, side="right")) - 1
         raise NotFiniteError(name, [row, int(matrix.indices[position])], matrix.data[position])
     return rows_of(matrix)
+
+
+def dense_parts(**matrices: Any) -> set[str]:
+    """The names of those that the user has given as full arrays."""
+    return {name for name, each in matrices.items() if not isinstance(each, _NOT_DENSE)}
 
 
 def as_real(name: str, value: Any) -> Any:

@@ -4,11 +4,10 @@ Work is in sparse multiply-adds, of which a core does about 1e9 in a second. The
 measured on Maros-Meszaros, QPLIB, the real LPs and the everyday models of the benchmarks.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class CostModel:
+class CostModel(NamedTuple):
     # Work that any solve may spend on a better answer: about 20 ms.
     free_work: float = 2e7
 

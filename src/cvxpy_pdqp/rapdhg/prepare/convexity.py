@@ -5,7 +5,7 @@ least that removes them. Any other indefinite Q is refused.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -21,7 +21,6 @@ from ..linalg.dense import (
     is_plainly_semidefinite,
     rounding_of,
 )
-from ..linalg.lanczos import is_definite_by_products
 from ..linalg.operators import Entries
 from ..linalg.rows import rows_of
 from ..model import Model
@@ -51,8 +50,7 @@ class NotConvexError(ValueError):
         return f"{name} is not positive semidefinite, so the problem is not convex: {self.args[0]}"
 
 
-@dataclass(frozen=True)
-class ConvexityTest:
+class ConvexityTest(NamedTuple):
     """Its methods raise a NotConvexError, or a TimeoutError once `must_stop` says so."""
 
     threads: int | None = 1
@@ -120,6 +118,7 @@ class ConvexityTest:
 
         If neither settles it, no eigenvalue is far below zero, and `require_no_saddle` remains.
         """
+        from ..linalg.lanczos import is_definite_by_products
         from ..linalg.sparse.definite import is_definite_by_sparse_factor
 
         n = shift.size
