@@ -32,6 +32,7 @@ _RUNNERS = {
     Method.RECENTRE: ("newton", "RecentreRunner"),
     Method.DUAL_ACTIVE_SET: ("pivots", "DualActiveSetRunner"),
     Method.SIMPLEX: ("pivots", "SimplexRunner"),
+    Method.PHASE_ONE: ("pivots", "PhaseOneRunner"),
     Method.CROSSOVER: ("pivots", "CrossoverRunner"),
 }
 

@@ -86,15 +86,16 @@ def excess_of_optimum(problem, point, tail, d, eps):
         parts = (each[own] for each in (x, d, q, c, slope, forces, Q_units))
         multipliers = (y * w)[places[~is_equality[places]]]
         E, typical_slack, L, sharp_L, F, sharp_F = scales(*parts, rows, multipliers)
+        cap = max(min(F, max(abs(slope[own]) * d[own])), sharp_F)
         for i in places:
             if slack[i] < 0 or y[i] * slack[i] > eps * L * F:
                 terms = abs(C[i]) @ abs(x)
-                rounding = RHO * (abs(b[i]) + min(terms + E * w[i], 10**8 * E * w[i]))
+                rounding = RHO * (abs(b[i]) + min(terms + E * w[i], (10**8 * L + E / FLOOR) * w[i]))
                 ratios.append((abs(slack[i]), eps * clip(terms, sharp_L * w[i]) + rounding))
         for j in np.flatnonzero(own):
             phi = forces[j] + L * Q_units[j]
             size = max(phi, FLOOR * F / d[j]) if is_parabola[j] else clip(phi, sharp_F / d[j])
-            rounding = RHO * (abs(c[j]) + min(forces[j] + sharp_F / d[j], 10**8 * F / d[j]))
+            rounding = RHO * (abs(c[j]) + min(forces[j] + sharp_F / d[j], 10**8 * cap / d[j]))
             ratios.append((abs(r[j]), eps * size + rounding + LAST_BIT * E * Q_units[j]))
             distances[j] = min(abs(x[j]), typical_slack / FLOOR * d[j]) + L * d[j]
         zero += (eps * FLOOR * (1 + FLOOR * int(own.sum())) * L + RHO * int(own.sum()) * E) * F

@@ -42,6 +42,10 @@ def grade_on(problem, point):
 @example(62989)  # bounds that cross by less than the rounding of other limits
 @example(69674)  # a residual that no step removes
 @example(112781)  # likewise, but a small one
+@example(2006674)  # a conflict of 1 among whole numbers of nine digits
+@example(2077852)  # a certificate that rows which cancel have diluted
+@example(2019454)  # a conflict that the interior-point method does not see
+@example(3055895)  # multipliers so large that their rounding would hide a descent
 def test_each_status_is_right_and_holds_in_exact_arithmetic(seed):
     case = case_of(seed)
     with patch.object(evidence, "grade_of", wraps=grade_of) as check:

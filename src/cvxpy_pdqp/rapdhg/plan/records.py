@@ -28,6 +28,9 @@ class Method(IntEnum):
     INTERIOR = auto()
     ACTIVE_SET = auto()
     CROSSOVER = auto()
+    PHASE_ONE = (
+        auto()
+    )  # the simplex method on the constraints alone, which shows a conflict exactly
     RECENTRE = auto()  # move the origin to the best point, for iterative refinement
     ELASTIC = auto()  # find a point that is as nearly feasible as a slight conflict allows
 

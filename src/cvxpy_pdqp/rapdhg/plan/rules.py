@@ -32,7 +32,7 @@ def next_stage(
         return _weigh_conflict(task)
     if task.finding >= task.goal:
         return _finishing_touch(task)
-    if stage := _pivots_first(task) or _rest_of_round(task):
+    if stage := _pivots_first(task) or _rest_of_round(task) or _phase_one(task):
         return stage
     if task.finding >= Finding.PASSED and (task.iterations or task.of(Method.INTERIOR)):
         return _finishing_touch(task)
@@ -75,9 +75,15 @@ def _next_task(attempts: Sequence[Attempt], costs: CostModel) -> Stage | None:
 
 
 def _weigh_conflict(task: Task) -> Stage | None:
-    """A nearly feasible point will show whether a slight conflict is only rounding."""
+    """A nearly feasible point will show whether a slight conflict is only rounding.
+
+    An interior certificate may look slight only because rows that cancel dilute it. Pivots find one
+    that is not diluted.
+    """
     if task.of(Method.ELASTIC) or _has_iteration_ended(task):
         return None
+    if task.last.stage.method is Method.INTERIOR:
+        return Stage(Method.PHASE_ONE, Finding.VERTEX, task.costs.free_work)
     if task.is_affordable(task.iterations):
         return Stage(Method.ELASTIC, budget=task.crossover_budget)
     return _ordering(task) or _iterations(task)
@@ -116,6 +122,14 @@ def _rest_of_round(task: Task) -> Stage | None:
         if recentrings < (1 if task.finding >= Finding.PASSED else task.costs.recentrings):
             return Stage(Method.RECENTRE)
     return None
+
+
+def _phase_one(task: Task) -> Stage | None:
+    """A cheap round that misses its goal may have met a conflict too slight for it to prove."""
+    is_due = task.lately(Method.INTERIOR) and task.is_cheap and not task.of(Method.PHASE_ONE)
+    if not is_due or task.counts.is_linear or task.settings.algorithm != "auto":
+        return None
+    return Stage(Method.PHASE_ONE, Finding.VERTEX, task.costs.free_work)
 
 
 def _chosen_method(task: Task) -> Stage | None:

@@ -1,5 +1,7 @@
 """The stages that pivot: the simplex method, the crossover and the dual active-set method."""
 
+import numpy as np
+
 from ..linalg.dense import LARGEST_ORDER
 from ..methods.dual.method import DualActiveSet
 from ..methods.vertex.method import Vertex
@@ -58,6 +60,20 @@ class CrossoverRunner(_PivotRunner):
         nearest, point = self.examiner.nearest, start.frame.from_users_origin(start.point.on_host())
         point = nearest[1] if nearest and nearest[0].passes else point
         return self.pivot(stage, self.vertex_method(stage, point, start.weight))
+
+
+class PhaseOneRunner(_PivotRunner):
+    """Only its Farkas vector is of use. It begins near zero, since a bound may be far away."""
+
+    def run(self, stage: Stage, start: Start) -> Report:
+        model, sizes = self.scaled.model, typical_sizes(self.scaled)
+        frame = self.scaled.with_vectors(model.replaced(c=np.zeros(model.n)))
+        point = model.origin()._replace(x=model.clipped(np.zeros(model.n)))
+        method = Vertex(frame, point, start.weight, sizes, stage.budget, self.monitor.out_of_time)
+        for _ in self.steps(stage, method, frame):
+            if method.work >= stage.budget:
+                break
+        return FINISHED
 
 
 class DualActiveSetRunner(_PivotRunner):

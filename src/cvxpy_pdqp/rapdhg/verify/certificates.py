@@ -23,6 +23,8 @@ EXACT = 1e-12
 _SAFETY = 10
 # The last place of a number in single precision, relatively.
 _SINGLE_PRECISION = 2.0**-23
+# A number with no more significant bits has been written down exactly.
+_SHORT = 44
 _LAST_BITS = 2 * np.finfo(float).eps
 
 
@@ -73,8 +75,18 @@ def conflict_of(
     is_firm = (shares > _SINGLE_PRECISION) | (shares == 0)
     firm = -rows.total(of_rows[is_firm])
     firm -= columns.total(of_bounds[:, upper + lower > _SINGLE_PRECISION * terms])
-    is_slight = min(margin, firm) <= _SINGLE_PRECISION * size
+    limits = np.concatenate((model.b[used], np.array((model.ub, model.lb))[weights > 0]))
+    is_slight = min(margin, firm) <= _SINGLE_PRECISION * size and not _are_exact(rows, limits)
     return Conflict(ray, margin, margin / size, is_slight, upper + lower, cause)
+
+
+def _are_exact(space: Space, limits: Vector) -> bool:
+    """Whether they are like large whole numbers: too long for single precision, and yet short.
+
+    A decimal fraction, or the result of a division, fills all 53 bits.
+    """
+    fractions = np.frexp(limits)[0]
+    return space.all(fractions * 2.0**_SHORT % 1 == 0) and space.any(fractions * 2.0**24 % 1 != 0)
 
 
 def is_farkas_ray(model: Model, ray: Point) -> bool:

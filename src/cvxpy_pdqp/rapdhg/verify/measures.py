@@ -27,7 +27,8 @@ FLOOR = 1e-3
 
 _ROUNDING = cython.declare(cython.double, ROUNDING)
 _FLOOR = cython.declare(cython.double, FLOOR)
-# The rounding of a residual's terms is excused while they are at most this many times the scale.
+# The rounding of a residual's terms is excused while they are at most this many times a scale that
+# does not depend on the origin. Otherwise a point that has run away would excuse itself.
 _CANCELLATION = cython.declare(cython.double, 1e8)
 # It keeps 0/0 away. A subnormal number would make each sum that it enters slow.
 _TINY = cython.declare(cython.double, 1e-300)
@@ -179,7 +180,8 @@ class Measures:
 
     def rounding(self, place: Size, of: Constraint) -> float:
         limit, extent = fabs(of.limit), self.scales.extent[of.block] * of.unit
-        terms = min(self.terms(place) + extent, _CANCELLATION * extent)
+        most = _CANCELLATION * self.scales.primal[of.block] * of.unit + extent / _FLOOR
+        terms = min(self.terms(place) + extent, most)
         of_limit = limit if self.scales.is_residue(limit, of.block, of.unit) else _ROUNDING * limit
         return _ROUNDING * terms + (of_limit if limit < INFINITY else 0.0) + _TINY
 
@@ -194,7 +196,8 @@ class Measures:
         k = self.scales.of_variables[j]
         d, Q_unit = self.scales.d[j], self.scales.units.of_Q[j]
         own = max(self.scales.phi[j] - self.scales.primal[k] * Q_unit, 0.0)
-        terms = min(own + self.scales.sharp_dual[k] / d, _CANCELLATION * self.scales.dual[k] / d)
+        scale = max(min(self.scales.dual[k], self.scales.steepest[k]), self.scales.sharp_dual[k])
+        terms = min(own + self.scales.sharp_dual[k] / d, _CANCELLATION * scale / d)
         of_last_bit = DBL_EPSILON * self.scales.extent[k] * Q_unit  # of x, in Qx
         cost = self.scales.cost(j)
         return _ROUNDING * (cost + terms) + (fabs(self.model.costs[j]) - cost) + of_last_bit + _TINY

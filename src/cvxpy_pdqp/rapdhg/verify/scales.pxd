@@ -34,6 +34,7 @@ cdef class Scales:
     cdef double* mean
     cdef double* extent
     cdef double* cost_in_use
+    cdef double* steepest
 
     cdef void take_extent(self) except *
     cdef void take_primal(self) except *

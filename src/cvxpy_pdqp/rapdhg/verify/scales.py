@@ -55,6 +55,7 @@ class Scales:
         sharp_primal: That, but no more than the largest slack or move to a minimiser. If all those
             are small beside x, the origin is far away, and only they say what is a large error.
         phi: φ = |Qx + c| + |A|'|y| + primal·|Q|d, which do not depend on the origin.
+        steepest: The largest entry of |Qx + c|.
         dual: The mean of φ, but no more than the largest cost or curvature that x makes use of.
         sharp_dual: That, but no more than the costs in use, since only costs make a ray of descent;
             and no more than the largest slope, or multiplier of an inequality, in case the costs
@@ -67,20 +68,20 @@ class Scales:
         self.units, self.d, self.x = scaled.units_of(), scaled.d, sums.x
         self.of_variables, self.of_rows = self.units.of_variables, self.units.of_rows
         self.blocks = blocks = self.units.block_count
-        self.table = np.zeros((10, blocks))
-        table = floats(self.table, 10 * blocks)
+        self.table = np.zeros((11, blocks))
+        table = floats(self.table, 11 * blocks)
         self.primal, self.dual, self.largest_limit = table, table + blocks, table + 2 * blocks
         self.sharp_primal, self.sharp_dual = table + 3 * blocks, table + 4 * blocks
         self.typical_slack, self.count = table + 5 * blocks, table + 6 * blocks
         self.mean, self.extent = table + 7 * blocks, table + 8 * blocks
-        self.cost_in_use = table + 9 * blocks
+        self.cost_in_use, self.steepest = table + 9 * blocks, table + 10 * blocks
         self.residue = _RESIDUE_OF_DATA * min(self.model.largest_limit, 1.0)
         most = max(largest_of(self.model.costs, self.n), largest_of(scaled.diagonal, self.n))
         self.residue_cost = _RESIDUE_OF_DATA * min(most, 1.0)
         self.take_extent()
         self.take_primal()
         self.take_dual()
-        self.model.exchange(SHARED, table, 10 * blocks)
+        self.model.exchange(SHARED, table, 11 * blocks)
 
     def is_origin_far(self) -> bool:
         """Whether in some block x is large beside the distances that matter."""
@@ -151,9 +152,9 @@ class Scales:
             sizes[i] = fabs(sums.y[i])
         self.scaled.by_A.multiply_transposed(ABS, sizes, self.phi)
         # The largest of each block: multiplier, cost in use, curvature in use, 1 / cost and slope.
-        multiplier = memory.floats(5 * blocks)
+        multiplier = memory.floats(4 * blocks)
         in_use, curved = multiplier + blocks, multiplier + 2 * blocks
-        inverse, steepest = multiplier + 3 * blocks, multiplier + 4 * blocks
+        inverse, steepest = multiplier + 3 * blocks, self.steepest
         k: Size
         for i in range(self.equalities, self.m):
             k = self.of_rows[i]

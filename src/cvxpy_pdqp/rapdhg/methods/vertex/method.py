@@ -22,6 +22,8 @@ _STEPS = 1e5, 5e7
 # A factorisation is given up after so many, which bounds its memory. Likewise if there is no time
 # for as many as a crossover, or the simplex method, needs at least.
 _LONGEST_FACTORISATION, _FACTORISATIONS = 1e9, (2, 30)
+# A crossover takes up to so many pivots for each infeasibility.
+_PIVOTS = 8
 
 
 class _Slice(NamedTuple):
@@ -29,6 +31,7 @@ class _Slice(NamedTuple):
 
     end: float
     work: float
+    pivots: int
     left: int
 
 
@@ -71,7 +74,7 @@ class Vertex:
         if self._slice is None:
             length = min(max(simplex.work / 2, _STEPS[0]), _STEPS[1])
             end = min(simplex.work + length, self.allowance / _ENTRY_COST)
-            self._slice = _Slice(end, self.work, simplex.left_to_mend())
+            self._slice = _Slice(end, self.work, pivots, simplex.left_to_mend())
         simplex.advance(self._slice.end, pivots + 1 if self.shows_each_pivot else math.inf)
         self._watch.check()
         if simplex.work >= self._slice.end:
@@ -93,6 +96,8 @@ class Vertex:
     def _end_slice(self, past: _Slice) -> None:
         left = self._simplex.left_to_mend()
         mended = max(past.left - left, 1)
+        if self.name == "crossover":  # near a solution, pivots that mend nothing still get closer
+            mended = max(mended, (self._simplex.pivots - past.pivots) / _PIVOTS)
         guess = self.work + (self.work - past.work) * left / mended
         self.forecast, self._last_guess = min(guess, self._last_guess), guess
         self.work_at_forecast, self._slice = self.work, None
