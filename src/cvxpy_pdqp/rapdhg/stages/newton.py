@@ -8,6 +8,7 @@ import numpy as np
 from ..kkt.constraints import Constraints
 from ..methods.active_set import ActiveSet
 from ..methods.interior.method import Aim, InteriorPoint
+from ..methods.protocol import Rays
 from ..methods.vertex.method import Vertex
 from ..plan.records import End, Finding, Stage
 from ..prepare.origin import boxed, held_at_bounds, prohibited, recentred
@@ -85,6 +86,9 @@ class InteriorRunner(_NewtonRunner):
         finally:
             self.keep_if_cut_off(frame, method.point)
         reached = Start(frame, method.point(), method.weight)
+        if frame.length and examiner.finding < stage.goal:
+            # A correction that does not settle may be a slight descent.
+            examiner.check_rays(Rays(method.variables(), None))
         self._paused = (reached, method) if end is End.PAUSED else None
         return Report(end, reached)
 
