@@ -68,3 +68,23 @@ def test_the_doctors_benchmark(capsys, monkeypatch):
     monkeypatch.setattr(NativeBackend, "advance", lambda self, table: advance(self, table * 0.999))
     assert main(["doctor", "--benchmark", "--nonzeros", "1e3"]) == 1
     assert "| svm | native | " in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("is_european", [False, True])
+def test_a_saved_solution_is_a_start(pdqp_solve, tmp_path, is_european):
+    saved, flags = tmp_path / "start.csv", ("--json", "--algorithm", "rapdhg")
+    cold = json.loads(pdqp_solve(PLAN, *flags)[1])["iterations"]
+    pdqp_solve(PLAN, "--solution", saved)
+    if is_european:
+        saved.write_text(saved.read_text().replace(",", ";").replace(".", ","), "utf-16")
+    code, printed, warnings = pdqp_solve(PLAN, *flags, "--start", saved)
+    assert (code, warnings) == (0, "")
+    assert json.loads(printed)["iterations"] < cold
+    for text, said in (
+        ("kind,name,value\nvariable,X,1", "lacks 2 of the 3 variables"),
+        ("kind,name,value\nvariable,X,one", "line 2: 'one' is not a finite number"),
+        ("kind,name,value\nvariable,Z,1", "none of the problem's variables"),
+        ("X,1", "line 1: the heading must have"),
+    ):
+        saved.write_text(text)
+        assert said in pdqp_solve(PLAN, "--start", saved)[2]

@@ -137,3 +137,44 @@ def test_the_package_imports_no_framework():
 def test_the_example_learns():
     *_, first, _, last = python(ROOT / "examples/decision_focused.py").split()
     assert float(last) < float(first) / 20
+
+
+def test_failed_members_are_all_named_or_masked():
+    totals = np.array([1, -1, 1, -2, 1.0])
+    with pytest.raises(cp.SolverError, match=r"member 1 is infeasible.*\(likewise 3\)"):
+        projection()(*tensors([[3, 3, -9], totals]))
+    totals[4] = np.nan
+    point, total = tensors([[3, 3, -9], totals])
+    (x,) = projection(LayerSolver(failures="nan"))(point, total)
+    is_solved = ~x.isnan().any(dim=1)
+    x[is_solved, 0].sum().backward()
+    assert is_solved.tolist() == [True, False, True, False, False]
+    np.testing.assert_allclose([*point.grad, *total.grad], [1, -1, 0, 0.5, 0, 0.5, 0, 0], atol=1e-9)
+
+
+def test_a_used_layer_can_be_saved(tmp_path):
+    layer, inputs = projection(), tensors([[3, 2.5, -9], 1])
+    (before,) = layer(*inputs)
+    torch.save(layer, tmp_path / "layer.pt")
+    assert torch.equal(torch.load(tmp_path / "layer.pt", weights_only=False)(*inputs)[0], before)
+
+
+def test_the_transforms_of_jax():
+    jax = pytest.importorskip("jax")
+    x, point = cp.Variable(3, nonneg=True), cp.Parameter(3)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - point)), [cp.sum(x) == 1])
+    layer = pytest.importorskip("cvxpylayers.jax").CvxpyLayer(
+        problem, [point], [x], solver=LayerSolver()
+    )
+    points = jax.numpy.array([[3.0, 3, -9], [3, -9, 3]])
+
+    def first(each):
+        return layer(each)[0][..., 0].sum()
+
+    wanted = [[0.5, -0.5, 0], [0.5, 0, -0.5]]
+    of_rows = jax.grad(first), jax.jacrev(first)
+    for gradient in (*map(jax.jit, of_rows), *map(jax.vmap, of_rows), jax.jacrev(first)):
+        np.testing.assert_allclose(gradient(points), wanted, atol=1e-6)
+    for inner in (jax.jit(first), lambda each: jax.vmap(first)(each).sum()):
+        with pytest.raises(cp.SolverError, match="Put grad inside"):
+            jax.grad(inner)(points)

@@ -13,6 +13,7 @@ import _cvxpy_pdqp_hook
 if _TYPE_CHECKING:
     from cvxpy_pdqp.cvxpy_interface import PDQP
     from cvxpy_pdqp.explanation.entry_point import explain
+    from cvxpy_pdqp.export import write_problem
     from cvxpy_pdqp.files import read_problem
     from cvxpy_pdqp.plot import plot_convergence
     from cvxpy_pdqp.rapdhg.batch import solve_batch
@@ -33,6 +34,7 @@ __all__ = [
     "read_problem",
     "solve",
     "solve_batch",
+    "write_problem",
 ]
 
 _HOMES = {
@@ -47,6 +49,7 @@ _HOMES = {
     "read_problem": "files",
     "solve": "rapdhg.solver",
     "solve_batch": "rapdhg.batch",
+    "write_problem": "export",
 }
 
 

@@ -8,7 +8,7 @@ import json
 import math
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import fields
 from importlib.metadata import version
 from pathlib import Path
@@ -18,7 +18,8 @@ from .doctor import doctor
 from .explanation.entry_point import explain
 from .explanation.record import EXPLAINED, Explanation
 from .explanation.table import Table, cell
-from .files import ProblemFile, read_problem
+from .files import read_problem
+from .files.solution import read_start, write_csv, write_solution
 from .plot import plot_convergence, require_matplotlib
 from .rapdhg.backends.protocol import BackendUnavailableError
 from .rapdhg.prepare.convexity import NotConvexError
@@ -31,6 +32,10 @@ _EXIT_CODES = {Status.OPTIMAL: 0, Status.INFEASIBLE: 3, Status.UNBOUNDED: 3}
 _REPORTED = (
     *("primal_residual", "dual_residual", "gap", "steps", "iterations", "restarts", "newton_steps"),
     *("polished", "setup_time", "solve_time", "backend", "message", "objective_error"),
+)
+_COLUMNS = (
+    *("kind", "name", "slack", "price", "effect", "allowed decrease", "allowed increase"),
+    *("value", "reduced cost", "cost", "rate", "limit", "miss"),
 )
 
 
@@ -73,6 +78,7 @@ def _parser() -> argparse.ArgumentParser:
     solver.add_argument("file", type=Path, help="the problem; it may be compressed")
     solver.add_argument("--json", action="store_true", help="print one JSON object")
     solver.add_argument("--solution", type=Path, metavar="CSV", help="write the solution, by name")
+    solver.add_argument("--start", type=Path, metavar="CSV", help="begin at a saved --solution")
     solver.add_argument("--plot", type=Path, metavar="IMAGE", help="save the convergence plot")
     solver.add_argument(
         "--explain",
@@ -128,37 +134,46 @@ def _solve(arguments: argparse.Namespace) -> int:
             raise ValueError(f"cannot write {output}: there is no folder {output.parent}")
     if arguments.plot:
         require_matplotlib()
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            file = read_problem(arguments.file)
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise ValueError(f"cannot read {arguments.file}: {cause}") from None
-    for warning in file.warnings:
+    with _reading(arguments.file), warnings.catch_warnings(action="ignore"):
+        file = read_problem(arguments.file)
+    with _reading(arguments.start):
+        x0, y0, of_start = (
+            read_start(arguments.start, file) if arguments.start else (None, None, [])
+        )
+    for warning in file.warnings + of_start:
         print(f"pdqp: warning: {warning}", file=sys.stderr)
 
     try:
         with contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout):
             solver = Solver(file.problem, settings)
             solver._sense = file.sense
-            result = solver.solve()
+            result = solver.solve(x0=x0, y0=y0)
     except NotConvexError as error:
         name = "the quadratic term" if file.sense > 0 else "minus the maximised quadratic term"
         raise ValueError(error.about(name)) from None
 
     if arguments.solution:
-        _write_solution(arguments.solution, file, result)
+        write_solution(arguments.solution, file, result)
     if arguments.plot:
         plot_convergence({arguments.file.name: result}, path=arguments.plot)
     objective = file.sense * result.objective + 0.0
     print(_as_json(result, objective) if arguments.json else _summary(result, objective))
     if arguments.explain or arguments.report:
         with contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout):
-            if result.status in EXPLAINED:  # the reduction of a conflict gets the time limit anew
+            if result.status in EXPLAINED:  # a conflict, or each table, gets the time limit anew
                 _explain(explain(solver, names=file, time_limit=settings.time_limit), arguments)
             else:
                 print("\nThere is nothing to explain until the solve is finished.")
     return _EXIT_CODES.get(result.status, _UNFINISHED)
+
+
+@contextlib.contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError, csv.Error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise ValueError(f"cannot read {path}: {cause}") from None
 
 
 def _explain(explanation: Explanation, arguments: argparse.Namespace) -> None:
@@ -175,9 +190,9 @@ def _explain(explanation: Explanation, arguments: argparse.Namespace) -> None:
             for header, lines in explanation._all_rows()
             for line in lines
         ]
-        titles = list(dict.fromkeys(title for record in records for title in record))
+        titles = sorted({title for record in records for title in record}, key=_COLUMNS.index)
         rows = ([record.get(title, "") for title in titles] for record in records)
-        _write_csv(arguments.report, [title.replace(" ", "_") for title in titles], rows)
+        write_csv(arguments.report, [title.replace(" ", "_") for title in titles], rows)
 
 
 def _summary(result: Result, objective: float) -> str:
@@ -201,23 +216,3 @@ def _as_json(result: Result, objective: float) -> str:
     return json.dumps(
         {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in report.items()}
     )
-
-
-def _write_solution(path: Path, file: ProblemFile, result: Result) -> None:
-    variables = file.variable_names, result.x, 0.0 - file.sense * result.z
-    rows = file.row_names, file.rows @ result.x, file.shadow_prices(result.y)
-    lines = (
-        (kind, *line)
-        for kind, (names, values, duals) in (("variable", variables), ("row", rows))
-        for line in zip(names, values.tolist(), duals.tolist(), strict=True)
-    )
-    _write_csv(path, ("kind", "name", "value", "dual"), lines)
-
-
-def _write_csv(path: Path, header: Sequence[str], lines: Iterable[Sequence[Any]]) -> None:
-    """Each line has a kind and a name, which a quote keeps from being run as a formula."""
-    with path.open("w", newline="", encoding="utf-8") as stream:
-        writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow(header)
-        for kind, name, *figures in lines:
-            writer.writerow((kind, "'" * name.startswith(tuple("=+-@")) + name, *figures))

@@ -1,10 +1,9 @@
 """PDQP in cvxpylayers, for PyTorch and JAX: ``CvxpyLayer(..., solver=LayerSolver())``."""
 
+import math
 import warnings
 from collections import deque
-from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,74 +15,73 @@ except ImportError as error:
     raise ImportError('layers need cvxpylayers: pip install "cvxpy-pdqp[layers]"') from error
 
 from .rapdhg.gradients import entries_of_A, entries_of_Q
-from .rapdhg.linalg.arrays import Indices, Matrix, Vector, are_equal
-from .rapdhg.linalg.blas import single_threaded_blas
+from .rapdhg.linalg.arrays import Indices, Matrix, Vector
 from .rapdhg.linalg.inputs import INFINITE_LIMIT
-from .rapdhg.linalg.machine import allowed_cores
-from .rapdhg.linalg.team import map_in_team
-from .rapdhg.linalg.vector_kernels import is_near
-from .rapdhg.model import Model, Point
-from .rapdhg.prepare.convexity import NotConvexError
-from .rapdhg.result import Result, Status
 from .rapdhg.settings import Settings, settings_from
-from .rapdhg.solver import Solver
 from .rapdhg.stack import Members
+from .rapdhg.stacked_batch import Failure, Stack, StackedBatch
 
 __all__ = ["LayerSolver"]
 
 # The members of a stack share the error of its objective, and a gradient needs the right zeros.
 _DEFAULTS = Settings(eps_abs=1e-8, eps_rel=1e-8)
+_OUTSIDE = (
+    "cvxpylayers cannot be differentiated from outside jax.jit or jax.vmap. Put grad inside, as in "
+    "jit(grad(f)) and vmap(grad(f)), or give the layer a batch."
+)
 
 
 class LayerSolver(SolverInterface):
     """Solves the QPs and LPs of a `CvxpyLayer`, whose `solver_args` are the fields of `Settings`.
 
-    A member that is infeasible, unbounded or unsolved raises a `cvxpy.SolverError` with its number.
+    Args:
+        failures: What becomes of members that are infeasible, unbounded, unsolved or invalid.
+            "raise" gives one error that names them all. "nan" gives them outputs of NaN, which can
+            serve as a mask, and gradients of zero.
+        **options: They hold for every call whose `solver_args` do not say otherwise.
     """
 
     canon_solver, supports_quad_obj = "CLARABEL", True
+    _failures = "raise"
 
-    def __init__(self, **options: Any) -> None:
-        """`options` hold for every call whose `solver_args` do not say otherwise."""
+    def __init__(self, *, failures: str = "raise", **options: Any) -> None:
+        if failures not in ("raise", "nan"):
+            raise ValueError(f"failures must be 'raise' or 'nan', not {failures!r}")
         self._settings, self._options = settings_from(options, _DEFAULTS), options
+        self._failures = failures
 
     def setup(self, ctx: Any) -> None:
         """The layer gets a solver of its own, so that this one can serve others too."""
-        ctx.solver = own = type(self)(**self._options)
-        own._layout, own._idle = _Layout(ctx), deque[_Stack]()
+        ctx.solver = own = type(self)(failures=self._failures, **self._options)
+        own._layout, own._idle = _Layout(ctx), deque[Stack]()
         ctx.solver_ctx = _ForJax(own)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_idle": deque()}
+
+    @property
+    def sizes(self) -> tuple[int, int]:
+        """Those of a member's variables and multipliers."""
+        return self._layout.shape[::-1]
 
     def solve_numpy_batch(
         self, P: Any, q: Any, A: Any, dims: Any, solver_args: dict[str, Any], needs_grad: bool
     ) -> tuple[Vector, Vector, Any]:
-        settings, members = (
-            settings_from(solver_args, self._settings),
-            self._layout.members(P, q, A),
-        )
-        groups = members.groups()
-        threads = settings.threads or allowed_cores(len(groups))
-        if len(groups) > 1:
-            settings = replace(settings, threads=1)
-        stacks = [self._idle.popleft() if self._idle else _Stack() for _ in groups]
-        with single_threaded_blas():
-            work = list(zip(stacks, groups, strict=True))
-            solved = map_in_team(threads, lambda each: _solved(*each, members, settings), work)
-        self._idle.extendleft(stacks[::-1])
-        passes = [each for group in solved for each in group]
-        for each in (each for each in passes if each.result.status != Status.OPTIMAL):
-            message = f"member {each.places[0]} is {each.result.status}: {each.result.message}"
-            if each.result.status != Status.OPTIMAL_INACCURATE:
-                raise SolverError(f"PDQP: {message}")
-            warnings.warn(f"PDQP: {message}", stacklevel=2)
-        x, y, _ = _gathered(passes, [each.members.unstacked(each.point) for each in passes])
-        return x, y, _Saved(passes, x.copy(), y.copy(), threads)
+        settings = settings_from(solver_args, self._settings)
+        batch = StackedBatch(self._layout.members(P, q, A), settings, self._idle)
+        if batch.failures and self._failures == "raise":
+            is_invalid = any(each.is_invalid for each in batch.failures)
+            raise (ValueError if is_invalid else SolverError)(_about(batch.failures))
+        if batch.inaccurate:
+            warnings.warn(_about(batch.inaccurate), stacklevel=2)
+        return batch.x.copy(), batch.y.copy(), batch
 
     def derivative_numpy_batch(self, dprimal: Any, ddual: Any, saved_state: Any) -> tuple[Any, ...]:
-        passes, x, y, threads = saved_state
-        adjoint = partial(_Pass.adjoint, dx=np.asarray(dprimal, float), dy=np.asarray(ddual, float))
-        with single_threaded_blas():
-            u, v, _ = _gathered(passes, map_in_team(threads, adjoint, passes))
-        return self._layout.gradients(x, y, u, v)
+        batch: StackedBatch = saved_state
+        u, v, failures = batch.adjoint(np.asarray(dprimal, float), np.asarray(ddual, float))
+        if failures:
+            raise SolverError(_about(failures))
+        return self._layout.gradients(np.nan_to_num(batch.x), np.nan_to_num(batch.y), u, v)
 
     # The inherited two would take the members one at a time.
 
@@ -96,6 +94,18 @@ class LayerSolver(SolverInterface):
         dx, dy = (each.detach().cpu().numpy() for each in (dprimal, ddual))
         found = self.derivative_numpy_batch(dx, dy, saved_state)
         return tuple(None if each is None else dprimal.new_tensor(each) for each in found)
+
+
+def _about(failures: list[Failure]) -> str:
+    """One sentence for each cause, with all its members."""
+    by_cause: dict[str, list[int]] = {}
+    for each in sorted(failures):
+        by_cause.setdefault(each.cause, []).append(each.member)
+    sentences = (
+        f"member {first} {cause}" + (f" (likewise {', '.join(map(str, rest))})" if rest else "")
+        for cause, (first, *rest) in by_cause.items()
+    )
+    return "PDQP: " + "; ".join(sentences)
 
 
 class _Layout:
@@ -116,16 +126,16 @@ class _Layout:
             self._Q, self._of_Q = _by_rows(*ctx.reduced_P.problem_data_index)
             self._has_Q = True
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._A.shape
+
     def members(self, P: Any, q: Any, A: Any) -> Members:
         count, A = len(q), np.asarray(A, float)
         b, no_bound = np.zeros((count, self._A.shape[0])), np.full((count, self._n), np.inf)
         b[:, self._rows_of_b] = A[:, self._first_of_b :]
         Q = np.asarray(P, float)[:, self._of_Q] if self._has_Q else np.zeros((count, 0))
         values = {"Q": Q, "c": np.array(q, float)[:, :-1], "A": -A[:, self._of_A], "b": b}
-        for name, part in values.items():
-            is_valid = ~np.isnan(part) if name == "b" else np.isfinite(part)
-            if not is_valid.all():
-                raise ValueError(f"member {is_valid.all(1).argmin()} has data that are not finite")
         limits = b[:, self._equalities :]
         limits[limits >= INFINITE_LIMIT] = np.inf
         values |= {"lb": -no_bound, "ub": no_bound}
@@ -151,107 +161,83 @@ def _by_rows(rows: Indices, starts: Indices, shape: tuple[int, int]) -> tuple[Ma
     return pattern, pattern.data.astype(int) - 1
 
 
-class _Stack:
-    """A `Solver` that is kept from call to call. `members` are those that it has now."""
-
-    def __init__(self) -> None:
-        self.solver: Solver | None = None
-        self.members: Members | None = None
-
-    def solve(self, members: Members, settings: Settings) -> tuple[Model, Result]:
-        before, self.members = self.members, None
-        is_kept = before is not None and before.size == members.size
-        if self.solver and before and is_kept and settings.shares_setup(self.solver.settings):
-            old, new = before.values, members.values
-            changed = [name for name in new if not are_equal(new[name], old[name])]
-            self.solver.update(**{name: members.part(name) for name in changed})
-            if not all(is_near(new[name].flatten(), old[name].flatten()) for name in changed):
-                self.solver._begin_afresh()
-        else:
-            self.solver = Solver(members.model(), settings)
-        self.solver.solve(settings)
-        self.members = members
-        return self.solver._solved()
-
-
-class _Pass(NamedTuple):
-    """One solve of a stack."""
-
-    places: Indices
-    members: Members
-    model: Model
-    result: Result
-    stack: _Stack
-    settings: Settings
-
-    @property
-    def point(self) -> Point:
-        return Point(self.result.x, self.result.y, self.result.z)
-
-    def adjoint(self, dx: Vector, dy: Vector) -> Point:
-        """On the factor of the solve, unless a later call has taken the solver."""
-        solver = self.stack.solver
-        if solver is None or self.stack.members is not self.members:
-            solver = Solver(self.model, self.settings)
-        of_x, of_y, _ = self.members.stacked(dx[self.places], dy[self.places], dx[:0])
-        return self.members.unstacked(solver._adjoint(self.point, of_x, of_y))
-
-
-class _Saved(NamedTuple):
-    passes: list[_Pass]
-    x: Vector
-    y: Vector
-    threads: int
-
-
-def _solved(stack: _Stack, places: Indices, among: Members, settings: Settings) -> list[_Pass]:
-    """A stack that fails is halved, until the first member that fails stands alone."""
-    members = among.at(places)
-    try:
-        model, result = stack.solve(members, settings)
-        if result.status == Status.OPTIMAL or places.size == 1:
-            return [_Pass(places, members, model, result, stack, settings)]
-    except NotConvexError as error:
-        if places.size == 1:
-            raise ValueError(f"in member {places[0]}: {error}") from None
-    passes: list[_Pass] = []
-    for half in np.array_split(places, 2):
-        if all(each.result.status.startswith(Status.OPTIMAL) for each in passes):
-            passes += _solved(_Stack(), half, among, settings)
-    return passes
-
-
-def _gathered(passes: list[_Pass], points: list[Point]) -> Point:
-    """In the batch's order."""
-    order = np.concatenate([each.places for each in passes]).argsort()
-    return Point(*(np.vstack(parts)[order] for parts in zip(*points, strict=True)))
-
-
 class _ForJax:
-    """cvxpylayers 1.3 asks this of a JAX layer's solver, in the place of its `SolverInterface`."""
+    """cvxpylayers 1.3 asks this of a JAX layer's solver, in the place of its `SolverInterface`.
 
-    def __init__(self, solver: LayerSolver, data: tuple[Any, ...] = ()) -> None:
-        self._solver, self._data = solver, data
+    Under `jit` or `vmap` the arrays are tracers, so the solves run in callbacks. A callback can
+    keep nothing for a later one, so there the backward pass solves again.
+    """
+
+    def __init__(self, solver: LayerSolver, data: Any = (), shapes: Any = ()) -> None:
+        self._solver, self._data, self._shapes = solver, data, shapes
 
     def jax_to_data(self, P: Any, q: Any, A: Any) -> "_ForJax":
-        return _ForJax(self._solver, (P, q, A))
+        """The members lie along the first axis from here on."""
+        count, shapes = q.shape[1] if q.ndim > 1 else 1, [getattr(a, "shape", 0) for a in (P, q, A)]
+        data = tuple(None if each is None else each.T.reshape(count, -1) for each in (P, q, A))
+        return _ForJax(self._solver, data, shapes)
 
     def jax_solve(self, solver_args: dict[str, Any]) -> tuple[Any, Any, Any]:
-        P, q, A = (
-            None if each is None else np.atleast_2d(np.asarray(each).T) for each in self._data
-        )
-        x, y, saved = self._solver.solve_numpy_batch(P, q, A, None, solver_args, True)
+        self._options, self._trace = solver_args, _open_traces()[0]
+        if _are_traced(self._data):
+            x, y = self._called_back(lambda *data: self._solve(*data)[:2], self._solver.sizes)
+            return x, y, None
+        x, y, saved = self._solve(*self._data)
         return self._like_q(x), self._like_q(y), saved
 
     def jax_solve_only(self, solver_args: dict[str, Any]) -> tuple[Any, Any]:
         return self.jax_solve(solver_args)[:2]
 
-    def jax_derivative(self, dprimal: Any, ddual: Any, saved: _Saved) -> tuple[Any, ...]:
-        found = zip(
-            self._solver.derivative_numpy_batch(dprimal, ddual, saved), self._data, strict=True
-        )
-        return tuple(None if to is None else self._like_q(d.T.reshape(to.shape)) for d, to in found)
+    def jax_derivative(self, dprimal: Any, ddual: Any, saved: Any) -> tuple[Any, ...]:
+        def solved_again(P: Any, q: Any, A: Any, dx: Any, dy: Any) -> Any:
+            return self._solver.derivative_numpy_batch(dx, dy, self._solve(P, q, A)[2])
 
-    def _like_q(self, array: Vector) -> Any:
-        q = self._data[1]
-        return q.__array_namespace__().asarray(array, dtype=q.dtype)
+        sizes = [None if each is None else each.shape[1] for each in self._data]
+        if saved is not None and not _are_traced((dprimal, ddual)):
+            found = self._solver.derivative_numpy_batch(dprimal, ddual, saved)
+        elif saved is None and self._trace not in _open_traces():
+            raise SolverError(_OUTSIDE)  # cvxpylayers has let the data outlive their trace
+        else:
+            found = self._called_back(solved_again, sizes, dprimal, ddual)
+        parts = zip(found, self._shapes, strict=True)
+        return tuple(None if d is None else self._like_q(d.T.reshape(to)) for d, to in parts)
+
+    def _solve(self, P: Any, q: Any, A: Any) -> tuple[Vector, Vector, Any]:
+        return self._solver.solve_numpy_batch(P, q, A, None, self._options, True)
+
+    def _called_back(self, function: Any, sizes: Any, *more: Any) -> Any:
+        """The function takes and returns rows of members. The axes of `vmap` join those rows."""
+        import jax
+
+        count, dtype = len(self._data[1]), self._data[1].dtype
+
+        def on_host(*arrays: Any) -> Any:
+            axes = arrays[1].shape[:-1]
+            rows = (a if a is None else np.reshape(a, (math.prod(axes), -1)) for a in arrays)
+            found = zip(function(*rows), sizes, strict=True)
+            return [a if n is None else np.asarray(a, dtype).reshape(*axes, n) for a, n in found]
+
+        shapes = [n if n is None else jax.ShapeDtypeStruct((count, n), dtype) for n in sizes]
+        return jax.pure_callback(on_host, shapes, *self._data, *more, vmap_method="broadcast_all")
+
+    def _like_q(self, array: Any) -> Any:
+        import jax
+
+        return jax.numpy.asarray(array, dtype=self._data[1].dtype)
+
+
+def _open_traces() -> list[Any]:
+    """From the innermost outward."""
+    from jax.extend.core import take_current_trace
+
+    with take_current_trace() as trace:
+        traces = [trace]
+    while (trace := getattr(trace, "parent_trace", None)) is not None:
+        traces.append(trace)
+    return traces
+
+
+def _are_traced(arrays: tuple[Any, ...]) -> bool:
+    from jax.core import Tracer
+
+    return any(isinstance(each, Tracer) for each in arrays)

@@ -137,3 +137,15 @@ def test_a_time_limit_leaves_a_conflict_and_says_so():
     assert (found.is_irreducible, found.timed_out) == (False, True)
     assert not is_feasible(found.conflict)
     assert "time limit" in str(found)
+
+
+@pytest.mark.parametrize("kept", [0.5, 0.8, 0.99])
+def test_a_week_of_a_leaky_store(kept, solves):
+    demand = 1 + 0.3 * np.sin(np.arange(168) * np.pi / 6)
+    made, charged, drawn = (cp.Variable(168, bounds=[0, most]) for most in (1.002, 1, 1))
+    level = cp.Variable(168, bounds=[0, 50])
+    stored = kept * level[np.arange(168) - 1] + 0.9 * charged - drawn / 0.9
+    found = explained([made + drawn - charged == demand, level == stored])
+    assert found.is_irreducible
+    assert len(solves) <= 6
+    assert not is_feasible(found.conflict)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import linear_sum_assignment
 
 from cvxpy_pdqp import explain
 from cvxpy_pdqp.explanation import ranging
@@ -223,3 +224,41 @@ def test_the_picture_has_the_breakpoints(part, span, wanted):
     assert now.get_ydata() == pytest.approx(36)
     with pytest.raises(ValueError, match="span must be two finite numbers around"):
         record.plot((40, 50))
+
+
+@pytest.mark.parametrize("level", [0, 25_000, 1e7])
+@pytest.mark.parametrize("unit", [1, 2.0**-30])
+def test_ranges_depend_on_no_shared_level_unit_or_company(level, unit):
+    bought, other = cp.Variable(5, bounds=[0, 10 * unit]), cp.Variable(bounds=[0, 1e9])
+    offers = level + np.array([0.03, 0.01, 0.05, 0.02, 0.04])
+    report = explained(cp.Minimize(offers @ bought - 1e6 * other), [cp.sum(bought) == 23 * unit])
+    demand, marginal = report.prices[0], report.variables[bought, 0]
+    assert (demand.allowed_decrease / unit, demand.allowed_increase / unit) == pytest.approx((3, 7))
+    assert (marginal.allowed_decrease, marginal.allowed_increase) == pytest.approx((0.01, 0.01))
+    assert report.is_unique
+
+
+def test_a_fixed_variable_cuts_no_range_of_a_qp():
+    gas, coal, solar = (cp.Variable(bounds=[0, most]) for most in (80, 40, 0))
+    cost = 60 * gas + 0.01 * cp.square(gas) + 30 * coal + 60.9 * solar
+    report = explained(cp.Minimize(cost), [gas + coal + solar == 83])
+    found = [(v.allowed_decrease, v.allowed_increase) for v in (*report.variables, *report.prices)]
+    np.testing.assert_allclose(found, [(30.86, INF), (INF, 30.86), (INF, INF), (43, 37)])
+
+
+def test_the_cost_ranges_of_an_assignment_are_its_shortest_detours(monkeypatch):
+    costs, x = (
+        np.random.default_rng(0).integers(1, 30, (12, 12)),
+        cp.Variable((12, 12), nonneg=True),
+    )
+    report = explained(cp.Minimize(cp.vdot(costs, x)), [x.sum(0) == 1, x.sum(1) == 1])
+    monkeypatch.delattr(ranging, "solve")
+
+    def best(index, change):
+        changed = costs + change * (np.arange(144) == 12 * index[0] + index[1]).reshape(12, 12)
+        return changed[linear_sum_assignment(changed)].sum()
+
+    for level in report.variables:
+        found = level.allowed_increase if level.value else level.allowed_decrease
+        wanted = best(level.index, 999) if level.value else best(level.index, -999) + 999
+        assert found == pytest.approx(wanted - best((0, 0), 0), abs=1e-9)

@@ -103,12 +103,16 @@ End
 @pytest.mark.parametrize(
     ("text", "code", "lines"),
     [
-        (PLAN.format(""), 0, ["plant1 2 0 2 inf", "plant2 0 -1.5 6 6", "plant3 0 1 6 6"]),
-        (PLAN.format("Bounds\n windows >= 7"), 3, ["plant2", "windows >= 7 (its bound)"]),
+        (
+            PLAN.format(""),
+            0,
+            ["plant1 2 4 2 0 2 inf", "plant2 -12 -12 0 -1.5 6 6", "plant3 18 18 0 1 6 6"],
+        ),
+        (PLAN.format("Bounds\n windows >= 7"), 3, ["plant2 -12 2", "windows >= 7 (its bound) 7 1"]),
         (
             PLAN.format("Bounds\n 2 <= doors <= 1"),
             3,
-            ["doors <= 1 (its bound) and doors >= 2 (its bound)"],
+            ["doors <= 1 (its bound) and doors >= 2 (its bound) 1 1"],
         ),
         ("Maximize\n x\nSubject To\n r: x - 2 y = 0\nEnd", 3, ["x 1", "y 0.5"]),
     ],
@@ -116,7 +120,7 @@ End
 def test_the_command_line_uses_the_files_names(pdqp_solve, text, code, lines):
     found, printed, _ = pdqp_solve(text, "--explain", name="plan.lp")
     table = [" ".join(line.split()) for line in printed.split("\n\n")[1].splitlines()]
-    assert (found, table[2:-1]) == (code, lines)
+    assert (found, table[2 : 2 + len(lines)]) == (code, lines)
     _, as_json, beside = pdqp_solve(text, "--explain", "--json", name="plan.lp")
     assert (as_json.count("\n"), table[0] in beside) == (1, True)
 
@@ -125,7 +129,7 @@ def test_a_ranged_row_is_priced_on_its_nearer_side(pdqp_solve):
     text = (
         "NAME\nROWS\n N cost\n L r\nCOLUMNS\n x cost 2 r 1\nRHS\n b r 9\nRANGES\n w r 4\nENDATA\n"
     )
-    assert re.search(r"\nr +0 +2 +5 +4\n", pdqp_solve(text, "--explain")[1])
+    assert re.search(r"\nr +5 +5 +0 +2 +5 +4\n", pdqp_solve(text, "--explain")[1])
     assert "nothing to explain" in pdqp_solve(PLAN.format(""), "--explain", "--max-iter", 0)[1]
 
 
@@ -136,7 +140,7 @@ def test_names_by_axis():
     names = {sent: (["<north>", "south"], None), need: days, total: "in all"}
     report = explain(problem, names=names)
     assert report.variables.to_frame()["index"][[0, 5]].tolist() == ["<north>, 0", "south, 2"]
-    assert report.prices.to_frame(ranges=False).iloc[3].tolist()[1:] == ["in all", 6, 0, 0]
+    assert report.prices.to_frame(ranges=False).iloc[3].tolist()[1:] == ["in all", 3, 9, 6, 0, 0]
     assert "2030-01-03" in str(report.prices)
     assert "&lt;north&gt;" in report.variables._repr_html_()
     with pytest.raises(ValueError, match=r"names for sent .* shape \(2, 3\), but .* \(2,\)"):
@@ -152,7 +156,7 @@ def test_a_lone_cap_is_not_crowded_out(one_by_one):
     text = str(
         explain(solved(cp.Maximize(99 * cp.sum(x) + y), [*hourly, (y <= 2).set_label("cap")]))
     )
-    assert re.search(r"\ncap +0 +1 ", text)
+    assert re.search(r"\ncap +(\S+) +\1 +0 +1 ", text)
     assert re.search(r"<= \S+ +50 +50 +99 +99\ncap +1 +1 +1 +1\n", text)
 
 

@@ -157,3 +157,32 @@ def test_the_small_eigenvalues_of_a_long_string_count(repeats_a_row, n):
     in_loads = np.bincount(np.arange(m) % n, gradients.b)
     np.testing.assert_allclose(in_loads, places * (n + 1 - places) / 2, rtol=1e-5)
     assert gradients.degenerate or not repeats_a_row
+
+
+@pytest.mark.parametrize("weight", [1e6, 1e11, 1e12, 1e13])
+def test_a_stiff_smoother_has_the_right_gradient_or_none(weight):
+    """Q·1 = 1, so the sum of x falls by 1 with each cost."""
+    D = sp.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(298, 300))
+    solver = Solver(QuadraticProgram(sp.eye_array(300) + weight * D.T @ D, np.zeros(300)))
+    solver.solve()
+    try:
+        np.testing.assert_allclose(solver.backward(np.ones(300)).c, -1, atol=3e-3)
+    except ArithmeticError:
+        assert weight > 1e11
+
+
+@pytest.mark.parametrize("level", [0, 100, 1e5])
+def test_a_level_that_all_costs_share_frees_no_bound(level):
+    costs = level + np.array([0.0, 0.002, 0.0062])
+    solver = Solver(QuadraticProgram(0.01 * np.eye(3), costs, [[1, 1, 1]], [1], 0, None, 1))
+    solver.solve()
+    assert solver.backward([1, 0, 0]).c == pytest.approx([-50, 50, 0], abs=1e-6)
+
+
+def test_a_used_solver_is_saved_with_its_solution():
+    solver = Solver(planted(3)[0], eps=1e-8)
+    x, gradients = solver.solve().x, solver.backward(np.ones(12))
+    twin = pickle.loads(pickle.dumps(solver))
+    assert twin.settings == solver.settings
+    np.testing.assert_allclose(twin.backward(np.ones(12)).A.data, gradients.A.data, atol=1e-9)
+    np.testing.assert_allclose(twin.solve().x, x, atol=1e-9)

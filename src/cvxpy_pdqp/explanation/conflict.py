@@ -13,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..rapdhg.linalg.arrays import Indices, Mask, Matrix, Vector
+from ..rapdhg.linalg.csr import row_lengths
 from ..rapdhg.model import Model, Point, as_model
 from ..rapdhg.problem import QuadraticProgram
 from ..rapdhg.result import Status
@@ -20,9 +21,13 @@ from ..rapdhg.solver import solve
 from ..rapdhg.verify.certificates import is_farkas_ray
 from .witnesses import needed_members
 
-# In the LP, rows of no member count this much, and a weight this far below the largest is zero.
-_OF_NO_MEMBER, _NEGLIGIBLE = 1e-3, 1e-7
-# Rows that cannot matter are sought in so many passes.
+# In the LP, a row of no member counts this much.
+_OF_NO_MEMBER = 1e-3
+# A weight below this share of the largest is zero.
+_NEGLIGIBLE = 1e-7
+# A weight below this share suggests that others, just beyond it on a chain, were taken for zero.
+_FADED = 1e-5
+# The passes that drop rows which cannot matter.
 _PRUNINGS = 10
 
 
@@ -111,9 +116,19 @@ class _Search:
         cost, b = np.append(np.zeros(A.shape[1]), 1.0), y[support] * self._b[support]
         elastic = QuadraticProgram(None, cost, sp.hstack((A, -w[:, None])), b)
         weights = solve(elastic, time_limit=self.seconds_left).y
-        support[support] = weights > _NEGLIGIBLE * weights.max()
+        shares = weights / weights.max()
+        support[support] = shares > _NEGLIGIBLE
+        # Weights that fade along a chain have been cut off. A bound can end the chain there.
+        if ((shares > _NEGLIGIBLE) & (shares < _FADED)).any():
+            support |= self._bounds_on(support)
         status, vertex = self.solved(support, self.seconds_left)
         return vertex if status == Status.INFEASIBLE else y
+
+    def _bounds_on(self, rows: Mask) -> Mask:
+        """The rows that each hold a single one of those rows' variables."""
+        is_used = np.zeros(self._A.shape[1])
+        is_used[self._A[rows].indices] = 1.0
+        return (row_lengths(self._A) == 1) & (abs(self._A) @ is_used > 0) & np.isfinite(self._b)
 
     def shown_to_be_needed(self, rows: Mask, y: Vector) -> Indices:
         model = as_model(self._problem_of(rows))

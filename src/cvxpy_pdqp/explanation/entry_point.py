@@ -24,7 +24,7 @@ def explain(problem: Any, *, names: Any = None, time_limit: float | None = None)
         names: A dict from variables and constraints to the names of their entries: a list or a
             pandas index, or one for each axis. A `Solver` has the keys "x" and "b". For the
             problem of a file, pass what `read_problem` returned.
-        time_limit: Seconds for making a conflict irreducible.
+        time_limit: Seconds for making a conflict irreducible, or for the ranges of one table.
 
     Raises:
         ValueError: PDQP has not solved the problem as it stands to one of those three ends.

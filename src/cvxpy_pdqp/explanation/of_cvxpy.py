@@ -15,10 +15,11 @@ from ..rapdhg.linalg.arrays import Vector, largest
 from ..rapdhg.linalg.csr import row_lengths
 from ..rapdhg.model import Model, Point, as_hessian, as_model
 from ..rapdhg.problem import QuadraticProgram
-from ..rapdhg.result import Result, Status
+from ..rapdhg.result import Result, Status, blank_result
 from ..rapdhg.settings import Settings
 from ..rapdhg.verify.certificates import is_descent_ray
 from ..rapdhg.verify.sums import recompute_residuals
+from .expressions import aligned_in, right_hand_side
 from .subject import Priced, Source, Subject, slacks_of
 
 _SOLVE = 'call problem.solve(solver="PDQP") first'
@@ -49,11 +50,13 @@ def result_of(problem: Any) -> Result:
 class Compiled(Subject):
     price_means = "A price is CVXPY's dual: for an inequality, what each unit of relaxation gains."
 
-    def __init__(self, problem: cp.Problem, result: Result) -> None:
-        self._problem, self.result, self.objective = problem, result, problem.value
+    def __init__(self, problem: cp.Problem, result: Result | None) -> None:
+        """Without a result it has only the model, and the entries that its parts belong to."""
+        self._problem, self.objective = problem, problem.value
         self.sense = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
         model, data, self._chain, self._inverse = _as_solved(problem, result)
         self.model, self._program = model, data[keys.PARAM_PROB]
+        self.result = result or blank_result(*model.origin())
 
         self._constraints = list({each.id: each for each in problem.constraints}.values())
         self.constraints = [Source(each, each.shape) for each in self._constraints]
@@ -64,8 +67,11 @@ class Compiled(Subject):
         for marks in (self._marks.real, self._marks.imag):
             self.owners[np.abs(marks).astype(int)] = np.arange(marks.size)
         self.owners = self.owners[1:]
-        sides = [-1.0 if _is_reversed(each) else 1.0 for each in self._constraints]
-        self.directions = np.append(sides, 1.0)[self.places_of(self.owners)]
+        with _holding(self.by_variable(np.zeros(model.n))):
+            sides = [right_hand_side(each) for each in self._constraints]
+        self._sides = np.array([side for side, _ in sides] + [1.0])
+        self.limits = np.concatenate([[], *(limits for _, limits in sides)])
+        self.directions = self._sides[self.places_of(self.owners)]
         self._claim_bounds()
 
     def name(self, source: Any) -> str:
@@ -78,6 +84,13 @@ class Compiled(Subject):
             text = shorter
         half = _LONGEST_NAME // 2
         return text if len(text) <= _LONGEST_NAME else f"{text[:half]} ... {text[-half:]}"
+
+    def label(self, source: Any) -> str | None:
+        is_variable = isinstance(source, cp.Variable)
+        return getattr(source, "label", None) or (source.name() if is_variable else None)
+
+    def aligned_variables(self, constraint: Any) -> list[Any]:
+        return [] if isinstance(constraint, cp.Variable) else aligned_in(constraint.args)
 
     def by_variable(self, x: Vector) -> dict[Any, Any]:
         """Unlike a solution, it is not projected on the variables' bounds."""
@@ -96,7 +109,15 @@ class Compiled(Subject):
             for place in curved:  # their rows have the slack of the helper variables
                 slack = _slack_by_value(self._constraints[place], _ROUNDING * largest(x))
                 slacks[self.firsts[place] : self.firsts[place + 1]] = np.ravel(slack)
-        return Priced(rows, slacks, self._by_entry(y), np.where(marks.real < 0, -1.0, 1.0))
+        sides = self._sides[self.places_of(np.arange(rows.size))]
+        with np.errstate(invalid="ignore"):
+            values = self.limits - sides * slacks
+            rests = self.limits - sides * np.append(model.b, 0.0)[rows]
+        # Beside a distant limit, the slack has lost the digits of the value.
+        far = np.flatnonzero((rows >= 0) & ~(np.abs(values) >= slacks))
+        far = far[~np.isin(self.places_of(far), curved)]
+        values[far] = sides[far] * (model.A[rows[far]] @ x) + np.nan_to_num(rests[far])
+        return Priced(rows, values, slacks, self._by_entry(y), np.where(marks.real < 0, -1.0, 1.0))
 
     def _by_entry(self, y: Vector) -> Any:
         """A vector over the rows, as CVXPY would make duals of it."""
@@ -120,7 +141,9 @@ class Compiled(Subject):
         self.directions[rows] = 1 / model.A.data[model.A.indptr[rows]]
 
 
-def _as_solved(problem: cp.Problem, result: Result) -> tuple[Model, dict[str, Any], Any, Any]:
+def _as_solved(
+    problem: cp.Problem, result: Result | None
+) -> tuple[Model, dict[str, Any], Any, Any]:
     """The model, and what `get_problem_data` returns.
 
     It is compiled anew, since a call on the problem itself could drop what that has cached.
@@ -134,7 +157,9 @@ def _as_solved(problem: cp.Problem, result: Result) -> tuple[Model, dict[str, An
             data, chain, inverse = twin.get_problem_data("PDQP", ignore_dpp=ignore_dpp)
         Q = as_hessian("P", data.get(keys.P), data[keys.C].size, refuse_triangle=False).matrix
         parts = Q, data[keys.C], data[keys.A], data[keys.B]
-        if _fits(model := as_model(QuadraticProgram(*parts, num_equalities=data["n_eq"])), result):
+        offset = float(data[keys.OFFSET])
+        model = as_model(QuadraticProgram(*parts, num_equalities=data["n_eq"], offset=offset))
+        if result is None or _fits(model, result):
             return model, data, chain, inverse
     raise ValueError(CHANGED)
 
@@ -159,14 +184,6 @@ def _fits(model: Model, result: Result) -> bool:
 def _slack_by_value(constraint: Any, noise: float) -> Vector:
     slack, sides = np.abs(constraint.expr.value), sum(abs(side.value) for side in constraint.args)
     return np.where(slack > Settings().tolerance * sides + noise, slack, 0.0)
-
-
-def _is_reversed(constraint: Any) -> bool:
-    """CVXPY keeps `x >= 5` as `5 <= x`."""
-    if len(constraint.args) == 1:
-        return isinstance(constraint, cp.NonNeg)
-    left, right = constraint.args
-    return left.is_constant() and not right.is_constant()
 
 
 @contextmanager

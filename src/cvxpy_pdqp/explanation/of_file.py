@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..files import ProblemFile
-from ..rapdhg.linalg.arrays import Vector
+from ..rapdhg.linalg.arrays import Indices, Vector
 from ..rapdhg.model import Model
 from ..rapdhg.result import Result
 from .of_solver import SolvedModel
@@ -25,6 +25,8 @@ class SolvedFile(SolvedModel):
         self.owners[model.m :] += len(file.row_names) - model.m
         self.owners[: model.m] = file.selection.indices
         self.directions[: model.m] = file.selection.data
+        self._rows = self._nearer_sides(model)
+        self.limits = np.append(file.selection.data * model.b, np.nan)[self._rows]
 
     def by_variable(self, x: Vector) -> dict[Any, Any]:
         return dict(zip(self._file.variable_names, x.tolist(), strict=True))
@@ -33,12 +35,15 @@ class SolvedFile(SolvedModel):
         return x
 
     def priced(self) -> Priced:
-        file, (x, y) = self._file, (self.result.x, self.result.y)
-        slacks, sides = slacks_of(self.model, x, y), file.selection.data
-        # Of a range's two sides the nearer comes last, and wins. A row may also have none.
-        order = np.lexsort((y[: sides.size], -slacks[: sides.size]))
-        rows = np.full(len(file.row_names), -1)
-        np.maximum.at(rows, file.selection.indices[order], np.arange(sides.size))
-        rows = np.append(order, -1)[rows]
-        signs, slacks = -file.sense * np.append(sides, 1.0)[rows], np.append(slacks, np.inf)[rows]
-        return Priced(rows, slacks, signs * np.append(y, 0.0)[rows] + 0.0, signs)
+        file, rows, (x, y) = self._file, self._rows, (self.result.x, self.result.y)
+        signs = -file.sense * np.append(file.selection.data, 1.0)[rows]
+        slacks = np.append(slacks_of(self.model, x, y), np.inf)[rows]
+        return Priced(rows, file.rows @ x, slacks, signs * np.append(y, 0.0)[rows] + 0.0, signs)
+
+    def _nearer_sides(self, model: Model) -> Indices:
+        """The model's row for each of the file's, or −1. In a conflict, the side that is in it."""
+        y = self.result.y[: model.m]
+        order = np.lexsort((y, -np.nan_to_num(slacks_of(model, self.result.x, y))))
+        rows = np.full(len(self._file.row_names), -1)
+        np.maximum.at(rows, self._file.selection.indices[order], np.arange(model.m))
+        return np.append(order, -1)[rows]

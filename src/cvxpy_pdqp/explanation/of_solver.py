@@ -27,6 +27,7 @@ class SolvedModel(Subject):
         of_bounds = np.maximum(np.append(result.z[upper], -result.z[lower]), 0.0)
         self.result = replace(result, y=np.append(result.y, of_bounds), z=np.zeros(n))
         self.owners = np.concatenate((np.arange(m), m + upper, m + lower))
+        self.limits = model.b
         self.directions = np.repeat((1.0, -1.0), (m + upper.size, lower.size))
 
     def name(self, source: Any) -> str:
@@ -37,4 +38,5 @@ class SolvedModel(Subject):
 
     def priced(self) -> Priced:
         m, (x, y) = self.priced_entries, (self.result.x, self.result.y)
-        return Priced(np.arange(m), slacks_of(self.model, x, y)[:m], y[:m], np.ones(m))
+        values, slacks = (self.model.A @ x)[:m], slacks_of(self.model, x, y)[:m]
+        return Priced(np.arange(m), values, slacks, y[:m], np.ones(m))

@@ -4,10 +4,13 @@ import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .curve import plot_curve
 from .names import Names
 from .ranging import Datum, Ranging
 from .subject import Subject
+from .table import cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,6 +34,14 @@ class Optimum:
     def reduced_costs(self) -> Any:
         return self.subject.reduced_costs()
 
+    @cached_property
+    def is_held(self) -> Any:
+        """Whether a bound holds each of the model's columns out of the basis."""
+        A, found = self.subject.model.A, np.zeros(self.subject.model.n, dtype=bool)
+        for row in np.flatnonzero(self.subject.is_bound).tolist():
+            found[A.indices[A.indptr[row]]] |= not self.ranging.is_basic(row)
+        return found
+
 
 class _Ranged:
     """A right-hand side or a cost. The user's is `_direction` times the model's."""
@@ -50,6 +61,20 @@ class _Ranged:
     def allowed_increase(self) -> float:
         """How far it can rise, likewise."""
         return self._changes[:: self._order][1]
+
+    @property
+    def is_basic(self) -> bool | None:
+        """Whether the variable, or the constraint's slack, is in an optimal basis. None in a QP."""
+        optimum, (part, place) = self._optimum, self._datum
+        if place < 0 or not optimum.subject.model.is_linear:
+            return None
+        return optimum.ranging.is_basic(place) if part == "b" else not optimum.is_held[place]
+
+    def _described(self, *figures: str) -> str:
+        name, index = self._optimum.names.cells(self._number)
+        title = f"{name}[{index.strip('[]')}]" if index else name
+        listed = ", ".join(f"{each}={cell(getattr(self, each))}" for each in figures)
+        return f"{type(self).__name__}({title}, {listed})"
 
     def plot(self, span: tuple[float, float] | None = None, *, path: Any = None) -> "Figure":
         """Draw the objective against it, with the breakpoints. Needs matplotlib.
@@ -76,11 +101,11 @@ class _Ranged:
 class Price(_Ranged):
     """One entry of a constraint. Over its range an LP's price holds, and a QP's active set.
 
-    Its right-hand side is its constant side. If it has none, it is the side that CVXPY prints on
-    the right.
+    Its right-hand side is the side that is constant, or else the side with the constant term.
 
     Attributes:
         constraint, index: The constraint, and the entry's place in it, as a tuple.
+        value, limit: The rest of the constraint at the solution, and that constant.
         slack: How far it is from being tight.
         price: Its dual value.
         effect: The change in the objective for one more unit on the right-hand side.
@@ -94,15 +119,15 @@ class Price(_Ranged):
         super().__init__(optimum, number, Datum("b", row), direction)
         self.constraint, self.index = subject.entry(number)
         self.slack, self.price = priced.slacks.item(number), priced.prices.item(number)
+        self.limit = subject.limits.item(number)
+        self.value = priced.values.item(number) + 0.0 if self.slack else self.limit
         self._sign = priced.signs.item(number)
         self.effect = 0.0 - subject.sense * direction * self.price.real / self._sign
         if row < 0 and self.price:
             self.effect = math.nan
 
     def __repr__(self) -> str:
-        return (
-            f"Price({self.constraint}, index={self.index}, slack={self.slack}, price={self.price})"
-        )
+        return self._described("value", "limit", "price")
 
     @property
     def one_sided_prices(self) -> tuple[float, float]:
@@ -152,5 +177,4 @@ class Level(_Ranged):
             self.cost = subject.sense * subject.model.c.item(column) + 0.0
 
     def __repr__(self) -> str:
-        figures = f"value={self.value}, reduced_cost={self.reduced_cost}"
-        return f"Level({self.variable}, index={self.index}, {figures})"
+        return self._described("value", "reduced_cost")

@@ -1,10 +1,15 @@
 """The explanation, and the tables that it prints as."""
 
+import math
+import warnings
 from collections.abc import Iterable, Iterator
 from functools import cached_property, partial
+from itertools import repeat
+from time import perf_counter
 from typing import Any
 
 import numpy as np
+from tqdm.auto import tqdm
 
 from ..rapdhg.linalg.arrays import Indices
 from ..rapdhg.result import Status
@@ -19,10 +24,15 @@ from .table import Table, cell
 
 EXPLAINED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 
-# A range can take four LPs, so by default a model of more nonzeros gets none.
-_MOST_RANGED = 10_000
+# By default, tables have ranges for an LP of up to this many nonzeros.
+_MOST_RANGED_IN_LP = 100_000
+# The same for a QP, in which each range takes a solve with the whole Newton system.
+_MOST_RANGED_IN_QP = 10_000
+# Ranging shows a progress bar once it has taken this many seconds.
+_QUIET_SECONDS = 2.0
 # An entry of a ray this far below the largest is a zero that rounding has touched.
 _NOISE = 1e-12
+_OF_PRICES = "value", "limit", "slack", "price", "effect"
 _RANGES = "allowed decrease", "allowed increase"
 
 Lines = tuple[tuple[str, ...], Iterable[tuple[Any, ...]]]
@@ -38,13 +48,14 @@ class Explanation:
         conflict: If infeasible, (constraint, index) pairs that cannot all hold. A variable in the
             place of a constraint stands for its own bounds.
         is_irreducible: Whether the conflict is known to be feasible without any one member.
-        timed_out: Whether the time limit ended its reduction early.
+        timed_out: Whether the time limit has ended its reduction, or a table's ranges, early.
         direction: If unbounded, each variable that runs away, with its part of the ray.
     """
 
     def __init__(self, subject: Subject, names: Any, time_limit: float | None) -> None:
         self._subject, self._names, result = subject, Names(subject, names), subject.result
         self.status, self._records = result.status, dict[int, Any]()
+        self._time_limit = math.inf if time_limit is None else time_limit
         self._found = Conflict(np.zeros(0, int), result.y, False, False)
         if result.status == Status.INFEASIBLE:
             self._found = irreducible_conflict(subject.model, subject.owners, result.y, time_limit)
@@ -66,25 +77,31 @@ class Explanation:
 
     @cached_property
     def prices(self) -> Rows:
-        """If optimal, a `Price` for each entry of each constraint."""
-        return Rows(self._of(self._of_prices), partial(self._price_lines, self._of_prices))
+        """If optimal, a `Price` for each entry of each constraint.
+
+        Beside positions it takes keys: a constraint or its label, and perhaps an entry's names or
+        numbers, as in `prices["stock", "oven"]`.
+        """
+        return self._rows("prices", self._of_prices)
 
     @cached_property
     def variables(self) -> Rows:
-        """If optimal, a `Level` for each entry of each variable."""
-        return Rows(self._of(self._of_variables), partial(self._level_lines, self._of_variables))
+        """If optimal, a `Level` for each entry of each variable. It takes keys as `prices` does."""
+        return self._rows("variables", self._of_variables)
 
     @cached_property
     def is_unique(self) -> bool:
         """Whether the problem has an optimum, and at no other values of its variables."""
         return self._is_optimal and self._optimum.ranging.is_unique(self._subject.columns)
 
-    def repair(self, may_change: Any = None) -> Rows:
+    def repair(self, may_change: Any = None, weights: Any = None) -> Rows:
         """The least total change of right-hand sides that makes the problem feasible.
 
         Args:
-            may_change: The constraints that may, and the variables whose bounds may. By default
-                all constraints, and no bounds.
+            may_change: The constraints that may, and the variables whose bounds may, or their
+                labels. By default all constraints, and no bounds.
+            weights: A dict from some of those to the cost of a unit of change, as a number or an
+                array of their shape. The others cost 1.
 
         Returns:
             Records of `constraint`, `index` and `change`; none if the problem is feasible.
@@ -92,7 +109,8 @@ class Explanation:
         Raises:
             ValueError: No change of those is enough.
         """
-        found = least_repair(self._subject, may_change) if self.status == Status.INFEASIBLE else []
+        is_needed = self.status == Status.INFEASIBLE
+        found = least_repair(self._subject, may_change, weights) if is_needed else []
         lines = [(*self._names.cells(number), each.change) for number, each in found]
         return Rows(
             (each for _, each in found), lambda _: (("constraint", "index", "change"), lines)
@@ -119,7 +137,19 @@ class Explanation:
 
     @property
     def _is_small(self) -> bool:
-        return self._subject.model.nonzeros <= _MOST_RANGED
+        model = self._subject.model
+        return model.nonzeros <= (_MOST_RANGED_IN_LP if model.is_linear else _MOST_RANGED_IN_QP)
+
+    def _rows(self, part: str, numbers: Indices) -> Rows:
+        def look_up(key: Any) -> Any:
+            found, is_one = self._names.numbers(key, part)
+            kept = np.array(found, dtype=int)[np.isin(found, numbers)]
+            if found and not kept.size:
+                raise KeyError(f"{part} has no entry of {self._names.cells(found[0])[0]}")
+            return next(self._of(kept)) if is_one and kept.size == 1 else self._rows(part, kept)
+
+        lines = self._price_lines if part == "prices" else self._level_lines
+        return Rows(self._of(numbers), partial(lines, numbers), look_up)
 
     def _of(self, numbers: Indices) -> Iterator[Any]:
         for number in numbers.tolist():
@@ -131,15 +161,32 @@ class Explanation:
     def _ranged_lines(
         self, kind: str, figures: tuple[str, ...], numbers: Indices, ranges: bool | None
     ) -> Lines:
-        figures += _RANGES * (self._is_small if ranges is None else ranges)
-        lines = (
-            (*self._names.cells(number), *(getattr(each, f.replace(" ", "_")) for f in figures))
-            for number, each in zip(numbers.tolist(), self._of(numbers), strict=True)
-        )
-        return (kind, "index", *figures), lines
+        has_ranges = self._is_small if ranges is None else ranges
+
+        def lines() -> Iterator[tuple[Any, ...]]:
+            records = zip(numbers.tolist(), self._of(numbers), strict=True)
+            ends = self._ranges(numbers) if has_ranges else repeat(())
+            for (number, record), ranged in zip(records, ends, strict=False):
+                found = (getattr(record, each.replace(" ", "_")) for each in figures)
+                yield (*self._names.cells(number), *found, *ranged)
+
+        return (kind, "index", *figures, *_RANGES * has_ranges), lines()
+
+    def _ranges(self, numbers: Indices) -> Iterator[tuple[float, float]]:
+        """NaN once the time limit has passed."""
+        end = perf_counter() + self._time_limit
+        with tqdm(self._of(numbers), "ranges", numbers.size, False, delay=_QUIET_SECONDS) as bar:
+            for record in bar:
+                if perf_counter() > end:
+                    self.timed_out = True
+                    message = "the time limit ended the ranging, so the other ranges are NaN"
+                    warnings.warn(message, stacklevel=2)
+                    break
+                yield record.allowed_decrease, record.allowed_increase
+        yield from repeat((math.nan, math.nan))
 
     def _price_lines(self, numbers: Indices, ranges: bool | None = None) -> Lines:
-        return self._ranged_lines("constraint", ("slack", "price", "effect"), numbers, ranges)
+        return self._ranged_lines("constraint", _OF_PRICES, numbers, ranges)
 
     def _level_lines(self, numbers: Indices, ranges: bool | None = None) -> Lines:
         return self._ranged_lines("variable", ("value", "reduced cost", "cost"), numbers, ranges)
@@ -150,19 +197,24 @@ class Explanation:
         return ("variable", "index", "rate"), ((*cells, rate) for cells, rate in lines)
 
     def _conflict_lines(self, numbers: Indices, _: bool | None = None) -> Lines:
-        subject, bounds = self._subject, dict[int, list[str]]()
-        is_bound = (subject.owners >= subject.priced_entries) & np.isin(subject.owners, numbers)
-        for row in np.flatnonzero(is_bound & (self._found.y != 0)):
+        subject, y, bounds = self._subject, self._found.y, dict[int, list[tuple[str, float]]]()
+        rows = np.flatnonzero((y != 0) & (subject.owners >= 0))
+        for row in rows[subject.owners[rows] >= subject.priced_entries]:
             entry = subject.model.A.data[subject.model.A.indptr[row]]
-            bound = f"{'<=' if entry > 0 else '>='} {cell(subject.model.b[row] / entry)}"
+            bound = "<=" if entry > 0 else ">=", subject.model.b[row] / entry + 0.0
             bounds.setdefault(int(subject.owners[row]), []).append(bound)
+        # Summed with the weights y, the rows say 0 ≤ −margin. One limit can make that up.
+        margin, weights = -(y[y != 0] @ subject.model.b[y != 0]), np.zeros(subject.firsts[-1])
+        np.maximum.at(weights, subject.owners[rows], np.abs(y / subject.directions)[rows])
 
-        def line(number: int) -> tuple[str, str]:
-            name, index = self._names.cells(number)
-            stated = (f"{name} {bound} (its bound)" for bound in bounds.get(number, ()))
-            return " and ".join(stated) or name, index
+        def line(number: int) -> tuple[Any, ...]:
+            (name, index), miss = self._names.cells(number), margin / weights[number]
+            if number not in bounds:
+                return name, index, subject.limits.item(number), miss
+            stated = (f"{name} {side} {cell(limit)} (its bound)" for side, limit in bounds[number])
+            return " and ".join(stated), index, bounds[number][0][1], miss
 
-        return ("constraint", "index"), map(line, numbers.tolist())
+        return ("constraint", "index", "limit", "miss"), map(line, numbers.tolist())
 
     @cached_property
     def _tables(self) -> list[Table]:
@@ -193,6 +245,7 @@ class Explanation:
             notes.append("The conflict is so slight that some may not be needed.")
         else:
             notes.append("Without any one of them, the rest can.")
+        notes.append("A miss is how far that limit alone would have to give, at least.")
         lines = self._conflict_lines(members[summary.shown])
         return _table("Infeasible: these cannot all hold.", lines, notes)
 
@@ -202,12 +255,12 @@ class Explanation:
         has_effects, notes = any(p.effect != p.price for p in prices), summary.notes("prices")
         sides = [_one_sided(price) if self._is_small else "" for price in prices]
         lines = [
-            (*line[:4], line[4] if has_effects else "", *line[5:], remark)
+            (*line[:6], line[6] if has_effects else "", *line[7:], remark)
             for line, remark in zip(lines, sides, strict=True)
         ]
         notes += [self._subject.price_means] * bool(prices)
         if has_effects:
-            notes.append("An effect is the objective's change for one more unit on the right side.")
+            notes.append("An effect is the objective's change for one more unit of the limit.")
         if any(sides):
             notes.append(
                 "The solution is degenerate: a one-sided price is that of a decrease / an increase."

@@ -1,12 +1,13 @@
 """The least total change of right-hand sides that makes a model feasible: an elastic LP."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..rapdhg.linalg.arrays import Mask
+from ..rapdhg.linalg.arrays import Mask, Vector
+from ..rapdhg.linalg.inputs import as_real
 from ..rapdhg.problem import QuadraticProgram
 from ..rapdhg.result import Status
 from ..rapdhg.solver import solve
@@ -24,13 +25,14 @@ class Change(NamedTuple):
     change: float
 
 
-def least_repair(subject: Subject, may_change: Any) -> list[tuple[int, Change]]:
+def least_repair(subject: Subject, may_change: Any, weights: Any) -> list[tuple[int, Change]]:
     """With the number of each entry."""
     model, rows = subject.model, np.flatnonzero(_changeable(subject, may_change))
     equalities = rows[rows < model.num_equalities]
     rows, signs = np.append(rows, equalities), np.repeat((1.0, -1.0), (rows.size, equalities.size))
     gives = sp.csr_array((-signs, (rows, np.arange(rows.size))), (model.m, rows.size))
-    cost, lb = (np.repeat(pair, (model.n, rows.size)) for pair in ((0.0, 1.0), (-np.inf, 0.0)))
+    cost = np.append(np.zeros(model.n), _of_entries(subject, weights)[subject.owners[rows]])
+    lb = np.repeat((-np.inf, 0.0), (model.n, rows.size))
     A = sp.hstack((model.A, gives))
     result = solve(QuadraticProgram(None, cost, A, model.b, lb, None, model.num_equalities))
     if result.status == Status.INFEASIBLE:
@@ -51,3 +53,21 @@ def _changeable(subject: Subject, may_change: Any) -> Mask:
         keys = [may_change] if is_one or not isinstance(may_change, Iterable) else may_change
         places = [place for key in keys for place in subject.find(key, "may_change")]
     return (subject.owners >= 0) & np.isin(subject.places_of(subject.owners), places)
+
+
+def _of_entries(subject: Subject, weights: Any) -> Vector:
+    """The cost of a unit of change in each entry."""
+    if weights is not None and not isinstance(weights, Mapping):
+        raise TypeError(f"weights must be a dict, not {type(weights).__name__}")
+    costs = np.ones(subject.firsts[-1])
+    for key, given in (weights or {}).items():
+        for place in subject.find(key, "weights"):
+            source, shape = subject.sources[place]
+            weight = as_real("weights", given)
+            if weight.shape not in ((), shape) or not (np.isfinite(weight) & (weight > 0)).all():
+                raise ValueError(
+                    f"the weight of {subject.name(source)} must be a positive number, "
+                    f"or an array of those with the shape {shape}"
+                )
+            costs[subject.firsts[place] : subject.firsts[place + 1]] = weight.ravel()
+    return costs

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..rapdhg.linalg.arrays import Indices, Vector
+from ..rapdhg.linalg.arrays import Indices, Mask, Vector
 from ..rapdhg.linalg.csr import row_lengths
 from ..rapdhg.model import Model
 from ..rapdhg.result import Result
@@ -30,10 +30,12 @@ class Priced(NamedTuple):
 
     Attributes:
         rows: Its row in the model, or −1 if it is no single row.
+        values: Its other side, which is compared with its limit.
         signs: Its price over that row's multiplier.
     """
 
     rows: Indices
+    values: Vector
     slacks: Vector
     prices: Vector
     signs: Vector
@@ -47,6 +49,7 @@ class Subject(ABC):
         result: Its solution, with the multipliers of all those rows.
         owners: The entry that each row comes from; −1 if it only defines a helper variable.
         directions: How the user's right-hand side, or bound, moves with each row's b.
+        limits: The right-hand side of each entry of each constraint.
         objective: In the user's `sense`, which is −1 for a maximum.
         price_means: A sentence on the sign of the prices.
     """
@@ -57,6 +60,7 @@ class Subject(ABC):
     variables: list[Source]
     owners: Indices
     directions: Vector
+    limits: Vector
     objective: float
     sense: float
     price_means: str
@@ -65,12 +69,20 @@ class Subject(ABC):
     def name(self, source: Any) -> str:
         """That of a constraint or a variable."""
 
+    def label(self, source: Any) -> str | None:
+        """The name that the user has given to a constraint or a variable, if any."""
+        return self.name(source)
+
     @abstractmethod
     def priced(self) -> Priced: ...
 
     @abstractmethod
     def by_variable(self, x: Vector) -> dict[Any, Any]:
         """The part of a vector that belongs to each of the user's variables."""
+
+    def aligned_variables(self, constraint: Any) -> list[Any]:
+        """Those that the constraint limits entry by entry, as `w <= cap` does."""
+        return []
 
     def by_entry(self, x: Vector) -> Vector:
         """The same, in the order of the variables' entries."""
@@ -99,7 +111,7 @@ class Subject(ABC):
         return key, tuple(map(int, np.unravel_index(number - self.firsts[place], shape)))
 
     def find(self, key: Any, argument: str) -> list[int]:
-        """The places of the sources that the user means by this key."""
+        """The places of the sources that the user means by an object, a label or a name."""
         places = self._places_by_key.get(key if isinstance(key, str) else id(key))
         if places is None:
             raise ValueError(
@@ -111,7 +123,8 @@ class Subject(ABC):
     def _places_by_key(self) -> dict[Any, list[int]]:
         places: dict[Any, list[int]] = {}
         for place, (key, _) in enumerate(self.sources):
-            places.setdefault(key if isinstance(key, str) else id(key), []).append(place)
+            for each in {key} if isinstance(key, str) else {id(key), self.label(key)} - {None}:
+                places.setdefault(each, []).append(place)
         return places
 
     @cached_property
@@ -120,12 +133,16 @@ class Subject(ABC):
         marks = self.by_entry(np.arange(1.0, self.model.n + 1))
         return np.where(marks.imag == 0, marks.real, 0).astype(int) - 1
 
-    def reduced_costs(self) -> Vector:
-        """Of the model's columns. `x >= 0` counts as a bound, however it was stated."""
+    @cached_property
+    def is_bound(self) -> Mask:
+        """Of the model's rows. `x >= 0` counts as a bound, however it was stated."""
         model, owners = self.model, self.owners
         is_bound = (owners >= self.priced_entries) | ((owners >= 0) & (model.b == 0))
-        is_bound &= (row_lengths(model.A) == 1) & (np.arange(model.m) >= model.num_equalities)
-        return 0.0 - self.sense * ((self.result.y * is_bound) @ model.A)
+        return is_bound & (row_lengths(model.A) == 1) & (np.arange(model.m) >= model.num_equalities)
+
+    def reduced_costs(self) -> Vector:
+        """Of the model's columns."""
+        return 0.0 - self.sense * ((self.result.y * self.is_bound) @ self.model.A)
 
 
 def slacks_of(model: Model, x: Vector, y: Vector) -> Vector:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .kkt.linearised import Linearised
+from .kkt.activity import EXACT_ZERO
+from .kkt.linearised import IllConditionedError, Linearised
 from .kkt.system import NewtonSystem
 from .linalg.arrange import rows_at
 from .linalg.arrays import Matrix, Vector
@@ -58,27 +59,26 @@ def adjoint_at(
         rows, v = np.flatnonzero(np.isfinite(model.b)), np.zeros(model.m)
         scaled = scaled_as_it_is(model.replaced(A=rows_at(model.A_rows, rows), b=model.b[rows]))
         solution = solution._replace(y=solution.y[rows])
-        linearised = _linearised(scaled, NewtonSystem(scaled, settings.threads), solution, settings)
-        u, v[rows], w = _solved(linearised, dx, dy[rows])
-        return Adjoint(u, v, w, linearised.is_singular or linearised.activity.has_weak)
+        system = NewtonSystem(scaled, settings.threads)
+        u, v[rows], w, degenerate = _solved(scaled, system, solution, settings, dx, dy[rows])
+        return Adjoint(u, v, w, degenerate)
     # The two halves of an equality would look degenerate, and presolve maps back only bounds.
     structure = setup.presolved.structure
     if settings.split_equalities or setup.presolved.fixpoint or any(structure.merges):
         setup = Setup(model, replace(settings, split_equalities=False))
         system, structure = NewtonSystem(setup.scaled, settings.threads), setup.presolved.structure
     reduced, no_dy = structure.reduce(solution), np.zeros(setup.scaled.model.m)
-    linearised = _linearised(setup.scaled, system, reduced, settings)
-    u, v, w = structure.restore(_solved(linearised, dx, no_dy), signs=reduced.z)
-    has_ties = _has_ties(model, solution.x, settings.tolerance)
-    return Adjoint(u, v, w, linearised.is_singular or linearised.activity.has_weak or has_ties)
+    found = _solved(setup.scaled, system, reduced, settings, dx, no_dy)
+    u, v, w = structure.restore(Point(*found[:3]), signs=reduced.z)
+    return Adjoint(u, v, w, found.degenerate or _has_ties(model, solution.x))
 
 
-def _has_ties(model: Model, x: Vector, tolerance: float) -> bool:
+def _has_ties(model: Model, x: Vector) -> bool:
     """Whether one-variable rows and bounds, which presolve merges, are tight together."""
     A = model.A_rows
     singles = np.flatnonzero((row_lengths(A) == 1) & np.isfinite(model.b))
     columns, b = A.indices[A.indptr[singles]], model.b[singles]
-    is_tight = np.abs(A.data[A.indptr[singles]] * x[columns] - b) <= tolerance * np.abs(b)
+    is_tight = np.abs(A.data[A.indptr[singles]] * x[columns] - b) <= EXACT_ZERO * np.abs(b)
     counts = np.bincount(columns, is_tight, model.n) + ((x == model.lb) | (x == model.ub))
     return bool(counts.max() > 1)
 
@@ -112,16 +112,30 @@ def entries_of_A(pattern: Matrix, x: Vector, y: Vector, u: Vector, v: Vector) ->
     return 0.0 - y.repeat(lengths, -1) * u[..., columns] - v.repeat(lengths, -1) * x[..., columns]
 
 
-def _linearised(
-    scaled: ScaledModel, system: NewtonSystem, solution: Point, settings: Settings
-) -> Linearised:
-    if may_factorise := settings.polish and settings.linear_solver != "cg":
-        system.analyse(COSTS.free_work, bool)
-        may_factorise = system.has_factor or system.factor_cost <= COSTS.free_work
-    return Linearised(scaled, system, solution, settings.tolerance, may_factorise)
+def _solved(
+    scaled: ScaledModel,
+    system: NewtonSystem,
+    solution: Point,
+    settings: Settings,
+    dx: Vector,
+    dy: Vector,
+) -> Adjoint:
+    """By a factor if that is cheap, and else by products. If those fail, by a factor after all."""
 
+    def attempt(by_factor: bool) -> Adjoint:
+        linearised = Linearised(scaled, system, solution, settings.tolerance, by_factor)
+        u, v = linearised.solve(dx, dy)
+        w = np.where(linearised.is_free, 0.0, dx - scaled.Q.times(u) - scaled.A.transposed_times(v))
+        return Adjoint(u, v, w, linearised.is_singular or linearised.activity.has_weak)
 
-def _solved(linearised: Linearised, dx: Vector, dy: Vector) -> Point:
-    (u, v), scaled = linearised.solve(dx, dy), linearised.scaled
-    w = dx - scaled.Q.times(u) - scaled.A.transposed_times(v)
-    return Point(u, v, np.where(linearised.is_free, 0.0, w))
+    if not settings.polish or settings.linear_solver == "cg":
+        return attempt(by_factor=False)
+    system.analyse(COSTS.free_work, bool)
+    if not (system.has_factor or system.factor_cost <= COSTS.free_work):
+        try:
+            return attempt(by_factor=False)
+        except IllConditionedError:
+            system.analyse(np.inf, bool)
+            if not system.may_factorise:
+                raise
+    return attempt(by_factor=True)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import cython
 import numpy as np
+import scipy.sparse as sp
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.arrange import is_clean, is_symmetric, transposed
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.inputs import as_bound, stored_lines
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, new_rows, rows_of
@@ -261,6 +262,14 @@ def as_model(problem: Any) -> Any:
     Q, b = as_hessian("Q", problem.Q, A.n), as_right_side("b", problem.b, A.m, equalities)
     lb, ub = as_bound("lb", problem.lb, A.n, -INFINITY), as_bound("ub", problem.ub, A.n, INFINITY)
     return Model(Q, c, A, b, lb, ub, equalities, _as_offset(problem.offset))
+
+
+def as_problem(model: Any, dense: set[str]) -> Any:
+    """The inverse of `as_model`. `dense` names the matrices that were given so."""
+    Q = model.Q if model.Q_shift is None else model.Q - sp.diags_array(model.Q_shift)
+    Q, A = Q.toarray() if "Q" in dense else Q, model.A.toarray() if "A" in dense else model.A
+    limits = model.b, model.lb, model.ub
+    return QuadraticProgram(Q, model.c, A, *limits, model.num_equalities, model.offset)
 
 
 def as_cost(name: str, value: Any) -> Any:

@@ -158,3 +158,9 @@ def result_of(make_history: Callable[[], tuple[Check, ...]], **other_fields: Any
 _history = cached_property(lambda result: vars(result)["_make_history"]())
 _history.__set_name__(Result, "history")
 Result.history = _history  # type: ignore[assignment, misc]
+
+
+def blank_result(x: Vector, y: Vector, z: Vector) -> Result:
+    """A carrier for a point that no solve has found."""
+    figures = (math.nan,) * 4
+    return Result(Status.STOPPED, "", x, y, z, None, *figures, 0, 0, 0, False, 0.0, 0.0, "", ())

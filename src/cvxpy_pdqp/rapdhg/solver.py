@@ -18,7 +18,7 @@ from .course import run_course
 from .linalg.arrays import Vector
 from .linalg.inputs import as_vector, dense_parts
 from .linalg.ranks import ALONE, Ranks
-from .model import Model, Point, as_model
+from .model import Model, Point, as_model, as_problem
 from .plan.records import Warmth
 from .prepare.convexity import ConvexityTest
 from .prepare.presolve import Depth
@@ -69,6 +69,7 @@ class Solver:
 
     It keeps the scaling, the norms, the buffers, the symbolic factorisation, and the last
     solution with its primal weight and active set. Use it from one thread at a time.
+    A pickle of it holds the problem, the options and the last solution.
 
     Attributes:
         settings: The options that it was made with.
@@ -102,6 +103,18 @@ class Solver:
             with suppress(TimeoutError):  # the next solve will begin again
                 self._workspace.prepare(must_stop)
         self._setup_time = perf_counter() - began
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Only public records are stored. The set-up is made anew when they are loaded."""
+        if self._ranks.size > 1:
+            raise TypeError("a Solver that has a comm cannot be pickled")
+        problem = as_problem(self._model, self._dense)
+        last = self._last and tuple(self._last)
+        return {"problem": problem, "settings": self.settings, "last": last, "answer": self._answer}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Solver.__init__(self, state["problem"], state["settings"])
+        self._last, self._answer = state["last"] and Point(*state["last"]), state["answer"]
 
     def update(
         self,
@@ -174,6 +187,7 @@ class Solver:
 
         Raises:
             ValueError: An argument is invalid, or the problem as it stands has not been solved.
+            ArithmeticError: The gradients are too ill-conditioned to be found in doubles.
         """
         from .gradients import gradients_of
 

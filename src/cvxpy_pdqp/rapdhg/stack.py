@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .gradients import Adjoint
-from .linalg.arrays import Indices, Matrix, Vector
+from .linalg.arrays import Indices, Mask, Matrix, Vector
 from .linalg.csr import from_parts, row_lengths
 from .model import Model, Point, as_hessian
 
@@ -33,6 +33,13 @@ class Members(NamedTuple):
 
     def at(self, places: Indices) -> "Members":
         return self._replace(values={name: part[places] for name, part in self.values.items()})
+
+    def are_valid(self) -> Mask:
+        """Whether each member's numbers are finite. A limit may be infinite."""
+        is_valid: Any = ~np.isnan(self.values["b"]).any(axis=1)
+        for name in "QcA":
+            is_valid &= np.isfinite(self.values[name]).all(axis=1)
+        return is_valid
 
     def groups(self) -> list[Indices]:
         """The members of each stack. They depend on the data alone."""

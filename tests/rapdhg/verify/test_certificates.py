@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -117,3 +118,10 @@ def test_a_conflict_among_limits_that_are_all_zero_or_residue_is_none(polish, mi
     A = [[1, -1, 0], [-1, 0, 1], [0, 1, -1]]
     problem = QuadraticProgram(np.diag([1, 1, 0]), [0, 0, 0], A, [-miss, 0, 0], num_equalities=1)
     assert solve(problem, polish=polish).status == status
+
+
+def test_noise_leaves_no_multipliers_on_bounds_that_are_in_no_conflict():
+    supply, demand = sp.kron(sp.eye(20), np.ones((1, 200))), sp.kron(np.ones((1, 20)), sp.eye(200))
+    A, b = sp.vstack((supply, -demand)), np.repeat((9.9, -1), (20, 200))
+    result = solve(QuadraticProgram(None, np.zeros(4000), A, b, 0, 1), algorithm="interior")
+    assert (result.status, np.count_nonzero(result.z > 0)) == ("infeasible", 0)

@@ -2,73 +2,71 @@
 
     Q·u + A'v = top  on the free variables,    A·u = bottom  on the active rows
 
-with u = 0 on the other variables and v = 0 on the other rows. This is the Newton system of the
+with u = 0 on the other variables and v = 0 on the other rows. This is the Newton system K of the
 active-set steps, and gives the derivatives of the solution.
+
+K may be singular, or merely ill-conditioned, and a factor of K + S with a small shift S tells
+which. The iteration w ← w − (K + S)⁻¹K·w keeps the part of w in the null space of K. It removes the
+part that belongs to an eigenvalue above the shift. So from a random w it ends at zero if K is
+regular, and at a null vector if K is singular. If it ends at neither, some eigenvalue is below the
+shift and yet not zero, and a smaller shift is tried.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, lsmr
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator, lsmr, splu
 
-from ..linalg.arrays import Mask, Vector, dot
+from ..linalg.arrays import Vector, dot, largest
 from ..linalg.krylov import minimal_residual
 from ..linalg.lanczos import starting_vector
 from ..linalg.operators import Entries
 from ..model import Point
 from ..prepare.scaled import ScaledModel
-from ..verify.measures import Measures
-from ..verify.sums import sums_of
+from .activity import activity_at
 from .constraints import REGULARISATION, Constraints
 from .schur import constraints_by_products
 from .system import NewtonSystem
 
-# Refinement ends at this relative residual, or within so many steps, of which so many may stall.
-# On grids and long chains a step may gain only a hundredth; against a null space it gains nothing.
-_ACCURACY, _STEPS, _PATIENCE, _STALLED = 1e-11, 60, 2, 0.999
-# The system is singular if a right-hand side of standard normal entries leaves this much.
-_INCONSISTENT = 1e-4
-# Each of so many passes shrinks what is outside the null space by the floor over its eigenvalue.
-_PASSES = 4
-# CG is quicker with a high floor, which serves unless the active rows are nearly dependent.
-_FLOORS_OF_CG = 1e-4, REGULARISATION
+# The shifts, in turn. All but the first need a factor with pivoting. Those below rounding serve
+# where an eigenvalue is the square of a singular value of A.
+_SHIFTS = REGULARISATION, 1e-10, 1e-13, 1e-16, 1e-19
+# Refinement ends at this relative residual.
+_ACCURACY = 1e-11
+_MOST_STEPS = 60
+# Refinement also ends once two steps have each left more than this share of the residual.
+_STALLED = 0.999
+# K is regular if no more than this is left of a vector of standard normal entries.
+_NOTHING_LEFT = 1e-4
+# A plain iteration has stalled once its error has not halved for this many steps.
+_PATIENCE = 3
+# A vector is null if each entry of K·w is within this share of its terms.
+_NULL = 2e-15
+_LAST_BIT = np.finfo(float).eps
 # A system that may be singular counts as solved at this relative residual.
 _SOLVED = 1e-9
-# Where it nearly is, rows are nearly dependent, and are tried with this share of their shifts.
-_FINE_SHARE = 1e-5
+# No answer is given whose relative residual is above this.
+_WORST_RESIDUAL = 1e-3
+# CG is quicker with a high floor, which serves unless the active rows are nearly dependent.
+_FLOORS_OF_CG = 1e-4, REGULARISATION
 
 
-class Activity(NamedTuple):
-    """A tight constraint without a multiplier is weak. It does not count as active.
-
-    Attributes:
-        rows, bounds: The active ones, the latter in the order of `Constraints`.
-        row_terms: The size of each row's terms.
-    """
-
-    rows: Mask
-    bounds: Mask
-    weak_rows: Mask
-    has_weak: bool
-    row_terms: Vector
-
-
-def activity_at(scaled: ScaledModel, C: Constraints, point: Point, tolerance: float) -> Activity:
-    """Of a slack and its multiplier, the one that is smaller beside its terms is meant to be 0."""
-    at, m = Measures(scaled, sums_of(scaled, point)), scaled.model.m
-    of_rows, of_bounds, of_stationarity = at.residual_sizes()
-    terms, shares = np.concatenate((of_rows, of_bounds[C.bounded])), 1 / of_stationarity
-    shares = np.concatenate((scaled.A.times(shares, Entries.MAX), shares[C.bounded]))
-    slacks, duals = (C.limits - C.times(at.point.x)) / terms, C.multipliers(at.point) * shares
-    is_weak = np.maximum(slacks, duals) <= tolerance
-    is_active = (duals > slacks) & ~is_weak
-    is_active[: C.equalities], is_weak[: C.equalities] = True, False
-    return Activity(is_active[:m], is_active[m:], is_weak[:m], bool(is_weak.any()), of_rows)
+class IllConditionedError(ArithmeticError):
+    def __init__(self, cause: str = "for double precision") -> None:
+        super().__init__(
+            f"the solution's derivative is too ill-conditioned {cause}; add a small "
+            "sum of squares to the objective, or shorten the model's chains of differences"
+        )
 
 
 class Linearised:
-    """Without `may_factorise`, or if no factor is affordable, it works by products."""
+    """Without `may_factorise` it works by products. Otherwise `system` must have been analysed.
+
+    Raises:
+        IllConditionedError: Doubles cannot tell the rank of K.
+    """
 
     def __init__(
         self,
@@ -89,105 +87,151 @@ class Linearised:
         self._units = np.concatenate((d / self._weight**0.5, r * self._weight**0.5))
         self._inverse_units = self._is_present / self._units
         self._units *= self._is_present
-        self._shifts = REGULARISATION * np.repeat((1.0, -1.0), (d.size, r.size))
+        self._shifted_inverse: Callable[[Vector], Vector] = self._by_own_factor
+        self._needs_krylov = False
         self._has_factor = may_factorise and system.factor_cost < np.inf
         self.is_singular = int(activity.rows.sum()) > int(self.is_free.sum())
-        if self._has_factor:
-            self._factorise()
+        self._active = np.concatenate((activity.rows, activity.bounds))
+        is_ready = not self._has_factor or self._suits_last_factor()
+        if not (is_ready or any(map(self._reveals_rank, _SHIFTS))):
+            raise IllConditionedError
 
     def solve(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector]:
-        """If the system is singular, the least (u, v) of least squares, in equilibrated units."""
+        """If the system is singular, the least (u, v) of least squares, in equilibrated units.
+
+        Raises:
+            IllConditionedError: The answer does not meet its equations.
+        """
         rhs = self._units * np.concatenate((top, bottom))
-        if not self._has_factor:
-            solution = self._by_products(rhs)
-        elif self.is_singular:
-            solution = self._by_least_squares(rhs)
-        else:
-            solution = self._refined(rhs)
+        solution = self._by_factor(rhs) if self._has_factor else self._by_products(rhs)
         solution = self._units * solution + 0.0
         return solution[: self._n], solution[self._n :]
 
-    def _factorise(self) -> None:
-        """The last solve's factor may serve. Only a singular system needs every pivot shifted."""
-        C, active = self._C, np.concatenate((self.activity.rows, self.activity.bounds))
-        if not self.is_singular:
-            try:
-                if not C.is_factorised_for(active):
-                    floors = REGULARISATION * self._weight, REGULARISATION / self._weight
-                    C.factorise_regularised(self._diagonal(), *floors, active)
-                self.is_singular = self._misses_a_random_side()
-            except np.linalg.LinAlgError:
-                self.is_singular = True
-        if self.is_singular:
-            self._factorise_shifted()
+    def _suits_last_factor(self) -> bool:
+        """The solve's own shifts are in other units, so they serve only a regular K."""
+        if self.is_singular or not self._C.is_factorised_for(self._active):
+            return False
+        return largest(self._null_part(self._probe(), _NOTHING_LEFT)) <= _NOTHING_LEFT
 
-    def _factorise_shifted(self, share_of_rows: float = 1.0) -> None:
-        shifts, floor = self._shifts * self._inverse_units**2, REGULARISATION**2
-        shifts[self._n :] *= share_of_rows
-        self._C.factorise(self._diagonal() + shifts, floor * self._weight, floor / self._weight)
+    def _probe(self) -> Vector:
+        return self._is_present * starting_vector(self._units.size)
+
+    def _reveals_rank(self, shift: float) -> bool:
+        """Factorise with this shift, and set `is_singular` if that is now clear."""
+        with suppress(np.linalg.LinAlgError):
+            self._factorise(shift)
+            left = self._null_part(self._probe(), _NOTHING_LEFT)
+            self.is_singular = largest(left) > _NOTHING_LEFT and self._is_null(left)
+            if self.is_singular or largest(left) <= _NOTHING_LEFT:
+                return True
+            # A Krylov method copes with a few eigenvalues that are a little below the shift.
+            if shift == REGULARISATION:
+                missed = left - self._times(self._by_krylov(left, _NOTHING_LEFT / 2))
+                self._needs_krylov = dot(missed, missed) <= _NOTHING_LEFT**2
+                return self._needs_krylov
+        return False
+
+    def _factorise(self, shift: float) -> None:
+        C, model = self._C, self.scaled.model
+        if shift == REGULARISATION:
+            floors = shift * self._weight, shift / self._weight
+            C.factorise_regularised(self._diagonal(), *floors, self._active)
+            return
+        units = sp.diags_array(self._units)
+        K = units @ sp.block_array([[model.Q, model.A.T], [model.A, None]]) @ units
+        shifts = np.where(self._is_present, np.repeat((shift, -shift), (model.n, model.m)), 1.0)
+        try:
+            self._shifted_inverse = splu((K + sp.diags_array(shifts)).tocsc()).solve
+        except RuntimeError as error:  # a pivot is zero
+            raise np.linalg.LinAlgError from error
 
     def _diagonal(self) -> Vector:
         of_variables = np.where(self.is_free, self._C.curvature, np.inf)
         return np.concatenate((of_variables, np.where(self.activity.rows, 0.0, -np.inf)))
 
-    def _misses_a_random_side(self) -> bool:
-        probe = self._is_present * starting_vector(self._units.size)
-        left = probe - self._times(self._refined(probe, _INCONSISTENT / 2))
-        return not dot(left, left) <= _INCONSISTENT**2
-
-    def _times(self, vector: Vector) -> Vector:
-        A, Q, vector = self.scaled.A, self.scaled.Q, self._units * vector
-        u, v = vector[: self._n], vector[self._n :]
-        return self._units * np.concatenate((Q.times(u) + A.transposed_times(v), A.times(u)))
-
-    def _roughly_solved(self, rhs: Vector) -> Vector:
+    def _by_own_factor(self, rhs: Vector) -> Vector:
         return self._inverse_units * self._C.factor.solve(self._inverse_units * rhs)
 
-    def _refined(self, rhs: Vector, wanted: float | None = None) -> Vector:
+    def _times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
+        A, Q, vector = self.scaled.A, self.scaled.Q, self._units * vector
+        u, v = vector[: self._n], vector[self._n :]
+        top = Q.times(u, entries) + A.transposed_times(v, entries)
+        return self._units * np.concatenate((top, A.times(u, entries)))
+
+    def _null_part(self, vector: Vector, negligible: float) -> Vector:
+        """The iteration of the module's docstring, for as long as it gains."""
+        errors: list[float] = []
+        while (size := largest(vector)) > negligible and not _has_stalled(errors):
+            errors.append(largest(image := self._times(vector)))
+            if errors[-1] <= _LAST_BIT * size:
+                break
+            vector = vector - self._shifted_inverse(image)
+        return np.zeros_like(vector) if size <= negligible else vector
+
+    def _is_null(self, vector: Vector) -> bool:
+        terms = self._times(np.abs(vector), Entries.ABS)
+        allowed = _NULL * terms + _LAST_BIT * largest(vector)
+        return bool((np.abs(self._times(vector)) <= allowed).all())
+
+    def _without_null_part(self, vector: Vector) -> Vector:
+        """The second projection removes the rounding of the first, which the shift magnifies."""
+        for _ in range(2):
+            vector = vector - self._null_part(vector, _ACCURACY * largest(vector))
+        return vector
+
+    def _by_krylov(self, rhs: Vector, wanted: float | None = None) -> Vector:
         def trial(residual: Vector) -> tuple[Vector, Vector]:
-            step = self._roughly_solved(residual)
+            step = self._shifted_inverse(residual)
             return step, self._times(step)
 
         wanted = wanted or _ACCURACY * float(np.abs(rhs).sum())
-        return minimal_residual(trial, np.zeros_like(rhs), rhs, wanted, _STEPS, _PATIENCE, _STALLED)
+        return minimal_residual(trial, np.zeros_like(rhs), rhs, wanted, _MOST_STEPS, 2, _STALLED)
 
-    def _by_least_squares(self, rhs: Vector) -> Vector:
-        """Eigenvalues below the shifts count as zero, unless the system is solved with them."""
-        # A Krylov method would chase what rounding leaves of the null part.
-        kept, solution = self._without_null_part(rhs), np.zeros_like(rhs)
-        for _ in range(_PASSES):
-            solution += self._roughly_solved(kept - self._times(solution))
-        solution = self._without_null_part(solution)
-        if self._solves(solution, rhs):
-            return solution
-        exact = self._refined(rhs)
-        if self._solves(exact, rhs, _INCONSISTENT) and not self._solves(exact, rhs):
-            with suppress(np.linalg.LinAlgError):
-                self._factorise_shifted(_FINE_SHARE)
-                exact = self._refined(rhs)
-            self._factorise_shifted()
-        return exact if self._solves(exact, rhs) else solution
+    def _by_factor(self, rhs: Vector) -> Vector:
+        size = largest(rhs)
+        solution = self._by_krylov(rhs) if self._needs_krylov else self._refined(rhs)
+        if self.is_singular:
+            solution = self._without_null_part(solution)
+            missed = largest(rhs - self._times(solution))
+            if not missed <= _SOLVED * size + 5 * _NULL * largest(solution):  # it has no solution
+                rhs = self._without_null_part(rhs)
+                solution = self._without_null_part(self._refined(rhs))
+        if not largest(rhs - self._times(solution)) <= _WORST_RESIDUAL * size:
+            raise IllConditionedError
+        return solution
 
-    def _solves(self, solution: Vector, rhs: Vector, accuracy: float = _SOLVED) -> bool:
-        left = rhs - self._times(solution)
-        return dot(left, left) <= accuracy**2 * dot(rhs, rhs)
-
-    def _without_null_part(self, vector: Vector) -> Vector:
-        """With S the shifts, (K + S)⁻¹S keeps the null space of K and shrinks the rest."""
-        for _ in range(2):  # once leaves the factor's rounding
-            null_part = vector
-            for _ in range(_PASSES):
-                null_part = self._roughly_solved(self._shifts * null_part)
-            vector = vector - null_part
-        return vector
+    def _refined(self, rhs: Vector) -> Vector:
+        """Until the next correction would be negligible. A small residual would prove less."""
+        solution = self._shifted_inverse(rhs)
+        steps, residuals = [largest(solution)], [largest(rhs)]
+        while steps[-1] and not (_has_stalled(steps) and _has_stalled(residuals)):
+            residual = rhs - self._times(solution)
+            solution += (step := self._shifted_inverse(residual))
+            steps.append(largest(step))
+            residuals.append(largest(residual))
+            if steps[-1] * (steps[-1] / steps[-2]) <= _ACCURACY * largest(solution):
+                break
+        return solution
 
     def _by_products(self, rhs: Vector) -> Vector:
         """Singularity shows only if it leaves this very system without a solution."""
         self._C, _ = constraints_by_products(self.scaled, 0.0, bool)
         for floor in _FLOORS_OF_CG:
             self._C.factorise(self._diagonal(), REGULARISATION * self._weight, floor / self._weight)
-            if self._solves(solution := self._refined(rhs), rhs):
+            left = rhs - self._times(solution := self._by_krylov(rhs))
+            if dot(left, left) <= _SOLVED**2 * dot(rhs, rhs):
                 return solution
         self.is_singular = True
         K = LinearOperator((rhs.size,) * 2, self._times, self._times, dtype=float)
-        return lsmr(K, rhs, atol=_ACCURACY, btol=_ACCURACY, maxiter=5 * rhs.size)[0]
+        solution = lsmr(K, rhs, atol=_NULL, btol=_ACCURACY, conlim=0, maxiter=5 * rhs.size)[0]
+        left = rhs - self._times(solution)
+        # The residual of least squares is a null vector. Any other marks an unfinished solve.
+        is_least = largest(self._times(left)) <= _ACCURACY * largest(left)
+        if not (is_least or largest(left) <= _SOLVED * largest(rhs)):
+            raise IllConditionedError("to be found without a factor")
+        return solution
+
+
+def _has_stalled(errors: list[float]) -> bool:
+    earlier = errors[:-_PATIENCE]
+    return len(errors) > _MOST_STEPS or bool(earlier and not errors[-1] < min(earlier) / 2)

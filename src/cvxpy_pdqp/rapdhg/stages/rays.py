@@ -52,7 +52,8 @@ def _sharpened(
         Aty = A.transposed_times(y)
         unbounded = np.isinf(pressed_bounds(model, -Aty))
         terms = A.transposed_times(np.abs(y), Entries.ABS)
-        z = np.where(unbounded | (np.abs(Aty) <= EXACT * terms / 2), 0.0, -Aty)
+        is_noise = np.abs(Aty) <= max(negligible, EXACT / 2) * terms
+        z = np.where(unbounded | is_noise, 0.0, -Aty)
         bounds = pressed_bounds(model, z)
         margin = -rows.dot(model.b, y) - columns.dot(z, bounds)
         if columns.all(np.abs(Aty + z) <= EXACT * terms):

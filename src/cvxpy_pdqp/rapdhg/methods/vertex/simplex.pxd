@@ -14,8 +14,9 @@ cpdef enum Phase:
 cdef class Simplex:
     cdef readonly Phase phase
     cdef readonly Size pivots
-    cdef Size m, size, cursor, list_length, rounds
-    cdef double leeway, step
+    cdef Size m, size, cursor, list_length, rounds, last_left
+    cdef bint rechecks_rays
+    cdef double leeway, step, least_gain
     cdef Lines rows, columns
     cdef Basis basis
     cdef Memory memory

@@ -46,6 +46,9 @@ class Simplex:
             zero are `listed`; a negative one is to leave that list.
         step: The length that the last ratio test found.
         ray: The Farkas vector, or the direction of descent.
+        least_gain: A smaller reduced cost counts as zero.
+        rechecks_rays: Whether a direction of descent must also show on fresh factors.
+        last_left: The variable that the last exchange took out of the basis.
     """
 
     def __init__(self, m: Size, size: Size) -> None:
@@ -66,6 +69,7 @@ class Simplex:
         self.ratios = memory.floats(2 * size)
         self.phase, self.leeway, self.step = Phase.DUAL_PUSHES, _FIRST_LEEWAY, 0.0
         self.cursor = self.list_length = self.rounds = self.pivots = 0
+        self.least_gain, self.rechecks_rays = _TOLERANCE, True
 
     def begin(self, work: float, watch: Any) -> None:
         """It fails if one factorisation would take more than `work`, or `watch` stops one."""
@@ -223,7 +227,7 @@ class Simplex:
     def wrong_cost(self, j: Size) -> float:
         """d, if the variable can move against it."""
         can_move: cython.bint = self.x[j] != (self.lower[j] if self.d[j] > 0 else self.upper[j])
-        return self.d[j] if can_move and fabs(self.d[j]) > _TOLERANCE else 0.0
+        return self.d[j] if can_move and fabs(self.d[j]) > self.least_gain else 0.0
 
     def score(self, place: Size) -> None:
         j = self.basis.members[place] if self.phase == Phase.DUAL else place
@@ -337,11 +341,12 @@ class Simplex:
             if reach < INFINITY:
                 self.move_primal(j, side * reach, -1)
                 self.score(j)
-            elif self.basis.etas.count:
+            elif self.basis.etas.count and self.rechecks_rays:
                 self.refresh()
             else:
                 self.phase, self.ray[j] = Phase.UNBOUNDED, side
-                for place in range(self.m):
+                for k in range(self.column.count):
+                    place = self.column.places[k]
                     self.ray[self.basis.members[place]] = -side * self.column.values[place]
             return
         self.load_row(position)
@@ -514,5 +519,6 @@ class Simplex:
         self.d[j] = 0.0
 
     def exchange(self, position: Size, j: Size) -> None:
+        self.last_left = self.basis.members[position]
         self.basis.exchange(position, j)
         self.pivots += 1

@@ -76,6 +76,9 @@ class StandardForm:
         """Those of the basic solution, which in the dual method may lie outside their bounds."""
         return _in_units(self.x, self.x_units, self.n)
 
+    def unit_of(self, j: Size) -> float:
+        return self.x_units[j]
+
     def descent_ray(self) -> Any:
         return _in_units(self.simplex.ray, self.x_units, self.n)
 
