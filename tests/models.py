@@ -9,6 +9,8 @@ import qpsolvers
 import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram
+from cvxpy_pdqp.rapdhg.prepare.metric import Metric
+from cvxpy_pdqp.rapdhg.prepare.penalties import plain_data
 
 
 def planted(seed, n=12, equalities=3, inequalities=10, rank=None, bounds=True, density=1.0):
@@ -153,3 +155,11 @@ def methods_of(result):
     """Those that ran, in turn."""
     names = (check.method for check in result.history if not check.polished)
     return [name for name, _ in groupby(names)]
+
+
+def norms_of(setup):
+    """Those of the iteration, with no helper folded."""
+    metric = Metric(setup, np.ones(setup.scaled.model.n, dtype=bool))
+    if setup.backend.columns is None:
+        setup.backend.load(plain_data(setup.scaled.model, setup.exact_diagonal), metric.scales)
+    return metric.norms

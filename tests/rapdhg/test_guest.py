@@ -46,7 +46,7 @@ def test_a_solve_goes_on_without_threads_that_cannot_start(monkeypatch):
 
     monkeypatch.setattr(team._thread, "start_new_thread", refuse)
     assert bits(0) == wanted
-    assert refused >= {"_iterate", "factorise"}
+    assert refused >= {"advance", "factorise"}
 
 
 def test_an_answer_does_not_depend_on_earlier_solves():

@@ -23,6 +23,7 @@ from .verify.verdict import Verdict, verdict_before_set_up, verdict_of
 
 # The module in `stages` and the class of each method's runner. A solve imports only those it uses.
 _RUNNERS = {
+    Method.SEEK_GPU: ("matrix_free", "GpuSeeker"),
     Method.RAPDHG: ("matrix_free", "RapdhgRunner"),
     Method.SEMISMOOTH: ("matrix_free", "SemismoothRunner"),
     Method.ORDERING: ("newton", "OrderingRunner"),
@@ -91,7 +92,7 @@ class _Task:
         point = presolved.reduce(start or workspace.model.origin())
         self._first = self._start = Start(scaled, point, workspace.weight or initial_weight(scaled))
         kind = model.is_linear, model.has_inequalities, presolved.fixpoint is not None
-        self._of_model = (model.n, model.m, *kind, warmth, backend.iteration_cost)
+        self._of_model = (model.n, model.m, *kind, warmth)
 
     def run(self, stage: Stage) -> Attempt:
         monitor, method, system = self._monitor, stage.method, self._workspace.system
@@ -108,10 +109,16 @@ class _Task:
             start or self._start,
             monitor.iterations + monitor.newton_steps - before,
         )
+        backend = self._workspace.setup.backend
+        if method is Method.RAPDHG:
+            steps, forecast = (
+                math.ceil(steps * backend.moving_share),
+                forecast * backend.moving_share,
+            )
         effort = math.inf if system.is_analysed else system.effort
-        counts = Counts(
-            *self._of_model, system.factor_cost, system.rest_cost, effort, system.has_factor
-        )
+        of_backend = backend.is_sorted, self._workspace.may_move_to_gpu
+        costs = backend.iteration_cost, system.factor_cost, system.rest_cost
+        counts = Counts(*self._of_model, *costs, effort, system.has_factor, *of_backend)
         return Attempt(stage, counts, self._examiner.finding, end, steps, forecast)
 
     def followed_by(self, method: Method) -> _Task:
@@ -126,6 +133,10 @@ class _Task:
             x = examiner.far_point
             start = None if x is None else workspace.model.origin()._replace(x=x)
             return _Task(workspace, evidence, monitor, start)
+        if method is Method.MOVE_TO_GPU:
+            start = workspace.setup.presolved.restore(self._start.point.on_host())
+            workspace.move_to_gpu(monitor.must_cut_set_up)
+            return _Task(workspace, evidence, monitor, start)
         if method is Method.DROP_OBJECTIVE:
             evidence = evidence.for_feasibility()
         elif method is Method.MEND_LIMITS:
@@ -134,7 +145,7 @@ class _Task:
             assert examiner.cleaned is not None
             evidence = Evidence(examiner.cleaned, settings, evidence)
         depth = Depth.LASTING if method is Method.SKIP_PRESOLVE else workspace.depth
-        other = Workspace(evidence.model, settings, depth, workspace.may_use_gpu)
+        other = Workspace(evidence.model, settings, depth, workspace.gpu)
         with workspace.in_use():
             return _Task(other, evidence, monitor)
 

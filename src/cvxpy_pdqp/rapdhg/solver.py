@@ -212,12 +212,15 @@ class Solver:
         from .gradients import adjoint_at
 
         workspace = self._workspace
-        with np.errstate(all="ignore"):
-            workspace.prepare(bool)
-            with workspace.in_use():
-                return adjoint_at(
-                    solution, dx, dy, workspace.setup, workspace.system, self.settings
-                )
+        while True:
+            try:
+                with np.errstate(all="ignore"):
+                    workspace.prepare(bool)
+                    with workspace.in_use():
+                        prepared = workspace.setup, workspace.system, self.settings
+                        return adjoint_at(solution, dx, dy, *prepared)
+            except DeviceMemoryError as error:
+                workspace.leave_gpu(error)
 
     def _solved(self) -> tuple[Model, Result]:
         """For `explain`."""

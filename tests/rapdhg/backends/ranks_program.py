@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 from cvxpy_pdqp import Solver, solve
 from cvxpy_pdqp.rapdhg.linalg.operators import SparseOperator
-from cvxpy_pdqp.rapdhg.methods.pdhg import driver, halpern
+from cvxpy_pdqp.rapdhg.methods.pdhg import driver, halpern, working_set
 from tests.models import (
     assert_farkas,
     assert_ray,
@@ -21,6 +21,7 @@ from tests.models import (
     planted,
     unbounded,
 )
+from tests.rapdhg.methods.test_forms import cover, with_helpers
 
 COMM = MPI.COMM_WORLD
 IS_LAST = COMM.rank == COMM.size - 1
@@ -70,6 +71,16 @@ def later_scalings():
         result = solve_together(problem, polish=False, eps=1e-9)
     assert result.iterations > 160
     assert_solution(result, point, 1e-6)
+
+
+def penalties_and_a_working_set():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(halpern, "TAKEOVER", 40)
+        patch.setattr(working_set, "LEAST_NONZEROS", 0)
+        for problem in (with_helpers(), cover(12)):
+            problem = replace(problem, A=problem.A.toarray())
+            wanted = solve(problem).objective
+            assert solve_together(problem, polish=False).objective == pytest.approx(wanted)
 
 
 def bounds_from_rows():

@@ -17,6 +17,7 @@ def test_ranks_agree_with_one_process(on_ranks, count):
     parts = ["optimal", "later_scalings", "bounds_from_rows", "log"]
     if count < 3:  # more ranks than cores are slow
         parts += ["newton_steps", "certificates", "updates", "limits", "errors"]
+        parts += ["penalties_and_a_working_set"]
     assert run_parts(on_ranks(count), *parts).count("restarted accelerated PDHG") == 1
 
 

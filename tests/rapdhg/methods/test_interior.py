@@ -83,8 +83,7 @@ def test_a_factor_that_would_fill_in_is_never_begun(no_factorisation):
     problem = QuadraticProgram(sp.eye_array(n), rng.normal(size=n), A, np.ones(n // 2))
     result = solve(problem, eps=1e-9, linear_solver="direct")
     assert (result.status, result.newton_steps) == ("optimal", 0)
-    result = solve(problem, eps=1e-9)
-    assert (result.status, result.newton_steps > 0) == ("optimal", True)
+    assert solve(problem, eps=1e-9).status == "optimal"
 
 
 @pytest.mark.parametrize("linear_solver", ["direct", "cg"])

@@ -7,7 +7,7 @@ import pytest
 from cvxpy_pdqp import QuadraticProgram, Settings, Solver, solve
 from cvxpy_pdqp.rapdhg.backends.protocol import AVERAGE
 from cvxpy_pdqp.rapdhg.methods.pdhg import halpern, restart, steps
-from tests.models import assert_solution, planted, relative_kkt
+from tests.models import assert_solution, norms_of, planted, relative_kkt
 
 PLAIN = {"polish": False, "scaling": "none", "exact_diagonal": False, "criterion": "paper"}
 
@@ -39,7 +39,7 @@ def averages_of(problem, K, epochs, **options):
             averages.append(setup.backend.point(AVERAGE))
 
     solver.solve(max_iter=K * epochs, callback=record)
-    return averages, setup.norms()
+    return averages, norms_of(setup)
 
 
 @pytest.mark.parametrize("threads", [1, 3])
@@ -66,7 +66,7 @@ def test_halpern_steps_are_reflected_pdhg_steps_drawn_to_the_anchor(backend):
     Q, c, A, b, R = problem.Q, problem.c, problem.A, problem.b, np.linalg.cholesky(problem.Q).T
     solver = Solver(problem, backend=backend, **PLAIN)
     solver.solve(x0=np.ones(30), y0=np.ones(20), max_iter=0)
-    state, norms = solver._setup.backend, solver._setup.norms()
+    state, norms = solver._setup.backend, norms_of(solver._setup)
     table = halpern.Halpern().coefficients(0, 25, 0.05, norms)
     state.advance(table)
 

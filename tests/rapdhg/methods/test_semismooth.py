@@ -9,8 +9,10 @@ from hypothesis import strategies as st
 
 from benchmarks.everyday_models import MODELS
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
+from cvxpy_pdqp.rapdhg.backends import moving_part
 from cvxpy_pdqp.rapdhg.kkt import products, schur
 from cvxpy_pdqp.rapdhg.plan.costs import COSTS
+from cvxpy_pdqp.rapdhg.prepare import penalties
 from tests.models import (
     assert_farkas,
     assert_ray,
@@ -40,7 +42,10 @@ def classifier(rng):
 
 
 @pytest.mark.parametrize("loss", [lasso, classifier])
-def test_fits_are_finished_with_no_factor(loss, backend, no_factorisation):
+def test_fits_are_finished_with_no_factor(loss, backend, no_factorisation, monkeypatch):
+    # With folded helpers or a sorted copy, the iteration would finish these first.
+    monkeypatch.setattr(moving_part, "_LEAST_ENTRIES", np.inf)
+    monkeypatch.setattr(penalties, "_LEAST_SHARE", np.inf)
     problem = cp.Problem(cp.Minimize(loss(np.random.default_rng(0))))
     wanted, results = by_clarabel(problem), []
     for options in ({"linear_solver": "cg"}, {"polish": False}):

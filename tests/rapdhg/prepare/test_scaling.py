@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
-from tests.models import assert_solution, planted
+from tests.models import assert_solution, norms_of, planted
 
 
 def scaled_kkt_matrix(problem, **options):
@@ -31,7 +31,7 @@ def test_paper_scaling_is_ruiz_then_l2_then_pock_chambolle(backend):
 @given(st.integers(0, 1000))
 def test_norm_estimates_are_high_but_close(seed):
     Q, A, setup = scaled_kkt_matrix(planted(seed, n=40, inequalities=50, density=0.3)[0])
-    for estimate, matrix in zip(setup.norms(), (A, Q), strict=True):
+    for estimate, matrix in zip(norms_of(setup), (A, Q), strict=True):
         assert 0.995 <= estimate / np.linalg.norm(matrix, 2) <= 1.03
 
 

@@ -1,5 +1,7 @@
 """The back-ends, and the choice among them. CuPy and MPI are imported only when chosen."""
 
+from enum import Enum, auto
+
 from ..linalg.binaries import prefer_fastest_build
 from ..model import Model
 from ..settings import Settings
@@ -10,12 +12,22 @@ prefer_fastest_build(__path__)
 
 from .native_backend import NativeBackend  # noqa: E402  (it must find the fastest build)
 
-# Below this, importing CuPy and compiling its kernels takes longer than a CPU takes to solve.
+# With fewer nonzeros, a GPU's launches take about as long as a CPU's whole iteration.
 GPU_NONZEROS = 1_000_000
+# From here on, even the shortest solves by rAPDHG repay the import of CuPy and the compilation.
+_AT_ONCE_NONZEROS = 30_000_000
 
 
-def choose_backend(model: Model, settings: Settings, may_use_gpu: bool = True) -> Backend:
-    """The back-end that `settings` names or, for "auto", the fastest that works.
+class GpuUse(Enum):
+    """When backend="auto" may take a GPU."""
+
+    NEVER = auto()
+    IF_HUGE = auto()
+    NOW = auto()
+
+
+def choose_backend(model: Model, settings: Settings, gpu: GpuUse = GpuUse.IF_HUGE) -> Backend:
+    """The back-end that `settings` names or, for "auto", the one to begin with.
 
     Raises:
         DeviceMemoryError: Also for "auto", since that deserves a warning.
@@ -24,8 +36,9 @@ def choose_backend(model: Model, settings: Settings, may_use_gpu: bool = True) -
         from .mpi import MpiBackend
 
         return MpiBackend(model, settings, _cpu_backend)
-    is_large = settings.backend == "auto" and model.nonzeros >= GPU_NONZEROS
-    if not (may_use_gpu and (is_large or settings.backend == "cupy")):
+    is_due = gpu is GpuUse.NOW or model.nonzeros >= _AT_ONCE_NONZEROS
+    is_wanted = settings.backend == "cupy" or (settings.backend == "auto" and is_due)
+    if gpu is GpuUse.NEVER or not is_wanted:
         return _cpu_backend(model, settings)
     from .cuda import require_gpu
 

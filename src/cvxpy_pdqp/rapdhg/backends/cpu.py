@@ -1,13 +1,22 @@
 """What the two CPU back-ends have in common, which is what the MPI back-end builds on."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from ..linalg.arrays import Vector
-from .protocol import Backend
+from .protocol import Backend, Statistics
 
 
 class CpuBackend(Backend):
     @abstractmethod
     def advance(self, table: Vector, complete: Callable[[Vector], object] | None = None) -> None:
         """`complete`, if given, adds the other ranks' part to A'y before each primal step."""
+
+    @abstractmethod
+    def statistics(self, which: int) -> Statistics:
+        """Of a point whose products are known. It writes z."""
+
+    def measure(self, points: Sequence[int]) -> list[Statistics]:
+        for which in points:
+            self._multiply(which)
+        return list(map(self.statistics, points))

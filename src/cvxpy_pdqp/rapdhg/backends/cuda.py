@@ -13,13 +13,16 @@ from . import protocol
 from .protocol import BackendUnavailableError, Statistics
 
 WARP, BLOCK = 32, 256
+# The threads that a row of each bin gets.
+LANES = 1, 4, 8, 16, WARP
 # A pass of the radix sort orders so many bits, and gives each thread so many keys.
 DIGIT_BITS, CHUNK = 8, 2048
 OPTIONS = ("--std=c++17",)
 _INSTALL = 'pip install "cvxpy-pdqp[cuda12]", or [cuda13] with a driver for CUDA 13'
 _LAYOUT = (
     *("CURRENT", "AVERAGE", "ANCHOR", "X", "ATY", "QX", "Z", "Y", "AX"),
-    *("COST", "LOWER", "UPPER", "EXACT_DIAGONAL", "COLUMN_SCALE", "RIGHT_SIDE", "ROW_SCALE"),
+    *("COST", "LOWER", "UPPER", "EXACT_DIAGONAL", "COLUMN_SCALE", "COLUMN_STEP"),
+    *("RIGHT_SIDE", "LOW", "HIGH", "SOFTNESS", "ROW_SCALE", "ROW_STEP"),
     *("PREVIOUS", "EXTRAPOLATED", "MIXED", "Q_MIXED", "COLUMN_FIELDS", "ROW_FIELDS"),
 )
 
@@ -31,6 +34,7 @@ def source(index_bits: int) -> str:
         constants |= {name.upper(): place for place, name in enumerate(names)}
     constants |= {"COEFFICIENTS": len(protocol.COEFFICIENTS), "STATISTICS": len(Statistics._fields)}
     constants |= {"WARP": WARP, "BLOCK": BLOCK, "DIGIT_BITS": DIGIT_BITS, "CHUNK": CHUNK}
+    constants["BINS"] = len(LANES)
     lines = [f"constexpr int {name} = {value};" for name, value in constants.items()]
     kernels = files(__package__).joinpath("kernels.cu").read_text(encoding="ascii")
     return "\n".join([f"#define INDEX_BITS {index_bits}", *lines, "#line 1", kernels])

@@ -15,12 +15,11 @@ from ..linalg.arrays import Vector
 from ..linalg.operators import Entries, Operator
 from ..model import Model
 from .cuda import WARP, Kernels
-from .device import DEVICE, DeviceMatrix, DeviceOperator, HostOperator, blocks_for
+from .device import DeviceMatrix, DeviceOperator, HostOperator, blocks_for, space_of
 from .protocol import (
-    AVERAGE,
+    ATY,
     AX,
     COEFFICIENTS,
-    CURRENT,
     EXTRAPOLATED,
     MIXED,
     Q_MIXED,
@@ -37,12 +36,14 @@ _LARGEST_INDEX_32 = 2**31 - 1
 _MOST_MEASURING_BLOCKS = 512
 _LONGEST_GRAPH, _MOST_GRAPHS = 256, 8
 # Vectors of length n and of length m on the device, the temporaries of scaling included.
-_COLUMN_VECTORS, _ROW_VECTORS = 40, 20
+_COLUMN_VECTORS, _ROW_VECTORS = 40, 25
+# What an iteration reads and writes for each variable and each row, in entries of the matrix.
+_COLUMN_TRAFFIC, _ROW_TRAFFIC = 11, 8
 
 
 class CupyBackend(Backend):
     name = "cupy"
-    xp, space = cupy, DEVICE
+    xp = cupy
     A: DeviceOperator
     Q: DeviceOperator
 
@@ -55,7 +56,9 @@ class CupyBackend(Backend):
         self._matrices: list[DeviceMatrix] = []
         name = cupy.cuda.runtime.getDeviceProperties(self._device.id)["name"].decode()
         self.description = f"cupy, {name}"
-        self.iteration_cost = DEVICE.cost(2, model.nonzeros + model.A.data.size)
+        self.space = space_of(self._device)
+        of_vectors = _COLUMN_TRAFFIC * model.n + _ROW_TRAFFIC * model.m
+        self.iteration_cost = self.space.cost(2, model.nonzeros + model.A.data.size + of_vectors)
         self._n, self._m = np.int64(model.n), np.int64(model.m)
         with self.in_use():
             if self._needed > _free_bytes():
@@ -72,9 +75,9 @@ class CupyBackend(Backend):
     def _take_matrices(self, model: Model, index_type: type[np.integer]) -> None:
         self._kernels = kernels = Kernels(index_type)
         matrices = self._matrices  # one by one, so that `release` finds them
-        matrices.append(DeviceMatrix.uploaded(kernels, model.A))
+        matrices.append(DeviceMatrix.of_host(kernels, self.space, model.A))
         matrices.append(matrices[0].transposed(model.n))
-        matrices.append(DeviceMatrix.uploaded(kernels, model.Q))
+        matrices.append(DeviceMatrix.of_host(kernels, self.space, model.Q))
         A, transpose, Q = matrices
         self.A, self.Q = DeviceOperator(A, transpose), DeviceOperator(Q, Q)
         blocks = min(blocks_for(max(model.n, model.m)), _MOST_MEASURING_BLOCKS)
@@ -82,7 +85,7 @@ class CupyBackend(Backend):
         self._totals = cupy.zeros((2, len(Statistics._fields)))
         # A graph holds addresses, not arrays: all that it touches lives as long as we do.
         self._table = cupy.zeros((_LONGEST_GRAPH + 1, len(COEFFICIENTS)))
-        self._graphs: dict[tuple[int, int, bool], Any] = {}
+        self._graphs: dict[tuple[int, bool], Any] = {}
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
@@ -125,25 +128,20 @@ class CupyBackend(Backend):
     def advance(self, table: Vector) -> None:
         for first in range(0, len(table), _LONGEST_GRAPH):
             part = table[first : first + _LONGEST_GRAPH]
-            new_y = AVERAGE if part[0, COEFFICIENTS.index("anchoring")] else CURRENT
-            key = len(part), new_y, bool(self.linearises_Q)
+            key = len(part), bool(self.linearises_Q)
             if key not in self._graphs:
                 if len(self._graphs) == _MOST_GRAPHS:
                     del self._graphs[next(iter(self._graphs))]
-                self._graphs[key] = self._record(len(part), new_y)
+                self._graphs[key] = self._record(len(part))
             self._table[: len(part)].set(part)
             self._graphs[key].launch()
 
-    def _record(self, count: int, new_y: int) -> Any:
-        """A graph of so many iterations, which reads its coefficients from the device's table.
-
-        `new_y` is the point in which a dual step leaves y⁺.
-        """
+    def _record(self, count: int) -> Any:
+        """A graph of so many iterations, which reads its coefficients from the device's table."""
         kernels, n, work = self._kernels, self._n, self.work
         of_columns = self.columns, self.column_data, work
-        equalities = np.int64(self.num_equalities)
-        of_rows = self._m, equalities, self.rows, self.row_data
-        x, y = (Entries.SIGNED, work[EXTRAPOLATED]), (Entries.SIGNED, self.rows[new_y, Y])
+        of_rows = self._m, self.rows, self.row_data, self.forces
+        x, y = (Entries.SIGNED, work[EXTRAPOLATED]), (Entries.SIGNED, self.forces)
         with cupy.cuda.Stream(non_blocking=True) as stream:
             stream.begin_capture()
             try:
@@ -159,12 +157,15 @@ class CupyBackend(Backend):
         return graph
 
     def measure(self, points: Sequence[int]) -> list[Statistics]:
-        sizes = self._n, self._m, np.int64(self.num_equalities)
+        sizes = self._n, self._m
         arrays = self.columns, self.rows, self.column_data, self.row_data
         blocks = self._parts.shape[2]
         for which in points:
             self.Q.times(self.columns[which, X], out=self.columns[which, QX])
             self.A.times(self.columns[which, X], out=self.rows[which, AX])
+            self.A.transpose.launch(
+                "multiply", Entries.SIGNED, self.rows[which, Y], self.columns[which, ATY]
+            )
             arguments = np.int32(which), *sizes, *arrays, self._parts[which]
             self._kernels.launch("measure", blocks, *arguments)
         parts = self._parts, np.int64(blocks), self._totals

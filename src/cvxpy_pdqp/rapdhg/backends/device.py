@@ -1,6 +1,7 @@
 """Vectors and sparse matrices on the GPU."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import cupy
@@ -9,13 +10,21 @@ import numpy as np
 from ..linalg.arrays import Indices, Matrix, Vector
 from ..linalg.operators import Embedded, Entries, Operator
 from ..linalg.spaces import Space
-from .cuda import BLOCK, CHUNK, DIGIT_BITS, WARP, Kernels
+from .cuda import BLOCK, CHUNK, DIGIT_BITS, LANES, Kernels
 
-# Up to these lengths a row gets a thread, a warp, or a block. A longer one gets a block for each
-# piece of the last length.
-_SHORT_ROW, _MEDIUM_ROW, _PIECE = 8, 2048, 16_384
-# Estimates, for the Newton steps' budget: the cost of a launch, and the GPU's lead over one core.
-_LAUNCH_COST, _SPEED = 10_000, 50
+# The longest row of each bin, which gives a thread about four entries. A longer row gets a block.
+_BIN_LENGTHS = 6, 16, 32, 64, 2048
+# A row that is longer than this gets a block for each piece of this length.
+_PIECE = 16_384
+# A launch takes about as long as a CPU core does for this many sparse multiply-adds.
+_LAUNCH_COST = 10_000
+# In a second a CPU core does 1e9 of those. A card moves 12 bytes for each, at about this share of
+# its peak bandwidth, and does about this many operations on doubles for each.
+_BANDWIDTH_SHARE, _DOUBLES_PER_ENTRY = 0.5, 4
+
+# Those of a T4, for what a driver does not report. Clock rates are in kHz.
+_MODEST_CARD = {"MemoryClockRate": 5e6, "GlobalMemoryBusWidth": 256, "ClockRate": 1.6e6}
+_MODEST_CARD |= {"MultiProcessorCount": 40, "SingleToDoublePrecisionPerfRatio": 32}
 
 
 def blocks_for(threads: int) -> int:
@@ -23,19 +32,16 @@ def blocks_for(threads: int) -> int:
 
 
 class DeviceSpace(Space):
-    """Each reduction copies one number to the host."""
+    """Each reduction copies one number to the host. `speed` is the card's lead over a CPU core."""
+
+    def __init__(self, speed: float) -> None:
+        self._speed = speed
 
     def own(self, array: Any) -> Any:
-        """`cupy.asarray` would keep a pinned copy in a pool that outlives us."""
-        if isinstance(array, cupy.ndarray):
-            return array
-        array = np.ascontiguousarray(array)
-        on_device = cupy.empty(array.shape, array.dtype)
-        on_device.set(array)
-        return on_device
+        return uploaded(array)
 
     def cost(self, calls: float, entries: float) -> float:
-        return _LAUNCH_COST * calls + entries / _SPEED
+        return _LAUNCH_COST * calls + entries / self._speed
 
     def total(self, vector: Any) -> float:
         return float(vector.sum())
@@ -50,7 +56,24 @@ class DeviceSpace(Space):
         return float(vector.min()) if vector.size else math.inf
 
 
-DEVICE = DeviceSpace()
+def uploaded(array: Any) -> Any:
+    """`cupy.asarray` would keep a pinned copy in a pool that outlives us."""
+    if isinstance(array, cupy.ndarray):
+        return array
+    array = np.ascontiguousarray(array)
+    on_device = cupy.empty(array.shape, array.dtype)
+    on_device.set(array)
+    return on_device
+
+
+def space_of(device: Any) -> DeviceSpace:
+    """With the speed that the card's bandwidth allows, or its rate in doubles if that is less."""
+    of = _MODEST_CARD | {name: value for name, value in device.attributes.items() if value}
+    bytes_per_second = 2e3 * of["MemoryClockRate"] * of["GlobalMemoryBusWidth"] / 8
+    singles_per_second = 1e3 * of["ClockRate"] * of["MultiProcessorCount"] * 64
+    doubles_per_second = singles_per_second / of["SingleToDoublePrecisionPerfRatio"]
+    entries = _BANDWIDTH_SHARE * bytes_per_second / 12, doubles_per_second / _DOUBLES_PER_ENTRY
+    return DeviceSpace(max(min(entries) / 1e9, 1.0))
 
 
 class DeviceMatrix:
@@ -59,41 +82,46 @@ class DeviceMatrix:
     With `rows`, a product visits only those.
     """
 
-    def __init__(self, kernels: Kernels, csr: tuple[Any, Any, Any], rows: Any = None) -> None:
+    def __init__(
+        self, kernels: Kernels, space: Space, csr: tuple[Any, ...], rows: Any = None
+    ) -> None:
+        self.space = space
         self._kernels, self._csr, (indptr, indices, data) = kernels, csr, csr
         self.rows = indptr.size - 1
         rows = cupy.arange(self.rows) if rows is None else rows
         lengths = indptr[rows + 1] - indptr[rows]
-        is_long = lengths > _MEDIUM_ROW
-        bins = lengths <= _SHORT_ROW, (lengths > _SHORT_ROW) & ~is_long, is_long
-        short, medium, long = (rows[members] for members in bins)
-        order = cupy.concatenate((short, medium, long)).astype(indptr.dtype)
-        self._blocks = blocks_for(short.size) + blocks_for(medium.size * WARP) + long.size
-        self.cost = DEVICE.cost(1, DEVICE.total(lengths))
+        limits = pairwise((-1, *_BIN_LENGTHS))
+        bins = [rows[(lengths > low) & (lengths <= high)] for low, high in limits]
+        long, sizes = rows[lengths > _BIN_LENGTHS[-1]], np.array([each.size for each in bins])
+        order = cupy.concatenate((*bins, long)).astype(indptr.dtype)
+        self._blocks = sum(map(blocks_for, (sizes * LANES).tolist())) + long.size
+        self.cost = space.cost(1, space.total(lengths))
 
         firsts, begins, ends = _pieces(indptr[long], indptr[long + 1])
         self._sums = cupy.empty(begins.size)
         self._piece_arguments = indices, data, begins, ends
-        sizes = np.int64(short.size), np.int64(medium.size)
-        self._arguments = *csr, order, *sizes, firsts, self._sums
+        self._arguments = *csr, order, uploaded(sizes.cumsum(dtype=np.int64)), firsts, self._sums
 
     @classmethod
-    def uploaded(cls, kernels: Kernels, matrix: Matrix) -> "DeviceMatrix":
+    def of_host(cls, kernels: Kernels, space: Space, matrix: Matrix) -> "DeviceMatrix":
         indptr, indices = (
-            DEVICE.own(array.astype(kernels.index_type, copy=False))
+            uploaded(array.astype(kernels.index_type, copy=False))
             for array in (matrix.indptr, matrix.indices)
         )
-        return cls(kernels, (indptr, indices, DEVICE.own(matrix.data)))
+        return cls(kernels, space, (indptr, indices, uploaded(matrix.data)))
 
     def with_rows(self, rows: Any) -> "DeviceMatrix":
-        return self if rows.size == self.rows else DeviceMatrix(self._kernels, self._csr, rows)
+        is_whole = rows.size == self.rows
+        return self if is_whole else DeviceMatrix(self._kernels, self.space, self._csr, rows)
 
     def transposed(self, columns: int) -> "DeviceMatrix":
         (indptr, indices, data), index_type = self._csr, self._kernels.index_type
         order = _sorting_order(self._kernels, indices, columns)
         starts = cupy.searchsorted(indices[order], cupy.arange(columns + 1, dtype=index_type))
         rows = cupy.searchsorted(indptr[1:], order, "right").astype(index_type)
-        return DeviceMatrix(self._kernels, (starts.astype(index_type), rows, data[order]))
+        return DeviceMatrix(
+            self._kernels, self.space, (starts.astype(index_type), rows, data[order])
+        )
 
     def launch(self, kernel: str, entries: Entries, vector: Any, *arguments: Any) -> None:
         """A kernel that finishes each row's product with the vector."""
@@ -136,7 +164,7 @@ class DeviceOperator:
     def part(self, rows: Any, columns: Any) -> Operator:
         """Nothing is copied: each product skips what it would drop."""
         skipping = DeviceOperator(self.matrix.with_rows(rows), self.transpose.with_rows(columns))
-        return Embedded(skipping, rows, columns, DEVICE)
+        return Embedded(skipping, rows, columns, self.matrix.space)
 
     def times(self, vector: Any, entries: Entries = Entries.SIGNED, out: Any = None) -> Any:
         out = cupy.empty(self.matrix.rows) if out is None else out
@@ -158,7 +186,7 @@ class HostOperator:
         return Embedded(self, rows, columns)
 
     def times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
-        return self._operator.times(DEVICE.own(vector), entries).get()
+        return self._operator.times(uploaded(vector), entries).get()
 
     def transposed_times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
-        return self._operator.transposed_times(DEVICE.own(vector), entries).get()
+        return self._operator.transposed_times(uploaded(vector), entries).get()

@@ -11,14 +11,15 @@ typedef int Index;
 typedef long long Index;
 #endif
 
-// A CSR matrix and the vector that it multiplies. `order` lists its short rows, then the medium
-// ones, then the long ones. Long row l may have been summed to pieces[firsts[l] : firsts[l + 1]].
-#define PRODUCT                                                                             \
-    const Index *indptr, const Index *indices, const double *data, const Index *order,      \
-        Count short_rows, Count medium_rows, const Count *firsts, const double *pieces,     \
-        int kind, const double *vector
-#define THE_PRODUCT \
-    indptr, indices, data, order, short_rows, medium_rows, firsts, pieces, kind, vector
+// A CSR matrix and the vector that it multiplies. `order` lists its rows bin by bin, and bin k ends
+// at bin_ends[k]. The long rows follow. Long row l may have been summed to
+// pieces[firsts[l] : firsts[l + 1]].
+#define PRODUCT                                                                        \
+    const Index *indptr, const Index *indices, const double *data, const Index *order, \
+        const Count *bin_ends, const Count *firsts, const double *pieces, int kind,    \
+        const double *vector
+// With a constant for the kind, the compiler fuses each multiplication with its addition.
+#define PRODUCT_OF(kind) indptr, indices, data, order, bin_ends, firsts, pieces, kind, vector
 
 #define COLUMN(point, field, j) columns[((point) * COLUMN_FIELDS + (field)) * n + (j)]
 #define ROW(point, field, i) rows[((point) * ROW_FIELDS + (field)) * m + (i)]
@@ -27,9 +28,9 @@ __device__ inline double combined(double a, double b, bool maximum) {
     return maximum ? fmax(a, b) : a + b;
 }
 
-// The result is in the warp's first lane. All lanes must call it.
-__device__ inline double over_warp(double value, bool maximum) {
-    for (int distance = WARP / 2; distance > 0; distance /= 2)
+// The result is in the first lane of each group of that width. All lanes of the warp must call it.
+__device__ inline double over_warp(double value, bool maximum, int width = WARP) {
+    for (int distance = width / 2; distance > 0; distance /= 2)
         value = combined(value, __shfl_down_sync(0xffffffffu, value, distance), maximum);
     return value;
 }
@@ -76,42 +77,43 @@ extern "C" __global__ void multiply_pieces(const Index *indices, const double *d
     if (threadIdx.x == 0) pieces[piece] = total;
 }
 
-// Calls finish(i, row i times vector), once for each row. The grid's first blocks give a thread to
-// each short row, the next a warp to each medium row, and the rest are one to each long row.
+// Calls finish(i, row i times vector), once for each row. The grid's blocks take the bins in turn,
+// and then one long row each. A row of bin k gets 1, 4, 8, 16 or 32 threads.
 template <class Finish>
 __device__ inline void for_each_product(PRODUCT, Finish finish) {
-    const Count short_blocks = (short_rows + BLOCK - 1) / BLOCK;
-    const Count medium_blocks = (medium_rows * WARP + BLOCK - 1) / BLOCK;
-    const Count block = blockIdx.x;
-    const int width = block < short_blocks ? 1 : block < short_blocks + medium_blocks ? WARP : BLOCK;
-    const int lane = threadIdx.x % width;
-    Count place;
-    if (width == 1) {
-        place = block * BLOCK + threadIdx.x;
-        if (place >= short_rows) return;
-    } else if (width == WARP) {
-        place = ((block - short_blocks) * BLOCK + threadIdx.x) / WARP;
-        if (place >= medium_rows) return;  // a whole warp leaves together
-        place += short_rows;
-    } else {
-        place = short_rows + medium_rows + block - short_blocks - medium_blocks;
+    Count block = blockIdx.x, begin = 0, end = 0;
+    int width = BLOCK;
+    for (int bin = 0; bin < BINS; ++bin) {
+        const int lanes = bin ? 2 << bin : 1;
+        end = bin_ends[bin];
+        const Count blocks = ((end - begin) * lanes + BLOCK - 1) / BLOCK;
+        if (block < blocks) {
+            width = lanes;
+            break;
+        }
+        block -= blocks;
+        begin = end;
     }
-
-    const Count i = order[place], l = place - short_rows - medium_rows;
-    const bool maximum = kind == MAX;
+    const int lane = threadIdx.x % width;
+    const Count place = begin + block * (BLOCK / width) + threadIdx.x / width;
+    const bool is_row = width == BLOCK || place < end, maximum = kind == MAX;
+    const Count i = is_row ? order[place] : 0;
     double total = 0.0;
-    if (width == BLOCK && firsts[l] < firsts[l + 1])
-        for (Count k = firsts[l] + lane; k < firsts[l + 1]; k += BLOCK)
+    if (width == BLOCK && firsts[block] < firsts[block + 1])
+        for (Count k = firsts[block] + lane; k < firsts[block + 1]; k += BLOCK)
             total = combined(total, pieces[k], maximum);
-    else
+    else if (is_row)
         total = part_of_row(indices, data, indptr[i], indptr[i + 1], width, kind, vector);
-    if (width == WARP) total = over_warp(total, maximum);
-    if (width == BLOCK) total = over_block(total, maximum);
-    if (lane == 0) finish(i, total);
+    total = width == BLOCK ? over_block(total, maximum) : over_warp(total, maximum, width);
+    if (is_row && lane == 0) finish(i, total);
 }
 
 extern "C" __global__ void multiply(PRODUCT, double *out) {
-    for_each_product(THE_PRODUCT, [&](Count i, double total) { out[i] = total; });
+    const auto write = [&](Count i, double total) { out[i] = total; };
+    if (kind == SIGNED)
+        for_each_product(PRODUCT_OF(SIGNED), write);
+    else
+        for_each_product(PRODUCT_OF(kind), write);
 }
 
 // One pass of a radix sort of `order` by keys[order]. Each thread has a chunk of it, and for each
@@ -136,7 +138,7 @@ extern "C" __global__ void place_digits(DIGITS, Index *placed) {
                    [&](Index entry, Count &end) { placed[--end] = entry; });
 }
 
-// A new entry of x, y or A'y, into the current and the averaged point.
+// A new entry of x or y, into the current and the averaged point.
 __device__ inline void take(const double *coefficients, double value, double &current,
                             double &average, const double &anchor) {
     if (coefficients[ANCHORING] > 0) {
@@ -165,38 +167,46 @@ extern "C" __global__ void begin_block(const double *coefficients, Count n, cons
     if (j < n) look_ahead(coefficients, j, n, columns, column_data, work);
 }
 
+// The new multiplier of row i goes into the points, and into the forces that A' will multiply.
+__device__ inline void take_multiplier(const double *coefficients, double y, Count i, Count m,
+                                       double *rows, double *forces) {
+    forces[i] = coefficients[ANCHORING] > 0 ? 2 * y - ROW(CURRENT, Y, i) : y;
+    take(coefficients, y, ROW(CURRENT, Y, i), ROW(AVERAGE, Y, i), ROW(ANCHOR, Y, i));
+}
+
 // The product is that of A and the extrapolated x.
-extern "C" __global__ void dual_step(PRODUCT, const double *coefficients, Count m, Count equalities,
-                                     double *rows, const double *row_data) {
-    for_each_product(THE_PRODUCT, [&](Count i, double Ax) {
-        const double r = row_data[ROW_SCALE * m + i], b = row_data[RIGHT_SIDE * m + i];
-        double y = ROW(CURRENT, Y, i) + coefficients[DUAL_STEP] * r * r * (Ax - b);
-        if (y < 0 && i >= equalities) y = 0.0;
-        take(coefficients, y, ROW(CURRENT, Y, i), ROW(AVERAGE, Y, i), ROW(ANCHOR, Y, i));
+extern "C" __global__ void dual_step(PRODUCT, const double *coefficients, Count m, double *rows,
+                                     const double *row_data, double *forces) {
+    for_each_product(PRODUCT_OF(SIGNED), [&](Count i, double Ax) {
+        const double step = coefficients[DUAL_STEP] * row_data[ROW_STEP * m + i];
+        const double low = row_data[LOW * m + i], high = row_data[HIGH * m + i];
+        const double softness = row_data[SOFTNESS * m + i];
+        double y = ROW(CURRENT, Y, i) + step * (Ax - row_data[RIGHT_SIDE * m + i]);
+        if (softness > 0) y /= 1 + step * softness;
+        y = y < low ? low : y > high ? high : y;
+        take_multiplier(coefficients, y, i, m, rows, forces);
     });
 }
 
-// The product is A'y. The next row of the table must follow `coefficients`.
+// The product is that of A' and the forces. The next row of the table must follow `coefficients`.
 extern "C" __global__ void primal_step(PRODUCT, const double *coefficients, Count n,
                                        double *columns, const double *column_data, double *work) {
-    for_each_product(THE_PRODUCT, [&](Count j, double Aty) {
-        const double d = column_data[COLUMN_SCALE * n + j], old = COLUMN(CURRENT, X, j);
+    for_each_product(PRODUCT_OF(SIGNED), [&](Count j, double force) {
+        const double old = COLUMN(CURRENT, X, j), q = column_data[EXACT_DIAGONAL * n + j];
         const double lb = column_data[LOWER * n + j], ub = column_data[UPPER * n + j];
         const double mixing = coefficients[MIXING], anchoring = coefficients[ANCHORING];
-        double force = Aty, previous = old;
+        double previous = old;
         if (anchoring > 0) {
             const double mixed = (1 - mixing) * work[PREVIOUS * n + j] + mixing * old;
-            force = 2 * Aty - COLUMN(CURRENT, ATY, j);
             previous = mixed + anchoring * (COLUMN(ANCHOR, X, j) - mixed);
         }
         const double gradient = column_data[COST * n + j] + force + work[Q_MIXED * n + j];
-        const double step = coefficients[PRIMAL_STEP] * d * d;
-        double x = (old - step * gradient) / (1 + step * column_data[EXACT_DIAGONAL * n + j]);
+        const double step = coefficients[PRIMAL_STEP] * column_data[COLUMN_STEP * n + j];
+        double x = old - step * gradient;
+        if (q > 0) x /= 1 + step * q;
         x = x < lb ? lb : x > ub ? ub : x;  // fmin and fmax would hide a NaN
         work[PREVIOUS * n + j] = previous;
         take(coefficients, x, COLUMN(CURRENT, X, j), COLUMN(AVERAGE, X, j), COLUMN(ANCHOR, X, j));
-        take(coefficients, Aty, COLUMN(CURRENT, ATY, j), COLUMN(AVERAGE, ATY, j),
-             COLUMN(ANCHOR, ATY, j));
         look_ahead(coefficients + COEFFICIENTS, j, n, columns, column_data, work);
     });
 }
@@ -208,7 +218,7 @@ __device__ inline bool is_maximum(int statistic) {
 __device__ inline double squared(double value) { return value * value; }
 
 // Writes z, and each block's part of the statistics to parts[statistic, block].
-extern "C" __global__ void measure(int point, Count n, Count m, Count equalities, double *columns,
+extern "C" __global__ void measure(int point, Count n, Count m, double *columns,
                                    const double *rows, const double *column_data,
                                    const double *row_data, double *parts) {
     const Count first = (Count)blockIdx.x * BLOCK + threadIdx.x, stride = (Count)gridDim.x * BLOCK;
@@ -232,6 +242,8 @@ extern "C" __global__ void measure(int point, Count n, Count m, Count equalities
         add(CX, c * x);
         add(BOUND_COST, is_near ? z * bound : 0.0);
         add(STATIONARITY_SQUARED, squared((gradient + z) * d));
+        if (column_data[COLUMN_STEP * n + j] == 0)
+            add(HELD_STATIONARITY_SQUARED, squared((gradient + z) * d));
 
         const double dx = x - COLUMN(ANCHOR, X, j), Atdy = Aty - COLUMN(ANCHOR, ATY, j);
         const double farkas_bound = Atdy > 0 ? lb : ub;
@@ -250,19 +262,29 @@ extern "C" __global__ void measure(int point, Count n, Count m, Count equalities
     for (Count i = first; i < m; i += stride) {
         const double y = ROW(point, Y, i), Ax = ROW(point, AX, i), dy = y - ROW(ANCHOR, Y, i);
         const double b = row_data[RIGHT_SIDE * m + i], r = row_data[ROW_SCALE * m + i];
-        double excess = Ax - b, Adx = Ax - ROW(ANCHOR, AX, i);
-        if (i >= equalities) {
-            excess = fmax(excess, 0.0);
-            Adx = fmax(Adx, 0.0);
-            add(FARKAS_ROW_ERROR_SQUARED, squared(fmin(dy, 0.0) / r));
+        const double low = row_data[LOW * m + i], high = row_data[HIGH * m + i];
+        const double softness = row_data[SOFTNESS * m + i], Adx = Ax - ROW(ANCHOR, AX, i);
+        double excess = Ax - b - softness * y;
+        const double end = excess > 0 ? high : low, ray_end = Adx > 0 ? high : low;
+        add(BY, (b + softness * y / 2) * y);
+        add(PENALTY, softness * y * y / 2);
+        if (isfinite(end)) {
+            add(PENALTY, end * excess);
+            excess *= fabs(end - y) / (high - low);
         }
         add(VIOLATION, fabs(excess));
         add(ROW_SIZE, fabs(Ax));
-        add(BY, b * y);
         add(VIOLATION_SQUARED, squared(excess * r));
+        if (row_data[ROW_STEP * m + i] == 0) add(HELD_VIOLATION_SQUARED, squared(excess * r));
+
         add(Y_DISTANCE_SQUARED, squared(dy / r));
-        add(RAY_ROW_ERROR_SQUARED, squared(Adx * r));
+        if (isfinite(ray_end))
+            add(RAY_ROW_SLOPE, ray_end * Adx);
+        else
+            add(RAY_ROW_ERROR_SQUARED, squared(Adx * r));
         add(FARKAS_ROW_COST, b * dy);
+        if (isfinite(dy > 0 ? high : low) || softness > 0)
+            add(FARKAS_ROW_ERROR_SQUARED, squared(dy / r));
     }
 
 #pragma unroll

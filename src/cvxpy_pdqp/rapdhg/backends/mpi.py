@@ -15,7 +15,7 @@ from ..linalg.spaces import Space
 from ..model import Model, Point
 from ..settings import Settings
 from .cpu import CpuBackend
-from .protocol import COLUMN_STATISTICS, ROW_MAXIMA, Backend, Statistics
+from .protocol import COLUMN_STATISTICS, ROW_MAXIMA, Backend, SaddleData, Scales, Statistics
 
 
 class _SplitOperator:
@@ -58,10 +58,15 @@ class MpiBackend(Backend):
         self.A, self.Q = _SplitOperator(local.A, model.rows), local.Q
         self.iteration_cost = max(costs)
 
-    def load(self, model: Model, exact_diagonal: Vector, columns: Vector, rows: Vector) -> None:
-        local, self._loaded = self._local, (model, exact_diagonal, columns, rows)
-        local.load(*self._loaded)
+    def load(self, data: SaddleData, scales: Scales) -> None:
+        local, self._data, self._scales = self._local, data, scales
+        local.load(data, scales)
+        self.linearises_Q = local.linearises_Q
         self.columns, self.rows, self.work = local.columns, local.rows, local.work
+
+    def rescale(self, scales: Scales) -> None:
+        self._scales = scales
+        self._local.rescale(scales)
 
     def set_aside(self) -> None:
         super().set_aside()
@@ -79,7 +84,9 @@ class MpiBackend(Backend):
         return Point(self._column_space.shared(x), y, self._column_space.shared(z))
 
     def measure(self, points: Sequence[int]) -> list[Statistics]:
-        everyone = np.array(self._row_space.parts(self._local.measure(points)))
+        for which in points:
+            self._multiply(which)
+        everyone = np.array(self._row_space.parts(list(map(self._local.statistics, points))))
         of_rows = everyone[..., COLUMN_STATISTICS:]
         parts = (
             everyone[0, :, :COLUMN_STATISTICS],

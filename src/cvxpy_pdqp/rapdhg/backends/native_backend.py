@@ -1,7 +1,8 @@
 """The CPU back-end on fused, compiled kernels."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,12 +15,15 @@ from ..linalg.team import run_shares, run_team
 from ..model import Model
 from . import native_kernels as kernels
 from .cpu import CpuBackend
-from .protocol import AX, QX, Statistics, X
+from .moving_part import MovingPart, moving_part
+from .protocol import SaddleData, Scales, Statistics
 
 # Starting a thread costs about 1e5 multiply-adds. A block of iterations pays that once, a lone
 # product each time; these are the least shares that gain.
 _ITERATION_WORK_PER_THREAD = 60_000
 _PRODUCT_WORK_PER_THREAD = 400_000
+# The checks and restarts of an iteration on a copy cost this share of a whole iteration.
+_SHARE_OF_CHECKS = 0.1
 # What a row or a variable costs besides its entries.
 _VECTOR_WORK = 5
 
@@ -82,49 +86,87 @@ class NativeBackend(CpuBackend):
 
     def __init__(self, model: Model, threads: int | None) -> None:
         super().__init__(model)
-        work = model.nonzeros + model.A_rows.size + _VECTOR_WORK * (model.n + model.m)
-        # Each thread adds a part of A'y of length n, so few entries per column feed few threads.
-        useful = min(work // _ITERATION_WORK_PER_THREAD, work // (2 * model.n))
-        self._threads = threads = threads or allowed_cores(useful)
+        self._wanted_threads, self._work = threads, _work_of(model.A_rows, model.Q_rows)
+        self._threads = threads = self._threads_for(self._work, model.n)
         self.description = f"native, {threads} thread{'s' * (threads > 1)}"
-        self.iteration_cost = CALL_COST + work / threads
+        self.iteration_cost = CALL_COST + self._work / threads
         self.A = native_operator(model.A_rows, threads)
         self.Q = native_operator(model.Q_rows, threads)
+        self._copy: MovingPart | None = None
+        self._iteration: kernels.Iteration | None = None
 
-    def load(self, model: Model, exact_diagonal: Vector, columns: Vector, rows: Vector) -> None:
-        super().load(model, exact_diagonal, columns, rows)
-        threads = self._threads
-        variables = [member * model.n // threads for member in range(threads + 1)]
-        cuts = _split_rows(self.A, threads), _split_rows(self.Q, threads), variables
-        shares = [[each[member : member + 2] for each in cuts] for member in range(threads)]
-        self._partial_Aty = Aty = np.zeros((self._threads, model.n))
-        self._iteration = kernels.Iteration(self.A, self.Q, self, Aty, np.array(shares, np.int64))
+    def load(self, data: SaddleData, scales: Scales) -> None:
+        self.moving_share = 1.0
+        super().load(data, scales)
+
+    def rescale(self, scales: Scales) -> None:
+        super().rescale(scales)
+        self._iteration = None
+        if self._copy and not self._copy.fits(scales):
+            self._copy = None
+
+    def moving_matrices(self) -> tuple[Operator, Operator, Any, Any]:
+        if not (part := self._moving_part()):
+            return super().moving_matrices()
+        return native_operator(part.A, self._threads), part.Q, *part.places
+
+    def restart(self, source: int) -> None:
+        super().restart(source)
+        self._is_copy_stale = True
 
     def set_aside(self) -> None:
         super().set_aside()
-        del self._partial_Aty, self._iteration
+        self._iteration = self._copy = None
 
     def advance(self, table: Vector, complete: Callable[[Vector], object] | None = None) -> None:
+        iteration = self._iteration or self._prepare(may_copy=complete is None)
+        if self._copy and self._is_copy_stale:
+            self._copy.take_iterates(self)
+        self._is_copy_stale = False
         if complete is None:
             length = max(1, int(UNINTERRUPTED / self.iteration_cost))
             for first in range(0, len(table), length):
-                self._iterate(
-                    table[first : first + length], kernels.DUAL_HALF | kernels.PRIMAL_HALF
-                )
-            return
-        for row in table[:, None]:
-            self._iterate(row, kernels.DUAL_HALF)
-            complete(self._partial_Aty[0])
-            self._iterate(row, kernels.PRIMAL_HALF)
+                halves = kernels.DUAL_HALF | kernels.PRIMAL_HALF
+                run_team(self._team, partial(iteration.advance, table[first:][:length], halves))
+        else:
+            for row in table[:, None]:
+                run_team(self._team, partial(iteration.advance, row, kernels.DUAL_HALF))
+                complete(self._partial_Aty[0])
+                run_team(self._team, partial(iteration.advance, row, kernels.PRIMAL_HALF))
+        if self._copy:
+            self._copy.give_iterates(self)
 
-    def _iterate(self, table: Vector, halves: int) -> None:
-        run_team(self._threads, partial(self._iteration.advance, table, halves))
+    def statistics(self, which: int) -> Statistics:
+        of_columns = kernels.column_statistics(self.columns, self.column_data, which)
+        return Statistics(*of_columns, *kernels.row_statistics(self.rows, self.row_data, which))
 
-    def measure(self, points: Sequence[int]) -> list[Statistics]:
-        return list(map(self._statistics, points))
+    def _threads_for(self, work: int, partial_length: int) -> int:
+        """Each thread may add a part of A'y, so few entries per column feed few threads."""
+        useful = min(work // _ITERATION_WORK_PER_THREAD, work // (2 * max(partial_length, 1)))
+        return self._wanted_threads or allowed_cores(useful)
 
-    def _statistics(self, which: int) -> Statistics:
-        columns, rows = self.columns[which], self.rows[which]
-        columns[QX], rows[AX] = self.Q.times(columns[X]), self.A.times(columns[X])
-        kernel = self._iteration
-        return Statistics(*kernel.column_statistics(which), *kernel.row_statistics(which))
+    def _moving_part(self) -> MovingPart | None:
+        self._copy = self._copy or moving_part(self.A, self.Q, self._scales)
+        return self._copy
+
+    def _prepare(self, may_copy: bool) -> kernels.Iteration:
+        arrays: Any = (may_copy and self._moving_part()) or self
+        self._is_copy_stale = True
+        A, Q, At = arrays.A, arrays.Q, self._copy and self._copy.transpose
+        if self._copy:
+            self._copy.take_data(self)
+        self.is_sorted = bool(At)
+        work, n = _work_of(A, Q), A.shape[1]
+        self._team = team = self._threads_for(work, 0 if At else n)
+        share = (CALL_COST + work / team) / self.iteration_cost
+        self.moving_share = min(share + _SHARE_OF_CHECKS, 1.0)
+        variables = _split_rows(At, team) if At else [k * n // team for k in range(team + 1)]
+        cuts = _split_rows(A, team), _split_rows(Q, team), variables
+        shares = np.array([[each[k : k + 2] for each in cuts] for k in range(team)], np.int64)
+        self._partial_Aty = Aty = np.zeros((1 if At else team, n))
+        self._iteration = kernels.Iteration(A, At, Q, arrays, self.linearises_Q, Aty, shares)
+        return self._iteration
+
+
+def _work_of(A: Rows, Q: Rows) -> int:
+    return 2 * A.size + Q.size + _VECTOR_WORK * sum(A.shape)

@@ -3,7 +3,8 @@
 from typing import Any
 
 import cython
-from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import SIGNED, Rows, add_row, row_dot
+import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import SIGNED, Rows, row_dot
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.native import (
     Flag,
@@ -15,6 +16,8 @@ from cython.cimports.native import (
     Longs,
     Size,
     claim,
+    copy_floats,
+    fill,
     finish_phase,
     floats_at,
 )
@@ -24,9 +27,11 @@ from . import protocol
 # The halves of an iteration, as flags: MPI ranks exchange A'y between them.
 DUAL_HALF, PRIMAL_HALF = 1, 2
 
-_CURRENT = cython.declare(Size, protocol.CURRENT)
-_AVERAGE = cython.declare(Size, protocol.AVERAGE)
 _ANCHOR = cython.declare(Size, protocol.ANCHOR)
+# Rows and variables go in tiles of at most this many, whose vector loops stay in the first cache.
+_TILE = cython.declare(Size, 256)
+# A tile of rows that is read for both products has about this many entries.
+_TILE_ENTRIES = cython.declare(Size, 2048)
 
 
 @cython.cfunc
@@ -34,57 +39,70 @@ _ANCHOR = cython.declare(Size, protocol.ANCHOR)
 @cython.nogil
 @cython.exceptval(check=False)
 def _take(
-    current: FloatPointer, stride: Size, new: float, averaging: float, anchoring: float
+    new: FloatPointer,
+    count: Size,
+    current: FloatPointer,
+    stride: Size,
+    step: FloatPointer,
+    is_last: Flag,
 ) -> cython.void:
-    """A new entry of x, y or A'y, into the current point and, a stride on, the averaged one."""
+    """New entries of x or y, into the current point and, a stride on, the averaged one."""
+    averaging, anchoring, average, anchor = step[1], step[5], current + stride, current + 2 * stride
     if anchoring > 0:
-        reflected = 2 * new - current[0]
-        current[0] = reflected + anchoring * (current[2 * stride] - reflected)
-        current[stride] = new
+        for k in range(count):
+            reflected = 2 * new[k] - current[k]
+            current[k] = reflected + anchoring * (anchor[k] - reflected)
+        copy_floats(new, count if is_last else 0, average)
     else:
-        current[0] = new
-        current[stride] += averaging * (new - current[stride])
+        for k in range(count):
+            average[k] += averaging * (new[k] - average[k])
+        copy_floats(new, count, current)
 
 
 @cython.final
 @cython.cclass
 class Iteration:
-    """A back-end's arrays, by their names in `protocol`.
+    """It works on the arrays of a back-end, or of its `MovingPart`.
+
+    With `At`, the primal step gathers A'y. Without it, each row is added to the thread's own part
+    of A'y while it is still in the cache.
 
     `shares` has, for each member of the team, its range of A's rows, of Q's rows and of variables.
+    A `step` is a row of the table of coefficients.
     """
 
     A: Rows
+    At: Rows
     Q: Rows
     linearises_Q: Flag
-    equalities: Size
+    has_diagonal: Flag
+    tile: Size
     columns: FloatBlocks
     rows: FloatBlocks
-    c: Floats
-    lb: Floats
-    ub: Floats
-    q: Floats
-    d: Floats
-    b: Floats
-    r: Floats
-    previous: Floats
-    extrapolated: Floats
-    mixed: Floats
-    Q_mixed: Floats
+    column_data: FloatRows
+    row_data: FloatRows
+    work: FloatRows
+    forces: Floats
+    zeros: Floats
     partial_Aty: FloatRows
     shares: LongBlocks
 
-    def __init__(self, A: Rows, Q: Rows, backend: Any, partial_Aty: Any, shares: Any) -> None:
-        self.A, self.Q, self.partial_Aty, self.shares = A, Q, partial_Aty, shares
-        self.linearises_Q, self.equalities = backend.linearises_Q, backend.num_equalities
-        self.columns, self.rows = backend.columns, backend.rows
-        data: FloatRows = backend.column_data
-        self.c, self.lb, self.ub, self.q, self.d = data[0], data[1], data[2], data[3], data[4]
-        data = backend.row_data
-        self.b, self.r = data[0], data[1]
-        data = backend.work
-        self.previous, self.extrapolated = data[0], data[1]
-        self.mixed, self.Q_mixed = data[2], data[3]
+    def __init__(
+        self,
+        A: Rows,
+        At: Any,
+        Q: Rows,
+        arrays: Any,
+        linearises_Q: Flag,
+        partial_Aty: Any,
+        shares: Any,
+    ) -> None:
+        self.A, self.At, self.Q, self.partial_Aty, self.shares = A, At, Q, partial_Aty, shares
+        self.columns, self.rows, self.work = arrays.columns, arrays.rows, arrays.work
+        self.column_data, self.row_data = arrays.column_data, arrays.row_data
+        self.forces, self.zeros, self.linearises_Q = arrays.forces, np.zeros(_TILE), linearises_Q
+        self.has_diagonal = arrays.column_data[protocol.EXACT_DIAGONAL].any()
+        self.tile = min(1 + _TILE_ENTRIES * A.m // (A.size + 1), _TILE) if At is None else _TILE
 
     def advance(self, table: FloatRows, halves: Size, member: Size, counters: Longs) -> None:
         """One member's part in a block of iterations. It claims its own share of each phase first.
@@ -104,166 +122,207 @@ class Iteration:
                     done += 1
                     if phase % 2:
                         if dual:
-                            self.step_rows(own, cython.address(table[step, 0]))
+                            self.step_rows(own, cython.address(table[step, 0]), step == steps - 1)
                         continue
-                    first, last = self.shares[own, 2, 0], self.shares[own, 2, 1]
-                    if step > 0 and dual:
-                        self.gather_Aty(first, last)
-                    if step > 0 and primal:
-                        self.step_variables(first, last, cython.address(table[step - 1, 0]))
-                    if step < steps and dual:
-                        self.extrapolate(first, last, cython.address(table[step, 0]))
+                    first: Size = self.shares[own, 2, 0]
+                    while first < self.shares[own, 2, 1]:
+                        count = min(self.shares[own, 2, 1] - first, _TILE)
+                        if step > 0 and dual:
+                            self.gather_Aty(first, count)
+                        if step > 0 and primal:
+                            ended = cython.address(table[step - 1, 0])
+                            self.step_variables(first, count, ended, step == steps)
+                        if step < steps and dual:
+                            self.look_ahead(first, count, cython.address(table[step, 0]))
+                        first += count
                 if not finish_phase(counters, done, phase, team):
                     break
 
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def step_rows(self, own: Size, coefficients: FloatPointer) -> cython.void:
-        """A is read once: a row gives its yᵢ and is added to A'y while it is still in the cache."""
-        averaging, sigma, anchoring = coefficients[1], coefficients[4], coefficients[5]
-        indices, data = self.A.columns, self.A.values
-        x, Aty = floats_at(self.extrapolated, 0), cython.address(self.partial_Aty[own, 0])
-        stride = self.rows.shape[1] * self.rows.shape[2]
-        for i in range(self.shares[own, 0, 0], self.shares[own, 0, 1]):
-            begin, current = self.A.starts[i], cython.address(self.rows[0, 0, i])
-            count, r = self.A.starts[i + 1] - begin, self.r[i]
-            excess = row_dot(indices + begin, data + begin, count, x) - self.b[i]
-            y = current[0] + sigma * r * r * excess
-            if y <= 0.0 and i >= self.equalities:
-                y = 0.0
-            else:
-                add_row(indices + begin, data + begin, count, y, Aty)
-            _take(current, stride, y, averaging, anchoring)
+    def step_rows(self, own: Size, step: FloatPointer, is_last: Flag) -> cython.void:
+        sigma, m, indices, values = step[4], self.A.m, self.A.columns, self.A.values
+        new = cython.declare(cython.double[256])
+        x = (
+            cython.address(self.columns[0, 0, 0])
+            if step[5] > 0
+            else cython.address(self.work[1, 0])
+        )
+        reflection, stride = 1.0 if step[5] > 0 else 0.0, self.rows.shape[1] * m
+        first: Size = self.shares[own, 0, 0]
+        while first < self.shares[own, 0, 1]:
+            count, starts = min(self.shares[own, 0, 1] - first, self.tile), self.A.starts + first
+            y, b = cython.address(self.rows[0, 0, first]), cython.address(self.row_data[0, first])
+            low, high, softness, rho = b + m, b + 2 * m, b + 3 * m, b + 5 * m
+            forces = cython.address(self.forces[first])
+            for k in range(count):
+                length = starts[k + 1] - starts[k] if rho[k] > 0 else 0
+                new[k] = row_dot(indices + starts[k], values + starts[k], length, x)
+            for k in range(count):
+                value = (y[k] + sigma * rho[k] * (new[k] - b[k])) / (
+                    1 + sigma * rho[k] * softness[k]
+                )
+                value = low[k] if value < low[k] else value
+                new[k] = high[k] if value > high[k] else value
+            for k in range(count):
+                forces[k] = new[k] + reflection * (new[k] - y[k])
+            _take(new, count, y, stride, step, is_last)
+            if self.At is None:
+                Aty = cython.address(self.partial_Aty[own, 0])
+                self.A.add_rows(SIGNED, first, first + count, floats_at(self.forces, 0), Aty)
+            first += count
         if self.linearises_Q:
-            first, last = self.shares[own, 1, 0], self.shares[own, 1, 1]
-            self.Q.product(
-                SIGNED, first, last, floats_at(self.mixed, 0), floats_at(self.Q_mixed, 0)
-            )
+            mixed, Q_mixed = cython.address(self.work[2, 0]), cython.address(self.work[3, 0])
+            self.Q.product(SIGNED, self.shares[own, 1, 0], self.shares[own, 1, 1], mixed, Q_mixed)
 
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def gather_Aty(self, first: Size, last: Size) -> cython.void:
+    def gather_Aty(self, first: Size, count: Size) -> cython.void:
         total = cython.address(self.partial_Aty[0, 0])
+        if self.At is not None:
+            self.At.product(SIGNED, first, first + count, floats_at(self.forces, 0), total)
         for other in range(1, self.partial_Aty.shape[0]):
             part = cython.address(self.partial_Aty[other, 0])
-            for j in range(first, last):
+            for j in range(first, first + count):
                 total[j] += part[j]
                 part[j] = 0.0
 
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def step_variables(self, first: Size, last: Size, coefficients: FloatPointer) -> cython.void:
-        mixing, averaging, tau = coefficients[0], coefficients[1], coefficients[3]
-        anchoring, n = coefficients[5], self.columns.shape[2]
-        x, new_Aty = cython.address(self.columns[0, 0, 0]), cython.address(self.partial_Aty[0, 0])
-        Aty, stride, previous = x + n, self.columns.shape[1] * n, floats_at(self.previous, 0)
-        c, q, d = floats_at(self.c, 0), floats_at(self.q, 0), floats_at(self.d, 0)
-        lb, ub, Qx = floats_at(self.lb, 0), floats_at(self.ub, 0), floats_at(self.Q_mixed, 0)
+    def step_variables(
+        self, first: Size, count: Size, step: FloatPointer, is_last: Flag
+    ) -> cython.void:
+        mixing, tau, anchoring, n = step[0], step[3], step[5], self.A.n
+        x, Aty = (
+            cython.address(self.columns[0, 0, first]),
+            cython.address(self.partial_Aty[0, first]),
+        )
+        c, previous = (
+            cython.address(self.column_data[0, first]),
+            cython.address(self.work[0, first]),
+        )
+        lb, ub, delta, stride = c + n, c + 2 * n, c + 5 * n, self.columns.shape[1] * n
+        q = c + 3 * n if self.has_diagonal else floats_at(self.zeros, 0)
+        Qx = previous + 3 * n if self.linearises_Q else floats_at(self.zeros, 0)
+        new = cython.declare(cython.double[256])
         # Several short loops, since a compiler vectorises none that writes to so many arrays.
-        if anchoring > 0:
-            for j in range(first, last):
-                mixed = (1 - mixing) * previous[j] + mixing * x[j]
-                previous[j] = mixed + anchoring * (x[2 * stride + j] - mixed)
-        else:
-            for j in range(first, last):
-                previous[j] = x[j]
-        new, reflection = floats_at(self.extrapolated, 0), 1.0 if anchoring > 0 else 0.0
-        for j in range(first, last):
-            force = new_Aty[j] + reflection * (new_Aty[j] - Aty[j])
-            length = tau * d[j] * d[j]
-            value = (x[j] - length * (c[j] + force + Qx[j])) / (1 + length * q[j])
-            value = lb[j] if value < lb[j] else value
-            new[j] = ub[j] if value > ub[j] else value
-        for j in range(first, last):
-            _take(x + j, stride, new[j], averaging, anchoring)
-        for j in range(first, last):
-            _take(Aty + j, stride, new_Aty[j], averaging, anchoring)
-            new_Aty[j] = 0.0
+        for k in range(count):
+            length = tau * delta[k]
+            value = (x[k] - length * (c[k] + Aty[k] + Qx[k])) / (1 + length * q[k])
+            value = lb[k] if value < lb[k] else value
+            new[k] = ub[k] if value > ub[k] else value
+        if not anchoring > 0:
+            copy_floats(x, count, previous)
+        elif self.linearises_Q:
+            for k in range(count):
+                mixed = (1 - mixing) * previous[k] + mixing * x[k]
+                previous[k] = mixed + anchoring * (x[2 * stride + k] - mixed)
+        _take(new, count, x, stride, step, is_last)
+        fill(Aty, count if self.At is None else 0, 0.0)
 
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def extrapolate(self, first: Size, last: Size, coefficients: FloatPointer) -> cython.void:
-        mixing, theta = coefficients[0], coefficients[2]
-        x, previous = cython.address(self.columns[_CURRENT, 0, 0]), floats_at(self.previous, 0)
-        base = previous if coefficients[5] > 0 else cython.address(self.columns[_AVERAGE, 0, 0])
-        extrapolated, mixed = floats_at(self.extrapolated, 0), floats_at(self.mixed, 0)
-        q = floats_at(self.q, 0)
-        for j in range(first, last):
-            extrapolated[j] = x[j] + theta * (x[j] - previous[j])
-        for j in range(first, last if self.linearises_Q else first):
-            value = (1 - mixing) * base[j] + mixing * x[j]
-            mixed[j] = 0.0 if q[j] > 0 else value
+    def look_ahead(self, first: Size, count: Size, step: FloatPointer) -> cython.void:
+        """Write the points that A and Q will multiply. In a Halpern step the first is x itself."""
+        mixing, theta, n = step[0], step[2], self.A.n
+        x, previous = cython.address(self.columns[0, 0, first]), cython.address(self.work[0, first])
+        base = previous if step[5] > 0 else x + self.columns.shape[1] * n
+        extrapolated, mixed, q = (
+            previous + n,
+            previous + 2 * n,
+            cython.address(self.column_data[3, first]),
+        )
+        for k in range(0 if step[5] > 0 else count):
+            extrapolated[k] = x[k] + theta * (x[k] - previous[k])
+        for k in range(count if self.linearises_Q else 0):
+            value = (1 - mixing) * base[k] + mixing * x[k]
+            mixed[k] = 0.0 if q[k] > 0 else value
 
-    def column_statistics(self, which: Size) -> tuple[float, ...]:
-        """Write z, and return the first part of `Statistics`."""
-        stationarity, gradient_size, bounded_size = 0.0, 0.0, 0.0
-        xQx, cx, bound_cost, squares, distance = 0.0, 0.0, 0.0, 0.0, 0.0
-        curvature, slope, ray_error, farkas_cost, farkas_error = 0.0, 0.0, 0.0, 0.0, 0.0
-        j: Size
-        point: FloatRows = self.columns[which]
-        anchor: FloatRows = self.columns[_ANCHOR]
-        with cython.nogil:
-            for j in range(point.shape[1]):
-                x, Aty, Qx = point[0, j], point[1, j], point[2, j]
-                c, lb, ub, d = self.c[j], self.lb[j], self.ub[j], self.d[j]
-                gradient = Qx + c + Aty
-                bound, z = lb if gradient > 0 else ub, 0.0
-                if fabs(x - bound) <= fabs(x):
-                    z = -gradient
-                    bound_cost += z * bound
-                point[3, j] = z
-                residual = (gradient + z) * d
-                stationarity = max(stationarity, fabs(gradient + z))
-                gradient_size = max(gradient_size, fabs(Qx), fabs(c), fabs(Aty + z))
-                if lb > -INFINITY or ub < INFINITY:
-                    bounded_size = max(bounded_size, fabs(x))
-                xQx += x * Qx
-                cx += c * x
-                squares += residual * residual
 
-                dx, Qdx, Atdy = x - anchor[0, j], (Qx - anchor[2, j]) * d, Aty - anchor[1, j]
-                move = dx / d
-                distance += move * move
-                if self.q[j] == 0:
-                    curvature += move * Qdx
-                slope += c * dx
-                ray_error += Qdx * Qdx
-                if fabs(ub if dx > 0 else lb) < INFINITY:
-                    ray_error += move * move
-                bound = lb if Atdy > 0 else ub
-                if fabs(bound) < INFINITY:
-                    farkas_cost -= Atdy * bound
-                else:
-                    farkas_error += Atdy * d * Atdy * d
-        of_point = [stationarity, gradient_size, bounded_size, xQx, cx, bound_cost, squares]
-        return *of_point, distance, curvature, slope, ray_error, farkas_cost, farkas_error
+def column_statistics(columns: FloatBlocks, data: FloatRows, which: Size) -> tuple[float, ...]:
+    """Write z, and return the first part of `Statistics`."""
+    stationarity, gradient_size, bounded_size = 0.0, 0.0, 0.0
+    xQx, cx, bound_cost, squares, held, distance = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    curvature, slope, ray_error, farkas_cost, farkas_error = 0.0, 0.0, 0.0, 0.0, 0.0
+    j: Size
+    point: FloatRows = columns[which]
+    anchor: FloatRows = columns[_ANCHOR]
+    with cython.nogil:
+        for j in range(point.shape[1]):
+            if data[5, j] == 0 and data[1, j] == 0 and data[2, j] == 0:
+                point[3, j] = -(point[1, j] + point[2, j] + data[0, j])
+                continue  # a variable that is held and fixed at zero, as a folded helper is
+            x, Aty, Qx = point[0, j], point[1, j], point[2, j]
+            c, lb, ub, d = data[0, j], data[1, j], data[2, j], data[4, j]
+            gradient = Qx + c + Aty
+            bound, z = lb if gradient > 0 else ub, 0.0
+            if fabs(x - bound) <= fabs(x):
+                z = -gradient
+                bound_cost += z * bound
+            point[3, j] = z
+            residual = (gradient + z) * d
+            stationarity = max(stationarity, fabs(gradient + z))
+            gradient_size = max(gradient_size, fabs(Qx), fabs(c), fabs(Aty + z))
+            if lb > -INFINITY or ub < INFINITY:
+                bounded_size = max(bounded_size, fabs(x))
+            xQx += x * Qx
+            cx += c * x
+            squares += residual * residual
+            held += 0.0 if data[5, j] > 0 else residual * residual
 
-    def row_statistics(self, which: Size) -> tuple[float, ...]:
-        """The second part of `Statistics`."""
-        violation, size, by, squares, distance = 0.0, 0.0, 0.0, 0.0, 0.0
-        ray_error, farkas_cost, farkas_error = 0.0, 0.0, 0.0
-        excess: float
-        Adx: float
-        i: Size
-        point: FloatRows = self.rows[which]
-        anchor: FloatRows = self.rows[_ANCHOR]
-        with cython.nogil:
-            for i in range(point.shape[1]):
-                y, Ax, b, r = point[0, i], point[1, i], self.b[i], self.r[i]
-                excess, Adx = Ax - b, (Ax - anchor[1, i]) * r
-                dy = y - anchor[0, i]
-                move = dy / r
-                if i >= self.equalities:
-                    excess, Adx = max(excess, 0.0), max(Adx, 0.0)
-                    farkas_error += min(move, 0.0) * move
-                violation, size = max(violation, fabs(excess)), max(size, fabs(Ax))
-                by += b * y
-                squares += excess * r * excess * r
-                distance += move * move
-                ray_error += Adx * Adx
-                farkas_cost += b * dy
-        return violation, size, by, squares, distance, ray_error, farkas_cost, farkas_error
+            dx, Qdx, Atdy = x - anchor[0, j], (Qx - anchor[2, j]) * d, Aty - anchor[1, j]
+            move = dx / d
+            distance += move * move
+            if data[3, j] == 0:
+                curvature += move * Qdx
+            slope += c * dx
+            ray_error += Qdx * Qdx
+            if fabs(ub if dx > 0 else lb) < INFINITY:
+                ray_error += move * move
+            bound = lb if Atdy > 0 else ub
+            if fabs(bound) < INFINITY:
+                farkas_cost -= Atdy * bound
+            else:
+                farkas_error += Atdy * d * Atdy * d
+    of_point = [stationarity, gradient_size, bounded_size, xQx, cx, bound_cost, squares, held]
+    return *of_point, distance, curvature, slope, ray_error, farkas_cost, farkas_error
+
+
+def row_statistics(rows: FloatBlocks, data: FloatRows, which: Size) -> tuple[float, ...]:
+    """The second part of `Statistics`."""
+    violation, size, by, penalty, squares, held, distance = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    slope, ray_error, farkas_cost, farkas_error = 0.0, 0.0, 0.0, 0.0
+    i: Size
+    point: FloatRows = rows[which]
+    anchor: FloatRows = rows[_ANCHOR]
+    with cython.nogil:
+        for i in range(point.shape[1]):
+            y, Ax, b, r = point[0, i], point[1, i], data[0, i], data[4, i]
+            low, high, softness = data[1, i], data[2, i], data[3, i]
+            excess = Ax - b - softness * y
+            end = high if excess > 0 else low
+            by += (b + softness * y / 2) * y
+            penalty += softness * y * y / 2
+            if fabs(end) < INFINITY:
+                penalty += end * excess
+                excess *= fabs(end - y) / (high - low)
+            violation, size = max(violation, fabs(excess)), max(size, fabs(Ax))
+            squares += excess * r * excess * r
+            held += 0.0 if data[5, i] > 0 else excess * r * excess * r
+
+            Adx, dy = Ax - anchor[1, i], y - anchor[0, i]
+            end, move = high if Adx > 0 else low, dy / r
+            distance += move * move
+            if fabs(end) < INFINITY:
+                slope += end * Adx
+            else:
+                ray_error += Adx * r * Adx * r
+            farkas_cost += b * dy
+            if fabs(high if dy > 0 else low) < INFINITY or softness > 0:
+                farkas_error += move * move
+    of_point = [violation, size, by, penalty, squares, held]
+    return *of_point, distance, slope, ray_error, farkas_cost, farkas_error

@@ -2,19 +2,22 @@
 
 A back-end owns the matrices and the iterates. The driver hands it a table of coefficients for a
 block of iterations, and gets back a few scalars about the current and the averaged point. A row
-(μ, α, θ, τ, σ, λ) of the table means, with d and r the scales of the variables and of the rows::
+(μ, α, θ, τ, σ, λ) of the table means::
 
     x_md = (1 − μ)·x̄ + μ·x
-    y⁺   = Π(y + σr²·(A(x + θ(x − x⁻)) − b))                y ≥ 0 on inequalities
-    x⁺   = Π((x − τd²·(Q·x_md + c + A'y⁺)) / (1 + τd²·q))   lb ≤ x ≤ ub
+    y⁺   = Π((y + σρ·(A(x + θ(x − x⁻)) − b)) / (1 + σρ·p))     low ≤ y ≤ high
+    x⁺   = Π((x − τδ·(Q·x_md + c + A'y⁺)) / (1 + τδ·q))        lb ≤ x ≤ ub
     x̄⁺   = x̄ + α·(x⁺ − x̄),  and likewise ȳ⁺
 
-q holds the diagonal entries of Q that are taken exactly; x_md is zero where q is not.
-With μ = α = 1/β and λ = 0 this is the paper's Algorithm 1.
+δ = d² and ρ = r², with d and r the scales of the variables and of the rows; they are 0 for what is
+held. q has the diagonal entries of Q that are taken exactly, and x_md is zero where q is not. An
+equality has no limits on y, an inequality has low = 0, and p = 0 for both. Other values stand for a
+row with a penalty; see `prepare.penalties`. With μ = α = 1/β and λ = 0 this is the paper's
+Algorithm 1.
 
-A row with λ > 0 is a reflected Halpern step. x_md is then (1 − μ)·x⁻ + μ·x, and the primal step
-takes A'(2y⁺ − y). (x⁺, y⁺) goes to the average's place. It is the point to measure, since the
-current one, drawn toward the anchor (x₀, y₀), may leave the bounds::
+A row with λ > 0 is a reflected Halpern step, and has θ = 0. x_md is then (1 − μ)·x⁻ + μ·x, and the
+primal step takes A'(2y⁺ − y). (x⁺, y⁺) goes to the average's place. It is the point to measure,
+since the current one, drawn toward the anchor (x₀, y₀), may leave the bounds::
 
     x ← λ·x₀ + (1 − λ)·(2x⁺ − x),  and likewise y        x⁻ ← λ·x₀ + (1 − λ)·x_md
 """
@@ -27,7 +30,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..linalg.arrays import Vector
+from ..linalg.arrays import Mask, Vector
 from ..linalg.operators import Operator
 from ..linalg.spaces import WHOLE
 from ..linalg.watch import NO_CONTEXT
@@ -40,8 +43,8 @@ CURRENT, AVERAGE, ANCHOR, BEST = range(4)  # points; the anchor is where the epo
 COLUMN_FIELDS, ROW_FIELDS = 4, 2
 X, ATY, QX, Z = range(COLUMN_FIELDS)  # columns[point, ·, n]
 Y, AX = range(ROW_FIELDS)  # rows[point, ·, m]
-COST, LOWER, UPPER, EXACT_DIAGONAL, COLUMN_SCALE = range(5)  # column_data[·, n]
-RIGHT_SIDE, ROW_SCALE = range(2)  # row_data[·, m]
+COST, LOWER, UPPER, EXACT_DIAGONAL, COLUMN_SCALE, COLUMN_STEP = range(6)  # column_data[·, n]
+RIGHT_SIDE, LOW, HIGH, SOFTNESS, ROW_SCALE, ROW_STEP = range(6)  # row_data[·, m]
 PREVIOUS, EXTRAPOLATED, MIXED, Q_MIXED = range(4)  # work[·, n]
 
 
@@ -53,12 +56,37 @@ class DeviceMemoryError(BackendUnavailableError):
     """The GPU has too little memory. The back-end has given back what it held."""
 
 
+class SaddleData(NamedTuple):
+    """The vectors of the problem, as the iteration takes it. `softness` is the p above."""
+
+    c: Vector
+    lb: Vector
+    ub: Vector
+    exact_diagonal: Vector
+    b: Vector
+    low: Vector
+    high: Vector
+    softness: Vector
+
+
+class Scales(NamedTuple):
+    """d and r, and which variables and rows the iteration moves."""
+
+    columns: Vector
+    rows: Vector
+    moving_columns: Mask
+    moving_rows: Mask
+
+
 class Statistics(NamedTuple):
     """Reductions over one point. Δ is its difference from the anchor, and a candidate for a ray.
 
     Maxima are in the user's units, squared norms in the scaled space. The multiplier z of a bound
     is the part of −(Qx + c + A'y) that has the bound's sign, provided that x is no farther from
     the bound than from zero: a distant bound would turn a small residual into a large gap.
+
+    A row's excess is e = Ax − b − p·y. A positive one counts as a violation by the share of y's
+    interval that lies above y, and a negative one by the share below.
     """
 
     # Over the variables: maxima, then sums.
@@ -69,6 +97,7 @@ class Statistics(NamedTuple):
     cx: float
     bound_cost: float  # ub'z⁺ − lb'z⁻
     stationarity_squared: float
+    held_stationarity_squared: float  # its part from the variables that are held
     x_distance_squared: float  # Δx
     curvature: float  # Δx'QΔx, without q
     ray_slope: float  # c'Δx
@@ -78,12 +107,15 @@ class Statistics(NamedTuple):
     # Over the rows: maxima, then sums.
     violation: float
     row_size: float  # |Ax|
-    by: float
+    by: float  # b'y + ½p·y²
+    penalty: float  # ½p·y², and e times the end of y's interval on its side, if that is finite
     violation_squared: float
+    held_violation_squared: float
     y_distance_squared: float  # Δy
-    ray_row_error_squared: float  # the violation of AΔx ≤ 0
+    ray_row_slope: float  # the penalties' part of the slope
+    ray_row_error_squared: float  # the part of AΔx that no penalty allows
     farkas_row_cost: float  # b'Δy
-    farkas_row_error_squared: float  # the negative part of Δy on inequalities
+    farkas_row_error_squared: float  # the part of Δy that cannot go on for ever
 
 
 COLUMN_STATISTICS = Statistics._fields.index("violation")
@@ -101,6 +133,10 @@ class Backend(ABC):
     Q: Operator
     iteration_cost: float
     """The cost of an iteration in sparse multiply-adds on one CPU core."""
+    moving_share = 1.0
+    """What is left of that cost where the back-end skips what is held."""
+    is_sorted = False
+    """Whether the iteration runs on a copy with short rows, sorted for speed."""
     is_released = False
     # `load` makes these.
     columns: Any = None
@@ -108,20 +144,20 @@ class Backend(ABC):
     column_data: Any = None
     row_data: Any = None
     work: Any = None
+    forces: Any = None  # the multipliers that the primal step takes
 
     def __init__(self, model: Model) -> None:
-        self.num_equalities = model.num_equalities
         self.Q_nonzeros = model.Q_rows.size
         self.linearises_Q = True
         self._kept: tuple[Any, ...] = ()
 
     @abstractmethod
     def advance(self, table: Vector) -> None:
-        """One iteration for each row of the table. A'y and A'ȳ are kept up to date."""
+        """One iteration for each row of the table."""
 
     @abstractmethod
     def measure(self, points: Sequence[int]) -> list[Statistics]:
-        """Fill in Ax, Qx and z of the current point, the averaged one or both, and reduce."""
+        """Fill in Ax, Qx, A'y and z of the current point, the averaged one or both, and reduce."""
 
     def in_use(self) -> AbstractContextManager[None]:
         """All work on the back-end's arrays belongs in this context."""
@@ -137,37 +173,44 @@ class Backend(ABC):
         """One of this back-end's operators, taking and giving NumPy vectors."""
         return operator
 
-    def load(self, model: Model, exact_diagonal: Vector, columns: Vector, rows: Vector) -> None:
-        """Take the model's vectors, q, and the scales of the columns and of the rows."""
-        self.linearises_Q = np.count_nonzero(exact_diagonal) < self.Q_nonzeros
-        self._loaded, self._kept = (model, exact_diagonal, columns, rows), ()
+    def load(self, data: SaddleData, scales: Scales) -> None:
+        self.linearises_Q = np.count_nonzero(data.exact_diagonal) < self.Q_nonzeros
+        self._data, self._kept = data, ()
         if self.columns is None:
-            self._allocate(model.n, model.m)
-        column_data = np.array([model.c, model.lb, model.ub, exact_diagonal, columns])
-        self.column_data[...] = self.upload(column_data)
-        self.row_data[...] = self.upload(np.array([model.b, rows]))
+            self._allocate(data.c.size, data.b.size)
+        self.column_data[:COLUMN_SCALE] = self.upload(np.array(data[:COLUMN_SCALE]))
+        self.row_data[:ROW_SCALE] = self.upload(np.array(data[COLUMN_SCALE:]))
         self.work[Q_MIXED] = 0.0
+        self.rescale(scales)
 
-    def rescale(self, columns: Vector, rows: Vector) -> None:
-        """Other scales for the same iterates."""
-        self.load(*self._loaded[:2], columns, rows)
+    def rescale(self, scales: Scales) -> None:
+        """For the same iterates. What is held must have one value in all points, or be fixed."""
+        self._scales = d, r, moving_columns, moving_rows = scales
+        self.column_data[COLUMN_SCALE:] = self.upload(np.array((d, d * d * moving_columns)))
+        self.row_data[ROW_SCALE:] = self.upload(np.array((r, r * r * moving_rows)))
+
+    def moving_matrices(self) -> tuple[Operator, Operator, Any, Any]:
+        """A and Q, perhaps without what is held, and the rows and columns that they have."""
+        return self.A, self.Q, slice(None), slice(None)
 
     def _allocate(self, n: int, m: int) -> None:
         zeros = self.xp.zeros
         self.columns, self.rows = zeros((4, COLUMN_FIELDS, n)), zeros((4, ROW_FIELDS, m))
-        self.column_data, self.row_data, self.work = zeros((5, n)), zeros((2, m)), zeros((4, n))
+        self.column_data, self.row_data = zeros((COLUMN_STEP + 1, n)), zeros((ROW_STEP + 1, m))
+        self.work, self.forces = zeros((Q_MIXED + 1, n)), zeros(m)
 
     def set_aside(self) -> None:
         """Keep of the iteration only what cannot be computed again, which is a quarter."""
         columns = self.columns
         kept = columns[:, X], self.rows[:, Y], columns[BEST, Z], self.work[PREVIOUS]
         self._kept = tuple(each.copy() for each in kept)
-        self.columns = self.rows = self.column_data = self.row_data = self.work = None
+        self.columns = self.rows = self.column_data = self.row_data = None
+        self.work = self.forces = None
 
     def take_up(self) -> None:
         """After `set_aside`. Until the next measure, only the best point has its z."""
         kept = self._kept
-        self.load(*self._loaded)
+        self.load(self._data, self._scales)
         self.columns[:, X], self.rows[:, Y], self.columns[BEST, Z], self.work[PREVIOUS] = kept
         for which in (CURRENT, AVERAGE, ANCHOR):
             self._multiply(which)

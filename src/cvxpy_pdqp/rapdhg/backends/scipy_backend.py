@@ -1,6 +1,6 @@
 """The iteration in plain NumPy and SciPy: the reference, to be read beside the paper."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from ..linalg.arrays import Vector, dot, largest
 from ..linalg.operators import SparseOperator
 from ..model import Model
 from .cpu import CpuBackend
-from .protocol import ANCHOR, ATY, PREVIOUS, Statistics, X, Y
+from .protocol import ANCHOR, PREVIOUS, Statistics, X, Y
 
 # Python's share of an iteration, in multiply-adds.
 _OVERHEAD = 20_000
@@ -23,34 +23,28 @@ class ScipyBackend(CpuBackend):
         self.iteration_cost = _OVERHEAD + 2 * model.nonzeros + 20 * (model.n + model.m)
 
     def advance(self, table: Vector, complete: Callable[[Vector], object] | None = None) -> None:
-        c, lb, ub, q, d = self.column_data
-        b, r = self.row_data
+        c, lb, ub, q, _, delta = self.column_data
+        b, low, high, p, _, rho = self.row_data
         (x, x_bar, x_0), x_previous = self.columns[: ANCHOR + 1, X], self.work[PREVIOUS]
-        y, y_bar, y_0 = self.rows[: ANCHOR + 1, Y]
-        Aty, Aty_bar, Aty_0 = self.columns[: ANCHOR + 1, ATY]
-        k, d_squared, r_squared, is_linearised = self.num_equalities, d * d, r * r, q == 0
+        (y, y_bar, y_0), is_linearised = self.rows[: ANCHOR + 1, Y], q == 0
 
         for mixing, averaging, theta, tau, sigma, anchoring in table.tolist():
-            y_new = y + sigma * r_squared * (self.A.times(x + theta * (x - x_previous)) - b)
-            np.maximum(y_new[k:], 0.0, out=y_new[k:])
-            Aty_new = self.A.transposed_times(y_new)
+            step, excess = sigma * rho, self.A.times(x + theta * (x - x_previous)) - b
+            y_new = np.minimum(np.maximum((y + step * excess) / (1 + step * p), low), high)
+            gradient = self.A.transposed_times(2 * y_new - y if anchoring else y_new)
             if complete is not None:
-                complete(Aty_new)
+                complete(gradient)
 
-            gradient = c + (2 * Aty_new - Aty if anchoring else Aty_new)
+            gradient += c
             base = x_previous if anchoring else x_bar
             x_md = base + mixing * (x - base)
             if self.linearises_Q:
                 gradient += self.Q.times(is_linearised * x_md)
-            step = tau * d_squared
+            step = tau * delta
             x_new = np.minimum(np.maximum((x - step * gradient) / (1 + step * q), lb), ub)
 
             x_previous[:] = x_md + anchoring * (x_0 - x_md) if anchoring else x
-            for current, average, anchor, new in (
-                (x, x_bar, x_0, x_new),
-                (y, y_bar, y_0, y_new),
-                (Aty, Aty_bar, Aty_0, Aty_new),
-            ):
+            for current, average, anchor, new in ((x, x_bar, x_0, x_new), (y, y_bar, y_0, y_new)):
                 if anchoring:
                     reflected = 2 * new - current
                     current[:], average[:] = reflected + anchoring * (anchor - reflected), new
@@ -58,19 +52,15 @@ class ScipyBackend(CpuBackend):
                     current[:] = new
                     average += averaging * (new - average)
 
-    def measure(self, points: Sequence[int]) -> list[Statistics]:
-        return list(map(self._statistics, points))
-
-    def _statistics(self, which: int) -> Statistics:
-        c, lb, ub, q, d = self.column_data
-        b, r = self.row_data
+    def statistics(self, which: int) -> Statistics:
+        c, lb, ub, q, d, delta = self.column_data
+        b, low, high, p, r, rho = self.row_data
         x, Aty, Qx, z = self.columns[which]
         y, Ax = self.rows[which]
-        Qx[:], Ax[:] = self.Q.times(x), self.A.times(x)
         dx, Atdy, Qdx, _ = self.columns[which] - self.columns[ANCHOR]
         dy, Adx = self.rows[which] - self.rows[ANCHOR]
 
-        gradient, k = Qx + c + Aty, self.num_equalities
+        gradient = Qx + c + Aty
         bound = np.where(gradient > 0, lb, ub)
         near = np.abs(x - bound) <= np.abs(x)
         z[:] = np.where(near, -gradient, 0.0)
@@ -78,9 +68,13 @@ class ScipyBackend(CpuBackend):
         farkas_bound = np.where(Atdy > 0, lb, ub)
         takes = np.isfinite(farkas_bound)
         move, blocked = dx / d, np.isfinite(np.where(dx > 0, ub, lb))
-        violation, y_move = Ax - b, dy / r
-        np.maximum(violation[k:], 0.0, out=violation[k:])
-        np.maximum(Adx[k:], 0.0, out=Adx[k:])
+
+        excess, y_move = Ax - b - p * y, dy / r
+        end, ray_end = np.where(excess > 0, high, low), np.where(Adx > 0, high, low)
+        is_priced, is_allowed = np.isfinite(end), np.isfinite(ray_end)
+        violation = excess.copy()
+        violation[is_priced] *= np.abs(end - y)[is_priced] / (high - low)[is_priced]
+        is_limited = np.isfinite(np.where(dy > 0, high, low)) | (p > 0)
 
         return Statistics(
             stationarity=largest(stationarity),
@@ -90,6 +84,7 @@ class ScipyBackend(CpuBackend):
             cx=dot(c, x),
             bound_cost=dot(z[near], bound[near]),
             stationarity_squared=_squared(stationarity * d),
+            held_stationarity_squared=_squared((stationarity * d)[delta == 0]),
             x_distance_squared=_squared(move),
             curvature=dot(dx * (q == 0), Qdx),
             ray_slope=dot(c, dx),
@@ -98,12 +93,15 @@ class ScipyBackend(CpuBackend):
             farkas_column_error_squared=_squared((Atdy * d)[~takes]),
             violation=largest(violation),
             row_size=largest(Ax),
-            by=dot(b, y),
+            by=dot(b + p * y / 2, y),
+            penalty=dot(p * y / 2, y) + dot(end[is_priced], excess[is_priced]),
             violation_squared=_squared(violation * r),
+            held_violation_squared=_squared((violation * r)[rho == 0]),
             y_distance_squared=_squared(y_move),
-            ray_row_error_squared=_squared(Adx * r),
+            ray_row_slope=dot(ray_end[is_allowed], Adx[is_allowed]),
+            ray_row_error_squared=_squared((Adx * r)[~is_allowed]),
             farkas_row_cost=dot(b, dy),
-            farkas_row_error_squared=_squared(np.minimum(y_move[k:], 0.0)),
+            farkas_row_error_squared=_squared(y_move[is_limited]),
         )
 
 

@@ -8,7 +8,7 @@ from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, new_rows, rows_of
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.libc.string import memcpy
-from cython.cimports.native import Flag, Size, floats, longs
+from cython.cimports.native import Flag, Size, floats, ints, longs
 
 from .arrays import Indices, Vector
 from .csr import full_matrix
@@ -150,3 +150,18 @@ def dense_columns(matrix: Any, columns: Indices) -> Vector:
     if given.m * given.n <= _SMALL_ARRAY:
         return as_dense(given).take(columns, 1)
     return given.matrix[:, columns].toarray()
+
+
+def part_at(matrix: Rows, rows: Indices, columns: Indices) -> Any:
+    """Those rows and columns, in the order given. So the columns of a row need not ascend."""
+    arrays = rows.astype(np.int64), np.full(matrix.n, -1, np.int32)
+    arrays[1][columns] = np.arange(len(columns))
+    places, names = longs(arrays[0], len(rows)), ints(arrays[1], matrix.n)
+    out: Rows = new_rows(len(rows), len(columns), matrix.size + 1)
+    size: Size = 0
+    for i in range(out.m):
+        for k in range(matrix.starts[places[i]], matrix.starts[places[i] + 1]):
+            out.columns[size], out.values[size] = names[matrix.columns[k]], matrix.values[k]
+            size += out.columns[size] >= 0
+        out.starts[i + 1] = size
+    return Rows(out.indptr, out.indices[:size], out.data[:size], out.n)

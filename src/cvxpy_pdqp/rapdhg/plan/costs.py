@@ -24,6 +24,9 @@ class CostModel(NamedTuple):
     # No factor method is begun unless max_iter allows more steps than this.
     fewest_steps: int = 8
 
+    # Importing CuPy, compiling the kernels for a first time, and a second set-up: about 5 s.
+    gpu_start_work: float = 5e9
+
     # The usual number of interior-point steps.
     interior_steps: int = 15
     # The same for a problem without inequalities, whose active set is known.
@@ -49,6 +52,8 @@ class CostModel(NamedTuple):
     simplex_trial: float = 1 / 60
     # The same where the factor is most of an interior-point step, so that a win gains more.
     long_simplex_trial: float = 1 / 12
+    # Beside rAPDHG, the simplex method may do this share of its work with no such promise.
+    simplex_share: float = 1 / 4
     # A crossover may cost what the solve has, and at least this: networks of 1e5 nonzeros need it.
     crossover_least_work: float = 2e9
     # It gets this multiple of that if there is no answer without it.
@@ -60,6 +65,8 @@ class CostModel(NamedTuple):
 
     # Semismooth steps first come after this many iterations, and then whenever those have doubled.
     semismooth_start: int = 80
+    # The same where rows are short. There the iteration alone finishes most problems sooner.
+    late_semismooth_start: int = 2000
     # They may cost this many iterations more than those so far.
     semismooth_iterations: int = 500
     # A turn that gains little halves the next one, down to this share. Grids and chains do that.

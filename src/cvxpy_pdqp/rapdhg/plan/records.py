@@ -16,8 +16,10 @@ class Method(IntEnum):
     DROP_OBJECTIVE = auto()  # the constraints alone, since a ray needs a feasible point
     DROP_RESIDUE = auto()  # zeros in the place of 0.1 + 0.2 − 0.3
     MEND_LIMITS = auto()  # the limits that a slight conflict misses, moved to a point near them
+    MOVE_TO_GPU = auto()  # the same model, from the point that the CPU has reached
 
     # These need only products.
+    SEEK_GPU = auto()
     RAPDHG = auto()
     SEMISMOOTH = auto()
 
@@ -36,7 +38,7 @@ class Method(IntEnum):
 
     @property
     def begins_task(self) -> bool:
-        return self <= Method.MEND_LIMITS
+        return self <= Method.MOVE_TO_GPU
 
 
 class Finding(IntEnum):
@@ -101,6 +103,7 @@ class Counts(NamedTuple):
         solve_cost: That of a Newton step, without its factorisation.
         ordering_work: What the ordering has cost; infinite once it is complete.
         has_factor: Whether an earlier solve has left one.
+        has_short_rows: Whether the iteration is on a sparse copy, and so at its fastest.
     """
 
     variables: int
@@ -114,13 +117,16 @@ class Counts(NamedTuple):
     solve_cost: float
     ordering_work: float
     has_factor: bool
+    has_short_rows: bool = False
+    may_move_to_gpu: bool = False
 
 
 class Attempt(NamedTuple):
     """A stage that has run, and the state of its task afterwards.
 
     Attributes:
-        steps: The stage's iterations of rAPDHG, or its Newton steps.
+        steps: The stage's Newton steps, or its iterations of rAPDHG. An iteration on a working set
+            counts by its share of a whole one's cost, here and in the forecast.
         forecast: The iterations that rAPDHG would still need, at its recent rate.
     """
 

@@ -38,6 +38,8 @@ def next_stage(
         return _finishing_touch(task)
     if task.counts.is_reduced and task.of(Method.INTERIOR):
         return Stage(Method.SKIP_PRESOLVE)
+    if stage := _gpu(task):
+        return stage
     if settings.algorithm != "auto":
         return _chosen_method(task)
     if _is_hopeless(task):
@@ -132,11 +134,20 @@ def _phase_one(task: Task) -> Stage | None:
     return Stage(Method.PHASE_ONE, Finding.VERTEX, task.costs.free_work)
 
 
+def _gpu(task: Task) -> Stage | None:
+    """Once rAPDHG has cost as much as the GPU's start would, and promises to cost that again."""
+    if task.last.stage.method is Method.SEEK_GPU and task.last.end is End.PAUSED:
+        return Stage(Method.MOVE_TO_GPU)
+    work = min(task.iterations, task.forecast) * task.counts.iteration_cost
+    is_due = task.counts.may_move_to_gpu and work >= task.costs.gpu_start_work
+    return Stage(Method.SEEK_GPU) if is_due and not _has_iteration_ended(task) else None
+
+
 def _chosen_method(task: Task) -> Stage | None:
     """The method that the `algorithm` option names, with no budget."""
     match task.settings.algorithm:
-        case "rapdhg" if not task.of(Method.RAPDHG):
-            return Stage(Method.RAPDHG)
+        case "rapdhg" if not _has_iteration_ended(task):
+            return _iterations(task)
         case "simplex" if task.counts.warmth is Warmth.LAST_SOLUTION and len(task.attempts) == 1:
             return Stage(Method.CROSSOVER, Finding.VERTEX)
         case "simplex" if not task.of(Method.SIMPLEX):
@@ -182,8 +193,9 @@ def _pivots_first(task: Task) -> Stage | None:
 
 
 def _ordering(task: Task) -> Stage | None:
-    costs = task.costs
-    budget = costs.free_work + costs.ordering_share * task.factor_budget(task.iterations)
+    """A factor could save only the iterations that are left."""
+    costs, iterations = task.costs, min(task.iterations, task.forecast)
+    budget = costs.free_work + costs.ordering_share * task.factor_budget(iterations)
     is_due = _may_begin_factor_method(task) and task.counts.ordering_work <= budget
     return Stage(Method.ORDERING, budget=budget) if is_due else None
 
@@ -227,12 +239,13 @@ def _simplex_share(task: Task) -> Stage | None:
 def _semismooth_share(task: Task) -> Stage | None:
     """Not if the same work, spent on rAPDHG, would make a factor affordable."""
     costs, earlier = task.costs, task.iterations_at(Method.SEMISMOOTH)
-    if not task.may_use_cg or task.iterations < (
-        2 * earlier[-1] if earlier else costs.semismooth_start
-    ):
+    first = costs.late_semismooth_start if task.counts.has_short_rows else costs.semismooth_start
+    if not task.may_use_cg or task.iterations < (2 * earlier[-1] if earlier else first):
         return None
     # A later turn must cost less than the forecast, which is low by about half.
-    if earlier and 2 * task.forecast <= costs.semismooth_iterations + task.iterations:
+    if (
+        earlier or task.counts.has_short_rows
+    ) and 2 * task.forecast <= costs.semismooth_iterations + task.iterations:
         return None
     budget = task.semismooth_iterations
     if task.is_affordable(task.iterations + budget):
@@ -241,7 +254,7 @@ def _semismooth_share(task: Task) -> Stage | None:
 
 
 def _iterations(task: Task) -> Stage:
-    if not (task.may_factorise or task.may_use_cg):
+    if not (task.may_factorise or task.may_use_cg or task.counts.may_move_to_gpu):
         return Stage(Method.RAPDHG)
     return Stage(Method.RAPDHG, budget=task.costs.iteration_growth * task.iteration_work)
 
@@ -257,13 +270,18 @@ def _interior(task: Task) -> Stage:
 
 
 def _simplex(task: Task, budget: float) -> Stage | None:
-    """It goes on from where it was, and may always cost what rAPDHG has."""
+    """It goes on from where it was, and may always cost a share of what rAPDHG has."""
     if any(attempt.end is End.FINISHED for attempt in task.of(Method.SIMPLEX)):
         return None
     costs, counts = task.costs, task.counts
     is_long = counts.factor_cost > counts.solve_cost
     trial = budget * (costs.long_simplex_trial if is_long else costs.simplex_trial)
-    return Stage(Method.SIMPLEX, Finding.VERTEX, budget, max(trial, task.iteration_work))
+    return Stage(
+        Method.SIMPLEX,
+        Finding.VERTEX,
+        budget,
+        max(trial, costs.simplex_share * task.iteration_work),
+    )
 
 
 def _crossover(task: Task, budget: float) -> Stage:

@@ -30,17 +30,23 @@ class Norms(NamedTuple):
 def estimate_norms(
     backend: Backend, scaling: Scaling, exact_diagonal: Vector, space: Space
 ) -> Norms:
-    """‖Ã‖, and ‖Q̃‖ without the diagonal entries that the primal step takes exactly."""
-    A, Q = backend.A, backend.Q
-    start = backend.upload(starting_vector(scaling.columns.size))
-    d, r_squared = backend.upload(scaling.columns), backend.upload(scaling.rows**2)
-    linearised = backend.upload(np.where(exact_diagonal > 0, 0.0, scaling.columns))
+    """‖Ã‖, and ‖Q̃‖ without the diagonal entries that the primal step takes exactly.
+
+    What is held has the scale 0.
+    """
+    if not scaling.columns.any():
+        return Norms(0.0, 0.0)
+    A, Q, rows, columns = backend.moving_matrices()
+    d, start = scaling.columns, starting_vector(scaling.columns.size) * (scaling.columns > 0)
+    vectors = start[columns], d[columns], np.where(exact_diagonal > 0, 0.0, d)[columns]
+    start, d, linearised, r_squared = map(backend.upload, (*vectors, scaling.rows[rows] ** 2))
     return Norms(
         A=_top_eigenvalue(
             lambda v: d * A.transposed_times(r_squared * A.times(d * v)), start, space
         )
         ** 0.5,
-        Q=_top_eigenvalue(lambda v: linearised * Q.times(linearised * v), start, space),
+        Q=backend.linearises_Q
+        and _top_eigenvalue(lambda v: linearised * Q.times(linearised * v), start, space),
     )
 
 

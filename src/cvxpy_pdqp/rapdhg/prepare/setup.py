@@ -1,13 +1,12 @@
 """Everything that is prepared once and serves solve after solve."""
 
-from collections.abc import Callable, Iterator
-from itertools import cycle
+from collections.abc import Callable
 from typing import Any
 from weakref import finalize
 
 import numpy as np
 
-from ..backends import choose_backend
+from ..backends import GpuUse, choose_backend
 from ..backends.mpi import on_ranks
 from ..linalg.arrays import Vector
 from ..linalg.csr import same_pattern
@@ -15,10 +14,10 @@ from ..linalg.operators import Operator
 from ..linalg.rows import Rows
 from ..model import Model
 from ..settings import Settings
-from .norms import Norms, estimate_norms
+from .norms import Norms
 from .presolve import Depth, Presolved
 from .scaled import ScaledModel
-from .scaling import Scaling, equilibrate, ruiz_scalings, without_residue
+from .scaling import Scaling, equilibrate, without_residue
 
 # A scaling is kept while no entry has grown or shrunk by more than this factor.
 _DRIFT = 10.0
@@ -33,19 +32,20 @@ class Setup:
 
     scaled: ScaledModel
     _before_fixpoint: Scaling  # the test on the user's data needs scales for what that removes
-    _norms: Norms | None
+    known_norms: dict[bytes | None, Norms]  # by the variables that move
     _original: ScaledModel | None
+    _release: Any = bool
 
     def __init__(
         self,
         model: Model,
         settings: Settings,
         depth: Depth = Depth.BOUNDS,
-        may_use_gpu: bool = True,
+        gpu: GpuUse = GpuUse.IF_HUGE,
         must_stop: Callable[[], bool] = bool,
     ) -> None:
         """Raises TimeoutError if `must_stop` says so."""
-        self._settings, self._may_use_gpu, self._depth = settings, may_use_gpu, depth
+        self._settings, self._gpu, self._depth = settings, gpu, depth
         self.presolved = Presolved(model, settings, depth, None, must_stop)
         self._scaled_for = self.presolved.reduced
         self._take_matrices(self._scaled_for, None, must_stop)
@@ -69,7 +69,7 @@ class Setup:
             return False
         before = self.presolved.original
         if model.rows.any(new.A_rows is not old.A_rows or new.Q_rows is not old.Q_rows):
-            self.backend.release()  # or a device would hold both
+            self._release()  # or a device would hold both
             self._take_matrices(new, self.scaled.scaling)
         elif model.rows.any(model.A_rows is not before.A_rows or model.Q_rows is not before.Q_rows):
             self._original = None
@@ -97,32 +97,19 @@ class Setup:
         is_exact = ~model.is_coupled & self._settings.exact_diagonal
         return np.where(is_exact, np.maximum(model.Q_diagonal, 0.0), 0.0)
 
-    def norms(self) -> Norms:
-        """Estimated when first asked for: a warm re-solve may never iterate."""
-        if self._norms is None:
-            scaling, space = self.scaled.scaling, self.scaled.model.columns
-            self._norms = estimate_norms(self.backend, scaling, self.exact_diagonal, space)
-        return self._norms
-
-    def rescalings(self) -> Iterator[Norms]:
-        """Give the iteration one more scaling at each call. All else keeps the first."""
-        scaled, model, backend = self.scaled, self.scaled.model, self.backend
-        for scaling in cycle(ruiz_scalings(scaled.A, scaled.Q, model, scaled.scaling)):
-            backend.rescale(*scaling)
-            yield estimate_norms(backend, scaling, self.exact_diagonal, model.columns)
-
     def _take_matrices(
         self, model: Model, scaling: Scaling | None, must_stop: Callable[[], bool] = bool
     ) -> None:
-        self.backend = backend = choose_backend(model, self._settings, self._may_use_gpu)
+        self.backend = backend = choose_backend(model, self._settings, self._gpu)
         device = None if backend.xp is np else backend
         if device:  # whatever else may linger, a device's memory must not
-            finalize(self, backend.release).atexit = False
+            self._release = finalize(self, backend.release)
+            self._release.atexit = False
         A, Q = backend.on_host(backend.A), backend.on_host(backend.Q)
         with backend.in_use():
             scaling = scaling or self._scaling_of(model, A, Q, must_stop)
         self.scaled = ScaledModel(model, A, Q, scaling, device)
-        self._norms = self._original = None
+        self.known_norms, self._original = {}, None
 
     def _scaling_of(
         self, model: Model, A: Operator, Q: Operator, must_stop: Callable[[], bool]

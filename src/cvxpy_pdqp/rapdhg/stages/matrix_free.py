@@ -4,11 +4,19 @@ import math
 from dataclasses import replace
 from functools import partial
 
-from ..backends.protocol import BEST
+import numpy as np
+
+from ..backends import GpuUse
+from ..backends.protocol import BEST, BackendUnavailableError
+from ..methods.pdhg import working_set
 from ..methods.pdhg.driver import Driver
 from ..methods.pdhg.method import Rapdhg
 from ..methods.semismooth import Semismooth
+from ..model import Point
 from ..plan.records import End, Finding, Stage
+from ..prepare.metric import Metric
+from ..prepare.penalties import Penalties, plain_data
+from ..prepare.presolve import Depth
 from ..prepare.scaled import ScaledModel
 from ..verify.residuals import residuals_from
 from .runner import Report, Runner, Start
@@ -24,7 +32,9 @@ class RapdhgRunner(Runner):
         method = self._method = self._method or self._begin(start)
         backend, examiner, driver = self.workspace.setup.backend, self.examiner, self._driver
         self._take_up()
-        enough = driver.iterations + max(stage.budget / backend.iteration_cost, 1)
+        enough = driver.iterations + max(
+            stage.budget / (backend.iteration_cost * backend.moving_share), 1
+        )
         has_stalled = False
         while True:  # a slight conflict ends the loop of steps, but not this stage
             conflict = examiner.evidence.conflict
@@ -56,21 +66,31 @@ class RapdhgRunner(Runner):
     def check_best(self) -> None:
         """At the end of a solve that has no answer."""
         self._take_up()
-        point = self.workspace.setup.backend.point(BEST).on_host()
+        assert self._method is not None
+        point = self._method.point(BEST).on_host()
         self.examiner.check_as_it_is(self.scaled, point, is_polished=False, is_final=True)
 
     def _begin(self, start: Start) -> Rapdhg:
         setup, scaled, model = self.workspace.setup, self.scaled, self.workspace.model
-        setup.backend.load(scaled.model, setup.exact_diagonal, *scaled.scaling)
-        largest_limit = setup.presolved.original.largest_limit
-        shift = scaled.model.offset - model.offset
-        residuals = partial(residuals_from, largest_limit=largest_limit, shift=shift)
-        rescalings = setup.rescalings() if self.settings.scaling == "balanced" else None
         settings = replace(self.settings, max_iter=self.settings.max_iter - self.monitor.iterations)
-        self._driver = Driver(
-            setup.backend, setup.norms, rescalings, model.columns, residuals, settings, start.weight
+        data, shift = (
+            plain_data(scaled.model, setup.exact_diagonal),
+            scaled.model.offset - model.offset,
         )
-        return Rapdhg(setup.backend, self._driver, start.point)
+        may_fold = settings.exact_diagonal and self.workspace.depth > Depth.BOUNDS
+        penalties = Penalties(scaled, data) if may_fold else None
+        if penalties and penalties.is_folded.any():
+            data, shift, may_move = penalties.data, shift + penalties.constant, ~penalties.is_folded
+        else:
+            penalties, may_move = None, np.ones(scaled.model.n, dtype=bool)
+        backend, metric = setup.backend, Metric(setup, may_move)
+        backend.load(data, metric.scales)
+        largest_limit = setup.presolved.original.largest_limit
+        residuals = partial(residuals_from, largest_limit=largest_limit, shift=shift)
+        is_large = sum(model.rows.parts(scaled.model.nonzeros)) >= working_set.LEAST_NONZEROS
+        moving = working_set.WorkingSet(backend, metric, data) if is_large else None
+        self._driver = Driver(backend, metric, moving, residuals, settings, start.weight)
+        return Rapdhg(backend, self._driver, start.point, penalties)
 
     def _take_up(self) -> None:
         if self._is_set_aside:
@@ -91,8 +111,9 @@ class SemismoothRunner(Runner):
 
     def run(self, stage: Stage, start: Start) -> Report:
         scaled, tolerance = self.scaled, self.settings.tolerance
+        point = Point(*map(scaled.resident.model.columns.own, start.point))
         method = self._method or Semismooth(
-            scaled.resident, start.point, start.weight, tolerance, self.monitor.out_of_time
+            scaled.resident, point, start.weight, tolerance, self.monitor.out_of_time
         )
         method.allow(stage.budget, self.workspace.setup.backend.iteration_cost)
         for progress in self.steps(stage, method, scaled):
@@ -105,3 +126,17 @@ class SemismoothRunner(Runner):
         if method.is_too_dear:
             return Report(End.STARVED)
         return Report(End.PAUSED if method.has_gained else End.FINISHED)
+
+
+class GpuSeeker(Runner):
+    """It pauses if a GPU works. Otherwise the workspace never asks again."""
+
+    def run(self, stage: Stage, start: Start) -> Report:
+        from ..backends.cuda import require_gpu
+
+        try:
+            require_gpu()
+        except BackendUnavailableError:
+            self.workspace.gpu = GpuUse.NEVER
+            return Report(End.FINISHED)
+        return Report(End.PAUSED)

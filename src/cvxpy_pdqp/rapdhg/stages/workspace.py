@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 
+from ..backends import GPU_NONZEROS, GpuUse
 from ..backends.protocol import DeviceMemoryError
 from ..kkt.system import NewtonSystem
 from ..linalg.arrays import Mask
@@ -28,10 +29,10 @@ class Workspace:
     system: NewtonSystem
 
     def __init__(
-        self, model: Model, settings: Settings, depth: Depth, may_use_gpu: bool = True
+        self, model: Model, settings: Settings, depth: Depth, gpu: GpuUse = GpuUse.IF_HUGE
     ) -> None:
         self.model, self._settings = model, settings
-        self.depth, self.may_use_gpu = depth, may_use_gpu
+        self.depth, self.gpu = depth, gpu
         self._needed: Mask | None = None
         self.left_out = self._loose_limits(model)
         self.weight: float | None = None
@@ -74,11 +75,24 @@ class Workspace:
         self.update(self.model, must_stop)
         self.weight = None
 
+    @property
+    def may_move_to_gpu(self) -> bool:
+        """As far as can be told without importing CuPy."""
+        is_open = self.gpu is GpuUse.IF_HUGE and self._settings.backend == "auto"
+        is_large = self.model.nonzeros >= GPU_NONZEROS and not self.model.is_split
+        return is_open and is_large and self.setup.backend.name != "cupy"
+
+    def move_to_gpu(self, must_stop: Callable[[], bool]) -> None:
+        """Later solves stay there."""
+        self.gpu, weight = GpuUse.NOW, self.weight
+        self._set_up(loose.without(self.model, self.left_out), must_stop)
+        self.weight = weight
+
     def leave_gpu(self, error: DeviceMemoryError) -> None:
         """Go on with the CPU, unless the user has asked for the GPU."""
         if self._settings.backend != "auto":
             raise error
-        self.may_use_gpu = False
+        self.gpu = GpuUse.NEVER
         warnings.warn(f"PDQP goes on with the CPU, since {error}", stacklevel=4)
 
     def _loose_limits(self, model: Model) -> Mask | None:
@@ -98,9 +112,9 @@ class Workspace:
             self.setup.backend.release()  # or a device would hold both
         self._is_set_up, self.weight = False, None
         try:
-            self.setup = Setup(relaxed, self._settings, self.depth, self.may_use_gpu, must_stop)
+            self.setup = Setup(relaxed, self._settings, self.depth, self.gpu, must_stop)
         except DeviceMemoryError as error:
             self.leave_gpu(error)
-            self.setup = Setup(relaxed, self._settings, self.depth, False, must_stop)
+            self.setup = Setup(relaxed, self._settings, self.depth, self.gpu, must_stop)
         self.system = NewtonSystem(self.setup.scaled, self._settings.threads)
         self._is_set_up = True

@@ -58,7 +58,7 @@ def residuals_from(point: Statistics, largest_limit: float, shift: float) -> Res
         primal_scale=max(point.row_size, point.bounded_size, largest_limit),
         dual=point.stationarity,
         dual_scale=point.gradient_size,
-        primal_objective=shift + point.xQx / 2 + point.cx,
+        primal_objective=shift + point.xQx / 2 + point.cx + point.penalty,
         dual_objective=shift - point.xQx / 2 - point.by - point.bound_cost,
     )
 

@@ -13,7 +13,7 @@ from collections import Counter
 from contextlib import nullcontext
 from functools import cache
 from pathlib import Path
-from types import SimpleNamespace
+from types import MappingProxyType, SimpleNamespace
 
 import numpy as np
 
@@ -253,6 +253,11 @@ def get_default_memory_pool():
 
 
 class Device:
+    attributes = MappingProxyType(
+        {"MemoryClockRate": 5e6, "GlobalMemoryBusWidth": 256, "ClockRate": 1.5e6}
+        | {"MultiProcessorCount": 40, "SingleToDoublePrecisionPerfRatio": 2}
+    )
+
     def __init__(self):
         self.id, self._outer = device.current, []
 

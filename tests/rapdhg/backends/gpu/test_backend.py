@@ -10,16 +10,17 @@ import scipy.sparse as sp
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
 from cvxpy_pdqp.rapdhg.backends import cuda
 from cvxpy_pdqp.rapdhg.backends.protocol import AVERAGE, CURRENT
-from cvxpy_pdqp.rapdhg.methods.pdhg import driver, halpern
+from cvxpy_pdqp.rapdhg.methods.pdhg import driver, halpern, working_set
 from cvxpy_pdqp.rapdhg.plan.task import Task
 from cvxpy_pdqp.rapdhg.stages.examiner import Examiner
 from tests.models import assert_farkas, assert_ray, assert_solution, infeasible, planted, unbounded
+from tests.rapdhg.methods.test_forms import cover, with_helpers
 
 
 def rows_of_every_length(n=2100):
     """One row for a block, some for warps, many for threads, an empty one, and empty columns."""
     rng = np.random.default_rng(0)
-    lengths = [n - 20, 300, 33, 9, 0, *rng.integers(2, 8, 300)]
+    lengths = [n - 20, 300, 33, 20, 9, 0, *rng.integers(2, 8, 300)]
     columns = np.concatenate([rng.choice(n - 10, length, replace=False) for length in lengths])
     rows = np.repeat(np.arange(len(lengths)), lengths)
     A = sp.csr_array((rng.normal(size=rows.size), (rows, columns)), (len(lengths), n))
@@ -52,20 +53,27 @@ def test_halpern_steps_and_later_scalings_match_scipy(gpu, monkeypatch):
     assert_iterates_match_scipy(planted(0, n=40)[0], iterations=80)
 
 
+@pytest.mark.parametrize("problem", [cover(12), with_helpers()], ids=["cover", "helpers"])
+def test_penalties_and_a_working_set_match_scipy(gpu, monkeypatch, problem):
+    monkeypatch.setattr(halpern, "TAKEOVER", 20)
+    monkeypatch.setattr(working_set, "LEAST_NONZEROS", 0)
+    assert_iterates_match_scipy(problem, iterations=120)
+
+
 @pytest.mark.parametrize("columns", [1, 256, 257, 70_000])
 def test_the_transpose_and_parts_of_a_matrix(gpu, columns):
     device = importlib.import_module("cvxpy_pdqp.rapdhg.backends.device")
     rng = np.random.default_rng(columns)
     places = rng.integers(900, size=5000), rng.integers(columns, size=5000)
     A = sp.csr_array((rng.normal(size=5000), places), (900, columns))
-    matrix = device.DeviceMatrix.uploaded(cuda.Kernels(np.int32), A)
+    matrix = device.DeviceMatrix.of_host(cuda.Kernels(np.int32), device.DeviceSpace(1), A)
     transpose, wanted = matrix.transposed(columns), A.tocsc()
     for found, array in zip(
         transpose._csr, (wanted.indptr, wanted.indices, wanted.data), strict=True
     ):
         np.testing.assert_array_equal(found.get(), array)
     rows, kept = np.arange(0, 900, 7), np.arange(0, columns, 2)
-    part = device.DeviceOperator(matrix, transpose).part(*map(device.DEVICE.own, (rows, kept)))
+    part = device.DeviceOperator(matrix, transpose).part(*map(device.uploaded, (rows, kept)))
     part, wanted = device.HostOperator(part), A[rows][:, kept]
     np.testing.assert_allclose(part.times(kept + 1.0), wanted @ (kept + 1.0), atol=1e-8)
     np.testing.assert_allclose(
@@ -132,14 +140,14 @@ def test_a_block_is_one_graph_and_a_check_is_one_small_copy(emulator):
         planted(3)[0], backend="cupy", callback=lambda _: counts.append(+emulator.events), **options
     )
     assert counts[-1]["capture"] == 1
-    wanted = {"upload": 1, "graph": 1, "kernel": 7, "download": 1}
+    wanted = {"upload": 1, "graph": 1, "kernel": 9, "download": 1}
     assert counts[-1] - counts[-2] == wanted | {"allocation": 1}  # the callback's x stays there
 
 
 @pytest.mark.parametrize(
     ("right", "wrong"),
     [
-        ("i >= equalities) y = 0.0", "i > equalities) y = 0.0"),
+        ("y = y < low ? low : y", "y = y < low ? y : y"),
         ("= value;\n    __syncthreads();", "= value;"),
     ],
 )
@@ -153,7 +161,7 @@ def test_a_planted_bug_is_noticed(emulator, monkeypatch, right, wrong):
 
 def test_a_very_long_row_is_summed_in_pieces(gpu, monkeypatch):
     module = importlib.import_module("cvxpy_pdqp.rapdhg.backends.device")
-    monkeypatch.setattr(module, "_MEDIUM_ROW", 30)
+    monkeypatch.setattr(module, "_BIN_LENGTHS", (2, 4, 6, 9, 30))
     monkeypatch.setattr(module, "_PIECE", 100)  # one long row stays whole, and two are cut
     assert_iterates_match_scipy(rows_of_every_length(), iterations=10)
 

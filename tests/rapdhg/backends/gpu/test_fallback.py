@@ -1,6 +1,8 @@
 """The choice of a back-end, where the GPU works and where it does not."""
 
+import gc
 import sys
+import weakref
 
 import cvxpy as cp
 import numpy as np
@@ -8,6 +10,8 @@ import pytest
 
 from cvxpy_pdqp import Solver, solve
 from cvxpy_pdqp.rapdhg import backends
+from cvxpy_pdqp.rapdhg.plan import costs, rules
+from cvxpy_pdqp.rapdhg.stages import workspace
 from tests.models import assert_solution, in_cvxpy, planted
 
 PROBLEM, POINT = planted(0)
@@ -16,7 +20,7 @@ PROBLEM, POINT = planted(0)
 def test_auto_takes_the_gpu_only_for_large_problems(emulator, monkeypatch):
     assert solve(PROBLEM).backend == "native"
     assert not emulator.events
-    monkeypatch.setattr(backends, "GPU_NONZEROS", 100)
+    monkeypatch.setattr(backends, "_AT_ONCE_NONZEROS", 100)
     assert solve(PROBLEM).backend == "cupy"
 
 
@@ -32,7 +36,7 @@ def test_auto_falls_back_and_cupy_raises(emulator, monkeypatch, capsys, trouble,
     if trouble is None:
         monkeypatch.setitem(sys.modules, "cupy", None)
     vars(emulator).update(trouble or {})
-    monkeypatch.setattr(backends, "GPU_NONZEROS", 100)
+    monkeypatch.setattr(backends, "_AT_ONCE_NONZEROS", 100)
     result = solve(PROBLEM, verbose=True)
     assert (result.status, result.backend) == ("optimal", "native")
     with pytest.raises(RuntimeError, match=reason) as error:
@@ -42,7 +46,7 @@ def test_auto_falls_back_and_cupy_raises(emulator, monkeypatch, capsys, trouble,
 
 @pytest.fixture
 def takes_gpu(emulator, monkeypatch):
-    monkeypatch.setattr(backends, "GPU_NONZEROS", 100)
+    monkeypatch.setattr(backends, "_AT_ONCE_NONZEROS", 100)
     solve(PROBLEM)
     return emulator
 
@@ -94,3 +98,33 @@ def test_a_solver_stays_on_the_device_of_its_set_up(takes_gpu):
     solver.update(A=2 * PROBLEM.A, b=2 * PROBLEM.b)
     np.testing.assert_allclose(solver.solve().x, POINT[0], atol=1e-8)
     assert (solver._setup.backend.columns.owner, takes_gpu.current) == (1, 0)
+
+
+@pytest.mark.parametrize("driver", [13000, 0])
+def test_a_solve_moves_to_the_gpu_once_that_repays_its_start(emulator, monkeypatch, driver):
+    emulator.driver = driver
+    monkeypatch.setattr(workspace, "GPU_NONZEROS", 100)
+    assert solve(PROBLEM, polish=False).backend == "native"
+    assert not emulator.events
+    monkeypatch.setattr(rules.next_stage, "__defaults__", (costs.CostModel(gpu_start_work=1e5),))
+    result = solve(PROBLEM, polish=False, eps=1e-9)
+    assert result.backend == ("cupy" if driver else "native")
+    assert_solution(result, POINT, 1e-6)
+
+
+def test_an_update_keeps_no_old_back_end(takes_gpu):
+    solver = Solver(PROBLEM, polish=False)
+    solver.solve()
+    old = weakref.ref(solver._setup.backend)
+    solver.update(A=1.5 * PROBLEM.A)
+    gc.collect()
+    assert old() is None
+
+
+def test_a_gradient_falls_back_to_the_cpu(takes_gpu):
+    solver, wanted = Solver(PROBLEM), Solver(PROBLEM, backend="native")
+    assert (solver.solve().backend, wanted.solve().status) == ("cupy", "optimal")
+    takes_gpu.allocations_left = 0
+    with pytest.warns(UserWarning, match="goes on with the CPU"):
+        found = solver.backward(np.ones(12))
+    np.testing.assert_allclose(found.c, wanted.backward(np.ones(12)).c, atol=1e-9)

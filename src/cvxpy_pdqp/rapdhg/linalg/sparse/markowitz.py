@@ -19,6 +19,8 @@ _SEARCHED = cython.declare(Size, 4)
 _NEGLIGIBLE = cython.declare(cython.double, 1e-15)
 # What it costs to bring an entry into the elimination, beside the update of one.
 _ENTRY_COST = cython.declare(cython.double, 15)
+# The work that is left is forecast from this many pivots.
+_FORECAST_PIVOTS = cython.declare(Size, 256)
 
 
 class Markowitz:
@@ -63,12 +65,18 @@ class Markowitz:
         self.take_singletons(COLUMN, self.columns, self.rows, self.U)
         self.take_singletons(ROW, self.rows, self.columns, self.L)
         self.load_nucleus()
+        before = self.work
         while not (self.pool.is_cut_short or self.L.is_cut_short or self.U.is_cut_short):
             if self.work > most_work or self.watch.says_stop(self.work):
                 return False
             if not self.search():
                 return True
             self.eliminate(self.pivots_at[ROW][self.rank], self.pivots_at[COLUMN][self.rank])
+            if self.rank % _FORECAST_PIVOTS == 0:  # later pivots seldom cost less than these did
+                left = min(self.m, self.columns.count) - self.rank
+                if (self.work - before) / _FORECAST_PIVOTS * left > most_work:
+                    return False
+                before = self.work
         return False
 
     def take_singletons(self, axis: Any, lines: Lines, crossing: Lines, factor: Lines) -> None:

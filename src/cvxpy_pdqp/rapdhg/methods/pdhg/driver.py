@@ -5,17 +5,19 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from ...backends.protocol import AVERAGE, CURRENT, Backend, Statistics
-from ...linalg.spaces import Space
 from ...model import Point
-from ...prepare.norms import Norms
+from ...prepare.metric import Metric
 from ...settings import Settings
 from ...verify.residuals import Residuals
 from . import halpern, restart
 from .steps import coefficients, least_weight, updated_weight
+from .working_set import WorkingSet
 
 # On small problems a check costs more than its block. Late in a long solve, blocks grow to this
 # share of the iterations so far, until they hold this much work.
 _BLOCK_SHARE, _BLOCK_WORK = 0.01, 3e6
+# A small working set makes a block up to this many times as long.
+_MOST_STRETCH = 4
 # After so many iterations a solve is hard, and other scales are worth their cost. No one scaling
 # suits all such problems, so the next gets its turn whenever the iterations have doubled.
 _RESCALING = 4000
@@ -43,8 +45,6 @@ class Checkpoint(NamedTuple):
 class Driver:
     """One run of the iteration, on a back-end that holds the problem.
 
-    Each of `rescalings` gives the back-end another scaling, and is the norms under that.
-
     Attributes:
         weight: The primal weight ω, which the next solve may start from.
     """
@@ -52,16 +52,16 @@ class Driver:
     def __init__(
         self,
         backend: Backend,
-        norms: Callable[[], Norms],
-        rescalings: Iterator[Norms] | None,
-        columns: Space,
+        metric: Metric,
+        working_set: WorkingSet | None,
         residuals: Callable[[Statistics], Residuals],
         settings: Settings,
         weight: float,
     ) -> None:
-        self._backend, self._norms, self._columns = backend, norms, columns
+        self._backend, self._metric, self._working_set = backend, metric, working_set
+        self._columns = metric.scaled.model.columns
         self._residuals, self._settings = residuals, settings
-        self._rescalings, self._next_rescaling = rescalings, _RESCALING
+        self._next_rescaling = _RESCALING if settings.scaling == "balanced" else math.inf
         self._halpern: halpern.Halpern | None = None
         self.weight, self.iterations = weight, 0
 
@@ -85,8 +85,9 @@ class Driver:
             candidate = min(candidates, key=self._error) if adaptive else candidates[-1]
             error = self._error(candidate)
             artificial = halpern.ARTIFICIAL if self._halpern else settings.restart_artificial
-            restarting = epoch.length > 0 and restart.is_due(
-                epoch, error, self.iterations, settings, artificial
+            restarting = epoch.length > 0 and (
+                restart.is_due(epoch, error, self.iterations, settings, artificial)
+                or WorkingSet.is_in_the_way(candidate.statistics, self.weight)
             )
             yield Checkpoint(self.iterations, candidates, leader, excess, self.weight, restarting)
 
@@ -96,7 +97,7 @@ class Driver:
                 epoch.last_error = error
 
             count = self._block_length(epoch)
-            block = epoch.length, count, self.weight, self._norms()
+            block = epoch.length, count, self.weight, self._metric.norms
             if self._halpern:
                 backend.advance(self._halpern.coefficients(*block))
                 candidates = self._measure(AVERAGE)
@@ -121,27 +122,37 @@ class Driver:
         if settings.weight_smoothing:
             # exp and log may round differently on another machine, and the weight steers restarts.
             self.weight = self._columns.parts(self._updated_weight(candidate.statistics))[0]
+        moving = None
+        if self._halpern and self._working_set:
+            moving = self._working_set.proposal(*candidate[:2], self.iterations)
         self._backend.restart(candidate.which)
         is_practical = settings.momentum and settings.restart == "adaptive"
         if settings.halpern and is_practical and self.iterations >= halpern.TAKEOVER:
             self._halpern = self._halpern or halpern.Halpern()
-        if self._halpern and self._rescalings and self.iterations >= self._next_rescaling:
-            norms, self._next_rescaling = next(self._rescalings), 2 * self._next_rescaling
-            self._norms, (candidate,) = lambda: norms, self._measure(AVERAGE)
+        scales = self._metric.scales
+        if moving:
+            self._metric.move_only(*moving)
+        if self._halpern and self.iterations >= self._next_rescaling:
+            self._metric.rescale()
+            self._next_rescaling *= 2
+        if self._metric.scales is not scales:
+            (candidate,) = self._measure(AVERAGE)
         return restart.Epoch(self._error(candidate))
 
     def _updated_weight(self, moved: Statistics) -> float:
         if self._halpern:
-            return self._halpern.updated_weight(self.weight, moved, self._norms())
+            return self._halpern.updated_weight(self.weight, moved, self._metric.norms)
         distances = math.sqrt(moved.x_distance_squared), math.sqrt(moved.y_distance_squared)
         weight = updated_weight(self.weight, *distances, self._settings.weight_smoothing)
         beta = self.iterations / 2 if self._settings.momentum else 1.0  # an epoch's largest
-        return max(weight, least_weight(self._norms(), beta))
+        return max(weight, least_weight(self._metric.norms, beta))
 
     def _block_length(self, epoch: restart.Epoch) -> int:
         settings = self._settings
         wanted = min(_BLOCK_SHARE * self.iterations, _BLOCK_WORK / self._backend.iteration_cost)
         count = settings.check_interval * max(1, int(wanted / settings.check_interval))
+        if self._halpern and self._working_set:  # a check still costs what the whole problem does
+            count *= min(max(int(0.8 / self._backend.moving_share), 1), _MOST_STRETCH)
         if settings.restart == "fixed":
             count = min(count, settings.restart_period - epoch.length)
         return min(count, settings.max_iter - self.iterations)

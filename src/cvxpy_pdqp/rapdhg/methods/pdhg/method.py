@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator
 
 from ...backends.protocol import ANCHOR, Backend, Statistics, X
-from ...linalg.arrays import Vector
+from ...linalg.arrays import Vector, on_host
 from ...model import Point
+from ...prepare.penalties import Penalties
 from ..protocol import LEAST_PRODUCTS, SHARP, Progress, Rays
 from .driver import Checkpoint, Driver
 
@@ -29,8 +30,11 @@ class Rapdhg:
     name = "rAPDHG"
     check: Checkpoint
 
-    def __init__(self, backend: Backend, driver: Driver, start: Point) -> None:
-        self._backend, self._checks = backend, driver.run(start)
+    def __init__(
+        self, backend: Backend, driver: Driver, start: Point, penalties: Penalties | None
+    ) -> None:
+        self._backend, self._penalties = backend, penalties
+        self._checks = driver.run(penalties.reduce(start.on_host()) if penalties else start)
         self._next_point, self._next_ray, self._first_candidate = 0.0, 1.0, math.inf
         self._errors: list[tuple[int, float]] = []  # the iterations and the excess at each check
         self.is_finished = False
@@ -48,6 +52,8 @@ class Rapdhg:
         return Progress(residuals, check.weight, is_candidate, rays, check.restarting, made)
 
     def variables(self) -> Vector:
+        if self._penalties:
+            return self.point().x
         return self._backend.columns[self.check.leader.which, X].copy()
 
     def iterations_left(self) -> float:
@@ -58,8 +64,10 @@ class Rapdhg:
             return math.inf
         return (iterations - then) * math.log(excess) / math.log(before / excess)
 
-    def point(self) -> Point:
-        return self._backend.point(self.check.leader.which)
+    def point(self, which: int | None = None) -> Point:
+        """By default the leader of the latest check."""
+        point = self._backend.point(self.check.leader.which if which is None else which)
+        return self._penalties.restore(point.on_host()) if self._penalties else point
 
     @property
     def has_stalled(self) -> bool:
@@ -75,6 +83,8 @@ class Rapdhg:
                 self._next_ray = _RAY_GROWTH * iterations
                 end, anchor = self._backend.point(which), self._backend.point(ANCHOR)
                 x_move, y_move = end.x - anchor.x, end.y - anchor.y
+                if of_x and self._penalties:
+                    x_move = self._penalties.restore_direction(on_host(x_move))
                 yield Rays(x_move if of_x else None, y_move if of_y else None, products)
 
 
@@ -90,4 +100,6 @@ def _suggests_infeasible(move: Statistics) -> bool:
 def _suggests_unbounded(move: Statistics) -> bool:
     """Whether Δx is nearly a feasible direction of descent without curvature."""
     error = move.ray_column_error_squared + move.ray_row_error_squared
-    return move.ray_slope < 0 and error <= _PROMISING**2 * move.x_distance_squared
+    return (
+        move.ray_slope + move.ray_row_slope < 0 and error <= _PROMISING**2 * move.x_distance_squared
+    )

@@ -1,0 +1,68 @@
+"""The metric of the iteration: a scale for each variable and row, which of them move, and norms."""
+
+from collections.abc import Iterator
+from itertools import cycle
+
+import numpy as np
+
+from ..backends.protocol import Scales
+from ..linalg.arrays import Mask
+from .norms import Norms, estimate_norms
+from .scaling import Scaling, refinished, ruiz_scalings
+from .setup import Setup
+
+
+class Metric:
+    """For one run of the iteration. The other methods keep the set-up's own scaling.
+
+    Attributes:
+        may_move: The variables that are not folded into their rows.
+    """
+
+    _norms: Norms | None
+
+    def __init__(self, setup: Setup, may_move: Mask) -> None:
+        self._setup, self.scaled, self.may_move = setup, setup.scaled, may_move
+        self._others: Iterator[Scaling] | None = None
+        self._take(self.scaled.scaling, may_move, np.ones(self.scaled.model.m, dtype=bool))
+        self._key: bytes | None = may_move.tobytes()
+
+    @property
+    def norms(self) -> Norms:
+        """Estimated when first asked for: a warm re-solve may never iterate."""
+        setup = self._setup
+        if self._norms is None and self._key in setup.known_norms:
+            self._norms = setup.known_norms[self._key]
+        if self._norms is None:
+            moving, space = self._moving_scales(self.scales), self.scaled.model.columns
+            self._norms = estimate_norms(setup.backend, moving, setup.exact_diagonal, space)
+            if self._key is not None:
+                setup.known_norms = {self._key: self._norms}
+        return self._norms
+
+    def rescale(self) -> None:
+        """Go on to the next of the other scalings."""
+        scaled = self.scaled
+        self._others = self._others or cycle(
+            ruiz_scalings(scaled.A, scaled.Q, scaled.model, scaled.scaling)
+        )
+        self._take(next(self._others), *self.scales[2:])
+        self._setup.backend.rescale(self.scales)
+
+    def move_only(self, columns: Mask, rows: Mask) -> None:
+        self._take(self._whole, columns, rows)
+        self._setup.backend.rescale(self.scales)
+
+    def _take(self, scaling: Scaling, columns: Mask, rows: Mask) -> None:
+        """What moves is equilibrated again by itself."""
+        scaled, model, self._whole = self.scaled, self.scaled.model, scaling
+        self.scales, self._key = Scales(*scaling, columns, rows), None
+        self._norms = None
+        if not model.rows.all(bool(columns.all() and rows.all())):
+            d, r = refinished(scaled.A, scaled.Q, model, self._moving_scales(self.scales))
+            d, r = np.where(columns, d, scaling.columns), np.where(rows, r, scaling.rows)
+            self.scales = Scales(d, r, columns, rows)
+
+    @staticmethod
+    def _moving_scales(scales: Scales) -> Scaling:
+        return Scaling(scales.columns * scales.moving_columns, scales.rows * scales.moving_rows)
