@@ -13,7 +13,7 @@ import numpy as np
 from cvxpy.error import SolverError
 
 from .cvxpy_caller import sense_of_caller
-from .cvxpy_data import values_of
+from .cvxpy_data import rows_of, values_of
 from .rapdhg.backends.protocol import BackendUnavailableError
 from .rapdhg.linalg.arrays import Matrix, Vector, largest
 from .rapdhg.linalg.inputs import NotFiniteError
@@ -53,12 +53,12 @@ class CachedSolver:
     def solve(self, data: dict[str, Any], warm_start: bool, options: dict[str, Any]) -> Result:
         """From CVXPY's data."""
         options.pop("use_quad_obj", None)
-        settings, equalities = settings_from(options), data["n_eq"]
+        settings, rows = settings_from(options), rows_of(data)
         parts: dict[str, Any] = {name: data.get(key) for name, key in _KEYS.items()}
         if not parts["c"].size:
-            return _solve_without_variables(parts["b"], equalities, parts["offset"], settings)
+            return _solve_without_variables(parts["b"], rows, parts["offset"], settings)
         try:
-            solver = self._load(parts, equalities, settings)
+            solver = self._load(parts, rows, settings)
             solver._sense = sense_of_caller() if settings.verbose else 1.0
             start = self._users_start(values_of(data[keys.PARAM_PROB])) if warm_start else None
             result = solver.solve(settings, x0=start)
@@ -73,9 +73,9 @@ class CachedSolver:
         self._x = result.x.copy()
         return result
 
-    def _load(self, parts: dict[str, Any], equalities: int, settings: Settings) -> Solver:
+    def _load(self, parts: dict[str, Any], rows: dict[str, Any], settings: Settings) -> Solver:
         """`parts` are the arguments of `Solver.update`."""
-        form = equalities, parts["A"].shape, parts["Q"] is None, settings.algorithm
+        form = rows, parts["A"].shape, parts["Q"] is None, settings.algorithm
         # The caller may edit the parts in place before the next solve.
         solver, prints = self._solver, {name: _fingerprint(part) for name, part in parts.items()}
         if solver is not None and form == self._form and settings.shares_setup(solver.settings):
@@ -83,23 +83,23 @@ class CachedSolver:
         else:
             self._solver, self._form, self._x = None, form, None
         try:
-            solver = self._take(parts, equalities, settings)
+            solver = self._take(parts, rows, settings)
         except NotConvexError as error:
             Q = _without_rounding(_symmetric(parts["Q"]), error)
-            solver = self._take({**parts, "Q": Q}, equalities, settings)
+            solver = self._take({**parts, "Q": Q}, rows, settings)
         self._prints = prints
         return solver
 
-    def _take(self, parts: dict[str, Any], equalities: int, settings: Settings) -> Solver:
+    def _take(self, parts: dict[str, Any], rows: dict[str, Any], settings: Settings) -> Solver:
         try:
             if self._solver is None:
                 self._solver = Solver(
-                    QuadraticProgram(**parts, num_equalities=equalities), settings
+                    QuadraticProgram(**parts, **rows), settings
                 )
             else:
                 self._solver.update(**parts)
         except TriangularError:
-            return self._take({**parts, "Q": _symmetric(parts["Q"])}, equalities, settings)
+            return self._take({**parts, "Q": _symmetric(parts["Q"])}, rows, settings)
         return self._solver
 
     def _users_start(self, values: Vector) -> Vector | None:
@@ -111,10 +111,10 @@ class CachedSolver:
 
 
 def _solve_without_variables(
-    b: Vector, equalities: int, offset: float, settings: Settings
+    b: Vector, rows: dict[str, Any], offset: float, settings: Settings
 ) -> Result:
     """CVXPY's variables may have no entries. One that is fixed and unused stands in."""
-    problem = QuadraticProgram(None, [0], np.zeros((b.size, 1)), b, 0, 0, equalities, offset)
+    problem = QuadraticProgram(None, [0], np.zeros((b.size, 1)), b, 0, 0, offset=offset, **rows)
     result = Solver(problem, settings).solve()
     return replace(result, x=result.x[:0], z=result.z[:0])
 

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.cvxcore.python.canonInterface import get_parameter_vector
 
+from .rapdhg.cones.product import EXPONENTIAL, NO_CONES, POWER, SECOND_ORDER, SEMIDEFINITE, Cones
 from .rapdhg.linalg.arrays import Vector
 from .rapdhg.linalg.csr import from_parts
 
@@ -79,6 +80,19 @@ def evaluated(program: Any) -> dict[str, Any]:
         lambda key: np.array(program.id_to_param[key].value),
     )
     return _programs[program].data(parameters)
+
+
+def rows_of(data: dict[str, Any]) -> dict[str, Any]:
+    """What CVXPY's rows are, as the arguments of a `QuadraticProgram`."""
+    return {"num_equalities": data["n_eq"], "cones": cones_of(data["dims"])}
+
+
+def cones_of(dims: Any) -> Cones:
+    parameters = dims.soc, dims.psd, [3] * dims.exp, dims.p3d
+    if not any(map(len, parameters)):
+        return NO_CONES
+    codes = np.repeat((SECOND_ORDER, SEMIDEFINITE, EXPONENTIAL, POWER), list(map(len, parameters)))
+    return Cones(codes, np.concatenate(parameters))
 
 
 def values_of(program: Any) -> Vector:

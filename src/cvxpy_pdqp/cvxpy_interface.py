@@ -2,10 +2,12 @@
 
 import functools
 import warnings
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import cvxpy
 import cvxpy.settings as keys
+from cvxpy.constraints import SOC, ExpCone, PowCone3D
 from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import utilities
@@ -41,9 +43,7 @@ _CITATION = """
 
 
 class PDQP(ConicSolver):
-    """Solves the problems that CVXPY can write as a quadratic or linear program::
-
-        minimise ½x'Px + c'x   subject to   Ax = b or Ax ≤ b, row by row
+    """Solves every convex problem that CVXPY can write without integer variables.
 
     Use it by name, as ``solver="PDQP"``. Further keywords of ``solve`` are the fields of
     `Settings`, and ``problem.solver_stats.extra_stats`` is the `Result`.
@@ -53,6 +53,12 @@ class PDQP(ConicSolver):
     # and the like. Infinite ones turn into NaN and then into 0, so we would be handed another
     # problem. Bounds arrive as rows instead, and presolve finds them.
     BOUNDED_VARIABLES = False
+    SUPPORTED_CONSTRAINTS = [cvxpy.Zero, cvxpy.NonNeg, SOC, ExpCone, PowCone3D]  # noqa: RUF012
+    EXP_CONE_ORDER = [0, 1, 2]  # noqa: RUF012
+    if not cvxpy_is_too_old():  # which must still import, so that a solve can say what is wrong
+        SUPPORTED_CONSTRAINTS.append(cvxpy.constraints.SvecPSD)
+        PSD_TRIANGLE_KIND = import_module("cvxpy.utilities.psd_utils").TriangleKind.UPPER
+        PSD_SQRT2_SCALING = True
 
     def name(self) -> str:
         return "PDQP"
@@ -69,14 +75,14 @@ class PDQP(ConicSolver):
     def can_solve(self, problem_form: Any) -> bool:
         """True, or a SolverError that says why not. CVXPY asks only if PDQP was named."""
         _require_recent_cvxpy()
-        if super().can_solve(problem_form):
-            return True
         if problem_form.is_mixed_integer():
+            cones = problem_form.cones(quad_obj=False)
+            other = "HIGHS" if set(cones) <= {cvxpy.Zero, cvxpy.NonNeg} else "SCIP"
             raise SolverError(
-                "PDQP cannot solve problems with integer or boolean variables. Try solver='HIGHS'."
+                "PDQP cannot solve problems with integer or boolean variables. "
+                f"Try solver='{other}'."
             )
-        cones = problem_form.cones(quad_obj=problem_form.has_quadratic_objective())
-        raise _needs_cones({cone for cone in cones if cone not in self.SUPPORTED_CONSTRAINTS})
+        return super().can_solve(problem_form)
 
     def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         _require_recent_cvxpy()
@@ -86,12 +92,10 @@ class PDQP(ConicSolver):
 
             problem = recompiled_program()
         dims = problem.cone_dims
-        # Some cones, such as those inside `indicator`, appear only now, after `can_solve`.
-        if cones := set(map(type, problem.constraints)) - set(self.SUPPORTED_CONSTRAINTS):
-            raise _needs_cones(cones)
+        has_cones = bool(dims.soc or dims.psd or dims.exp or len(dims.p3d))
         # From CVXPY 1.10, a program may come from an engine in C instead of from linear maps.
         has_engine = hasattr(problem, "extractor")
-        if has_engine or not cvxpy.__version__.startswith(_KNOWN_SERIES):
+        if has_engine or has_cones or not cvxpy.__version__.startswith(_KNOWN_SERIES):
             data, inverse_data = super().apply(problem)
             data[keys.OFFSET] = inverse_data[keys.OFFSET]
             if has_engine and not problem.parameters:  # it is spent, and could not be pickled
@@ -154,16 +158,6 @@ def _cached_solver() -> Any:
     from .cvxpy_cache import CachedSolver
 
     return CachedSolver
-
-
-def _needs_cones(cones: set[type]) -> SolverError:
-    names = ", ".join(sorted(cone.__name__ for cone in cones))
-    return SolverError(
-        f"PDQP solves only quadratic and linear programs, and this problem needs cones ({names}). "
-        "Try solver='CLARABEL'. Or, if a constraint limits a quadratic, as a risk limit does, move "
-        "that term to the objective with a weight. There, write sum_squares(x) in the place of "
-        "norm(x)**2, and do not pass use_quad_obj=False."
-    )
 
 
 def _require_recent_cvxpy() -> None:

@@ -20,7 +20,6 @@ def register_with_cvxpy(solver: Any) -> None:
     setattr(cvxpy, name, name)
     if cvxpy_is_too_old():  # it must get as far as the solver, which then says what is wrong
         _list_once(name, defines.INSTALLED_SOLVERS, defines.CONIC_SOLVERS)
-        solver.SUPPORTED_CONSTRAINTS = [*solver.SUPPORTED_CONSTRAINTS, cvxpy.SOC]
 
 
 def cvxpy_is_too_old() -> bool:

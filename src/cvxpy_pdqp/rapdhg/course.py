@@ -7,6 +7,8 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
+from .backends import suits_gpu
+from .linalg.blas import single_threaded_blas
 from .model import Point
 from .plan.records import Attempt, Counts, Finding, Method, Stage, Warmth
 from .plan.rules import next_stage
@@ -24,6 +26,7 @@ from .verify.verdict import Verdict, verdict_before_set_up, verdict_of
 # The module in `stages` and the class of each method's runner. A solve imports only those it uses.
 _RUNNERS = {
     Method.SEEK_GPU: ("matrix_free", "GpuSeeker"),
+    Method.SEEK_BALANCE: ("balance", "BalanceSeeker"),
     Method.RAPDHG: ("matrix_free", "RapdhgRunner"),
     Method.SEMISMOOTH: ("matrix_free", "SemismoothRunner"),
     Method.ORDERING: ("newton", "OrderingRunner"),
@@ -93,11 +96,14 @@ class _Task:
         self._first = self._start = Start(scaled, point, workspace.weight or initial_weight(scaled))
         kind = model.is_linear, model.has_inequalities, presolved.fixpoint is not None
         self._of_model = (model.n, model.m, *kind, warmth)
+        self._has_cones = model.has_cones
+        # NumPy's and SciPy's BLAS each have threads that spin, and would take turns on these cones.
+        self._dense_work = math.inf if self._has_cones and not suits_gpu(model) else 0.0
 
     def run(self, stage: Stage) -> Attempt:
         monitor, method, system = self._monitor, stage.method, self._workspace.system
         before = monitor.iterations + monitor.newton_steps
-        with self._workspace.in_use():
+        with self._workspace.in_use(), single_threaded_blas(self._dense_work):
             if method.begins_task:
                 self._examiner.check_presolve()
                 end, start, forecast = FINISHED
@@ -118,7 +124,7 @@ class _Task:
         effort = math.inf if system.is_analysed else system.effort
         of_backend = backend.is_sorted, self._workspace.may_move_to_gpu
         costs = backend.iteration_cost, system.factor_cost, system.rest_cost
-        counts = Counts(*self._of_model, *costs, effort, system.has_factor, *of_backend)
+        counts = Counts(*self._of_model, *costs, effort, system.has_factor, *of_backend, self._has_cones)
         return Attempt(stage, counts, self._examiner.finding, end, steps, forecast)
 
     def followed_by(self, method: Method) -> _Task:
@@ -141,6 +147,8 @@ class _Task:
             evidence = evidence.for_feasibility()
         elif method is Method.MEND_LIMITS:
             evidence = Evidence(evidence.mended_model(), settings, evidence)
+        elif method is Method.REBALANCE:
+            evidence = evidence.turned_by(self._runners[Method.SEEK_BALANCE].turn)
         elif method is Method.DROP_RESIDUE:
             assert examiner.cleaned is not None
             evidence = Evidence(examiner.cleaned, settings, evidence)

@@ -1,6 +1,7 @@
 cimport cython
 from native cimport Size
 
+from .cones.product cimport Cones
 from .linalg.rows cimport Rows
 
 
@@ -8,7 +9,9 @@ from .linalg.rows cimport Rows
 cdef class Model:
     cdef readonly Rows Q_rows, A_rows
     cdef readonly object c, b, lb, ub, rows, columns, Q_shift
-    cdef readonly Size n, m, num_equalities, nonzeros
+    cdef readonly Size n, m, num_equalities, first_cone_row, nonzeros
+    cdef readonly Cones cones
+    cdef object known_cone_limits
     cdef readonly double offset
     cdef readonly bint is_split
     cdef double known_limit

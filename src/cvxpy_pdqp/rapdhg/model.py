@@ -13,6 +13,7 @@ from cython.cimports.cvxpy_pdqp.rapdhg.model import GREATEST, SUMMED
 from cython.cimports.libc.math import INFINITY, fabs, isfinite
 from cython.cimports.native import FloatPointer, Size, copy_floats, floats, largest_of
 
+from .cones.product import NO_CONES, as_cones
 from .linalg.arrays import Vector, largest, on_host
 from .linalg.csr import row_lengths, same_pattern
 from .linalg.inputs import as_matrix, as_vector, without_stand_ins
@@ -50,6 +51,7 @@ class Model:
 
     Attributes:
         rows, columns: The spaces of the vectors. Under MPI, A and b are this rank's block.
+        cones, first_cone_row: The rows are the equalities, the inequalities, and then these cones.
         Q_shift: What has been added to the diagonal of the user's Q, to make it convex.
     """
 
@@ -66,8 +68,12 @@ class Model:
         rows: Any = WHOLE,
         columns: Any = WHOLE,
         Q_shift: Any = None,
+        cones: Any = NO_CONES,
     ) -> None:
         self.Q_rows, self.A_rows = rows_of(Q), rows_of(A)
+        self.cones = cones
+        self.first_cone_row = self.A_rows.m - self.cones.size
+        self.known_cone_limits: Any
         self.c, self.b, self.lb, self.ub, self.Q_shift = c, b, lb, ub, Q_shift
         self.n, self.m, self.num_equalities = self.A_rows.n, self.A_rows.m, num_equalities
         self.nonzeros, self.offset = self.A_rows.size + self.Q_rows.size, offset
@@ -108,6 +114,7 @@ class Model:
             "rows": self.rows,
             "columns": self.columns,
             "Q_shift": self.Q_shift,
+            "cones": self.cones,
         }
 
     @property
@@ -128,7 +135,21 @@ class Model:
 
     @property
     def is_linear(self) -> bool:
-        return self.Q_rows.size == 0
+        return self.Q_rows.size == 0 and not self.has_cones
+
+    @property
+    def has_cones(self) -> bool:
+        """On any rank."""
+        return self.worst(self.cones.count) > 0
+
+    @property
+    def cone_limits(self) -> Any:
+        """The size of b in the cones' rows. As an inequality's, it is negative if x = 0 breaks it."""
+        if self.known_cone_limits is None:
+            b = self.b[self.first_cone_row :]
+            holds = self.cones.by_row(self.cones.holding(b))
+            self.known_cone_limits = np.where(holds, np.abs(b), -np.abs(b))
+        return self.known_cone_limits
 
     @property
     def has_inequalities(self) -> bool:
@@ -169,12 +190,16 @@ class Model:
         """How far each row is from holding, given its excess Ax − b."""
         violation = np.maximum(excess, 0.0)
         violation[: self.num_equalities] = np.abs(excess[: self.num_equalities])
+        if self.cones:
+            first = self.first_cone_row
+            violation[first:] = np.abs(self.cones.nearest_dual(excess[first:]))
         return violation
 
     def mended_at(self, x: Any) -> Any:
-        """The model with each limit that x misses moved to it."""
+        """The model with each limit that x misses moved to it. The cones stay."""
         values = self.A_rows.times(x)
         b = np.where(self.violation(values - self.b) > 0, values, self.b)
+        b[self.first_cone_row :] = self.b[self.first_cone_row :]
         return self.replaced(b=b, lb=np.minimum(self.lb, x), ub=np.maximum(self.ub, x))
 
     def updated(self, **parts: Any) -> Any:
@@ -186,7 +211,7 @@ class Model:
             elif name == "A":
                 own["A"] = as_matrix("A", value, self.n, self.m)
             elif name == "b":
-                own["b"] = as_right_side("b", value, self.m, self.num_equalities)
+                own["b"] = as_right_side("b", value, self.m, self.num_equalities, self.cones.size)
             elif name in ("lb", "ub"):
                 own[name] = as_bound(name, value, self.n, INFINITY if name == "ub" else -INFINITY)
             else:
@@ -259,9 +284,15 @@ def as_model(problem: Any) -> Any:
         0 <= equalities <= A.m
     ):
         raise ValueError(f"num_equalities must be an integer from 0 to {A.m}, not {equalities!r}")
-    Q, b = as_hessian("Q", problem.Q, A.n), as_right_side("b", problem.b, A.m, equalities)
+    cones = as_cones(problem.cones)
+    if cones.size > A.m - equalities:
+        raise ValueError(
+            f"the cones need {cones.size} rows, and A has {A.m - equalities} after its equalities"
+        )
+    Q = as_hessian("Q", problem.Q, A.n)
+    b = as_right_side("b", problem.b, A.m, equalities, cones.size)
     lb, ub = as_bound("lb", problem.lb, A.n, -INFINITY), as_bound("ub", problem.ub, A.n, INFINITY)
-    return Model(Q, c, A, b, lb, ub, equalities, _as_offset(problem.offset))
+    return Model(Q, c, A, b, lb, ub, equalities, _as_offset(problem.offset), cones=cones)
 
 
 def as_problem(model: Any, dense: set[str]) -> Any:
@@ -269,7 +300,8 @@ def as_problem(model: Any, dense: set[str]) -> Any:
     Q = model.Q if model.Q_shift is None else model.Q - sp.diags_array(model.Q_shift)
     Q, A = Q.toarray() if "Q" in dense else Q, model.A.toarray() if "A" in dense else model.A
     limits = model.b, model.lb, model.ub
-    return QuadraticProgram(Q, model.c, A, *limits, model.num_equalities, model.offset)
+    form = model.num_equalities, model.offset, model.cones.listed()
+    return QuadraticProgram(Q, model.c, A, *limits, *form)
 
 
 def as_cost(name: str, value: Any) -> Any:
@@ -289,9 +321,13 @@ def as_rows(name: str, matrix: Any, right_name: str, right_side: Any, n: Size) -
     return new_rows(0, n, 0) if matrix is None else as_matrix(name, matrix, n)
 
 
-def as_right_side(name: str, value: Any, m: Size, num_equalities: Size) -> Any:
+def as_right_side(name: str, value: Any, m: Size, num_equalities: Size, in_cones: Size = 0) -> Any:
     b = as_vector(name, np.empty(0) if value is None else value, m, finite=False)
-    return without_stand_ins(b, num_equalities, INFINITY)
+    if not in_cones:
+        return without_stand_ins(b, num_equalities, INFINITY)
+    without_stand_ins(b[: m - in_cones], num_equalities, INFINITY)
+    as_vector(name, b[m - in_cones :])  # a cone has no infinite limit
+    return b
 
 
 def as_hessian(name: str, value: Any, n: Size, *, refuse_triangle: bool = True) -> Any:

@@ -94,6 +94,8 @@ class Solver:
             model = as_model(problem)
             if ranks is not ALONE:
                 model = model.replaced(rows=ranks.rows, columns=ranks.columns)
+            if self.settings.split_equalities and model.cones:
+                raise ValueError("split_equalities is the paper's form, which has no cones")
             self._dense = (
                 set() if isinstance(problem, Model) else dense_parts(Q=problem.Q, A=problem.A)
             )
@@ -160,6 +162,11 @@ class Solver:
             if not settings.shares_setup(self.settings):
                 names = ", ".join(SETUP_OPTIONS)
                 raise ValueError(f"{names} can only be set when the Solver is made")
+            if settings.algorithm in ("simplex", "active_set") and self._model.cones:
+                raise ValueError(
+                    f"algorithm={settings.algorithm!r} needs linear constraints, and this problem "
+                    "has cones; use 'interior' or 'rapdhg'"
+                )
             if settings.algorithm == "simplex" and not self._model.is_linear:
                 raise ValueError(
                     "algorithm='simplex' solves only linear programs, and this objective is "

@@ -2,6 +2,7 @@
 
 from enum import Enum, auto
 
+from ..cones.product import SEMIDEFINITE
 from ..linalg.binaries import prefer_fastest_build
 from ..model import Model
 from ..settings import Settings
@@ -26,6 +27,11 @@ class GpuUse(Enum):
     NOW = auto()
 
 
+def suits_gpu(model: Model) -> bool:
+    """Only the CPU projects on a semidefinite cone."""
+    return SEMIDEFINITE not in model.cones.codes
+
+
 def choose_backend(model: Model, settings: Settings, gpu: GpuUse = GpuUse.IF_HUGE) -> Backend:
     """The back-end that `settings` names or, for "auto", the one to begin with.
 
@@ -38,6 +44,10 @@ def choose_backend(model: Model, settings: Settings, gpu: GpuUse = GpuUse.IF_HUG
         return MpiBackend(model, settings, _cpu_backend)
     is_due = gpu is GpuUse.NOW or model.nonzeros >= _AT_ONCE_NONZEROS
     is_wanted = settings.backend == "cupy" or (settings.backend == "auto" and is_due)
+    if is_wanted and not suits_gpu(model):
+        if settings.backend == "cupy":
+            raise ValueError("backend='cupy' has no semidefinite cone; use backend='auto'")
+        is_wanted = False
     if gpu is GpuUse.NEVER or not is_wanted:
         return _cpu_backend(model, settings)
     from .cuda import require_gpu

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..cones.product import EXPONENTIAL, SECOND_ORDER
 from ..linalg.operators import Entries
 from . import protocol
 from .protocol import BackendUnavailableError, Statistics
@@ -28,16 +29,17 @@ _LAYOUT = (
 
 
 def source(index_bits: int) -> str:
-    """kernels.cu, after the constants that it shares with the host."""
+    """The .cu files, after the constants that they share with the host."""
     constants = {name: getattr(protocol, name) for name in _LAYOUT}
     for names in (protocol.COEFFICIENTS, Statistics._fields, Entries.__members__):
         constants |= {name.upper(): place for place, name in enumerate(names)}
     constants |= {"COEFFICIENTS": len(protocol.COEFFICIENTS), "STATISTICS": len(Statistics._fields)}
     constants |= {"WARP": WARP, "BLOCK": BLOCK, "DIGIT_BITS": DIGIT_BITS, "CHUNK": CHUNK}
-    constants["BINS"] = len(LANES)
+    constants |= {"BINS": len(LANES), "SECOND_ORDER": SECOND_ORDER, "EXPONENTIAL": EXPONENTIAL}
     lines = [f"constexpr int {name} = {value};" for name, value in constants.items()]
-    kernels = files(__package__).joinpath("kernels.cu").read_text(encoding="ascii")
-    return "\n".join([f"#define INDEX_BITS {index_bits}", *lines, "#line 1", kernels])
+    for name in ("kernels.cu", "cones.cu"):
+        lines += "#line 1", files(__package__).joinpath(name).read_text(encoding="ascii")
+    return "\n".join([f"#define INDEX_BITS {index_bits}", *lines])
 
 
 @cache

@@ -34,6 +34,8 @@ from .protocol import (
 _OUT_OF_MEMORY = 2
 _LARGEST_INDEX_32 = 2**31 - 1
 _MOST_MEASURING_BLOCKS = 512
+# A longer cone is projected by a block of threads.
+_LONGEST_FOR_A_THREAD = 64
 _LONGEST_GRAPH, _MOST_GRAPHS = 256, 8
 # Vectors of length n and of length m on the device, the temporaries of scaling included.
 _COLUMN_VECTORS, _ROW_VECTORS = 40, 25
@@ -86,6 +88,11 @@ class CupyBackend(Backend):
         # A graph holds addresses, not arrays: all that it touches lives as long as we do.
         self._table = cupy.zeros((_LONGEST_GRAPH + 1, len(COEFFICIENTS)))
         self._graphs: dict[tuple[int, bool], Any] = {}
+        if cones := model.cones:
+            own, is_long = self.space.own, cones.sizes > _LONGEST_FOR_A_THREAD
+            self._short_cones, self._long_cones = (own(np.flatnonzero(each)) for each in (~is_long, is_long))
+            self._cone_starts = own(model.first_cone_row + cones.offsets)
+            self._cone_kinds, self._cone_parameters = own(cones.codes.astype(np.int64)), own(cones.parameters)
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
@@ -148,7 +155,8 @@ class CupyBackend(Backend):
                 kernels.launch("begin_block", blocks_for(int(n)), self._table, n, *of_columns)
                 for step in range(count):
                     row = self._table[step]
-                    self.A.matrix.launch("dual_step", *x, row, *of_rows)
+                    self.A.matrix.launch("dual_step", *x, row, *of_rows, np.int64(self.first_cone_row))
+                    self._project(row)
                     if self.linearises_Q:
                         self.Q.times(work[MIXED], out=work[Q_MIXED])
                     self.A.transpose.launch("primal_step", *y, row, n, *of_columns)
@@ -156,8 +164,18 @@ class CupyBackend(Backend):
                 graph = stream.end_capture()
         return graph
 
+    def _project(self, coefficients: Any) -> None:
+        """End the dual step in the rows of the cones."""
+        if not self.cones:
+            return
+        cones = self._cone_starts, self._cone_kinds, self._cone_parameters
+        rest = *cones, coefficients, self._m, self.rows, self.forces
+        short, long = self._short_cones, self._long_cones
+        self._kernels.launch("project_short", blocks_for(short.size), short, np.int64(short.size), *rest)
+        self._kernels.launch("project_long", long.size, long, np.int64(long.size), *rest)
+
     def measure(self, points: Sequence[int]) -> list[Statistics]:
-        sizes = self._n, self._m
+        sizes = self._n, self._m, np.int64(self.first_cone_row)
         arrays = self.columns, self.rows, self.column_data, self.row_data
         blocks = self._parts.shape[2]
         for which in points:
@@ -171,7 +189,7 @@ class CupyBackend(Backend):
         parts = self._parts, np.int64(blocks), self._totals
         self._kernels.launch("combine_parts", self._totals.size, *parts, threads=WARP)
         totals = self._totals.get().tolist()
-        return [Statistics(*totals[which]) for which in points]
+        return [self.with_cones(Statistics(*totals[which]), which) for which in points]
 
 
 def _bytes_needed(model: Model, index_type: type[np.integer]) -> int:

@@ -176,7 +176,7 @@ __device__ inline void take_multiplier(const double *coefficients, double y, Cou
 
 // The product is that of A and the extrapolated x.
 extern "C" __global__ void dual_step(PRODUCT, const double *coefficients, Count m, double *rows,
-                                     const double *row_data, double *forces) {
+                                     const double *row_data, double *forces, Count first_cone_row) {
     for_each_product(PRODUCT_OF(SIGNED), [&](Count i, double Ax) {
         const double step = coefficients[DUAL_STEP] * row_data[ROW_STEP * m + i];
         const double low = row_data[LOW * m + i], high = row_data[HIGH * m + i];
@@ -184,7 +184,10 @@ extern "C" __global__ void dual_step(PRODUCT, const double *coefficients, Count 
         double y = ROW(CURRENT, Y, i) + step * (Ax - row_data[RIGHT_SIDE * m + i]);
         if (softness > 0) y /= 1 + step * softness;
         y = y < low ? low : y > high ? high : y;
-        take_multiplier(coefficients, y, i, m, rows, forces);
+        if (i < first_cone_row)
+            take_multiplier(coefficients, y, i, m, rows, forces);
+        else
+            forces[i] = y;  // for cones.cu to project
     });
 }
 
@@ -218,8 +221,9 @@ __device__ inline bool is_maximum(int statistic) {
 __device__ inline double squared(double value) { return value * value; }
 
 // Writes z, and each block's part of the statistics to parts[statistic, block].
-extern "C" __global__ void measure(int point, Count n, Count m, double *columns,
-                                   const double *rows, const double *column_data,
+extern "C" __global__ void measure(int point, Count n, Count m, Count first_cone_row,
+                                   double *columns, const double *rows,
+                                   const double *column_data,
                                    const double *row_data, double *parts) {
     const Count first = (Count)blockIdx.x * BLOCK + threadIdx.x, stride = (Count)gridDim.x * BLOCK;
     double own[STATISTICS] = {};
@@ -259,7 +263,7 @@ extern "C" __global__ void measure(int point, Count n, Count m, double *columns,
             add(FARKAS_COLUMN_ERROR_SQUARED, squared(Atdy * d));
     }
 
-    for (Count i = first; i < m; i += stride) {
+    for (Count i = first; i < first_cone_row; i += stride) {
         const double y = ROW(point, Y, i), Ax = ROW(point, AX, i), dy = y - ROW(ANCHOR, Y, i);
         const double b = row_data[RIGHT_SIDE * m + i], r = row_data[ROW_SCALE * m + i];
         const double low = row_data[LOW * m + i], high = row_data[HIGH * m + i];

@@ -62,7 +62,7 @@ class MovingPart:
         whole.work[PREVIOUS][self._columns] = self.work[PREVIOUS]
 
 
-def moving_part(A: Rows, Q: Rows, scales: Scales) -> MovingPart | None:
+def moving_part(A: Rows, Q: Rows, scales: Scales, first_cone_row: int) -> MovingPart | None:
     """None if the iteration is better left on the whole matrices."""
     _, _, moving_columns, moving_rows = scales
     if A.size < _LEAST_ENTRIES or not (moving_columns.any() and moving_rows.any()):
@@ -71,6 +71,7 @@ def moving_part(A: Rows, Q: Rows, scales: Scales) -> MovingPart | None:
     entries = row_lengths @ moving_rows
     if entries < _LONG_ROWS * moving_rows.sum():
         columns = _by_length(moving_columns, A.transposed_times(moving_rows, Entries.ONE))
+        row_lengths[first_cone_row:] = _LONGEST_SORTED  # so the cones stay last, and in order
         return MovingPart(A, Q, scales, _by_length(moving_rows, row_lengths), columns)
     rows, columns = np.flatnonzero(moving_rows), np.flatnonzero(moving_columns)
     return MovingPart(A, Q, scales, rows, columns) if 2 * entries <= A.size else None

@@ -28,11 +28,12 @@ _SHARE_OF_CHECKS = 0.1
 _VECTOR_WORK = 5
 
 
-def _split_rows(matrix: Rows, parts: int) -> list[int]:
-    """Boundaries of `parts` runs of rows with equal work."""
+def _split_rows(matrix: Rows, parts: int, end: int | None = None) -> list[int]:
+    """Boundaries of `parts` runs of rows with equal work, up to that row."""
+    end = matrix.shape[0] if end is None else end
     if parts == 1:
-        return [0, matrix.shape[0]]
-    work = matrix.indptr + _VECTOR_WORK * np.arange(matrix.indptr.size)
+        return [0, end]
+    work = matrix.indptr[: end + 1] + _VECTOR_WORK * np.arange(end + 1)
     return np.searchsorted(work, np.arange(parts + 1) * work[-1] // parts).tolist()
 
 
@@ -86,7 +87,8 @@ class NativeBackend(CpuBackend):
 
     def __init__(self, model: Model, threads: int | None) -> None:
         super().__init__(model)
-        self._wanted_threads, self._work = threads, _work_of(model.A_rows, model.Q_rows)
+        self._wanted_threads, self._of_cones = threads, int(model.cones.projection_cost)
+        self._work = _work_of(model.A_rows, model.Q_rows) + self._of_cones
         self._threads = threads = self._threads_for(self._work, model.n)
         self.description = f"native, {threads} thread{'s' * (threads > 1)}"
         self.iteration_cost = CALL_COST + self._work / threads
@@ -138,15 +140,24 @@ class NativeBackend(CpuBackend):
 
     def statistics(self, which: int) -> Statistics:
         of_columns = kernels.column_statistics(self.columns, self.column_data, which)
-        return Statistics(*of_columns, *kernels.row_statistics(self.rows, self.row_data, which))
+        of_rows = kernels.row_statistics(self.rows, self.row_data, which, self.first_cone_row)
+        return self.with_cones(Statistics(*of_columns, *of_rows), which)
 
     def _threads_for(self, work: int, partial_length: int) -> int:
         """Each thread may add a part of A'y, so few entries per column feed few threads."""
         useful = min(work // _ITERATION_WORK_PER_THREAD, work // (2 * max(partial_length, 1)))
         return self._wanted_threads or allowed_cores(useful)
 
+    def _split_with_cones(self, A: Rows, team: int) -> tuple[list[int], list[int]]:
+        """Each member gets a run of the linear rows, and a run of whole cones."""
+        first, offsets = A.shape[0] - self.cones.size, self.cones.offsets
+        per_row = _VECTOR_WORK + self._of_cones / max(2 * self.cones.size, 1)
+        work = A.indptr[first + offsets] - A.indptr[first] + per_row * offsets
+        in_cones = np.searchsorted(work, work[-1] * (np.arange(team + 1) / team)).tolist()
+        return _split_rows(A, team, first), in_cones
+
     def _moving_part(self) -> MovingPart | None:
-        self._copy = self._copy or moving_part(self.A, self.Q, self._scales)
+        self._copy = self._copy or moving_part(self.A, self.Q, self._scales, self.first_cone_row)
         return self._copy
 
     def _prepare(self, may_copy: bool) -> kernels.Iteration:
@@ -156,15 +167,16 @@ class NativeBackend(CpuBackend):
         if self._copy:
             self._copy.take_data(self)
         self.is_sorted = bool(At)
-        work, n = _work_of(A, Q), A.shape[1]
+        work, n = _work_of(A, Q) + self._of_cones, A.shape[1]
         self._team = team = self._threads_for(work, 0 if At else n)
         share = (CALL_COST + work / team) / self.iteration_cost
         self.moving_share = min(share + _SHARE_OF_CHECKS, 1.0)
         variables = _split_rows(At, team) if At else [k * n // team for k in range(team + 1)]
-        cuts = _split_rows(A, team), _split_rows(Q, team), variables
+        rows, in_cones = self._split_with_cones(A, team)
+        cuts = rows, _split_rows(Q, team), variables, in_cones
         shares = np.array([[each[k : k + 2] for each in cuts] for k in range(team)], np.int64)
         self._partial_Aty = Aty = np.zeros((1 if At else team, n))
-        self._iteration = kernels.Iteration(A, At, Q, arrays, self.linearises_Q, Aty, shares)
+        self._iteration = kernels.Iteration(A, At, Q, self.cones, arrays, self.linearises_Q, Aty, shares)
         return self._iteration
 
 

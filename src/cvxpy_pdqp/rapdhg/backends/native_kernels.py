@@ -4,6 +4,7 @@ from typing import Any
 
 import cython
 import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.cones.product import Cones
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import SIGNED, Rows, row_dot
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.native import (
@@ -67,13 +68,15 @@ class Iteration:
     With `At`, the primal step gathers A'y. Without it, each row is added to the thread's own part
     of A'y while it is still in the cache.
 
-    `shares` has, for each member of the team, its range of A's rows, of Q's rows and of variables.
-    A `step` is a row of the table of coefficients.
+    `shares` has, for each member of the team, its range of A's linear rows, of Q's rows, of
+    variables and of cones. A `step` is a row of the table of coefficients.
     """
 
     A: Rows
     At: Rows
     Q: Rows
+    cones: Cones
+    in_cones: FloatRows
     linearises_Q: Flag
     has_diagonal: Flag
     tile: Size
@@ -92,6 +95,7 @@ class Iteration:
         A: Rows,
         At: Any,
         Q: Rows,
+        cones: Cones,
         arrays: Any,
         linearises_Q: Flag,
         partial_Aty: Any,
@@ -101,6 +105,7 @@ class Iteration:
         self.columns, self.rows, self.work = arrays.columns, arrays.rows, arrays.work
         self.column_data, self.row_data = arrays.column_data, arrays.row_data
         self.forces, self.zeros, self.linearises_Q = arrays.forces, np.zeros(_TILE), linearises_Q
+        self.cones, self.in_cones = cones, np.zeros((3, cones.size))
         self.has_diagonal = arrays.column_data[protocol.EXACT_DIAGONAL].any()
         self.tile = min(1 + _TILE_ENTRIES * A.m // (A.size + 1), _TILE) if At is None else _TILE
 
@@ -123,6 +128,7 @@ class Iteration:
                     if phase % 2:
                         if dual:
                             self.step_rows(own, cython.address(table[step, 0]), step == steps - 1)
+                            self.step_cones(own, cython.address(table[step, 0]), step == steps - 1)
                         continue
                     first: Size = self.shares[own, 2, 0]
                     while first < self.shares[own, 2, 1]:
@@ -175,6 +181,32 @@ class Iteration:
         if self.linearises_Q:
             mixed, Q_mixed = cython.address(self.work[2, 0]), cython.address(self.work[3, 0])
             self.Q.product(SIGNED, self.shares[own, 1, 0], self.shares[own, 1, 1], mixed, Q_mixed)
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(-1, check=False)
+    def step_cones(self, own: Size, step: FloatPointer, is_last: Flag) -> cython.int:
+        """As `step_rows`. The projection of v on the dual cone is the y in −v = s − y."""
+        begin, end, m = self.shares[own, 3, 0], self.shares[own, 3, 1], self.A.m
+        if begin == end:
+            return 0
+        base, first, last = m - self.cones.size, self.cones.starts[begin], self.cones.starts[end]
+        x = cython.address(self.columns[0, 0, 0]) if step[5] > 0 else cython.address(self.work[1, 0])
+        y, b = cython.address(self.rows[0, 0, base]), cython.address(self.row_data[0, base])
+        negated, forces = cython.address(self.in_cones[0, 0]), floats_at(self.forces, 0)
+        slack, new, rho = negated + self.cones.size, negated + 2 * self.cones.size, b + 5 * m
+        self.A.product(SIGNED, base + first, base + last, x, forces)
+        for i in range(first, last):
+            negated[i] = step[4] * rho[i] * (b[i] - forces[base + i]) - y[i]
+        self.cones.split_range(begin, end, negated, slack, new)
+        reflection = 1.0 if step[5] > 0 else 0.0
+        for i in range(first, last):
+            forces[base + i] = new[i] + reflection * (new[i] - y[i])
+        _take(new + first, last - first, y + first, self.rows.shape[1] * m, step, is_last)
+        if self.At is None:
+            Aty = cython.address(self.partial_Aty[own, 0])
+            self.A.add_rows(SIGNED, base + first, base + last, forces, Aty)
+        return 0
 
     @cython.cfunc
     @cython.nogil
@@ -292,15 +324,15 @@ def column_statistics(columns: FloatBlocks, data: FloatRows, which: Size) -> tup
     return *of_point, distance, curvature, slope, ray_error, farkas_cost, farkas_error
 
 
-def row_statistics(rows: FloatBlocks, data: FloatRows, which: Size) -> tuple[float, ...]:
-    """The second part of `Statistics`."""
+def row_statistics(rows: FloatBlocks, data: FloatRows, which: Size, count: Size) -> tuple[float, ...]:
+    """The second part of `Statistics`, over the first so many rows."""
     violation, size, by, penalty, squares, held, distance = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     slope, ray_error, farkas_cost, farkas_error = 0.0, 0.0, 0.0, 0.0
     i: Size
     point: FloatRows = rows[which]
     anchor: FloatRows = rows[_ANCHOR]
     with cython.nogil:
-        for i in range(point.shape[1]):
+        for i in range(count):
             y, Ax, b, r = point[0, i], point[1, i], data[0, i], data[4, i]
             low, high, softness = data[1, i], data[2, i], data[3, i]
             excess = Ax - b - softness * y

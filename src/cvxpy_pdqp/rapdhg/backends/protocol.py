@@ -13,7 +13,7 @@ block of iterations, and gets back a few scalars about the current and the avera
 held. q has the diagonal entries of Q that are taken exactly, and x_md is zero where q is not. An
 equality has no limits on y, an inequality has low = 0, and p = 0 for both. Other values stand for a
 row with a penalty; see `prepare.penalties`. With μ = α = 1/β and λ = 0 this is the paper's
-Algorithm 1.
+Algorithm 1. The rows of a cone share one ρ and have no limits; their Π is on the dual cone.
 
 A row with λ > 0 is a reflected Halpern step, and has θ = 0. x_md is then (1 − μ)·x⁻ + μ·x, and the
 primal step takes A'(2y⁺ − y). (x⁺, y⁺) goes to the average's place. It is the point to measure,
@@ -30,7 +30,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..linalg.arrays import Mask, Vector
+from ..linalg.arrays import Mask, Vector, dot, largest, on_host
 from ..linalg.operators import Operator
 from ..linalg.spaces import WHOLE
 from ..linalg.watch import NO_CONTEXT
@@ -147,7 +147,7 @@ class Backend(ABC):
     forces: Any = None  # the multipliers that the primal step takes
 
     def __init__(self, model: Model) -> None:
-        self.Q_nonzeros = model.Q_rows.size
+        self.Q_nonzeros, self.cones, self.first_cone_row = model.Q_rows.size, model.cones, model.first_cone_row
         self.linearises_Q = True
         self._kept: tuple[Any, ...] = ()
 
@@ -158,6 +158,28 @@ class Backend(ABC):
     @abstractmethod
     def measure(self, points: Sequence[int]) -> list[Statistics]:
         """Fill in Ax, Qx, A'y and z of the current point, the averaged one or both, and reduce."""
+
+    def with_cones(self, of_linear_rows: Statistics, which: int) -> Statistics:
+        """The kernels' sums leave out the rows of the cones. Those are added here, on the host."""
+        if not (cones := self.cones):
+            return of_linear_rows
+        first, nearest = self.first_cone_row, cones.nearest_dual
+        (y, Ax), (y_0, Ax_0) = (on_host(self.rows[each, :, first:]) for each in (which, ANCHOR))
+        b, r, dy = self._data.b[first:], self._scales.rows[first:], y - y_0
+        violation = nearest(Ax - b)
+        vectors = {
+            "violation_squared": violation * r,
+            "y_distance_squared": dy / r,
+            "ray_row_error_squared": nearest(Ax - Ax_0) * r,
+            "farkas_row_error_squared": (dy - nearest(dy)) / r,
+        }
+        sums = {name: dot(vector, vector) for name, vector in vectors.items()}
+        sums |= {"by": dot(b, y), "farkas_row_cost": dot(b, dy)}
+        return of_linear_rows._replace(
+            violation=max(of_linear_rows.violation, largest(violation)),
+            row_size=max(of_linear_rows.row_size, largest(Ax)),
+            **{name: getattr(of_linear_rows, name) + each for name, each in sums.items()},
+        )
 
     def in_use(self) -> AbstractContextManager[None]:
         """All work on the back-end's arrays belongs in this context."""

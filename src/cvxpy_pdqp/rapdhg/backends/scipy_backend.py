@@ -21,6 +21,7 @@ class ScipyBackend(CpuBackend):
         super().__init__(model)
         self.A, self.Q = SparseOperator(model.A), SparseOperator(model.Q)
         self.iteration_cost = _OVERHEAD + 2 * model.nonzeros + 20 * (model.n + model.m)
+        self.iteration_cost += model.cones.projection_cost
 
     def advance(self, table: Vector, complete: Callable[[Vector], object] | None = None) -> None:
         c, lb, ub, q, _, delta = self.column_data
@@ -31,6 +32,8 @@ class ScipyBackend(CpuBackend):
         for mixing, averaging, theta, tau, sigma, anchoring in table.tolist():
             step, excess = sigma * rho, self.A.times(x + theta * (x - x_previous)) - b
             y_new = np.minimum(np.maximum((y + step * excess) / (1 + step * p), low), high)
+            if self.cones:
+                y_new[self.first_cone_row :] = self.cones.nearest_dual(y_new[self.first_cone_row :])
             gradient = self.A.transposed_times(2 * y_new - y if anchoring else y_new)
             if complete is not None:
                 complete(gradient)
@@ -54,11 +57,12 @@ class ScipyBackend(CpuBackend):
 
     def statistics(self, which: int) -> Statistics:
         c, lb, ub, q, d, delta = self.column_data
-        b, low, high, p, r, rho = self.row_data
+        rows = self.rows[..., : self.first_cone_row]
+        b, low, high, p, r, rho = self.row_data[:, : self.first_cone_row]
         x, Aty, Qx, z = self.columns[which]
-        y, Ax = self.rows[which]
+        y, Ax = rows[which]
         dx, Atdy, Qdx, _ = self.columns[which] - self.columns[ANCHOR]
-        dy, Adx = self.rows[which] - self.rows[ANCHOR]
+        dy, Adx = rows[which] - rows[ANCHOR]
 
         gradient = Qx + c + Aty
         bound = np.where(gradient > 0, lb, ub)
@@ -76,7 +80,7 @@ class ScipyBackend(CpuBackend):
         violation[is_priced] *= np.abs(end - y)[is_priced] / (high - low)[is_priced]
         is_limited = np.isfinite(np.where(dy > 0, high, low)) | (p > 0)
 
-        return Statistics(
+        found = Statistics(
             stationarity=largest(stationarity),
             gradient_size=largest(np.concatenate((Qx, c, Aty + z))),
             bounded_size=largest(x[np.isfinite(lb) | np.isfinite(ub)]),
@@ -103,6 +107,7 @@ class ScipyBackend(CpuBackend):
             farkas_row_cost=dot(b, dy),
             farkas_row_error_squared=_squared(y_move[is_limited]),
         )
+        return self.with_cones(found, which)
 
 
 def _squared(vector: Vector) -> float:

@@ -1,7 +1,7 @@
 """Rows and bounds as one system Cx ≤ limits, which is how the Newton methods see them."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -79,6 +79,11 @@ class Constraints:
     def factor(self) -> Factor:
         return self._system.factor
 
+    @property
+    def blocks(self) -> Any:
+        """Those of the cones, or None."""
+        return self._system.blocks if self._model.cones else None  # type: ignore[attr-defined]
+
     def times(self, x: Vector) -> Vector:
         return np.concatenate((self._A.times(x), self.signs * x[self.bounded]))
 
@@ -94,7 +99,8 @@ class Constraints:
 
     def clipped(self, y: Vector) -> Vector:
         """With no negative multiplier on an inequality. In place."""
-        np.maximum(y[self.equalities :], 0.0, out=y[self.equalities :])
+        for part in (y[self.equalities : self._model.first_cone_row], y[self._m :]):
+            np.maximum(part, 0.0, out=part)
         return y
 
     def point(self, x: Vector, y: Vector) -> Point:
@@ -106,7 +112,7 @@ class Constraints:
 
     def is_factorised_for(self, active: Mask) -> bool:
         """Whether the factor is still that of this active set, if only from an earlier solve."""
-        return self._system.label == self._label(active)
+        return not self._model.cones and self._system.label == self._label(active)
 
     def factorise(self, diagonal: Vector, primal_floor: float, dual_floor: float) -> None:
         """With dynamic regularisation: pivots are raised to floors, in equilibrated units."""

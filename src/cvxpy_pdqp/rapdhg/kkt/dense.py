@@ -6,7 +6,7 @@ import cython
 import numpy as np
 from cython.cimports.blas_integer import blas_int
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
-from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.native import FloatPointer, LongPointer, Size, copy_floats, floats
 from cython.cimports.scipy.linalg.cython_lapack import dgetrf
@@ -34,21 +34,27 @@ class DenseFactor:
     work: FloatPointer
     swaps: cython.pointer(blas_int)  # type: ignore[valid-type]
 
-    def __init__(self, scaled: ScaledModel) -> None:
-        n, m, self.memory = scaled.model.n, scaled.model.m, Memory()
-        self.order, self.count, order, memory = n + m, 0, n + m, self.memory
+    def __init__(self, lower: Any, units: Any) -> None:
+        self.order, self.count, self.memory = len(units), 0, Memory()
+        order, memory = self.order, self.memory
         self.matrix, self.factor = memory.floats(order * order), memory.floats(order * order)
         self.units, self.added = memory.floats(order), memory.floats(order)
         self.present, self.work = memory.longs(order), memory.floats(order)
         self.swaps = cython.cast(cython.pointer(blas_int), memory.longs(order))
-        copy_floats(scaled.d, n, self.units)
-        copy_floats(scaled.r, m, self.units + n)
-        scaled.model.Q_rows.scatter(self.matrix, order)
-        scaled.model.A_rows.scatter(self.matrix + n * order, order)
-        for i in range(order):
-            for j in range(i):
-                entry = self.matrix[i * order + j] * (self.units[i] * self.units[j])
-                self.matrix[i * order + j] = self.matrix[j * order + i] = entry
+        copy_floats(floats(units, order), order, self.units)
+        self.take_values(lower)
+
+    def take_values(self, lower: Any) -> None:
+        """New values in the same pattern."""
+        block: Rows
+        i: Size = 0
+        for block in lower:
+            for row in range(block.m):
+                for k in range(block.starts[row], block.starts[row + 1]):
+                    j = block.columns[k]
+                    entry = block.values[k] * (self.units[i] * self.units[j])
+                    self.matrix[i * self.order + j] = self.matrix[j * self.order + i] = entry
+                i += 1
 
     def factorise(self, of_diagonal: Any, of_floors: Any, must_stop: Any) -> None:
         """Raises LinAlgError if a pivot is zero."""

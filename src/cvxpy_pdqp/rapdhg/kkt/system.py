@@ -3,7 +3,12 @@
 import math
 from collections.abc import Callable, Generator
 from functools import cached_property
+from typing import TYPE_CHECKING
 
+import numpy as np
+
+from ..cones.blocks import Blocks
+from ..cones.product import SEMIDEFINITE
 from ..linalg.arrays import Vector
 from ..linalg.machine import allowed_cores, has_room
 from ..linalg.sparse.analysis import Ordering, analyse
@@ -11,18 +16,26 @@ from ..linalg.sparse.factor import SparseFactor
 from ..linalg.sparse.graph import Lower
 from ..prepare.scaled import ScaledModel
 from . import dense
+from .conic import ConeFactor
 from .constraints import Factor
 from .costs import SOLVES, least_sparse_cost, schur_cost
 from .least_distance import LeastDistance, least_distance_form
 from .schur import SchurFactor, dense_complement
 
+if TYPE_CHECKING:
+    from .condensed import CondensedFactor, Form
+
 # No factor is made of more multiply-adds than this, which is about a minute.
 _MOST_WORK = 2e12
 # What an entry of the factor or of the matrix takes, with its padding and its indices.
 _ENTRY_BYTES = 24
+# What it takes to lay out an entry of a semidefinite cone's dense block.
+_BLOCK_ENTRY_BYTES, _BLOCK_ENTRY_COST = 100, 20
 # Besides its factorisation, a step costs this much in Python, this much for each row and variable,
 # and so many passes over the matrices.
 _STEP_OVERHEAD, _VECTOR_WORK, _PRODUCTS = 30_000, 25, 4
+# The cones' part of a step costs about so many projections on them.
+_PROJECTIONS = 6
 # A dense factor is taken without an analysis if it costs no more than this many times a low guess
 # at the sparse one.
 _NEAR_ENOUGH = 2.0
@@ -58,7 +71,15 @@ class NewtonSystem:
         self.shifts: Vector | None = None
         self.effort, self.factor_cost = 0.0, math.inf
         self.rest_cost: float = _STEP_OVERHEAD + _VECTOR_WORK * (model.n + model.m)
-        self.rest_cost += _PRODUCTS * model.nonzeros
+        self.rest_cost += _PRODUCTS * model.nonzeros + _PROJECTIONS * model.cones.projection_cost
+
+    def fits(self, scaled: ScaledModel) -> bool:
+        """Whether an update has left the same variables free, where eliminations rest on that."""
+        new, old = scaled.model, self._scaled.model
+        sides = (new.lb, old.lb), (new.ub, old.ub)
+        return not (new.cones and self._forms) or all(
+            np.array_equal(np.isinf(one), np.isinf(other)) for one, other in sides
+        )
 
     def take_values(self, scaled: ScaledModel) -> None:
         """The same problem after an update."""
@@ -66,16 +87,17 @@ class NewtonSystem:
         if scaled.A is not before.A or scaled.Q is not before.Q:
             self.label = None
             vars(self).pop("least_distance", None)
+            vars(self).pop("_conic", None)
             if self._dense is not None:
                 self._dense = self._dense_factor()
             if self._sparse is not None:
-                self._sparse.take_values(_lower(scaled))
+                self._sparse.take_values(self._lower())
 
     def analyse(self, effort: float, must_stop: Callable[[], bool]) -> None:
         """Go on with the analysis, for as long as it then has cost no more than this in all."""
         try:
             while not self.is_analysed and self.effort <= effort and not must_stop():
-                self._analysis = self._analysis or _analyse(self._scaled, self._threads)
+                self._analysis = self._analysis or self._analyse()
                 self.effort += next(self._analysis)
         except StopIteration as end:
             self._analysis, self.is_analysed = None, True
@@ -98,39 +120,82 @@ class NewtonSystem:
     def has_factor(self) -> bool:
         return self._sparse is not None or self._dense is not None
 
+    @cached_property
+    def blocks(self) -> Blocks:
+        """The cones' part of the system. A method puts its H there before each factorisation."""
+        return Blocks(self._scaled.model.cones)
+
     @property
     def factor(self) -> Factor:
         if self._ordering is not None:
-            self._sparse = SparseFactor(_lower(self._scaled), self._ordering, self._threads)
+            self._sparse = SparseFactor(self._lower(), self._ordering, self._threads)
             self._ordering = None
-        if self._sparse is not None:
-            return self._sparse
-        self._dense = self._dense or self._dense_factor()
-        return self._dense
+        if self._sparse is None and self._dense is None:
+            self._dense = self._dense_factor()
+        factor = self._sparse or self._dense
+        assert factor is not None
+        if self._conic is None:
+            return factor
+        self._conic.inner = factor
+        return self._conic
+
+    @cached_property
+    def _forms(self) -> list["Form"]:
+        """Those of the semidefinite cones that are eliminated."""
+        if SEMIDEFINITE not in self._scaled.model.cones.codes:
+            return []
+        from .condensed import forms_of
+
+        return forms_of(self._scaled.model)
+
+    @cached_property
+    def _conic(self) -> "ConeFactor | CondensedFactor | None":
+        if not self._scaled.model.cones:
+            return None
+        if not self._forms:
+            return ConeFactor(self._scaled, self.blocks)
+        from .condensed import CondensedFactor
+
+        return CondensedFactor(self._scaled, self.blocks, self._forms)
+
+    def _analyse(self) -> _Analysis:
+        """The dense blocks of semidefinite cones are counted before they are made."""
+        cones = self._scaled.model.cones
+        if cones and SEMIDEFINITE in cones.codes:
+            orders = np.where(cones.codes == SEMIDEFINITE, cones.sizes, 0.0)
+            orders[[form.cone for form in self._forms]] = [form.nodes.size for form in self._forms]
+            entries = orders @ orders / 2
+            if (orders**3).sum() / 6 > _MOST_WORK or not has_room(_BLOCK_ENTRY_BYTES * entries):
+                return math.inf, None
+            yield _BLOCK_ENTRY_COST * entries
+        cost, ordering = yield from _analyse(self._scaled, self._lower(), self._threads)
+        return cost + (self._conic.cost if self._conic else 0.0), ordering
+
+    def _lower(self) -> Lower:
+        model = self._scaled.model
+        return self._conic.lower if self._conic else (model.Q_rows, model.A_rows)
 
     def _dense_factor(self) -> Factor:
+        if self._conic:
+            return dense.DenseFactor(self._lower(), self._conic.units)
         if sum(self._scaled.A.shape) <= dense.LARGEST_ORDER:
-            return dense.DenseFactor(self._scaled)
+            return dense.DenseFactor(self._lower(), np.concatenate(self._scaled.scaling))
         return SchurFactor(self._scaled, dense_complement(self._scaled, self._threads))
 
 
-def _lower(scaled: ScaledModel) -> Lower:
-    return scaled.model.Q_rows, scaled.model.A_rows
-
-
-def _analyse(scaled: ScaledModel, threads: int) -> _Analysis:
+def _analyse(scaled: ScaledModel, lower: Lower, threads: int) -> _Analysis:
     model = scaled.model
-    order = model.n + model.m
+    order, nonzeros = sum(each.shape[0] for each in lower), sum(each.size for each in lower)
     if order <= dense.LARGEST_ORDER:
         return order**2, None
-    of_schur = schur_cost(scaled, threads)
-    is_indexable = model.nonzeros + order < 2**29  # by 32 bits
-    is_cheap = model.nonzeros < _WORTH_A_GUESS or of_schur == math.inf
+    of_schur = math.inf if model.cones else schur_cost(scaled, threads)
+    is_indexable = nonzeros + order < 2**29  # by 32 bits
+    is_cheap = nonzeros < _WORTH_A_GUESS or of_schur == math.inf
     if is_indexable and (is_cheap or of_schur > _NEAR_ENOUGH * least_sparse_cost(scaled, threads)):
-        ordering = yield from analyse(_lower(scaled), model.n, threads, _MOST_WORK)
+        ordering = yield from analyse(lower, model.n, threads, _MOST_WORK)
         if ordering is not None:
             cost, entries = ordering.cost, ordering.tree.entries
             is_better = cost + SOLVES * entries < of_schur
-            if is_better and has_room(_ENTRY_BYTES * (entries + model.nonzeros)):
+            if is_better and has_room(_ENTRY_BYTES * (entries + nonzeros)):
                 return cost, ordering
     return of_schur, None

@@ -2,12 +2,17 @@
 
 These are semismooth Newton steps of full length (Hintermüller, Ito and Kunisch, 2002). Near a
 solution one or two give it exactly, zeros included. Elsewhere they may cycle, so they get few.
+
+A cone's guess is the complementary pair (s̄, ȳ) nearest to its slack and its multipliers. A step
+then keeps ds + H·dy = 0 from that pair, where H holds the face and its curvature. On a curved face
+the steps converge quadratically, and each needs a new factor.
 """
 
 from typing import Any
 
 import cython
 import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.cones.blocks import Blocks
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import SIGNED
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
@@ -37,6 +42,7 @@ _MOST_STEPS, _CONVERGED = 12, 1e-10
 _LEAST_SIZE = 1e-2
 # A constraint is touched if its slack is below this share of the largest variable.
 _TOUCH = 1e-7
+X = [1e-7, 0, 0]
 
 
 @cython.final
@@ -73,6 +79,11 @@ class ActiveSet:
     y: FloatPointer
     excess: FloatPointer
     active: FlagPointer
+    # By row of a cone: s̄, and the usual size of s over that of y.
+    blocks: Blocks
+    first_cone: Size
+    slack: FloatPointer
+    units: FloatPointer
 
     def __init__(self, scaled: ScaledModel, constraints: Any, start: Any, weight: float) -> None:
         self.scaled, self.C, self.weight, self.memory = scaled, constraints, weight, Memory()
@@ -100,10 +111,15 @@ class ActiveSet:
             size = max(size, fabs(self.x[j]) / scaled.d[j])
         # A start without multipliers shows its active set by the constraints that it touches.
         touch = 0.0 if largest_of(self.y, count) else _TOUCH * weight * size
+        self.blocks, self.first_cone = constraints.blocks, model.first_cone_row
+        self.slack, self.units = self.memory.floats(model.cones.size), self.memory.floats(model.cones.size)
+        for i in range(self.first_cone, m):
+            self.units[i - self.first_cone] = 1 / (weight * self.scale[i] * self.scale[i])
         self.measure_excess(self.x)
+        self.guess_in_cones()
         for i in range(count):
             pressure = self.y[i] / self.scale[i] + weight * (self.excess[i] * self.scale[i])
-            self.active[i] = i < model.num_equalities or pressure > -touch
+            self.active[i] = not self.is_inequality(i) or pressure > -touch
 
     def step(self) -> Any:
         n, m, C, memory = self.n, self.m, self.C, Memory()
@@ -118,6 +134,8 @@ class ActiveSet:
             elif self.active[i]:
                 x[self.bounded[i - m]] = self.signs[i - m] * self.limits[i]
                 diagonal[self.bounded[i - m]] = INFINITY
+        if self.blocks is not None:
+            self.blocks.linearise(self.slack, y + self.first_cone, self.units, X[0])
         if not C.is_factorised_for(self.arrays[2]):
             floors = REGULARISATION * self.weight, REGULARISATION / self.weight
             C.factorise_regularised(arrays[0], *floors, self.arrays[2])
@@ -131,11 +149,15 @@ class ActiveSet:
             self.x[j] = x[j] + move[j]
         for i in range(self.count):
             self.y[i] = y[i] + move[n + i] if i < m else 0.0
+        if self.blocks is not None:
+            self.measure_excess(self.x)
+            self.guess_in_cones()
         self.measure(self.x, self.y)
 
         changes, before = self.guess_again(), self.error
         self.error, self.steps = self.relative_error(), self.steps + 1
-        is_closing_in = 0 < changes < self.changes or self.error < before / (2 if changes else 10)
+        gain = 2 if changes or (self.blocks is not None and self.error > _CONVERGED) else 10
+        is_closing_in = 0 < changes < self.changes or self.error < before / gain
         self.is_finished, self.changes = (
             self.steps == _MOST_STEPS or not is_closing_in,
             changes or 2,
@@ -164,6 +186,24 @@ class ActiveSet:
             k = i - self.m
             value = self.excess[i] if k < 0 else self.signs[k] * x[self.bounded[k]]
             self.excess[i] = value - self.limits[i]
+        for i in range(self.first_cone, self.m):
+            self.excess[i] += self.slack[i - self.first_cone]
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def is_inequality(self, i: Size) -> Flag:
+        return i >= self.m or self.scaled.model.num_equalities <= i < self.first_cone
+
+    @cython.cfunc
+    def guess_in_cones(self) -> cython.void:
+        """(s̄, ȳ) from s − y, each in its own unit."""
+        cones, memory, y = self.scaled.model.cones, Memory(), self.y + self.first_cone
+        difference, excess = memory.floats(cones.size), self.excess + self.first_cone
+        for i in range(cones.size):
+            difference[i] = self.slack[i] - excess[i] - self.units[i] * y[i]
+        cones.split_range(0, cones.count, difference, self.slack, y)
+        for i in range(cones.size):
+            y[i] /= self.units[i]
 
     @cython.cfunc
     def guess_again(self) -> Size:
@@ -175,6 +215,8 @@ class ActiveSet:
         y, excess, active, m = self.y, self.excess, self.active, self.m
         changes: Size = 0
         for i in range(self.scaled.model.num_equalities, self.count):
+            if not self.is_inequality(i):
+                continue
             if i >= m and active[i]:
                 j = self.bounded[i - m]
                 y[i], self.gradient[j] = -self.signs[i - m] * self.gradient[j], 0.0
@@ -199,7 +241,7 @@ class ActiveSet:
         )
         for i in range(self.count):
             missed = larger(missed, fabs(self.excess[i] * self.scale[i]))
-            wrong = wrong if i < model.num_equalities else larger(wrong, -self.y[i] / self.scale[i])
+            wrong = larger(wrong, -self.y[i] / self.scale[i]) if self.is_inequality(i) else wrong
         for j in range(self.n):
             wrong = larger(wrong, fabs(d[j] * self.gradient[j]))
             x_size = max(x_size, fabs(self.x[j] / d[j]))

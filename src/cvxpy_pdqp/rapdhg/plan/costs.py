@@ -41,6 +41,8 @@ class CostModel(NamedTuple):
     ambiguous: float = 5e-4
     # A round of factor methods moves the origin at most this often.
     recentrings: int = 3
+    # The cones are turned at most this often. A point that fails may show the sizes only roughly.
+    rebalancings: int = 3
     # After this many rounds, a point that is near is as good as doubles are likely to give.
     rounds: int = 2
 

@@ -16,10 +16,12 @@ class Method(IntEnum):
     DROP_OBJECTIVE = auto()  # the constraints alone, since a ray needs a feasible point
     DROP_RESIDUE = auto()  # zeros in the place of 0.1 + 0.2 − 0.3
     MEND_LIMITS = auto()  # the limits that a slight conflict misses, moved to a point near them
+    REBALANCE = auto()  # the same constraints, with each cone turned so that its entries are alike
     MOVE_TO_GPU = auto()  # the same model, from the point that the CPU has reached
 
     # These need only products.
     SEEK_GPU = auto()
+    SEEK_BALANCE = auto()
     RAPDHG = auto()
     SEMISMOOTH = auto()
 
@@ -119,6 +121,7 @@ class Counts(NamedTuple):
     has_factor: bool
     has_short_rows: bool = False
     may_move_to_gpu: bool = False
+    has_cones: bool = False
 
 
 class Attempt(NamedTuple):

@@ -43,7 +43,7 @@ def next_stage(
     if settings.algorithm != "auto":
         return _chosen_method(task)
     if _is_hopeless(task):
-        return None
+        return _rebalance(task)
     return (
         _ordering(task)
         or _warm_start(task)
@@ -84,7 +84,7 @@ def _weigh_conflict(task: Task) -> Stage | None:
     """
     if task.of(Method.ELASTIC) or _has_iteration_ended(task):
         return None
-    if task.last.stage.method is Method.INTERIOR:
+    if task.last.stage.method is Method.INTERIOR and not task.counts.has_cones:
         return Stage(Method.PHASE_ONE, Finding.VERTEX, task.costs.free_work)
     if task.is_affordable(task.iterations):
         return Stage(Method.ELASTIC, budget=task.crossover_budget)
@@ -121,15 +121,26 @@ def _rest_of_round(task: Task) -> Stage | None:
     if last.stage.method in _POLISHES and before.stage.method is Method.INTERIOR:
         if before.end is End.PAUSED:
             return _interior(task)._replace(ambiguity=math.inf)
-        if recentrings < (1 if task.finding >= Finding.PASSED else task.costs.recentrings):
-            return Stage(Method.RECENTRE)
-    return None
+    elif last.stage.method is not Method.SEEK_BALANCE:
+        return None
+    if task.finding >= Finding.PASSED:
+        return None if recentrings or task.counts.has_cones else Stage(Method.RECENTRE)
+    return _rebalance(task) or (Stage(Method.RECENTRE) if recentrings < task.costs.recentrings else None)
+
+
+def _rebalance(task: Task) -> Stage | None:
+    """A cone whose entries differ greatly in size may be why no point has passed."""
+    if task.last.stage.method is Method.SEEK_BALANCE:
+        return Stage(Method.REBALANCE) if task.last.end is End.PAUSED else None
+    is_due = task.counts.has_cones and task.rebalancings < task.costs.rebalancings
+    return Stage(Method.SEEK_BALANCE) if is_due and not task.lately(Method.SEEK_BALANCE) else None
 
 
 def _phase_one(task: Task) -> Stage | None:
     """A cheap round that misses its goal may have met a conflict too slight for it to prove."""
     is_due = task.lately(Method.INTERIOR) and task.is_cheap and not task.of(Method.PHASE_ONE)
-    if not is_due or task.counts.is_linear or task.settings.algorithm != "auto":
+    is_quadratic = not (task.counts.is_linear or task.counts.has_cones)
+    if not (is_due and is_quadratic) or task.settings.algorithm != "auto":
         return None
     return Stage(Method.PHASE_ONE, Finding.VERTEX, task.costs.free_work)
 
@@ -164,11 +175,13 @@ def _chosen_method(task: Task) -> Stage | None:
 def _is_hopeless(task: Task) -> bool:
     rounds = len(set(task.iterations_at(Method.INTERIOR)))
     is_stuck = rounds >= task.costs.rounds and task.finding is Finding.NEAR
+    # With cones a problem can lack both a solution and a certificate, as max log(x) does.
+    is_stuck |= rounds > task.costs.rounds and task.counts.has_cones
     return is_stuck or _has_iteration_ended(task)
 
 
 def _has_iteration_ended(task: Task) -> bool:
-    return task.last.stage.method is Method.RAPDHG and task.last.end is End.FINISHED
+    return any(attempt.end is End.FINISHED for attempt in task.of(Method.RAPDHG))
 
 
 def _may_begin_factor_method(task: Task) -> bool:

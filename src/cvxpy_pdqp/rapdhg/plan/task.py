@@ -21,6 +21,7 @@ class Task:
         self.attempts: list[Attempt] = []
         self.recent: list[Attempt] = []
         self.iterations, self.forecast, self.has_objective = 0, math.inf, True
+        self.rebalancings = sum(attempt.stage.method is Method.REBALANCE for attempt in attempts)
         for attempt in attempts:
             method = attempt.stage.method
             if method.begins_task:
@@ -36,6 +37,7 @@ class Task:
         is_free = settings.polish and settings.algorithm != "rapdhg"
         self.may_factorise = is_free and settings.linear_solver != "cg"
         self.may_use_cg = is_free and settings.linear_solver != "direct"
+        self.may_use_cg &= not self.counts.has_cones
 
     def of(self, method: Method) -> list[Attempt]:
         return [attempt for attempt in self.attempts if attempt.stage.method is method]
@@ -73,7 +75,7 @@ class Task:
         """Whether dense pivots cost less than interior-point steps would even without a factor."""
         costs, n, m = self.costs, self.counts.variables, self.counts.rows
         rival = costs.free_work / 10 + costs.interior_steps * self.counts.solve_cost
-        return costs.dense_pivot_share * n**2 * (m + 2 * n) <= rival
+        return costs.dense_pivot_share * n**2 * (m + 2 * n) <= rival and not self.counts.has_cones
 
     @property
     def is_cheap(self) -> bool:

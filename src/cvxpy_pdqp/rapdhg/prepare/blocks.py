@@ -1,4 +1,4 @@
-"""The blocks of a model: sets of variables that share no row, and no entry of Q, with the others.
+"""The blocks of a model: sets of variables that share no row, cone or entry of Q with the others.
 
 Each block is a problem of its own, which may have its own units.
 """
@@ -28,7 +28,13 @@ def blocks_of(model: Model) -> Any:
     parents, labels, row_labels = memory.ints(n), ints(of_variables, n), ints(of_rows, model.m)
     for j in range(n):
         parents[j] = j
-    if _join(parents, model.Q_rows, True, _join(parents, A, False, n)) == 1 and not model.is_split:
+    in_cones, starts = A.starts + model.first_cone_row, model.cones.starts
+    sets: Size = n
+    for k in range(model.cones.count):
+        for place in range(in_cones[starts[k]], in_cones[starts[k + 1]]):
+            sets -= _unite(parents, A.columns[place], A.columns[in_cones[starts[k]]])
+    sets = _join(parents, A, False, sets)
+    if _join(parents, model.Q_rows, True, sets) == 1 and not model.is_split:
         return Blocks(1, of_variables, of_rows)
     _flatten(parents, n)
     roots = memory.floats(n if model.is_split else 0)
@@ -41,6 +47,10 @@ def blocks_of(model: Model) -> Any:
     for i in range(model.m):
         if A.starts[i] < A.starts[i + 1]:
             row_labels[i] = labels[A.columns[A.starts[i]]]
+    for k in range(model.cones.count):
+        if (first := in_cones[starts[k]]) < in_cones[starts[k + 1]]:
+            for i in range(starts[k], starts[k + 1]):
+                row_labels[model.first_cone_row + i] = labels[A.columns[first]]
     return Blocks(count, of_variables, of_rows)
 
 

@@ -8,7 +8,7 @@ from ..model cimport Model
 
 # What becomes of a row.
 cdef enum:
-    KEPT, UNLIMITED, EMPTY, BOUND, DEFINITION, PAIRED
+    KEPT, IN_CONE, UNLIMITED, EMPTY, BOUND, DEFINITION, PAIRED
 
 # A row, and the place of one of its entries.
 cdef struct Pivot:

@@ -11,6 +11,7 @@ Epigraph: a free t with a cost, and only in f(x) ≤ t and g(x) ≤ t, as `abs` 
 Range: a'x ≤ u and −a'x ≤ −l are a'x − s = 0 with l ≤ s ≤ u.
 
 The row of each pair follows the kept equalities, and its q or s follows the kept variables.
+The rows of a cone all stay as they are, and no variable in them goes.
 """
 
 from typing import Any
@@ -25,6 +26,7 @@ from cython.cimports.cvxpy_pdqp.rapdhg.prepare.layout import (
     BOUND,
     DEFINITION,
     EMPTY,
+    IN_CONE,
     KEPT,
     PAIRED,
     UNLIMITED,
@@ -64,7 +66,9 @@ class Layout:
         self.bound_count = self.definition_count = self.epigraph_count = self.pair_count = 0
         for i in range(model.m):
             length = starts[i + 1] - starts[i]
-            if fabs(model.limits[i]) == INFINITY:
+            if i >= model.first_cone_row:
+                self.kinds[i] = IN_CONE
+            elif fabs(model.limits[i]) == INFINITY:
                 self.kinds[i] = UNLIMITED
             elif length == 0:
                 self.kinds[i] = EMPTY
@@ -95,6 +99,8 @@ class Layout:
         for i in range(model.m if has_free else 0):
             for k in range(A.starts[i], A.starts[i + 1] if self.kinds[i] == KEPT else 0):
                 counts[A.columns[k]] += 1
+        for k in range(A.starts[model.first_cone_row], A.size):
+            counts[A.columns[k]] = 3
         if has_free:
             self.find_definitions(model, counts)
             self.find_epigraphs(model, counts)
@@ -181,7 +187,7 @@ class Layout:
         for i in range(model.m):
             is_equality: Flag = i < model.num_equalities
             self.row_names[i] = -1
-            if self.kinds[i] == KEPT:
+            if self.kinds[i] in (KEPT, IN_CONE):
                 self.row_names[i] = self.kept_rows + (0 if is_equality else self.pair_count)
                 self.kept_rows += 1
                 self.kept_equalities += is_equality

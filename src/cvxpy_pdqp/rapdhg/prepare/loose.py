@@ -41,7 +41,8 @@ def loose_limits(model: Model) -> Any:
     for place in range(m + 2 * n):
         if place < m:
             limit = model.limits[place]
-            limit = -fabs(limit) if place < model.num_equalities else limit
+            if place < model.num_equalities or place >= model.first_cone_row:
+                limit = -fabs(limit)  # so it is never left out
             if 0 < fabs(limit) < INFINITY:
                 limit /= largest_of(
                     A.values + A.starts[place], A.starts[place + 1] - A.starts[place]

@@ -59,6 +59,7 @@ def boxed(scaled: ScaledModel, radii: Vector) -> ScaledModel:
     model, blocks = scaled.model, scaled.blocks
     reach = radii[blocks.of_variables] * scaled.scaling.columns
     b = np.minimum(model.b, radii[blocks.of_rows] * scaled.units[0])
-    b[: model.num_equalities] = model.b[: model.num_equalities]
+    for rows in (slice(model.num_equalities), slice(model.first_cone_row, None)):
+        b[rows] = model.b[rows]
     lb, ub = np.maximum(model.lb, -reach), np.minimum(model.ub, reach)
     return scaled.with_vectors(model.replaced(b=b, lb=lb, ub=ub))

@@ -24,7 +24,7 @@ _LEAST_SHARE = 0.1
 
 def plain_data(model: Model, exact_diagonal: Vector) -> SaddleData:
     low, high = np.zeros(model.m), np.full(model.m, np.inf)
-    low[: model.num_equalities] = -np.inf
+    low[: model.num_equalities] = low[model.first_cone_row :] = -np.inf
     vectors = model.c, model.lb, model.ub, exact_diagonal
     return SaddleData(*vectors, model.b, low, high, np.zeros(model.m))
 
@@ -44,7 +44,7 @@ class Penalties:
         if np.count_nonzero(is_private) < _LEAST_SHARE * model.n:
             return
         A = model.A_rows
-        places = np.flatnonzero(is_private[A.indices])
+        places = np.flatnonzero(is_private[A.indices[: A.indptr[model.first_cone_row]]])
         rows = np.arange(model.m, dtype=np.int32).repeat(row_lengths(A))[places]
         self._columns, self._rows, self._entries = A.indices[places], rows, A.data[places]
         low, high = self._choose_helpers()

@@ -46,7 +46,7 @@ class Presolved:
         earlier = before.structure if before else None
         self.structure: Structure = Structure(model, is_literal, depth > Depth.BOUNDS, earlier)
         self.original, self.reduced = model, self.structure.reduced
-        may_go_on = depth is Depth.FIXPOINT and not (is_literal or model.is_split)
+        may_go_on = depth is Depth.FIXPOINT and not (is_literal or model.is_split or model.cones)
         if may_go_on and is_promising(self.reduced, settings.polish):
             found = Fixpoint(self.reduced, must_stop)
             if found.conflict:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import ABS, products_of
 from cython.cimports.cvxpy_pdqp.rapdhg.model import Model
-from cython.cimports.native import floats, ints
+from cython.cimports.native import fill, floats, ints, largest_of
 
 from ..linalg.operators import Entries
 from .blocks import blocks_of
@@ -23,6 +23,10 @@ class Units:
         self.arrays, self.blocks = (np.empty(m), np.empty(n)), blocks_of(scaled.model)
         self.w, self.of_Q = floats(self.arrays[0], m), floats(self.arrays[1], n)
         scaled.by_A.multiply(ABS, scaled.d, self.w)
+        cones, w = scaled.model.cones, self.w + scaled.model.first_cone_row
+        for k in range(cones.count):
+            first, size = w + cones.starts[k], cones.starts[k + 1] - cones.starts[k]
+            fill(first, size, largest_of(first, size))
         scaled.by_Q.multiply(ABS, scaled.d, self.of_Q)
         self.block_count = self.blocks[0]
         self.of_variables, self.of_rows = ints(self.blocks[1], n), ints(self.blocks[2], m)
@@ -116,7 +120,7 @@ class ScaledModel:
 
     @property
     def units(self) -> Any:
-        """|A|d and |Q|d."""
+        """|A|d and |Q|d. The rows of a cone all have their largest."""
         return self.units_of().arrays
 
     @property

@@ -5,6 +5,8 @@ formed. A step τ on x̃ is a step τd² on x, so the back-ends iterate on the u
 a step for each variable and each row. That saves a copy of the matrices, and no rounding comes
 between the point that is tested and the point that is returned.
 
+The rows of a cone share one scale, since any other scaling would change the cone.
+
 The matrices are read by the back-end's products. The passes over the vectors run on the host.
 """
 
@@ -147,6 +149,7 @@ class _Passes:
         for j in range(self.model.n):
             one, other = self.of_columns[j], self.of_Q[j]
             self.d[j] = _divided(self.d[j], max(one, other) if kind == MAX else one + other, kind)
+        self.model.cones.pool(self.of_rows + self.model.first_cone_row)
         for i in range(self.model.m):
             self.r[i] = _divided(self.r[i], self.of_rows[i], kind)
 
@@ -163,6 +166,7 @@ class _Passes:
         d, r = self.d, self.r  # the fourth roots of the scales, until the end
         diagonal, counts, row_counts = floats(model.Q_diagonal, n), self.of_Q, self.of_rows
         A.multiply(ONE, d, row_counts)
+        model.cones.pool(row_counts + model.first_cone_row)
         A.multiply_transposed(ONE, r, counts)
         # A variable is in one extra row: beside curvature a cost says only where the origin lies.
         extra = self.memory.floats(n)
@@ -180,6 +184,7 @@ class _Passes:
             if self.must_stop():
                 raise TimeoutError
             A.multiply(FOURTH_ROOT, d, r)
+            model.cones.pool(r + model.first_cone_row)
             for i in range(m):
                 r[i] = row_counts[i] / r[i] if r[i] > 0 else 1.0
             A.multiply_transposed(FOURTH_ROOT, r, totals)

@@ -134,7 +134,7 @@ class Structure:
             (model.rows, model.columns),
         )
         c = vectors[0] if layout.definition_count or layout.pair_count else model.c
-        return Model(layout.Q, c, layout.A, *vectors[1:], equalities, offset, *spaces)
+        return Model(layout.Q, c, layout.A, *vectors[1:], equalities, offset, *spaces, None, model.cones)
 
     def write_costs(self, out: FloatPointer) -> float:
         """Returns the constant that the definitions bring."""
@@ -189,7 +189,7 @@ class Structure:
                 v[layout.row_names[i]] = y[i]
         for i in range(layout.mirrored):
             v[layout.kept_rows + i] = -v[i]
-        for i in range(self.reduced.num_equalities, m):
+        for i in range(self.reduced.num_equalities, self.reduced.first_cone_row):
             v[i] = max(v[i], 0.0)
         for k in range(layout.pair_count):
             f, g, slack = layout.pairs[k].first, layout.pairs[k].second, layout.kept_variables + k

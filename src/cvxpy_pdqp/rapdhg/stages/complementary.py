@@ -9,7 +9,7 @@ from cython.cimports.cvxpy_pdqp.rapdhg.model import new_point
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
 from cython.cimports.cvxpy_pdqp.rapdhg.verify.scales import Scales
 from cython.cimports.libc.math import INFINITY, fabs
-from cython.cimports.native import Flag, FloatPointer, Size, copy_floats, floats
+from cython.cimports.native import Flag, FloatPointer, Size, copy_floats, fill, floats
 
 # An interior point's multiplier counts as zero if it is this small beside its slack.
 _CLEARLY_INACTIVE = cython.declare(cython.double, 1e-8)
@@ -87,7 +87,15 @@ def _drop_inactive(
     model, memory = scaled.model, Memory()
     values = memory.floats(model.m)
     scaled.by_A.multiply(SIGNED, x, values)
-    for i in range(model.m):
+    cones, first = model.cones, model.first_cone_row
+    for k in range(cones.count):
+        cone, start = cones.cone(k), first + cones.starts[k]
+        weight = share * _weight(scales, scales.of_rows[start]) * scaled.r[start] * scaled.r[start]
+        for i in range(start, start + cone.size):
+            values[i] = weight * (model.limits[i] - values[i]) - y[i]
+        if weight == INFINITY or cones.kind(k).contains(cone, values + start, False, 0.0):
+            fill(y + start, cone.size, 0.0)
+    for i in range(first):
         weight = share * _weight(scales, scales.of_rows[i])
         pressure = y[i] + weight * scaled.r[i] * scaled.r[i] * (values[i] - model.limits[i])
         is_slack: Flag = i >= model.num_equalities and pressure < 0

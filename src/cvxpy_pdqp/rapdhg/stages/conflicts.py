@@ -20,6 +20,7 @@ def conflict_in(presolved: Presolved) -> Conflict | None:
 def _impossible_row(model: Model) -> Conflict | None:
     """One that is empty, or whose limit is infinite on the wrong side."""
     excess = np.where(np.isinf(model.b) | (row_lengths(model.A_rows) == 0), -model.b, 0.0)
+    excess[model.first_cone_row :] = 0.0
     violation = model.violation(excess)
     if not (most := model.rows.largest(violation)) > 0:
         return None

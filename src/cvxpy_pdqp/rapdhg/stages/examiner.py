@@ -111,6 +111,8 @@ class Examiner:
         """`is_exact` says whether every slack or its multiplier is to be set to zero."""
         rounded = complementary if is_exact else nearly_complementary
         point = rounded(frame, point, self._scales_at(frame, point))
+        # Along a curved cone, a small gap leaves an error of its root in x.
+        is_exact = is_exact and not frame.model.cones
         self.check_as_it_is(frame, point, Finding.ACCURATE if is_exact else Finding.PASSED)
 
     def check_active_set(self, frame: ScaledModel, point: Point, at_best: Finding) -> None:

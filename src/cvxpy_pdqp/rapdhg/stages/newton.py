@@ -114,6 +114,9 @@ class ElasticRunner(_NewtonRunner):
                 point = point._replace(x=x)
             if idle == _ELASTIC_PATIENCE:
                 break
+        if model.cones:
+            self.examiner.check_as_it_is(scaled, point)
+            return FINISHED
         frame = scaled.with_vectors(frame.model.mended_at(point.x))
         must_stop = self.monitor.out_of_time
         vertex = Vertex(frame, point, start.weight, sizes, stage.budget, must_stop)
@@ -156,7 +159,7 @@ class RecentreRunner(Runner):
         length, force = self._mean_scales(scales)
         # A block that has drifted begins again, from zero and within a box.
         radii = _DRIFT * scales.table[EXTENT]
-        radii[(scales.table[MEAN] <= radii) | self._has_guessed] = np.inf
+        radii[(scales.table[MEAN] <= radii) | self._has_guessed | bool(model.cones)] = np.inf
         has_drifted = (radii < np.inf)[self.scaled.blocks.of_variables]
         candidates = prohibited(scaled) & (not self._has_guessed)
         self._has_guessed = bool(has_drifted.any() or candidates.any())

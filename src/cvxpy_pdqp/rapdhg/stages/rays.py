@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from ..cones.product import Cones
 from ..linalg.arrays import Mask, Vector, on_host
 from ..linalg.krylov import conjugate_gradients
 from ..linalg.operators import Entries
@@ -26,6 +27,8 @@ _HOPELESS = 3e-2
 _NEGLIGIBLE = (1e-7, 1e-9, 1e-9, 1e-11, 1e-11, 1e-11)
 # A very slight conflict needs its small multipliers, so Farkas vectors get a second try with these.
 _ROUNDING_ONLY = (1e-13, 1e-13)
+# Near a face of a curved cone, an entry that should vanish is the root of another that should.
+_ON_A_FACE = (1e-4,) * 6
 _PROJECTION_ACCURACY = 1e-8
 
 
@@ -34,7 +37,8 @@ def farkas_ray_near(
 ) -> Conflict | None:
     """A certificate of the user's model, within about so many products."""
     sharpened = partial(_sharpened, presolved, scaled, y, products)
-    return sharpened(_NEGLIGIBLE) or sharpened(_ROUNDING_ONLY)
+    found = sharpened(_NEGLIGIBLE) or sharpened(_ROUNDING_ONLY)
+    return found or (sharpened(_ON_A_FACE) if scaled.model.has_cones else None)
 
 
 def _sharpened(
@@ -42,13 +46,18 @@ def _sharpened(
 ) -> Conflict | None:
     model, A, (d, r) = scaled.model, scaled.A, scaled.scaling
     rows, columns = model.rows, model.columns
-    y, inequality = map(rows.own, (y, np.arange(model.m) >= model.num_equalities))
+    places = np.arange(model.m)
+    inequality = (model.num_equalities <= places) & (places < model.first_cone_row)
+    y, inequality = map(rows.own, (y, inequality))
     held = np.zeros_like(d, dtype=bool)  # the columns on which A'y must vanish
     for negligible in shares:
         size = rows.largest(y / r)
         if not 0 < size < np.inf:
             return None
         y = np.where(np.where(inequality, y, np.abs(y)) > negligible * size * r, y / size, 0.0)
+        if model.cones:
+            in_cones = y[model.first_cone_row :]
+            in_cones[:] = rows.own(model.cones.nearest_dual(on_host(in_cones)))
         Aty = A.transposed_times(y)
         unbounded = np.isinf(pressed_bounds(model, -Aty))
         terms = A.transposed_times(np.abs(y), Entries.ABS)
@@ -76,12 +85,21 @@ def descent_ray_near(
     presolved: Presolved, scaled: ScaledModel, ray: Vector, products: int
 ) -> Vector | None:
     """A ray of the user's model near this one. The model must yet be shown to be feasible."""
+    require_no_saddle(scaled.model, on_host(ray))
+    found = _sharpened_descent(presolved, scaled, ray, products, _NEGLIGIBLE)
+    if found is None and scaled.model.has_cones:
+        return _sharpened_descent(presolved, scaled, ray, products, _ON_A_FACE)
+    return found
+
+
+def _sharpened_descent(
+    presolved: Presolved, scaled: ScaledModel, ray: Vector, products: int, shares: tuple[float, ...]
+) -> Vector | None:
     model, A, Q, (d, r) = scaled.model, scaled.A, scaled.Q, scaled.scaling
-    columns = model.columns
-    require_no_saddle(model, on_host(ray))
+    columns, first = model.columns, model.first_cone_row
     # The held rows are those on which A·ray must vanish.
     ray, held = map(columns.own, (ray, np.arange(model.m) < model.num_equalities))
-    for negligible in _NEGLIGIBLE:
+    for negligible in shares:
         size = columns.largest(ray / d)
         if not 0 < size < np.inf:
             return None
@@ -91,6 +109,10 @@ def descent_ray_near(
         if slope >= SHARP * columns.dot(np.abs(model.c), np.abs(ray)):
             return None
         A_ray = A.times(ray)
+        if model.cones:
+            missed = _missed_in_cones(model.cones, on_host(A_ray[first:]), negligible / on_host(r[first:]))
+            A_ray[first:] = columns.own(missed)
+            held[first:] |= A_ray[first:] != 0
         held |= A_ray > 0
         weights = np.where(held, r * r, 0.0)
         error = d * (A.transposed_times(weights * A_ray) + Q.times(ray))
@@ -102,6 +124,12 @@ def descent_ray_near(
             return restored / presolved.original.columns.largest(restored)
         ray = ray - d * _solve(scaled, weights, free, error, products, with_Q=True)
     return None
+
+
+def _missed_in_cones(cones: Cones, A_ray: Vector, negligible: Vector) -> Vector:
+    """How far −A·ray is from the nearest point of the cones, without that point's small entries."""
+    nearest = cones.split(-A_ray)[0]
+    return A_ray + np.where(np.abs(nearest) > negligible, nearest, 0.0)
 
 
 def _is_near(space: Space, error: Vector, length_squared: float, share: float) -> bool:

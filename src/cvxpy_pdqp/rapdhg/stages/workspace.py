@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 
-from ..backends import GPU_NONZEROS, GpuUse
+from ..backends import GPU_NONZEROS, GpuUse, suits_gpu
 from ..backends.protocol import DeviceMemoryError
 from ..kkt.system import NewtonSystem
 from ..linalg.arrays import Mask
@@ -61,7 +61,7 @@ class Workspace:
         relaxed = loose.without(model, left_out)
         try:
             with self.in_use():
-                if self.is_ready and self._has_taken(relaxed):
+                if self.is_ready and self._has_taken(relaxed) and self.system.fits(self.setup.scaled):
                     self.system.take_values(self.setup.scaled)
                 else:
                     self._set_up(relaxed, must_stop)
@@ -80,7 +80,7 @@ class Workspace:
         """As far as can be told without importing CuPy."""
         is_open = self.gpu is GpuUse.IF_HUGE and self._settings.backend == "auto"
         is_large = self.model.nonzeros >= GPU_NONZEROS and not self.model.is_split
-        return is_open and is_large and self.setup.backend.name != "cupy"
+        return is_open and is_large and suits_gpu(self.model) and self.setup.backend.name != "cupy"
 
     def move_to_gpu(self, must_stop: Callable[[], bool]) -> None:
         """Later solves stay there."""

@@ -25,6 +25,8 @@ _SAFETY = 10
 _SINGLE_PRECISION = 2.0**-23
 # A number with no more significant bits has been written down exactly.
 _SHORT = 44
+# A certificate is in a cone if a change of its entries by this share could bring it there.
+_BOUNDARY = 1e-14
 _LAST_BITS = 2 * np.finfo(float).eps
 
 
@@ -51,6 +53,7 @@ def conflict_of(
 ) -> Conflict | None:
     """None unless y ≥ 0 on inequalities, A'y + z = 0, and b'y + ub'z⁺ − lb'z⁻ < 0.
 
+    In the rows of a cone, y must lie in the dual cone.
     `both_bounds` is a further multiplier on both bounds of each variable, for bounds that cross.
     """
     (_, y, z), rows, columns = ray, model.rows, model.columns
@@ -62,7 +65,8 @@ def conflict_of(
     upper, lower = np.maximum(z, 0.0) + both_bounds, np.maximum(-z, 0.0) + both_bounds
     weights = np.array((upper, lower))
     of_rows, of_bounds = model.b[used] * y, weights * np.where(weights, (model.ub, -model.lb), 0.0)
-    if not rows.all(ray.y[model.num_equalities :] >= 0):
+    in_cones, of_inequalities = ray.y[model.first_cone_row :], ray.y[model.num_equalities : model.first_cone_row]
+    if not (rows.all(of_inequalities >= 0) and rows.all(_is_firmly_in(model, in_cones, True))):
         return None
     if rows.any(of_rows == -np.inf) or columns.any(of_bounds == -np.inf):
         return Conflict(ray, np.inf, 1.0, False, upper + lower, cause)
@@ -77,7 +81,12 @@ def conflict_of(
     firm -= columns.total(of_bounds[:, upper + lower > _SINGLE_PRECISION * terms])
     limits = np.concatenate((model.b[used], np.array((model.ub, model.lb))[weights > 0]))
     is_slight = min(margin, firm) <= _SINGLE_PRECISION * size and not _are_exact(rows, limits)
+    is_slight = is_slight and not rows.any(in_cones != 0)  # whose terms cancel by their nature
     return Conflict(ray, margin, margin / size, is_slight, upper + lower, cause)
+
+
+def _is_firmly_in(model: Model, vector: Vector, is_dual: bool) -> bool:
+    return not model.cones or model.cones.hold(vector, is_dual, _BOUNDARY, True)
 
 
 def _are_exact(space: Space, limits: Vector) -> bool:
@@ -94,18 +103,22 @@ def is_farkas_ray(model: Model, ray: Point) -> bool:
 
 
 def is_descent_ray(model: Model, ray: Vector) -> bool:
-    """c'd < 0, Qd = 0, and d leads out of no row and no bound."""
+    """c'd < 0, Qd = 0, and d leads out of no row, cone or bound."""
     size, columns = np.abs(ray), model.columns
     A_ray = compensated.affine(model.A_rows, ray, np.zeros(model.m))[0]
     Q_ray = compensated.affine(model.Q_rows, ray, np.zeros(model.n))[0]
+    terms, first = model.A_rows.times(size, Entries.ABS), model.first_cone_row
     violation = np.where(np.isfinite(model.b), model.violation(A_ray), 0.0)
+    in_cones = np.where(np.abs(A_ray) <= EXACT * terms, 0.0, -A_ray)[first:]
+    violation[first:] = in_cones + A_ray[first:]
     error = max(
-        _relative_error(model.rows, violation, model.A_rows.times(size, Entries.ABS)),
+        _relative_error(model.rows, violation, terms),
         _relative_error(columns, Q_ray, model.Q_rows.times(size, Entries.ABS)),
     )
     return (
         _is_negative(columns.dot(model.c, ray), columns.dot(np.abs(model.c), size), error)
         and columns.all(np.isinf(pressed_bounds(model, ray)[ray != 0]))
+        and model.rows.all(_is_firmly_in(model, in_cones, False))
         and columns.all(_is_flat(model, ray))
     )
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..cones.turn import Turn
 from ..linalg.arrays import RESIDUE, Vector
+from ..linalg.inputs import as_matrix
 from ..linalg.rows import empty_rows
 from ..model import Model, Point
 from ..prepare.scaled import ScaledModel
@@ -25,6 +27,7 @@ class Evidence:
 
     Attributes:
         parent: The evidence that led to this model, unless it is the user's.
+        turn: The map from the parent's rows to this model's, if that is how they differ.
         best: The point that has fared best.
         lowest: Of the points that fail but are feasible to rounding, that with the least objective.
         conflict: A Farkas certificate.
@@ -41,6 +44,7 @@ class Evidence:
         self.conflict: Conflict | None = None
         self.feasible_x: Vector | None = None
         self.ray: Vector | None = None
+        self.turn: Turn | None = None
 
     @property
     def has_optimum(self) -> bool:
@@ -89,6 +93,14 @@ class Evidence:
         """The model with each limit that `feasible_x` misses moved to that point."""
         assert self.feasible_x is not None
         return self.model.mended_at(self.feasible_x)
+
+    def turned_by(self, turn: Turn) -> Evidence:
+        """That of the same constraints, with each cone mapped onto itself."""
+        model = self.model
+        A = as_matrix("A", turn.of_rows(model.A), model.n)
+        child = Evidence(model.replaced(A=A, b=turn.of_rows(model.b)), self.settings, self)
+        child.turn = turn
+        return child
 
     def for_feasibility(self) -> Evidence:
         """That of the constraints alone."""

@@ -3,6 +3,7 @@ from native cimport Size
 
 from ..linalg.memory cimport Memory
 from ..model cimport Model
+from .cuts cimport Cut, Cuts
 from .scales cimport Constraint, Scales
 
 
@@ -12,6 +13,8 @@ cdef class Measures:
     cdef readonly object scaled, point
     cdef Model model
     cdef Memory memory
+    cdef Cuts cuts
+    cdef bint has_cones
     cdef double* row_terms
     cdef unsigned char* is_coupled
 
@@ -19,6 +22,8 @@ cdef class Measures:
     cpdef double primal_error(self, double tolerance, bint with_multipliers=*) except? -1
     cpdef double objective_error(self) except? -1
     cpdef double allowed_objective_error(self, double objective, double tolerance) except? -1
+    cdef double cone_error(self, double tolerance, bint with_multipliers) noexcept
+    cdef double cut_error(self, Cut cut, double tolerance, double room) noexcept
     cdef double terms(self, Size place) noexcept nogil
     cdef double size(self, Size place, Constraint of) noexcept nogil
     cdef double rounding(self, Size place, Constraint of) noexcept nogil

@@ -14,6 +14,7 @@ import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import ABS
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
+from cython.cimports.cvxpy_pdqp.rapdhg.verify.cuts import Cut, Cuts
 from cython.cimports.cvxpy_pdqp.rapdhg.verify.scales import Constraint, Scales, constraint_at
 from cython.cimports.cvxpy_pdqp.rapdhg.verify.sums import Sums
 from cython.cimports.libc.float import DBL_EPSILON
@@ -45,6 +46,8 @@ class Measures:
             sizes[j] = fabs(sums.x[j])
         scaled.by_A.multiply(ABS, sizes, self.row_terms)
         self.is_coupled = flags(self.model.is_coupled, self.model.n)
+        self.has_cones = self.model.has_cones
+        self.cuts = Cuts(self.scales, self.memory) if self.model.cones.count else None
 
     def entrywise_error(self, tolerance: float) -> float:
         """The largest of any constraint, and of any entry of Qx + c + A'y + z."""
@@ -60,7 +63,7 @@ class Measures:
         `with_multipliers`, a constraint must also be tight if its multiplier times its slack is not
         negligible, and no inequality may have a negative multiplier.
         """
-        at, most = self.scales, 0.0
+        at, most = self.scales, self.cone_error(tolerance, with_multipliers)
         for place in range(at.m + 2 * at.n):
             of = constraint_at(at, place)
             multiplier = of.multiplier if with_multipliers else 0.0
@@ -72,9 +75,42 @@ class Measures:
                 most = larger(most, fabs(of.slack) / allowed)
         return self.model.worst(most)
 
+    def cone_error(self, tolerance: float, with_multipliers: Flag) -> float:
+        """As `primal_error`, for the cuts."""
+        at, cuts = self.scales, self.cuts
+        if cuts is None:
+            return 0.0
+        if with_multipliers and not cuts.are_multipliers_inside:
+            return INFINITY
+        most = cuts.uncertainty / tolerance
+        for k in range(cuts.count):
+            broken, priced = cuts.broken[k], cuts.priced[k]
+            if broken.unit != 0 or broken.slack != 0:
+                most = larger(most, self.cut_error(broken, tolerance, broken.room))
+            negligible = tolerance * at.primal[priced.block] * at.dual[priced.block]
+            if with_multipliers and priced.slack > negligible:
+                most = larger(most, self.cut_error(priced, tolerance, INFINITY))
+        return most
+
+    def cut_error(self, cut: Cut, tolerance: float, room: float) -> float:
+        """Where the terms vanish, no more stands in for them than the `room` to mend the cut.
+
+        Otherwise exp(x) ≤ 0 would hold at x = −30.
+        """
+        at, k = self.scales, cut.block
+        scale, extent = at.sharp_primal[k] * cut.unit, at.extent[k] * cut.unit
+        most = _CANCELLATION * at.primal[k] * cut.unit + extent / _FLOOR
+        of_terms = tolerance * min(cut.terms, scale) + _ROUNDING * min(cut.terms, most)
+        allowed = max(of_terms, min(tolerance * _FLOOR * scale + _ROUNDING * extent, room))
+        allowed += cut.rounding
+        return fabs(cut.slack) / allowed if allowed > 0 else INFINITY
+
     def relative_violation(self) -> float:
         """The largest violation of a constraint over its terms and its block's extent."""
         at, most = self.scales, 0.0
+        for k in range(self.model.cones.count):
+            cut = self.cuts.broken[k]
+            most = larger(most, -cut.slack / (cut.terms + at.extent[cut.block] * cut.unit + _TINY))
         for place in range(at.m + 2 * at.n):
             of = constraint_at(at, place)
             if of.slack >= 0:
@@ -141,7 +177,8 @@ class Measures:
         """
         model, sums, of_rows, of_columns = self.model, self.scales.sums, 0.0, 0.0
         lb, ub = model.lower, model.upper
-        for i in range(model.m):
+        of_rows += 0.0 if self.cuts is None else self.cuts.objective_error
+        for i in range(model.first_cone_row):
             of_rows += fabs(sums.y[i] * sums.excess[i]) if sums.y[i] != 0 else 0.0
         for j in range(model.n):
             x, z, residual = sums.x[j], sums.z[j], sums.stationarity[j]
@@ -203,10 +240,13 @@ class Measures:
         return _ROUNDING * (cost + terms) + (fabs(self.model.costs[j]) - cost) + of_last_bit + _TINY
 
     def distance(self, j: Size) -> float:
-        """An estimate of |x − x*|. Far from the origin, |x| says nothing about it."""
+        """An estimate of |x − x*|. Far from the origin, |x| says nothing about it.
+
+        But with cones the slope may fade for ever, as that of log(x) does, and x* be nowhere.
+        """
         k, d = self.scales.of_variables[j], self.scales.d[j]
-        size = min(fabs(self.scales.x[j]), self.scales.typical_slack[k] / _FLOOR * d)
-        return size + self.scales.primal[k] * d
+        most = INFINITY if self.has_cones else self.scales.typical_slack[k] / _FLOOR * d
+        return min(fabs(self.scales.x[j]), most) + self.scales.primal[k] * d
 
     def is_parabola(self, j: Size) -> Any:
         """Whether Q curves the variable, and couples it with no other."""

@@ -16,13 +16,14 @@ cdef class Scales:
     cdef Sums sums
     cdef Units units
     cdef Memory memory
-    cdef Size n, m, equalities, blocks
+    cdef Size n, m, equalities, first_cone_row, blocks
     cdef double residue, residue_cost
     cdef int32_t* of_variables
     cdef int32_t* of_rows
     cdef double* d
     cdef double* x
     cdef double* phi
+    cdef double* cone_limits
     # By block: the rows of `table`.
     cdef double* primal
     cdef double* dual
@@ -50,9 +51,15 @@ cdef struct Constraint:
 
 
 cdef inline Constraint constraint_at(Scales at, Size place) noexcept nogil:
-    """First Ax ≤ b, then x ≤ ub, then −x ≤ −lb. An equality counts as its half that x = 0 breaks."""
+    """First Ax ≤ b, then x ≤ ub, then −x ≤ −lb. An equality counts as its half that x = 0 breaks.
+
+    A row of a cone counts as tight. `cuts` tests the cone as a whole.
+    """
     cdef Size j = place - at.m - (at.n if place >= at.m + at.n else 0)
     cdef double limit, excess
+    if at.first_cone_row <= place < at.m:
+        limit = at.cone_limits[place - at.first_cone_row]
+        return Constraint(limit, 0.0, abs(at.sums.y[place]), at.units.w[place], at.of_rows[place])
     if place < at.m:
         limit, excess = at.model.limits[place], at.sums.excess[place]
         if place < at.equalities:

@@ -41,6 +41,9 @@ _COMPARABLE = cython.declare(cython.double, 2)
 _LOOSE = cython.declare(cython.double, 1e3)
 # The least share of a scale that its sharp form keeps. The default test then asks for 12 digits.
 _SHARPEST = cython.declare(cython.double, 1e-6)
+# A point can approach a cone for ever along an asymptote, as (x, x, 1) does, and never get there.
+# So beyond this many times the extent, the scale falls as fast as that distance does.
+_DRIFT = cython.declare(cython.double, 1e4)
 
 
 class Scales:
@@ -67,6 +70,9 @@ class Scales:
         self.n, self.m, self.equalities = self.model.n, self.model.m, self.model.num_equalities
         self.units, self.d, self.x = scaled.units_of(), scaled.d, sums.x
         self.of_variables, self.of_rows = self.units.of_variables, self.units.of_rows
+        self.first_cone_row = self.model.first_cone_row
+        if self.model.cones.count:
+            self.cone_limits = floats(self.model.cone_limits, self.model.cones.size)
         self.blocks = blocks = self.units.block_count
         self.table = np.zeros((11, blocks))
         table = floats(self.table, 11 * blocks)
@@ -119,7 +125,8 @@ class Scales:
     def take_primal(self) -> None:
         places, memory, diagonal = self.m + 2 * self.n, Memory(), self.scaled.diagonal
         slacks, owners = memory.floats(places), memory.ints(places)
-        farthest = memory.floats(2 * self.blocks)
+        farthest = memory.floats(3 * self.blocks)
+        in_cones = farthest + 2 * self.blocks
         medians = farthest + self.blocks  # negated, so that the ranks agree on the least
         found: Size = 0
         k: Size
@@ -138,11 +145,16 @@ class Scales:
             if diagonal[j] > 0:
                 k, move = self.of_variables[j], fabs(self.sums.slope[j]) / diagonal[j]
                 farthest[k] = max(farthest[k], move / self.d[j])
+        for i in range(self.first_cone_row, self.m):
+            k, excess, unit = self.of_rows[i], self.sums.excess[i], self.units.w[i] or INFINITY
+            farthest[k] = max(farthest[k], fabs(excess) / unit)
+            in_cones[k] = max(in_cones[k], fabs(excess + self.model.limits[i]) / unit)
         _write_negated_medians(slacks, owners, found, self.blocks, medians)
-        self.model.exchange(GREATEST, farthest, 2 * self.blocks)
+        self.model.exchange(GREATEST, farthest, 3 * self.blocks)
         for k in range(self.blocks):
             self.typical_slack[k] = -medians[k]
-            self.primal[k] = primal = min(self.extent[k], -medians[k])
+            primal, reach = min(self.extent[k], -medians[k]), _DRIFT * self.extent[k]
+            self.primal[k] = primal = primal * reach / in_cones[k] if in_cones[k] > reach else primal
             self.sharp_primal[k] = min(max(farthest[k], _SHARPEST * primal), primal)
 
     def take_dual(self) -> None:
@@ -158,7 +170,7 @@ class Scales:
         k: Size
         for i in range(self.equalities, self.m):
             k = self.of_rows[i]
-            multiplier[k] = max(multiplier[k], sums.y[i] * self.units.w[i])
+            multiplier[k] = max(multiplier[k], sizes[i] * self.units.w[i])
         for j in range(self.n):
             k, d, cost = self.of_variables[j], self.d[j], self.cost(j) * self.d[j]
             self.phi[j] += fabs(sums.slope[j]) + self.primal[k] * self.units.of_Q[j]

@@ -15,9 +15,11 @@ cdef class Sums:
     cdef double* y
     cdef double* z
     cdef double* excess
+    cdef double* outside
     cdef double* slope
     cdef double* stationarity
 
+    cdef void take_outside(self) except *
     cpdef object residuals(self)
 
 

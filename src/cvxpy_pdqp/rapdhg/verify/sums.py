@@ -24,6 +24,7 @@ class Sums:
     """A point with its `excess` Ax − b, its `slope` Qx + c, and its `stationarity` slope + A'y + z.
 
     Attributes:
+        outside: For the rows of the cones, what takes the slack to its nearest point within them.
         value, objective: ½x'Qx + c'x, without the constant and with it.
     """
 
@@ -33,6 +34,13 @@ class Sums:
         self.excess, self.slope = self.memory.floats(m), self.memory.floats(n)
         self.stationarity, self.value, self.objective = self.memory.floats(n), 0.0, 0.0
 
+    def take_outside(self) -> None:
+        cones, memory = self.model.cones, Memory()
+        slack, self.outside = memory.floats(2 * cones.size), self.memory.floats(cones.size)
+        for i in range(cones.size):
+            slack[i] = -self.excess[self.model.first_cone_row + i]
+        cones.split_range(0, cones.count, slack, slack + cones.size, self.outside)
+
     def residuals(self) -> Any:
         """The gap is a sum of small terms, which a difference of objectives would round away."""
         model, x, y, z, stationarity = self.model, self.x, self.y, self.z, self.stationarity
@@ -40,7 +48,10 @@ class Sums:
         primal, primal_scale, dual, dual_scale, of_rows, of_columns = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
         for i in range(model.m):
             excess = self.excess[i]
-            primal = larger(primal, fabs(excess) if i < model.num_equalities else excess)
+            if i >= model.first_cone_row:
+                primal = larger(primal, fabs(self.outside[i - model.first_cone_row]))
+            else:
+                primal = larger(primal, fabs(excess) if i < model.num_equalities else excess)
             if fabs(b[i]) < INFINITY:
                 primal_scale = larger(primal_scale, fabs(excess + b[i]))
             of_rows += y[i] * excess if y[i] != 0 else 0.0
@@ -76,6 +87,7 @@ def sums_of(scaled: ScaledModel, point: Any) -> Any:
         sums.stationarity[j] += sums.slope[j] + sums.z[j]
         sums.value += sums.x[j] * (sums.slope[j] + model.costs[j]) / 2
     sums.objective = sums.value + model.offset
+    sums.take_outside()
     return sums
 
 
@@ -109,6 +121,7 @@ def accurate_sums(model: Model, point: Any, tail: Any = None) -> Any:
         forces = forces if part is None else floats(part, 2 * n)
         add_vector(forces, n, sums.stationarity, rests)
         add_vector(forces + n, n, sums.stationarity, rests)
+    sums.take_outside()
     return sums
 
 

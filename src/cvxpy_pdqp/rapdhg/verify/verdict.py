@@ -29,6 +29,11 @@ _ILL_CONDITIONED = (
     "the problem is too ill-conditioned, as high powers, long chains of differences and huge "
     "weights make it; centre and scale the data, or loosen eps"
 )
+_NO_SOLUTION = (
+    "or else the problem has no solution and no certificate: x may have to grow without bound, as "
+    "in max log(x), or the constraints be met only in a limit, as exp(x) <= 0 is"
+)
+_PROVED = Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED
 _OPTION_OF_LIMIT = {Status.ITERATION_LIMIT: "max_iter", Status.TIME_LIMIT: "time_limit"}
 
 
@@ -86,7 +91,7 @@ def _on_its_model(evidence: Evidence, limit: Status | None) -> Verdict:
         return _at(grade, Status.OPTIMAL)
     if limit is None:
         if settings.criterion == "paper" or not grade.is_near(settings):
-            return _at(grade, Status.NUMERICAL_ERROR)
+            return _at(grade, Status.NUMERICAL_ERROR, _NO_SOLUTION * evidence.model.has_cones)
         cause = _FAR if grade.measures.scales.is_origin_far() else _ILL_CONDITIONED
         lowest = evidence.lowest
         # Where no multipliers in doubles fit, the errors say less about x than the objective does.
@@ -108,7 +113,12 @@ def _carried_back(
     model = parent.model
     if child.is_for_feasibility and parent.ray is not None:
         return _with_feasibility(found, parent.ray, limit)
-    # The two models differ only by the rounding of their data.
+    if child.turn is not None:
+        found = found._replace(point=found.point._replace(y=child.turn.restore(found.point.y)))
+        if found.status not in _PROVED:
+            first = _on_its_model(parent, limit)
+            found = first if first.status == Status.OPTIMAL_INACCURATE != found.status else found
+    # Otherwise the two models differ only by the rounding of their data.
     if parent.has_optimum and not parent.conflict:
         first = _on_its_model(parent, limit)
         slack = parent.settings.tolerance * abs(first.objective) + first.objective_error

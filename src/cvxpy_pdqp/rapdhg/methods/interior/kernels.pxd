@@ -2,6 +2,7 @@ cimport cython
 from libc.stdint cimport int64_t
 from native cimport Size
 
+from ...cones.blocks cimport Blocks
 from ...linalg.memory cimport Memory
 from ...prepare.scaled cimport ScaledModel
 
@@ -29,7 +30,8 @@ cdef class Vectors:
     cdef ScaledModel scaled
     cdef Memory memory
     cdef object constraints, diagonal_array, rhs_array, sizes_array
-    cdef Size n, m, k, count
+    cdef Blocks blocks
+    cdef Size n, m, k, first_cone, count
     cdef int64_t* bounded
     cdef double* signs
     cdef double* limits
@@ -38,7 +40,7 @@ cdef class Vectors:
     # By variable.
     cdef double* x
     cdef double* gradient
-    # By constraint, of which there are `count`. `inverse` is 1/y on a row and 1/s on a bound.
+    # By constraint, of which there are `count`. `inverse` is 1/y on a row, 1 in a cone and 1/s on a bound.
     cdef double* s
     cdef double* y
     cdef double* error
@@ -58,14 +60,15 @@ cdef class Vectors:
     cdef double* Qdx
     cdef double* Atdy
     cdef double* Adx
+    cdef double* Hdy
 
     cdef void multiply(self) except *
     cdef Sums take_residuals(self) noexcept
     cdef void prepare_system(self, double x_size, double y_size) noexcept
     cdef double right_side(self, double eta, double beta) noexcept
     cdef double slope_along(self, double* solution) noexcept
-    cdef Reach expand(self, double* solution, double eta, double beta, double dtau) noexcept
-    cdef double aim_at(self, double mu, double dtau) noexcept
+    cdef Reach expand(self, double* solution, double eta, double beta, double dtau, bint is_measured=*) except *
+    cdef double aim_at(self, double mu, double dtau) except? -1
     cdef double aim_further(self, double mu, double primal, double dual, double dtau) noexcept
     cdef double weigh_residual(self, double* rhs, double* solution, double* out) except? -1
     cdef void move(self, double* solution, double primal, double dual) noexcept

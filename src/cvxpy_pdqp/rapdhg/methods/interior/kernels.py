@@ -6,6 +6,7 @@ Newton's equations, for a share η of the residuals and a wanted change of s∘y
     Q·dx + C'dy = −η·gradient      C·dx + ds = −η·error      y∘ds + s∘dy = target − β·s∘y
 
 The bounds' dy and all ds are eliminated, which leaves the system of `kkt` in (dx, dy of the rows).
+In the rows of a cone the last equation is ds + H·dy = target − β·s, with the cone's scaling H.
 """
 
 from typing import Any
@@ -16,13 +17,15 @@ from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import SIGNED
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.kernels import Reach, Sums
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
 from cython.cimports.libc.math import INFINITY, fabs
-from cython.cimports.native import FloatPointer, Size, dot, floats, longs
+from cython.cimports.native import Flag, FloatPointer, Size, dot, floats, longs
 
 
 class Vectors:
     def __init__(self, scaled: ScaledModel, constraints: Any) -> None:
         self.scaled, self.constraints, self.memory = scaled, constraints, Memory()
         self.n, self.m, self.k = scaled.model.n, scaled.model.m, scaled.model.num_equalities
+        self.blocks, self.first_cone = constraints.blocks, scaled.model.first_cone_row
+        self.Hdy = self.memory.floats(self.m - self.first_cone)
         self.count = len(constraints.scale)
         n, m, count, memory = self.n, self.m, self.count, self.memory
         self.bounded = longs(constraints.bounded, count - m)
@@ -125,6 +128,8 @@ class Vectors:
             inverse[i] = 0.0 if i < k else 1 / y[i]
             diagonal[n + i], slope[n + i] = -s[i] * inverse[i], -error[i]
             sizes[n + i] = fabs(y[i]) + y_size * scale[i]
+        for i in range(self.first_cone, m):
+            inverse[i], diagonal[n + i] = 1.0, 0.0
         for i in range(m, self.count):
             inverse[i] = 1 / s[i]
             diagonal[bounded[i - m]] += y[i] * inverse[i]
@@ -149,7 +154,7 @@ class Vectors:
     def slope_along(self, solution: FloatPointer) -> float:
         return dot(self.slope, solution, self.n + self.m)
 
-    def expand(self, solution: FloatPointer, eta: float, beta: float, dtau: float) -> Reach:
+    def expand(self, solution: FloatPointer, eta: float, beta: float, dtau: float, is_measured: Flag = True) -> Reach:
         """Write ds and dy. The reach is that of the step that also holds dτ times the point."""
         s, y, ds, dy, error, target = self.s, self.y, self.ds, self.dy, self.error, self.target
         inverse, n, m = self.inverse, self.n, self.m
@@ -158,7 +163,10 @@ class Vectors:
         i: Size
         for i in range(k):
             dy[i] = solution[n + i]
+        first = self.first_cone
         for i in range(k, self.count):
+            if first <= i < m:
+                continue
             slack, dual = s[i], y[i]
             if i < m:
                 of_y = solution[n + i]
@@ -176,6 +184,18 @@ class Vectors:
             reach.ds_dy += of_s * of_y
         reach.s_fall -= dtau
         reach.y_fall -= dtau
+        if first == m:
+            return reach
+        self.blocks.times(solution + n + first, self.Hdy)
+        for i in range(first, m):
+            ds[i], dy[i] = target[i] - beta * s[i] - self.Hdy[i - first], solution[n + i]
+            reach.ds_y += ds[i] * y[i]
+            reach.s_dy += s[i] * dy[i]
+            reach.ds_dy += ds[i] * dy[i]
+        if is_measured:  # a fall that allows more than a full step is not worth finding
+            least = max(reach.s_fall, reach.y_fall, 0.5)
+            least = self.blocks.fall(s + first, ds + first, dtau, False, least)
+            reach.s_fall = reach.y_fall = self.blocks.fall(y + first, dy + first, dtau, True, least)
         return reach
 
     def aim_at(self, mu: float, dtau: float) -> float:
@@ -184,8 +204,12 @@ class Vectors:
         k = self.k
         i: Size
         for i in range(k, self.count):
-            target[i] = mu - (ds[i] + dtau * s[i]) * (dy[i] + dtau * y[i])
-            total += target[i]
+            if not self.first_cone <= i < self.m:
+                target[i] = mu - (ds[i] + dtau * s[i]) * (dy[i] + dtau * y[i])
+                total += target[i]
+        if (i := self.first_cone) < self.m:
+            self.blocks.aim(s + i, y + i, ds + i, dy + i, dtau, mu, target + i)
+            total += dot(target + i, y + i, self.m - i)
         return total
 
     def aim_further(self, mu: float, primal: float, dual: float, dtau: float) -> float:
@@ -209,12 +233,14 @@ class Vectors:
         self.scaled.by_Q.multiply(SIGNED, solution, self.Qdx)
         self.scaled.by_A.multiply(SIGNED, solution, self.Adx)
         self.scaled.by_A.multiply_transposed(SIGNED, solution + n, self.Atdy)
+        if (first := self.first_cone) < self.m:
+            self.blocks.times(solution + n + first, self.Hdy)
         j: Size
         for j in range(n + self.m):
             if j < n:
                 product = self.Qdx[j] - self.scaled.diagonal[j] * solution[j] + self.Atdy[j]
             else:
-                product = self.Adx[j - n]
+                product = self.Adx[j - n] - (self.Hdy[j - n - first] if j - n >= first else 0.0)
             left = rhs[j] - product - diagonal[j] * solution[j]
             out[j] = sizes[j] * left if fabs(diagonal[j]) < INFINITY else 0.0
             total += fabs(out[j])

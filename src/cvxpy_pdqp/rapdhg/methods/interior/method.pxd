@@ -26,14 +26,16 @@ cdef class InteriorPoint:
     cdef Vectors vectors
     cdef NewtonEquations newton
     cdef Sums sums
-    cdef Size correctors, idle, suspicions, inequalities
-    cdef bint is_centred, is_quadratic
+    cdef Size correctors, idle, suspicions
+    cdef double degree
+    cdef bint is_centred, is_quadratic, has_cones
     cdef double omega, kappa, stiffness, merit, least_error, last_halving
     cdef double x_size, y_size, usual_x, usual_y
 
     cpdef double ambiguity(self) noexcept
     cdef void keep_as_best(self) noexcept
     cdef void centre(self) except *
+    cdef double shift_inside(self, double* values, double* centre, bint is_dual, double more) except? -1
     cdef void write_scales_of_start(self, double* scale) noexcept
     cdef void note_progress(self) except *
     cdef list rays(self, double dtau)

@@ -27,7 +27,7 @@ from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.method import Step
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.newton import NewtonEquations
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
 from cython.cimports.libc.math import INFINITY, exp, fabs, isfinite, log, sqrt
-from cython.cimports.native import FloatPointer, Size, copy_floats, dot, fill, floats, larger
+from cython.cimports.native import Flag, FloatPointer, Size, copy_floats, dot, fill, floats, larger
 
 from ...kkt.constraints import Constraints
 from ...model import Point
@@ -54,6 +54,8 @@ _SHORT_PATIENCE = cython.declare(Size, 5)
 # It is also finished at this error, or when that has grown by the inverse.
 _LAST_DIGIT = cython.declare(cython.double, 1e-18)
 
+X = [1.0, 30.0, 1, 0.99, 0.05, 1.0, 0, 0, 0, 0]
+
 
 class Aim(NamedTuple):
     """Relative errors: the one that must be reached, and the one worth reaching.
@@ -74,6 +76,7 @@ class InteriorPoint:
 
     Attributes:
         error: The point's, relative to the objective.
+        degree: s'y over μ on the central path. Without cones, the number of inequalities.
         solution, u: Of the Newton system: the last step's, and the embedding's.
     """
 
@@ -97,13 +100,17 @@ class InteriorPoint:
         copy_floats(floats(start.x, v.n), v.n, v.x)
         copy_floats(floats(start.y, v.m), v.m, v.y)
         for i in range(v.k, v.count):
-            v.y[i] = max(v.y[i] if i < v.m else v.signs[i - v.m] * z[v.bounded[i - v.m]], 0.0)
+            if not v.first_cone <= i < v.m:
+                v.y[i] = max(v.y[i] if i < v.m else v.signs[i - v.m] * z[v.bounded[i - v.m]], 0.0)
         v.multiply()
         for i in range(v.k, v.count):
             value = v.Ax[i] if i < v.m else v.signs[i - v.m] * v.x[v.bounded[i - v.m]]
-            v.s[i] = max(v.limits[i] - value, 0.0)
+            v.s[i] = max(v.limits[i] - value, -INFINITY if v.first_cone <= i < v.m else 0.0)
         self.is_quadratic = scaled.model.Q_rows.size > 0
-        self.inequalities, self.is_centred = v.count - v.k, v.count == v.k
+        self.degree, self.is_centred = v.count - v.k, v.count == v.k
+        self.has_cones = v.first_cone < v.m
+        if self.has_cones:
+            self.degree, self.correctors = self.degree + v.blocks.degree - (v.m - v.first_cone), 0
         self.kappa, self.suspicions, self.idle, self.is_finished = 0.0, 0, 0, False
         self.solution = self.u = np.empty(0)
         self.least_error, self.last_halving = INFINITY, INFINITY
@@ -149,7 +156,8 @@ class InteriorPoint:
         """How far the least settled constraint is from having no slack or no multiplier."""
         v, x_size, y_size, most = self.vectors, self.x_size or 1.0, self.y_size or 1.0, 0.0
         for i in range(v.k, v.count):
-            most = larger(most, min(v.s[i] * v.scale[i] / x_size, v.y[i] / v.scale[i] / y_size))
+            if not v.first_cone <= i < v.m:
+                most = larger(most, min(v.s[i] * v.scale[i] / x_size, v.y[i] / v.scale[i] / y_size))
         return most
 
     def note_progress(self) -> None:
@@ -167,8 +175,8 @@ class InteriorPoint:
         self.is_finished = self.idle >= patience or is_beyond_doubles
         if self.least_error <= _NEAR:
             self.kappa = 0.0
-        elif self.idle >= _SHORT_PATIENCE and self.inequalities:
-            self.kappa = self.kappa or self.sums.gap / self.inequalities
+        elif self.idle >= _SHORT_PATIENCE and self.degree:
+            self.kappa = self.kappa or self.sums.gap / self.degree
 
     def rays(self, dtau: float) -> list:
         """The point, the 1st, 2nd, 4th, ... time that it is suspect, and while τ then falls fast.
@@ -187,40 +195,69 @@ class InteriorPoint:
 
     def centre(self) -> None:
         """Mehrotra's start: a least-squares step in all s and y, and then a shift to the inside."""
-        v, memory, count = self.vectors, Memory(), self.inequalities
+        v, memory, count = self.vectors, Memory(), self.vectors.count - self.vectors.k
+        centre = memory.floats(count)
+        fill(centre, count, 1.0)
+        if self.has_cones:
+            v.blocks.centres(centre + v.first_cone - v.k)
         s, y, scale = v.s + v.k, v.y + v.k, memory.floats(count)
         slack, dual = memory.floats(count), memory.floats(count)
         self.write_scales_of_start(scale)
         # At this point, Newton's equations for β = 0 are those of least squares.
         for i in range(count):
-            slack[i], dual[i], s[i], y[i] = s[i], y[i], 1 / scale[i], self.omega * scale[i]
+            slack[i], dual[i] = s[i], y[i]
+            s[i], y[i] = centre[i] / scale[i], self.omega * scale[i] * centre[i]
         try:
             self.newton.factorise(self.usual_x, self.usual_y, self.omega)
             solution = self.newton.solve(1.0, 0.0)
             self.newton.require_gain(solution)
-            v.expand(floats(solution, v.n + v.m), 1.0, 0.0, 0.0)
+            v.expand(floats(solution, v.n + v.m), 1.0, 0.0, 0.0, False)
         finally:
             copy_floats(slack, count, s)
             copy_floats(dual, count, y)
         v.move(floats(solution, v.n + v.m), 1.0, 1.0)
         for i in range(count):
             slack[i], dual[i] = s[i] * scale[i], y[i] / scale[i]
-        slacks, duals = _shift_inside(slack, count, 0.0), _shift_inside(dual, count, 0.0)
+        slacks = self.shift_inside(slack, centre, False, 0.0)
+        duals = self.shift_inside(dual, centre, True, 0.0)
         if not (gap := dot(slack, dual, count)) > 0:
             size, gap = self.x_size or 1.0, 0.0
-            slacks = _shift_inside(slack, count, size)
-            duals = _shift_inside(dual, count, self.omega * size)
+            slacks = self.shift_inside(slack, centre, False, size)
+            duals = self.shift_inside(dual, centre, True, self.omega * size)
+        of_s, of_y = gap / 2 / duals, gap / 2 / slacks + _DUAL_START * duals / self.degree
+        if self.has_cones:
+            of_s += X[0] * slacks / self.degree
+            of_y = gap / 2 / slacks + X[1] * duals / self.degree
         for i in range(count):
-            s[i] = (slack[i] + gap / 2 / duals) / scale[i]
-            y[i] = (dual[i] + gap / 2 / slacks + _DUAL_START * duals / count) * scale[i]
+            s[i] = (slack[i] + centre[i] * of_s) / scale[i]
+            y[i] = (dual[i] + centre[i] * of_y) * scale[i]
         self.is_centred = True
         v.multiply()
         self.measure()
+        if self.has_cones and X[2]:
+            self.kappa = self.sums.gap / self.degree
+
+    def shift_inside(
+        self, values: FloatPointer, centre: FloatPointer, is_dual: Flag, more: float
+    ) -> float:
+        """Along the centre: 1.5 times as far as the boundary is, and so much more.
+
+        Returns their product with the centre, which without cones is their sum.
+        """
+        v, count, deficit = self.vectors, self.vectors.count - self.vectors.k, 0.0
+        for i in range(count):
+            deficit = deficit if v.first_cone <= v.k + i < v.m else max(deficit, -values[i])
+        if self.has_cones:
+            first = v.first_cone - v.k
+            deficit = v.blocks.fall(centre + first, values + first, 0.0, is_dual, deficit)
+        for i in range(count):
+            values[i] += (more + 1.5 * deficit) * centre[i]
+        return dot(values, centre, count)
 
     def write_scales_of_start(self, scale: FloatPointer) -> None:
         """The width of a box says as much about the size of its slacks as the matrix does."""
         v, model, logarithms, boxes = self.vectors, self.scaled.model, 0.0, 0.0
-        copy_floats(v.scale + v.k, self.inequalities, scale)
+        copy_floats(v.scale + v.k, v.count - v.k, scale)
         for is_writing in range(2):
             for i in range(v.m, v.count):
                 j = v.bounded[i - v.m]
@@ -232,7 +269,7 @@ class InteriorPoint:
 
     def corrected_step(self) -> Step:
         vectors, kappa = self.vectors, self.kappa
-        count: Size = self.inequalities + (kappa > 0)
+        count: float = self.degree + (kappa > 0)
         if kappa:
             self.u = self.newton.solve(1.0, 2.0)
             self.stiffness = max(self.sums.gap - self.newton.phi(self.u), 0.0) + kappa
@@ -293,8 +330,18 @@ class InteriorPoint:
         if not isfinite(reach.ds_y + reach.s_dy + reach.ds_dy):
             raise np.linalg.LinAlgError("the Newton step is not finite")
         left = _CENTRALITY * (1 - _length(max(reach.s_fall, reach.y_fall), 1.0))
-        share = min(1 - left, _TO_BOUNDARY)
+        share = min(1 - left, X[3] if self.has_cones else _TO_BOUNDARY)
+        if self.has_cones:
+            share = min(share, 1 - X[4] * (1 - _length(reach.s_fall, 1.0)))
         primal, dual = _length(reach.s_fall, share), _length(reach.y_fall, share)
+        if self.has_cones:
+            v: Vectors = self.vectors
+            at, grown = v.first_cone, 1 + primal * step.dtau
+            change = grown * primal * (reach.ds_y + reach.s_dy) + primal * primal * reach.ds_dy
+            mu = (grown * grown * self.sums.gap + change) / self.degree
+            primal = dual = v.blocks.central_length(
+                v.s + at, v.y + at, v.ds + at, v.dy + at, step.dtau, primal, mu * X[5]
+            )
         tau = 1 + primal * step.dtau
         self.vectors.move(floats(self.solution, self.newton.size), primal / tau, dual / tau)
         self.kappa = (self.kappa + primal * step.dkappa) / tau
@@ -335,19 +382,6 @@ def _length(fall: float, share: float) -> float:
 def _further(length: float) -> float:
     """What one of Gondzio's correctors aims at."""
     return min(1.5 * length + 0.2, 1.0)
-
-
-@cython.cfunc
-@cython.exceptval(check=False)
-def _shift_inside(values: FloatPointer, count: Size, more: float) -> float:
-    """Raise all by one and a half times the most negative, and so much more. Returns their sum."""
-    least, total = 0.0, 0.0
-    for i in range(count):
-        least = min(least, values[i])
-    for i in range(count):
-        values[i] += more - 1.5 * least
-        total += values[i]
-    return total
 
 
 @cython.cfunc

@@ -35,6 +35,8 @@ class NewtonEquations:
 
     def factorise(self, x_size: float, y_size: float, weight: float) -> None:
         self.vectors.prepare_system(x_size, y_size)
+        if (first := self.vectors.first_cone) < self.vectors.m:
+            self.vectors.blocks.scale(self.vectors.s + first, self.vectors.y + first)
         diagonal, dual = self.vectors.diagonal_array, self.regularisation[1]
         self.C.factorise_regularised(diagonal, self.regularisation[0] * weight, dual / weight)
 

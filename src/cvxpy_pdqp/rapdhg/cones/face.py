@@ -1,0 +1,16 @@
+"""How a cone lets its slack move around a solution."""
+
+from typing import Any, NamedTuple
+
+from ..linalg.arrays import Vector
+
+
+class Face(NamedTuple):
+    """The slack moves by directions·t at the cost ½·Σ curvatures·t², subject to ties·t = 0.
+
+    `directions` and `ties` are matrices, dense or sparse.
+    """
+
+    directions: Any
+    curvatures: Vector
+    ties: Any = None

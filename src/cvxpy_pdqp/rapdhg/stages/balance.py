@@ -1,0 +1,21 @@
+"""The stage that asks whether the cones are worth turning."""
+
+from ..cones.turn import Turn, balancing_turn
+from ..plan.records import End, Stage
+from .runner import Report, Runner, Start
+
+# A turn that changes no entry by this factor would not change the solve.
+_WORTH_A_TURN = 8
+
+
+class BalanceSeeker(Runner):
+    """It pauses if it has found a `turn`."""
+
+    turn: Turn
+
+    def run(self, stage: Stage, start: Start) -> Report:
+        model, point = self.workspace.model, start.frame.from_users_origin(start.point.on_host())
+        x, y, _ = self.workspace.setup.presolved.restore(point)
+        self.turn = balancing_turn(model.cones, model.b - model.A_rows.times(x), y)
+        is_worth_it = _WORTH_A_TURN <= max(model.rows.parts(self.turn.size)) < float("inf")
+        return Report(End.PAUSED if is_worth_it else End.FINISHED)

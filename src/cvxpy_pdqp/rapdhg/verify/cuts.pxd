@@ -1,0 +1,32 @@
+cimport cython
+from libc.stdint cimport int32_t
+from native cimport Size
+
+from ..linalg.memory cimport Memory
+from .scales cimport Scales
+
+# The linear constraint n'(b − Ax) ≥ 0, at a point.
+cdef struct Cut:
+    double slack  # n'(b − Ax)
+    double terms  # |A'n|'|x|
+    double unit  # |A'n|'d
+    double room  # how far small moves of x within its bounds could raise the slack
+    double rounding
+    Size block
+
+
+@cython.final
+cdef class Cuts:
+    cdef Scales at
+    cdef Memory memory
+    cdef Size count
+    cdef Cut* broken
+    cdef Cut* priced
+    cdef double* sums
+    cdef double* lower
+    cdef double* upper
+    cdef bint are_multipliers_inside
+    cdef double objective_error, uncertainty
+
+    cdef Cut cut_by(self, Size k, double* normal) noexcept
+    cdef void take_bounds(self) except *
