@@ -94,7 +94,7 @@ class _Task:
         monitor.open(workspace.model, model, backend.description)
         point = presolved.reduce(start or workspace.model.origin())
         self._first = self._start = Start(scaled, point, workspace.weight or initial_weight(scaled))
-        kind = model.is_linear, model.has_inequalities, presolved.fixpoint is not None
+        kind = model.is_linear, model.has_inequalities, presolved.rests_on_numbers
         self._of_model = (model.n, model.m, *kind, warmth)
         self._has_cones = model.has_cones
         # NumPy's and SciPy's BLAS each have threads that spin, and would take turns on these cones.
@@ -125,7 +125,8 @@ class _Task:
         of_backend = backend.is_sorted, self._workspace.may_move_to_gpu
         costs = backend.iteration_cost, system.factor_cost, system.rest_cost
         counts = Counts(*self._of_model, *costs, effort, system.has_factor, *of_backend, self._has_cones)
-        return Attempt(stage, counts, self._examiner.finding, end, steps, forecast)
+        is_taken_for_zero = self._has_cones and self._examiner.evidence.is_taken_for_zero
+        return Attempt(stage, counts, self._examiner.finding, end, steps, forecast, is_taken_for_zero)
 
     def followed_by(self, method: Method) -> _Task:
         workspace, examiner, monitor = self._workspace, self._examiner, self._monitor

@@ -20,6 +20,7 @@ cdef class Blocks:
     cdef int scale(self, double* s, double* y) except -1
     cdef int linearise(self, double* s, double* y, double* units, double least) except -1
     cdef int times(self, double* v, double* out) except -1
+    cdef int times_root(self, double* v, bint is_inverse, double factor) except -1
     cdef int aim(self, double* s, double* y, double* ds, double* dy, double dtau, double mu, double* out) except -1
     cdef double fall(self, double* v, double* dv, double dtau, bint is_dual, double least) except? -1
     cdef double central_length(self, double* s, double* y, double* ds, double* dy, double dtau, double length, double mu) noexcept

@@ -59,6 +59,15 @@ class Blocks:
             self.cones.kind(k).times(self.each[k], v + at, out + at)
         return 0
 
+    def times_root(self, v: FloatPointer, is_inverse: Flag, factor: float) -> Any:
+        """In place, and times the factor."""
+        for k in range(self.cones.count):
+            at, cone = v + self.cones.starts[k], self.each[k]
+            self.cones.kind(k).times_root(cone, at, is_inverse, self.first)
+            for i in range(cone.size):
+                at[i] = factor * self.first[i]
+        return 0
+
     def aim(
         self,
         s: FloatPointer,

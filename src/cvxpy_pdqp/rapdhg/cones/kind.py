@@ -119,6 +119,10 @@ class Kind:
     def times(self, cone: Cone, v: FloatPointer, out: FloatPointer) -> Any:
         raise NotImplementedError
 
+    def times_root(self, cone: Cone, v: FloatPointer, is_inverse: Flag, out: FloatPointer) -> Any:
+        """By an M with H = MM', or by its inverse."""
+        raise NotImplementedError
+
     def write_block(self, cone: Cone, diagonal: FloatPointer, others: FloatPointer) -> Any:
         """`others` gets the entries below the diagonal, row by row.
 

@@ -25,6 +25,7 @@ cdef class Nonsymmetric(Kind):
     cdef int scale(self, Cone cone, double* s, double* y) except -1
     cdef int linearise(self, Cone cone, double* s, double* y, double unit, double least) except -1
     cdef int times(self, Cone cone, double* v, double* out) except -1
+    cdef int times_root(self, Cone cone, double* v, bint is_inverse, double* out) except -1
     cdef int write_block(self, Cone cone, double* diagonal, double* others) except -1
     cdef int aim(self, Cone cone, double* s, double* y, double* ds, double* dy, double mu, double* out) except -1
     cdef object tangents(self, Cone cone, double* s, double* y)

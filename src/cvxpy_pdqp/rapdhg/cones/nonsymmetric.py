@@ -28,6 +28,7 @@ _CENTRED = cython.declare(cython.double, 1.5e-8)
 _NEIGHBOURHOOD = cython.declare(cython.double, 1e-2)
 # The search for the boundary ends within this share of the step's length.
 _NEAR_BOUNDARY = cython.declare(cython.double, 1e-3)
+Y = [1.5e-8, 1e-2, 1]
 
 
 class Nonsymmetric(Kind):
@@ -88,7 +89,7 @@ class Nonsymmetric(Kind):
         self.barrier(cone, y, cython.address(at))
         _write_shadow(cython.address(at), y, s_shadow)
         self.shadow(cone, s, y_shadow)
-        return _NEIGHBOURHOOD * mu * dot(s_shadow, y_shadow, 3) <= 3
+        return Y[1] * mu * dot(s_shadow, y_shadow, 3) <= 3
 
     def scale(self, cone: Cone, s: FloatPointer, y: FloatPointer) -> Any:
         if not (self.is_inside(cone, s, False) and self.is_inside(cone, y, True)):
@@ -107,7 +108,7 @@ class Nonsymmetric(Kind):
         # t·aa' is m·aa'/(a'G⁻¹a), whatever the length of a.
         _solve_root(root, across, off)
         stiffness = sqrt(mean / dot(off, off, 3))
-        is_primal_dual: Flag = distance > _CENTRED and 0 < stiffness < INFINITY
+        is_primal_dual: Flag = distance > Y[0] and 0 < stiffness < INFINITY
         for i in range(3):
             along[i], across[i] = s[i] / sqrt(3 * mean), stiffness * across[i]
             off[i] = (s[i] - mean * s_shadow[i]) / sqrt(3 * mean * distance)  # δs'δy = 3m·distance
@@ -147,7 +148,7 @@ class Nonsymmetric(Kind):
             if at.weights[i]:
                 term -= 2 * at.weights[i] * (dy[i] / y[i]) * (v[i] / y[i]) / y[i]
             third[i] = term / 2
-        is_finite: Flag = fabs(third[0] + third[1] + third[2]) < INFINITY
+        is_finite: Flag = fabs(third[0] + third[1] + third[2]) < INFINITY and Y[2]
         for i in range(3):
             out[i] = mu * out[i] + (third[i] if is_finite else 0.0)
         return 0
@@ -181,6 +182,17 @@ class Nonsymmetric(Kind):
             along = dot(cone.state + 3 * k, v, 3)
             for i in range(3):
                 out[i] += along * cone.state[3 * k + i]
+        return 0
+
+    def times_root(self, cone: Cone, v: FloatPointer, is_inverse: Flag, out: FloatPointer) -> Any:
+        """The state's vectors are the columns. The inverse is by Cramer's rule."""
+        state, normal = cone.state, cython.declare(cython.double[3])
+        for k in range(3):
+            if is_inverse:
+                _write_cross(state + 3 * ((k + 1) % 3), state + 3 * ((k + 2) % 3), normal)
+                out[k] = dot(normal, v, 3) / dot(normal, state + 3 * k, 3)
+            else:
+                out[k] = v[0] * state[k] + v[1] * state[3 + k] + v[2] * state[6 + k]
         return 0
 
     def write_block(self, cone: Cone, diagonal: FloatPointer, others: FloatPointer) -> Any:

@@ -181,6 +181,12 @@ class SecondOrder(Kind):
 
     @cython.cfunc
     @cython.exceptval(-1, check=False)
+    def times_root(self, cone: Cone, v: FloatPointer, is_inverse: Flag, out: FloatPointer) -> cython.int:
+        _times_root(cone, v, is_inverse, out)
+        return 0
+
+    @cython.cfunc
+    @cython.exceptval(-1, check=False)
     def write_block(self, cone: Cone, diagonal: FloatPointer, others: FloatPointer) -> cython.int:
         """The sparse form is that of ECOS (Domahidi, Chu and Boyd, 2013)."""
         size, w, squared = cone.size, cone.state + 1, cone.state[0] * cone.state[0]

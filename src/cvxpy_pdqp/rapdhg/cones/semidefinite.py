@@ -224,6 +224,15 @@ class Semidefinite(Kind):
 
     @cython.cfunc
     @cython.exceptval(-1, check=False)
+    def times_root(self, cone: Cone, v: FloatPointer, is_inverse: Flag, out: FloatPointer) -> cython.int:
+        n, memory = _order(cone), Memory()
+        matrix = _unpacked(cone, v, memory)
+        _congruence(n, matrix, _kept(cone, 1 + is_inverse), False, memory.floats(n * n))
+        _pack(cone, matrix, out)
+        return 0
+
+    @cython.cfunc
+    @cython.exceptval(-1, check=False)
     def write_block(self, cone: Cone, diagonal: FloatPointer, others: FloatPointer) -> cython.int:
         order, place = _order(cone), 0
         for a in range(order):

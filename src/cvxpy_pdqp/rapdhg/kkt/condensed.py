@@ -30,6 +30,8 @@ from .congruence import Congruence
 
 # With fewer rows, a cone's own block costs less than Python's part in eliminating it.
 _FEWEST_ROWS = 100
+# Added to a dense block's diagonal, relatively, while rounding makes it indefinite.
+_SHIFTS = 1e-15, 1e-13, 1e-11
 
 
 class Form(NamedTuple):
@@ -201,10 +203,14 @@ class CondensedFactor:
                 raise TimeoutError
             values.append(part.block())
         sums = np.bincount(self._places, np.concatenate(values), matrix.size + diagonal.size)
-        matrix.data[:], diagonal = sums[: matrix.size], diagonal + sums[matrix.size :]
+        matrix.data[:], of_blocks = sums[: matrix.size], sums[matrix.size :]
         diagonal[self._gone] = np.inf
         self.inner.take_values(self.lower)
-        self.inner.factorise(diagonal, floors, must_stop)
+        for shift in _SHIFTS:
+            self.inner.factorise(diagonal + (1 + shift) * of_blocks, floors, must_stop)
+            raised = np.abs(self.inner.regularisation() / floors)[of_blocks != 0]
+            if not raised.max(initial=0.0) > 1:
+                return
 
     def solve(self, rhs: Vector) -> Vector:
         reduced = np.concatenate((rhs, np.zeros(self.units.size - self._size)))

@@ -78,5 +78,5 @@ class Congruence:
         if len(u) <= 2 * self.order:
             return (W[a].T * u) @ W[b]
         half = np.zeros(W.shape)
-        half[a, b] = u
-        return W @ half @ W
+        half[a, b] = u / 2
+        return W @ (half + half.T) @ W  # a half alone would leave large terms to cancel

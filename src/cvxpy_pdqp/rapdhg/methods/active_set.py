@@ -42,7 +42,7 @@ _MOST_STEPS, _CONVERGED = 12, 1e-10
 _LEAST_SIZE = 1e-2
 # A constraint is touched if its slack is below this share of the largest variable.
 _TOUCH = 1e-7
-X = [1e-7, 0, 0]
+X = [1e-8, 0, 0]
 
 
 @cython.final

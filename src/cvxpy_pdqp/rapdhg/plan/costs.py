@@ -37,6 +37,8 @@ class CostModel(NamedTuple):
     cheap_aim: float = 1e-10
     # Others aim at this share of the tolerance: two more steps, which expose a slight descent.
     dear_aim: float = 1e-3
+    # The same with cones, whose last digits take many short steps.
+    dear_conic_aim: float = 0.1
     # Dear steps pause for a polish only at this ambiguity. Below it they are about to finish.
     ambiguous: float = 5e-4
     # A round of factor methods moves the origin at most this often.

@@ -131,6 +131,8 @@ class Attempt(NamedTuple):
         steps: The stage's Newton steps, or its iterations of rAPDHG. An iteration on a working set
             counts by its share of a whole one's cost, here and in the forecast.
         forecast: The iterations that rAPDHG would still need, at its recent rate.
+        is_taken_for_zero: Whether a point has passed with an objective that has too few right
+            digits, as only an optimum of zero may.
     """
 
     stage: Stage
@@ -139,3 +141,4 @@ class Attempt(NamedTuple):
     end: End = End.FINISHED
     steps: int = 0
     forecast: float = math.inf
+    is_taken_for_zero: bool = False

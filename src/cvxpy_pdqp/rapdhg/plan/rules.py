@@ -25,6 +25,17 @@ def next_stage(
     last = attempts[-1]
     if last.finding >= Finding.CONFLICT:
         return _next_task(attempts, costs)
+    if last.stage.method is Method.SEEK_BALANCE and last.end is End.PAUSED:
+        return Stage(Method.REBALANCE)
+    stage = _within_task(settings, attempts, costs)
+    if stage is None and last.is_taken_for_zero:
+        # A cone can hide a unit, as t·x ≥ 1 does, and make a small optimum look like zero.
+        return _seek_balance(Task(settings, attempts, costs), costs.rebalancings - 1)
+    return stage
+
+
+def _within_task(settings: Settings, attempts: Sequence[Attempt], costs: CostModel) -> Stage | None:
+    last = attempts[-1]
     if last.finding is Finding.VERTEX or (last.finding is Finding.ACCURATE and _is_polished(last)):
         return None
     task = Task(settings, attempts, costs)
@@ -43,7 +54,7 @@ def next_stage(
     if settings.algorithm != "auto":
         return _chosen_method(task)
     if _is_hopeless(task):
-        return _rebalance(task)
+        return _seek_balance(task, costs.rebalancings)
     return (
         _ordering(task)
         or _warm_start(task)
@@ -125,14 +136,13 @@ def _rest_of_round(task: Task) -> Stage | None:
         return None
     if task.finding >= Finding.PASSED:
         return None if recentrings or task.counts.has_cones else Stage(Method.RECENTRE)
-    return _rebalance(task) or (Stage(Method.RECENTRE) if recentrings < task.costs.recentrings else None)
+    may_recentre = recentrings < task.costs.recentrings
+    return _seek_balance(task, task.costs.rebalancings) or (Stage(Method.RECENTRE) if may_recentre else None)
 
 
-def _rebalance(task: Task) -> Stage | None:
+def _seek_balance(task: Task, most: int) -> Stage | None:
     """A cone whose entries differ greatly in size may be why no point has passed."""
-    if task.last.stage.method is Method.SEEK_BALANCE:
-        return Stage(Method.REBALANCE) if task.last.end is End.PAUSED else None
-    is_due = task.counts.has_cones and task.rebalancings < task.costs.rebalancings
+    is_due = task.counts.has_cones and task.rebalancings < most
     return Stage(Method.SEEK_BALANCE) if is_due and not task.lately(Method.SEEK_BALANCE) else None
 
 
@@ -279,6 +289,8 @@ def _interior(task: Task) -> Stage:
         return Stage(Method.INTERIOR, task.goal, aim=min(tolerance, costs.cheap_aim), ambiguity=0.0)
     if task.counts.is_linear or task.settings.criterion == "paper":
         return Stage(Method.INTERIOR, aim=tolerance)
+    if task.counts.has_cones:
+        return Stage(Method.INTERIOR, aim=costs.dear_conic_aim * tolerance, ambiguity=0.0)
     return Stage(Method.INTERIOR, aim=costs.dear_aim * tolerance, ambiguity=costs.ambiguous)
 
 

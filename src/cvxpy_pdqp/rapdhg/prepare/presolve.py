@@ -2,16 +2,18 @@
 
 The rules of `layout` read the matrix as it is stored, and hold for other costs and limits too.
 Those of `fixpoint` then change a linked copy, which takes four times the memory, and hold only for
-the present numbers.
+the present numbers. So does the rule of `squares`, which comes between the two.
 """
 
 from collections.abc import Callable
 from enum import IntEnum
+from typing import Any
 
 from ..linalg.arrays import Vector
 from ..model import Model, Point
 from ..settings import Settings
 from .fixpoint.reduction import Fixpoint, is_promising
+from .squares import Squares, squares_in
 from .structure import Structure
 
 
@@ -32,6 +34,7 @@ class Presolved:
     """
 
     fixpoint: Fixpoint | None = None
+    squares: Squares | None = None
     conflict: Point | None = None
 
     def __init__(
@@ -46,23 +49,35 @@ class Presolved:
         earlier = before.structure if before else None
         self.structure: Structure = Structure(model, is_literal, depth > Depth.BOUNDS, earlier)
         self.original, self.reduced = model, self.structure.reduced
-        may_go_on = depth is Depth.FIXPOINT and not (is_literal or model.is_split or model.cones)
-        if may_go_on and is_promising(self.reduced, settings.polish):
+        self._later: list[Any] = []
+        if depth < Depth.FIXPOINT or is_literal or model.is_split:
+            return
+        if model.cones and (squares := squares_in(self.reduced)):
+            self.squares, structure = squares, Structure(squares.reduced, False, True)
+            self._later, self.reduced = [squares, structure], structure.reduced
+        if not self.reduced.cones and is_promising(self.reduced, settings.polish):
             found = Fixpoint(self.reduced, must_stop)
             if found.conflict:
                 self.conflict = self.restore(found.conflict, as_ray=True)
             if found.reduced is not None:
                 self.fixpoint, self.reduced = found, found.reduced
+                self._later.append(found)
+
+    @property
+    def rests_on_numbers(self) -> bool:
+        """Whether it has made reductions that would not survive an update."""
+        return bool(self._later)
 
     def reduce(self, point: Point) -> Point:
         """A starting point of the original model as one of the reduced model, within its domain."""
-        point = self.structure.reduce(point)
-        return self.fixpoint.reduce(point) if self.fixpoint else point
+        for step in (self.structure, *self._later):
+            point = step.reduce(point)
+        return point
 
     def restore(self, point: Point, *, as_ray: bool = False) -> Point:
         """A point of the reduced model as one of the original; as a ray, (y, z) is Farkas's."""
-        if self.fixpoint:
-            point = self.fixpoint.restore(point, as_ray)
+        for step in reversed(self._later):
+            point = step.restore(point, as_ray)
         return self.structure.restore(point, as_ray)
 
     def restore_variables(self, x: Vector) -> Vector:

@@ -235,7 +235,11 @@ def without_residue(model: Model) -> Any:
         least, most = min(least, fabs(A.values[k])), max(most, fabs(A.values[k]))
     if not -model.worst(-least) < RESIDUE * model.worst(most):
         return None
-    of_rows = A.times(np.ones(model.n), Entries.MAX).repeat(row_lengths(A))
+    of_rows = A.times(np.ones(model.n), Entries.MAX)
+    if model.cones.count:
+        in_cones = of_rows[model.first_cone_row :]
+        in_cones[:] = model.cones.by_row(model.cones.largest(in_cones))
+    of_rows = of_rows.repeat(row_lengths(A))
     of_columns = model.rows.greatest(A.transposed_times(np.ones(model.m), Entries.MAX))
     is_residue = np.abs(A.data) < RESIDUE * np.minimum(of_rows, of_columns[A.indices])
     if not model.rows.any(is_residue):

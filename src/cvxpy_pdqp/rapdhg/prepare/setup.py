@@ -49,13 +49,13 @@ class Setup:
         self.presolved = Presolved(model, settings, depth, None, must_stop)
         self._scaled_for = self.presolved.reduced
         self._take_matrices(self._scaled_for, None, must_stop)
-        if self.presolved.fixpoint:
-            unreduced = self.presolved.fixpoint.model
+        if self.presolved.rests_on_numbers:
+            unreduced = self.presolved.structure.reduced
             self._before_fixpoint = self._scaling_of(unreduced, *_operators(unreduced), must_stop)
 
     def update(self, model: Model) -> bool:
         """Take new data of the same shape. False, with nothing changed, if too much differs."""
-        if self.presolved.fixpoint:
+        if self.presolved.rests_on_numbers:
             return False
         depth = min(self._depth, Depth.LASTING)
         presolved = Presolved(model, self._settings, depth, self.presolved)
@@ -85,7 +85,8 @@ class Setup:
             if model.rows.all(model.A_rows is reduced.A_rows and model.Q_rows is reduced.Q_rows):
                 self._original = self.scaled.with_vectors(model)
             else:
-                scales = self._before_fixpoint if self.presolved.fixpoint else self.scaled.scaling
+                is_reduced = self.presolved.rests_on_numbers
+                scales = self._before_fixpoint if is_reduced else self.scaled.scaling
                 scaling: Any = self.presolved.structure.restore_scales(scales.columns), None
                 self._original = ScaledModel(model, *_operators(model), Scaling(*scaling))
         return self._original

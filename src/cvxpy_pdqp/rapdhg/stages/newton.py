@@ -70,13 +70,14 @@ class InteriorRunner(_NewtonRunner):
             is_picky = is_dear and self.settings.criterion == "strict"
             method = self.interior_point(start, stage.aim, tolerance if is_picky else math.inf)
         end, may_pause = End.FINISHED, stage.ambiguity < math.inf
+        well_within = stage.aim if frame.model.cones else _WELL_WITHIN * tolerance
         try:
             for progress in self.steps(stage, method, frame):
                 if progress.is_candidate:
                     examiner.check_interior(frame, method.point(), is_exact=True)
                 if examiner.finding >= stage.goal:
                     break
-                if method.is_finished or (is_dear and method.error <= _WELL_WITHIN * tolerance):
+                if method.is_finished or (is_dear and method.error <= well_within):
                     examiner.check_interior(frame, method.point(), is_exact=False)
                 elif may_pause and method.error <= _POLISHING_ERROR:
                     may_pause = False

@@ -67,7 +67,7 @@ class Runner:
                 method.is_finished = True
                 return
             variables = self._variables(method, frame) if monitor.has_callback else None
-            monitor.record(method.name, progress, offset, variables)
+            monitor.record(method.name, self._as_shown(progress, offset), offset, variables)
             yield progress
             for rays in progress.rays if tests_rays and examiner.finding < goal else ():
                 examiner.check_rays(rays)
@@ -83,6 +83,15 @@ class Runner:
         """At a limit, the method's point may be the best that there is."""
         if self.monitor.has_reached_limit() and self.examiner.finding < Finding.PASSED:
             self.examiner.check_as_it_is(frame, point().on_host(), is_final=True)
+
+    def _as_shown(self, progress: Progress, offset: float) -> Progress:
+        """With the user's objective, if presolve has squared it."""
+        squares, residuals = self.workspace.setup.presolved.squares, progress.residuals
+        if not (squares and squares.is_norm):
+            return progress
+        primal, dual = (squares.objective(each + offset) - offset for each in residuals[-2:])
+        residuals = residuals._replace(primal_objective=primal, dual_objective=dual)
+        return progress._replace(residuals=residuals)
 
     def _variables(self, method: Stepper, frame: ScaledModel) -> Callable[[], Vector]:
         """The user's x, for a callback. Postsolve waits until it is asked for."""

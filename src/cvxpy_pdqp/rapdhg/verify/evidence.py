@@ -50,6 +50,11 @@ class Evidence:
     def has_optimum(self) -> bool:
         return self.best is not None and self.best.passes
 
+    @property
+    def is_taken_for_zero(self) -> bool:
+        best, tolerance = self.best, self.settings.tolerance
+        return best is not None and best.passes and best.objective_error > tolerance * abs(best.objective)
+
     def add_point(
         self,
         scaled: ScaledModel,

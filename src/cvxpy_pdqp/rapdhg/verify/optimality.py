@@ -56,7 +56,13 @@ class Grade(NamedTuple):
         return measures.model.worst(error)
 
     def is_near(self, settings: Settings) -> bool:
-        """Whether the residuals are small, if only beside terms that may cancel."""
+        """Whether the residuals are small, if only beside terms that may cancel.
+
+        With cones they are also small far along an asymptote, where nothing need be optimal.
+        """
+        measures: Measures = self.measures
+        if measures.has_cones:
+            return self.strict_error(settings.tolerance**0.5) <= 1
         if self.entrywise_error <= 1:
             return True
         of_rows, of_columns = self.measures.largest_terms()

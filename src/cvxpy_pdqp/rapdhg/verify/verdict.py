@@ -93,12 +93,14 @@ def _on_its_model(evidence: Evidence, limit: Status | None) -> Verdict:
         if settings.criterion == "paper" or not grade.is_near(settings):
             return _at(grade, Status.NUMERICAL_ERROR, _NO_SOLUTION * evidence.model.has_cones)
         cause = _FAR if grade.measures.scales.is_origin_far() else _ILL_CONDITIONED
-        lowest = evidence.lowest
+        cause += f"; {_NO_SOLUTION}" * evidence.model.has_cones
+        lowest = None if evidence.model.has_cones else evidence.lowest
         # Where no multipliers in doubles fit, the errors say less about x than the objective does.
         if lowest and lowest.objective < grade.objective - grade.objective_error / 2:
             grade = lowest
         return _at(grade, Status.OPTIMAL_INACCURATE, cause)
-    if limit in _OPTION_OF_LIMIT and grade.residuals.excess(settings) <= 1:
+    is_close = grade.residuals.excess(settings) <= 1
+    if limit in _OPTION_OF_LIMIT and is_close and (grade.is_near(settings) or not evidence.model.has_cones):
         advice = "accept the paper's test with criterion='paper'"
         return _at(
             grade, Status.OPTIMAL_INACCURATE, f"raise {_OPTION_OF_LIMIT[limit]}, or {advice}"
@@ -117,9 +119,10 @@ def _carried_back(
         found = found._replace(point=found.point._replace(y=child.turn.restore(found.point.y)))
         if found.status not in _PROVED:
             first = _on_its_model(parent, limit)
-            found = first if first.status == Status.OPTIMAL_INACCURATE != found.status else found
+            if parent.has_optimum or first.status == Status.OPTIMAL_INACCURATE != found.status:
+                return first
     # Otherwise the two models differ only by the rounding of their data.
-    if parent.has_optimum and not parent.conflict:
+    elif parent.has_optimum and not parent.conflict:
         first = _on_its_model(parent, limit)
         slack = parent.settings.tolerance * abs(first.objective) + first.objective_error
         if found.status != Status.OPTIMAL or not abs(found.objective - first.objective) <= slack:

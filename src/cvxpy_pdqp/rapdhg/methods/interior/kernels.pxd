@@ -61,14 +61,16 @@ cdef class Vectors:
     cdef double* Atdy
     cdef double* Adx
     cdef double* Hdy
+    cdef double root_of_mu
 
     cdef void multiply(self) except *
     cdef Sums take_residuals(self) noexcept
-    cdef void prepare_system(self, double x_size, double y_size) noexcept
+    cdef void prepare_system(self, double x_size, double y_size) except *
     cdef double right_side(self, double eta, double beta) noexcept
     cdef double slope_along(self, double* solution) noexcept
     cdef Reach expand(self, double* solution, double eta, double beta, double dtau, bint is_measured=*) except *
     cdef double aim_at(self, double mu, double dtau) except? -1
     cdef double aim_further(self, double mu, double primal, double dual, double dtau) noexcept
     cdef double weigh_residual(self, double* rhs, double* solution, double* out) except? -1
+    cdef void weigh(self, double* residual, bint is_inverse) except *
     cdef void move(self, double* solution, double primal, double dual) noexcept

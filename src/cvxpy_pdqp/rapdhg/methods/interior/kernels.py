@@ -16,7 +16,7 @@ from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import SIGNED
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.kernels import Reach, Sums
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
-from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.native import Flag, FloatPointer, Size, dot, floats, longs
 
 
@@ -128,8 +128,11 @@ class Vectors:
             inverse[i] = 0.0 if i < k else 1 / y[i]
             diagonal[n + i], slope[n + i] = -s[i] * inverse[i], -error[i]
             sizes[n + i] = fabs(y[i]) + y_size * scale[i]
-        for i in range(self.first_cone, m):
-            inverse[i], diagonal[n + i] = 1.0, 0.0
+        if (first := self.first_cone) < m:
+            self.blocks.scale(s + first, y + first)
+            self.root_of_mu = sqrt(dot(s + first, y + first, m - first) / self.blocks.degree)
+        for i in range(first, m):
+            inverse[i], diagonal[n + i], sizes[n + i] = 1.0, 0.0, 1.0
         for i in range(m, self.count):
             inverse[i] = 1 / s[i]
             diagonal[bounded[i - m]] += y[i] * inverse[i]
@@ -186,9 +189,10 @@ class Vectors:
         reach.y_fall -= dtau
         if first == m:
             return reach
-        self.blocks.times(solution + n + first, self.Hdy)
+        # H·dy would magnify the rounding of dy, so a cone's ds comes from its rows.
+        self.scaled.model.A_rows.product(SIGNED, first, m, solution, ds)
         for i in range(first, m):
-            ds[i], dy[i] = target[i] - beta * s[i] - self.Hdy[i - first], solution[n + i]
+            ds[i], dy[i] = -eta * error[i] - ds[i], solution[n + i]
             reach.ds_y += ds[i] * y[i]
             reach.s_dy += s[i] * dy[i]
             reach.ds_dy += ds[i] * dy[i]
@@ -228,7 +232,7 @@ class Vectors:
         return total
 
     def weigh_residual(self, rhs: FloatPointer, solution: FloatPointer, out: FloatPointer) -> float:
-        """Write sizes∘(rhs − K·solution), and return its 1-norm."""
+        """Write rhs − K·solution, weighed, and return its 1-norm."""
         diagonal, sizes, n, total = self.diagonal, self.sizes, self.n, 0.0
         self.scaled.by_Q.multiply(SIGNED, solution, self.Qdx)
         self.scaled.by_A.multiply(SIGNED, solution, self.Adx)
@@ -243,8 +247,24 @@ class Vectors:
                 product = self.Adx[j - n] - (self.Hdy[j - n - first] if j - n >= first else 0.0)
             left = rhs[j] - product - diagonal[j] * solution[j]
             out[j] = sizes[j] * left if fabs(diagonal[j]) < INFINITY else 0.0
+            total += fabs(out[j]) if j < n + first else 0.0
+        if first < self.m:
+            self.blocks.times_root(out + n + first, True, self.root_of_mu)
+        for j in range(n + first, n + self.m):
             total += fabs(out[j])
         return total
+
+    def weigh(self, residual: FloatPointer, is_inverse: Flag) -> None:
+        """Into the objective's units, or back. In place.
+
+        A cone's residual r counts as √μ·H^(−1/2)·r. Across its face that is about |y|·r, and along
+        the face, where a slack may move freely, it is far less.
+        """
+        for j in range(self.n + self.m):
+            residual[j] = residual[j] / self.sizes[j] if is_inverse else residual[j] * self.sizes[j]
+        if self.first_cone < self.m:
+            factor = 1 / self.root_of_mu if is_inverse else self.root_of_mu
+            self.blocks.times_root(residual + self.n + self.first_cone, not is_inverse, factor)
 
     def move(self, solution: FloatPointer, primal: float, dual: float) -> None:
         """The products follow, if the last that were weighed are this solution's."""

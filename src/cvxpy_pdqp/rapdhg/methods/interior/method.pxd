@@ -35,6 +35,8 @@ cdef class InteriorPoint:
     cpdef double ambiguity(self) noexcept
     cdef void keep_as_best(self) noexcept
     cdef void centre(self) except *
+    cdef object least_squares(self)
+    cdef object separate_least_squares(self)
     cdef double shift_inside(self, double* values, double* centre, bint is_dual, double more) except? -1
     cdef void write_scales_of_start(self, double* scale) noexcept
     cdef void note_progress(self) except *

@@ -54,7 +54,7 @@ _SHORT_PATIENCE = cython.declare(Size, 5)
 # It is also finished at this error, or when that has grown by the inverse.
 _LAST_DIGIT = cython.declare(cython.double, 1e-18)
 
-X = [1.0, 30.0, 1, 0.99, 0.05, 1.0, 0, 0, 0, 0]
+X = [0.5, 5.0, 1, 0.99, 0.15, 1.0, 1, 0, 0, 0]
 
 
 class Aim(NamedTuple):
@@ -209,9 +209,10 @@ class InteriorPoint:
             s[i], y[i] = centre[i] / scale[i], self.omega * scale[i] * centre[i]
         try:
             self.newton.factorise(self.usual_x, self.usual_y, self.omega)
-            solution = self.newton.solve(1.0, 0.0)
-            self.newton.require_gain(solution)
-            v.expand(floats(solution, v.n + v.m), 1.0, 0.0, 0.0, False)
+            if self.has_cones and X[6] and (X[6] > 1 or not self.is_quadratic):
+                solution = self.separate_least_squares()
+            else:
+                solution = self.least_squares()
         finally:
             copy_floats(slack, count, s)
             copy_floats(dual, count, y)
@@ -236,6 +237,31 @@ class InteriorPoint:
         self.measure()
         if self.has_cones and X[2]:
             self.kappa = self.sums.gap / self.degree
+
+    def least_squares(self) -> Any:
+        solution = self.newton.solve(1.0, 0.0)
+        if not self.has_cones:
+            self.newton.require_gain(solution)
+        self.vectors.expand(floats(solution, self.newton.size), 1.0, 0.0, 0.0, False)
+        return solution
+
+    def separate_least_squares(self) -> Any:
+        """y from the dual residual alone, and x and s from the primal one, so that ω has no say."""
+        v, memory = self.vectors, Memory()
+        error, dy = memory.floats(v.count), memory.floats(v.count)
+        v.error, error = error, v.error
+        try:
+            self.least_squares()
+        finally:
+            v.error = error
+        copy_floats(v.dy, v.count, dy)
+        v.gradient, gradient = memory.floats(v.n), v.gradient
+        try:
+            solution = self.least_squares()
+        finally:
+            v.gradient = gradient
+        copy_floats(dy, v.count, v.dy)
+        return solution
 
     def shift_inside(
         self, values: FloatPointer, centre: FloatPointer, is_dual: Flag, more: float

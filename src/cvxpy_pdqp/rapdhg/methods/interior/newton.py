@@ -11,7 +11,7 @@ import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.kernels import Vectors
 from cython.cimports.libc.float import DBL_EPSILON, DBL_MIN
 from cython.cimports.libc.math import fabs, sqrt
-from cython.cimports.native import FloatPointer, Size, floats
+from cython.cimports.native import FloatPointer, Size, copy_floats, floats
 
 from ...linalg.krylov import minimal_residual
 
@@ -23,6 +23,8 @@ _FIRST, _LEAST, _CHANGE = 1e-9, 1e-16, 30.0
 _NOTICEABLE, _HARMFUL = 1e-6, 0.03
 # Refinement takes at most so many solves, of which so many may stall.
 _REFINEMENTS = 10, 2
+DEBUG = []
+MOST = [1e-6, 0.1, 1e-2, 0.5]
 
 
 class NewtonEquations:
@@ -32,11 +34,10 @@ class NewtonEquations:
         self.C, self.factor, self.vectors = constraints, constraints.factor, vectors
         self.size = vectors.n + vectors.m
         self.regularisation, self.left = [_FIRST, _FIRST], np.empty(self.size)
+        self.is_rough = False
 
     def factorise(self, x_size: float, y_size: float, weight: float) -> None:
         self.vectors.prepare_system(x_size, y_size)
-        if (first := self.vectors.first_cone) < self.vectors.m:
-            self.vectors.blocks.scale(self.vectors.s + first, self.vectors.y + first)
         diagonal, dual = self.vectors.diagonal_array, self.regularisation[1]
         self.C.factorise_regularised(diagonal, self.regularisation[0] * weight, dual / weight)
 
@@ -47,7 +48,12 @@ class NewtonEquations:
 
     def solve(self, eta: float, beta: float) -> Any:
         self.constant = self.vectors.right_side(eta, beta)
-        return self.factor.solve(self.vectors.rhs_array)
+        solution = self.factor.solve(self.vectors.rhs_array)
+        if not self.is_rough:
+            return solution
+        step, left = floats(solution, self.size), floats(self.left, self.size)
+        self.wanted = self.allowed_in_cones()
+        return self.refined(solution, self.vectors.weigh_residual(self.vectors.rhs, step, left))
 
     def phi(self, solution: Any) -> float:
         """Of the last solve."""
@@ -60,8 +66,10 @@ class NewtonEquations:
             floats(self.left, self.size),
         )
         error, before = vectors.weigh_residual(vectors.rhs, step, left), 0.0
+        copy_floats(vectors.rhs, self.size, left)
+        vectors.weigh(left, False)
         for j in range(self.size):
-            before += vectors.sizes[j] * fabs(vectors.rhs[j])
+            before += fabs(left[j])
         if not error <= before:
             raise np.linalg.LinAlgError("the step solves nothing")
 
@@ -72,20 +80,30 @@ class NewtonEquations:
         """
         step, left = floats(solution, self.size), floats(self.left, self.size)
         error = self.vectors.weigh_residual(self.vectors.rhs, step, left)
+        if DEBUG:
+            print(f"   err/merit {error / merit:.0e} x {np.abs(self.left[:self.vectors.n]).sum() / merit:.0e} reg {self.regularisation[0]:.0e} {self.regularisation[1]:.0e} dyn {np.count_nonzero(self.factor.regularisation())} merit {merit:.0e}")
         if not error * DBL_EPSILON <= merit:
             raise np.linalg.LinAlgError("the step has no digit to refine")
         if error > _NOTICEABLE * merit:
-            added = self.C.regularisation()
-            self.adapt_regularisation(floats(added, self.size), step, left)
-            if error > _HARMFUL * merit:
-                wanted = _HARMFUL * merit
-                return minimal_residual(
-                    self.trial, solution.copy(), self.left, wanted, *_REFINEMENTS
-                )
-        return solution
+            added = self.C.regularisation() * solution
+            self.adapt_regularisation(floats(added, self.size), left)
+        self.wanted = _HARMFUL * merit
+        if self.vectors.first_cone < self.vectors.m:
+            self.wanted = min(self.wanted, self.allowed_in_cones())
+            self.is_rough |= error > MOST[2] * self.wanted
+        return self.refined(solution, error)
+
+    def allowed_in_cones(self) -> float:
+        """An error of μ in one cone would block the step. Errors spread over many do less."""
+        return MOST[1] * self.vectors.root_of_mu**2 * self.vectors.blocks.degree ** MOST[3]
+
+    def refined(self, solution: Any, error: float) -> Any:
+        if not error > self.wanted:
+            return solution
+        return minimal_residual(self.trial, solution.copy(), self.left, self.wanted, *_REFINEMENTS)
 
     def adapt_regularisation(
-        self, added: FloatPointer, solution: FloatPointer, left: FloatPointer
+        self, added: FloatPointer, left: FloatPointer
     ) -> None:
         """It has caused one part of the residual, and rounding the rest. Balance the two.
 
@@ -94,19 +112,19 @@ class NewtonEquations:
         caused = cython.declare(cython.double[2], [DBL_MIN, DBL_MIN])
         rest = cython.declare(cython.double[2], [0, 0])
         side: Size
+        self.vectors.weigh(added, False)
         for j in range(self.size):
-            part, side = added[j] * solution[j] * self.vectors.sizes[j], j >= self.vectors.n
+            part, side = added[j], j >= self.vectors.n
             caused[side] += fabs(part)
             rest[side] += fabs(left[j] - part)
         for side in range(2):
             change = min(max(sqrt(rest[1 - side] / caused[side]), 1 / _CHANGE), _CHANGE)
-            self.regularisation[side] = max(change * self.regularisation[side], _LEAST)
+            self.regularisation[side] = min(max(change * self.regularisation[side], _LEAST), MOST[0] if self.vectors.first_cone < self.vectors.m else 1e300)
 
     def trial(self, residual: Any) -> tuple[Any, Any]:
-        direction, image = (
-            self.factor.solve(residual / self.vectors.sizes_array),
-            np.zeros(self.size),
-        )
+        residual = residual.copy()
+        self.vectors.weigh(floats(residual, self.size), True)
+        direction, image = self.factor.solve(residual), np.zeros(self.size)
         out = floats(image, self.size)
         self.vectors.weigh_residual(out, floats(direction, self.size), out)
         return direction, -image
