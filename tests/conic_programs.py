@@ -107,7 +107,9 @@ def known_case(seed, kinds=KINDS, status="optimal", count=None):
     n = int(rng.integers(2, in_cones + 4))
     equalities, inequalities = int(rng.integers(0, n // 3 + 1)), int(rng.integers(0, 6))
     m, x = equalities + inequalities + in_cones, rng.normal(size=n)
-    A = rng.normal(size=(m, n)) * (rng.random((m, n)) < max(rng.choice([0.3, 1]) * 12 / max(n, 12), 0.02))
+    A = rng.normal(size=(m, n)) * (
+        rng.random((m, n)) < max(rng.choice([0.3, 1]) * 12 / max(n, 12), 0.02)
+    )
     root = rng.normal(size=(rng.integers(1, n + 1), n)) * (rng.random() < 0.3)
     is_tight, none = rng.random(inequalities) < 0.5, np.zeros(equalities)
 
@@ -116,7 +118,9 @@ def known_case(seed, kinds=KINDS, status="optimal", count=None):
         s, y = rng.uniform(0.1, 2, (2, inequalities))
         if of_cone is complementary_pair:
             s, y = s * ~is_tight, y * is_tight
-        return np.concatenate((none, s, *slacks)), np.concatenate((rng.normal(size=equalities), y, *prices))
+        return np.concatenate((none, s, *slacks)), np.concatenate(
+            (rng.normal(size=equalities), y, *prices)
+        )
 
     s, y = pair(complementary_pair if status == "optimal" else inner_pair)
     if status == "unbounded":
@@ -159,7 +163,11 @@ def in_other_units(case, seed, spread):
 
     maps = [factors(1) * map_of(cone) for cone in p.cones]
     linear = len(p.b) - sum(map(len, maps))
-    T, d, (weight,) = sp.block_diag([np.diag(factors(linear)), *maps]), factors(len(p.c)), factors(1)
+    T, d, (weight,) = (
+        sp.block_diag([np.diag(factors(linear)), *maps]),
+        factors(len(p.c)),
+        factors(1),
+    )
     Q = None if p.Q is None else weight * d[:, None] * p.Q * d
     problem = replace(p, Q=Q, c=weight * d * p.c, A=T @ p.A * d, b=T @ p.b)
     return Case(problem, case.status, weight * case.objective, weight * case.size)

@@ -61,7 +61,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="pdqp", description="A convex QP and LP solver.")
+    parser = argparse.ArgumentParser(prog="pdqp", description="A convex solver.")
     parser.add_argument("--version", action="version", version=version("cvxpy-pdqp"))
     commands = parser.add_subparsers(dest="command", required=True)
     check = commands.add_parser("doctor", help="check the installation and the back-ends")
@@ -70,7 +70,7 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument("--json", action="store_true", help="print --benchmark as one JSON object")
     solver = commands.add_parser(
         "solve",
-        help="solve an MPS, QPS, LP or QPLIB file",
+        help="solve an MPS, QPS, LP, QPLIB or CBF file",
         epilog="Exit codes: 0 optimal, 1 stopped at a limit, 2 bad input, "
         "3 infeasible or unbounded.",
         allow_abbrev=False,

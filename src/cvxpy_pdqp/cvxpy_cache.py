@@ -93,9 +93,7 @@ class CachedSolver:
     def _take(self, parts: dict[str, Any], rows: dict[str, Any], settings: Settings) -> Solver:
         try:
             if self._solver is None:
-                self._solver = Solver(
-                    QuadraticProgram(**parts, **rows), settings
-                )
+                self._solver = Solver(QuadraticProgram(**parts, **rows), settings)
             else:
                 self._solver.update(**parts)
         except TriangularError:

@@ -44,6 +44,8 @@ def write_problem(path: str | PathLike[str], problem: Any, *, names: Any = None)
 
 
 def _of_model(model: Model, sense: float, variables: list[str], rows: list[str]) -> NamedProblem:
+    if model.cones:
+        raise ValueError("only an LP or a QP can be written, and this problem has cones")
     lower = np.where(np.arange(model.m) < model.num_equalities, model.b, -np.inf)
     objective = sense * model.Q, sense * model.c + 0.0, float(sense * model.offset)
     limits = lower, model.b, model.lb, model.ub

@@ -14,6 +14,7 @@ try:
 except ImportError as error:
     raise ImportError('layers need cvxpylayers: pip install "cvxpy-pdqp[layers]"') from error
 
+from .cvxpy_data import cones_of
 from .rapdhg.gradients import entries_of_A, entries_of_Q
 from .rapdhg.linalg.arrays import Indices, Matrix, Vector
 from .rapdhg.linalg.inputs import INFINITE_LIMIT
@@ -32,7 +33,7 @@ _OUTSIDE = (
 
 
 class LayerSolver(SolverInterface):
-    """Solves the QPs and LPs of a `CvxpyLayer`, whose `solver_args` are the fields of `Settings`.
+    """Solves the problems of a `CvxpyLayer`, whose `solver_args` are the fields of `Settings`.
 
     Args:
         failures: What becomes of members that are infeasible, unbounded, unsolved or invalid.
@@ -113,10 +114,11 @@ class _Layout:
 
     def __init__(self, ctx: Any) -> None:
         dims, (rows, starts, (m, n)) = ctx.cone_dims, _pattern_of(ctx.reduced_A, ctx.q.shape[0])
-        if dims.zero + dims.nonneg < m:
+        self._cones = cones_of(dims)
+        if dims.zero + dims.nonneg + self._cones.size < m:
             raise SolverError(
-                "PDQP solves only quadratic and linear programs, and this layer needs cones. "
-                "Write sum_squares(x) in the place of norm(x)**2, or leave out solver."
+                "PDQP's layers have no power cone of more than three entries. "
+                "Leave out approx=False in geo_mean."
             )
         self._equalities, self._n, self._first_of_b = dims.zero, n - 1, starts[n - 1]
         self._rows_of_b, self._has_Q = rows[self._first_of_b :], False
@@ -136,10 +138,10 @@ class _Layout:
         b[:, self._rows_of_b] = A[:, self._first_of_b :]
         Q = np.asarray(P, float)[:, self._of_Q] if self._has_Q else np.zeros((count, 0))
         values = {"Q": Q, "c": np.array(q, float)[:, :-1], "A": -A[:, self._of_A], "b": b}
-        limits = b[:, self._equalities :]
+        limits = b[:, self._equalities : b.shape[1] - self._cones.size]
         limits[limits >= INFINITE_LIMIT] = np.inf
         values |= {"lb": -no_bound, "ub": no_bound}
-        return Members(self._Q, self._A, self._equalities, values)
+        return Members(self._Q, self._A, self._equalities, values, self._cones)
 
     def gradients(self, x: Vector, y: Vector, u: Vector, v: Vector) -> tuple[Any, Vector, Vector]:
         dP, dA = np.empty((len(x), self._of_Q.size)), np.empty((len(x), self._first_of_b))

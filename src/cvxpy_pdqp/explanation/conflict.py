@@ -18,7 +18,8 @@ from ..rapdhg.model import Model, Point, as_model
 from ..rapdhg.problem import QuadraticProgram
 from ..rapdhg.result import Status
 from ..rapdhg.solver import solve
-from ..rapdhg.verify.certificates import is_farkas_ray
+from ..rapdhg.verify.certificates import EXACT, is_farkas_ray
+from .cones import groups_of, summing
 from .witnesses import needed_members
 
 # In the LP, a row of no member counts this much.
@@ -77,6 +78,9 @@ class _Search:
     def __init__(self, model: Model, owners: Indices, time_limit: float) -> None:
         self._A, self._b, self._owners = model.A, model.b, owners
         self._is_equality = np.arange(model.m) < model.num_equalities
+        self._cones, self._groups = model.cones, groups_of(model)
+        self._is_linear = np.arange(model.m) < model.first_cone_row
+        self._heads = model.first_cone_row + model.cones.offsets[:-1]
         self._end = perf_counter() + time_limit
 
     @property
@@ -89,9 +93,13 @@ class _Search:
         rows &= self._is_equality | (self._b < np.inf)
         pattern = Matrix((np.ones(self._A.nnz), self._A.indices, self._A.indptr), self._A.shape)
         for _ in range(_PRUNINGS):
-            counts, of_inequalities = rows @ pattern, (rows & ~self._is_equality) @ self._A.sign()
+            counts, of_inequalities = (
+                rows @ pattern,
+                (rows & self._is_linear & ~self._is_equality) @ self._A.sign(),
+            )
             is_loose = (counts == 1) | (np.abs(of_inequalities) == counts)
-            if not (is_met := rows & (pattern @ is_loose > 0) & np.isfinite(self._b)).any():
+            is_met = rows & self._is_linear & (pattern @ is_loose > 0) & np.isfinite(self._b)
+            if not is_met.any():
                 break
             rows &= ~is_met
         return rows
@@ -106,31 +114,41 @@ class _Search:
         """A vertex within the support of y; y itself if that search fails.
 
         It is the dual of: minimise t with yᵢ(aᵢ'x − bᵢ) ≤ wᵢt. Random w make that dual unique.
+        A cone counts as the sum of its rows.
         """
         support = y != 0
         if not (self.seconds_left and np.isfinite(self._b[support]).all()):
             return y
-        A = _used_columns(sp.diags_array(y[support]) @ self._A[support])
+        adding = (summing(self._groups) @ sp.diags_array(y))[:, support]
+        b, A = adding @ self._b[support], adding @ self._A[support]
+        A = A.multiply(abs(A) > EXACT * (abs(adding) @ abs(self._A[support]))).tocsr()
+        support = abs(adding).sum(axis=1) > 0
+        A, b = _used_columns(A[support]), b[support]
         w = np.random.default_rng(0).uniform(1, 2, A.shape[0])
         w[self._owners[support] < 0] *= _OF_NO_MEMBER
-        cost, b = np.append(np.zeros(A.shape[1]), 1.0), y[support] * self._b[support]
+        cost = np.append(np.zeros(A.shape[1]), 1.0)
         elastic = QuadraticProgram(None, cost, sp.hstack((A, -w[:, None])), b)
         weights = solve(elastic, time_limit=self.seconds_left).y
+        if not weights.any():
+            return y
         shares = weights / weights.max()
         support[support] = shares > _NEGLIGIBLE
         # Weights that fade along a chain have been cut off. A bound can end the chain there.
         if ((shares > _NEGLIGIBLE) & (shares < _FADED)).any():
             support |= self._bounds_on(support)
-        status, vertex = self.solved(support, self.seconds_left)
+        status, vertex = self.solved(support[self._groups], self.seconds_left)
         return vertex if status == Status.INFEASIBLE else y
 
     def _bounds_on(self, rows: Mask) -> Mask:
         """The rows that each hold a single one of those rows' variables."""
         is_used = np.zeros(self._A.shape[1])
         is_used[self._A[rows].indices] = 1.0
-        return (row_lengths(self._A) == 1) & (abs(self._A) @ is_used > 0) & np.isfinite(self._b)
+        is_single = self._is_linear & (row_lengths(self._A) == 1)
+        return is_single & (abs(self._A) @ is_used > 0) & np.isfinite(self._b)
 
     def shown_to_be_needed(self, rows: Mask, y: Vector) -> Indices:
+        if (rows & ~self._is_linear).any():
+            return np.zeros(0, int)
         model = as_model(self._problem_of(rows))
         with np.errstate(all="ignore"):
             return needed_members(model, self._owners[rows], y[rows], lambda: not self.seconds_left)
@@ -138,7 +156,14 @@ class _Search:
     def _problem_of(self, rows: Mask) -> QuadraticProgram:
         A, equalities = _used_columns(self._A[rows]), int((rows & self._is_equality).sum())
         return QuadraticProgram(
-            None, np.zeros(A.shape[1]), A, self._b[rows], None, None, equalities
+            None,
+            np.zeros(A.shape[1]),
+            A,
+            self._b[rows],
+            None,
+            None,
+            equalities,
+            cones=self._cones.at(rows[self._heads]),
         )
 
 

@@ -76,7 +76,7 @@ class _Curve:
     def breakpoints(self, end: float, width: float) -> Iterator[float]:
         """From the present value toward that end."""
         value, side = self.now, 1 if end > self.now else -1
-        for _ in range(_MOST_PIECES):
+        for _ in range(0 if self._model.cones else _MOST_PIECES):
             result = self._solved(value + side * _BEYOND * width)
             if result.status != Status.OPTIMAL:
                 yield from [value] * (value == self.now)

@@ -1,9 +1,11 @@
 """A solved CVXPY problem as the subject of an explanation."""
 
+import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
@@ -11,7 +13,8 @@ import cvxpy.settings as keys
 import numpy as np
 import scipy.sparse as sp
 
-from ..rapdhg.linalg.arrays import Vector, largest
+from ..cvxpy_data import rows_of
+from ..rapdhg.linalg.arrays import Indices, Vector, largest
 from ..rapdhg.linalg.csr import row_lengths
 from ..rapdhg.model import Model, Point, as_hessian, as_model
 from ..rapdhg.problem import QuadraticProgram
@@ -19,6 +22,7 @@ from ..rapdhg.result import Result, Status, blank_result
 from ..rapdhg.settings import Settings
 from ..rapdhg.verify.certificates import is_descent_ray
 from ..rapdhg.verify.sums import recompute_residuals
+from .cones import margins, with_helpers
 from .expressions import aligned_in, right_hand_side
 from .subject import Priced, Source, Subject, slacks_of
 
@@ -29,6 +33,10 @@ _SAME_RESIDUALS, _ROUNDING = 2.0, 1e-12
 _LONGEST_NAME = 60
 _LONG_ARRAY = re.compile(r"\[[^\[\]]{24,}\]|\[(?:\[[^\[\]]*\]|[\s.]){2,}\]")
 _BOUNDS = ("nonneg", "nonpos", "pos", "neg", "bounds")
+_COMPARISONS = (
+    *(cp.constraints.Equality, cp.constraints.Inequality),
+    *(cp.constraints.Zero, cp.constraints.NonNeg, cp.constraints.NonPos),
+)
 
 
 def result_of(problem: Any) -> Result:
@@ -59,16 +67,22 @@ class Compiled(Subject):
         self.result = result or blank_result(*model.origin())
 
         self._constraints = list({each.id: each for each in problem.constraints}.values())
-        self.constraints = [Source(each, each.shape) for each in self._constraints]
+        self.constraints = [Source(each, _shape_of(each)) for each in self._constraints]
         self.variables = [Source(each, each.shape) for each in problem.variables()]
         # CVXPY carries the rows' numbers back to the constraints, as it would their duals.
         self._marks = self._by_entry(np.arange(1.0, model.m + 1))
+        self._cones = self._cones_of_entries()
         self.owners = np.full(model.m + 1, -1)
         for marks in (self._marks.real, self._marks.imag):
             self.owners[np.abs(marks).astype(int)] = np.arange(marks.size)
-        self.owners = self.owners[1:]
+        self.owners, of_cones = self.owners[1:], np.full(model.cones.count + 1, -1)
+        of_cones[self._cones] = np.arange(self._cones.size)
+        self.owners[model.first_cone_row :] = model.cones.by_row(of_cones[:-1])
         with _holding(self.by_variable(np.zeros(model.n))):
-            sides = [right_hand_side(each) for each in self._constraints]
+            sides = [
+                (1.0, np.zeros(math.prod(shape))) if _is_cone(each) else right_hand_side(each)
+                for each, shape in self.constraints
+            ]
         self._sides = np.array([side for side, _ in sides] + [1.0])
         self.limits = np.concatenate([[], *(limits for _, limits in sides)])
         self.directions = self._sides[self.places_of(self.owners)]
@@ -104,7 +118,11 @@ class Compiled(Subject):
         model, (x, y), marks = self.model, (self.result.x, self.result.y), self._marks
         rows = np.where(marks.imag == 0, np.abs(marks.real).astype(int) - 1, -1)
         slacks = np.append(slacks_of(model, x, y), 0.0)[rows]
-        curved = [k for k, each in enumerate(self._constraints) if not each.expr.is_affine()]
+        curved = [
+            k
+            for k, each in enumerate(self._constraints)
+            if not (_is_cone(each) or each.expr.is_affine())
+        ]
         with _holding(self.by_variable(x) if curved else {}):
             for place in curved:  # their rows have the slack of the helper variables
                 slack = _slack_by_value(self._constraints[place], _ROUNDING * largest(x))
@@ -117,14 +135,63 @@ class Compiled(Subject):
         far = np.flatnonzero((rows >= 0) & ~(np.abs(values) >= slacks))
         far = far[~np.isin(self.places_of(far), curved)]
         values[far] = sides[far] * (model.A[rows[far]] @ x) + np.nan_to_num(rests[far])
-        return Priced(rows, values, slacks, self._by_entry(y), np.where(marks.real < 0, -1.0, 1.0))
+        prices, entries = self._by_entry(y), np.flatnonzero(self._cones >= 0)
+        if entries.size:
+            cones, first = self._cones[entries], model.first_cone_row
+            rows[entries], prices[entries] = (
+                first + model.cones.offsets[cones],
+                self.cone_prices()[cones],
+            )
+            slacks[entries] = margins(
+                model.cones, (model.b - model.A @ x)[first:], self.cone_moves
+            )[cones]
+            values[entries] = 0.0 - slacks[entries]
+        for place, constraint in enumerate(self._constraints):
+            if _is_cone(constraint) and self._cones[self.firsts[place]] < 0:
+                own = slice(*self.firsts[place : place + 2])
+                prices[own] = slacks[own] = values[own] = np.nan
+        return Priced(rows, values, slacks, prices, np.where(marks.real < 0, -1.0, 1.0))
+
+    @cached_property
+    def members(self) -> Indices:
+        if not self.model.cones:
+            return self.owners
+        is_helper = ~np.isin(np.arange(self.model.n), self.own_columns)
+        return with_helpers(self.model, self.owners, is_helper)
 
     def _by_entry(self, y: Vector) -> Any:
-        """A vector over the rows, as CVXPY would make duals of it."""
-        marked = replace(self.result, status=Status.OPTIMAL, x=np.zeros(self.model.n), y=y)
-        duals = self._chain.invert(marked, self._inverse).dual_vars
-        parts = (duals.get(each.id, np.zeros(each.size)) for each in self._constraints)
+        """A vector over the rows, as CVXPY would make duals of it. A cone's entries get zeros."""
+        duals = self._duals(y)
+        parts = (
+            np.zeros(shape) if _is_cone(each) else duals.get(each.id, np.zeros(shape))
+            for each, shape in self.constraints
+        )
         return np.concatenate([[], *map(np.ravel, parts)])
+
+    def _cones_of_entries(self) -> Indices:
+        """The model's cone that each entry of a constraint is, or −1.
+
+        Two sets of multipliers, which differ in each cone by its number, are carried back.
+        """
+        model, found = self.model, np.full(self.priced_entries, -1)
+        if not any(map(_is_cone, self._constraints)):
+            return found
+        moves = np.pad(self.cone_moves, (model.first_cone_row, 0))
+        numbers = np.pad(
+            model.cones.by_row(np.arange(model.cones.count)), (model.first_cone_row, 0)
+        )
+        plain, numbered = self._duals(moves), self._duals(moves * numbers)
+        for place, constraint in enumerate(self._constraints):
+            if _is_cone(constraint) and constraint.id in plain:
+                one, other = (np.ravel(each[constraint.id]) for each in (plain, numbered))
+                cones = np.unique(np.round((other[one != 0] / one[one != 0]).real))
+                if cones.size == self.firsts[place + 1] - self.firsts[place]:
+                    found[self.firsts[place] : self.firsts[place + 1]] = cones
+        return found
+
+    def _duals(self, y: Vector) -> dict[int, Any]:
+        marked = replace(self.result, status=Status.OPTIMAL, x=np.zeros(self.model.n), y=y)
+        return self._chain.invert(marked, self._inverse).dual_vars
 
     def _claim_bounds(self) -> None:
         """Each row that is left, with one entry, in a variable that has bounds."""
@@ -136,9 +203,22 @@ class Compiled(Subject):
         entries = np.flatnonzero(np.repeat(is_bounded, sizes))[::-1]
         of_columns[1 + self.columns[entries]] = self.priced_entries + entries
         rows = np.flatnonzero((self.owners < 0) & (row_lengths(model.A) == 1))
-        rows = rows[rows >= model.num_equalities]
+        rows = rows[(model.num_equalities <= rows) & (rows < model.first_cone_row)]
         self.owners[rows] = of_columns[1 + model.A.indices[model.A.indptr[rows]]]
         self.directions[rows] = 1 / model.A.data[model.A.indptr[rows]]
+
+
+def _is_cone(constraint: Any) -> bool:
+    """Whether the user has stated it as a cone, as `X >> 0` is, and not as a comparison."""
+    return not isinstance(constraint, _COMPARISONS)
+
+
+def _shape_of(constraint: Any) -> tuple[int, ...]:
+    """Each cone is one entry."""
+    if not _is_cone(constraint):
+        return constraint.shape
+    count = 1 if isinstance(constraint, cp.PSD) else constraint.num_cones()
+    return (count,) * (count != 1)
 
 
 def _as_solved(
@@ -158,7 +238,7 @@ def _as_solved(
         Q = as_hessian("P", data.get(keys.P), data[keys.C].size, refuse_triangle=False).matrix
         parts = Q, data[keys.C], data[keys.A], data[keys.B]
         offset = float(data[keys.OFFSET])
-        model = as_model(QuadraticProgram(*parts, num_equalities=data["n_eq"], offset=offset))
+        model = as_model(QuadraticProgram(*parts, offset=offset, **rows_of(data)))
         if result is None or _fits(model, result):
             return model, data, chain, inverse
     raise ValueError(CHANGED)

@@ -54,7 +54,7 @@ class _Ranged:
 
     @property
     def allowed_decrease(self) -> float:
-        """How far it can fall, alone. NaN if it is infinite or complex."""
+        """How far it can fall, alone. NaN if it is infinite or complex, or there are cones."""
         return self._changes[:: self._order][0]
 
     @property
@@ -64,7 +64,7 @@ class _Ranged:
 
     @property
     def is_basic(self) -> bool | None:
-        """Whether the variable, or the constraint's slack, is in an optimal basis. None in a QP."""
+        """Whether the variable, or the slack, is in an optimal basis. None unless in an LP."""
         optimum, (part, place) = self._optimum, self._datum
         if place < 0 or not optimum.subject.model.is_linear:
             return None
@@ -83,7 +83,10 @@ class _Ranged:
             span: Its least and greatest value, which must hold the present one.
             path: A file to save the figure to.
         """
-        if math.isnan(self._changes[0]):
+        model, (part, place) = self._optimum.subject.model, self._datum
+        if part == "b" and place >= model.first_cone_row:
+            raise ValueError("a cone cannot be plotted; write it as an inequality with a limit")
+        if place < 0 or not math.isfinite(getattr(model, part)[place]):
             raise ValueError(f"a {self._kind} that is infinite or complex cannot be plotted")
         name = " ".join(self._optimum.names.cells(self._number)).strip()
         title = f"{self._kind.capitalize()} of {name}"

@@ -20,6 +20,7 @@ import scipy.sparse as sp
 
 from ..rapdhg.kkt.activity import Activity, activity_at
 from ..rapdhg.kkt.constraints import Constraints
+from ..rapdhg.kkt.faces import on_faces
 from ..rapdhg.kkt.linearised import IllConditionedError, Linearised
 from ..rapdhg.kkt.system import NewtonSystem
 from ..rapdhg.linalg.arrays import Indices, Mask, Vector, largest, least
@@ -59,7 +60,7 @@ class Ranging:
         """The datum's decrease and its increase."""
         is_cost = datum.part == "c"
         place = datum.place if is_cost else self._places.item(datum.place)
-        if place < 0:
+        if place < 0 or self._model.cones:
             return math.nan, math.nan
         if not self._model.is_linear:
             return self._changes_in_qp(is_cost, place)
@@ -68,10 +69,12 @@ class Ranging:
         return _changes_of_row(self._primal_moves, place, self._activity.rows[place])
 
     def is_unique(self, columns: Indices) -> bool:
-        """In those columns, and in all if one is −1. If not, a random cost can move x."""
+        """In those columns. If not, a random cost can move x."""
+        if self._model.cones:
+            qp, point, *_ = on_faces(self._model, self._point)
+            return Ranging(qp, point.x, point.y).is_unique(columns)
         model, activity, d = self._model, self._activity, self._scaled.scaling.columns
         held, weak, cost = model.A[activity.rows], model.A[activity.weak_rows], np.zeros(model.n)
-        columns = np.arange(model.n) if (columns < 0).any() else columns
         cost[columns] = np.random.default_rng(0).uniform(1, 2, columns.size) / d[columns]
         A, equalities = sp.vstack((model.Q, held, weak)), model.n + held.shape[0]
         cone = A, np.zeros(A.shape[0]), -d, d, equalities

@@ -28,6 +28,8 @@ EXPLAINED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 _MOST_RANGED_IN_LP = 100_000
 # The same for a QP, in which each range takes a solve with the whole Newton system.
 _MOST_RANGED_IN_QP = 10_000
+# With more rows in cones, a report does not ask whether the optimum is unique.
+_MOST_IN_CONES = 1000
 # Ranging shows a progress bar once it has taken this many seconds.
 _QUIET_SECONDS = 2.0
 # An entry of a ray this far below the largest is a zero that rounding has touched.
@@ -58,7 +60,7 @@ class Explanation:
         self._time_limit = math.inf if time_limit is None else time_limit
         self._found = Conflict(np.zeros(0, int), result.y, False, False)
         if result.status == Status.INFEASIBLE:
-            self._found = irreducible_conflict(subject.model, subject.owners, result.y, time_limit)
+            self._found = irreducible_conflict(subject.model, subject.members, result.y, time_limit)
         members, _, self.is_irreducible, self.timed_out = self._found
         self.conflict = Rows(
             map(subject.entry, members.tolist()), partial(self._conflict_lines, members)
@@ -92,7 +94,7 @@ class Explanation:
     @cached_property
     def is_unique(self) -> bool:
         """Whether the problem has an optimum, and at no other values of its variables."""
-        return self._is_optimal and self._optimum.ranging.is_unique(self._subject.columns)
+        return self._is_optimal and self._optimum.ranging.is_unique(self._subject.own_columns)
 
     def repair(self, may_change: Any = None, weights: Any = None) -> Rows:
         """The least total change of right-hand sides that makes the problem feasible.
@@ -138,6 +140,8 @@ class Explanation:
     @property
     def _is_small(self) -> bool:
         model = self._subject.model
+        if model.cones.size > _MOST_IN_CONES:
+            return False
         return model.nonzeros <= (_MOST_RANGED_IN_LP if model.is_linear else _MOST_RANGED_IN_QP)
 
     def _rows(self, part: str, numbers: Indices) -> Rows:
@@ -161,7 +165,7 @@ class Explanation:
     def _ranged_lines(
         self, kind: str, figures: tuple[str, ...], numbers: Indices, ranges: bool | None
     ) -> Lines:
-        has_ranges = self._is_small if ranges is None else ranges
+        has_ranges = self._is_small and not self._subject.model.cones if ranges is None else ranges
 
         def lines() -> Iterator[tuple[Any, ...]]:
             records = zip(numbers.tolist(), self._of(numbers), strict=True)
@@ -198,7 +202,8 @@ class Explanation:
 
     def _conflict_lines(self, numbers: Indices, _: bool | None = None) -> Lines:
         subject, y, bounds = self._subject, self._found.y, dict[int, list[tuple[str, float]]]()
-        rows = np.flatnonzero((y != 0) & (subject.owners >= 0))
+        first = subject.model.first_cone_row
+        rows = np.flatnonzero(((y != 0) & (subject.owners >= 0))[:first])
         for row in rows[subject.owners[rows] >= subject.priced_entries]:
             entry = subject.model.A.data[subject.model.A.indptr[row]]
             bound = "<=" if entry > 0 else ">=", subject.model.b[row] / entry + 0.0
@@ -206,9 +211,15 @@ class Explanation:
         # Summed with the weights y, the rows say 0 ≤ −margin. One limit can make that up.
         margin, weights = -(y[y != 0] @ subject.model.b[y != 0]), np.zeros(subject.firsts[-1])
         np.maximum.at(weights, subject.owners[rows], np.abs(y / subject.directions)[rows])
+        owners, terms = subject.members[first:], y[first:] * subject.cone_moves
+        is_owned = subject.owners[first:] >= 0
+        np.add.at(weights, owners[is_owned], terms[is_owned])
 
         def line(number: int) -> tuple[Any, ...]:
-            (name, index), miss = self._names.cells(number), margin / weights[number]
+            (name, index), miss = (
+                self._names.cells(number),
+                margin / weights[number] if weights[number] else math.inf,
+            )
             if number not in bounds:
                 return name, index, subject.limits.item(number), miss
             stated = (f"{name} {side} {cell(limit)} (its bound)" for side, limit in bounds[number])
@@ -235,8 +246,8 @@ class Explanation:
         if not members.size:
             return Table("Infeasible: the objective's own domain is empty.", (), [], [])
         # Those that bring the most of the conflict; one with no constant only passes it on.
-        rows = np.flatnonzero((y != 0) & (subject.owners >= 0))
-        places, terms = members.searchsorted(subject.owners[rows]), y[rows] * subject.model.b[rows]
+        rows = np.flatnonzero((y != 0) & (subject.members >= 0))
+        places, terms = members.searchsorted(subject.members[rows]), y[rows] * subject.model.b[rows]
         summary = self._summary(members, np.bincount(places, np.abs(terms), members.size))
         notes = summary.notes("conflict")
         if self.timed_out:
@@ -273,8 +284,11 @@ class Explanation:
         figures = np.append(self._optimum.reduced_costs, 0.0)[self._subject.columns]
         summary = self._summary(self._of_variables, figures)
         notes = summary.notes("variables")
+        if self._subject.model.cones:
+            notes.append("Ranges are not defined: on a curved constraint, prices change all along.")
         if not self._is_small:
-            notes.append("The model is large, so ranges and .is_unique are computed when read.")
+            late = ".is_unique is" if self._subject.model.cones else "ranges and .is_unique are"
+            notes.append(f"The model is large, so {late} computed when read.")
         elif not self.is_unique:
             notes.append("Other optima exist: the same objective is reached at other values.")
         table = _table("", self._level_lines(self._of_variables[summary.shown]), notes)

@@ -11,6 +11,7 @@ from ..rapdhg.linalg.inputs import as_real
 from ..rapdhg.problem import QuadraticProgram
 from ..rapdhg.result import Status
 from ..rapdhg.solver import solve
+from .cones import groups_of, summing
 from .subject import Subject
 
 # A change this far below the largest is a zero that rounding has touched.
@@ -27,19 +28,23 @@ class Change(NamedTuple):
 
 def least_repair(subject: Subject, may_change: Any, weights: Any) -> list[tuple[int, Change]]:
     """With the number of each entry."""
-    model, rows = subject.model, np.flatnonzero(_changeable(subject, may_change))
+    model, is_changeable = subject.model, _changeable(subject, may_change)
+    groups, first = groups_of(model), model.first_cone_row
+    rows = np.flatnonzero(is_changeable & (groups == np.arange(model.m)))
     equalities = rows[rows < model.num_equalities]
     rows, signs = np.append(rows, equalities), np.repeat((1.0, -1.0), (rows.size, equalities.size))
-    gives = sp.csr_array((-signs, (rows, np.arange(rows.size))), (model.m, rows.size))
+    moves = sp.diags_array(np.append(np.ones(first), subject.cone_moves)) @ summing(groups).T
     cost = np.append(np.zeros(model.n), _of_entries(subject, weights)[subject.owners[rows]])
     lb = np.repeat((-np.inf, 0.0), (model.n, rows.size))
-    A = sp.hstack((model.A, gives))
-    result = solve(QuadraticProgram(None, cost, A, model.b, lb, None, model.num_equalities))
+    A = sp.hstack((model.A, moves.tocsc()[:, rows] * -signs))
+    result = solve(
+        QuadraticProgram(None, cost, A, model.b, lb, None, model.num_equalities, cones=model.cones)
+    )
     if result.status == Status.INFEASIBLE:
         raise ValueError("no change of those right-hand sides makes the problem feasible")
     if result.status != Status.OPTIMAL:
         raise RuntimeError(f"the repair was not found: {result.message}")
-    changes = -(gives @ result.x[model.n :]) * subject.directions
+    changes = np.bincount(rows, signs * result.x[model.n :], model.m) * subject.directions
     rows = np.flatnonzero(np.abs(changes) > _NOISE * np.abs(changes).max(initial=0))
     numbered = sorted(zip(subject.owners[rows].tolist(), changes[rows].tolist(), strict=True))
     return [(number, Change(*subject.entry(number), change)) for number, change in numbered]

@@ -12,6 +12,7 @@ from ..rapdhg.linalg.csr import row_lengths
 from ..rapdhg.model import Model
 from ..rapdhg.result import Result
 from ..rapdhg.settings import Settings
+from .cones import groups_of
 
 Entry = tuple[Any, tuple[int, ...]]
 
@@ -84,6 +85,22 @@ class Subject(ABC):
         """Those that the constraint limits entry by entry, as `w <= cap` does."""
         return []
 
+    @cached_property
+    def cone_moves(self) -> Vector:
+        """How b moves in the rows of each cone when its limit gives way by one unit."""
+        return self.model.cones.relaxations()
+
+    @cached_property
+    def members(self) -> Indices:
+        """The entry that each row belongs to in a conflict. The rows of a cone have the same."""
+        return self.owners[groups_of(self.model)]
+
+    def cone_prices(self) -> Vector:
+        """What each cone's limit gains by giving way."""
+        model = self.model
+        terms = self.result.y[model.first_cone_row :] * self.cone_moves
+        return np.add.reduceat(terms, model.cones.offsets[:-1])
+
     def by_entry(self, x: Vector) -> Vector:
         """The same, in the order of the variables' entries."""
         return np.concatenate([[], *map(np.ravel, self.by_variable(x).values())])
@@ -134,10 +151,17 @@ class Subject(ABC):
         return np.where(marks.imag == 0, marks.real, 0).astype(int) - 1
 
     @cached_property
+    def own_columns(self) -> Indices:
+        """The model's columns that the user's variables are made of. The others are helpers."""
+        marks = self.by_entry(np.arange(1.0, self.model.n + 1))
+        return np.setdiff1d(np.abs(np.append(marks.real, marks.imag)).astype(int), 0) - 1
+
+    @cached_property
     def is_bound(self) -> Mask:
         """Of the model's rows. `x >= 0` counts as a bound, however it was stated."""
         model, owners = self.model, self.owners
         is_bound = (owners >= self.priced_entries) | ((owners >= 0) & (model.b == 0))
+        is_bound[model.first_cone_row :] = False
         return is_bound & (row_lengths(model.A) == 1) & (np.arange(model.m) >= model.num_equalities)
 
     def reduced_costs(self) -> Vector:
@@ -149,5 +173,5 @@ def slacks_of(model: Model, x: Vector, y: Vector) -> Vector:
     """b − Ax, but exactly zero on a row that is tight."""
     slacks, terms = model.b - model.A @ x, abs(model.A) @ np.abs(x)
     is_tight = slacks <= np.where(y != 0, Settings().tolerance, _ROUNDING) * terms
-    is_tight[: model.num_equalities] = True
+    is_tight[: model.num_equalities], is_tight[model.first_cone_row :] = True, False
     return np.where(is_tight, 0.0, slacks)

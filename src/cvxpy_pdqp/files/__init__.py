@@ -1,4 +1,4 @@
-"""Problem files: MPS with its quadratic extension QPS, the LP format, and QPLIB's."""
+"""Problem files: MPS with its quadratic extension QPS, the LP format, QPLIB's, and CBF."""
 
 import warnings
 from os import PathLike
@@ -13,7 +13,7 @@ __all__ = ["ProblemFile", "read_problem"]
 
 
 def read_problem(path: str | PathLike[str]) -> ProblemFile:
-    """Read an MPS, QPS, LP or QPLIB file, which may be compressed. The content decides the format.
+    """Read an MPS, QPS, LP, QPLIB or CBF file, perhaps compressed. The content decides which.
 
     Returns:
         A record of the `problem`, which minimises; its `sense`, which is −1 if the file maximises;
@@ -21,9 +21,10 @@ def read_problem(path: str | PathLike[str]) -> ProblemFile:
 
     Raises:
         OSError: The file cannot be opened.
-        ValueError: It is faulty, too large, or not a continuous problem with linear constraints.
+        ValueError: It is faulty, too large, or not a continuous problem with convex constraints.
     """
     # The compiled readers come after `listing`, whose imports check that they are up to date.
+    from .cbf import is_cbf, read_cbf
     from .lp import is_lp, read_lp
     from .mps import read_mps
     from .qplib import is_qplib, read_qplib
@@ -32,7 +33,8 @@ def read_problem(path: str | PathLike[str]) -> ProblemFile:
         text = text_of(Path(path))
         if not text or text.isspace():
             raise ValueError("it is empty")
-        read = read_qplib if is_qplib(text) else read_lp if is_lp(text) else read_mps
+        readers = (is_cbf, read_cbf), (is_qplib, read_qplib), (is_lp, read_lp)
+        read = next((read for is_its, read in readers if is_its(text)), read_mps)
         with np.errstate(all="ignore"):  # a number that is not finite is refused with the problem
             file = read(text).finished()
     except MemoryError:

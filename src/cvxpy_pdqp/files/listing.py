@@ -3,7 +3,7 @@
 import difflib
 import math
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from ..rapdhg.linalg.arrays import Matrix, Vector
 from ..rapdhg.linalg.inputs import INFINITE_LIMIT
 from ..rapdhg.problem import QuadraticProgram
+from .cones import ListedCones, cone_of_row
 from .text import LineError
 
 # Beyond so many names, or letters, to look for a similar one takes too long.
@@ -30,6 +31,8 @@ class ProblemFile:
         rows: The file's constraint matrix.
         selection: The signed choice of those rows that makes `problem.A`.
         warnings: What the user should know about the reading.
+        cone_rows, cone_limits: The file's row that each cone is, and that row's limit.
+        squares: The terms x'Px of the quadratic rows.
     """
 
     problem: QuadraticProgram
@@ -39,6 +42,16 @@ class ProblemFile:
     rows: Matrix
     selection: Matrix
     warnings: list[str]
+    cone_rows: Sequence[int] = ()
+    cone_limits: Sequence[float] = ()
+    squares: Sequence[tuple[int, "Entries"]] = ()
+
+    def values(self, x: Vector) -> Vector:
+        """Those of the file's rows, with their quadratic terms."""
+        values = self.rows @ x
+        for row, terms in self.squares:
+            values[row] += np.sum(x[terms.rows] * x[terms.columns] * terms.values)
+        return values
 
     def shadow_prices(self, y: Vector) -> Vector:
         """How fast the file's objective rises with the limit that holds each of its rows."""
@@ -77,6 +90,8 @@ class Listing:
     row_limits: list[float] = field(default_factory=list)  # the lower and the upper, in turn
     entries: Entries = field(default_factory=Entries)
     hessian: Entries = field(default_factory=Entries)
+    squares: dict[int, Entries] = field(default_factory=dict)  # x'Px, by row
+    cones: list[ListedCones] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     def set_bound(self, line: int, name: str, lower: float | None, upper: float | None) -> None:
@@ -99,6 +114,10 @@ class Listing:
             )
         rows, hessian = self.entries.matrix(m, n), self.hessian.matrix(n, n)
         lower, upper = np.reshape(self.row_limits, (m, 2)).T
+        for row, terms in self.squares.items():
+            limits, linear = (lower[row], upper[row]), rows[[row]]
+            self.cones += cone_of_row(self.row_names[row], row, limits, linear, terms)
+            lower[row], upper[row] = -np.inf, np.inf
         equal = (lower == upper) & np.isfinite(upper)
         above, below = ~equal & (upper < INFINITE_LIMIT), ~equal & (lower > -INFINITE_LIMIT)
         identity = sp.eye_array(m, format="csr")
@@ -106,16 +125,25 @@ class Listing:
         problem = QuadraticProgram(
             Q=self.sense * (hessian + hessian.T) / 2,
             c=self.sense * _filled(self.cost, n, 0.0),
-            A=selection @ rows,
-            b=np.concatenate((upper[equal], upper[above], -lower[below])),
+            A=sp.vstack((selection @ rows, *(each.A for each in self.cones)), format="csr"),
+            b=np.concatenate(
+                (upper[equal], upper[above], -lower[below], *(each.b for each in self.cones))
+            ),
             lb=_filled(self.lower, n, 0.0),
             ub=_filled(self.upper, n, np.inf),
             num_equalities=int(equal.sum()),
             offset=self.sense * self.offset,
+            cones=tuple(cone for each in self.cones for cone in each.cones),
         )
-        return ProblemFile(
-            problem, self.sense, names, self.row_names, rows, selection, self.warnings
+        selection = sp.vstack(
+            (selection, *(each.selection(m) for each in self.cones)), format="csr"
         )
+        of_cones = (
+            [k for each in self.cones for k in each.rows],
+            [k for each in self.cones for k in each.limits],
+        )
+        linear = problem, self.sense, names, self.row_names, rows, selection, self.warnings
+        return ProblemFile(*linear, *of_cones, tuple(self.squares.items()))
 
 
 def unknown_name(line: int, cause: str, name: str, known: Iterable[str]) -> LineError:
@@ -134,10 +162,6 @@ def not_continuous(line: int, name: str, kind: str = "integer") -> LineError:
     return LineError(
         line, f"column {name} is {kind}; PDQP solves only problems in continuous variables"
     )
-
-
-def not_linear(line: int, row: str) -> LineError:
-    return LineError(line, f"row {row} is quadratic; PDQP's rows are linear")
 
 
 def _filled(given: dict[int, float], size: int, default: float) -> Vector:

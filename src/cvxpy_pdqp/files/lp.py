@@ -14,7 +14,7 @@ from cython.cimports.cvxpy_pdqp.files.lp_tokens import Kind, Scanner, Token
 from cython.cimports.native import Flag, Size
 
 from . import lp_names
-from .listing import Listing, not_continuous, not_linear
+from .listing import Entries, Listing, not_continuous
 from .text import LineError
 
 _SENSE = re.compile(r"(?i)(max|min)(imi[sz]e|imum)?")
@@ -251,8 +251,9 @@ class _Reader:
                 line, f"a number in row {name} could be a constant or a variable's name"
             )
         total, lower, upper = self.comparison(total)
-        if total.quadratic:
-            raise not_linear(line, name)
+        for one, two, value in total.quadratic:
+            if value:
+                listing.squares.setdefault(row, Entries()).add(one, two, value)
         if self.has_sign() and self.columns.get(self.text(self.last)) in total.columns:
             raise LineError(
                 self.next.line,

@@ -15,7 +15,7 @@ import numpy as np
 from cython.cimports.libc.math import INFINITY, NAN, fabs
 from cython.cimports.native import Size
 
-from .listing import Listing, not_continuous, not_linear, unknown_name
+from .listing import Entries, Listing, not_continuous, unknown_name
 from .text import LineError, lines_of
 
 _UNSUPPORTED = {"SOS", "SETS", "CSECTION", "INDICATORS", "GENCONS", "PWLOBJ"}
@@ -101,6 +101,7 @@ class _Reader:
     _row_values: dict
     _first_sets: dict
     _quadratic: dict
+    _terms: dict
 
     def __init__(self, split: Callable[[str], Fields] | None) -> None:
         self._split, self._listing, self._line = split, Listing(), 0
@@ -143,7 +144,8 @@ class _Reader:
             raise self._fault("it is truncated: there is no ENDATA line")
         self._refuse_duplicate_entries()
         self._set_limits()
-        self._set_hessian()
+        for row, (section, terms) in self._quadratic.items():
+            self._set_quadratic(row, section == "QMATRIX", terms)
         return self._listing
 
     def _fault(self, cause: str) -> LineError:
@@ -177,13 +179,15 @@ class _Reader:
     def _begin(self, section: str, argument: str) -> None:
         if section in _UNSUPPORTED:
             raise self._fault(f"PDQP cannot solve problems with a {section} section")
-        if section in ("QSECTION", "QCMATRIX"):
-            if not argument or self._row_index(argument) == _OBJECTIVE:
-                section = "QUADOBJ" if section == "QSECTION" else "QMATRIX"
-            else:
-                raise not_linear(self._line, argument)
-        if {section, *self._seen} >= {"QUADOBJ", "QMATRIX"}:
-            raise self._fault("the quadratic term is given by both QUADOBJ and QMATRIX")
+        if section in ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"):
+            is_of_row = argument and section in ("QSECTION", "QCMATRIX")
+            row = self._row_index(argument) if is_of_row else _OBJECTIVE
+            section = "QUADOBJ" if section in ("QUADOBJ", "QSECTION") else "QMATRIX"
+            earlier, self._terms = self._quadratic.setdefault(row, (section, {}))
+            if row == _FREE_ROW:
+                self._terms = {}
+            elif earlier != section:
+                raise self._fault("the quadratic term is given by both QUADOBJ and QMATRIX")
         if section == "OBJNAME" and "ROWS" in self._seen:
             raise self._fault("OBJNAME must come before ROWS")
         if section == "COLUMNS" and self._objective_name and _OBJECTIVE not in self._rows.values():
@@ -304,14 +308,14 @@ class _Reader:
         self._require_column(first := fields[0])
         for second, field in zip(fields[1::2], fields[2::2], strict=True):
             self._require_column(second)
-            if (first, second) in self._quadratic:
+            if (first, second) in self._terms:
                 raise self._fault(f"duplicate quadratic entry for {first} and {second}")
-            if self._section == "QUADOBJ" and (second, first) in self._quadratic:
+            if self._section == "QUADOBJ" and (second, first) in self._terms:
                 raise self._fault(
                     f"duplicate quadratic entry for {first} and {second}; "
                     "QUADOBJ takes one triangle, and QMATRIX both"
                 )
-            self._quadratic[first, second] = self._number(field), self._line
+            self._terms[first, second] = self._number(field), self._line
 
     @cython.cfunc
     def _pairs_end(self, fields: list, first: Size) -> Size:
@@ -359,14 +363,18 @@ class _Reader:
             other = reach if math.isinf(reach) else side + reach
             self._listing.row_limits.extend((other, side) if below else (side, other))
 
-    def _set_hessian(self) -> None:
-        listing, whole = self._listing, "QMATRIX" in self._seen
-        for (first, second), (value, line) in self._quadratic.items():
-            if whole and value and (second, first) not in self._quadratic:
+    def _set_quadratic(self, row: Size, whole: cython.bint, terms: dict) -> None:
+        """A row's QCMATRIX means x'Px. Its QSECTION means ½x'Px, as both do for the objective."""
+        listing, factor = self._listing, 1.0 if whole or row == _OBJECTIVE else 0.5
+        entries = listing.hessian if row == _OBJECTIVE else Entries()
+        for (first, second), (value, line) in terms.items():
+            if whole and value and (second, first) not in terms:
                 raise LineError(
                     line,
                     f"the entry for {first} and {second} has no mirror image; "
                     "QMATRIX takes both triangles, and QUADOBJ one",
                 )
             copies = 1 if whole or first == second else 2
-            listing.hessian.add(listing.columns[first], listing.columns[second], copies * value)
+            entries.add(listing.columns[first], listing.columns[second], factor * copies * value)
+        if row >= 0 and any(entries.values):
+            listing.squares[row] = entries

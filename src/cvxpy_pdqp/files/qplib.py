@@ -37,18 +37,23 @@ class _Reader:
         objective, variables, constraints = list(self._words(1, "its type")[0].upper())
         if variables != "C":
             raise self._fault("it has integer variables; PDQP solves only continuous problems")
-        if constraints not in "NBL":
-            raise self._fault("it has quadratic constraints; PDQP's rows are linear")
+        has_rows = constraints not in "NB"
         listing.sense = -1.0 if self._words(1, "its sense")[0].lower().startswith("max") else 1.0
         n = self._count("variables")
-        m = self._count("constraints") if constraints == "L" else 0
+        m = self._count("constraints") if has_rows else 0
         if not has_room(_BYTES * (n + m)):
             raise MemoryError
         if objective != "L":
             listing.hessian = self._hessian(n)
         listing.cost = dict(enumerate(self._vector("costs", n).tolist()))
         listing.offset = self._number("the objective's constant")
-        if constraints == "L":
+        for _ in range(
+            self._count("quadratic terms of the constraints") if constraints in "DCQ" else 0
+        ):
+            row, one, other, value = self._words(4, "three indices and a value, in the constraints")
+            terms = listing.squares.setdefault(self._place(row, m), Entries())
+            terms.add(self._place(one, n), self._place(other, n), self._value(value) / 2)
+        if has_rows:
             listing.entries = self._entries("terms of the constraints", m, n)
         infinity = abs(self._number("the value for infinity"))
 
@@ -58,12 +63,12 @@ class _Reader:
                 np.abs(values) >= infinity, np.copysign(np.inf, values), values
             ).tolist()
 
-        if constraints == "L":
+        if has_rows:
             sides = limits("left-hand sides", m), limits("right-hand sides", m)
             listing.row_limits = np.ravel(sides, "F").tolist()
         listing.lower = dict(enumerate(limits("lower bounds", n)))
         listing.upper = dict(enumerate(limits("upper bounds", n)))
-        for size in (n, m, n) if constraints == "L" else (n, n):
+        for size in (n, m, n) if has_rows else (n, n):
             self._vector("starting values", size)
         listing.columns = {name: j for j, name in enumerate(self._names("x", n))}
         if len(listing.columns) < n:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..rapdhg.cones.product import as_cones
 from ..rapdhg.linalg.arrays import Vector
 from ..rapdhg.result import Result
 from .listing import ProblemFile
@@ -19,7 +20,7 @@ _FORMULA = tuple("=+-@")
 
 def write_solution(path: Path, file: ProblemFile, result: Result) -> None:
     variables = file.variable_names, result.x, 0.0 - file.sense * result.z
-    rows = file.row_names, file.rows @ result.x, file.shadow_prices(result.y)
+    rows = file.row_names, file.values(result.x), file.shadow_prices(result.y)
     lines = (
         (kind, *line)
         for kind, (names, values, duals) in (("variable", variables), ("row", rows))
@@ -65,6 +66,7 @@ def read_start(path: Path, file: ProblemFile) -> tuple[Vector, Vector, list[str]
     warnings = [f"the start lacks {missing} of the {x.size} variables, which begin at 0"]
     y = -file.sense * (file.selection @ np.nan_to_num(y))
     y[file.problem.num_equalities :] = y[file.problem.num_equalities :].clip(0.0)
+    y[y.size - as_cones(file.problem.cones).size :] = 0.0  # a price is too little to restore them
     return np.nan_to_num(x), y, warnings * bool(missing)
 
 

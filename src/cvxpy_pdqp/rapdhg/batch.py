@@ -152,7 +152,7 @@ def _members_of(models: list[Model]) -> Members:
         name: np.array([getattr(each, name) for each in models]) for name in ("c", "b", "lb", "ub")
     }
     values |= {name: np.array([getattr(each, name).data for each in models]) for name in "QA"}
-    return Members(models[0].Q, models[0].A, models[0].num_equalities, values)
+    return Members(models[0].Q, models[0].A, models[0].num_equalities, values, models[0].cones)
 
 
 def _stacked(name: str, value: Any) -> Any:

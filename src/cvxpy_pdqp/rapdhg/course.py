@@ -124,9 +124,13 @@ class _Task:
         effort = math.inf if system.is_analysed else system.effort
         of_backend = backend.is_sorted, self._workspace.may_move_to_gpu
         costs = backend.iteration_cost, system.factor_cost, system.rest_cost
-        counts = Counts(*self._of_model, *costs, effort, system.has_factor, *of_backend, self._has_cones)
+        counts = Counts(
+            *self._of_model, *costs, effort, system.has_factor, *of_backend, self._has_cones
+        )
         is_taken_for_zero = self._has_cones and self._examiner.evidence.is_taken_for_zero
-        return Attempt(stage, counts, self._examiner.finding, end, steps, forecast, is_taken_for_zero)
+        return Attempt(
+            stage, counts, self._examiner.finding, end, steps, forecast, is_taken_for_zero
+        )
 
     def followed_by(self, method: Method) -> _Task:
         workspace, examiner, monitor = self._workspace, self._examiner, self._monitor

@@ -2,7 +2,7 @@
 
 With dx and dy the gradients in x and y, let Q·u + A'v + w = dx, with A·u = dy on the active rows
 and u = 0 on the active bounds. The gradient is then −u in c, v in b, and w in those bounds (Amos
-and Kolter, 2017).
+and Kolter, 2017). A model with cones is first replaced by the QP on their faces.
 """
 
 from dataclasses import dataclass, replace
@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .kkt.activity import EXACT_ZERO
+from .kkt.faces import on_faces
 from .kkt.linearised import IllConditionedError, Linearised
 from .kkt.system import NewtonSystem
 from .linalg.arrange import rows_at
@@ -55,6 +56,8 @@ def adjoint_at(
     solution: Point, dx: Vector, dy: Vector, setup: Setup, system: NewtonSystem, settings: Settings
 ) -> Adjoint:
     model = setup.presolved.original
+    if model.cones:
+        return _adjoint_with_cones(model, solution, dx, dy, settings)
     if dy.any():  # presolve has no map for it
         rows, v = np.flatnonzero(np.isfinite(model.b)), np.zeros(model.m)
         scaled = scaled_as_it_is(model.replaced(A=rows_at(model.A_rows, rows), b=model.b[rows]))
@@ -64,13 +67,24 @@ def adjoint_at(
         return Adjoint(u, v, w, degenerate)
     # The two halves of an equality would look degenerate, and presolve maps back only bounds.
     structure = setup.presolved.structure
-    if settings.split_equalities or setup.presolved.fixpoint or any(structure.merges):
+    if settings.split_equalities or setup.presolved.rests_on_numbers or any(structure.merges):
         setup = Setup(model, replace(settings, split_equalities=False))
         system, structure = NewtonSystem(setup.scaled, settings.threads), setup.presolved.structure
     reduced, no_dy = structure.reduce(solution), np.zeros(setup.scaled.model.m)
     found = _solved(setup.scaled, system, reduced, settings, dx, no_dy)
     u, v, w = structure.restore(Point(*found[:3]), signs=reduced.z)
     return Adjoint(u, v, w, found.degenerate or _has_ties(model, solution.x))
+
+
+def _adjoint_with_cones(
+    model: Model, solution: Point, dx: Vector, dy: Vector, settings: Settings
+) -> Adjoint:
+    qp, point, rows, is_weak = on_faces(model, solution)
+    scaled, v = scaled_as_it_is(qp), np.zeros(model.m + 1)  # the last entry serves the row −1
+    given = np.pad(dx, (0, qp.n - model.n)), np.append(dy, 0.0)[rows]
+    system = NewtonSystem(scaled, settings.threads)
+    u, v[rows], w, degenerate = _solved(scaled, system, point, settings, *given)
+    return Adjoint(u[: model.n], v[:-1], w[: model.n], degenerate or is_weak)
 
 
 def _has_ties(model: Model, x: Vector) -> bool:

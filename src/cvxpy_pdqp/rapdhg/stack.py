@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .cones.product import NO_CONES, Cones
 from .gradients import Adjoint
 from .linalg.arrays import Indices, Mask, Matrix, Vector
 from .linalg.csr import from_parts, row_lengths
@@ -26,6 +27,7 @@ class Members(NamedTuple):
     A: Matrix
     num_equalities: int
     values: dict[str, Vector]
+    cones: Cones = NO_CONES
 
     @property
     def size(self) -> int:
@@ -37,12 +39,17 @@ class Members(NamedTuple):
     def are_valid(self) -> Mask:
         """Whether each member's numbers are finite. A limit may be infinite."""
         is_valid: Any = ~np.isnan(self.values["b"]).any(axis=1)
+        is_valid &= np.isfinite(self.values["b"][:, self.A.shape[0] - self.cones.size :]).all(
+            axis=1
+        )
         for name in "QcA":
             is_valid &= np.isfinite(self.values[name]).all(axis=1)
         return is_valid
 
     def groups(self) -> list[Indices]:
         """The members of each stack. They depend on the data alone."""
+        if self.cones:  # the steps of all would be as short as those of the slowest
+            return list(np.arange(self.size)[:, None])
         finite = (np.where(np.isfinite(part), np.abs(part), 0.0) for part in self.values.values())
         sizes = np.log([part.max(axis=1, initial=1e-300) for part in finite])
         each = self.Q.data.size + self.A.data.size + sum(self.A.shape)
@@ -68,7 +75,7 @@ class Members(NamedTuple):
         """Its numbers must have been checked."""
         Q, c, A, b, lb, ub = map(self.part, ("Q", "c", "A", "b", "lb", "ub"))
         A.eliminate_zeros()
-        return Model(Q, c, A, b, lb, ub, self.size * self.num_equalities)
+        return Model(Q, c, A, b, lb, ub, self.size * self.num_equalities, cones=self.cones)
 
     def stacked(self, x: Vector, y: Vector, z: Vector) -> Point:
         return Point(x.ravel(), _in_two(y, self.num_equalities), z.ravel())

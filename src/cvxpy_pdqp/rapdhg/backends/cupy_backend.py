@@ -90,9 +90,14 @@ class CupyBackend(Backend):
         self._graphs: dict[tuple[int, bool], Any] = {}
         if cones := model.cones:
             own, is_long = self.space.own, cones.sizes > _LONGEST_FOR_A_THREAD
-            self._short_cones, self._long_cones = (own(np.flatnonzero(each)) for each in (~is_long, is_long))
+            self._short_cones, self._long_cones = (
+                own(np.flatnonzero(each)) for each in (~is_long, is_long)
+            )
             self._cone_starts = own(model.first_cone_row + cones.offsets)
-            self._cone_kinds, self._cone_parameters = own(cones.codes.astype(np.int64)), own(cones.parameters)
+            self._cone_kinds, self._cone_parameters = (
+                own(cones.codes.astype(np.int64)),
+                own(cones.parameters),
+            )
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
@@ -155,7 +160,9 @@ class CupyBackend(Backend):
                 kernels.launch("begin_block", blocks_for(int(n)), self._table, n, *of_columns)
                 for step in range(count):
                     row = self._table[step]
-                    self.A.matrix.launch("dual_step", *x, row, *of_rows, np.int64(self.first_cone_row))
+                    self.A.matrix.launch(
+                        "dual_step", *x, row, *of_rows, np.int64(self.first_cone_row)
+                    )
                     self._project(row)
                     if self.linearises_Q:
                         self.Q.times(work[MIXED], out=work[Q_MIXED])
@@ -171,7 +178,9 @@ class CupyBackend(Backend):
         cones = self._cone_starts, self._cone_kinds, self._cone_parameters
         rest = *cones, coefficients, self._m, self.rows, self.forces
         short, long = self._short_cones, self._long_cones
-        self._kernels.launch("project_short", blocks_for(short.size), short, np.int64(short.size), *rest)
+        self._kernels.launch(
+            "project_short", blocks_for(short.size), short, np.int64(short.size), *rest
+        )
         self._kernels.launch("project_long", long.size, long, np.int64(long.size), *rest)
 
     def measure(self, points: Sequence[int]) -> list[Statistics]:

@@ -176,7 +176,9 @@ class NativeBackend(CpuBackend):
         cuts = rows, _split_rows(Q, team), variables, in_cones
         shares = np.array([[each[k : k + 2] for each in cuts] for k in range(team)], np.int64)
         self._partial_Aty = Aty = np.zeros((1 if At else team, n))
-        self._iteration = kernels.Iteration(A, At, Q, self.cones, arrays, self.linearises_Q, Aty, shares)
+        self._iteration = kernels.Iteration(
+            A, At, Q, self.cones, arrays, self.linearises_Q, Aty, shares
+        )
         return self._iteration
 
 

@@ -191,7 +191,11 @@ class Iteration:
         if begin == end:
             return 0
         base, first, last = m - self.cones.size, self.cones.starts[begin], self.cones.starts[end]
-        x = cython.address(self.columns[0, 0, 0]) if step[5] > 0 else cython.address(self.work[1, 0])
+        x = (
+            cython.address(self.columns[0, 0, 0])
+            if step[5] > 0
+            else cython.address(self.work[1, 0])
+        )
         y, b = cython.address(self.rows[0, 0, base]), cython.address(self.row_data[0, base])
         negated, forces = cython.address(self.in_cones[0, 0]), floats_at(self.forces, 0)
         slack, new, rho = negated + self.cones.size, negated + 2 * self.cones.size, b + 5 * m
@@ -324,7 +328,9 @@ def column_statistics(columns: FloatBlocks, data: FloatRows, which: Size) -> tup
     return *of_point, distance, curvature, slope, ray_error, farkas_cost, farkas_error
 
 
-def row_statistics(rows: FloatBlocks, data: FloatRows, which: Size, count: Size) -> tuple[float, ...]:
+def row_statistics(
+    rows: FloatBlocks, data: FloatRows, which: Size, count: Size
+) -> tuple[float, ...]:
     """The second part of `Statistics`, over the first so many rows."""
     violation, size, by, penalty, squares, held, distance = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     slope, ray_error, farkas_cost, farkas_error = 0.0, 0.0, 0.0, 0.0

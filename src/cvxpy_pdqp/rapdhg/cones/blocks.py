@@ -23,7 +23,9 @@ class Blocks:
 
     def __init__(self, cones: Cones) -> None:
         self.cones, self.memory, self.degree = cones, Memory(), 0.0
-        self.each = cython.cast(cython.pointer(Cone), self.memory.take(cones.count, cython.sizeof(Cone)))
+        self.each = cython.cast(
+            cython.pointer(Cone), self.memory.take(cones.count, cython.sizeof(Cone))
+        )
         self.state_offsets = np.zeros(cones.count + 1, np.int64)
         offsets = longs(self.state_offsets, cones.count + 1)
         longest: Size = 0
@@ -44,7 +46,9 @@ class Blocks:
 
     def scale(self, s: FloatPointer, y: FloatPointer) -> Any:
         for k in range(self.cones.count):
-            self.cones.kind(k).scale(self.each[k], s + self.cones.starts[k], y + self.cones.starts[k])
+            self.cones.kind(k).scale(
+                self.each[k], s + self.cones.starts[k], y + self.cones.starts[k]
+            )
         return 0
 
     def linearise(self, s: FloatPointer, y: FloatPointer, units: FloatPointer, least: float) -> Any:
@@ -85,7 +89,9 @@ class Blocks:
             self.cones.kind(k).aim(cone, s + at, y + at, self.first, self.second, mu, out + at)
         return 0
 
-    def fall(self, v: FloatPointer, dv: FloatPointer, dtau: float, is_dual: Flag, least: float) -> float:
+    def fall(
+        self, v: FloatPointer, dv: FloatPointer, dtau: float, is_dual: Flag, least: float
+    ) -> float:
         for k in range(self.cones.count):
             at, cone = self.cones.starts[k], self.each[k]
             _combine(cone.size, dtau, v + at, 1.0, dv + at, self.first)

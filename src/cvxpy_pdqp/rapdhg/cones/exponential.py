@@ -130,7 +130,9 @@ class Exponential(Nonsymmetric):
 
     @cython.cfunc
     @cython.exceptval(check=False)
-    def curvature(self, cone: Cone, s: FloatPointer, y: FloatPointer, tangent: FloatPointer) -> float:
+    def curvature(
+        self, cone: Cone, s: FloatPointer, y: FloatPointer, tangent: FloatPointer
+    ) -> float:
         if not (s[1] > 0 and s[2] > 0):
             return 0.0 if y[0] == 0 and y[2] == 0 else INFINITY
         return -y[0] * s[1] * (tangent[1] / s[1] - tangent[2] / s[2]) ** 2 if y[0] else INFINITY

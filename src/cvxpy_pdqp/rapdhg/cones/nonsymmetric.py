@@ -22,13 +22,12 @@ from cython.cimports.native import Flag, FloatPointer, Size, dot, fill, floats
 
 from .face import Face
 
-# Within this share of the central path, δs and δy are noise, and H = m·G serves.
-_CENTRED = cython.declare(cython.double, 1.5e-8)
+# Within this share of the central path, δs and δy may be noise, and H = m·G serves.
+_CENTRED = cython.declare(cython.double, 1e-4)
 # A pair is central enough while 3/(s̃'ỹ) is at least this share of μ.
 _NEIGHBOURHOOD = cython.declare(cython.double, 1e-2)
 # The search for the boundary ends within this share of the step's length.
 _NEAR_BOUNDARY = cython.declare(cython.double, 1e-3)
-Y = [1.5e-8, 1e-2, 1]
 
 
 class Nonsymmetric(Kind):
@@ -48,7 +47,9 @@ class Nonsymmetric(Kind):
     def shadow(self, cone: Cone, s: FloatPointer, out: FloatPointer) -> None:
         """ỹ."""
 
-    def curvature(self, cone: Cone, s: FloatPointer, y: FloatPointer, tangent: FloatPointer) -> float:
+    def curvature(
+        self, cone: Cone, s: FloatPointer, y: FloatPointer, tangent: FloatPointer
+    ) -> float:
         """That of the boundary at s, along a unit tangent, times the size of y."""
         return 0.0
 
@@ -89,7 +90,7 @@ class Nonsymmetric(Kind):
         self.barrier(cone, y, cython.address(at))
         _write_shadow(cython.address(at), y, s_shadow)
         self.shadow(cone, s, y_shadow)
-        return Y[1] * mu * dot(s_shadow, y_shadow, 3) <= 3
+        return _NEIGHBOURHOOD * mu * dot(s_shadow, y_shadow, 3) <= 3
 
     def scale(self, cone: Cone, s: FloatPointer, y: FloatPointer) -> Any:
         if not (self.is_inside(cone, s, False) and self.is_inside(cone, y, True)):
@@ -108,7 +109,7 @@ class Nonsymmetric(Kind):
         # t·aa' is m·aa'/(a'G⁻¹a), whatever the length of a.
         _solve_root(root, across, off)
         stiffness = sqrt(mean / dot(off, off, 3))
-        is_primal_dual: Flag = distance > Y[0] and 0 < stiffness < INFINITY
+        is_primal_dual: Flag = distance > _CENTRED and 0 < stiffness < INFINITY
         for i in range(3):
             along[i], across[i] = s[i] / sqrt(3 * mean), stiffness * across[i]
             off[i] = (s[i] - mean * s_shadow[i]) / sqrt(3 * mean * distance)  # δs'δy = 3m·distance
@@ -148,7 +149,7 @@ class Nonsymmetric(Kind):
             if at.weights[i]:
                 term -= 2 * at.weights[i] * (dy[i] / y[i]) * (v[i] / y[i]) / y[i]
             third[i] = term / 2
-        is_finite: Flag = fabs(third[0] + third[1] + third[2]) < INFINITY and Y[2]
+        is_finite: Flag = fabs(third[0] + third[1] + third[2]) < INFINITY
         for i in range(3):
             out[i] = mu * out[i] + (third[i] if is_finite else 0.0)
         return 0

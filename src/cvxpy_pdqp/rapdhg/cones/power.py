@@ -6,7 +6,18 @@ Its dual is (y₀/α)^α·(y₁/(1 − α))^(1−α) ≥ |y₂|.
 import cython
 from cython.cimports.cvxpy_pdqp.rapdhg.cones.kind import Cone
 from cython.cimports.cvxpy_pdqp.rapdhg.cones.nonsymmetric import Barrier, Nonsymmetric
-from cython.cimports.libc.math import INFINITY, copysign, exp, expm1, fabs, hypot, log, log1p, pow, sqrt
+from cython.cimports.libc.math import (
+    INFINITY,
+    copysign,
+    exp,
+    expm1,
+    fabs,
+    hypot,
+    log,
+    log1p,
+    pow,
+    sqrt,
+)
 from cython.cimports.native import Flag, FloatPointer, fill
 
 # Neither |s₂| nor |y₂| is taken below e^−this of the other.
@@ -138,10 +149,14 @@ class Power(Nonsymmetric):
 
     @cython.cfunc
     @cython.exceptval(check=False)
-    def curvature(self, cone: Cone, s: FloatPointer, y: FloatPointer, tangent: FloatPointer) -> float:
+    def curvature(
+        self, cone: Cone, s: FloatPointer, y: FloatPointer, tangent: FloatPointer
+    ) -> float:
         if not (s[0] > 0 and s[1] > 0):
             return INFINITY
-        spread = cone.parameter * (1 - cone.parameter) * (tangent[0] / s[0] - tangent[1] / s[1]) ** 2
+        spread = (
+            cone.parameter * (1 - cone.parameter) * (tangent[0] / s[0] - tangent[1] / s[1]) ** 2
+        )
         return fabs(s[2] * y[2]) * spread
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.cvxpy_pdqp.rapdhg.cones.kind import Cone, Kind
+from cython.cimports.cvxpy_pdqp.rapdhg.cones.kind import Cone
 from cython.cimports.native import Flag, FloatPointer, Size, fill, flags, floats, largest_of, longs
 
 from ..linalg.arrays import Indices, Mask, Vector
@@ -44,7 +44,9 @@ class Cones:
         has = cython.declare(cython.bint[4], [False, False, False, False])
         for k in range(count):
             size = cython.cast(Size, self.numbers[k])
-            size = size if self.kinds[k] == 0 else size * (size + 1) // 2 if self.kinds[k] == 3 else 3
+            size = (
+                size if self.kinds[k] == 0 else size * (size + 1) // 2 if self.kinds[k] == 3 else 3
+            )
             self.starts[k + 1], has[self.kinds[k]] = self.starts[k] + size, True
         self.size, self.is_symmetric = self.starts[count], not (has[1] or has[2])
         kinds = [_kind(code) if has[code] else None for code in range(4)]
@@ -89,6 +91,18 @@ class Cones:
         """The max-norm of each cone's part."""
         return np.maximum.reduceat(np.abs(vector), self.offsets[: self.count])
 
+    def relaxations(self) -> Vector:
+        """The direction in which each cone gives way when it is taken as one constraint.
+
+        That is the head of a second-order cone, the result of an exponential one, both means of a
+        power cone, and the identity matrix.
+        """
+        moves, firsts = np.zeros(self.size), self.offsets[: self.count]
+        moves[firsts + 2 * (self.codes == EXPONENTIAL)] = moves[firsts[self.codes == POWER] + 1] = 1
+        for k in np.flatnonzero(self.codes == SEMIDEFINITE):
+            moves[firsts[k] + np.arange(2, self.parameters[k] + 1, dtype=int).cumsum()] = 1
+        return moves
+
     @property
     def projection_cost(self) -> float:
         total = 0.0
@@ -102,7 +116,9 @@ class Cones:
             total, count = 0.0, 0.0
             for i in range(self.starts[k], self.starts[k + 1]):
                 total, count = total + values[i], count + (values[i] != 0)
-            fill(values + self.starts[k], self.starts[k + 1] - self.starts[k], total / max(count, 1))
+            fill(
+                values + self.starts[k], self.starts[k + 1] - self.starts[k], total / max(count, 1)
+            )
 
     def split_range(
         self, first: Size, last: Size, v: FloatPointer, s: FloatPointer, y: FloatPointer

@@ -7,8 +7,6 @@ With J = diag(1, −I) and ρ(v)² = v'Jv, the scaling of Nesterov and Todd is
 The state holds η, w and λ. The product of the cone's algebra is a∘b = (a'b, a₀b₁ + b₀a₁).
 """
 
-from typing import Any
-
 import cython
 import numpy as np
 import scipy.sparse as sp
@@ -166,7 +164,10 @@ class SecondOrder(Kind):
         copy_floats(s, cone.size, floats(ray, cone.size))
         ray /= s[0]
         rows = np.r_[: cone.size, 1 : cone.size]
-        columns, values = rows * (np.arange(rows.size) >= cone.size), np.r_[ray, np.ones(ray.size - 1)]
+        columns, values = (
+            rows * (np.arange(rows.size) >= cone.size),
+            np.r_[ray, np.ones(ray.size - 1)],
+        )
         directions = sp.coo_array((values, (rows, columns)), (cone.size, cone.size))
         is_tail = np.arange(cone.size) > 0
         return Face(directions, is_tail * (y[0] / s[0]), (is_tail * ray)[None])
@@ -181,7 +182,9 @@ class SecondOrder(Kind):
 
     @cython.cfunc
     @cython.exceptval(-1, check=False)
-    def times_root(self, cone: Cone, v: FloatPointer, is_inverse: Flag, out: FloatPointer) -> cython.int:
+    def times_root(
+        self, cone: Cone, v: FloatPointer, is_inverse: Flag, out: FloatPointer
+    ) -> cython.int:
         _times_root(cone, v, is_inverse, out)
         return 0
 

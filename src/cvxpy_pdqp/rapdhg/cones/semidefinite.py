@@ -11,15 +11,29 @@ import cython
 import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.cones.kind import Cone, Kind
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
-from cython.cimports.cvxpy_pdqp.rapdhg.linalg.square import diagonalise, divide_both_sides, factorise, multiply
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.square import (
+    diagonalise,
+    divide_both_sides,
+    factorise,
+    multiply,
+)
 from cython.cimports.libc.math import INFINITY, fabs, hypot, sqrt
-from cython.cimports.native import Flag, FloatPointer, Size, copy_floats, dot, fill, floats, largest_of
+from cython.cimports.native import (
+    Flag,
+    FloatPointer,
+    Size,
+    copy_floats,
+    dot,
+    fill,
+    floats,
+    largest_of,
+)
 
 from .face import Face
 
 _ROOT_2 = cython.declare(cython.double, 1.4142135623730951)
-# An eigenvalue below this share of the largest is a zero that rounding has touched.
-_NOISE = 1e-13
+# An eigenvalue below this share of the largest is a zero within the solution's accuracy.
+_NOISE = 1e-9
 # A diagonal entry counts as at least this share of the largest, where it serves as a unit.
 _LEAST_DIAGONAL = cython.declare(cython.double, 1e-30)
 # The same in a balancing, in which an entry may be tending to zero.
@@ -162,7 +176,11 @@ class Semidefinite(Kind):
     ) -> cython.int:
         """R·P·R', where (ΛP + PΛ)/2 is μI less the symmetric part of (R⁻¹dS·R⁻ᵀ)(R'dY·R)."""
         n, memory, values = _order(cone), Memory(), _kept(cone, 3)
-        of_s, of_y, work = _unpacked(cone, ds, memory), _unpacked(cone, dy, memory), memory.floats(n * n)
+        of_s, of_y, work = (
+            _unpacked(cone, ds, memory),
+            _unpacked(cone, dy, memory),
+            memory.floats(n * n),
+        )
         _congruence(n, of_s, _kept(cone, 2), False, work)
         _congruence(n, of_y, _kept(cone, 1), True, work)
         multiply(n, of_s, False, of_y, False, work)
@@ -181,7 +199,11 @@ class Semidefinite(Kind):
     ) -> cython.int:
         """The scaling at the point of the central path that has the same S − unit·Y, at a tiny μ."""
         n, memory, values = _order(cone), Memory(), _kept(cone, 3)
-        vectors, of_y, spread = _unpacked(cone, s, memory), _unpacked(cone, y, memory), memory.floats(n)
+        vectors, of_y, spread = (
+            _unpacked(cone, s, memory),
+            _unpacked(cone, y, memory),
+            memory.floats(n),
+        )
         for k in range(n * n):
             vectors[k] -= unit * of_y[k]
         diagonalise(n, vectors, True, values)
@@ -210,7 +232,7 @@ class Semidefinite(Kind):
         weights = np.where(rows == columns, 1 / _ROOT_2, 1.0)
         directions = (one[rows] * other[columns] + other[rows] * one[columns]) * weights[:, None]
         curvatures = np.maximum(-values[columns[moves]], 0.0) * of_y / (values[rows[moves]] * of_s)
-        return Face(directions * weights[moves], curvatures)
+        return Face(directions * weights[moves], curvatures, None, np.abs(values).min() <= _NOISE)
 
     @cython.cfunc
     @cython.exceptval(-1, check=False)
@@ -224,7 +246,9 @@ class Semidefinite(Kind):
 
     @cython.cfunc
     @cython.exceptval(-1, check=False)
-    def times_root(self, cone: Cone, v: FloatPointer, is_inverse: Flag, out: FloatPointer) -> cython.int:
+    def times_root(
+        self, cone: Cone, v: FloatPointer, is_inverse: Flag, out: FloatPointer
+    ) -> cython.int:
         n, memory = _order(cone), Memory()
         matrix = _unpacked(cone, v, memory)
         _congruence(n, matrix, _kept(cone, 1 + is_inverse), False, memory.floats(n * n))
@@ -257,7 +281,11 @@ def as_matrix(vector: Any, order: Size) -> Any:
 def as_vector(matrix: Any) -> Any:
     order: Size = len(matrix)
     vector, matrix = np.empty(order * (order + 1) // 2), np.ascontiguousarray(matrix, float)
-    _pack(Cone(len(vector), order, cython.NULL), floats(matrix, order * order), floats(vector, len(vector)))
+    _pack(
+        Cone(len(vector), order, cython.NULL),
+        floats(matrix, order * order),
+        floats(vector, len(vector)),
+    )
     return vector
 
 

@@ -41,7 +41,9 @@ def balancing_turn(cones: Cones, s: Vector, y: Vector) -> Turn:
 
     # A pair (v₀, v₁) becomes (v₀ + v₁, v₀ − v₁). Twice that is twice the identity.
     one, other = heads[is_paired], heads[is_paired] + 1
-    pair = identity + entries(1.0, one, other) + entries(1.0, other, one) - entries(2.0, other, other)
+    pair = (
+        identity + entries(1.0, one, other) + entries(1.0, other, one) - entries(2.0, other, other)
+    )
     sheared = heads[shears != 0]
     shear = identity - entries(shears[shears != 0], sheared, sheared + 1)
     diagonal = np.concatenate((np.ones(first), scales))

@@ -65,7 +65,11 @@ def forms_of(model: Model) -> list[Form]:
         touched = np.flatnonzero(linear @ np.bincount(variables, minlength=model.n))
         rows = np.concatenate((touched, start + np.delete(np.arange(end - start), copies)))
         inequality = Form(cone, np.unique(A.indices[A.indptr[start] : A.indptr[end]]))
-        best = min(inequality, Form(cone, model.n + rows, copies, variables), key=lambda each: each.nodes.size)
+        best = min(
+            inequality,
+            Form(cone, model.n + rows, copies, variables),
+            key=lambda each: each.nodes.size,
+        )
         forms += [best] * bool(best.nodes.size <= end - start)
     return forms
 
@@ -169,7 +173,11 @@ class CondensedFactor:
             kind = _Inequality if form.copies is None else _Variable
             self._parts.append(kind(model, blocks, form, rows))
         is_left_out = np.isin(np.arange(cones.count), [form.cone for form in forms])
-        self._rows, self._Q, self._size = ConeRows(scaled, blocks, is_left_out), model.Q_rows, sum(model.A.shape)
+        self._rows, self._Q, self._size = (
+            ConeRows(scaled, blocks, is_left_out),
+            model.Q_rows,
+            sum(model.A.shape),
+        )
         self.units: Vector = self._rows.units
         self._gone = np.concatenate([part.gone for part in self._parts])
         self.cost = sum(part.congruence.cost for part in self._parts)
@@ -185,14 +193,18 @@ class CondensedFactor:
         self._is_kept = (columns < rows) & is_left[rows] & is_left[columns]
         keys = [(rows * size + columns)[self._is_kept]]
         for part in self._parts:
-            one, other = (part.nodes[each].astype(np.int64) for each in np.triu_indices(part.nodes.size))
+            one, other = (
+                part.nodes[each].astype(np.int64) for each in np.triu_indices(part.nodes.size)
+            )
             later = np.where(one == other, size, np.maximum(one, other))
             keys.append(later * size + np.minimum(one, other))
         keys.append(size * size + np.arange(size))
         distinct, places = np.unique(np.concatenate(keys), return_inverse=True)
         self._places, entries = places[:-size], distinct[:-size]
         starts = entries.searchsorted(size * np.arange(size + 1)).astype(np.int64)
-        self.lower = (Rows(starts, (entries % size).astype(np.int32), np.zeros(entries.size), size),)
+        self.lower = (
+            Rows(starts, (entries % size).astype(np.int32), np.zeros(entries.size), size),
+        )
 
     def factorise(self, diagonal: Vector, floors: Vector, must_stop: Callable[[], bool]) -> None:
         self._floors, (matrix,) = floors, self.lower

@@ -40,8 +40,13 @@ class Congruence:
         u, lengths = self.B.data * np.where(a == b, 0.5, 0.5**0.5), np.diff(self.B.indptr)
         later = self.B.size - self.B.indptr[: self.B.m]
         by_pairs = _PAIR_COST * lengths * (1.0 * later)
-        by_product = _OVERHEAD + order**2 * (2 + np.minimum(lengths, 2 * order) / BLAS_SPEED) + later
-        self.arrays, self.cost = (a, b, u, by_product < by_pairs), np.minimum(by_pairs, by_product).sum()
+        by_product = (
+            _OVERHEAD + order**2 * (2 + np.minimum(lengths, 2 * order) / BLAS_SPEED) + later
+        )
+        self.arrays, self.cost = (
+            (a, b, u, by_product < by_pairs),
+            np.minimum(by_pairs, by_product).sum(),
+        )
         self.a, self.b, self.u = ints(a, self.B.size), ints(b, self.B.size), floats(u, self.B.size)
 
     def lower_triangle(self, W: Any) -> Any:

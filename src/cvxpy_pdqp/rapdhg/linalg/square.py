@@ -45,5 +45,17 @@ def diagonalise(n: Size, matrix: FloatPointer, with_vectors: Flag, values: Float
     indices = cython.cast(cython.pointer(blas_int), memory.longs(numbers[2]))
     job: cython.p_char = "V" if with_vectors else "N"
     if largest_of(matrix, n * n) < INFINITY:
-        dsyevd(job, "U", numbers, matrix, numbers, values, work, numbers + 1, indices, numbers + 2, numbers + 3)
+        dsyevd(
+            job,
+            "U",
+            numbers,
+            matrix,
+            numbers,
+            values,
+            work,
+            numbers + 1,
+            indices,
+            numbers + 2,
+            numbers + 3,
+        )
     fill(values, n if numbers[3] else 0, NAN)

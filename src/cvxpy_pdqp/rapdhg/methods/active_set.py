@@ -42,7 +42,8 @@ _MOST_STEPS, _CONVERGED = 12, 1e-10
 _LEAST_SIZE = 1e-2
 # A constraint is touched if its slack is below this share of the largest variable.
 _TOUCH = 1e-7
-X = [1e-8, 0, 0]
+# In a cone's block, this share of the usual s/y stands for zero, and its inverse for infinity.
+_NEARLY_ZERO = 1e-8
 
 
 @cython.final
@@ -112,7 +113,10 @@ class ActiveSet:
         # A start without multipliers shows its active set by the constraints that it touches.
         touch = 0.0 if largest_of(self.y, count) else _TOUCH * weight * size
         self.blocks, self.first_cone = constraints.blocks, model.first_cone_row
-        self.slack, self.units = self.memory.floats(model.cones.size), self.memory.floats(model.cones.size)
+        self.slack, self.units = (
+            self.memory.floats(model.cones.size),
+            self.memory.floats(model.cones.size),
+        )
         for i in range(self.first_cone, m):
             self.units[i - self.first_cone] = 1 / (weight * self.scale[i] * self.scale[i])
         self.measure_excess(self.x)
@@ -135,7 +139,7 @@ class ActiveSet:
                 x[self.bounded[i - m]] = self.signs[i - m] * self.limits[i]
                 diagonal[self.bounded[i - m]] = INFINITY
         if self.blocks is not None:
-            self.blocks.linearise(self.slack, y + self.first_cone, self.units, X[0])
+            self.blocks.linearise(self.slack, y + self.first_cone, self.units, _NEARLY_ZERO)
         if not C.is_factorised_for(self.arrays[2]):
             floors = REGULARISATION * self.weight, REGULARISATION / self.weight
             C.factorise_regularised(arrays[0], *floors, self.arrays[2])

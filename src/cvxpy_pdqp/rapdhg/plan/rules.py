@@ -137,7 +137,9 @@ def _rest_of_round(task: Task) -> Stage | None:
     if task.finding >= Finding.PASSED:
         return None if recentrings or task.counts.has_cones else Stage(Method.RECENTRE)
     may_recentre = recentrings < task.costs.recentrings
-    return _seek_balance(task, task.costs.rebalancings) or (Stage(Method.RECENTRE) if may_recentre else None)
+    return _seek_balance(task, task.costs.rebalancings) or (
+        Stage(Method.RECENTRE) if may_recentre else None
+    )
 
 
 def _seek_balance(task: Task, most: int) -> Stage | None:

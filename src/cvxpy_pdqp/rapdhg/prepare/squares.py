@@ -16,7 +16,16 @@ from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, new_rows
 from cython.cimports.cvxpy_pdqp.rapdhg.model import Model, new_point
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
-from cython.cimports.native import Flag, FloatPointer, LongPointer, Size, copy_floats, dot, floats, longs
+from cython.cimports.native import (
+    Flag,
+    FloatPointer,
+    LongPointer,
+    Size,
+    copy_floats,
+    dot,
+    floats,
+    longs,
+)
 
 from ..cones.product import SECOND_ORDER
 
@@ -88,13 +97,22 @@ class Squares:
         for i in range(equalities, model.m):
             self.sources[count], count = i, count + (not is_moved[i])
         rows: Rows = new_rows(count, n + added, A.size - len(chosen) + added)
-        vectors = [np.zeros(n + added), np.empty(count), np.full(n + added, -np.inf), np.full(n + added, np.inf)]
+        vectors = [
+            np.zeros(n + added),
+            np.empty(count),
+            np.full(n + added, -np.inf),
+            np.full(n + added, np.inf),
+        ]
         c, b = floats(vectors[0], n + added), floats(vectors[1], count)
         lb, ub = floats(vectors[2], n + added), floats(vectors[3], n + added)
         size: Size = 0
         for i in range(count):
             for place in range(A.starts[self.sources[i]], A.starts[self.sources[i] + 1]):
-                rows.columns[size], rows.values[size], size = A.columns[place], A.values[place], size + 1
+                rows.columns[size], rows.values[size], size = (
+                    A.columns[place],
+                    A.values[place],
+                    size + 1,
+                )
             if 0 <= i - equalities < added:
                 rows.columns[size], rows.values[size], size = n + i - equalities, 1.0, size + 1
             rows.starts[i + 1], b[i] = size, model.limits[self.sources[i]]
@@ -111,7 +129,9 @@ class Squares:
             curvature.columns[place] = Q.columns[place] if is_own else n + place - Q.size
             curvature.values[place] = Q.values[place] if is_own else weights[place - Q.size]
         form = equalities + added, model.offset
-        self.reduced = Model(curvature, vectors[0], rows, *vectors[1:], *form, cones=model.cones.at(is_left))
+        self.reduced = Model(
+            curvature, vectors[0], rows, *vectors[1:], *form, cones=model.cones.at(is_left)
+        )
 
     def objective(self, value: float) -> float:
         """The model's, from that of the reduced model, in the case of a norm."""
@@ -123,7 +143,11 @@ class Squares:
     def reduce(self, point: Any) -> Any:
         model, reduced, n = self.model, self.reduced, self.model.n
         found = new_point(reduced.n, reduced.m)
-        u, v, w = floats(found[0], reduced.n), floats(found[1], reduced.m), floats(found[2], reduced.n)
+        u, v, w = (
+            floats(found[0], reduced.n),
+            floats(found[1], reduced.m),
+            floats(found[2], reduced.n),
+        )
         x, y, z = floats(point[0], n), floats(point[1], model.m), floats(point[2], n)
         copy_floats(x, n, u)
         for j in range(n, reduced.n):
@@ -153,7 +177,10 @@ class Squares:
             entry, z[t] = -A.values[A.starts[head]], 0.0
             for i in range(head + 1, head if as_ray else self.end_of(k)):
                 squares += self.slack(i, x, cython.address(terms)) ** 2
-            x[t], y[head] = sqrt(squares) / entry, sqrt(dot(y + head + 1, y + head + 1, self.end_of(k) - head - 1))
+            x[t], y[head] = (
+                sqrt(squares) / entry,
+                sqrt(dot(y + head + 1, y + head + 1, self.end_of(k) - head - 1)),
+            )
             if self.is_norm and not as_ray:
                 price = (model.costs[t] + diagonal[t] * x[t]) / entry
                 is_exact: Flag = squares <= _EXACT_FIT * _EXACT_FIT * terms or y[head] == 0

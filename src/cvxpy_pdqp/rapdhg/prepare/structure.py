@@ -134,7 +134,9 @@ class Structure:
             (model.rows, model.columns),
         )
         c = vectors[0] if layout.definition_count or layout.pair_count else model.c
-        return Model(layout.Q, c, layout.A, *vectors[1:], equalities, offset, *spaces, None, model.cones)
+        return Model(
+            layout.Q, c, layout.A, *vectors[1:], equalities, offset, *spaces, None, model.cones
+        )
 
     def write_costs(self, out: FloatPointer) -> float:
         """Returns the constant that the definitions bring."""

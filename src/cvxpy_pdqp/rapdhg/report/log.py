@@ -17,10 +17,11 @@ class Log:
     ) -> None:
         self._sense = sense
         rows = "rows on rank 0" if original.rows.is_split else "rows"
+        cones = f", {original.cones.count} cones" if original.cones else ""
         print(
             "PDQP: restarted accelerated PDHG (Lu and Yang)\n"
             f"{original.n} variables, {original.m} {rows} ({reduced.m} after presolve), "
-            f"{original.nonzeros} nonzeros\n"
+            f"{original.nonzeros} nonzeros{cones}\n"
             f"back-end: {backend}\n"
             f"eps_abs {settings.eps_abs:g}, eps_rel {settings.eps_rel:g}, "
             f"criterion {settings.criterion}, polish {'on' if settings.polish else 'off'}\n\n"

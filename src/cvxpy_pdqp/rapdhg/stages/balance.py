@@ -16,7 +16,11 @@ class BalanceSeeker(Runner):
     def run(self, stage: Stage, start: Start) -> Report:
         model, point = self.workspace.model, start.frame.from_users_origin(start.point.on_host())
         best = self.examiner.evidence.best
-        x, y, _ = best.measures.point if best and best.passes else self.workspace.setup.presolved.restore(point)
+        x, y, _ = (
+            best.measures.point
+            if best and best.passes
+            else self.workspace.setup.presolved.restore(point)
+        )
         self.turn = balancing_turn(model.cones, model.b - model.A_rows.times(x), y)
         is_worth_it = _WORTH_A_TURN <= max(model.rows.parts(self.turn.size)) < float("inf")
         return Report(End.PAUSED if is_worth_it else End.FINISHED)

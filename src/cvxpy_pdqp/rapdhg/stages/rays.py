@@ -110,7 +110,9 @@ def _sharpened_descent(
             return None
         A_ray = A.times(ray)
         if model.cones:
-            missed = _missed_in_cones(model.cones, on_host(A_ray[first:]), negligible / on_host(r[first:]))
+            missed = _missed_in_cones(
+                model.cones, on_host(A_ray[first:]), negligible / on_host(r[first:])
+            )
             A_ray[first:] = columns.own(missed)
             held[first:] |= A_ray[first:] != 0
         held |= A_ray > 0

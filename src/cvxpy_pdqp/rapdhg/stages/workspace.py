@@ -61,7 +61,11 @@ class Workspace:
         relaxed = loose.without(model, left_out)
         try:
             with self.in_use():
-                if self.is_ready and self._has_taken(relaxed) and self.system.fits(self.setup.scaled):
+                if (
+                    self.is_ready
+                    and self._has_taken(relaxed)
+                    and self.system.fits(self.setup.scaled)
+                ):
                     self.system.take_values(self.setup.scaled)
                 else:
                     self._set_up(relaxed, must_stop)

@@ -36,7 +36,9 @@ class Cuts:
     def __init__(self, at: Scales, memory: Memory) -> None:
         model, cones, sums = at.model, at.model.cones, at.sums
         self.at, self.memory, self.count, first = at, memory, cones.count, model.first_cone_row
-        self.broken = cython.cast(cython.pointer(Cut), memory.take(2 * cones.count, cython.sizeof(Cut)))
+        self.broken = cython.cast(
+            cython.pointer(Cut), memory.take(2 * cones.count, cython.sizeof(Cut))
+        )
         self.priced, self.sums = self.broken + cones.count, memory.floats(at.n)
         self.are_multipliers_inside, self.objective_error, self.uncertainty = True, 0.0, 0.0
         slack, normal = memory.floats(cones.size), memory.floats(cones.size)

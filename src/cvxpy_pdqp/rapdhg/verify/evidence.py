@@ -53,7 +53,11 @@ class Evidence:
     @property
     def is_taken_for_zero(self) -> bool:
         best, tolerance = self.best, self.settings.tolerance
-        return best is not None and best.passes and best.objective_error > tolerance * abs(best.objective)
+        return (
+            best is not None
+            and best.passes
+            and best.objective_error > tolerance * abs(best.objective)
+        )
 
     def add_point(
         self,

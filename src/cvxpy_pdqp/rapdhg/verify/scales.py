@@ -154,7 +154,9 @@ class Scales:
         for k in range(self.blocks):
             self.typical_slack[k] = -medians[k]
             primal, reach = min(self.extent[k], -medians[k]), _DRIFT * self.extent[k]
-            self.primal[k] = primal = primal * reach / in_cones[k] if in_cones[k] > reach else primal
+            self.primal[k] = primal = (
+                primal * reach / in_cones[k] if in_cones[k] > reach else primal
+            )
             self.sharp_primal[k] = min(max(farthest[k], _SHARPEST * primal), primal)
 
     def take_dual(self) -> None:

@@ -100,7 +100,11 @@ def _on_its_model(evidence: Evidence, limit: Status | None) -> Verdict:
             grade = lowest
         return _at(grade, Status.OPTIMAL_INACCURATE, cause)
     is_close = grade.residuals.excess(settings) <= 1
-    if limit in _OPTION_OF_LIMIT and is_close and (grade.is_near(settings) or not evidence.model.has_cones):
+    if (
+        limit in _OPTION_OF_LIMIT
+        and is_close
+        and (grade.is_near(settings) or not evidence.model.has_cones)
+    ):
         advice = "accept the paper's test with criterion='paper'"
         return _at(
             grade, Status.OPTIMAL_INACCURATE, f"raise {_OPTION_OF_LIMIT[limit]}, or {advice}"

@@ -157,7 +157,9 @@ class Vectors:
     def slope_along(self, solution: FloatPointer) -> float:
         return dot(self.slope, solution, self.n + self.m)
 
-    def expand(self, solution: FloatPointer, eta: float, beta: float, dtau: float, is_measured: Flag = True) -> Reach:
+    def expand(
+        self, solution: FloatPointer, eta: float, beta: float, dtau: float, is_measured: Flag = True
+    ) -> Reach:
         """Write ds and dy. The reach is that of the step that also holds dτ times the point."""
         s, y, ds, dy, error, target = self.s, self.y, self.ds, self.dy, self.error, self.target
         inverse, n, m = self.inverse, self.n, self.m

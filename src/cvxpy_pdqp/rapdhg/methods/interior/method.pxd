@@ -45,4 +45,5 @@ cdef class InteriorPoint:
     cdef Step direction(self, double eta, double of_targets, double of_kappa) except *
     cdef Step expanded(self, Step step) except *
     cdef double take(self, Step step) except? -1
+    cdef double central_length(self, double length, double dtau, Reach reach) noexcept
     cdef void measure(self) except *

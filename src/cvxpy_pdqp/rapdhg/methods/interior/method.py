@@ -14,6 +14,9 @@ Here φ = gradient'dx − error'dy, and u is the step for η = 1, β = 2; see `k
 third solve and equal lengths, so dτ is held at 0 until several steps fail to halve the error, and
 again near a solution.
 
+A cone counts in s'y by its degree, and takes the scaling and the corrector of its own kind. With
+cones, s and y step equally far.
+
 Errors are weighed by the variables that they multiply, and so are in the objective's units.
 """
 
@@ -53,8 +56,11 @@ _PATIENCE = cython.declare(Size, 30)
 _SHORT_PATIENCE = cython.declare(Size, 5)
 # It is also finished at this error, or when that has grown by the inverse.
 _LAST_DIGIT = cython.declare(cython.double, 1e-18)
-
-X = [0.5, 5.0, 1, 0.99, 0.15, 1.0, 1, 0, 0, 0]
+# With cones, the first slacks and multipliers are raised by these multiples of their means.
+_CONIC_START = cython.declare(cython.double[2], [0.5, 5])
+# A curved boundary needs more distance: these stand for _CENTRALITY and _TO_BOUNDARY.
+_CONIC_CENTRALITY = cython.declare(cython.double, 0.15)
+_CONIC_TO_BOUNDARY = cython.declare(cython.double, 0.99)
 
 
 class Aim(NamedTuple):
@@ -209,7 +215,7 @@ class InteriorPoint:
             s[i], y[i] = centre[i] / scale[i], self.omega * scale[i] * centre[i]
         try:
             self.newton.factorise(self.usual_x, self.usual_y, self.omega)
-            if self.has_cones and X[6] and (X[6] > 1 or not self.is_quadratic):
+            if self.has_cones and not self.is_quadratic:
                 solution = self.separate_least_squares()
             else:
                 solution = self.least_squares()
@@ -227,16 +233,14 @@ class InteriorPoint:
             duals = self.shift_inside(dual, centre, True, self.omega * size)
         of_s, of_y = gap / 2 / duals, gap / 2 / slacks + _DUAL_START * duals / self.degree
         if self.has_cones:
-            of_s += X[0] * slacks / self.degree
-            of_y = gap / 2 / slacks + X[1] * duals / self.degree
+            of_s += _CONIC_START[0] * slacks / self.degree
+            of_y = gap / 2 / slacks + _CONIC_START[1] * duals / self.degree
         for i in range(count):
             s[i] = (slack[i] + centre[i] * of_s) / scale[i]
             y[i] = (dual[i] + centre[i] * of_y) * scale[i]
         self.is_centred = True
         v.multiply()
         self.measure()
-        if self.has_cones and X[2]:
-            self.kappa = self.sums.gap / self.degree
 
     def least_squares(self) -> Any:
         solution = self.newton.solve(1.0, 0.0)
@@ -355,19 +359,13 @@ class InteriorPoint:
         reach = step.reach if self.solution is first else self.expanded(step).reach
         if not isfinite(reach.ds_y + reach.s_dy + reach.ds_dy):
             raise np.linalg.LinAlgError("the Newton step is not finite")
-        left = _CENTRALITY * (1 - _length(max(reach.s_fall, reach.y_fall), 1.0))
-        share = min(1 - left, X[3] if self.has_cones else _TO_BOUNDARY)
+        left = 1 - _length(max(reach.s_fall, reach.y_fall), 1.0)
         if self.has_cones:
-            share = min(share, 1 - X[4] * (1 - _length(reach.s_fall, 1.0)))
-        primal, dual = _length(reach.s_fall, share), _length(reach.y_fall, share)
-        if self.has_cones:
-            v: Vectors = self.vectors
-            at, grown = v.first_cone, 1 + primal * step.dtau
-            change = grown * primal * (reach.ds_y + reach.s_dy) + primal * primal * reach.ds_dy
-            mu = (grown * grown * self.sums.gap + change) / self.degree
-            primal = dual = v.blocks.central_length(
-                v.s + at, v.y + at, v.ds + at, v.dy + at, step.dtau, primal, mu * X[5]
-            )
+            share = min(1 - _CONIC_CENTRALITY * left, _CONIC_TO_BOUNDARY)
+            primal = dual = self.central_length(_length(reach.s_fall, share), step.dtau, reach)
+        else:
+            share = min(1 - _CENTRALITY * left, _TO_BOUNDARY)
+            primal, dual = _length(reach.s_fall, share), _length(reach.y_fall, share)
         tau = 1 + primal * step.dtau
         self.vectors.move(floats(self.solution, self.newton.size), primal / tau, dual / tau)
         self.kappa = (self.kappa + primal * step.dkappa) / tau
@@ -378,6 +376,13 @@ class InteriorPoint:
             # ω follows ‖y‖/‖x‖, half-way in the logarithm.
             self.omega = sqrt(self.omega * self.y_size / self.x_size) or self.omega
         return step.dtau
+
+    def central_length(self, length: float, dtau: float, reach: Reach) -> float:
+        """That length, cut until each cone stays near the central path."""
+        v, at, grown = self.vectors, self.vectors.first_cone, 1 + length * dtau
+        change = grown * length * (reach.ds_y + reach.s_dy) + length * length * reach.ds_dy
+        mu = (grown * grown * self.sums.gap + change) / self.degree
+        return v.blocks.central_length(v.s + at, v.y + at, v.ds + at, v.dy + at, dtau, length, mu)
 
     def measure(self) -> None:
         """The residuals, the sizes of x and y, and the error: absolute (the merit) and relative."""

@@ -10,7 +10,7 @@ import cython
 import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.kernels import Vectors
 from cython.cimports.libc.float import DBL_EPSILON, DBL_MIN
-from cython.cimports.libc.math import fabs, sqrt
+from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.native import FloatPointer, Size, copy_floats, floats
 
 from ...linalg.krylov import minimal_residual
@@ -23,8 +23,11 @@ _FIRST, _LEAST, _CHANGE = 1e-9, 1e-16, 30.0
 _NOTICEABLE, _HARMFUL = 1e-6, 0.03
 # Refinement takes at most so many solves, of which so many may stall.
 _REFINEMENTS = 10, 2
-DEBUG = []
-MOST = [1e-6, 0.1, 1e-2, 0.5]
+# With cones, much of the rounding is their own, and no regularisation above this would help.
+_MOST_WITH_CONES = 1e-6
+# Once a step has this share of the error that cones allow, every solve is refined. That error then
+# grows as 1/μ², and a wrong predictor would spoil the corrector.
+_ROUGH = 1e-2
 
 
 class NewtonEquations:
@@ -80,8 +83,6 @@ class NewtonEquations:
         """
         step, left = floats(solution, self.size), floats(self.left, self.size)
         error = self.vectors.weigh_residual(self.vectors.rhs, step, left)
-        if DEBUG:
-            print(f"   err/merit {error / merit:.0e} x {np.abs(self.left[:self.vectors.n]).sum() / merit:.0e} reg {self.regularisation[0]:.0e} {self.regularisation[1]:.0e} dyn {np.count_nonzero(self.factor.regularisation())} merit {merit:.0e}")
         if not error * DBL_EPSILON <= merit:
             raise np.linalg.LinAlgError("the step has no digit to refine")
         if error > _NOTICEABLE * merit:
@@ -90,21 +91,19 @@ class NewtonEquations:
         self.wanted = _HARMFUL * merit
         if self.vectors.first_cone < self.vectors.m:
             self.wanted = min(self.wanted, self.allowed_in_cones())
-            self.is_rough |= error > MOST[2] * self.wanted
+            self.is_rough |= error > _ROUGH * self.wanted
         return self.refined(solution, error)
 
     def allowed_in_cones(self) -> float:
         """An error of μ in one cone would block the step. Errors spread over many do less."""
-        return MOST[1] * self.vectors.root_of_mu**2 * self.vectors.blocks.degree ** MOST[3]
+        return 0.1 * self.vectors.root_of_mu**2 * sqrt(self.vectors.blocks.degree)
 
     def refined(self, solution: Any, error: float) -> Any:
         if not error > self.wanted:
             return solution
         return minimal_residual(self.trial, solution.copy(), self.left, self.wanted, *_REFINEMENTS)
 
-    def adapt_regularisation(
-        self, added: FloatPointer, left: FloatPointer
-    ) -> None:
+    def adapt_regularisation(self, added: FloatPointer, left: FloatPointer) -> None:
         """It has caused one part of the residual, and rounding the rest. Balance the two.
 
         A small pivot of a variable leaves its rounding in the rows' equations, and conversely.
@@ -117,9 +116,10 @@ class NewtonEquations:
             part, side = added[j], j >= self.vectors.n
             caused[side] += fabs(part)
             rest[side] += fabs(left[j] - part)
+        most = _MOST_WITH_CONES if self.vectors.first_cone < self.vectors.m else INFINITY
         for side in range(2):
             change = min(max(sqrt(rest[1 - side] / caused[side]), 1 / _CHANGE), _CHANGE)
-            self.regularisation[side] = min(max(change * self.regularisation[side], _LEAST), MOST[0] if self.vectors.first_cone < self.vectors.m else 1e300)
+            self.regularisation[side] = min(max(change * self.regularisation[side], _LEAST), most)
 
     def trial(self, residual: Any) -> tuple[Any, Any]:
         residual = residual.copy()
