@@ -1,5 +1,6 @@
 """The stage that asks whether the cones are worth turning."""
 
+from ..cones.product import EXPONENTIAL
 from ..cones.turn import Turn, balancing_turn
 from ..plan.records import End, Stage
 from .runner import Report, Runner, Start
@@ -22,5 +23,7 @@ class BalanceSeeker(Runner):
             else self.workspace.setup.presolved.restore(point)
         )
         self.turn = balancing_turn(model.cones, model.b - model.A_rows.times(x), y)
-        is_worth_it = _WORTH_A_TURN <= max(model.rows.parts(self.turn.size)) < float("inf")
+        # An exponential cone near its asymptote always asks for a turn, but hides no digits.
+        is_hidden = not (best and best.passes) or model.rows.any(model.cones.codes != EXPONENTIAL)
+        is_worth_it = is_hidden and _WORTH_A_TURN <= max(model.rows.parts(self.turn.size)) < float("inf")
         return Report(End.PAUSED if is_worth_it else End.FINISHED)

@@ -61,7 +61,7 @@ cdef class Vectors:
     cdef double* Atdy
     cdef double* Adx
     cdef double* Hdy
-    cdef double root_of_mu
+    cdef double cone_weight
 
     cdef void multiply(self) except *
     cdef Sums take_residuals(self) noexcept

@@ -130,7 +130,9 @@ class Vectors:
             sizes[n + i] = fabs(y[i]) + y_size * scale[i]
         if (first := self.first_cone) < m:
             self.blocks.scale(s + first, y + first)
-            self.root_of_mu = sqrt(dot(s + first, y + first, m - first) / self.blocks.degree)
+            # An error of μ in one cone would block the step, though the gap is degree·μ.
+            mu = dot(s + first, y + first, m - first) / self.blocks.degree
+            self.cone_weight = sqrt(mu * max(self.blocks.degree / 10, 1.0))
         for i in range(first, m):
             inverse[i], diagonal[n + i], sizes[n + i] = 1.0, 0.0, 1.0
         for i in range(m, self.count):
@@ -251,7 +253,7 @@ class Vectors:
             out[j] = sizes[j] * left if fabs(diagonal[j]) < INFINITY else 0.0
             total += fabs(out[j]) if j < n + first else 0.0
         if first < self.m:
-            self.blocks.times_root(out + n + first, True, self.root_of_mu)
+            self.blocks.times_root(out + n + first, True, self.cone_weight)
         for j in range(n + first, n + self.m):
             total += fabs(out[j])
         return total
@@ -259,13 +261,13 @@ class Vectors:
     def weigh(self, residual: FloatPointer, is_inverse: Flag) -> None:
         """Into the objective's units, or back. In place.
 
-        A cone's residual r counts as √μ·H^(−1/2)·r. Across its face that is about |y|·r, and along
-        the face, where a slack may move freely, it is far less.
+        A cone's residual r counts as a multiple of √μ·H^(−1/2)·r. Across its face that is about
+        |y|·r. Along the face, where a slack may move freely, it is far less.
         """
         for j in range(self.n + self.m):
             residual[j] = residual[j] / self.sizes[j] if is_inverse else residual[j] * self.sizes[j]
         if self.first_cone < self.m:
-            factor = 1 / self.root_of_mu if is_inverse else self.root_of_mu
+            factor = 1 / self.cone_weight if is_inverse else self.cone_weight
             self.blocks.times_root(residual + self.n + self.first_cone, not is_inverse, factor)
 
     def move(self, solution: FloatPointer, primal: float, dual: float) -> None:

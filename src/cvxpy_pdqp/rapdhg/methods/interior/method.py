@@ -127,7 +127,7 @@ class InteriorPoint:
         try:
             if not self.is_centred:
                 self.centre()
-            self.newton.factorise(self.usual_x, self.usual_y, self.omega)
+            self.newton.factorise(self.usual_x, self.usual_y, self.omega, self.merit)
             dtau = self.take(self.corrected_step())
         except np.linalg.LinAlgError:  # the point is unchanged
             fill(self.vectors.target, self.vectors.count, 0.0)
@@ -214,7 +214,7 @@ class InteriorPoint:
             slack[i], dual[i] = s[i], y[i]
             s[i], y[i] = centre[i] / scale[i], self.omega * scale[i] * centre[i]
         try:
-            self.newton.factorise(self.usual_x, self.usual_y, self.omega)
+            self.newton.factorise(self.usual_x, self.usual_y, self.omega, self.merit)
             if self.has_cones and not self.is_quadratic:
                 solution = self.separate_least_squares()
             else:
@@ -355,7 +355,7 @@ class InteriorPoint:
         """Returns dτ. Raises LinAlgError, with the point unchanged, if the factor broke down."""
         if step.dtau:
             self.vectors.right_side(step.eta, 1 + 2 * step.dtau)
-        first, self.solution = self.solution, self.newton.checked(self.solution, self.merit)
+        first, self.solution = self.solution, self.newton.checked(self.solution)
         reach = step.reach if self.solution is first else self.expanded(step).reach
         if not isfinite(reach.ds_y + reach.s_dy + reach.ds_dy):
             raise np.linalg.LinAlgError("the Newton step is not finite")

@@ -25,9 +25,9 @@ _NOTICEABLE, _HARMFUL = 1e-6, 0.03
 _REFINEMENTS = 10, 2
 # With cones, much of the rounding is their own, and no regularisation above this would help.
 _MOST_WITH_CONES = 1e-6
-# Once a step has this share of the error that cones allow, every solve is refined. That error then
+# With cones, every solve is refined once a step's error has been this share of the point's. It then
 # grows as 1/μ², and a wrong predictor would spoil the corrector.
-_ROUGH = 1e-2
+_ROUGH = 3e-4
 
 
 class NewtonEquations:
@@ -39,8 +39,10 @@ class NewtonEquations:
         self.regularisation, self.left = [_FIRST, _FIRST], np.empty(self.size)
         self.is_rough = False
 
-    def factorise(self, x_size: float, y_size: float, weight: float) -> None:
+    def factorise(self, x_size: float, y_size: float, weight: float, merit: float) -> None:
+        """At a point whose error is `merit`."""
         self.vectors.prepare_system(x_size, y_size)
+        self.has_adapted, self.merit = False, merit
         diagonal, dual = self.vectors.diagonal_array, self.regularisation[1]
         self.C.factorise_regularised(diagonal, self.regularisation[0] * weight, dual / weight)
 
@@ -55,8 +57,10 @@ class NewtonEquations:
         if not self.is_rough:
             return solution
         step, left = floats(solution, self.size), floats(self.left, self.size)
-        self.wanted = self.allowed_in_cones()
-        return self.refined(solution, self.vectors.weigh_residual(self.vectors.rhs, step, left))
+        error = self.vectors.weigh_residual(self.vectors.rhs, step, left)
+        if error > _NOTICEABLE * self.merit:
+            self.adapt_regularisation(solution)
+        return self.refined(solution, error)
 
     def phi(self, solution: Any) -> float:
         """Of the last solve."""
@@ -76,38 +80,35 @@ class NewtonEquations:
         if not error <= before:
             raise np.linalg.LinAlgError("the step solves nothing")
 
-    def checked(self, solution: Any, merit: float) -> Any:
-        """Against the system without its regularisation, at a point whose error is `merit`.
+    def checked(self, solution: Any) -> Any:
+        """Against the system without its regularisation.
 
         Returns the same array, or else a refined one.
         """
         step, left = floats(solution, self.size), floats(self.left, self.size)
         error = self.vectors.weigh_residual(self.vectors.rhs, step, left)
-        if not error * DBL_EPSILON <= merit:
+        if not error * DBL_EPSILON <= (merit := self.merit):
             raise np.linalg.LinAlgError("the step has no digit to refine")
         if error > _NOTICEABLE * merit:
-            added = self.C.regularisation() * solution
-            self.adapt_regularisation(floats(added, self.size), left)
-        self.wanted = _HARMFUL * merit
-        if self.vectors.first_cone < self.vectors.m:
-            self.wanted = min(self.wanted, self.allowed_in_cones())
-            self.is_rough |= error > _ROUGH * self.wanted
+            self.adapt_regularisation(solution)
+        self.is_rough |= error > _ROUGH * merit and self.vectors.first_cone < self.vectors.m
         return self.refined(solution, error)
 
-    def allowed_in_cones(self) -> float:
-        """An error of μ in one cone would block the step. Errors spread over many do less."""
-        return 0.1 * self.vectors.root_of_mu**2 * sqrt(self.vectors.blocks.degree)
-
     def refined(self, solution: Any, error: float) -> Any:
-        if not error > self.wanted:
+        if not error > (wanted := _HARMFUL * self.merit):
             return solution
-        return minimal_residual(self.trial, solution.copy(), self.left, self.wanted, *_REFINEMENTS)
+        return minimal_residual(self.trial, solution.copy(), self.left, wanted, *_REFINEMENTS)
 
-    def adapt_regularisation(self, added: FloatPointer, left: FloatPointer) -> None:
+    def adapt_regularisation(self, solution: Any) -> None:
         """It has caused one part of the residual, and rounding the rest. Balance the two.
 
         A small pivot of a variable leaves its rounding in the rows' equations, and conversely.
+        This is done once for each factor, from the solution whose residual is in `left`.
         """
+        if self.has_adapted:
+            return
+        self.has_adapted, of_added = True, self.C.regularisation() * solution
+        added, left = floats(of_added, self.size), floats(self.left, self.size)
         caused = cython.declare(cython.double[2], [DBL_MIN, DBL_MIN])
         rest = cython.declare(cython.double[2], [0, 0])
         side: Size
