@@ -20,6 +20,7 @@ from .random_models import RandomModel
 from .scoring import print_detail, print_header, print_row
 
 AGREED, PEER_WRONG = "agrees with Clarabel", "a third solver sides with PDQP"
+NO_PEER = "no peer has a verdict"
 NOT_COMPILED = "CVXPY cannot compile the model"
 FAULTS = WRONG_STATUS, WRONG_VALUE, WRONG_DUAL, UNFINISHED, UNSETTLED = (
     "wrong status",
@@ -105,6 +106,8 @@ def _findings(seed: int) -> Iterator[Finding]:
 def _settled(found: Answer, others: list[Answer], unique: np.ndarray) -> str:
     if found.status not in _CONCLUSIVE:
         return UNFINISHED
+    if not any(other.status in _CONCLUSIVE for other in others):
+        return NO_PEER
     if any(_difference(found, third, unique) is None for third in others[1:]):
         return PEER_WRONG
     for place, one in enumerate(others):
@@ -164,6 +167,7 @@ def _unique_duals(problem: cp.Problem) -> np.ndarray:
     data, chain, inverse = problem.get_problem_data("PDQP", **_COMPILER)
     A, b = data["A"].toarray(), data["b"]
     active = np.isfinite(b) & (b - A @ result.x <= _ACTIVE * (1 + np.abs(A) @ np.abs(result.x)))
+    active[data["n_eq"] + data["n_ineq"] :] = True  # a cone may be active in any of its directions
     rows = A[active] / np.linalg.norm(A[active], axis=1, keepdims=True).clip(1e-300)
     unique = np.ones(b.size)
     if active.any():

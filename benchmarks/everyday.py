@@ -1,4 +1,4 @@
-"""PDQP beside its peers on everyday CVXPY models, on problem files or on grids, at default options.
+"""PDQP beside its peers on sets of CVXPY models, on problem files or on grids, at default options.
 
 The time is the solver's, after CVXPY has compiled the model. An answer is right if it is optimal
 and within 1e-4 of the median of the optimal ones, or 1e-8 near zero. Any other is charged the
@@ -21,10 +21,13 @@ import numpy as np
 
 from cvxpy_pdqp import read_problem
 
+from .conic_models import CONIC_MODELS
 from .everyday_models import HELD_OUT, MODELS
 from .grids import power_flow
+from .pdlp import value_by_pdlp
 from .pictures import plot_times
 from .scoring import print_detail, print_header, print_row, shifted_geometric_mean
+from .sparse_models import SPARSE_MODELS
 from .trial import resident_megabytes
 
 _FORK = multiprocessing.get_context("fork")
@@ -32,7 +35,12 @@ _FORK = multiprocessing.get_context("fork")
 _LEAST_SECONDS = 0.3
 # HiGHS's interior-point method, at its fastest: without a vertex.
 _HIPO = {"highs_options": {"solver": "hipo", "run_crossover": "off"}}
+# The first-order peers get the tolerance that PDQP has. It is PDLP's default.
+_OPTIONS = {"HIGHS-hipo": _HIPO, "SCS": {"eps": 1e-6}}
+_SETS = {"everyday": MODELS, "cones": CONIC_MODELS, "sparse": SPARSE_MODELS}
+_ALL = MODELS | CONIC_MODELS | SPARSE_MODELS
 _WARM_UPS = "traffic_flow", "quantile_fit", "heated_plate"
+_FOR_ANY_QP = "PDQP", "PIQP", "CLARABEL"  # the others warm up on an LP
 
 
 class Run(NamedTuple):
@@ -60,22 +68,34 @@ def run(make: Callable[[], cp.Problem], solver: str, limit: float) -> Run:
 
 def _work(make: Callable[[], cp.Problem], solver: str, outbox: Any) -> None:
     warnings.simplefilter("ignore")
-    solver, options = solver.removesuffix("-hipo"), _HIPO if solver.endswith("-hipo") else {}
-    for warm_up in _WARM_UPS[: 1 if solver == "HIGHS" else None]:  # its QP solver is too slow
-        MODELS[warm_up](np.random.default_rng(0), 2e4).solve(solver=solver)
-    problem = make()
-    data, chain, inverse = problem.get_problem_data(solver, solver_opts={})
+    warm_ups = _WARM_UPS if solver in _FOR_ANY_QP else ("shift_cover",)
+    for warm_up in warm_ups:
+        _compiled(MODELS[warm_up](np.random.default_rng(0), 2e4), solver)[0]()
+    solve, value_of = _compiled(make(), solver)
     outbox.send(None)
     times: list[float] = []
     peaks: list[float] = []
     while sum(times) < _LEAST_SECONDS:
         began = perf_counter()
-        answer = chain.solver.solve_via_data(data, False, False, deepcopy(options), {})
+        answer = solve()
         times.append(perf_counter() - began)
         peaks.append(resident_megabytes("VmHWM"))
-    solution = chain.invert(answer, inverse)
-    value = solution.opt_val if solution.status == cp.OPTIMAL else math.nan
-    outbox.send(Run(value, min(times), peaks[0]))
+    outbox.send(Run(value_of(answer), min(times), peaks[0]))
+
+
+def _compiled(problem: cp.Problem, solver: str) -> tuple[Callable[[], Any], Callable[[Any], float]]:
+    """The call that is timed, and the one that finds the objective in its answer."""
+    name, options = "PDQP" if solver == "PDLP" else solver.removesuffix("-hipo"), _OPTIONS.get(solver, {})
+    data, chain, inverse = problem.get_problem_data(name, solver_opts={})
+    if solver == "PDLP":
+        sense = -1 if isinstance(problem.objective, cp.Maximize) else 1
+        return partial(value_by_pdlp, data), lambda value: sense * value
+
+    def value_of(answer: Any) -> float:
+        solution = chain.invert(answer, inverse)
+        return solution.opt_val if solution.status == cp.OPTIMAL else math.nan
+
+    return lambda: chain.solver.solve_via_data(data, False, False, deepcopy(options), {}), value_of
 
 
 def _makers(arguments: argparse.Namespace) -> Iterator[tuple[str, Callable[[], cp.Problem]]]:
@@ -86,8 +106,8 @@ def _makers(arguments: argparse.Namespace) -> Iterator[tuple[str, Callable[[], c
             continue
         for hours in arguments.hours:
             yield f"{name}, {hours} h", partial(power_flow, path, hours)
-    for name in () if arguments.files else arguments.models:
-        yield name, partial(MODELS[name], np.random.default_rng(arguments.seed), arguments.nonzeros)
+    for name in () if arguments.files else arguments.models or _SETS[arguments.set]:
+        yield name, partial(_ALL[name], np.random.default_rng(arguments.seed), arguments.nonzeros)
 
 
 def _from_file(path: Path) -> cp.Problem:
@@ -106,11 +126,12 @@ def main() -> None:
     parser.add_argument("--nonzeros", type=float, default=3e5)
     parser.add_argument("--seconds", type=float, default=25.0, help="the limit for each solve")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
+    parser.add_argument("--models", nargs="+", choices=_ALL, help="in the place of a set")
+    parser.add_argument("--set", choices=_SETS, default="everyday")
     parser.add_argument("--files", nargs="+", type=Path, help="in the place of the models")
     parser.add_argument("--hours", nargs="+", type=int, default=[1, 6], help="for a grid's file")
     parser.add_argument("--brief", action="store_true", help="print only the means")
-    parser.add_argument("--peers", nargs="*", default=["PIQP", "CLARABEL"], help="or HIGHS-hipo")
+    parser.add_argument("--peers", nargs="*", default=["PIQP", "CLARABEL"], help="also SCS, PDLP, HIGHS-hipo")
     parser.add_argument("--plot", type=Path, help="save the times as a picture")
     arguments = parser.parse_args()
 
@@ -144,7 +165,7 @@ def main() -> None:
 def _summarise(leads: dict[str, float], peaks: list[float], peer: str) -> None:
     mean, least = shifted_geometric_mean(leads.values()), min(leads.values())
     print(f"\nThe lead is {mean:.2f} in geometric mean, and {least:.2f} at least.")
-    if held_out := [lead for name, lead in leads.items() if MODELS.get(name) in HELD_OUT]:
+    if held_out := [lead for name, lead in leads.items() if _ALL.get(name) in HELD_OUT]:
         print(f"On the models that were held out it is {shifted_geometric_mean(held_out):.2f}.")
     if peaks:
         mean, most = shifted_geometric_mean(peaks), max(peaks)

@@ -1,4 +1,6 @@
-"""Seeded random CVXPY models, nested from the atoms that leave a QP or an LP.
+"""Seeded random CVXPY models, nested from CVXPY's atoms.
+
+Every third seed also draws the atoms that need cones.
 
 Constraints are placed around a hidden point, so most draws are feasible. Some get a contradiction
 or lack a bound, and any may lose its optimum when its parameters change.
@@ -21,6 +23,7 @@ class RandomModel:
     def __init__(self, seed: int) -> None:
         self._rng = rng = np.random.default_rng(seed)
         self._parameters: list[tuple[cp.Parameter, Callable[[], Any]]] = []
+        self._has_cones = seed % 3 == 2
         self._parameter_share = self._pick((0.0, 0.3))
         self._decades = self._pick((0, 1, 1, 2))
         with warnings.catch_warnings():
@@ -151,7 +154,7 @@ class RandomModel:
         return self._flat(self._pick(atoms)())
 
     def _convex(self, depth: int) -> Expression:
-        """A piecewise linear vector."""
+        """A vector, which is piecewise linear unless the model has cones."""
         rng, normal, axis = self._rng, self._normal, int(self._rng.integers(2))
         a = self._affine(int(rng.integers(3)))
         if depth <= 0:
@@ -186,7 +189,29 @@ class RandomModel:
             lambda: np.abs(normal(3, f.size)) @ f - normal(3),
             lambda: self._scale() * f + cp.abs(self._resized(a, f.size)),
         ]
+        if self._has_cones and rng.random() < 0.5:
+            return self._flat(self._curved(a, f))
         return self._flat(self._pick(atoms)())
+
+    def _curved(self, a: Expression, f: Expression) -> Expression:
+        """Of an affine and a convex vector. Each grows at least linearly, so optima are attained."""
+        square, axis = self._as_matrix(a, 3, 3), int(self._rng.integers(2))
+        atoms = [
+            lambda: cp.norm(a),
+            lambda: cp.norm(cp.pos(f)),
+            lambda: cp.norm(square, axis=axis),
+            lambda: cp.tv(square),
+            lambda: cp.sum_squares(a),
+            lambda: cp.huber(a),
+            lambda: cp.power(cp.abs(a), 1.5),
+            lambda: cp.pnorm(a, 2.5, approx=False),
+            lambda: cp.log_sum_exp(cp.hstack([f, a, -a])),
+            lambda: cp.logistic(a) + cp.logistic(-a),
+            lambda: cp.lambda_max(square + square.T),
+            lambda: cp.sigma_max(square),
+            lambda: cp.normNuc(square[:2]),
+        ]
+        return self._pick(atoms)()
 
     def _cost_term(self) -> Expression:
         rng, a = self._rng, self._affine(int(self._rng.integers(3)))

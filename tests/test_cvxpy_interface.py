@@ -80,18 +80,23 @@ def test_the_default_solver_stays():
 
 
 def test_other_kinds_of_problem_are_refused_with_the_reason():
-    x = cp.Variable(2)
+    x, whole = cp.Variable(2), cp.Variable(2, integer=True)
     for cost, reason in (
-        (cp.norm2(x - 1), "SOC"),
-        (cp.sum(cp.exp(x)), "ExpCone"),
-        (x[0] + indicator([cp.diag(x) >> 0]), "PSD"),
-        (x[0] + indicator([cp.exp(x) <= 2]), "ExpCone"),
-        (x[0] + indicator([cp.norm2(x) <= 2]), "SOC"),
-        (cp.sum_squares(cp.Variable(2, integer=True)), "integer"),
+        (cp.norm1(whole), "integer.*HIGHS"),
+        (cp.sum_squares(whole), "integer.*SCIP"),
+        (cp.norm2(whole), "integer.*SCIP"),
         (cp.quad_form(x, np.array([[1, 2], [2, 1]]), assume_PSD=True), "not positive semidefinite"),
     ):
         with pytest.raises(cp.SolverError, match=reason):
             cp.Problem(cp.Minimize(cost)).solve(solver="PDQP")
+
+
+def test_cones_inside_an_indicator_hold():
+    x = cp.Variable(2)
+    for rule, least in ((cp.diag(x) >> 0, 0), (cp.exp(-x) <= 1, 0), (cp.norm2(x) <= 2, -2)):
+        problem = cp.Problem(cp.Minimize(x[0] + indicator([rule])))
+        problem.solve(solver="PDQP")
+        assert x.value[0] == pytest.approx(least, abs=1e-9)
 
 
 def test_a_nan_is_named_in_the_terms_of_the_model():
@@ -285,7 +290,7 @@ def test_the_data_are_those_that_cvxpy_itself_evaluates(seed, monkeypatch):
     for series in (cp.__version__, "unknown"):
         monkeypatch.setattr(cvxpy_interface, "_KNOWN_SERIES", series)
         data = RandomModel(seed).problem.get_problem_data("PDQP", canon_backend="SCIPY")[0]
-        assert len(calls) == 1
+        assert len(calls) == (not cvxpy_data.cones_of(data["dims"]))
         parts = [data.get(name, 0.0) for name in ("P", "c", "A", "b", "offset")]
         found.append([part.toarray() if sp.issparse(part) else part for part in parts])
     for ours, theirs in zip(*found, strict=True):

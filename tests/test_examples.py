@@ -37,6 +37,16 @@ def test_portfolio(capsys):
     assert capsys.readouterr().out.endswith("status: optimal\n")
 
 
+def test_risk_limit():
+    found = example("risk_limit")
+    assert 0.9 < (found.problem.value - found.best) / (0.001 * found.effect) < 1
+
+
+def test_fair_division():
+    found = example("fair_division")
+    np.testing.assert_allclose(found.shares.value @ found.prices, found.budgets)
+
+
 def test_frontier():
     run = example("frontier")
     assert np.diff([run.risks, run.gains]).max() <= 1e-9

@@ -15,7 +15,17 @@ import cvxpy_pdqp  # noqa: F401
 STANDARD_CASES = {
     standard.StandardTestLPs: [f"lp_{number}" for number in range(7)],
     standard.StandardTestQPs: ["qp_0", "qp_parameter_update"],
-    standard.StandardTestInfeasibleProblems: ["lp_ineq_constraints", "lp_eq_constraints"],
+    standard.StandardTestInfeasibleProblems: [
+        "lp_ineq_constraints",
+        "lp_eq_constraints",
+        "soc",
+        "exp_cone",
+        "power_cone_3d",
+    ],
+    standard.StandardTestSOCPs: ["socp_0", "socp_1", "socp_2", "socp_3ax0", "socp_3ax1"],
+    standard.StandardTestECPs: ["expcone_1"],
+    standard.StandardTestPCPs: ["pcp_1", "pcp_2", "pcp_3"],
+    standard.StandardTestSDPs: ["sdp_1min", "sdp_1max", "sdp_2"],
 }
 
 

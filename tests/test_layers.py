@@ -123,10 +123,22 @@ def test_failures_name_their_member():
         layer(*tensors([[1, 2, 3], 1]), solver_args={"max_itr": 1})
 
 
-def test_cones_are_refused():
-    x, point = cp.Variable(3), cp.Parameter(3)
-    with pytest.raises(cp.SolverError, match="needs cones"):
-        CvxpyLayer(cp.Problem(cp.Minimize(cp.norm(x - point))), [point], [x], solver=LayerSolver())
+@pytest.mark.parametrize(
+    "size",
+    [
+        cp.norm,
+        cp.log_sum_exp,
+        lambda x: cp.pnorm(x, 3, approx=False),
+        lambda x: cp.lambda_max(cp.bmat([[x[0], x[1]], [x[1], x[2]]])),
+    ],
+    ids=["soc", "exp", "power", "psd"],
+)
+def test_gradients_through_each_cone(size):
+    x, point, limit = cp.Variable(3), cp.Parameter(3), cp.Parameter()
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - point)), [size(x) <= limit])
+    layer = CvxpyLayer(problem, [point, limit], [x], solver=LayerSolver())
+    given = tensors(([[3.0, 1, 2], [-0.2, 0.1, 0.3]], 2.0))
+    assert torch.autograd.gradcheck(lambda *inputs: layer(*inputs)[0], given, eps=1e-4, atol=1e-5)
 
 
 def test_the_package_imports_no_framework():

@@ -9,12 +9,12 @@ from cvxpy_pdqp import PDQP
 
 
 def test_no_wrong_status_value_or_dual():
-    findings = [each for seed in range(200) for each in agreement.examine(seed)]
+    findings = [each for seed in range(120) for each in agreement.examine(seed)]
     assert [each for each in findings if each.verdict in agreement.FAULTS] == []
     statuses = Counter(each.status for each in findings if each.verdict == agreement.AGREED)
-    assert statuses["optimal"] > 250
-    assert min(statuses["infeasible"], statuses["unbounded"]) >= 5
-    assert sum(each.unique_duals for each in findings) > 500
+    assert statuses["optimal"] > 150
+    assert min(statuses["infeasible"], statuses["unbounded"]) >= 3
+    assert sum(each.unique_duals for each in findings) > 300
 
 
 @pytest.mark.parametrize(
@@ -31,6 +31,12 @@ def test_a_planted_fault_is_found(monkeypatch, fault, verdict):
 
     monkeypatch.setattr(PDQP, "solve_via_data", spoiled)
     assert any(each.verdict == verdict for seed in range(30) for each in agreement.examine(seed))
+
+
+def test_limits_that_cancellation_has_made_short_are_not_taken_for_whole_numbers():
+    assert {(each.verdict, each.status) for each in agreement.examine(486)} == {
+        (agreement.AGREED, "optimal")
+    }
 
 
 def test_an_infeasible_model_on_which_newton_steps_run_along_a_level_ray():

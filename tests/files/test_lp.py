@@ -167,7 +167,7 @@ FAULTS = {
     "line 6: it is truncated": PLAN[: PLAN.index("-2")],
     "line 13: it goes on after End": PLAN + PLAN,
     "line 12: column x is integer": PLAN.replace("End", "General\n x\nEnd"),
-    "line 6: row spread is quadratic": PLAN.replace("x - y", "[ x * y ]"),
+    "row spread is not convex": PLAN.replace("x - y", "[ x * y ]"),
     "line 3: y has the power 3": PLAN.replace("y^2", "y^3"),
     "line 3: .* not ,": PLAN.replace("7 y", "7,5 y"),
     r"line 6: .* not \(": PLAN.replace("x - y", "2(x - y)"),

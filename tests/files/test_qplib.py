@@ -79,7 +79,7 @@ def test_a_maximum_in_a_box(tmp_path):
 
 FAULTS = {
     "line 2: it has integer variables": PLAN.replace("QCL", "QML"),
-    "line 2: it has quadratic constraints": PLAN.replace("QCL", "QCQ"),
+    "expected three indices and a value": PLAN.replace("QCL", "QCQ"),
     "line 8: expected an index from 1 to 3, not 4": PLAN.replace("2 1 2.0", "4 1 2.0"),
     "line 9: .* both sides of the diagonal": PLAN.replace("2 2 2.0", "2 3 2.0"),
     "line 12: -8,0 is not a number": PLAN.replace("-8", "-8,0"),

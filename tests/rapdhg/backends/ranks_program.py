@@ -12,6 +12,7 @@ from mpi4py import MPI
 from cvxpy_pdqp import Solver, solve
 from cvxpy_pdqp.rapdhg.linalg.operators import SparseOperator
 from cvxpy_pdqp.rapdhg.methods.pdhg import driver, halpern, working_set
+from tests.conic_programs import is_right, known_case, size_of
 from tests.models import (
     assert_farkas,
     assert_ray,
@@ -181,6 +182,20 @@ def different_calls():
     solver = Solver(own_part(planted(8)[0]), comm=COMM)
     with pytest.raises(RuntimeError, match="out of step"):
         solver.update(offset=1) if IS_LAST else solver.solve()
+
+
+def cones():
+    """The last rank has all the cones, and the first the linear rows."""
+    for status in ("optimal", "infeasible", "unbounded"):
+        case = known_case(1, status=status)
+        problem, first = case.problem, len(case.problem.b) - sum(map(size_of, case.problem.cones))
+        rows = slice(0 if COMM.rank == 0 else first, None if IS_LAST else first)
+        form = {
+            "num_equalities": problem.num_equalities * (COMM.rank == 0),
+            "cones": problem.cones * IS_LAST,
+        }
+        own = replace(problem, A=problem.A[rows], b=problem.b[rows], **form)
+        assert is_right(case, solve(own, comm=COMM))
 
 
 def log():

@@ -17,7 +17,7 @@ def test_ranks_agree_with_one_process(on_ranks, count):
     parts = ["optimal", "later_scalings", "bounds_from_rows", "log"]
     if count < 3:  # more ranks than cores are slow
         parts += ["newton_steps", "certificates", "updates", "limits", "errors"]
-        parts += ["penalties_and_a_working_set"]
+        parts += ["penalties_and_a_working_set", "cones"]
     assert run_parts(on_ranks(count), *parts).count("restarted accelerated PDHG") == 1
 
 

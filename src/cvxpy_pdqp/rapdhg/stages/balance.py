@@ -25,5 +25,7 @@ class BalanceSeeker(Runner):
         self.turn = balancing_turn(model.cones, model.b - model.A_rows.times(x), y)
         # An exponential cone near its asymptote always asks for a turn, but hides no digits.
         is_hidden = not (best and best.passes) or model.rows.any(model.cones.codes != EXPONENTIAL)
-        is_worth_it = is_hidden and _WORTH_A_TURN <= max(model.rows.parts(self.turn.size)) < float("inf")
+        is_worth_it = is_hidden and _WORTH_A_TURN <= max(model.rows.parts(self.turn.size)) < float(
+            "inf"
+        )
         return Report(End.PAUSED if is_worth_it else End.FINISHED)

@@ -16,24 +16,17 @@ _CLEARLY_INACTIVE = cython.declare(cython.double, 1e-8)
 
 
 def complementary(scaled: ScaledModel, point: Any, scales: Scales) -> Any:
-    """Of a slack and its multiplier, the one that is smaller beside its scale is set to zero.
-
-    Where all active limits of a block are zero, x = 0 is as good, and x has no scale. If that block
-    has no costs either, neither has y.
-    """
+    """Of a slack and its multiplier, the one that is smaller beside its scale is set to zero."""
     model, memory, n, m = scaled.model, Memory(), scaled.model.n, scaled.model.m
     found, lb, ub, gradient = _copy(point, n, m), model.lower, model.upper, memory.floats(n)
     x, y, z = floats(found[0], n), floats(found[1], m), floats(found[2], n)
-    origin = floats(scaled.origin, n) if scaled.length else memory.floats(n)
+    _clear_idle_blocks(scaled, scales, x, y)
     for j in range(n):
         k = scales.of_variables[j]
-        value = x[j] if scales.largest_limit[k] else 0.0 - origin[j]
+        value = x[j]
         pushed = value + z[j] * scaled.d[j] * scaled.d[j] / _weight(scales, k)
         value = ub[j] if pushed >= ub[j] else lb[j] if pushed <= lb[j] else value
         x[j] = lb[j] if value < lb[j] else ub[j] if value > ub[j] else value
-    for i in range(m):
-        k = scales.of_rows[i]
-        y[i] = y[i] if scales.largest_limit[k] or scales.cost_in_use[k] else 0.0
     _drop_inactive(scaled, scales, x, y, 1.0)
     scaled.by_Q.multiply(SIGNED, x, gradient)
     scaled.by_A.multiply_transposed(SIGNED, y, z)
@@ -52,12 +45,36 @@ def nearly_complementary(scaled: ScaledModel, point: Any, scales: Scales) -> Any
     model, n, m = scaled.model, scaled.model.n, scaled.model.m
     found = _copy(point, n, m)
     x, y, z = floats(found[0], n), floats(found[1], m), floats(found[2], n)
+    _clear_idle_blocks(scaled, scales, x, y)
     for j in range(n):
         slack = model.upper[j] - x[j] if z[j] > 0 else x[j] - model.lower[j]
         weight = _CLEARLY_INACTIVE * _weight(scales, scales.of_variables[j])
-        z[j] = 0.0 if fabs(z[j]) * scaled.d[j] * scaled.d[j] < weight * slack else z[j]
+        is_slack: Flag = fabs(z[j]) * scaled.d[j] * scaled.d[j] < weight * slack
+        z[j] = 0.0 if is_slack or weight == INFINITY or _is_idle(scales, scales.of_variables[j]) else z[j]
     _drop_inactive(scaled, scales, x, y, _CLEARLY_INACTIVE)
     return found
+
+
+@cython.cfunc
+def _clear_idle_blocks(
+    scaled: ScaledModel, scales: Scales, x: FloatPointer, y: FloatPointer
+) -> cython.void:
+    """Where all active limits of a block are zero, x = 0 is as good, and x has no scale.
+
+    If that block has no costs either, neither has y.
+    """
+    model, memory = scaled.model, Memory()
+    origin = floats(scaled.origin, model.n) if scaled.length else memory.floats(model.n)
+    for j in range(model.n):
+        x[j] = x[j] if scales.largest_limit[scales.of_variables[j]] else 0.0 - origin[j]
+    for i in range(model.m):
+        y[i] = 0.0 if _is_idle(scales, scales.of_rows[i]) else y[i]
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def _is_idle(scales: Scales, block: Size) -> Flag:
+    return not (scales.largest_limit[block] or scales.cost_in_use[block])
 
 
 @cython.cfunc

@@ -5,7 +5,9 @@ from operator import mul
 
 import numpy as np
 
+from ..cones.product import NO_CONES
 from ..kkt.constraints import Constraints
+from ..kkt.system import NewtonSystem
 from ..methods.active_set import ActiveSet
 from ..methods.interior.method import Aim, InteriorPoint
 from ..methods.protocol import Rays
@@ -13,6 +15,7 @@ from ..methods.vertex.method import Vertex
 from ..plan.records import End, Finding, Stage
 from ..prepare.origin import boxed, held_at_bounds, prohibited, recentred
 from ..prepare.scaled import ScaledModel
+from ..prepare.setup import scaled_as_it_is
 from ..prepare.typical import typical_sizes
 from ..verify.measures import FLOOR
 from ..verify.optimality import Grade
@@ -44,11 +47,15 @@ class OrderingRunner(Runner):
 
 
 class _NewtonRunner(Runner):
+    @property
+    def system(self) -> NewtonSystem:
+        return self.workspace.system
+
     def constraints(self, frame: ScaledModel) -> Constraints:
-        return Constraints(frame, self.workspace.system, self.monitor.out_of_time)
+        return Constraints(frame, self.system, self.monitor.out_of_time)
 
     def interior_point(self, start: Start, wanted: float, ambiguity: float) -> InteriorPoint:
-        frame, system, tolerance = start.frame, self.workspace.system, self.settings.tolerance
+        frame, system, tolerance = start.frame, self.system, self.settings.tolerance
         typical_term = frame.typical_term or mul(*typical_sizes(frame))
         aim = Aim(tolerance, wanted, FLOOR * typical_term, ambiguity)
         correctors = sum(system.factor_cost > each * system.rest_cost for each in _CORRECTOR_RATIOS)
@@ -70,14 +77,15 @@ class InteriorRunner(_NewtonRunner):
             is_picky = is_dear and self.settings.criterion == "strict"
             method = self.interior_point(start, stage.aim, tolerance if is_picky else math.inf)
         end, may_pause = End.FINISHED, stage.ambiguity < math.inf
-        well_within = stage.aim if frame.model.cones else _WELL_WITHIN * tolerance
+        well_within = _WELL_WITHIN * tolerance if is_dear else 0.0
+        well_within = max(well_within, stage.aim) if frame.model.cones else well_within
         try:
             for progress in self.steps(stage, method, frame):
                 if progress.is_candidate:
                     examiner.check_interior(frame, method.point(), is_exact=True)
                 if examiner.finding >= stage.goal:
                     break
-                if method.is_finished or (is_dear and method.error <= well_within):
+                if method.is_finished or method.error <= well_within:
                     examiner.check_interior(frame, method.point(), is_exact=False)
                 elif may_pause and method.error <= _POLISHING_ERROR:
                     may_pause = False
@@ -98,11 +106,27 @@ class ElasticRunner(_NewtonRunner):
     """Interior-point steps on the constraints alone, which stall where the violation is least.
 
     Their point may have drifted far along a ray, where its slacks say nothing about the model. So
-    it is pushed to a vertex before the conflict is weighed there.
+    it is pushed to a vertex before the conflict is weighed there. No cone is part of a slight
+    conflict, so the cones are left out.
     """
 
+    _own_system: NewtonSystem | None = None
+
+    @property
+    def system(self) -> NewtonSystem:
+        return self._own_system or self.workspace.system
+
     def run(self, stage: Stage, start: Start) -> Report:
-        scaled, model, sizes = self.scaled, self.scaled.model, typical_sizes(self.scaled)
+        scaled, model = self.scaled, self.scaled.model
+        if model.cones:
+            rows = slice(model.first_cone_row)
+            model = model.replaced(A=model.A[rows], b=model.b[rows], cones=NO_CONES)
+            scaled = scaled_as_it_is(model)
+            self._own_system = NewtonSystem(scaled, self.settings.threads)
+            self._own_system.analyse(math.inf, self.monitor.out_of_time)
+            if self._own_system.factor_cost == math.inf:
+                return FINISHED
+        sizes = typical_sizes(scaled)
         frame = scaled.with_vectors(model.replaced(c=np.zeros(model.n)))
         point = model.origin()._replace(x=np.clip(0.0, model.lb, model.ub))
         start = Start(frame, point, sizes[1] / sizes[0])
@@ -115,9 +139,6 @@ class ElasticRunner(_NewtonRunner):
                 point = point._replace(x=x)
             if idle == _ELASTIC_PATIENCE:
                 break
-        if model.cones:
-            self.examiner.check_as_it_is(scaled, point)
-            return FINISHED
         frame = scaled.with_vectors(frame.model.mended_at(point.x))
         must_stop = self.monitor.out_of_time
         vertex = Vertex(frame, point, start.weight, sizes, stage.budget, must_stop)
@@ -126,7 +147,8 @@ class ElasticRunner(_NewtonRunner):
                 point = vertex.point()
             elif vertex.work >= stage.budget:
                 break
-        self.examiner.check_as_it_is(scaled, point)
+        point = point._replace(y=np.pad(point.y, (0, self.scaled.model.cones.size)))
+        self.examiner.check_as_it_is(self.scaled, point)
         return FINISHED
 
 

@@ -83,8 +83,10 @@ def conflict_of(
     firm = -rows.total(of_rows[is_firm])
     firm -= columns.total(of_bounds[:, upper + lower > _SINGLE_PRECISION * terms])
     limits = np.concatenate((model.b[used], np.array((model.ub, model.lb))[weights > 0]))
-    is_slight = min(margin, firm) <= _SINGLE_PRECISION * size and not _are_exact(rows, limits)
-    is_slight = is_slight and not rows.any(in_cones != 0)  # whose terms cancel by their nature
+    is_slight = min(margin, firm) <= _SINGLE_PRECISION * size
+    is_slight = is_slight and not (_are_exact(rows, limits) and _are_short(rows, A.data))
+    # The terms of a cone cancel by their nature, so a conflict that a cone is part of stands.
+    is_slight &= not rows.any(shares[used >= model.first_cone_row] > _SINGLE_PRECISION)
     return Conflict(ray, margin, margin / size, is_slight, upper + lower, cause)
 
 
@@ -95,10 +97,14 @@ def _is_firmly_in(model: Model, vector: Vector, is_dual: bool) -> bool:
 def _are_exact(space: Space, limits: Vector) -> bool:
     """Whether they are like large whole numbers: too long for single precision, and yet short.
 
-    A decimal fraction, or the result of a division, fills all 53 bits.
+    A decimal fraction, or the result of a division, fills all 53 bits. Cancellation can empty
+    the last bits of a computed limit, but not those of the entries that it was computed from.
     """
-    fractions = np.frexp(limits)[0]
-    return space.all(fractions * 2.0**_SHORT % 1 == 0) and space.any(fractions * 2.0**24 % 1 != 0)
+    return _are_short(space, limits) and space.any(np.frexp(limits)[0] * 2.0**24 % 1 != 0)
+
+
+def _are_short(space: Space, numbers: Vector) -> bool:
+    return space.all(np.frexp(numbers)[0] * 2.0**_SHORT % 1 == 0)
 
 
 def is_farkas_ray(model: Model, ray: Point) -> bool:

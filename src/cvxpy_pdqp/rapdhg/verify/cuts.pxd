@@ -10,7 +10,7 @@ cdef struct Cut:
     double slack  # n'(b − Ax)
     double terms  # |A'n|'|x|
     double unit  # |A'n|'d
-    double room  # how far small moves of x that nothing blocks could raise the slack
+    double room  # how far small moves of x within its bounds could raise the slack
     double rounding
     Size block
 

@@ -92,20 +92,15 @@ class Cuts:
         return cut
 
     def take_bounds(self) -> None:
-        """How far each variable could move alone. A row may be missed by a share of its terms."""
-        model, A, x = self.at.model, self.at.model.A_rows, self.at.x
+        """With those that are written as rows."""
+        model, A = self.at.model, self.at.model.A_rows
         self.lower, self.upper = self.memory.floats(model.n), self.memory.floats(model.n)
         copy_floats(model.lower, model.n, self.lower)
         copy_floats(model.upper, model.n, self.upper)
         for i in range(model.first_cone_row):
-            first, last, room = A.starts[i], A.starts[i + 1], -self.at.sums.excess[i]
-            if i < model.num_equalities and last - first > 1:
-                continue
-            for place in range(first, last if last - first > 1 else first):
-                room += _SMALL_MOVE * fabs(A.values[place] * x[A.columns[place]])
-            for place in range(first, last):
-                j, entry = A.columns[place], A.values[place]
+            if A.starts[i + 1] - A.starts[i] == 1:
+                j, entry = A.columns[A.starts[i]], A.values[A.starts[i]]
                 if entry > 0 or i < model.num_equalities:
-                    self.upper[j] = min(self.upper[j], x[j] + room / entry)
+                    self.upper[j] = min(self.upper[j], model.limits[i] / entry)
                 if entry < 0 or i < model.num_equalities:
-                    self.lower[j] = max(self.lower[j], x[j] + room / entry)
+                    self.lower[j] = max(self.lower[j], model.limits[i] / entry)

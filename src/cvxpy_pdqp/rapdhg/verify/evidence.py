@@ -93,7 +93,7 @@ class Evidence:
             return
         point = self.conflict.ray._replace(x=x)  # so the constraints in conflict count as active
         measures = Measures(scaled, sums_of(scaled, point))
-        if measures.relative_violation() <= _NEARLY_FEASIBLE:
+        if measures.relative_violation(with_cones=False) <= _NEARLY_FEASIBLE:
             allowed = measures.allowed_conflict(self.conflict.bound_weights, _ROUNDED_DATA)
             self.is_infeasible = self.conflict.margin > allowed
             self.feasible_x = None if self.is_infeasible else x

@@ -105,10 +105,10 @@ class Measures:
         allowed += cut.rounding
         return fabs(cut.slack) / allowed if allowed > 0 else INFINITY
 
-    def relative_violation(self) -> float:
+    def relative_violation(self, with_cones: Flag = True) -> float:
         """The largest violation of a constraint over its terms and its block's extent."""
         at, most = self.scales, 0.0
-        for k in range(self.model.cones.count):
+        for k in range(self.model.cones.count if with_cones else 0):
             cut = self.cuts.broken[k]
             most = larger(most, -cut.slack / (cut.terms + at.extent[cut.block] * cut.unit + _TINY))
         for place in range(at.m + 2 * at.n):

@@ -59,10 +59,14 @@ class Grade(NamedTuple):
         """Whether the residuals are small, if only beside terms that may cancel.
 
         With cones they are also small far along an asymptote, where nothing need be optimal.
+        There the point must be feasible, and its objective must have come to rest.
         """
         measures: Measures = self.measures
         if measures.has_cones:
-            return self.strict_error(settings.tolerance**0.5) <= 1
+            loose = settings.tolerance**0.5
+            has_converged = self.objective_error <= loose * (1 + abs(self.objective))
+            has_converged = has_converged and self.residuals.excess(settings) <= 1
+            return self.strict_error(loose) <= 1 or (has_converged and not self.residuals.primal)
         if self.entrywise_error <= 1:
             return True
         of_rows, of_columns = self.measures.largest_terms()

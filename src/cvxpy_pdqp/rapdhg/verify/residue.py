@@ -5,8 +5,11 @@ again, with zeros in the place of that residue.
 """
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..linalg.arrays import Vector
+from ..linalg.inputs import as_matrix
+from ..linalg.operators import Entries
 from ..model import Model
 from ..prepare.scaling import without_residue
 from .certificates import Conflict
@@ -16,16 +19,39 @@ from .scales import RESIDUE_OF_DATA
 
 # A variable is far out if it is this many times the largest limit.
 _FAR_OUT = 1e6
+# An equality a'x = 0 is void if its entries are all this small, also beside their columns.
+_VOID = 2e-15
+# A void row that holds an optimum back has a multiplier of more than this.
+_HUGE_MULTIPLIER = 1e9
 
 
 def cleaned_model(evidence: Evidence) -> Model | None:
     """The model to solve instead, if the evidence may come of mere residue."""
-    if evidence.conflict:
-        return _without_residue_in_limits(evidence.model, evidence.conflict)
+    model, best = evidence.model, evidence.best
+    if conflict := evidence.conflict:
+        return _without_residue_in_limits(model, conflict) or _without_void_rows(
+            model, conflict.ray.y
+        )
     if evidence.ray is not None:
-        return _without_residue_in_costs(evidence.model, evidence.ray)
-    best = evidence.best
-    return None if best is None else _without_residue_in_rows(evidence.model, best.measures.point.x)
+        return _without_residue_in_costs(model, evidence.ray)
+    if best is None:
+        return None
+    x, y, _ = best.measures.point
+    is_pressed = model.rows.largest(y) > _HUGE_MULTIPLIER
+    return (is_pressed and _without_void_rows(model, y)) or _without_residue_in_rows(model, x)
+
+
+def _without_void_rows(model: Model, y: Vector) -> Model | None:
+    """For evidence that uses a row of nothing but residue, as the imaginary part of x*x can be."""
+    A = model.A_rows
+    of_columns = model.rows.greatest(A.transposed_times(np.ones(model.m), Entries.MAX))
+    sizes = A.times(1 / np.clip(of_columns, np.finfo(float).tiny, 1.0), Entries.MAX)
+    is_void = (sizes > 0) & (sizes <= _VOID) & (model.b == 0)
+    is_void[model.num_equalities :] = False
+    if not model.rows.any(is_void & (y != 0)):
+        return None
+    cleaned = as_matrix("A", sp.diags_array(1.0 * ~is_void) @ model.A, model.n)
+    return model.replaced(A=cleaned)
 
 
 def _without_residue_in_limits(model: Model, conflict: Conflict) -> Model | None:

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from ..linalg.arrays import Vector, dot
+from ..linalg.csr import row_lengths
 from ..model import Model, Point
 from ..prepare.convexity import require_no_saddle
 from ..result import Status
@@ -121,12 +122,14 @@ def _carried_back(
         return _with_feasibility(found, parent.ray, limit)
     if child.turn is not None:
         found = found._replace(point=found.point._replace(y=child.turn.restore(found.point.y)))
+        first, tolerance = _on_its_model(parent, limit), parent.settings.tolerance
+        if found.residuals and recompute_residuals(model, found.point).relative_error > tolerance**0.5:
+            return first  # the turn has magnified its own rounding
         if found.status not in _PROVED:
-            first = _on_its_model(parent, limit)
             if parent.has_optimum or first.status == Status.OPTIMAL_INACCURATE != found.status:
                 return first
     # Otherwise the two models differ only by the rounding of their data.
-    elif parent.has_optimum and not parent.conflict:
+    elif parent.has_optimum and not (parent.conflict or _has_lost_a_row(child.model, model)):
         first = _on_its_model(parent, limit)
         slack = parent.settings.tolerance * abs(first.objective) + first.objective_error
         if found.status != Status.OPTIMAL or not abs(found.objective - first.objective) <= slack:
@@ -147,6 +150,11 @@ def _carried_back(
         "which is taken for the rounding of the data"
     )
     return found._replace(cause=cause)
+
+
+def _has_lost_a_row(cleaned: Model, model: Model) -> bool:
+    """A row of nothing but residue was never meant, so the optimum without it is the true one."""
+    return model.rows.any((row_lengths(cleaned.A_rows) == 0) & (row_lengths(model.A_rows) > 0))
 
 
 def _with_feasibility(found: Verdict, ray: Vector, limit: Status | None) -> Verdict:

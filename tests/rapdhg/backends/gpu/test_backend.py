@@ -13,6 +13,7 @@ from cvxpy_pdqp.rapdhg.backends.protocol import AVERAGE, CURRENT
 from cvxpy_pdqp.rapdhg.methods.pdhg import driver, halpern, working_set
 from cvxpy_pdqp.rapdhg.plan.task import Task
 from cvxpy_pdqp.rapdhg.stages.examiner import Examiner
+from tests.conic_programs import is_right, known_case
 from tests.models import assert_farkas, assert_ray, assert_solution, infeasible, planted, unbounded
 from tests.rapdhg.methods.test_forms import cover, with_helpers
 
@@ -58,6 +59,19 @@ def test_penalties_and_a_working_set_match_scipy(gpu, monkeypatch, problem):
     monkeypatch.setattr(halpern, "TAKEOVER", 20)
     monkeypatch.setattr(working_set, "LEAST_NONZEROS", 0)
     assert_iterates_match_scipy(problem, iterations=120)
+
+
+def test_projections_on_cones_match_scipy(gpu):
+    problem = known_case(0, ["soc", "exp", "power"], count=12).problem
+    long = np.random.default_rng(0).normal(size=(300, problem.c.size))
+    A, b = np.vstack((problem.A, long)), np.r_[problem.b, 1, np.zeros(299)]
+    assert_iterates_match_scipy(replace(problem, A=A, b=b, cones=[*problem.cones, ("soc", 300)]))
+
+
+@pytest.mark.parametrize("status", ["optimal", "infeasible", "unbounded"])
+def test_verdicts_with_cones(gpu, status):
+    case = known_case(1, ["soc", "exp"], status)
+    assert is_right(case, solve(case.problem, backend="cupy", polish=False))
 
 
 @pytest.mark.parametrize("columns", [1, 256, 257, 70_000])

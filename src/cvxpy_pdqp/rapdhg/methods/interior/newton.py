@@ -11,7 +11,7 @@ import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.kernels import Vectors
 from cython.cimports.libc.float import DBL_EPSILON, DBL_MIN
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
-from cython.cimports.native import FloatPointer, Size, copy_floats, floats
+from cython.cimports.native import Size, copy_floats, floats
 
 from ...linalg.krylov import minimal_residual
 
