@@ -113,11 +113,12 @@ def summarise(rows: list[Row]) -> None:
             shifted_geometric_mean((row.seconds for row in own), _TIME_SHIFT),
         )
     times = {solver: [row.seconds for row in own] for solver, own in _by_solver(rows).items()}
-    if "pdqp" in times and (peers := [times[peer] for peer in PEERS if peer in times]):
-        leads = np.min(peers, axis=0) / times["pdqp"]
+    ours = next((solver for solver in times if solver.startswith("pdqp")), None)
+    if ours and (peers := [times[peer] for peer in PEERS if peer in times]):
+        leads = np.min(peers, axis=0) / times[ours]
         print(
             f"\nThe fastest peer of each problem takes {shifted_geometric_mean(leads):.2f} times "
-            f"as long as pdqp in geometric mean, and {leads.min():.2f} times at the least."
+            f"as long as {ours} in geometric mean, and {leads.min():.2f} times at the least."
         )
 
 

@@ -23,7 +23,10 @@ def hanging_net(rng: Rng, size: float) -> cp.Problem:
     k = max(int((size / 14) ** 0.5), 4)
     step = sp.eye_array(k - 1, k, k=1) - sp.eye_array(k - 1, k)
     strings = sp.vstack((sp.kron(step, sp.eye_array(k)), sp.kron(sp.eye_array(k), step)))
-    flat, knots = np.c_[np.indices((k, k)).reshape(2, -1).T, np.zeros(k * k)], cp.Variable((k * k, 3))
+    flat, knots = (
+        np.c_[np.indices((k, k)).reshape(2, -1).T, np.zeros(k * k)],
+        cp.Variable((k * k, 3)),
+    )
     rim = np.flatnonzero((flat[:, :2] % (k - 1) == 0).any(axis=1))
     rules = [cp.norm(strings @ knots, axis=1) <= 1.2, knots[rim] == flat[rim]]
     return cp.Problem(cp.Minimize(rng.uniform(1, 2, k * k) @ knots[:, 2]), rules)
@@ -33,7 +36,9 @@ def beam_pattern(rng: Rng, size: float) -> cp.Problem:
     """The weights of an array of antennas whose largest side lobe is least."""
     count = max(int((size / 40) ** 0.5), 4)
     places, angles = rng.uniform(0, count**0.5, (count, 2)), np.linspace(0.5, 5.8, 10 * count)
-    gains = np.exp(2j * np.pi * np.c_[np.cos(np.r_[0, angles]), np.sin(np.r_[0, angles])] @ places.T)
+    gains = np.exp(
+        2j * np.pi * np.c_[np.cos(np.r_[0, angles]), np.sin(np.r_[0, angles])] @ places.T
+    )
     weights = cp.Variable(count, complex=True)
     rules = [gains[0] @ weights == 1, cp.norm(weights) <= 1]
     return cp.Problem(cp.Minimize(cp.max(cp.abs(gains[1:] @ weights))), rules)
@@ -53,7 +58,9 @@ def tracking_error(rng: Rng, size: float) -> cp.Problem:
 def photon_counts(rng: Rng, size: float) -> cp.Problem:
     """The likeliest source of blurred Poisson counts."""
     n = max(int(size / 14), 20)
-    blur = sp.diags_array([np.hanning(13)[1:-1][k] for k in range(11)], offsets=range(-5, 6), shape=(n, n))
+    blur = sp.diags_array(
+        [np.hanning(13)[1:-1][k] for k in range(11)], offsets=range(-5, 6), shape=(n, n)
+    )
     counts, source = rng.poisson(blur @ rng.gamma(0.5, 40, n) + 1), cp.Variable(n, nonneg=True)
     mean = blur @ source + 1
     return cp.Problem(cp.Maximize(counts @ cp.log(mean) - cp.sum(mean)))

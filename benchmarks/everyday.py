@@ -85,7 +85,10 @@ def _work(make: Callable[[], cp.Problem], solver: str, outbox: Any) -> None:
 
 def _compiled(problem: cp.Problem, solver: str) -> tuple[Callable[[], Any], Callable[[Any], float]]:
     """The call that is timed, and the one that finds the objective in its answer."""
-    name, options = "PDQP" if solver == "PDLP" else solver.removesuffix("-hipo"), _OPTIONS.get(solver, {})
+    name, options = (
+        "PDQP" if solver == "PDLP" else solver.removesuffix("-hipo"),
+        _OPTIONS.get(solver, {}),
+    )
     data, chain, inverse = problem.get_problem_data(name, solver_opts={})
     if solver == "PDLP":
         sense = -1 if isinstance(problem.objective, cp.Maximize) else 1
@@ -131,7 +134,9 @@ def main() -> None:
     parser.add_argument("--files", nargs="+", type=Path, help="in the place of the models")
     parser.add_argument("--hours", nargs="+", type=int, default=[1, 6], help="for a grid's file")
     parser.add_argument("--brief", action="store_true", help="print only the means")
-    parser.add_argument("--peers", nargs="*", default=["PIQP", "CLARABEL"], help="also SCS, PDLP, HIGHS-hipo")
+    parser.add_argument(
+        "--peers", nargs="*", default=["PIQP", "CLARABEL"], help="also SCS, PDLP, HIGHS-hipo"
+    )
     parser.add_argument("--plot", type=Path, help="save the times as a picture")
     arguments = parser.parse_args()
 

@@ -194,7 +194,7 @@ class RandomModel:
         return self._flat(self._pick(atoms)())
 
     def _curved(self, a: Expression, f: Expression) -> Expression:
-        """Of an affine and a convex vector. Each grows at least linearly, so optima are attained."""
+        """Of an affine and a convex vector. None has a level asymptote, so optima are attained."""
         square, axis = self._as_matrix(a, 3, 3), int(self._rng.integers(2))
         atoms = [
             lambda: cp.norm(a),

@@ -15,7 +15,9 @@ Rng = np.random.Generator
 def _short_rows(rng: Rng, m: int, n: int, length: int) -> sp.csr_array:
     """Ones in random columns, of which the first are the most popular."""
     columns = (n * rng.random(m * length) ** 2).astype(int)
-    return sp.csr_array((np.ones(m * length), (np.arange(m).repeat(length), columns)), (m, n)).sign()
+    return sp.csr_array(
+        (np.ones(m * length), (np.arange(m).repeat(length), columns)), (m, n)
+    ).sign()
 
 
 def sensor_cover(rng: Rng, size: float) -> cp.Problem:
@@ -56,5 +58,6 @@ def advert_budgets(rng: Rng, size: float) -> cp.Problem:
 
 
 SPARSE_MODELS: dict[str, Callable[[Rng, float], cp.Problem]] = {
-    model.__name__: model for model in (sensor_cover, text_classifier, opinion_spread, advert_budgets)
+    model.__name__: model
+    for model in (sensor_cover, text_classifier, opinion_spread, advert_budgets)
 }

@@ -111,7 +111,8 @@ LEAST_X = {
         1 / np.e,
     ),
     "dual power": (
-        "POW*CONES\n1 2\n2\n1\n1\nVAR\n1 1\nF 1\nCON\n3 1\n@0:POW* 3\nACOORD\n1\n0 0 1\nBCOORD\n2\n1 1\n2 4",
+        "POW*CONES\n1 2\n2\n1\n1\nVAR\n1 1\nF 1\nCON\n3 1\n@0:POW* 3\n"
+        "ACOORD\n1\n0 0 1\nBCOORD\n2\n1 1\n2 4",
         4,
     ),
     "inequality": (

@@ -59,7 +59,8 @@ class _Reader:
 
     def read(self) -> Listing:
         seen: set[str] = set()
-        for self._line, words in self._lines:
+        for line, words in self._lines:
+            self._line = line
             if (keyword := " ".join(words).upper()) in seen:
                 raise self._fault(f"duplicate {keyword}; a file must hold one problem")
             seen.add(keyword)
@@ -132,7 +133,7 @@ class _Reader:
         names = [f"x({j})" for j in range(n)] + of_variables.names()
         listing.columns, width = {name: j for j, name in enumerate(names)}, len(names)
         # The objective is the last row, and the constants are the last column.
-        cost, parts = width + m + of_rows.size, []
+        cost, parts = width + m + of_rows.size, list[Any]()
         parts.append(
             (np.arange(width), np.arange(width), np.append(np.ones(n), of_variables.scales()))
         )
@@ -153,8 +154,8 @@ class _Reader:
                 places = of_rows.places(at[0], *at[-2:])
                 rows, values = width + m + places, values * of_rows.scales()[places]
             parts.append(np.broadcast_arrays(rows, columns, values))
-        rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
-        whole = sp.csr_array((values, (rows, columns)), (cost + 1, width + 1))
+        *positions, entries = map(np.concatenate, zip(*parts, strict=True))
+        whole = sp.csr_array((entries, tuple(positions)), (cost + 1, width + 1))
         listing.cost = dict(enumerate(whole[[cost]].toarray()[0, :width].tolist()))
         runs = self._runs["VAR"] + of_variables.runs() + self._runs["CON"] + of_rows.runs()
         self._cut(whole[:cost, :width], whole[:cost, [width]].toarray()[:, 0], runs)

@@ -144,7 +144,7 @@ class Model:
 
     @property
     def cone_limits(self) -> Any:
-        """The size of b in the cones' rows. As an inequality's, it is negative if x = 0 breaks it."""
+        """|b| in the cones' rows. As an inequality's b, it is negative if x = 0 breaks it."""
         if self.known_cone_limits is None:
             b = self.b[self.first_cone_row :]
             holds = self.cones.by_row(self.cones.holding(b))

@@ -49,6 +49,12 @@ def test_known_optima_in_any_units(kind, spread):
             assert_optimal(case.problem, result, 1e-7)
 
 
+@pytest.mark.parametrize("seed", [23990, 25656], ids=["small optimum", "steep cut"])
+def test_a_shifted_exponent_hides_no_error(seed):
+    case = in_other_units(known_case(seed, ["exp", "power"]), seed, 20)
+    assert is_right(case, solve(case.problem))
+
+
 @each_kind
 @pytest.mark.parametrize("options", [{}, {"polish": False}], ids=["default", "iteration"])
 def test_certificates_hold_on_the_data(kind, options):

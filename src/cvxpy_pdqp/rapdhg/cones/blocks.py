@@ -108,7 +108,7 @@ class Blocks:
         length: float,
         mu: float,
     ) -> float:
-        """The step's length, cut until each cone stays central. `mu` is what the step will leave."""
+        """The step's length, cut until each cone stays central. `mu` is that after the step."""
         cuts: Size = 0
         for k in range(self.cones.count):
             at, cone, kind = self.cones.starts[k], self.each[k], self.cones.kind(k)

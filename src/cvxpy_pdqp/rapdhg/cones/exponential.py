@@ -14,6 +14,7 @@ from cython.cimports.native import Flag, FloatPointer, fill
 
 # A ρ beyond this counts as infinite.
 _LARGEST_RATIO = cython.declare(cython.double, 1e100)
+# A factor below this counts as zero.
 _LEAST = cython.declare(cython.double, 1e-290)
 # One balancing shifts the exponent by no more than this.
 _LARGEST_SHIFT = cython.declare(cython.double, 40)
@@ -39,7 +40,7 @@ class Exponential(Nonsymmetric):
             size = max(fabs(r), fabs(u), fabs(t))
             rho = _ratio(r / size, u / size, t / size)
             squares, small = rho * (rho - 1) + 1, exp(-fabs(rho))
-            # The part that the exponential makes small is found from the other, with no cancellation.
+            # The part that the exponential makes small is found from the other, so nothing cancels.
             if rho > 0:
                 b = max(r - rho * u, 0.0) / squares
                 y[2] = max(b * small, DBL_MIN) if b > 0 else 0.0
@@ -50,7 +51,7 @@ class Exponential(Nonsymmetric):
                 s[2] = max(a * small, DBL_MIN) if a > 0 else 0.0
                 y[2] = max(s[2] - t, 0.0)
                 b = y[2] * small
-            # A factor that has nearly underflowed has lost the digits that keep its part in the cone.
+            # A factor near underflow has lost the digits that keep its part in the cone.
             a, b = a if a > _LEAST else 0.0, b if b > _LEAST else 0.0
             s[0], s[1], y[0], y[1] = a * rho, a, -b, b * (rho - 1)
         return 0

@@ -41,7 +41,7 @@ class Kind:
         raise NotImplementedError
 
     def is_firm(self, cone: Cone, v: FloatPointer) -> Any:
-        """Whether a certificate's part in this cone rests on no difference that is near rounding."""
+        """Whether a certificate's part in this cone rests on no difference near rounding."""
         return True
 
     def projection_cost(self, cone: Cone) -> float:

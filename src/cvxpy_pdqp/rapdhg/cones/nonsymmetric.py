@@ -1,4 +1,4 @@
-"""What the exponential and the power cone share: three rows, and no symmetry (Dahl and Andersen, 2022).
+"""What the exponential and the power cone share (Dahl and Andersen, 2022).
 
 The dual cone has a barrier f(y) = −log ψ(y) − Σ wᵢ·log|yᵢ|, with the Hessian G. The shadows of a
 pair are s̃ = −∇f(y), and the ỹ with −∇f(ỹ) = s. On the central path s = μs̃ and y = μỹ. The scaling

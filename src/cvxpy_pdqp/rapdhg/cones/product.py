@@ -49,7 +49,7 @@ class Cones:
             )
             self.starts[k + 1], has[self.kinds[k]] = self.starts[k] + size, True
         self.size, self.is_symmetric = self.starts[count], not (has[1] or has[2])
-        kinds = [_kind(code) if has[code] else None for code in range(4)]
+        kinds: list[Any] = [_kind(code) if has[code] else None for code in range(4)]
         self.second_order, self.exponential, self.power, self.semidefinite = kinds
 
     def __reduce__(self) -> Any:

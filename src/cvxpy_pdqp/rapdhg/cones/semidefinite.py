@@ -197,7 +197,7 @@ class Semidefinite(Kind):
     def linearise(
         self, cone: Cone, s: FloatPointer, y: FloatPointer, unit: float, least: float
     ) -> cython.int:
-        """The scaling at the point of the central path that has the same S − unit·Y, at a tiny μ."""
+        """The scaling of the central point that has the same S − unit·Y, at a tiny μ."""
         n, memory, values = _order(cone), Memory(), _kept(cone, 3)
         vectors, of_y, spread = (
             _unpacked(cone, s, memory),

@@ -1,4 +1,4 @@
-"""A linear map T of the rows that takes each cone onto itself. It changes s to Ts, and y to T⁻ᵀy."""
+"""A linear map T of the rows that takes each cone onto itself: s becomes Ts, and y becomes T⁻ᵀy."""
 
 from functools import reduce
 from typing import Any, NamedTuple

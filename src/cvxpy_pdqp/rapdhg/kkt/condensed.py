@@ -39,7 +39,7 @@ class Form(NamedTuple):
 
     Attributes:
         nodes: Those of the system that gain the dense block.
-        copies, variables: The cone's rows that only copy, and what they copy. None in an inequality.
+        copies, variables: The cone's rows that only copy, and what they copy; or None.
     """
 
     cone: int
@@ -57,7 +57,7 @@ def forms_of(model: Model) -> list[Form]:
     A, linear = model.A, abs(model.A[:first])
     may_go = np.bincount(A.indices[A.indptr[first] :], minlength=model.n) == 1
     may_go &= np.isinf(model.lb) & np.isinf(model.ub) & (row_lengths(model.Q_rows) == 0)
-    for cone in large:
+    for cone in large.tolist():
         start, end = first + cones.offsets[cone : cone + 2]
         singles = np.flatnonzero(np.diff(A.indptr[start : end + 1]) == 1)
         variables = A.indices[A.indptr[start + singles]]

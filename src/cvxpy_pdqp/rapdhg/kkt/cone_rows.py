@@ -64,7 +64,7 @@ class ConeRows:
                 units[A.n + row], row = scaled.r[first + cones.starts[k]], row + 1
 
     def write(self, of_diagonal: Any, of_floors: Any) -> tuple[Any, Any]:
-        """Write the present blocks. Returns the diagonal and the floors with them, for all nodes."""
+        """Write the present blocks. Returns the diagonal and the floors, for all nodes."""
         blocks, cones, out, size = self.blocks, self.blocks.cones, self.rows, self.n + self.m
         found, memory, row = (np.empty(out.n), np.empty(out.n)), Memory(), self.m
         diagonal, floors, own = (

@@ -20,7 +20,7 @@ _PAIR_COST, _OVERHEAD = 2, 20_000
 @cython.final
 @cython.cclass
 class Congruence:
-    """The Bᵢ are the rows of a sparse matrix, in the cone's triangular form. The fullest come first.
+    """The Bᵢ are the rows of a sparse matrix, in the cone's triangular form, the fullest first.
 
     Attributes:
         cost: That of `lower_triangle`, in sparse multiply-adds.

@@ -29,7 +29,7 @@ from cython.cimports.native import (
 
 from ..cones.product import SECOND_ORDER
 
-# A fit is exact if its residual is below this share of its terms. The residual then has no direction.
+# A residual below this share of its terms is that of an exact fit, and has no direction.
 _EXACT_FIT = cython.declare(cython.double, 1e-11)
 
 

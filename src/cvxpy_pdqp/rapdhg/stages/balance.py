@@ -23,8 +23,11 @@ class BalanceSeeker(Runner):
             else self.workspace.setup.presolved.restore(point)
         )
         self.turn = balancing_turn(model.cones, model.b - model.A_rows.times(x), y)
-        # An exponential cone near its asymptote always asks for a turn, but hides no digits.
-        is_hidden = not (best and best.passes) or model.rows.any(model.cones.codes != EXPONENTIAL)
+        # Exponential cones along their asymptote always ask for a turn, though the optimum is zero.
+        is_zero = (
+            best is not None and best.passes and abs(best.objective) <= 10 * best.objective_error
+        )
+        is_hidden = not is_zero or model.rows.any(model.cones.codes != EXPONENTIAL)
         is_worth_it = is_hidden and _WORTH_A_TURN <= max(model.rows.parts(self.turn.size)) < float(
             "inf"
         )

@@ -50,7 +50,11 @@ def nearly_complementary(scaled: ScaledModel, point: Any, scales: Scales) -> Any
         slack = model.upper[j] - x[j] if z[j] > 0 else x[j] - model.lower[j]
         weight = _CLEARLY_INACTIVE * _weight(scales, scales.of_variables[j])
         is_slack: Flag = fabs(z[j]) * scaled.d[j] * scaled.d[j] < weight * slack
-        z[j] = 0.0 if is_slack or weight == INFINITY or _is_idle(scales, scales.of_variables[j]) else z[j]
+        z[j] = (
+            0.0
+            if is_slack or weight == INFINITY or _is_idle(scales, scales.of_variables[j])
+            else z[j]
+        )
     _drop_inactive(scaled, scales, x, y, _CLEARLY_INACTIVE)
     return found
 

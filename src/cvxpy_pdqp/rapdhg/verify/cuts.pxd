@@ -26,7 +26,8 @@ cdef class Cuts:
     cdef double* lower
     cdef double* upper
     cdef bint are_multipliers_inside
-    cdef double objective_error, uncertainty
+    cdef double objective_error, uncertainty, distortion
 
     cdef Cut cut_by(self, Size k, double* normal) noexcept
+    cdef double distortion_of(self, Size k) noexcept
     cdef void take_bounds(self) except *

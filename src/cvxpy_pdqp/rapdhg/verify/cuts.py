@@ -31,6 +31,8 @@ class Cuts:
         objective_error: The cones' part of it. With s = s⁺ − n and s⁺ in K, that is y's⁺ + y'n,
             and the rounding of y's.
         uncertainty: The largest violation that the rounding of a slack may hide, over its scale.
+        distortion: The largest share by which a row must change to bring its cone's slack inside.
+            A cut of log(z) near z = 0 is so steep that a tiny move meets it, far from the cone.
     """
 
     def __init__(self, at: Scales, memory: Memory) -> None:
@@ -42,6 +44,7 @@ class Cuts:
         self.priced, self.sums = self.broken + cones.count, memory.floats(at.n)
         self.are_multipliers_inside, self.objective_error, self.uncertainty = True, 0.0, 0.0
         slack, normal = memory.floats(cones.size), memory.floats(cones.size)
+        self.distortion = 0.0
         self.take_bounds()
         kind: Kind
         for k in range(cones.count):
@@ -61,6 +64,8 @@ class Cuts:
                 for i in range(cone.size):
                     normal[i] /= size
                 self.broken[k] = self.cut_by(k, normal)
+                if not kind.is_symmetric:
+                    self.distortion = max(self.distortion, self.distortion_of(k))
             if not kind.contains(cone, slack, False, -_ROUNDING):  # rounding may hide a violation
                 block, of_x = at.of_rows[first + start], 0.0
                 for i in range(start + first, start + first + cone.size):
@@ -90,6 +95,17 @@ class Cuts:
             cut.room += fabs(sums[j]) * min(max(room, 0.0) / 2, move * at.d[j])
             sums[j] = 0.0
         return cut
+
+    def distortion_of(self, k: Size) -> float:
+        at, A, cones, most = self.at, self.at.model.A_rows, self.at.model.cones, 0.0
+        for place in range(cones.starts[k], cones.starts[k + 1]):
+            i = at.first_cone_row + place
+            size, extent = fabs(at.model.limits[i]), at.extent[at.of_rows[i]]
+            for entry in range(A.starts[i], A.starts[i + 1]):
+                j = A.columns[entry]
+                size += fabs(A.values[entry]) * (fabs(at.x[j]) + extent * at.d[j])
+            most = max(most, fabs(at.sums.outside[place]) / size if size > 0 else 0.0)
+        return most
 
     def take_bounds(self) -> None:
         """With those that are written as rows."""

@@ -18,7 +18,7 @@ from cython.cimports.cvxpy_pdqp.rapdhg.verify.cuts import Cut, Cuts
 from cython.cimports.cvxpy_pdqp.rapdhg.verify.scales import Constraint, Scales, constraint_at
 from cython.cimports.cvxpy_pdqp.rapdhg.verify.sums import Sums
 from cython.cimports.libc.float import DBL_EPSILON
-from cython.cimports.libc.math import INFINITY, fabs, fmin
+from cython.cimports.libc.math import INFINITY, fabs, fmin, sqrt
 from cython.cimports.native import Flag, Size, flags, floats, larger
 
 from .scales import ROUNDING
@@ -47,7 +47,7 @@ class Measures:
         scaled.by_A.multiply(ABS, sizes, self.row_terms)
         self.is_coupled = flags(self.model.is_coupled, self.model.n)
         self.has_cones = self.model.has_cones
-        self.cuts = Cuts(self.scales, self.memory) if self.model.cones.count else None
+        self.cuts: Any = Cuts(self.scales, self.memory) if self.model.cones.count else None
 
     def entrywise_error(self, tolerance: float) -> float:
         """The largest of any constraint, and of any entry of Qx + c + A'y + z."""
@@ -82,7 +82,7 @@ class Measures:
             return 0.0
         if with_multipliers and not cuts.are_multipliers_inside:
             return INFINITY
-        most = cuts.uncertainty / tolerance
+        most = max(cuts.uncertainty / tolerance, cuts.distortion / sqrt(tolerance))
         for k in range(cuts.count):
             broken, priced = cuts.broken[k], cuts.priced[k]
             if broken.unit != 0 or broken.slack != 0:

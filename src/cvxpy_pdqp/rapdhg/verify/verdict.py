@@ -123,11 +123,15 @@ def _carried_back(
     if child.turn is not None:
         found = found._replace(point=found.point._replace(y=child.turn.restore(found.point.y)))
         first, tolerance = _on_its_model(parent, limit), parent.settings.tolerance
-        if found.residuals and recompute_residuals(model, found.point).relative_error > tolerance**0.5:
+        is_inaccurate = found.status == Status.OPTIMAL_INACCURATE
+        if (
+            is_inaccurate
+            and recompute_residuals(model, found.point).relative_error > tolerance**0.5
+        ):
             return first  # the turn has magnified its own rounding
-        if found.status not in _PROVED:
-            if parent.has_optimum or first.status == Status.OPTIMAL_INACCURATE != found.status:
-                return first
+        is_nearer = first.status == Status.OPTIMAL_INACCURATE != found.status
+        if found.status not in _PROVED and (parent.has_optimum or is_nearer):
+            return first
     # Otherwise the two models differ only by the rounding of their data.
     elif parent.has_optimum and not (parent.conflict or _has_lost_a_row(child.model, model)):
         first = _on_its_model(parent, limit)

@@ -197,7 +197,10 @@ class InteriorPoint:
         self.suspicions += 1
         if self.suspicions & (self.suspicions - 1) and not is_falling:
             return []
-        return [Rays(_array(v.x, v.n), _array(v.y, v.m))]
+        # Where b is small, any point of a cone is nearly a ray. Along a true one, the objective
+        # leaves the dual objective far behind.
+        may_descend = not self.has_cones or self.sums.duality < self.sums.objective / 2 < 0
+        return [Rays(_array(v.x, v.n) if may_descend else None, _array(v.y, v.m))]
 
     def centre(self) -> None:
         """Mehrotra's start: a least-squares step in all s and y, and then a shift to the inside."""
