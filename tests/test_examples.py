@@ -93,13 +93,34 @@ def test_learn_costs():
     np.testing.assert_allclose(run.costs, run.true_costs, atol=1e-4)
 
 
-def test_notebook():
-    cells, names = json.loads((ROOT / "examples" / "momentum_and_restarts.ipynb").read_bytes()), {}
+def notebook(name):
+    cells, names = json.loads((ROOT / "examples" / f"{name}.ipynb").read_bytes()), {}
     for cell in cells["cells"]:
         if cell["cell_type"] == "code":
             exec("".join(cell["source"]), names)
-    iterations = {name: result.iterations for name, result in names["results"].items()}
-    assert 2 * iterations.pop("rAPDHG") < min(iterations.values())
+    return SimpleNamespace(**names)
+
+
+def test_momentum_and_restarts():
+    steps = {
+        name: run.iterations for name, run in notebook("momentum_and_restarts").results.items()
+    }
+    assert 2 * steps["rAPDHG"] < steps["restarted PDHG"] < steps["PDHG"] < steps["accelerated PDHG"]
+
+
+def test_three_paths():
+    run = notebook("three_paths")
+    for path in run.paths.values():
+        np.testing.assert_allclose(path[-1], [28, 24], rtol=1e-5)
+    slacks = {
+        name: np.hstack((points, run.stock - points @ run.use.T))
+        for name, points in (run.paths | {"corners": run.corners}).items()
+    }
+    for name in ("Simplex", "corners"):
+        assert ((np.abs(slacks[name]) < 1e-3).sum(axis=1) == 2).all()
+    assert slacks["corners"].min() == 0
+    assert slacks["Interior point"][0].min() > 1
+    assert slacks["rAPDHG"].min() < -1
 
 
 def snippets(language):

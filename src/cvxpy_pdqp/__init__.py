@@ -1,4 +1,4 @@
-"""PDQP: a convex QP solver for CVXPY and qpsolvers, built on Lu and Yang's rAPDHG.
+"""PDQP: a convex solver for CVXPY and qpsolvers, built on Lu and Yang's rAPDHG.
 
 Importing the package registers ``"PDQP"`` with CVXPY and ``"pdqp"`` with qpsolvers, whether they
 are imported before or after it. The public names load on first use, so that importing a host

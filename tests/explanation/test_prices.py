@@ -226,6 +226,16 @@ def test_the_picture_has_the_breakpoints(part, span, wanted):
         record.plot((40, 50))
 
 
+def test_close_breakpoints_share_a_label_and_an_infeasible_stretch_is_shaded():
+    x = cp.Variable(4, nonneg=True)
+    limits = [cp.sum(x) <= 10, x <= [6, 0.2, 0.1, 20], x[0] >= 2]
+    axes = explained(cp.Maximize([9, 7, 6, 5] @ x), limits).prices[0].plot((0, 20)).axes[0]
+    assert [text.get_text() for text in axes.texts] == ["2", "6 …\n6.3"]
+    (shade,) = axes.collections
+    assert shade.get_label() == "infeasible"
+    assert shade.get_paths()[0].get_extents().intervalx == pytest.approx([0, 2])
+
+
 @pytest.mark.parametrize("level", [0, 25_000, 1e7])
 @pytest.mark.parametrize("unit", [1, 2.0**-30])
 def test_ranges_depend_on_no_shared_level_unit_or_company(level, unit):

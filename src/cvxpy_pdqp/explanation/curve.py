@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..plot import require_matplotlib
+from ..rapdhg.linalg.arrays import Vector
 from ..rapdhg.result import Result, Status
 from ..rapdhg.solver import Solver
 from .ranging import Datum, Ranging
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 # The next piece is looked for this share of the span beyond a breakpoint.
 _BEYOND = 1e-4
 _MOST_PIECES, _SAMPLES = 50, 60
+# The share of each axis that a breakpoint's label may cover.
+_LABEL_SIZE = 0.1
 
 
 def plot_curve(
@@ -46,9 +49,16 @@ def plot_curve(
     at_breaks = direction * np.array(breaks), [values[each] for each in breaks]
     axes.plot(*at_breaks, "o", fillstyle="none", color="C0", label="breakpoint")
     axes.plot(now, subject.objective, "*", markersize=12, color="C1", label="now")
-    for place, value in zip(*at_breaks, strict=True):
-        label = f"{round(place, 7 - math.ceil(math.log10(high - low))) + 0.0:.5g}"
-        axes.annotate(label, (place, value), (4, -13), textcoords="offset points")
+    axes.margins(y=0.12)
+    _label_breakpoints(axes, at_breaks[0], at_breaks[1], high - low)
+    for status, colour in ((Status.INFEASIBLE, "C3"), (Status.UNBOUNDED, "C4")):
+        is_so = np.array([curve.statuses[place] is status for place in values])
+        if is_so.any():
+            # The shading reaches to the next point, which is the breakpoint that ends the stretch.
+            where = np.convolve(is_so, np.ones(3), "same") > 0
+            style = {"color": colour, "alpha": 0.15, "linewidth": 0, "label": status.value}
+            height = axes.get_xaxis_transform()
+            axes.fill_between(direction * places, 0, 1, where=where, transform=height, **style)
     axes.set(ylabel="Objective", xlim=(low, high))
     axes.set_xlabel(title, parse_math=False)
     axes.grid(alpha=0.3)
@@ -58,13 +68,27 @@ def plot_curve(
     return figure
 
 
+def _label_breakpoints(axes: Any, places: Vector, values: list[float], width: float) -> None:
+    """Breakpoints that are too close for a label each share one, which gives the first and last."""
+    runs: list[list[tuple[float, float]]] = []
+    reach = _LABEL_SIZE * np.array((width, np.ptp(axes.get_ylim())))
+    for place, value in sorted(zip(places.tolist(), values, strict=True)):
+        if not runs or (np.abs(np.subtract((place, value), runs[-1][0])) > reach).any():
+            runs.append([])
+        runs[-1].append((place, value))
+    digits = 7 - math.ceil(math.log10(width))
+    for run in runs:
+        first, last = (f"{round(place, digits) + 0.0:.5g}" for place, _ in (run[0], run[-1]))
+        text = first if len(run) == 1 else f"{first}{',' if len(run) == 2 else ' …'}\n{last}"
+        axes.annotate(text, run[0], (4, -4), textcoords="offset points", va="top")
+
+
 class _Curve:
     def __init__(self, subject: Subject, datum: Datum) -> None:
         self._subject, self._datum, self._model = subject, datum, subject.model
-        self._solver, self.now = (
-            Solver(subject.model),
-            getattr(subject.model, datum.part).item(datum.place),
-        )
+        self._solver = Solver(subject.model)
+        self.now = getattr(subject.model, datum.part).item(datum.place)
+        self.statuses: dict[float, Status] = {}
         self._objective_now = self._solved(self.now).objective
 
     def objective(self, value: float) -> float:
@@ -95,4 +119,6 @@ class _Curve:
         vector[self._datum.place] = value
         self._model = self._model.replaced(**{self._datum.part: vector})
         self._solver.update(**{self._datum.part: vector})
-        return self._solver.solve()
+        result = self._solver.solve()
+        self.statuses[value] = result.status
+        return result

@@ -57,10 +57,13 @@ def solve_batch(
 
     Args:
         problem: The data. They are never changed.
-        c, b, lb, ub: A matrix with a row for each member, or one vector for all. None keeps the
-            problem's own.
-        Q, A: Likewise an array with a leading axis, a list of sparse matrices, or one matrix.
-            Members share most where their matrices have one pattern.
+        Q: An array with a leading axis, a list of sparse matrices, or one matrix for all members.
+            Members share most where their matrices have one pattern. None keeps the problem's own.
+        c: A matrix with a row for each member, or one vector for all. None keeps the problem's own.
+        A: As for `Q`.
+        b: As for `c`.
+        lb: As for `c`.
+        ub: As for `c`.
         **options: Any field of `Settings`. Limits hold for each member, `threads` is the number of
             cores to use, and `progress` counts the members.
 
