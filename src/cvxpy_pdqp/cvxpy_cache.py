@@ -101,7 +101,7 @@ class CachedSolver:
         return self._solver
 
     def _users_start(self, values: Vector) -> Vector | None:
-        """None, which means the last solution, unless the variables hold something else."""
+        """The values that the user has set, or None if the variables hold the last solution."""
         last = np.zeros(values.size) if self._x is None else self._x
         if not np.count_nonzero(differs := np.isfinite(values) & (values != last)):
             return None

@@ -32,7 +32,7 @@ def recompiled_program() -> Any:
 
 
 def _locals_of_problem() -> dict[str, Any]:
-    """Those of the innermost running method of a `Problem`, or none."""
+    """The local variables of the innermost running method of a `Problem`, if there is one."""
     frame = inspect.currentframe()
     while frame is not None and not isinstance(frame.f_locals.get("self"), cp.Problem):
         frame = frame.f_back

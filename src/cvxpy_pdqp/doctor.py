@@ -47,7 +47,7 @@ def doctor() -> int:
 
 
 def _examine_host(host: str) -> str:
-    """In a new interpreter, as a user's program would find it."""
+    """Look for the solver in a new interpreter, as a user's program would."""
     attempts = {"": "sees PDQP", "import cvxpy_pdqp; ": "sees PDQP only after import cvxpy_pdqp"}
     for prelude, finding in attempts.items():
         command = sys.executable, "-P", "-c", prelude + _HOST_PROGRAMS[host]
@@ -58,7 +58,7 @@ def _examine_host(host: str) -> str:
 
 
 def _examine_backend(backend: str) -> str:
-    """Without the polish, which would hide a fault in the kernels."""
+    """Solve a test problem without the polish, which would hide a fault in the kernels."""
     try:
         result = solve(_PROBLEM, backend=backend, polish=False, max_iter=10_000)
     except BackendUnavailableError as error:

@@ -20,8 +20,10 @@ from .synthetic import CLASSES, as_program, synthetic
 # The size with and without a GPU, and what it takes to make and solve a problem, for each nonzero.
 _NONZEROS, _BYTES = {True: 1e7, False: 3e6}, 150
 _SECONDS = 6.0
-# After so many iterations of a problem of this size, two back-ends agree to this share.
-_ITERATIONS, _CHECKED_NONZEROS, _AGREEMENT = 80, 2e3, 1e-8
+# Back-ends are compared after this many iterations, on a problem of this size.
+_ITERATIONS, _CHECKED_NONZEROS = 80, 2e3
+# The relative difference in x that rounding explains.
+_AGREEMENT = 1e-8
 _ALONE: dict[str, Any] = {"polish": False, "eps": 1e-300, "max_iter": _ITERATIONS}
 
 

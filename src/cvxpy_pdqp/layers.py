@@ -62,7 +62,7 @@ class LayerSolver(SolverInterface):
 
     @property
     def sizes(self) -> tuple[int, int]:
-        """Those of a member's variables and multipliers."""
+        """The numbers of a member's variables and multipliers."""
         return self._layout.shape[::-1]
 
     def solve_numpy_batch(

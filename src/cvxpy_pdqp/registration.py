@@ -23,7 +23,7 @@ def register_with_cvxpy(solver: Any) -> None:
 
 
 def cvxpy_is_too_old() -> bool:
-    """By the files that were imported, since pip's record may be of others."""
+    """Judged by the files that were imported, since pip's record may be of others."""
     import cvxpy
 
     return tuple(map(int, re.findall(r"\d+", cvxpy.__version__)[:2])) < (1, 9)

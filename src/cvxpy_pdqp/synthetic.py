@@ -106,7 +106,7 @@ def _samples(rng: Generator, nonzeros: float) -> tuple[Any, int, int]:
 
 
 def huber(rng: Generator, nonzeros: float) -> Problem:
-    """In the weights, the quadratic part of each residual, and its two linear parts."""
+    """A robust fit, in the weights and each residual's quadratic part and two linear parts."""
     data, m, n = _samples(rng, nonzeros)
     noise = np.where(rng.random(m) < 0.05, rng.uniform(0, 10, m), rng.normal(0, 0.5, m))
     identity = sp.eye_array(m)
@@ -120,7 +120,7 @@ def huber(rng: Generator, nonzeros: float) -> Problem:
 
 
 def lasso(rng: Generator, nonzeros: float) -> Problem:
-    """In the weights, the residuals, and the weights' absolute values."""
+    """The lasso, in the weights, the residuals, and the weights' absolute values."""
     data, m, n = _samples(rng, nonzeros)
     target = data @ (rng.normal(0, n**-0.5, n) * rng.integers(0, 2, n)) + rng.standard_normal(m)
     sign_pair, gap = np.array([[1.0], [-1.0]]), sp.csr_array((2 * n, m))
@@ -136,7 +136,7 @@ def lasso(rng: Generator, nonzeros: float) -> Problem:
 
 
 def svm(rng: Generator, nonzeros: float) -> Problem:
-    """In the weights and the hinge losses. Each sample is already multiplied by its label."""
+    """An SVM, in the weights and hinge losses. Each sample is already multiplied by its label."""
     data, m, n = _samples(rng, nonzeros)
     data.data = data.data / n**0.5 + 1 / n
     return problem_of(

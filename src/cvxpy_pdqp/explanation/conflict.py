@@ -88,7 +88,7 @@ class _Search:
         return max(self._end - perf_counter(), 0.0)
 
     def rows_of(self, members: Indices) -> Mask:
-        """With those of no member, but without any that some variable can always meet."""
+        """The members' rows and those of no member, less any that a variable can always meet."""
         rows = (self._owners < 0) | np.isin(self._owners, members)
         rows &= self._is_equality | (self._b < np.inf)
         pattern = Matrix((np.ones(self._A.nnz), self._A.indices, self._A.indptr), self._A.shape)

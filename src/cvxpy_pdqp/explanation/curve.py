@@ -92,7 +92,7 @@ class _Curve:
         self._objective_now = self._solved(self.now).objective
 
     def objective(self, value: float) -> float:
-        """In the user's sense; NaN where there is no optimum."""
+        """The optimal objective at this value, in the user's sense; NaN if there is none."""
         result, subject = self._solved(value), self._subject
         change = result.objective - self._objective_now
         return subject.objective + subject.sense * change if math.isfinite(change) else math.nan

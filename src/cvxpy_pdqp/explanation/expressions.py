@@ -17,7 +17,7 @@ _ENTRYWISE = Elementwise, AddExpression, NegExpression, DivExpression, cp.multip
 
 
 def right_hand_side(constraint: Any) -> tuple[float, Vector]:
-    """Its direction, which is 1 if it is the upper side, and its entries. Variables must hold 0.
+    """The side's direction (1 if it is the upper one) and its entries. Variables must hold 0.
 
     It is the side that is constant, or else the side that has the larger constant term. CVXPY keeps
     `x >= 5` as `5 <= x`, so the order in which the sides were written is unknown.
@@ -46,7 +46,7 @@ def aligned_in(expressions: Iterable[Any]) -> list[Any]:
 
 
 def _constant_term(side: Any, shape: tuple[int, ...]) -> Vector:
-    """In the order of the entries. Within a function such as `abs`, a constant is no term."""
+    """The side's constant term, entry by entry. A constant within `abs` and the like is no term."""
     if isinstance(side, AddExpression) and not side.is_affine():
         return np.sum([_constant_term(each, shape) for each in side.args], axis=0)
     value: Any = side.value if side.is_affine() else 0.0

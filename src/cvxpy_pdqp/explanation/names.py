@@ -82,7 +82,7 @@ class Names:
 
 
 def _by_axis(names: Any, shape: tuple[int, ...], source: str) -> list[list[Any]]:
-    """None stands for an axis without names."""
+    """The names of each axis, with None for an axis that has none."""
     shape = shape or (1,)
     axes = list(names) if _is_a_list(names) else [names]
     is_nested = len(axes) == len(shape) and all(a is None or _is_a_list(a) for a in axes)

@@ -59,7 +59,7 @@ class Compiled(Subject):
     price_means = "A price is CVXPY's dual: for an inequality, what each unit of relaxation gains."
 
     def __init__(self, problem: cp.Problem, result: Result | None) -> None:
-        """Without a result it has only the model, and the entries that its parts belong to."""
+        """Without a result, it holds only the model and the entry that each part belongs to."""
         self._problem, self.objective = problem, problem.value
         self.sense = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
         model, data, self._chain, self._inverse = _as_solved(problem, result)
@@ -245,7 +245,7 @@ def _as_solved(
 
 
 def _is_a_deep_copy(problem: cp.Problem) -> bool:
-    """Its leaves have new ids, and the forms that they were compiled to have the old ones."""
+    """Whether its leaves have new ids, while their compiled forms still have the old ones."""
     leaves = problem.variables() + problem.parameters()
     return any(leaf.canonical_form[0].data != leaf.id for leaf in leaves)
 

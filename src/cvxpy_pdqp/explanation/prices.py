@@ -95,7 +95,7 @@ class _Ranged:
 
     @cached_property
     def _changes(self) -> tuple[float, ...]:
-        """Of the model's datum."""
+        """The allowed decrease and increase of the model's own datum."""
         if self._datum.place < 0:
             return math.nan, math.nan
         return self._optimum.ranging.allowed_changes(self._datum)

@@ -69,7 +69,7 @@ class Ranging:
         return _changes_of_row(self._primal_moves, place, self._activity.rows[place])
 
     def is_unique(self, columns: Indices) -> bool:
-        """In those columns. If not, a random cost can move x."""
+        """Whether x is unique in those columns. If it is not, a random cost can move it."""
         if self._model.cones:
             qp, point, *_ = on_faces(self._model, self._point)
             return Ranging(qp, point.x, point.y).is_unique(columns)
@@ -96,7 +96,7 @@ class Ranging:
         return 0.0 if abs(y + move) <= _NOISE * abs(y) else y + move
 
     def _changes_of_cost(self, column: int) -> Changes:
-        """In an LP. A tight bound takes up any change to one side, and its multiplier the other."""
+        """An LP's cost range. A tight bound takes up a change one way, its multiplier the other."""
         row = self._tight_bounds.item(column)
         if row < 0:
             return _changes_of_row(self._dual_moves, column, True)[::-1]
@@ -189,7 +189,7 @@ class Ranging:
         return np.where(self._is_tight, 0.0, self._model.b - self._model.A @ self._point.x)
 
     def _least_moves(self, rows: Mask) -> Vector:
-        """Of those rows' multipliers."""
+        """The least moves of those rows' multipliers."""
         moves = np.where(self._activity.rows, -self._point.y, 0.0)
         moves[: self._model.num_equalities] = -np.inf
         return moves[rows]

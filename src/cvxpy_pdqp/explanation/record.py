@@ -26,7 +26,7 @@ EXPLAINED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 
 # By default, tables have ranges for an LP of up to this many nonzeros.
 _MOST_RANGED_IN_LP = 100_000
-# The same for a QP, in which each range takes a solve with the whole Newton system.
+# A QP's limit is lower, since each of its ranges takes a solve with the whole Newton system.
 _MOST_RANGED_IN_QP = 10_000
 # With more rows in cones, a report does not ask whether the optimum is unique.
 _MOST_IN_CONES = 1000
@@ -245,7 +245,7 @@ class Explanation:
         subject, (members, y, _, _) = self._subject, self._found
         if not members.size:
             return Table("Infeasible: the objective's own domain is empty.", (), [], [])
-        # Those that bring the most of the conflict; one with no constant only passes it on.
+        # The rows that bring most of the conflict. One with no constant only passes it on.
         rows = np.flatnonzero((y != 0) & (subject.members >= 0))
         places, terms = members.searchsorted(subject.members[rows]), y[rows] * subject.model.b[rows]
         summary = self._summary(members, np.bincount(places, np.abs(terms), members.size))

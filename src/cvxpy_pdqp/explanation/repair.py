@@ -27,7 +27,7 @@ class Change(NamedTuple):
 
 
 def least_repair(subject: Subject, may_change: Any, weights: Any) -> list[tuple[int, Change]]:
-    """With the number of each entry."""
+    """The least changes of limits that give a feasible model, each with its entry's number."""
     model, is_changeable = subject.model, _changeable(subject, may_change)
     groups, first = groups_of(model), model.first_cone_row
     rows = np.flatnonzero(is_changeable & (groups == np.arange(model.m)))

@@ -68,7 +68,7 @@ class Subject(ABC):
 
     @abstractmethod
     def name(self, source: Any) -> str:
-        """That of a constraint or a variable."""
+        """The name of a constraint or a variable."""
 
     def label(self, source: Any) -> str | None:
         """The name that the user has given to a constraint or a variable, if any."""
@@ -82,7 +82,7 @@ class Subject(ABC):
         """The part of a vector that belongs to each of the user's variables."""
 
     def aligned_variables(self, constraint: Any) -> list[Any]:
-        """Those that the constraint limits entry by entry, as `w <= cap` does."""
+        """The variables that the constraint limits entry by entry, as `w <= cap` does."""
         return []
 
     @cached_property
@@ -102,7 +102,7 @@ class Subject(ABC):
         return np.add.reduceat(terms, model.cones.offsets[:-1])
 
     def by_entry(self, x: Vector) -> Vector:
-        """The same, in the order of the variables' entries."""
+        """The values of x, in the order of the variables' entries."""
         return np.concatenate([[], *map(np.ravel, self.by_variable(x).values())])
 
     @cached_property
@@ -119,7 +119,7 @@ class Subject(ABC):
         return int(self.firsts[len(self.constraints)])
 
     def places_of(self, numbers: Any) -> Any:
-        """Those of the entries' sources."""
+        """The place of the constraint or variable that each of those entries belongs to."""
         return self.firsts.searchsorted(numbers, side="right") - 1
 
     def entry(self, number: int) -> Entry:
@@ -158,14 +158,14 @@ class Subject(ABC):
 
     @cached_property
     def is_bound(self) -> Mask:
-        """Of the model's rows. `x >= 0` counts as a bound, however it was stated."""
+        """Which of the model's rows are bounds. `x >= 0` is one, however it was stated."""
         model, owners = self.model, self.owners
         is_bound = (owners >= self.priced_entries) | ((owners >= 0) & (model.b == 0))
         is_bound[model.first_cone_row :] = False
         return is_bound & (row_lengths(model.A) == 1) & (np.arange(model.m) >= model.num_equalities)
 
     def reduced_costs(self) -> Vector:
-        """Of the model's columns."""
+        """The reduced cost of each column of the model."""
         return 0.0 - self.sense * ((self.result.y * self.is_bound) @ self.model.A)
 
 

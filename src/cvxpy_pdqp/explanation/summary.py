@@ -14,7 +14,7 @@ MOST_ROWS, _MANY = 20, 10
 
 
 class Summary:
-    """Of some entries, by the size of a figure of each.
+    """A summary of some entries, by the size of one figure of each.
 
     A family is a constraint or a variable, or many whose names differ only in their numbers.
 

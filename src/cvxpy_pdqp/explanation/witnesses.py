@@ -128,7 +128,7 @@ class _Points:
         self.broken = np.array([i for i in range(excess.size) if not self.is_met(i, -1)], np.int64)
 
     def meets_others(self, place: Size, size: float, owner: Size) -> bool:
-        """Those of other owners, once the equation at that place, if any, has given way so far."""
+        """Whether other owners' rows hold, once the equation at `place` has given way by `size`."""
         if place >= 0:
             self.given.add(place, size)
         self.solve()

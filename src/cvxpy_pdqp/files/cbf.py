@@ -39,7 +39,7 @@ _BYTES = 400
 
 
 def is_cbf(text: str) -> bool:
-    """By its first word, after any comments."""
+    """Whether the first word, after any comments, is VER."""
     return bool(re.match(r"(?i)(?:\s*+#[^\n]*+)*+\s*+VER\s", text))
 
 

@@ -34,7 +34,7 @@ class ListedCones(NamedTuple):
     limits: Sequence[float]
 
     def selection(self, count: int) -> Matrix:
-        """Its part of `ProblemFile.selection`, in a file of so many rows."""
+        """The cones' part of `ProblemFile.selection`, in a file of `count` rows."""
         moved = np.flatnonzero(self.moves)
         places = moved, as_cones(self.cones).by_row(self.rows)[moved]
         return Matrix((self.moves[moved], places), (self.b.size, count))

@@ -17,8 +17,10 @@ from ..rapdhg.problem import QuadraticProgram
 from .cones import ListedCones, cone_of_row
 from .text import LineError
 
-# Beyond so many names, or letters, to look for a similar one takes too long.
-_MOST_NAMES_SEARCHED, _LONGEST_NAME = 100_000, 255
+# A similar name is suggested only among this many names, since the search takes long.
+_MOST_NAMES_SEARCHED = 100_000
+# Nor is one sought for a name with more letters than this.
+_LONGEST_NAME = 255
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,7 @@ class ProblemFile:
     squares: Sequence[tuple[int, "Entries"]] = ()
 
     def values(self, x: Vector) -> Vector:
-        """Those of the file's rows, with their quadratic terms."""
+        """The values of the file's rows at x, with their quadratic terms."""
         values = self.rows @ x
         for row, terms in self.squares:
             values[row] += np.sum(x[terms.rows] * x[terms.columns] * terms.values)

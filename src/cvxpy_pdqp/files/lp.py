@@ -32,7 +32,7 @@ _FLIPPED = {"<": ">", ">": "<", "=": "="}
 
 
 def is_lp(text: str) -> bool:
-    """By its first word. An MPS file begins with a section's name or with a * comment."""
+    """Judged by the first word. An MPS file begins with a section's name or a * comment."""
     return bool(re.match(r"(?i)\s*+(\\|max|min|subject\s)", text))
 
 
@@ -198,7 +198,7 @@ class _Reader:
 
     @cython.cfunc
     def variable(self, wanted: str) -> Any:
-        """Its place, which may be new."""
+        """Read a variable's name, and return its column, which may be new."""
         self.last_name = name = self.text(self.expect(Kind.NAME, wanted))
         if (column := self.columns.get(name)) is None:
             if self.scanner.is_infinity(self.last):

@@ -87,7 +87,7 @@ class Scanner:
                 yield first.line, texts
 
     def text(self, token: Token) -> Any:
-        """That of a relation is <, > or =."""
+        """The token's text, which for a relation is <, > or =."""
         if token.kind == Kind.RELATION:
             sign = self.at[token.last - 1 if self.at[token.first] == ord("=") else token.first]
             return "<" if sign == ord("<") else ">" if sign == ord(">") else "="
@@ -97,14 +97,14 @@ class Scanner:
         return " ".join(text.split()) if self.is_phrase(token) else text
 
     def is_phrase(self, token: Token) -> cython.bint:
-        """As Subject To is."""
+        """Whether the token is a keyword of two words, as Subject To is."""
         place = token.first
         while place < token.last and self.at[place] > ord(" "):
             place += 1
         return place < token.last
 
     def is_word(self, token: Token, word: cython.p_const_uchar) -> cython.bint:
-        """In either case. `word` is in small letters."""
+        """Whether the token is that word, in either case. `word` is in small letters."""
         place = token.first
         while place < token.last and self.at[place] | 0x20 == word[place - token.first]:
             place += 1

@@ -50,7 +50,7 @@ Fields = list[str]
 
 
 def read_mps(text: str) -> Listing:
-    """In free format or, if that fails, in fixed columns, where names may hold spaces."""
+    """Read in free format or, if that fails, in fixed columns, where names may hold spaces."""
     if not re.search(r"(?im)^[^\S\n]*ROWS(?!\S)", text):
         raise ValueError(
             "it is not a QPS or MPS file, for there is no ROWS section, "

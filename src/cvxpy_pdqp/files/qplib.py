@@ -17,7 +17,7 @@ _BYTES = 400
 
 
 def is_qplib(text: str) -> bool:
-    """By its second and third lines, which have the type and the sense."""
+    """Judged by the second and third lines, which have the type and the sense."""
     head = islice(_Reader(text[:10_000]).lines, 1, 3)
     return bool(_HEAD.fullmatch(" ".join(words[0] for _, words in head)))
 

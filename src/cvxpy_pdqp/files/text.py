@@ -10,9 +10,9 @@ from xopen import xopen
 
 from ..rapdhg.linalg.machine import has_room
 
-# That of a model of about 1e8 nonzeros.
+# The bytes of a model of about 1e8 nonzeros.
 LARGEST_TEXT = 2**32
-# A reading takes about so many bytes for each of the text.
+# The memory that a reader needs for each byte of the text.
 _BYTES_PER_BYTE = 4
 _BLOCK = 2**22
 # A code page affects only names, which Latin-1 keeps distinct.
@@ -32,7 +32,7 @@ class LineError(ValueError):
 
 
 def text_of(path: Path) -> str:
-    """Its lines end in \\n."""
+    """The file's text, decompressed and decoded, with \\n at the ends of its lines."""
     content = _inflated(path)
     text = str(from_bytes(content, threshold=float("inf"), cp_isolation=_ENCODINGS).best() or "")
     for fancy, plain in (_PLAIN | {"\r\r\n": "\n", "\r\n": "\n", "\r": "\n"}).items():

@@ -37,7 +37,7 @@ class NamedProblem(NamedTuple):
 
 
 def mps_lines(problem: NamedProblem) -> Iterator[str]:
-    """In the free format, with QUADOBJ."""
+    """The lines of an MPS file in the free format, with QUADOBJ."""
     columns, rows = _safe(problem.variable_names), _safe(problem.row_names)
     limits = list(zip(rows, problem.lower.tolist(), problem.upper.tolist(), strict=True))
     yield from ["NAME problem", *["OBJSENSE", "    MAX"] * problem.is_maximised, "ROWS", " N obj"]
@@ -68,7 +68,7 @@ def mps_lines(problem: NamedProblem) -> Iterator[str]:
 
 
 def lp_lines(problem: NamedProblem) -> Iterator[str]:
-    """In CPLEX's format. Not all readers take a row with two limits, so it becomes two rows."""
+    """The lines of a CPLEX LP file. Some readers refuse a row with two limits, so it is split."""
     columns, sides = _safe(problem.variable_names), list[tuple[int, str, str]]()
     limits = zip(problem.row_names, problem.lower.tolist(), problem.upper.tolist(), strict=True)
     for row, (name, lower, upper) in enumerate(limits):

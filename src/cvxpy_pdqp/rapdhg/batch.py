@@ -36,8 +36,10 @@ from .stack import Members
 Member = dict[str, Any]
 
 _MATRICES = {"Q", "A"}
-# A run has at most so many members, and a batch at least so many runs where it can.
-_LONGEST_RUN, _FEWEST_RUNS = 50, 8
+# The most members that share one set-up.
+_LONGEST_RUN = 50
+# A batch is cut into at least this many runs where it can be, so that threads can share them.
+_FEWEST_RUNS = 8
 # With fewer nonzeros, rows and variables, threads would mostly wait for the GIL.
 _WORTH_THREADS = 10_000
 
@@ -108,7 +110,7 @@ class Batch(list[Result]):
         return list, (list(self),)
 
     def backward(self, dx: Any, dy: Any = None) -> list[Gradients]:
-        """As `Solver.backward`, for each member. `dx` and `dy` have a row for each.
+        """The gradients of each member, as in `Solver.backward`. `dx` and `dy` have a row each.
 
         Raises:
             ValueError: An argument is invalid, or a member is not optimal.
@@ -150,7 +152,7 @@ class Batch(list[Result]):
 
 
 def _members_of(models: list[Model]) -> Members:
-    """They have one pattern."""
+    """Models of one pattern, as the members of a stack."""
     values: dict[str, Vector] = {
         name: np.array([getattr(each, name) for each in models]) for name in ("c", "b", "lb", "ub")
     }

@@ -26,7 +26,7 @@ from .settings import Settings
 
 @dataclass(frozen=True, eq=False)
 class Gradients:
-    """Those of a loss in each part of a `QuadraticProgram`.
+    """The gradients of a loss in each part of a `QuadraticProgram`.
 
     Attributes:
         Q, A: In CSR, with an entry for each nonzero of a sparse matrix, and for all of a dense
@@ -121,7 +121,7 @@ def entries_of_Q(pattern: Matrix, x: Vector, u: Vector) -> Vector:
 
 
 def entries_of_A(pattern: Matrix, x: Vector, y: Vector, u: Vector, v: Vector) -> Vector:
-    """Likewise, −(y·u' + v·x') on the pattern."""
+    """The gradient in A, which is −(y·u' + v·x') on the pattern."""
     lengths, columns = row_lengths(pattern), pattern.indices.astype(np.intp)
     return 0.0 - y.repeat(lengths, -1) * u[..., columns] - v.repeat(lengths, -1) * x[..., columns]
 
@@ -134,7 +134,7 @@ def _solved(
     dx: Vector,
     dy: Vector,
 ) -> Adjoint:
-    """By a factor if that is cheap, and else by products. If those fail, by a factor after all."""
+    """Solve the adjoint system by a cheap factor, or else by products, or else by any factor."""
 
     def attempt(by_factor: bool) -> Adjoint:
         linearised = Linearised(scaled, system, solution, settings.tolerance, by_factor)

@@ -95,7 +95,7 @@ class Model:
         return Model(**self._parts() | parts)
 
     def on_device(self, space: Any) -> Any:
-        """With its vectors in that space, where no compiled pass can read them."""
+        """The model with its vectors in that space, where no compiled pass can read them."""
         vectors = {name: space.own(getattr(self, name)) for name in ("c", "b", "lb", "ub")}
         twin: Model = self.replaced(**vectors, rows=space, columns=space)
         twin.known_limit = self.largest_limit
@@ -171,7 +171,7 @@ class Model:
         return self.known_limit
 
     def is_beyond_limits(self, x: Any, factor: float) -> bool:
-        """Whether an entry of x is so many times the largest limit."""
+        """Whether an entry of x exceeds `factor` times the largest limit."""
         return self.agreed(largest_of(floats(x, self.n), self.n)) > factor * self.largest_limit
 
     def origin(self) -> Any:
@@ -242,7 +242,7 @@ class Model:
         return value
 
     def exchange(self, kind: Any, values: FloatPointer, size: Size) -> Any:
-        """In place."""
+        """Combine the values of all ranks, in place."""
         if self.is_split:
             with cython.gil:
                 _exchange(self, kind, values, size)

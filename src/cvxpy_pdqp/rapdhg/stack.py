@@ -14,7 +14,7 @@ from .linalg.arrays import Indices, Mask, Matrix, Vector
 from .linalg.csr import from_parts, row_lengths
 from .model import Model, Point, as_hessian
 
-# A stack has up to so many nonzeros, rows and variables. Larger ones leave the cache.
+# The most nonzeros, rows and variables of a stack. Larger ones leave the cache.
 _LARGEST = 100_000
 # In each part, the largest entries of its members are within this factor of a common size.
 _ALIKE = 10.0
@@ -62,7 +62,7 @@ class Members(NamedTuple):
         return groups
 
     def part(self, name: str) -> Any:
-        """That of the stack, in which all equalities come first."""
+        """One part of the stack's data, in which all equalities come first."""
         values = self.values[name]
         if name == "Q":
             Q = self._blocks(self.Q, values, 0)
@@ -72,7 +72,7 @@ class Members(NamedTuple):
         return _in_two(values, self.num_equalities if name == "b" else 0)
 
     def model(self) -> Model:
-        """Its numbers must have been checked."""
+        """The stack as one model. Its numbers must have been checked."""
         Q, c, A, b, lb, ub = map(self.part, ("Q", "c", "A", "b", "lb", "ub"))
         A.eliminate_zeros()
         return Model(Q, c, A, b, lb, ub, self.size * self.num_equalities, cones=self.cones)
@@ -94,5 +94,5 @@ class Members(NamedTuple):
 
 
 def _in_two(rows: Any, first: int) -> Any:
-    """The first so many of each row, and then the rest of each."""
+    """The first `first` entries of each row, and then the rest of each."""
     return np.concatenate((rows[:, :first].ravel(), rows[:, first:].ravel()))

@@ -62,7 +62,7 @@ class _Pass(NamedTuple):
 
 
 class StackedBatch:
-    """It solves the members, with stacks that it borrows from `idle`.
+    """Solves the members of a batch, with stacks that it borrows from `idle`.
 
     Attributes:
         x, y: A row for each member; NaN for one of the `failures`.

@@ -28,7 +28,7 @@ class GpuUse(Enum):
 
 
 def suits_gpu(model: Model) -> bool:
-    """Only the CPU projects on a semidefinite cone."""
+    """Whether the GPU can project on all the model's cones. It has no semidefinite one."""
     return SEMIDEFINITE not in model.cones.codes
 
 

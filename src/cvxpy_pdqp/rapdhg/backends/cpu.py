@@ -14,7 +14,7 @@ class CpuBackend(Backend):
 
     @abstractmethod
     def statistics(self, which: int) -> Statistics:
-        """Of a point whose products are known. It writes z."""
+        """The statistics of a point whose products are known. This also writes its z."""
 
     def measure(self, points: Sequence[int]) -> list[Statistics]:
         for which in points:

@@ -16,8 +16,10 @@ from .protocol import BackendUnavailableError, Statistics
 WARP, BLOCK = 32, 256
 # The threads that a row of each bin gets.
 LANES = 1, 4, 8, 16, WARP
-# A pass of the radix sort orders so many bits, and gives each thread so many keys.
-DIGIT_BITS, CHUNK = 8, 2048
+# The bits that one pass of the radix sort orders.
+DIGIT_BITS = 8
+# The keys that each thread of that sort gets.
+CHUNK = 2048
 OPTIONS = ("--std=c++17",)
 _INSTALL = 'pip install "cvxpy-pdqp[cuda12]", or [cuda13] with a driver for CUDA 13'
 _LAYOUT = (

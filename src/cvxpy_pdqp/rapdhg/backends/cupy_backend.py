@@ -50,7 +50,7 @@ class CupyBackend(Backend):
     Q: DeviceOperator
 
     def __init__(self, model: Model) -> None:
-        """It stays on CuPy's current device, and takes its memory from a pool of its own."""
+        """The back-end stays on CuPy's current device, and has a memory pool of its own."""
         fits = max(model.n, model.m, model.A.data.size, model.Q.data.size) <= _LARGEST_INDEX_32
         index_type = np.int32 if fits else np.int64
         self._device, self._pool = cupy.cuda.Device(), cupy.cuda.MemoryPool()
@@ -149,7 +149,7 @@ class CupyBackend(Backend):
             self._graphs[key].launch()
 
     def _record(self, count: int) -> Any:
-        """A graph of so many iterations, which reads its coefficients from the device's table."""
+        """A graph of `count` iterations, which reads its coefficients from the device's table."""
         kernels, n, work = self._kernels, self._n, self.work
         of_columns = self.columns, self.column_data, work
         of_rows = self._m, self.rows, self.row_data, self.forces

@@ -22,7 +22,7 @@ _LAUNCH_COST = 10_000
 # its peak bandwidth, and does about this many operations on doubles for each.
 _BANDWIDTH_SHARE, _DOUBLES_PER_ENTRY = 0.5, 4
 
-# Those of a T4, for what a driver does not report. Clock rates are in kHz.
+# The figures of a T4, for what a driver does not report. Clock rates are in kHz.
 _MODEST_CARD = {"MemoryClockRate": 5e6, "GlobalMemoryBusWidth": 256, "ClockRate": 1.6e6}
 _MODEST_CARD |= {"MultiProcessorCount": 40, "SingleToDoublePrecisionPerfRatio": 32}
 
@@ -67,7 +67,7 @@ def uploaded(array: Any) -> Any:
 
 
 def space_of(device: Any) -> DeviceSpace:
-    """With the speed that the card's bandwidth allows, or its rate in doubles if that is less."""
+    """The device's vectors, at the speed of its bandwidth or, if that is less, of its doubles."""
     of = _MODEST_CARD | {name: value for name, value in device.attributes.items() if value}
     bytes_per_second = 2e3 * of["MemoryClockRate"] * of["GlobalMemoryBusWidth"] / 8
     singles_per_second = 1e3 * of["ClockRate"] * of["MultiProcessorCount"] * 64

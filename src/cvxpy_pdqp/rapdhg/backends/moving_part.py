@@ -22,7 +22,7 @@ _LONGEST_SORTED = 24
 
 
 class MovingPart:
-    """It has the arrays of a back-end, but only x and y of the first three points."""
+    """The arrays of a back-end for what moves, with only x and y of the first three points."""
 
     def __init__(self, A: Rows, Q: Rows, scales: Scales, rows: Indices, columns: Indices) -> None:
         self._masks, self._rows, self._columns = scales[2:], rows, columns
@@ -35,7 +35,7 @@ class MovingPart:
 
     @property
     def places(self) -> tuple[Indices, Indices]:
-        """Those of its rows and of its columns in the whole."""
+        """The places of the part's rows and columns in the whole problem."""
         return self._rows, self._columns
 
     def fits(self, scales: Scales) -> bool:
@@ -63,7 +63,7 @@ class MovingPart:
 
 
 def moving_part(A: Rows, Q: Rows, scales: Scales, first_cone_row: int) -> MovingPart | None:
-    """None if the iteration is better left on the whole matrices."""
+    """The part that moves, or None if the iteration is better left on the whole matrices."""
     _, _, moving_columns, moving_rows = scales
     if A.size < _LEAST_ENTRIES or not (moving_columns.any() and moving_rows.any()):
         return None

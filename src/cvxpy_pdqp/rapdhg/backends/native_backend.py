@@ -44,7 +44,7 @@ def native_operator(matrix: Rows, threads: int | None) -> Rows:
 
 
 class _SharedRows(Rows):
-    """Its products are shared among threads."""
+    """A matrix whose products are shared among threads."""
 
     def __init__(self, matrix: Rows, threads: int) -> None:
         super().__init__(matrix.indptr, matrix.indices, matrix.data, matrix.shape[1])

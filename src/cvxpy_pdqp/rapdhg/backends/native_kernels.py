@@ -63,7 +63,7 @@ def _take(
 @cython.final
 @cython.cclass
 class Iteration:
-    """It works on the arrays of a back-end, or of its `MovingPart`.
+    """The compiled iteration, on the arrays of a back-end or of its `MovingPart`.
 
     With `At`, the primal step gathers A'y. Without it, each row is added to the thread's own part
     of A'y while it is still in the cache.
@@ -186,7 +186,7 @@ class Iteration:
     @cython.nogil
     @cython.exceptval(-1, check=False)
     def step_cones(self, own: Size, step: FloatPointer, is_last: Flag) -> cython.int:
-        """As `step_rows`. The projection of v on the dual cone is the y in −v = s − y."""
+        """The dual step on the cones' rows. v projects on the dual cone as y in −v = s − y."""
         begin, end, m = self.shares[own, 3, 0], self.shares[own, 3, 1], self.A.m
         if begin == end:
             return 0
@@ -331,7 +331,7 @@ def column_statistics(columns: FloatBlocks, data: FloatRows, which: Size) -> tup
 def row_statistics(
     rows: FloatBlocks, data: FloatRows, which: Size, count: Size
 ) -> tuple[float, ...]:
-    """The second part of `Statistics`, over the first so many rows."""
+    """The second part of `Statistics`, over the first `count` rows."""
     violation, size, by, penalty, squares, held, distance = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     slope, ray_error, farkas_cost, farkas_error = 0.0, 0.0, 0.0, 0.0
     i: Size

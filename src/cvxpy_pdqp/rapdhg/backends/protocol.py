@@ -263,7 +263,7 @@ class Backend(ABC):
         self.rows[target] = self.rows[source]
 
     def keep_as_best(self, source: int) -> None:
-        """Only what `point` reads: pages that are never written take no memory."""
+        """Copy only what `point` reads, since pages that are never written take no memory."""
         for field in (X, Z):
             self.columns[BEST, field] = self.columns[source, field]
         self.rows[BEST, Y] = self.rows[source, Y]

@@ -9,8 +9,9 @@ from cython.cimports.cvxpy_pdqp.rapdhg.cones.product import Cones
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.native import Flag, FloatPointer, Size, floats, longs
 
-# A step that leaves the neighbourhood of the central path is cut by this factor, at most so often.
+# A step that leaves the neighbourhood of the central path is cut by this factor.
 _CUT = cython.declare(cython.double, 0.85)
+# After this many cuts the step is under 1e-4 of what it was.
 _MOST_CUTS = cython.declare(Size, 60)
 
 
@@ -64,7 +65,7 @@ class Blocks:
         return 0
 
     def times_root(self, v: FloatPointer, is_inverse: Flag, factor: float) -> Any:
-        """In place, and times the factor."""
+        """Multiply v in place by the factor, and by each cone's root of H or its inverse."""
         for k in range(self.cones.count):
             at, cone = v + self.cones.starts[k], self.each[k]
             self.cones.kind(k).times_root(cone, at, is_inverse, self.first)

@@ -116,7 +116,7 @@ class Exponential(Nonsymmetric):
     @cython.cfunc
     @cython.exceptval(check=False)
     def shadow(self, cone: Cone, s: FloatPointer, out: FloatPointer) -> cython.void:
-        """With w + log(1 + w) = log(s₂/s₁) − s₀/s₁, so that 1 + w is Wright's ω."""
+        """The ỹ with −∇f(ỹ) = s, from w + log(1 + w) = log(s₂/s₁) − s₀/s₁ (Wright's ω − 1)."""
         logarithm = log(s[2] / s[1])
         margin = (s[1] * logarithm - s[0]) / s[1]
         w = margin / 2 if margin < 2 else margin - log(1 + margin)

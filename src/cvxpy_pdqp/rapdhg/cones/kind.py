@@ -45,7 +45,7 @@ class Kind:
         return True
 
     def projection_cost(self, cone: Cone) -> float:
-        """That of `split`, in sparse multiply-adds."""
+        """The cost of `split`, in sparse multiply-adds."""
         return 5.0 * cone.size
 
     def balance(self, cone: Cone, s: FloatPointer, y: FloatPointer, factors: FloatPointer) -> float:
@@ -120,7 +120,7 @@ class Kind:
         raise NotImplementedError
 
     def times_root(self, cone: Cone, v: FloatPointer, is_inverse: Flag, out: FloatPointer) -> Any:
-        """By an M with H = MM', or by its inverse."""
+        """Multiply v by an M with H = MM', or by its inverse."""
         raise NotImplementedError
 
     def write_block(self, cone: Cone, diagonal: FloatPointer, others: FloatPointer) -> Any:

@@ -50,7 +50,7 @@ class Nonsymmetric(Kind):
     def curvature(
         self, cone: Cone, s: FloatPointer, y: FloatPointer, tangent: FloatPointer
     ) -> float:
-        """That of the boundary at s, along a unit tangent, times the size of y."""
+        """The boundary's curvature at s along a unit tangent, times the size of y."""
         return 0.0
 
     # What follows from that.
@@ -64,7 +64,7 @@ class Nonsymmetric(Kind):
     def fall(
         self, cone: Cone, v: FloatPointer, dv: FloatPointer, is_dual: Flag, least: float
     ) -> float:
-        """By doubling and bisection. The answer is on the safe side."""
+        """The inverse of the step to the boundary, by doubling and bisection, on the safe side."""
         if _is_inside_at(self, cone, v, dv, is_dual, least):
             return least
         low, high = least, 2 * fabs(least) or 1.0

@@ -28,7 +28,7 @@ def _kind(code: int) -> Any:
 
 
 class Cones:
-    """It never changes. Its vectors have an entry for each row of a cone, and no others.
+    """An immutable list of cones. Its vectors have an entry for each of their rows only.
 
     Attributes:
         codes, parameters: Each cone's kind, and the number that follows its name.
@@ -77,7 +77,7 @@ class Cones:
         return np.diff(self.offsets)
 
     def listed(self) -> tuple[tuple[str, float], ...]:
-        """As users write them."""
+        """The cones as users write them, such as ("soc", 3)."""
         pairs = zip(self.codes.tolist(), self.parameters.tolist(), strict=True)
         return tuple([(NAMES[k], each if k == POWER else int(each)) for k, each in pairs])
 

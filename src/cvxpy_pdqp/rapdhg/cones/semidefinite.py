@@ -36,7 +36,7 @@ _ROOT_2 = cython.declare(cython.double, 1.4142135623730951)
 _NOISE = 1e-9
 # A diagonal entry counts as at least this share of the largest, where it serves as a unit.
 _LEAST_DIAGONAL = cython.declare(cython.double, 1e-30)
-# The same in a balancing, in which an entry may be tending to zero.
+# That floor in a balancing, in which an entry may be tending to zero.
 _LEAST_BALANCED = 1e-8
 # The derivative at a larger matrix would take more than a gigabyte.
 _LARGEST_DIFFERENTIATED = 90
@@ -59,7 +59,7 @@ class Semidefinite(Kind):
     @cython.cfunc
     @cython.exceptval(-1, check=False)
     def cut(self, cone: Cone, v: FloatPointer, normal: FloatPointer) -> cython.int:
-        """In the units that make the diagonal 1, so that a large entry hides no small one."""
+        """The most broken cut once the diagonal is 1, so that no large entry hides a small one."""
         n, memory = _order(cone), Memory()
         matrix, units, values = _unpacked(cone, v, memory), memory.floats(n), memory.floats(n)
         least = _LEAST_DIAGONAL * largest_of(v, cone.size)
@@ -326,7 +326,7 @@ def _matrix(cone: Cone, v: FloatPointer) -> object:
 @cython.cfunc
 @cython.exceptval(check=False)
 def _pack(cone: Cone, matrix: FloatPointer, out: FloatPointer) -> cython.void:
-    """Its symmetric part."""
+    """Write the matrix's symmetric part in the cone's triangular form."""
     n = _order(cone)
     for i in range(n):
         for j in range(i):

@@ -37,7 +37,7 @@ class Activity(NamedTuple):
 
 
 def activity_at(scaled: ScaledModel, C: Constraints, point: Point, tolerance: float) -> Activity:
-    """Of a slack and its multiplier, the one that is smaller beside its terms is meant to be 0."""
+    """The active set. Of a slack and its multiplier, the smaller beside its terms counts as 0."""
     m, (count, of_variables, of_rows) = scaled.model.m, scaled.blocks
     row_terms, bound_terms, column_terms = Measures(scaled, sums_of(scaled, point)).residual_sizes()
     terms, shares = np.concatenate((row_terms, bound_terms[C.bounded])), 1 / column_terms

@@ -21,7 +21,7 @@ class Stacked(NamedTuple):
 
 
 def stacked_bounds(scaled: ScaledModel) -> tuple[Any, Any]:
-    """With the number of upper bounds, which come first. A fixed variable has no bounds here."""
+    """The bounds as rows, and the number of upper ones, which lead. Fixed variables have none."""
     model, n, m, d = scaled.model, scaled.model.n, scaled.model.m, scaled.d
     lb, ub = model.lower, model.upper
     fixed: Size = 0

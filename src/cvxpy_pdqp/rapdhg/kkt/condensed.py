@@ -75,7 +75,7 @@ def forms_of(model: Model) -> list[Form]:
 
 
 class _Elimination:
-    """Of one cone. `B` has a row for each of its `nodes`, and `gone` are those that it removes."""
+    """The elimination of one cone. `B` has a row for each of `nodes`, and `gone` are removed."""
 
     gone: Indices
 
@@ -92,7 +92,7 @@ class _Elimination:
         return matrices[2].T if is_inverse else matrices[1]
 
     def _times(self, vector: Vector, is_inverse: bool) -> Vector:
-        """By H, or by its inverse."""
+        """Multiply by H, or by its inverse."""
         root = self._root(is_inverse)
         return as_vector(root @ (root.T @ as_matrix(vector, self._order) @ root) @ root.T)
 
@@ -157,7 +157,7 @@ class _Variable(_Elimination):
 
 
 class CondensedFactor:
-    """As a `ConeFactor`. The nodes that have gone are not regularised.
+    """A `ConeFactor` of the system that is left. The nodes that have gone are not regularised.
 
     Attributes:
         cost: That of forming the dense blocks.

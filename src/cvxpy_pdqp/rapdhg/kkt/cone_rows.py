@@ -104,7 +104,7 @@ _LEAST_PIVOT = cython.declare(cython.double, 1e-30)
 @cython.cfunc
 @cython.exceptval(check=False)
 def _append(out: Rows, row: Size, A: Rows, source: Size, first: Size, count: Size) -> cython.void:
-    """A row of A, unless `source` is negative, and then zeros in so many columns from the first."""
+    """Append row `source` of A, unless that is negative, and `count` zeros from column `first`."""
     end = out.starts[row]
     for k in range(A.starts[source] if source >= 0 else 0, A.starts[source + 1]):
         out.columns[end], out.values[end], end = A.columns[k], A.values[k], end + 1

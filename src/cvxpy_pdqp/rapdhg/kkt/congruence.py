@@ -50,7 +50,7 @@ class Congruence:
         self.a, self.b, self.u = ints(a, self.B.size), ints(b, self.B.size), floats(u, self.B.size)
 
     def lower_triangle(self, W: Any) -> Any:
-        """By columns, with the diagonal."""
+        """The block's lower triangle, by columns and with the diagonal."""
         n, count, starts, a, b, u = self.order, self.B.m, self.B.starts, self.a, self.b, self.u
         found = np.empty(count * (count + 1) // 2)
         out, w = floats(found, len(found)), floats(W, n * n)

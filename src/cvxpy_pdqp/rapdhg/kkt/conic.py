@@ -13,7 +13,7 @@ from .cone_rows import ConeRows
 
 
 class ConeFactor:
-    """As a `SparseFactor` of the system in (dx, dy), with the H that `blocks` hold in their state.
+    """A factor of the system in (dx, dy) with the H of `blocks`. It acts as a `SparseFactor`.
 
     Attributes:
         inner: The factor of `lower`, which the caller sets once it has chosen one.

@@ -81,7 +81,7 @@ class Constraints:
 
     @property
     def blocks(self) -> Any:
-        """Those of the cones, or None."""
+        """The cones' blocks in the Newton system, or None."""
         return self._system.blocks if self._model.cones else None  # type: ignore[attr-defined]
 
     def times(self, x: Vector) -> Vector:
@@ -98,7 +98,7 @@ class Constraints:
         return self.clipped(np.concatenate((point.y, self.signs * point.z[self.bounded])))
 
     def clipped(self, y: Vector) -> Vector:
-        """With no negative multiplier on an inequality. In place."""
+        """Set the negative multipliers of inequalities to zero, in place."""
         for part in (y[self.equalities : self._model.first_cone_row], y[self._m :]):
             np.maximum(part, 0.0, out=part)
         return y
@@ -115,14 +115,14 @@ class Constraints:
         return not self._model.cones and self._system.label == self._label(active)
 
     def factorise(self, diagonal: Vector, primal_floor: float, dual_floor: float) -> None:
-        """With dynamic regularisation: pivots are raised to floors, in equilibrated units."""
+        """Factorise, and raise small pivots to the floors, which are in equilibrated units."""
         self._system.label = self._system.shifts = None
         self.factor.factorise(diagonal, self._in_units(primal_floor, dual_floor), self._must_stop)
 
     def factorise_regularised(
         self, diagonal: Vector, primal: float, dual: float, active: Mask | None = None
     ) -> None:
-        """With static regularisation too, which makes the matrix quasi-definite."""
+        """Factorise with a static regularisation too, which makes the matrix quasi-definite."""
         system, shifts = self._system, self._in_units(primal, dual)
         system.label = None
         self.factor.factorise(diagonal + shifts, shifts, self._must_stop)

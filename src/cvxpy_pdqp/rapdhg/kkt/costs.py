@@ -12,13 +12,13 @@ from cython.cimports.native import Size, flags, floats
 from ..linalg.dense import LARGEST_ORDER
 from ..linalg.gram import cholesky_cost, gram_cost
 
-# A step makes so many passes over the factor.
+# The passes over the factor that one Newton step makes.
 SOLVES = 6
 _SOLVES = cython.declare(cython.double, SOLVES)
 
 
 def schur_cost(scaled: ScaledModel, threads: int) -> float:
-    """That of a dense Schur complement in which every row has changed, and of a step's solves."""
+    """The cost of a dense Schur complement in which every row has changed, and of its solves."""
     model, starts, of_rows = scaled.model, scaled.model.A_rows.starts, np.empty(scaled.model.m)
     counts, is_coupled = floats(scaled.occurrences, model.n), flags(model.is_coupled, model.n)
     lengths, entries = floats(of_rows, model.m), 0.0

@@ -18,7 +18,7 @@ LARGEST_ORDER = 72
 @cython.final
 @cython.cclass
 class DenseFactor:
-    """As a `SparseFactor`, by LU with pivoting in the equilibrated units. The floors are added.
+    """A pivoted LU in equilibrated units, with the floors added. It acts as a `SparseFactor`.
 
     `present` lists the `count` nodes whose diagonal is finite. Only those are factorised.
     """
@@ -77,7 +77,7 @@ class DenseFactor:
             raise np.linalg.LinAlgError("a pivot is zero")
 
     def solve(self, given: Any) -> Any:
-        """By columns. LAPACK's own solve would take longer to begin than this takes in all."""
+        """Substitute by columns. LAPACK's solve would take longer to begin than this in all."""
         solution, x, count = np.zeros(self.order), self.work, self.count
         rhs, out = floats(given, self.order), floats(solution, self.order)
         for k in range(count):

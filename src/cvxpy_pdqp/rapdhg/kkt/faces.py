@@ -23,7 +23,7 @@ _ZERO = 1e-9
 
 
 class OnFaces(NamedTuple):
-    """Its variables begin with the model's.
+    """The QP on the cones' faces. Its variables begin with the model's.
 
     Attributes:
         rows: The model's row that each of its rows is, or −1.

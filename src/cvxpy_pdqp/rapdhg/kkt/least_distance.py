@@ -30,7 +30,7 @@ class LeastDistance:
 
 
 def least_distance_form(model: Model) -> Any:
-    """None unless Q is safely positive definite."""
+    """The QP as a least-distance problem, or None unless Q is safely positive definite."""
     m, n, diagonal = model.m, model.n, floats(model.Q_diagonal, model.n)
     for j in range(n):
         if not diagonal[j] > 0:

@@ -62,7 +62,7 @@ class IllConditionedError(ArithmeticError):
 
 
 class Linearised:
-    """Without `may_factorise` it works by products. Otherwise `system` must have been analysed.
+    """The optimality conditions at a solution. With `may_factorise`, `system` must be analysed.
 
     Raises:
         IllConditionedError: Doubles cannot tell the rank of K.
@@ -97,7 +97,7 @@ class Linearised:
             raise IllConditionedError
 
     def solve(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector]:
-        """If the system is singular, the least (u, v) of least squares, in equilibrated units.
+        """The solution (u, v); if singular, the least one of least squares in equilibrated units.
 
         Raises:
             IllConditionedError: The answer does not meet its equations.

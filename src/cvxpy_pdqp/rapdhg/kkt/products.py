@@ -17,9 +17,9 @@ from ..prepare.scaled import ScaledModel
 _ACCURACY = 0.01
 # A variable is held if h, which is then a bound's penalty, is over this share of its pivot.
 _HELD = 0.97
-# Besides its products, a step of CG makes so many calls, and this much work for each entry.
+# What a step of CG costs besides its products: array operations, and work for each entry.
 _CALLS, _VECTOR_WORK = 20, 6
-# In exact arithmetic CG ends within one step for each variable. With rounding it gets so many.
+# The steps of CG allowed for each variable. In exact arithmetic one would do.
 _MOST_SWEEPS = 20
 
 
@@ -33,7 +33,7 @@ class _Part(NamedTuple):
 
 
 class ConjugateGradients:
-    """As a `GramFactor` on the core variables. CG runs over the active rows and free variables.
+    """CG over the active rows and free core variables, in the place of a `GramFactor`.
 
     The held variables are solved for by their pivots alone, before it and after. A row is active if
     its equilibrated weight is above `negligible`.

@@ -39,7 +39,7 @@ def dense_complement(scaled: ScaledModel, threads: int) -> GramFactor:
 
 
 class SchurFactor:
-    """As a `SparseFactor` of the system, given a solver of the complement in `core_of`."""
+    """Solves the system by its Schur complement in `core_of`. It acts as a `SparseFactor`."""
 
     def __init__(self, scaled: ScaledModel, complement: GramFactor | ConjugateGradients) -> None:
         model, self._A, self._complement = scaled.model, scaled.A, complement
@@ -94,6 +94,6 @@ class _ByProducts:
 def constraints_by_products(
     scaled: ScaledModel, negligible: float, must_stop: Callable[[], bool]
 ) -> tuple[Constraints, ConjugateGradients]:
-    """With the solver that stands in for their factor."""
+    """The constraints, with a CG solver that stands in for their factor."""
     solver = ConjugateGradients(scaled, core_of(scaled), negligible)
     return Constraints(scaled, _ByProducts(SchurFactor(scaled, solver)), must_stop), solver

@@ -31,10 +31,13 @@ _MOST_WORK = 2e12
 _ENTRY_BYTES = 24
 # What it takes to lay out an entry of a semidefinite cone's dense block.
 _BLOCK_ENTRY_BYTES, _BLOCK_ENTRY_COST = 100, 20
-# Besides its factorisation, a step costs this much in Python, this much for each row and variable,
-# and so many passes over the matrices.
-_STEP_OVERHEAD, _VECTOR_WORK, _PRODUCTS = 30_000, 25, 4
-# The cones' part of a step costs about so many projections on them.
+# What a step costs in Python, besides its factorisation.
+_STEP_OVERHEAD = 30_000
+# A step's work for each row and variable.
+_VECTOR_WORK = 25
+# A step's passes over the matrices.
+_PRODUCTS = 4
+# The cones' part of a step, counted in projections on them.
 _PROJECTIONS = 6
 # A dense factor is taken without an analysis if it costs no more than this many times a low guess
 # at the sparse one.
@@ -43,13 +46,13 @@ _NEAR_ENOUGH = 2.0
 _WORTH_A_GUESS = 3000
 _WORK_PER_THREAD = 10**8
 
-# It yields its own costs, and returns that of the cheapest factor, with an ordering if that is
-# sparse.
+# An analysis yields its own costs. It returns the cost of the cheapest factor, with an ordering if
+# that factor is sparse.
 _Analysis = Generator[float, None, tuple[float, Ordering | None]]
 
 
 class NewtonSystem:
-    """It is kept from solve to solve, and so is ordered once.
+    """The Newton system's pattern and order, which are kept from solve to solve.
 
     Attributes:
         factor_cost: That of a factorisation; infinite until the analysis has found a way.
@@ -82,7 +85,7 @@ class NewtonSystem:
         )
 
     def take_values(self, scaled: ScaledModel) -> None:
-        """The same problem after an update."""
+        """Take the numbers of the same problem after an update."""
         self._scaled, before = scaled, self._scaled
         if scaled.A is not before.A or scaled.Q is not before.Q:
             self.label = None
@@ -141,7 +144,7 @@ class NewtonSystem:
 
     @cached_property
     def _forms(self) -> list["Form"]:
-        """Those of the semidefinite cones that are eliminated."""
+        """How each large semidefinite cone is eliminated."""
         if SEMIDEFINITE not in self._scaled.model.cones.codes:
             return []
         from .condensed import forms_of

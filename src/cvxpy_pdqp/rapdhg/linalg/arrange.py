@@ -18,7 +18,7 @@ _SMALL_ARRAY = cython.declare(Size, 100_000)
 
 
 def from_dense(array: Any) -> Any:
-    """Of a two-dimensional array of doubles."""
+    """The nonzeros of a two-dimensional array of doubles, as rows."""
     m: Size = array.shape[0]
     n: Size = array.shape[1]
     if not array.flags.c_contiguous:
@@ -41,7 +41,7 @@ def from_dense(array: Any) -> Any:
 
 
 def transposed(matrix: Any) -> Any:
-    """Its columns ascend, even if those of the given matrix do not."""
+    """The transpose, whose columns ascend even if those of the given matrix do not."""
     given = rows_of(matrix)
     if given.size == given.m * given.n > _SMALL_ARRAY and is_clean(given):
         return rows_of(full_matrix(given.data.reshape(given.shape).T))
@@ -133,7 +133,7 @@ def _append(source: Rows, row: Size, out: Rows, place: Size) -> cython.void:
 
 
 def as_dense(matrix: Any) -> Vector:
-    """Not to be written to: that of a full matrix is its own data."""
+    """The matrix as an array. Never write to it: a full matrix returns its own data."""
     given = rows_of(matrix)
     if given.size == given.m * given.n:
         return given.data.reshape(given.shape)

@@ -18,7 +18,7 @@ _SHORT = 10_000
 
 
 def on_host(array: Any) -> Any:
-    """It may be CuPy's."""
+    """The array in the host's memory. The given one may be CuPy's."""
     return array if isinstance(array, np.ndarray) else array.get()
 
 
@@ -39,11 +39,6 @@ def total(vector: NDArray[Any]) -> float:
 
 def dot(u: Vector, v: Vector) -> float:
     return float(u.dot(v) if u.size < _SHORT else np.add.reduce(u * v))
-
-
-def generic_numbers(size: int) -> Vector:
-    """They serve as random ones for hashing, since no rational combination of them vanishes."""
-    return np.cos(np.arange(size, dtype=float))
 
 
 def are_equal(u: NDArray[Any], v: NDArray[Any]) -> bool:

@@ -26,7 +26,7 @@ _lowered: list[tuple[Any, int]] = []
 
 
 def single_threaded_blas(work: float = math.inf) -> AbstractContextManager[None]:
-    """For calls of at most so many multiply-adds."""
+    """Hold BLAS to one thread, for calls of at most `work` multiply-adds."""
     return _held() if work > _NEVER_THREADED else NO_CONTEXT
 
 

@@ -42,7 +42,7 @@ def with_entries(matrix: Matrix, data: Vector) -> Matrix:
 
 
 def kernel_parts(matrix: Any) -> tuple[Indices, Indices, Vector]:
-    """As kernels take a matrix: with up to 2³¹ columns, and any number of entries."""
+    """The arrays of a matrix as kernels take them: up to 2³¹ columns, and any number of entries."""
     indices = np.ascontiguousarray(matrix.indices, np.int32)
     return np.ascontiguousarray(matrix.indptr, np.int64), indices, np.ascontiguousarray(matrix.data)
 

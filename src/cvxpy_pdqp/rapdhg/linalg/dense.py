@@ -37,7 +37,7 @@ def rounding_of(matrix: Rows) -> float:
 
 
 def is_plainly_semidefinite(matrix: Rows, may_factorise: Flag) -> bool:
-    """By Gershgorin's theorem, or by a dense factor if that suits it. False proves nothing."""
+    """Whether Gershgorin's theorem or a dense factor proves it so. False proves nothing."""
     n, rounding, memory = matrix.m, rounding_of(matrix), Memory()
     diagonal, is_coupled = floats(matrix.diagonal, n), flags(matrix.is_coupled, n)
     is_dominant: Flag = True
@@ -58,13 +58,13 @@ def is_plainly_semidefinite(matrix: Rows, may_factorise: Flag) -> bool:
 
 
 def is_definite_by_dense_factor(matrix: Rows, shift: Any) -> bool:
-    """Of matrix + diag(shift)."""
+    """Whether matrix + diag(shift) has a Cholesky factor."""
     return _has_factor(matrix, floats(shift, matrix.m))
 
 
 @cython.cfunc
 def _has_factor(matrix: Rows, shift: FloatPointer) -> Flag:
-    """Only the coupled variables enter it."""
+    """Try a Cholesky factor of the coupled variables alone."""
     memory, is_coupled = Memory(), flags(matrix.is_coupled, matrix.m)
     names, diagonal = memory.longs(matrix.m), floats(matrix.diagonal, matrix.m)
     n: Size = 0

@@ -26,8 +26,10 @@ _ENTRY_COST = 4
 _WORTH_A_KERNEL = 2e6
 # Rows are added in chunks, which bounds the memory.
 _CHUNK_ENTRIES = 2**19
-# A band of so many entries stays in the cache. Rows repay one for each so much of their length.
-_BAND_ENTRIES, _LENGTH_PER_BAND = 2**18, 10
+# The entries of a band of the Gram matrix that still stays in the cache.
+_BAND_ENTRIES = 2**18
+# Each band is one more pass over the rows, which pays for each such part of a row's length.
+_LENGTH_PER_BAND = 10
 # Added to the diagonal, relatively, when rounding has made the matrix indefinite.
 _SHIFTS = (0.0, 1e-14, 1e-11)
 

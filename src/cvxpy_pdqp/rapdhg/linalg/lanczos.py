@@ -42,7 +42,7 @@ def ritz_extremes(
 def is_definite_by_products(
     multiply: Callable[[Vector], Vector], size: int, steps: int, must_stop: Callable[[], bool]
 ) -> bool | None:
-    """Whether an operator is positive definite; None if so many steps do not settle it.
+    """Whether an operator is positive definite; None if `steps` steps do not settle it.
 
     A pivot of Lanczos's tridiagonal matrix that is not positive proves that it is not. While all
     are positive, the residual of conjugate gradients keeps all of the start's part along any

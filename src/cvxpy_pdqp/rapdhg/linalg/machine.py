@@ -15,7 +15,7 @@ _MOUNT, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def allowed_cores(useful: int = sys.maxsize) -> int:
-    """Of so many, those that the affinity, a container's quota and OMP_NUM_THREADS allow."""
+    """The cores that affinity, a container's quota and OMP_NUM_THREADS allow, up to `useful`."""
     if useful <= 1:  # a small solve asks the system nothing
         return 1
     asked = os.environ.get("OMP_NUM_THREADS", "")
@@ -56,7 +56,7 @@ def _available_bytes() -> float:
 
 
 def _limits(controller: str, read: Callable[[Path, bool], float]) -> Iterator[float]:
-    """Those of this process's control groups, and of all that they are nested in."""
+    """The limits of this process's control groups, and of all that they are nested in."""
     for line in _MEMBERSHIP.read_text().splitlines() if _MEMBERSHIP.exists() else ():
         _, names, own = line.split(":", 2)
         if names and controller not in names.split(","):

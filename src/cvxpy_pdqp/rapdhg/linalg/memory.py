@@ -11,7 +11,7 @@ _HEADER = cython.declare(Size, 16)
 
 
 class Memory:
-    """Its arrays begin as zeros, and live as long as it does.
+    """Scratch arrays, which begin as zeros and are freed with this object.
 
     Each is an allocation of its own, so that a sanitiser sees an index out of bounds.
     """

@@ -48,7 +48,7 @@ _ENTRY_FUNCTIONS: dict[Entries, Callable[[Vector], Vector]] = {
     Entries.ONE: lambda a: (a != 0).astype(float),
     Entries.MAX: np.abs,
 }
-# The share of the entries that some columns hold is judged by so many.
+# The entries that are sampled to judge what share of a matrix some columns hold.
 _SAMPLE = 9973
 
 

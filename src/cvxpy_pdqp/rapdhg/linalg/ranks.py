@@ -24,7 +24,7 @@ class Ranks:
         return [value]
 
     def together(self) -> AbstractContextManager[None]:
-        """If the block raises on any rank, wherever in it, it raises on all."""
+        """A context in which an exception on any rank is raised on all of them."""
         return NO_CONTEXT
 
     def require_same(self, **values: Any) -> None:

@@ -96,7 +96,7 @@ class Rows(Products):
 
     @property
     def diagonal(self) -> Any:
-        """Of a square matrix."""
+        """The diagonal of a square matrix."""
         self.read_diagonal()
         return self.diagonal_array
 
@@ -255,7 +255,7 @@ def rows_of(matrix: Any) -> Any:
 
 
 def new_rows(m: Size, n: Size, size: Size) -> Any:
-    """With room for so many entries, which the caller writes. Its starts are zeros."""
+    """A matrix with room for `size` entries, which the caller writes. Its starts are zeros."""
     return Rows(np.zeros(m + 1, np.int64), np.empty(size, np.int32), np.empty(size), n)
 
 

@@ -16,7 +16,7 @@ _CALL_COST = 1500
 
 
 class Space:
-    """This class is for vectors that one process holds whole. `mpi` has the others."""
+    """Sums and maxima of vectors that one process holds whole. `mpi` has the split ones."""
 
     is_split, is_first = False, True
 
@@ -25,7 +25,7 @@ class Space:
         return arrays.on_host(array)
 
     def cost(self, calls: float, entries: float) -> float:
-        """That of so many array operations on so many entries in all, in sparse multiply-adds."""
+        """The cost of `calls` array operations on `entries` entries, in sparse multiply-adds."""
         return _CALL_COST * calls + entries
 
     def parts(self, value: T) -> list[T]:
@@ -37,7 +37,7 @@ class Space:
         return contribution
 
     def greatest(self, contribution: Vector) -> Vector:
-        """Likewise the entrywise maximum."""
+        """The entrywise maximum of all ranks' contributions."""
         return contribution
 
     def shared(self, vector: Vector) -> Vector:

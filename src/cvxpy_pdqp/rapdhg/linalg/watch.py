@@ -43,7 +43,7 @@ class Watch:
 @cython.final
 @cython.cclass
 class _NoContext:
-    """As `contextlib.nullcontext`, whose three calls in Python show in a small solve."""
+    """A compiled `contextlib.nullcontext`, whose three calls in Python show in a small solve."""
 
     def __enter__(self) -> None:
         pass

@@ -36,8 +36,10 @@ from ..kkt.constraints import REGULARISATION
 from ..verify.residuals import Residuals
 from .protocol import Progress
 
-# It gets so many steps, and its point is a candidate at this error.
-_MOST_STEPS, _CONVERGED = 12, 1e-10
+# The most guesses at the active set.
+_MOST_STEPS = 12
+# The relative error at which a step's point is offered to the test.
+_CONVERGED = 1e-10
 # Where the gradient vanishes, as in an exact fit, this share of ω·x stands in for its size.
 _LEAST_SIZE = 1e-2
 # A constraint is touched if its slack is below this share of the largest variable.

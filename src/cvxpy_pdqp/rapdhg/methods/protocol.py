@@ -10,7 +10,7 @@ from ..verify.residuals import Residuals
 # A distant origin multiplies a ray's error into b'y or c'x. Below this share of the ray's length,
 # that error may give it any sign.
 SHARP = 1e-5
-# Sharpening a ray may always take so many.
+# The products that the sharpening of a ray may always take.
 LEAST_PRODUCTS = 240
 
 
@@ -39,7 +39,7 @@ class Progress(NamedTuple):
 
 
 class Stepper(Protocol):
-    """Its points belong to the reduced model.
+    """A method that a stage advances step by step. Its points belong to the reduced model.
 
     Attributes:
         is_finished: Whether more steps would be of no use.

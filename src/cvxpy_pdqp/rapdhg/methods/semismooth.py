@@ -23,15 +23,15 @@ from .protocol import Progress
 # σ and ρ in the equilibrated problem, in units of the primal weight. CG slows with √σ, so σ starts
 # low. Bounds cost it nothing, since they only hold their variables, so theirs is this much higher.
 _FIRST_PENALTY, _MOST_PENALTY, _OF_BOUNDS, _DAMPING = 1e2, 1e6, 1e3, 1e-6
-# A round takes full steps until so many have changed the active set no less than the last.
+# A round takes full steps until this many have changed the active set no less than the last did.
 _SETBACKS = 8
 # A row's weight is negligible at this many times the damping, as where its slack is free.
 _NEGLIGIBLE = 10.0
-# Besides CG, a step costs about so many iterations, and so many array operations.
+# What a step costs besides CG: iterations' worth of products, and array operations.
 _STEP_ITERATIONS, _STEP_CALLS = 7, 250
 # CG may take this part of an allowance in one step; fewer steps could not succeed.
 _ONE_STEP = 1 / 12
-# It has gained if its error fell by this factor. So must the error between two candidates.
+# A turn has gained if the error fell by this factor, as it must between two candidates.
 _GAIN = 4.0
 # σ grows by up to this factor, after a round in which its residual fell by less.
 _GROWTH = 10
@@ -40,12 +40,12 @@ _GROWTH = 10
 _INNER_ACCURACY = 0.1
 # Where x tends to zero, this share of y/ω stands in for its size.
 _LEAST_SIZE = 1e-6
-# A line search that has not settled after so many steps is at the root but for rounding.
+# A line search that has not settled after this many steps is at the root but for rounding.
 _SEARCH_STEPS = 50
 
 
 class Semismooth:
-    """Its system is solved by CG, so it runs wherever the iteration does.
+    """Newton steps whose system is solved by CG, so that they run wherever the iteration does.
 
     Attributes:
         has_gained: Whether the error fell well within the last allowance.
@@ -89,7 +89,7 @@ class Semismooth:
         self._evaluate()
 
     def allow(self, work: float, iteration_cost: float) -> None:
-        """It is finished when it has spent this, or when CG alone has used up a step's part."""
+        """Set the budget. The steps also end when CG alone has used up one step's part of it."""
         self._left, self._most_of_a_step = work, _ONE_STEP * work
         self._overhead = self._rows.cost(_STEP_CALLS, 0) + _STEP_ITERATIONS * iteration_cost
         self._before, self._wanted, self.is_finished = self._least_error, self._tolerance, False

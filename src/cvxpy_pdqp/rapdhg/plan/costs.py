@@ -29,15 +29,15 @@ class CostModel(NamedTuple):
 
     # The usual number of interior-point steps.
     interior_steps: int = 15
-    # The same for a problem without inequalities, whose active set is known.
+    # The steps of a problem without inequalities, whose active set is known.
     equality_steps: int = 2
-    # The same for the hardest real LPs. The simplex method has the first try, with that much work.
+    # The steps of the hardest real LPs. The simplex method has the first try, with that much work.
     lp_steps: int = 60
     # Interior-point steps that are within `free_work` aim at this relative error.
     cheap_aim: float = 1e-10
     # Others aim at this share of the tolerance: two more steps, which expose a slight descent.
     dear_aim: float = 1e-3
-    # The same with cones, whose last digits take many short steps.
+    # That share with cones, whose last digits take many short steps.
     dear_conic_aim: float = 0.1
     # Dear steps pause for a polish only at this ambiguity. Below it they are about to finish.
     ambiguous: float = 5e-4
@@ -54,24 +54,24 @@ class CostModel(NamedTuple):
     tiny_lp: int = 2500
     # The simplex method must promise to finish after this share of its budget.
     simplex_trial: float = 1 / 60
-    # The same where the factor is most of an interior-point step, so that a win gains more.
+    # That share where the factor is most of an interior-point step, so that a win gains more.
     long_simplex_trial: float = 1 / 12
     # Beside rAPDHG, the simplex method may do this share of its work with no such promise.
     simplex_share: float = 1 / 4
     # A crossover may cost what the solve has, and at least this: networks of 1e5 nonzeros need it.
     crossover_least_work: float = 2e9
-    # It gets this multiple of that if there is no answer without it.
+    # A crossover's budget is multiplied by this if there is no answer without it.
     crossover_rescue: float = 3.0
-    # It must promise to finish after this share of its budget.
+    # A crossover must promise to finish after this share of its budget.
     crossover_trial: float = 1 / 6
     # Exact zeros in an answer of rAPDHG are worth this share of its work.
     polish_share: float = 1 / 5
 
     # Semismooth steps first come after this many iterations, and then whenever those have doubled.
     semismooth_start: int = 80
-    # The same where rows are short. There the iteration alone finishes most problems sooner.
+    # Their start where rows are short. There the iteration alone finishes most problems sooner.
     late_semismooth_start: int = 2000
-    # They may cost this many iterations more than those so far.
+    # A turn of them may cost this many iterations more than those so far.
     semismooth_iterations: int = 500
     # A turn that gains little halves the next one, down to this share. Grids and chains do that.
     semismooth_least_share: float = 1 / 8

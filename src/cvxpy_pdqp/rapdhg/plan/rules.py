@@ -262,7 +262,7 @@ def _simplex_share(task: Task) -> Stage | None:
 
 
 def _semismooth_share(task: Task) -> Stage | None:
-    """Not if the same work, spent on rAPDHG, would make a factor affordable."""
+    """A turn of semismooth steps, unless that work on rAPDHG would make a factor affordable."""
     costs, earlier = task.costs, task.iterations_at(Method.SEMISMOOTH)
     first = costs.late_semismooth_start if task.counts.has_short_rows else costs.semismooth_start
     if not task.may_use_cg or task.iterations < (2 * earlier[-1] if earlier else first):
@@ -297,7 +297,7 @@ def _interior(task: Task) -> Stage:
 
 
 def _simplex(task: Task, budget: float) -> Stage | None:
-    """It goes on from where it was, and may always cost a share of what rAPDHG has."""
+    """A turn of pivots from where they stopped, which may always cost a share of rAPDHG's work."""
     if any(attempt.end is End.FINISHED for attempt in task.of(Method.SIMPLEX)):
         return None
     costs, counts = task.costs, task.counts

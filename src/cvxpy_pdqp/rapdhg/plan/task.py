@@ -65,7 +65,7 @@ class Task:
 
     @property
     def round_cost(self) -> float:
-        """That of the usual number of interior-point steps."""
+        """The cost of the usual number of interior-point steps."""
         costs = self.costs
         steps = costs.interior_steps if self.counts.has_inequalities else costs.equality_steps
         return steps * self.step_cost

@@ -22,7 +22,7 @@ class Blocks(NamedTuple):
 
 
 def blocks_of(model: Model) -> Any:
-    """By union-find. The root of a set is its last variable."""
+    """Find the blocks by union-find. The root of a set is its last variable."""
     n, A, memory = model.n, model.A_rows, Memory()
     of_variables, of_rows = np.zeros(n, np.int32), np.zeros(model.m, np.int32)
     parents, labels, row_labels = memory.ints(n), ints(of_variables, n), ints(of_rows, model.m)

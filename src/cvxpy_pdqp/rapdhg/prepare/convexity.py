@@ -51,7 +51,7 @@ class NotConvexError(ValueError):
 
 
 class ConvexityTest(NamedTuple):
-    """Its methods raise a NotConvexError, or a TimeoutError once `must_stop` says so."""
+    """The test of Q. It raises a NotConvexError, or a TimeoutError once `must_stop` says so."""
 
     threads: int | None = 1
     may_factorise: bool = True
@@ -84,7 +84,7 @@ class ConvexityTest(NamedTuple):
         return shift
 
     def _shift_for_rounding(self, Q: Matrix) -> Vector | None:
-        """None if Q is convex as it stands, up to the rounding of doubles."""
+        """What to add to Q's diagonal; None if Q is convex up to the rounding of doubles."""
         rows = rows_of(Q)
         diagonal, coupled = rows.diagonal, rows.is_coupled
         noise = RESIDUE * (largest(diagonal) or largest(Q.data))
@@ -102,7 +102,7 @@ class ConvexityTest(NamedTuple):
         return self.least_shift(Q, units, allowance)
 
     def _least_multiple(self, Q: Matrix, units: Vector, most: float) -> float:
-        """By bisection of its logarithm. 0 if only the rounding of doubles is in the way."""
+        """The least multiple of `units` that makes Q convex; 0 if only doubles are in the way."""
         low, high = rounding_of(rows_of(Q)) * min(largest(Q.diagonal() / units) or most, 1.0), most
         if self._is_definite(Q, low * units):
             return 0.0
@@ -114,7 +114,7 @@ class ConvexityTest(NamedTuple):
         return high
 
     def _is_definite(self, Q: Matrix, shift: Vector) -> bool:
-        """That of Q + diag(shift). A factor is taken if it costs less than the Lanczos steps.
+        """Whether Q + diag(shift) is definite, by a factor or by Lanczos, whichever costs less.
 
         If neither settles it, no eigenvalue is far below zero, and `require_no_saddle` remains.
         """

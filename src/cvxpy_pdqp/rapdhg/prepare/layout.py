@@ -44,7 +44,7 @@ _ENTRY_SAVING = cython.declare(cython.double, 250)
 _BUILDING = cython.declare(cython.double, 40)
 # Costs that span this much lose half their digits in a sum.
 _STEEP = cython.declare(cython.double, 1e8)
-# A row's hash is that of so many of its entries, evenly spread.
+# The entries of a row, evenly spread, that enter its hash.
 _HASHED = cython.declare(Size, 8)
 
 
@@ -149,7 +149,7 @@ class Layout:
         self.epigraph_count = self.pair_count
 
     def find_ranges(self, model: Model) -> None:
-        """By a hash table of the rows, counted from 1, that a row and its negative share."""
+        """Pair each row with its negative, by a hash table in which rows are counted from 1."""
         A, b, memory = self.given_A, model.limits, Memory()
         size = 2 * (model.m - model.num_equalities) + 1
         table, hashes = memory.longs(size), memory.longs(model.m)
@@ -274,7 +274,7 @@ class Layout:
 
 @cython.cfunc
 def _summed(matrix: Rows) -> Rows:
-    """With the entries that share a place added up, and those that cancel left out. In place."""
+    """Add up the entries that share a place, and leave out those that cancel. In place."""
     size: Size = 0
     k: Size = 0
     for i in range(matrix.m):
@@ -297,7 +297,7 @@ def _pays(model: Model, rows: Size, entries: float) -> Flag:
 @cython.cfunc
 @cython.exceptval(check=False)
 def _hash(A: Rows, i: Size) -> Size:
-    """Not negative. It mixes by Knuth's multiplier, and reads each size by its bits."""
+    """A hash of a row, never negative. It mixes the bits of each size by Knuth's multiplier."""
     first, end = A.starts[i], A.starts[i + 1]
     mixed: uint64_t = end - first
     k: Size = first

@@ -30,7 +30,7 @@ _EXPONENTS = cython.declare(Size, 256)
 
 
 def loose_limits(model: Model) -> Any:
-    """Those beyond the first gap above every limit that forces x to be large, or None if none is.
+    """The limits beyond the first gap above all that force x to be large, or None.
 
     A row's size is its limit over its largest entry. A limit forces x if x = 0 breaks it.
     The minimiser of a curved variable counts as a limit too.

@@ -12,9 +12,9 @@ from ..linalg.lanczos import ritz_extremes, starting_vector
 from ..linalg.spaces import Space
 from .scaling import Scaling
 
-# Lanczos ends when a step raises the eigenvalue by less than this fraction, within so many steps.
-# Sooner than 20, it can rest for a while at the second eigenvalue.
+# Lanczos ends when a step raises the eigenvalue by less than this fraction.
 _NORM_SETTLED = 1e-3
+# The fewest and most steps. Before 20, Lanczos can rest for a while at the second eigenvalue.
 _NORM_STEPS = (20, 60)
 # Ritz values are low; this is added to the eigenvalue.
 _NORM_MARGIN = 1.02

@@ -29,11 +29,10 @@ class Presolved:
     """A model and its reduced form. `before` is that of earlier data, whose matrices may serve.
 
     Attributes:
-        fixpoint: If it was asked for, and has removed enough.
-        conflict: A Farkas ray that was found on the way to it.
+        squares: The reduction of least squares by `norm`, if it applies.
+        conflict: A Farkas ray that was found on the way to the fixpoint.
     """
 
-    fixpoint: Fixpoint | None = None
     squares: Squares | None = None
     conflict: Point | None = None
 
@@ -60,7 +59,7 @@ class Presolved:
             if found.conflict:
                 self.conflict = self.restore(found.conflict, as_ray=True)
             if found.reduced is not None:
-                self.fixpoint, self.reduced = found, found.reduced
+                self.reduced = found.reduced
                 self._later.append(found)
 
     @property

@@ -83,7 +83,7 @@ class ScaledModel:
 
     @property
     def resident(self) -> Any:
-        """With its vectors where the back-end keeps them. It must not be recentred."""
+        """The model with its vectors where the back-end keeps them. It must not be recentred."""
         if (device := self.device) is not None and self.on_device is None:
             scaling = Scaling(*map(device.space.own, self.scaling))
             model = self.model.on_device(device.space)
@@ -135,7 +135,7 @@ class ScaledModel:
 
     @property
     def occurrences(self) -> Any:
-        """In how many rows each variable occurs."""
+        """The number of rows that each variable occurs in."""
         if self.known_occurrences is None:
             self.known_occurrences = self.A.transposed_times(
                 np.ones_like(self.model.b), Entries.ONE

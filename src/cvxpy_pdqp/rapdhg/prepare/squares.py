@@ -60,7 +60,7 @@ def squares_in(model: Model) -> Any:
 @cython.final
 @cython.cclass
 class Squares:
-    """In the reduced model each t is fixed at 0, and the r follow the variables.
+    """The reduction to squares. In its model each t is fixed at 0, and the r come last.
 
     Their equations follow the equalities.
 
@@ -211,7 +211,7 @@ class Squares:
     @cython.cfunc
     @cython.exceptval(check=False)
     def slack(self, i: Size, x: FloatPointer, squared_terms: FloatPointer) -> float:
-        """It adds to `squared_terms`, unless that is NULL."""
+        """The slack of row i. This adds to `squared_terms`, unless that is NULL."""
         A, value = self.model.A_rows, self.model.limits[i]
         terms = fabs(value)
         for place in range(A.starts[i], A.starts[i + 1]):

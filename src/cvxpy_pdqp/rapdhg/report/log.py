@@ -6,9 +6,10 @@ from ..model import Model
 from ..result import Check, Result
 from ..settings import Settings
 
-# The log shows each Newton step, and a check when the iterations have grown by this factor, or
-# after so many seconds.
-_LOG_GROWTH, _LOG_SECONDS = 1.5, 5.0
+# The log shows each Newton step, and a check when the iterations have grown by this factor.
+_LOG_GROWTH = 1.5
+# The longest time between two lines of the log.
+_LOG_SECONDS = 5.0
 
 
 class Log:

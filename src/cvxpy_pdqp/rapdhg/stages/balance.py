@@ -10,7 +10,7 @@ _WORTH_A_TURN = 8
 
 
 class BalanceSeeker(Runner):
-    """It pauses if it has found a `turn`."""
+    """Looks for a `turn` that balances the cones, and pauses if it has found one."""
 
     turn: Turn
 

@@ -16,7 +16,7 @@ _CLEARLY_INACTIVE = cython.declare(cython.double, 1e-8)
 
 
 def complementary(scaled: ScaledModel, point: Any, scales: Scales) -> Any:
-    """Of a slack and its multiplier, the one that is smaller beside its scale is set to zero."""
+    """Set each slack or its multiplier to zero, whichever is smaller beside its scale."""
     model, memory, n, m = scaled.model, Memory(), scaled.model.n, scaled.model.m
     found, lb, ub, gradient = _copy(point, n, m), model.lower, model.upper, memory.floats(n)
     x, y, z = floats(found[0], n), floats(found[1], m), floats(found[2], n)

@@ -10,7 +10,7 @@ from ..verify.certificates import Conflict, conflict_of
 
 
 def conflict_in(presolved: Presolved) -> Conflict | None:
-    """Of those that there are, one that is more than slight if it can be."""
+    """A conflict that presolve has found, and if possible one that is more than slight."""
     ray, structure = presolved.conflict, presolved.structure
     found = [_impossible_row(presolved.original), _crossed_bounds(structure)]
     found.append(None if ray is None else conflict_of(presolved.original, ray))
@@ -32,7 +32,7 @@ def _impossible_row(model: Model) -> Conflict | None:
 
 
 def _crossed_bounds(bounds: Structure) -> Conflict | None:
-    """Those that cross by the largest share of their size."""
+    """The bounds that cross by the largest share of their size."""
     lb, ub, model = bounds.lb, bounds.ub, bounds.original
     if not model.columns.any(~(ub - lb >= 0)):
         return None

@@ -164,7 +164,7 @@ class Examiner:
         return quality
 
     def measures_of(self, point: Point) -> Measures:
-        """Of a point of the reduced model."""
+        """The measures of a point of the reduced model."""
         return Measures(self._scaled, sums_of(self._scaled, point))
 
     def _quality_of(self, grade: Grade, at_best: Finding) -> Finding:

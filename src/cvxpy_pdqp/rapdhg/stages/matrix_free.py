@@ -23,7 +23,7 @@ from .runner import Report, Runner, Start
 
 
 class RapdhgRunner(Runner):
-    """It takes a start only once, so no other stage can spoil its iterates."""
+    """Runs rAPDHG. It takes a start only once, so no other stage can spoil its iterates."""
 
     _method: Rapdhg | None = None
     _is_set_aside = False
@@ -129,7 +129,7 @@ class SemismoothRunner(Runner):
 
 
 class GpuSeeker(Runner):
-    """It pauses if a GPU works. Otherwise the workspace never asks again."""
+    """Looks for a GPU, and pauses if one works. Otherwise the workspace never asks again."""
 
     def run(self, stage: Stage, start: Start) -> Report:
         from ..backends.cuda import require_gpu

@@ -164,7 +164,7 @@ class ActiveSetRunner(_NewtonRunner):
 
 
 class RecentreRunner(Runner):
-    """It makes a frame around the best point, and is finished if that would be nothing new.
+    """Moves the origin to the best point, and is finished if that would be nothing new.
 
     Every other frame also makes two guesses: that a prohibitive cost holds its variable at a bound,
     and that a block which is far out has only drifted along a ray.

@@ -44,7 +44,7 @@ class _PivotRunner(Runner):
 
 
 class SimplexRunner(_PivotRunner):
-    """It begins at the slacks' basis, and later goes on from where it was."""
+    """Runs the simplex method from the slacks' basis, and later from where it stopped."""
 
     _method: Vertex | None = None
 
@@ -54,7 +54,7 @@ class SimplexRunner(_PivotRunner):
 
 
 class CrossoverRunner(_PivotRunner):
-    """It begins at the best point that has passed, if there is one."""
+    """Runs the crossover, from the best point that has passed if there is one."""
 
     def run(self, stage: Stage, start: Start) -> Report:
         nearest, point = self.examiner.nearest, start.frame.from_users_origin(start.point.on_host())
@@ -63,7 +63,7 @@ class CrossoverRunner(_PivotRunner):
 
 
 class PhaseOneRunner(_PivotRunner):
-    """Only its Farkas vector is of use. It begins near zero, since a bound may be far away."""
+    """Pivots for a Farkas vector alone. It begins near zero, since a bound may be far away."""
 
     def run(self, stage: Stage, start: Start) -> Report:
         model, sizes = self.scaled.model, typical_sizes(self.scaled)

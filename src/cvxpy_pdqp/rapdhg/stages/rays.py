@@ -35,7 +35,7 @@ _PROJECTION_ACCURACY = 1e-8
 def farkas_ray_near(
     presolved: Presolved, scaled: ScaledModel, y: Vector, products: int
 ) -> Conflict | None:
-    """A certificate of the user's model, within about so many products."""
+    """Sharpen y to a certificate of the user's model, within about `products` products."""
     sharpened = partial(_sharpened, presolved, scaled, y, products)
     found = sharpened(_NEGLIGIBLE) or sharpened(_ROUNDING_ONLY)
     return found or (sharpened(_ON_A_FACE) if scaled.model.has_cones else None)

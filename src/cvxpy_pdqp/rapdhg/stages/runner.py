@@ -85,7 +85,7 @@ class Runner:
             self.examiner.check_as_it_is(frame, point().on_host(), is_final=True)
 
     def _as_shown(self, progress: Progress, offset: float) -> Progress:
-        """With the user's objective, if presolve has squared it."""
+        """The progress with the user's own objective, which presolve may have squared."""
         squares, residuals = self.workspace.setup.presolved.squares, progress.residuals
         if not (squares and squares.is_norm):
             return progress

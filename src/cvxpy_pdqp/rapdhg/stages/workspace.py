@@ -17,7 +17,7 @@ from ..settings import Settings
 
 
 class Workspace:
-    """Its methods that take `must_stop` raise a TimeoutError when that says so.
+    """A model and its set-up. Methods that take `must_stop` raise a TimeoutError on its word.
 
     Attributes:
         setup, system: They exist after `prepare`.
@@ -74,14 +74,14 @@ class Workspace:
         self.model, self.left_out = model, left_out
 
     def restore_limits(self, limits: Mask, must_stop: Callable[[], bool]) -> None:
-        """They stay in for later solves too."""
+        """Put loose limits back into the model, for later solves too."""
         self._needed = limits if self._needed is None else self._needed | limits
         self.update(self.model, must_stop)
         self.weight = None
 
     @property
     def may_move_to_gpu(self) -> bool:
-        """As far as can be told without importing CuPy."""
+        """Whether a GPU might serve, as far as can be told without importing CuPy."""
         is_open = self.gpu is GpuUse.IF_HUGE and self._settings.backend == "auto"
         is_large = self.model.nonzeros >= GPU_NONZEROS and not self.model.is_split
         return is_open and is_large and suits_gpu(self.model) and self.setup.backend.name != "cupy"

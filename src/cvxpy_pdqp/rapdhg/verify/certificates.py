@@ -51,7 +51,7 @@ class Conflict(NamedTuple):
 def conflict_of(
     model: Model, ray: Point, both_bounds: Vector | float = 0.0, cause: str = ""
 ) -> Conflict | None:
-    """None unless y ≥ 0 on inequalities, A'y + z = 0, and b'y + ub'z⁺ − lb'z⁻ < 0.
+    """The conflict if y ≥ 0 on inequalities, A'y + z = 0 and b'y + ub'z⁺ − lb'z⁻ < 0, or None.
 
     In the rows of a cone, y must lie in the dual cone.
     `both_bounds` is a further multiplier on both bounds of each variable, for bounds that cross.

@@ -108,7 +108,7 @@ class Cuts:
         return most
 
     def take_bounds(self) -> None:
-        """With those that are written as rows."""
+        """Collect the variables' bounds, with those that are written as rows."""
         model, A = self.at.model, self.at.model.A_rows
         self.lower, self.upper = self.memory.floats(model.n), self.memory.floats(model.n)
         copy_floats(model.lower, model.n, self.lower)

@@ -104,7 +104,7 @@ class Evidence:
         return self.model.mended_at(self.feasible_x)
 
     def turned_by(self, turn: Turn) -> Evidence:
-        """That of the same constraints, with each cone mapped onto itself."""
+        """The evidence about the same constraints, with each cone mapped onto itself."""
         model = self.model
         A = as_matrix("A", turn.of_rows(model.A), model.n)
         child = Evidence(model.replaced(A=A, b=turn.of_rows(model.b)), self.settings, self)
@@ -112,7 +112,7 @@ class Evidence:
         return child
 
     def for_feasibility(self) -> Evidence:
-        """That of the constraints alone."""
+        """The evidence about the constraints alone."""
         n = self.model.n
         model = self.model.replaced(Q=empty_rows(n, n), c=np.zeros(n), Q_shift=None)
         child = Evidence(model, self.settings, self)

@@ -31,7 +31,7 @@ _FLOOR = cython.declare(cython.double, FLOOR)
 # The rounding of a residual's terms is excused while they are at most this many times a scale that
 # does not depend on the origin. Otherwise a point that has run away would excuse itself.
 _CANCELLATION = cython.declare(cython.double, 1e8)
-# It keeps 0/0 away. A subnormal number would make each sum that it enters slow.
+# Added to allowances to avoid 0/0. A subnormal number would make each sum that it enters slow.
 _TINY = cython.declare(cython.double, 1e-300)
 
 
@@ -76,7 +76,7 @@ class Measures:
         return self.model.worst(most)
 
     def cone_error(self, tolerance: float, with_multipliers: Flag) -> float:
-        """As `primal_error`, for the cuts."""
+        """The largest error of any cut, judged as `primal_error` judges a constraint."""
         at, cuts = self.scales, self.cuts
         if cuts is None:
             return 0.0
@@ -134,7 +134,7 @@ class Measures:
         return self.model.total(of_rows) + self.model.agreed(of_bounds)
 
     def largest_roundings(self) -> tuple[float, float]:
-        """Of a row and of a variable."""
+        """The most rounding that is excused in a row, and in a variable's stationarity."""
         at, of_rows, of_columns = self.scales, 0.0, 0.0
         for i in range(at.m):
             of_rows = max(of_rows, self.rounding(i, constraint_at(at, i)))
@@ -143,7 +143,7 @@ class Measures:
         return self.model.worst(of_rows), self.model.agreed(of_columns)
 
     def largest_terms(self) -> tuple[float, float]:
-        """Of a row, and of an entry of Qx + c + A'y + z, with no cancellation in Qx."""
+        """The largest terms of a row, and of an entry of Qx + c + A'y + z with no cancellation."""
         at, memory, of_rows, of_columns = self.scales, Memory(), 0.0, 0.0
         sizes, of_Q = memory.floats(at.n), memory.floats(at.n)
         for j in range(at.n):
@@ -156,7 +156,7 @@ class Measures:
         return self.model.worst(of_rows), self.model.agreed(of_columns)
 
     def residual_sizes(self) -> tuple[Any, Any, Any]:
-        """Those of each row, of each variable's bounds, and of each variable's stationarity."""
+        """The sizes of each row, of each variable's bounds, and of its stationarity."""
         at = self.scales
         found = np.empty(at.m + 2 * at.n)
         sizes = floats(found, at.m + 2 * at.n)

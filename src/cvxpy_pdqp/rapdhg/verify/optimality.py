@@ -49,7 +49,7 @@ class Grade(NamedTuple):
         return own < theirs or (own == theirs and self.objective_error < other.objective_error)
 
     def strict_error(self, tolerance: float) -> float:
-        """That of the strict test at another tolerance."""
+        """The error of the strict test at another tolerance."""
         measures: Measures = self.measures
         allowed = measures.allowed_objective_error(self.objective, tolerance)
         error = larger(measures.entrywise_error(tolerance), self.objective_error / allowed)

@@ -42,7 +42,7 @@ def has_unclear_rank(scaled: ScaledModel, point: Point) -> bool:
 
 
 def _free_groups(scaled: ScaledModel, point: Point) -> list[ColumnGroup]:
-    """Those whose variables have no cost, and no bound or row of their own that holds them."""
+    """The groups whose variables have no cost, and no bound or row of their own that holds them."""
     if not scaled.column_groups:
         return []
     model = scaled.model

@@ -75,7 +75,7 @@ class Sums:
 
 
 def sums_of(scaled: ScaledModel, point: Any) -> Any:
-    """In working precision, by the back-end's products."""
+    """A point's sums in working precision, by the back-end's products."""
     model, sums = scaled.model, Sums(scaled.model, point)
     scaled.by_A.multiply(SIGNED, sums.x, sums.excess)
     scaled.by_Q.multiply(SIGNED, sums.x, sums.slope)
@@ -92,7 +92,7 @@ def sums_of(scaled: ScaledModel, point: Any) -> Any:
 
 
 def accurate_sums(model: Model, point: Any, tail: Any = None) -> Any:
-    """In twice the working precision, so that no rounding needs to be excused.
+    """A point's sums in twice the working precision, so that no rounding needs to be excused.
 
     `tail` holds further digits of x, which count in the slope but not in the objective.
     """

@@ -22,10 +22,11 @@ Slices = Generator[float, None, T]
 
 # The cost of a visit to a neighbour, and of a slice.
 _VISIT_COST, _SLICE = 4, 3e7
-# Dissection ends at parts of this many nodes, or at this depth. Each level costs so many visits
-# per edge.
-_SMALLEST_PART, _DEPTH, _VISITS_PER_LEVEL = 400, 7, 25
-# It is tried if it costs less than this many factors in the order that is already known.
+# Dissection ends at parts of this many nodes, or at this depth.
+_SMALLEST_PART, _DEPTH = 400, 7
+# The visits to each edge that one level of dissection costs.
+_VISITS_PER_LEVEL = 25
+# Dissection is tried if it costs less than this many factors in the order that is already known.
 _DISSECTION_WORTH = 5
 
 
@@ -41,7 +42,7 @@ class Ordering(NamedTuple):
 
 
 def analyse(lower: Lower, positive: int, threads: int, most_work: float) -> Slices[Ordering | None]:
-    """None if the factor would take more than `most_work` multiply-adds.
+    """The order and the supernodes; None if the factor would exceed `most_work` multiply-adds.
 
     The first `positive` nodes have positive pivots. Their leaves are slacks, above all.
     """
@@ -61,7 +62,7 @@ def analyse(lower: Lower, positive: int, threads: int, most_work: float) -> Slic
 
     def ordered(stages: Indices, most: float) -> Slices[Ordering | None]:
         elimination = MinimumDegree(rest, degrees[others] - left, stages)
-        # It is not begun for a slice or two, if it looks as if it will need many.
+        # An ordering that looks as if it will need many slices is not begun for one or two.
         credit = _VISIT_COST * total(np.square(left, dtype=float)) / 8
         yield credit
         while not elimination.is_done:

@@ -17,7 +17,7 @@ from cython.cimports.native import Size
 
 # With its columns' largest entries near 1, a basis with no pivot above this is singular.
 _SINGULAR = cython.declare(cython.double, 1e-11)
-# Rounding grows with the updates, so there are at most so many.
+# The most updates between two factorisations, since rounding grows with each.
 _MOST_UPDATES = cython.declare(Size, 500)
 
 
@@ -112,7 +112,7 @@ class Basis:
         self.by_upper(out)
 
     def solve_column(self, column: Size, out: SparseVector) -> None:
-        """Likewise for a column of the matrix, which may then enter."""
+        """Solve with the basis for a column of the matrix, which may then enter."""
         self.inner.negligible = out.negligible
         self.load_spike(column)
         self.by_upper(out)
@@ -125,12 +125,12 @@ class Basis:
         self.by_lower_transposed(out)
 
     def solve_row(self, position: Size, out: SparseVector) -> None:
-        """Likewise for a unit vector."""
+        """Solve with the transposed basis for a unit vector."""
         self.load_eta(position)
         self.by_lower_transposed(out)
 
     def load_spike(self, column: Size) -> None:
-        """It stays in `inner` too, so `by_upper` or `pivot` must follow."""
+        """Load a column's spike. It stays in `inner` too, so `by_upper` or `pivot` must follow."""
         for k in range(self.columns.starts[column], self.columns.starts[column + 1]):
             self.inner.add(self.row_places[self.columns.indices[k]], self.columns.values[k])
         self.by_lower()

@@ -18,7 +18,7 @@ _ENTRY_BYTES = 24
 def is_definite_by_sparse_factor(
     matrix: Matrix, shift: Vector, work: float, must_stop: Callable[[], bool]
 ) -> bool | None:
-    """That of matrix + diag(shift); None if it would take more than so many sparse multiply-adds.
+    """Whether matrix + diag(shift) is definite; None if that would cost more than `work`.
 
     Raises:
         TimeoutError: `must_stop` said so.

@@ -70,7 +70,7 @@ class SparseFactor:
 
     @property
     def pivots(self) -> Vector:
-        """In the order of their elimination, and as they were before any was raised."""
+        """The pivots in the order of their elimination, as they were before any was raised."""
         return self._ldl.unperturbed_pivots()
 
     def regularisation(self) -> Vector:

@@ -83,7 +83,7 @@ def graph_of(lower: Lower) -> Graph:
 
 
 def leaves_of(graph: Graph, positive: Size) -> Any:
-    """Of the first so many nodes, those whose only neighbour, if any, is not among them."""
+    """The first `positive` nodes whose only neighbour, if any, is not among those nodes."""
     n: Size = len(graph.starts) - 1
     starts, found = ints(graph.starts, n + 1), np.zeros(n, bool)
     neighbours, is_leaf = ints(graph.neighbours, starts[n]), flags(found, n)

@@ -31,9 +31,10 @@ from cython.cimports.scipy.linalg.cython_blas import dgemm, dtrsm
 
 from . import supernodes
 
-# A product goes to BLAS from this many multiply-adds, in chunks of so many rows.
+# A product goes to BLAS from this many multiply-adds.
 WORTH_BLAS = 2000
 _WORTH_BLAS = cython.declare(Size, WORTH_BLAS)
+# The rows of one call to BLAS.
 _CHUNK = cython.declare(Size, 256)
 _WIDEST = cython.declare(Size, supernodes.WIDEST)
 # A pivot below this share of its terms has no correct digit.
@@ -107,7 +108,7 @@ class Workspace:
     places: IntPointer
     column: FloatPointer
     scratch: FloatPointer
-    # Those of the running call, if it is a team's.
+    # The counters of the running call, if it is a team's.
     finished: LongPointer
     counters: LongPointer
 
@@ -242,7 +243,7 @@ class Ldl:
         return np.array([self.pivots[j] - self.added[j] for j in range(self.size)])
 
     def dynamic_regularisation(self) -> Any:
-        """In the matrix's own order."""
+        """What was added to each pivot, in the matrix's own order."""
         added = np.zeros(self.size)
         out = floats(added, self.size)
         for j in range(self.size):
@@ -421,7 +422,7 @@ class Ldl:
     @cython.nogil
     @cython.exceptval(check=False)
     def solve_forward(self, x: FloatPointer) -> cython.void:
-        """By L and by D."""
+        """Solve with L, and then with D."""
         rows, block = self.rows, self.values
         for node in range(self.count):
             first = cython.cast(Size, self.firsts[node])
@@ -546,7 +547,7 @@ def _update_by_blas(
     width: Size,
     places: IntPointer,
 ) -> cython.void:
-    """In place if the rows are consecutive in the target, or else in chunks behind `scaled`."""
+    """Update in place if the rows are consecutive in the target, or else in chunks."""
     left, top = rows[0] - first, places[rows[0]]
     is_run: Flag = rows[inside - 1] - rows[0] == inside - 1
     if is_run and places[rows[height - 1]] - top == height - 1:

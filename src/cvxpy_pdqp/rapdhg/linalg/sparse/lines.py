@@ -39,7 +39,7 @@ class Lines:
         free(self.values)
 
     def extend(self, starts: Longs, indices: Ints, values: Floats) -> None:
-        """By the rows of a CSR matrix."""
+        """Append the rows of a CSR matrix."""
         if not self.has_room(self.count + starts.shape[0], self.size + values.shape[0]):
             raise MemoryError
         with cython.nogil:
@@ -52,7 +52,7 @@ class Lines:
         self.count = self.size = 0
 
     def has_room(self, lines: Size, terms: Size) -> Any:
-        """For so many in all. It is made if it can be."""
+        """Whether there is room for these totals of lines and terms. It is made if it can be."""
         if lines > self.most_lines and not self.is_cut_short:
             lines = max(lines, 2 * self.most_lines)
             if starts := realloc(self.starts, (lines + 2) * cython.sizeof(int64_t)):
@@ -181,7 +181,7 @@ class SparseVector:
         self.count = count
 
     def copy_to(self, lines: Lines) -> None:
-        """In the place of their open line."""
+        """Copy the vector to `lines`, in the place of their open line."""
         self.gather()
         lines.size = lines.starts[lines.count]
         for k in range(self.count):

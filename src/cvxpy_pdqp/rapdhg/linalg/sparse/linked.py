@@ -131,7 +131,7 @@ class LinkedMatrix:
         self.note_places(axis, pivot.at[axis], False)
 
     def crossing_entries(self, axis: Any, pivot: EntryPointer) -> Size:
-        """Of the other lines that cross the pivot's line on this axis."""
+        """The entries of the other lines that cross the pivot's line on this axis."""
         entry = self.first(axis, pivot.at[axis])
         count: Size = -self.lengths[1 - axis][pivot.at[1 - axis]]
         while entry:

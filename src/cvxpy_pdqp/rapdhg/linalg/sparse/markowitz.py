@@ -12,8 +12,9 @@ from cython.cimports.cvxpy_pdqp.rapdhg.linalg.watch import Watch
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.native import Flag, Size
 
-# A pivot is at least this share of the largest in its column, and the best of so many lines.
+# A pivot is at least this share of the largest entry in its column.
 _THRESHOLD = cython.declare(cython.double, 0.1)
+# The rows and columns that are searched for the pivot with the least fill.
 _SEARCHED = cython.declare(Size, 4)
 # The columns' largest entries are near 1, so what is left below this is rounding.
 _NEGLIGIBLE = cython.declare(cython.double, 1e-15)

@@ -49,7 +49,7 @@ class MinimumDegree:
         return float(self._work[1])
 
     def advance(self, visits: float) -> float:
-        """Visit about so many neighbours, and return how many it was."""
+        """Go on for about `visits` visits to neighbours, and return how many it was."""
         if self._counters[_FREE] + self.order.size > self._lists.size:
             self._compact()
         state = self._lists, self._nodes, self._marks, self._counters, self._work

@@ -17,12 +17,13 @@ _SEPARATOR = cython.declare(cython.int, SEPARATOR)
 _NODES = cython.declare(Long, 2**32)
 # Coarsening ends at this many nodes, or when a level keeps more than this share.
 _COARSEST, _STALLED = 100, 0.9
-# Regions are grown from so many seeds.
+# The seeds that regions are grown from, in search of a first separator.
 _SEEDS = 6
 # A side may hold this share of the weight.
 _LARGEST_SIDE = cython.declare(cython.double, 0.65)
-# A pass goes on for this many moves beyond its best, and there are at most so many passes.
+# The moves that a pass of refinement makes beyond its best separator, in the hope of a better one.
 _CLIMB = cython.declare(Size, 200)
+# The most passes of refinement.
 _PASSES = cython.declare(Size, 10)
 
 

@@ -235,7 +235,7 @@ def _list_updates(
     size: Size,
     work: FloatPointer,
 ) -> cython.void:
-    """With no `updates`, only count them, and the work."""
+    """List each supernode's updates. With no `updates`, only count them and their work."""
     for source in range(count):
         begin, end, target = row_starts[source], row_starts[source + 1], source
         width = firsts[source + 1] - firsts[source]

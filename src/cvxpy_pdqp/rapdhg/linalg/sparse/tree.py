@@ -58,7 +58,7 @@ def column_cost(height: float, of_parent: float, threads: float) -> float:
 
 
 def cost_of(tree: Tree, threads: float) -> float:
-    """That of a factorisation, in sparse multiply-adds."""
+    """The cost of a factorisation, in sparse multiply-adds."""
     n: Size = len(tree.order)
     below, parents, cost = ints(tree.below, n), ints(tree.parents, n), 0.0
     for k in range(n):

@@ -53,7 +53,7 @@ class WorkingSet:
     u: FloatPointer
 
     def __init__(self, form: LeastDistance, model: Model, start: Any) -> None:
-        """It begins with the equalities, and the sides that the start's multipliers name."""
+        """Begin with the equalities active, and the sides that the start's multipliers name."""
         self.form, self.model, self.memory = form, model, Memory()
         n, m, b, memory = model.n, model.m, model.limits, self.memory
         self.M, self.lengths, self.n, self.rows, self.count = (
@@ -112,7 +112,7 @@ class WorkingSet:
         return found[: self.model.m]
 
     def point(self) -> tuple[Any, Any]:
-        """With its residuals, for the log. An active bound holds exactly."""
+        """The point and its residuals, for the log. An active bound holds exactly."""
         model, n, m, most, objective = self.model, self.n, self.model.m, 0.0, 0.0
         found = new_point(n, m)
         x, y, z = floats(found[0], n), floats(found[1], m), floats(found[2], n)
@@ -176,7 +176,7 @@ class WorkingSet:
     @cython.nogil
     @cython.exceptval(check=False)
     def advance(self, length: float) -> Flag:
-        """So far, or until a multiplier reaches zero. Whether one has, and so has been dropped."""
+        """Move by `length`, or until a multiplier reaches zero. Returns whether one was dropped."""
         blocking: Size = -1
         for k in range(self.count):
             row = self.members[k]

@@ -13,7 +13,7 @@ from ...prepare.scaled import ScaledModel
 from ..protocol import Progress, Rays
 from .kernels import WorkingSet
 
-# It gets so many pivots for each row and variable. More mean that rounding makes it cycle.
+# The pivots allowed for each row and variable. More mean that rounding makes the method cycle.
 _PIVOTS = 5
 
 

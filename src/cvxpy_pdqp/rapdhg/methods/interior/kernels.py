@@ -141,7 +141,7 @@ class Vectors:
             slope[bounded[i - m]] -= signs[i - m] * y[i] * inverse[i] * error[i]
 
     def right_side(self, eta: float, beta: float) -> float:
-        """Write it, and return the part of φ that does not depend on the system's solution."""
+        """Write the right side, and return the part of φ that no solution of it changes."""
         s, y, error, target, rhs = self.s, self.y, self.error, self.target, self.rhs
         inverse, n, m, constant = self.inverse, self.n, self.m, 0.0
         bounded, gradient, signs = self.bounded, self.gradient, self.signs

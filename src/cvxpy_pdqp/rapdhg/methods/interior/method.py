@@ -50,11 +50,11 @@ _NEAR = cython.declare(cython.double, 1e-4)
 _FALL = cython.declare(cython.double, 0.9)
 # Where the objective vanishes, this share of its terms stands in for its size. Likewise for y.
 _LEAST_SIZE = cython.declare(cython.double, 1e-4)
-# It is finished after so many steps that did not halve the error, or the second number once that
-# is within the tolerance. After the second, τ is set free.
+# The method gives up after this many steps that did not halve the error.
 _PATIENCE = cython.declare(Size, 30)
+# After this many such steps τ is set free or, if the error is within the tolerance, it ends.
 _SHORT_PATIENCE = cython.declare(Size, 5)
-# It is also finished at this error, or when that has grown by the inverse.
+# The method also ends at this error, or when the error has grown by its inverse.
 _LAST_DIGIT = cython.declare(cython.double, 1e-18)
 # With cones, the first slacks and multipliers are raised by these multiples of their means.
 _CONIC_START = cython.declare(cython.double[2], [0.5, 5])
@@ -273,7 +273,7 @@ class InteriorPoint:
     def shift_inside(
         self, values: FloatPointer, centre: FloatPointer, is_dual: Flag, more: float
     ) -> float:
-        """Along the centre: 1.5 times as far as the boundary is, and so much more.
+        """Shift along the centre by 1.5 times the distance to the boundary, plus `more`.
 
         Returns their product with the centre, which without cones is their sum.
         """
@@ -381,7 +381,7 @@ class InteriorPoint:
         return step.dtau
 
     def central_length(self, length: float, dtau: float, reach: Reach) -> float:
-        """That length, cut until each cone stays near the central path."""
+        """The step's length, cut until each cone stays near the central path."""
         v, at, grown = self.vectors, self.vectors.first_cone, 1 + length * dtau
         change = grown * length * (reach.ds_y + reach.s_dy) + length * length * reach.ds_dy
         mu = (grown * grown * self.sums.gap + change) / self.degree
@@ -407,7 +407,7 @@ class InteriorPoint:
 @cython.cfunc
 @cython.exceptval(check=False)
 def _length(fall: float, share: float) -> float:
-    """Of a step that goes that share of the way to the boundary, or else is a full one."""
+    """The length of a step that goes `share` of the way to the boundary, and at most 1."""
     return share / max(fall, share)
 
 

@@ -18,10 +18,11 @@ from ...linalg.krylov import minimal_residual
 # The static regularisation of the equilibrated problem: at first, and at least. It moves by at most
 # this factor in a step.
 _FIRST, _LEAST, _CHANGE = 1e-9, 1e-16, 30.0
-# It moves when a step's error is this share of the point's, and from the second the step is
-# refined.
-_NOTICEABLE, _HARMFUL = 1e-6, 0.03
-# Refinement takes at most so many solves, of which so many may stall.
+# The regularisation is adapted once a step's error is this share of the point's.
+_NOTICEABLE = 1e-6
+# From this share on, the step is refined.
+_HARMFUL = 0.03
+# The most solves of one refinement, and the most of them that may stall.
 _REFINEMENTS = 10, 2
 # With cones, much of the rounding is their own, and no regularisation above this would help.
 _MOST_WITH_CONES = 1e-6
@@ -63,7 +64,7 @@ class NewtonEquations:
         return self.refined(solution, error)
 
     def phi(self, solution: Any) -> float:
-        """Of the last solve."""
+        """φ = gradient'dx − error'dy for the last solve, as the equation for dτ needs it."""
         return self.constant + self.vectors.slope_along(floats(solution, self.size))
 
     def require_gain(self, solution: Any) -> None:
@@ -100,7 +101,7 @@ class NewtonEquations:
         return minimal_residual(self.trial, solution.copy(), self.left, wanted, *_REFINEMENTS)
 
     def adapt_regularisation(self, solution: Any) -> None:
-        """It has caused one part of the residual, and rounding the rest. Balance the two.
+        """Balance the residual that regularisation has caused with that of rounding.
 
         A small pivot of a variable leaves its rounding in the rows' equations, and conversely.
         This is done once for each factor, from the solution whose residual is in `left`.

@@ -18,7 +18,7 @@ from .working_set import WorkingSet
 _BLOCK_SHARE, _BLOCK_WORK = 0.01, 3e6
 # A small working set makes a block up to this many times as long.
 _MOST_STRETCH = 4
-# After so many iterations a solve is hard, and other scales are worth their cost. No one scaling
+# After this many iterations a solve is hard, and other scales are worth their cost. No one scaling
 # suits all such problems, so the next gets its turn whenever the iterations have doubled.
 _RESCALING = 4000
 

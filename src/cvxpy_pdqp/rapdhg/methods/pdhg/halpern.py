@@ -13,9 +13,9 @@ from ...linalg.arrays import Vector
 from ...prepare.norms import Norms
 from .steps import SAFETY, updated_weight
 
-# It begins at the first restart after so many iterations. Until then rAPDHG is as fast.
+# Halpern's steps begin at the first restart after this iteration. Until then rAPDHG is as fast.
 TAKEOVER = 400
-# Its own `restart_artificial` and `weight_smoothing`.
+# The values of `restart_artificial` and `weight_smoothing` under Halpern's steps.
 ARTIFICIAL, _SMOOTHING = 0.1, 0.7
 # Each block gets at least this share of what the condition allows.
 _LEAST_SHARE = 0.1

@@ -16,12 +16,14 @@ _POINT_GROWTH, _RAY_GROWTH = 1.1, 2.0
 _PROMISING = 1e-3
 # Sharpening a ray may take this share of the products spent so far.
 _RAY_SHARE = 0.2
-# It has stalled after this many times the iterations to its first candidate, and so many.
-_PATIENCE, _LEAST_PATIENCE = 30, 100_000
+# The iteration has stalled after this multiple of the iterations to its first candidate.
+_PATIENCE = 30
+# The iterations that it gets in any case.
+_LEAST_PATIENCE = 100_000
 
 
 class Rapdhg:
-    """It is finished only if an iterate overflows.
+    """rAPDHG as a stepper. It has no end of its own, unless an iterate overflows.
 
     Attributes:
         check: The latest.
@@ -65,7 +67,7 @@ class Rapdhg:
         return (iterations - then) * math.log(excess) / math.log(before / excess)
 
     def point(self, which: int | None = None) -> Point:
-        """By default the leader of the latest check."""
+        """One of the iteration's points; by default the better one of the latest check."""
         point = self._backend.point(self.check.leader.which if which is None else which)
         return self._penalties.restore(point.on_host()) if self._penalties else point
 

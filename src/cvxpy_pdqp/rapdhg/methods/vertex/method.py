@@ -15,14 +15,15 @@ from ..protocol import Progress, Rays
 from .simplex import Phase
 from .standard_form import StandardForm
 
-# The kernel counts entries, which it reaches at random, so each costs so many sparse multiply-adds.
+# The sparse multiply-adds that one entry costs the kernel, which reaches its entries at random.
 _ENTRY_COST = 2.0
-# A step goes through half as many as all before it, but from the first to the second number.
+# A step goes through half as many entries as all steps before it, within these limits.
 _STEPS = 1e5, 5e7
-# A factorisation is given up after so many, which bounds its memory. Likewise if there is no time
-# for as many as a crossover, or the simplex method, needs at least.
-_LONGEST_FACTORISATION, _FACTORISATIONS = 1e9, (2, 30)
-# A crossover takes up to so many pivots for each infeasibility.
+# A factorisation is given up after this many entries, which bounds its memory.
+_LONGEST_FACTORISATION = 1e9
+# The fewest factorisations that a crossover, and the simplex method, must have time for.
+_FACTORISATIONS = 2, 30
+# The most pivots that a crossover takes for each infeasibility.
 _PIVOTS = 8
 
 

@@ -31,9 +31,9 @@ _LEAST_PIVOT = cython.declare(cython.double, 1e-9)
 _NEGLIGIBLE = cython.declare(cython.double, 1e-14)
 # A pivot's row and its column must agree on it to this share.
 _AGREEMENT = cython.declare(cython.double, 1e-7)
-# The ratio test sorts its breakpoints after so many passes over them, which cost as much.
+# The ratio test sorts its breakpoints after this many passes over them, which cost as much.
 _UNSORTED_PASSES = cython.declare(Size, 16)
-# Its multiples spread evenly over (0, 1).
+# The golden ratio's fraction, whose multiples spread evenly over (0, 1).
 _GOLDEN = cython.declare(cython.double, 0.6180339887498949)
 
 
@@ -72,7 +72,7 @@ class Simplex:
         self.least_gain, self.rechecks_rays = _TOLERANCE, True
 
     def begin(self, work: float, watch: Any) -> None:
-        """It fails if one factorisation would take more than `work`, or `watch` stops one."""
+        """Factorise the first basis. That fails if it takes more than `work`, or on `watch`."""
         self.rows.transpose(self.size, self.columns)
         if self.rows.is_cut_short or self.columns.is_cut_short:
             raise MemoryError
@@ -419,7 +419,7 @@ class Simplex:
         return max(-self.d[k] if rate > 0 else self.d[k], 0.0)
 
     def sort_breakpoints(self, side: float, first: Size, last: Size) -> None:
-        """By the step at which each is reached."""
+        """Sort the breakpoints by the step at which each is reached."""
         for place in range(first, last):
             k = self.breakpoints[place]
             rate = side * self.row.values[k]
@@ -432,7 +432,7 @@ class Simplex:
         self.basis.work += 4 * _UNSORTED_PASSES * (last - first)
 
     def leaving(self, side: float, reach: float) -> Size:
-        """Likewise for the basic x − side·step·column. Returns a position."""
+        """The ratio test for the basic x − side·step·column. Returns a position."""
         best: Size = -1
         longest, most = reach, 0.0
         for is_choosing in range(2):

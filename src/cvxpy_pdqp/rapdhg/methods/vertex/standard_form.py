@@ -73,7 +73,7 @@ class StandardForm:
         return sums_of(self.scaled, self.point()).residuals()
 
     def variables(self) -> Any:
-        """Those of the basic solution, which in the dual method may lie outside their bounds."""
+        """The basic solution's variables, which in the dual method may lie outside their bounds."""
         return _in_units(self.x, self.x_units, self.n)
 
     def unit_of(self, j: Size) -> float:
@@ -115,7 +115,7 @@ class StandardForm:
 
     @cython.cfunc
     def start_near(self, start: Any, weight: float) -> cython.void:
-        """Of a variable's distance from its bound and its reduced cost, the lesser becomes 0."""
+        """Zero each variable's distance from its bound or its reduced cost, whichever is less."""
         n, m = self.n, self.m
         copy_floats(floats(start.x, n), n, self.x)
         copy_floats(floats(start.y, m), m, self.d + n)

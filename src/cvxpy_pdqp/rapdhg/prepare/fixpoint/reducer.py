@@ -34,10 +34,10 @@ _ROUNDING = cython.declare(cython.double, RESIDUE)
 _THRESHOLD = cython.declare(cython.double, 1e-2)
 # Postsolve may multiply the error of a variable, or of a multiplier, by at most this.
 _MOST_GROWTH = cython.declare(cython.double, 1e4)
-# A substitution may add so many more entries than it removes.
+# The entries that a substitution may add, beyond those that it removes.
 _FILL = cython.declare(Size, 2)
 _LONG = cython.declare(Size, 100)
-# It ends after so many visits to each entry, row and column, so that its time is linear.
+# The search ends after this many visits to each entry, row and column, so that its time is linear.
 _VISITS = 50
 
 
@@ -334,7 +334,7 @@ class Reducer:
         return self.is_gone[COLUMN][j]
 
     def price_limit(self, i: Size, side: Any, j: Size) -> float:
-        """That of the row's multiplier, by its limits and by a singleton other than j."""
+        """A limit on the row's multiplier, from its own limits and a singleton other than j."""
         sign, k = 2.0 * side - 1, self.pricers[side][i]
         limit = INFINITY if fabs(self.limits[side][i]) < INFINITY else 0.0
         if k >= 0 and k != j and self.A.lengths[COLUMN][k] == 1:
@@ -353,7 +353,7 @@ class Reducer:
         self.drop(COLUMN, j)
 
     def shift_rows(self, j: Size, value: float) -> None:
-        """Move so much of the column into the limits and the objective's constant."""
+        """Move `value` times the column into the limits and the objective's constant."""
         entry = self.A.first(COLUMN, j) if value != 0 else cython.NULL
         self.offset += self.cost[j] * value
         while entry:
@@ -390,7 +390,7 @@ class Reducer:
             self.drop(COLUMN, j)
 
     def substitute_free(self, j: Size) -> None:
-        """If its rows imply its bounds."""
+        """Substitute a variable out of an equation, if its rows imply its bounds."""
         length, entry = self.A.lengths[COLUMN][j], self.A.first(COLUMN, j)
         low, high = -INFINITY, INFINITY
         pivot: EntryPointer = cython.NULL

@@ -31,15 +31,17 @@ from cython.cimports.native import (
 from ...linalg.arrays import RESIDUE
 from ...linalg.machine import has_room
 
-# Parallel lines are sought at most so often.
+# The most searches for parallel rows and columns.
 _ROUNDS = 3
 # A model is built anew only if this share of its rows and columns has gone.
 _LEAST_GAIN = 0.02
-# A QP gains where this share of its variables, and so many, are plainly removable. On the others
-# of Maros-Meszaros and QPLIB the search costs more than it saves.
+# A QP is reduced only if this share and this number of its variables are plainly removable. On the
+# other QPs of Maros-Meszaros and QPLIB the search costs more than it saves.
 _PLAIN_SHARE, _LEAST_PLAIN = 0.05, 20
-# Beyond so many entries, and so many more for each row and column, none is likely to be short.
-_FEW_ENTRIES, _LONG_LINES = 100_000, 25
+# A matrix with no more entries than this is always searched.
+_FEW_ENTRIES = 100_000
+# With this many more for each row and column, no line is likely to be short enough to reduce.
+_LONG_LINES = 25
 # What the reducer and its trail take for an entry.
 _ENTRY_BYTES = 80
 # A start is at its bound within this share.
@@ -68,7 +70,7 @@ def is_promising(model: Model, has_newton_steps: Flag) -> bool:
 @cython.final
 @cython.cclass
 class Fixpoint:
-    """It holds for these very limits and costs, so nothing of it serves an update.
+    """The reduced model for these very limits and costs. Nothing of it serves an update.
 
     Attributes:
         reduced: None unless enough has gone. Its first rows are the ranges, and its last variables
@@ -181,7 +183,7 @@ class Fixpoint:
 
     @cython.cfunc
     def model_of(self, reducer: Reducer) -> Model:
-        """With at least one variable."""
+        """The model that the reducer has left, with at least one variable."""
         model, memory, low, high = self.model, Memory(), reducer.limits[LOW], reducer.limits[HIGH]
         self.rows, self.signs = self.memory.ints(model.m), self.memory.floats(model.m)
         self.columns, names, self.kept = self.memory.ints(model.n), memory.ints(model.n), 0

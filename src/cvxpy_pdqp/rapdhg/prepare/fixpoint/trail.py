@@ -100,7 +100,7 @@ class Trail:
     def restore_multipliers(
         self, y: FloatPointer, z: FloatPointer, Qx: FloatPointer, as_ray: Flag
     ) -> None:
-        """Those of what was removed come as zeros. After each record, all columns are priced."""
+        """Undo the records on y and z, whose removed entries come as zeros, and keep all priced."""
         with cython.nogil:
             for k in range(self.count - 1, -1, -1):
                 record = self.records + k
