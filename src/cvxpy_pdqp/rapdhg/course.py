@@ -127,10 +127,9 @@ class _Task:
         counts = Counts(
             *self._of_model, *costs, effort, system.has_factor, *of_backend, self._has_cones
         )
-        is_taken_for_zero = self._has_cones and self._examiner.evidence.is_taken_for_zero
-        return Attempt(
-            stage, counts, self._examiner.finding, end, steps, forecast, is_taken_for_zero
-        )
+        evidence = self._examiner.evidence
+        of_optimum = self._has_cones and evidence.is_taken_for_zero, evidence.is_pulled_by_shift
+        return Attempt(stage, counts, self._examiner.finding, end, steps, forecast, *of_optimum)
 
     def followed_by(self, method: Method) -> _Task:
         workspace, examiner, monitor = self._workspace, self._examiner, self._monitor
@@ -154,6 +153,8 @@ class _Task:
             evidence = Evidence(evidence.mended_model(), settings, evidence)
         elif method is Method.REBALANCE:
             evidence = evidence.turned_by(self._runners[Method.SEEK_BALANCE].turn)
+        elif method is Method.CENTRE_SHIFT:
+            evidence = evidence.with_centred_shift()
         elif method is Method.DROP_RESIDUE:
             assert examiner.cleaned is not None
             evidence = Evidence(examiner.cleaned, settings, evidence)

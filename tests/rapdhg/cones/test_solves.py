@@ -49,10 +49,16 @@ def test_known_optima_in_any_units(kind, spread):
             assert_optimal(case.problem, result, 1e-7)
 
 
-@pytest.mark.parametrize("seed", [23990, 25656], ids=["small optimum", "steep cut"])
-def test_a_shifted_exponent_hides_no_error(seed):
-    case = in_other_units(known_case(seed, ["exp", "power"]), seed, 20)
+def test_a_shifted_exponent_hides_no_small_optimum():
+    case = in_other_units(known_case(23990, ["exp", "power"]), 23990, 20)
     assert is_right(case, solve(case.problem))
+
+
+def test_a_point_that_only_meets_a_steep_cut_is_not_called_optimal():
+    case = in_other_units(known_case(25656, ["exp", "power"]), 25656, 20)
+    result = solve(case.problem)
+    assert result.status == "optimal_inaccurate"
+    assert 1e-6 < abs(result.objective - case.objective) <= result.objective_error
 
 
 @each_kind

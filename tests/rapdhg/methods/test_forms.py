@@ -26,7 +26,7 @@ def with_helpers():
     rng, eye = np.random.default_rng(0), sp.eye_array(40)
     X = sp.random_array((40, 15), density=0.4, rng=rng)
     Q = sp.diags_array(np.repeat((0.1, 0, 0, 3), (15, 40, 40, 40)))
-    c, lb = (np.repeat(each, (15, 40, 40, 40)) for each in ((-1, 1, 2, 0.5), (0, 0, 1, -np.inf)))
+    c, lb = (np.repeat(each, (15, 40, 40, 40)) for each in ((-9, 1, 2, 0.5), (0, 0, 1, -np.inf)))
     A = sp.hstack((X, -eye, 2 * eye, eye))
     return QuadraticProgram(Q, c, A, rng.normal(size=40), lb, None, 30)
 

@@ -82,6 +82,16 @@ def test_a_rounded_covariance_gives_the_portfolio_of_the_exact_one(rounding, see
     assert found.objective == pytest.approx(wanted.objective, abs=1e-4)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_the_answer_is_stationary_for_the_users_own_matrix(seed):
+    rng = np.random.default_rng(seed)
+    Q, c = np.ones((30, 30)) - 2e-5 * np.eye(30), rng.uniform(-1, 0, 30)
+    result = solve(QuadraticProgram(Q, c, lb=0, ub=0.3))
+    assert result.status == "optimal"
+    assert np.abs(Q @ result.x + c + result.z).max() < 1e-6
+    assert result.objective == pytest.approx(result.x @ Q @ result.x / 2 + c @ result.x, rel=1e-12)
+
+
 @pytest.mark.parametrize("may_factorise", [True, False])
 def test_a_large_sparse_matrix_with_one_slightly_negative_eigenvalue(may_factorise):
     assert convex_model(lowered_cube(28, 0.98), may_factorise).Q_shift is None

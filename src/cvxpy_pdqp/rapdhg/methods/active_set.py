@@ -163,7 +163,7 @@ class ActiveSet:
         changes, before = self.guess_again(), self.error
         self.error, self.steps = self.relative_error(), self.steps + 1
         gain = 2 if changes or (self.blocks is not None and self.error > _CONVERGED) else 10
-        is_closing_in = 0 < changes < self.changes or self.error < before / gain
+        is_closing_in = 0 < changes <= self.changes or self.error < before / gain
         self.is_finished, self.changes = (
             self.steps == _MOST_STEPS or not is_closing_in,
             changes or 2,

@@ -80,6 +80,8 @@ class CostModel(NamedTuple):
     restorations: int = 2
     # Limits are mended at most this often. The second time only mends the rounding of the first.
     mendings: int = 2
+    # The most proximal steps that take the pull of Q's shift out of an optimum.
+    proximal_steps: int = 3
 
 
 COSTS = CostModel()

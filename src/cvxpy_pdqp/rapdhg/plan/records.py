@@ -17,6 +17,7 @@ class Method(IntEnum):
     DROP_RESIDUE = auto()  # zeros in the place of 0.1 + 0.2 − 0.3
     MEND_LIMITS = auto()  # the limits that a slight conflict misses, moved to a point near them
     REBALANCE = auto()  # the same constraints, with each cone turned so that its entries are alike
+    CENTRE_SHIFT = auto()  # the shift that made Q convex, as a proximal term around the optimum
     MOVE_TO_GPU = auto()  # the same model, from the point that the CPU has reached
 
     # These need only products.
@@ -32,9 +33,7 @@ class Method(IntEnum):
     INTERIOR = auto()
     ACTIVE_SET = auto()
     CROSSOVER = auto()
-    PHASE_ONE = (
-        auto()
-    )  # the simplex method on the constraints alone, which shows a conflict exactly
+    PHASE_ONE = auto()  # pivots on the constraints alone, which show a conflict exactly
     RECENTRE = auto()  # move the origin to the best point, for iterative refinement
     ELASTIC = auto()  # find a point that is as nearly feasible as a slight conflict allows
 
@@ -133,6 +132,7 @@ class Attempt(NamedTuple):
         forecast: The iterations that rAPDHG would still need, at its recent rate.
         is_taken_for_zero: Whether a point has passed with an objective that has too few right
             digits, as only an optimum of zero may.
+        is_pulled_by_shift: Whether a point has passed that would fail with the user's own Q.
     """
 
     stage: Stage
@@ -142,3 +142,4 @@ class Attempt(NamedTuple):
     steps: int = 0
     forecast: float = math.inf
     is_taken_for_zero: bool = False
+    is_pulled_by_shift: bool = False

@@ -31,6 +31,9 @@ def next_stage(
     if stage is None and last.is_taken_for_zero:
         # A cone can hide a unit, as t·x ≥ 1 does, and make a small optimum look like zero.
         return _seek_balance(Task(settings, attempts, costs), costs.rebalancings - 1)
+    if stage is None and last.is_pulled_by_shift:
+        taken = sum(attempt.stage.method is Method.CENTRE_SHIFT for attempt in attempts)
+        return Stage(Method.CENTRE_SHIFT) if taken < costs.proximal_steps else None
     return stage
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..backends.protocol import Scales
 from ..linalg.arrays import Mask
 from .norms import Norms, estimate_norms
-from .scaling import Scaling, refinished, ruiz_scalings
+from .scaling import Scaling, ruiz_scalings
 from .setup import Setup
 
 
@@ -20,12 +20,13 @@ class Metric:
     """
 
     _norms: Norms | None
+    _key: bytes | None
 
     def __init__(self, setup: Setup, may_move: Mask) -> None:
         self._setup, self.scaled, self.may_move = setup, setup.scaled, may_move
         self._others: Iterator[Scaling] | None = None
         self._take(self.scaled.scaling, may_move, np.ones(self.scaled.model.m, dtype=bool))
-        self._key: bytes | None = may_move.tobytes()
+        self._key = may_move.tobytes()
 
     @property
     def norms(self) -> Norms:
@@ -50,18 +51,13 @@ class Metric:
         self._setup.backend.rescale(self.scales)
 
     def move_only(self, columns: Mask, rows: Mask) -> None:
-        self._take(self._whole, columns, rows)
+        self._take(self._scaling, columns, rows)
         self._setup.backend.rescale(self.scales)
 
     def _take(self, scaling: Scaling, columns: Mask, rows: Mask) -> None:
-        """What moves is equilibrated again by itself."""
-        scaled, model, self._whole = self.scaled, self.scaled.model, scaling
-        self.scales, self._key = Scales(*scaling, columns, rows), None
-        self._norms = None
-        if not model.rows.all(bool(columns.all() and rows.all())):
-            d, r = refinished(scaled.A, scaled.Q, model, self._moving_scales(self.scales))
-            d, r = np.where(columns, d, scaling.columns), np.where(rows, r, scaling.rows)
-            self.scales = Scales(d, r, columns, rows)
+        """What moves keeps its scales. Equilibrated by itself, a lasso took five times as long."""
+        self._scaling, self.scales = scaling, Scales(*scaling, columns, rows)
+        self._key = self._norms = None
 
     @staticmethod
     def _moving_scales(scales: Scales) -> Scaling:

@@ -69,13 +69,6 @@ def equilibrate(
     return passes.scaling if method == "none" else passes.finished()
 
 
-def refinished(A: Any, Q: Any, model: Model, start: Any) -> Any:
-    """The last two passes again, from these scales. A scale of zero leaves its line out."""
-    passes: _Passes = _Passes(A, Q, model, bool)
-    passes.scaling.columns[:], passes.scaling.rows[:] = start
-    return passes.finished()
-
-
 def ruiz_scalings(A: Any, Q: Any, model: Model, balance: Any) -> Iterator[Scaling]:
     """The paper's scaling begun at the balance, and then begun at the user's units.
 

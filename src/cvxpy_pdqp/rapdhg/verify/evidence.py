@@ -9,12 +9,13 @@ from ..linalg.arrays import RESIDUE, Vector
 from ..linalg.inputs import as_matrix
 from ..linalg.rows import empty_rows
 from ..model import Model, Point
+from ..prepare.convexity import raised
 from ..prepare.scaled import ScaledModel
 from ..settings import Settings
 from .certificates import Conflict, is_descent_ray
 from .measures import Measures
 from .optimality import Grade, grade_of
-from .sums import sums_of
+from .sums import recompute_residuals, sums_of
 
 # Whatever eps is, a slight conflict is taken for rounding if a point is feasible to this tolerance.
 _ROUNDED_DATA = 1e-6
@@ -28,6 +29,7 @@ class Evidence:
     Attributes:
         parent: The evidence that led to this model, unless it is the user's.
         turn: The map from the parent's rows to this model's, if that is how they differ.
+        centre: The x₀ in the term ½(x − x₀)'S(x − x₀) that Q's shift S adds to the objective.
         best: The point that has fared best.
         lowest: Of the points that fail but are feasible to rounding, that with the least objective.
         conflict: A Farkas certificate.
@@ -45,6 +47,7 @@ class Evidence:
         self.feasible_x: Vector | None = None
         self.ray: Vector | None = None
         self.turn: Turn | None = None
+        self.centre: Vector | float = parent.centre if parent else 0.0
 
     @property
     def has_optimum(self) -> bool:
@@ -58,6 +61,31 @@ class Evidence:
             and best.passes
             and best.objective_error > tolerance * abs(best.objective)
         )
+
+    @property
+    def is_pulled_by_shift(self) -> bool:
+        """Whether the optimum fails the paper's test once Q's shift is taken out again."""
+        if self.model.Q_shift is None or self.best is None or not self.best.passes:
+            return False
+        residuals = recompute_residuals(self.without_shift(), self.best.measures.point)
+        return residuals.excess(self.settings) > max(
+            1.0, 2 * self.best.residuals.excess(self.settings)
+        )
+
+    def without_shift(self) -> Model:
+        """The model with the user's own Q and c."""
+        model, shift = self.model, self.model.Q_shift
+        Q = raised(model.Q, -shift)
+        return model.replaced(Q=Q, c=model.c + shift * self.centre, Q_shift=None)
+
+    def with_centred_shift(self) -> Evidence:
+        """A proximal step: the shift pulls x toward the present optimum, and no longer to zero."""
+        assert self.best is not None
+        model, x = self.model, self.best.measures.point.x
+        c = model.c + model.Q_shift * (self.centre - x)
+        child = Evidence(model.replaced(c=c), self.settings, self)
+        child.centre = x
+        return child
 
     def add_point(
         self,

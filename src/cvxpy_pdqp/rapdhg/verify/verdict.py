@@ -120,6 +120,8 @@ def _carried_back(
     model = parent.model
     if child.is_for_feasibility and parent.ray is not None:
         return _with_feasibility(found, parent.ray, limit)
+    if child.centre is not parent.centre:
+        return _after_proximal_step(found, _on_its_model(parent, limit), model)
     if child.turn is not None:
         found = found._replace(point=found.point._replace(y=child.turn.restore(found.point.y)))
         first, tolerance = _on_its_model(parent, limit), parent.settings.tolerance
@@ -154,6 +156,14 @@ def _carried_back(
         "which is taken for the rounding of the data"
     )
     return found._replace(cause=cause)
+
+
+def _after_proximal_step(found: Verdict, first: Verdict, model: Model) -> Verdict:
+    """The later optimum, if there is one, with its objective in the model of the first."""
+    if not found.status == first.status == Status.OPTIMAL:
+        return first
+    objective = recompute_residuals(model, found.point).primal_objective + model.offset
+    return found._replace(objective=objective)
 
 
 def _has_lost_a_row(cleaned: Model, model: Model) -> bool:
