@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from cvxpy.transforms.indicator import indicator
 
 from benchmarks.random_models import RandomModel
-from cvxpy_pdqp import PDQP, Result, cvxpy_data, cvxpy_interface
+from cvxpy_pdqp import PDQP, Result, cvxpy_data, cvxpy_interface, explain
 from tests.models import by_clarabel, in_cvxpy, infeasible, planted, unbounded
 
 
@@ -97,6 +97,25 @@ def test_cones_inside_an_indicator_hold():
         problem = cp.Problem(cp.Minimize(x[0] + indicator([rule])))
         problem.solve(solver="PDQP")
         assert x.value[0] == pytest.approx(least, abs=1e-9)
+
+
+def test_a_matrix_that_cvxpy_leaves_whole_is_read_as_its_triangle():
+    X, t = cp.Variable((3, 3), symmetric=True), cp.Variable()
+    costs, rules = cp.trace(X) + t, [X[0, 1] == 1, X[0, 2] == 2, cp.exp(X[1, 2]) <= t]
+    wanted = by_clarabel(cp.Problem(cp.Minimize(costs), [*rules, X >> 0]))
+    prices = [rule.dual_value for rule in rules]
+    problem = cp.Problem(cp.Minimize(costs + indicator([X >> 0])), rules)
+    problem.solve(solver="PDQP")
+    assert costs.value == pytest.approx(wanted)
+    np.testing.assert_allclose([rule.dual_value for rule in rules], prices, rtol=1e-3)
+    np.testing.assert_allclose([each.price for each in explain(problem).prices], prices, rtol=1e-3)
+
+
+def test_a_power_cone_that_cvxpy_leaves_whole_is_refused():
+    x = cp.Variable(3)
+    hidden = indicator([cp.PowConeND(x[:2], x[2], np.array([0.5, 0.5]))])
+    with pytest.raises(cp.SolverError, match="PowConeND within indicator"):
+        cp.Problem(cp.Minimize(cp.sum(x) + hidden), [x[2] == 1]).solve(solver="PDQP")
 
 
 def test_a_nan_is_named_in_the_terms_of_the_model():

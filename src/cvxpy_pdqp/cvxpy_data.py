@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 import cvxpy.settings as keys
 import numpy as np
 import scipy.sparse as sp
+from cvxpy import PSD, SolverError
 from cvxpy.cvxcore.python.canonInterface import get_parameter_vector
 
 from .rapdhg.cones.product import EXPONENTIAL, NO_CONES, POWER, SECOND_ORDER, SEMIDEFINITE, Cones
@@ -93,6 +94,26 @@ def cones_of(dims: Any) -> Cones:
         return NO_CONES
     codes = np.repeat((SECOND_ORDER, SEMIDEFINITE, EXPONENTIAL, POWER), list(map(len, parameters)))
     return Cones(codes, np.concatenate(parameters))
+
+
+def triangles_of(program: Any) -> Any:
+    """The map from the program's rows to those of `cones_of`, or None if they are the same.
+
+    CVXPY adapts only the cones that it sees before it compiles. Those within an `indicator` come
+    as they were written, so a semidefinite matrix has all its entries.
+    """
+    dims = program.cone_dims
+    if len(dims.pnd):
+        raise SolverError("PDQP cannot take a PowConeND within indicator; state it as a constraint")
+    if not any(isinstance(each, PSD) for each in program.constraints):
+        return None
+    blocks = [sp.eye_array(dims.zero + dims.nonneg + sum(dims.soc))]
+    for order in dims.psd:
+        column, row = np.tril_indices(order)
+        weights = np.tile(np.where(row == column, 0.5, 0.5**0.5), 2)
+        places = np.tile(np.arange(row.size), 2), np.r_[row + order * column, column + order * row]
+        blocks.append(sp.coo_array((weights, places), (row.size, order * order)))
+    return sp.block_diag((*blocks, sp.eye_array(3 * (dims.exp + len(dims.p3d)))), format="csc")
 
 
 def values_of(program: Any) -> Vector:

@@ -30,6 +30,7 @@ _STATUSES = {
 
 # The releases whose compiled programs `cvxpy_data` is known to read rightly.
 _KNOWN_SERIES = "1.9.", "1.10."
+_TRIANGLES = "pdqp_triangles"
 
 _CITATION = """
 @article{lu2023rapdhg,
@@ -92,12 +93,18 @@ class PDQP(ConicSolver):
 
             problem = recompiled_program()
         dims = problem.cone_dims
-        has_cones = bool(dims.soc or dims.psd or dims.exp or len(dims.p3d))
+        has_cones = bool(dims.soc or dims.psd or dims.exp or len(dims.p3d) or len(dims.pnd))
         # From CVXPY 1.10, a program may come from an engine in C instead of from linear maps.
         has_engine = hasattr(problem, "extractor")
         if has_engine or has_cones or not cvxpy.__version__.startswith(_KNOWN_SERIES):
             data, inverse_data = super().apply(problem)
             data[keys.OFFSET] = inverse_data[keys.OFFSET]
+            if has_cones:
+                from .cvxpy_data import triangles_of
+
+                inverse_data[_TRIANGLES] = triangles = triangles_of(problem)
+                if triangles is not None:
+                    data[keys.A], data[keys.B] = triangles @ data[keys.A], triangles @ data[keys.B]
             if has_engine and not problem.parameters:  # it is spent, and could not be pickled
                 problem.extractor = None
         else:
@@ -143,9 +150,9 @@ class PDQP(ConicSolver):
         if status == keys.UNBOUNDED:
             return failure_solution(status, statistics)
         constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
-        duals = utilities.get_dual_values(
-            result.y.copy(), utilities.extract_dual_value, constraints
-        )
+        triangles = inverse_data.get(_TRIANGLES)
+        y = result.y.copy() if triangles is None else triangles.T @ result.y
+        duals = utilities.get_dual_values(y, utilities.extract_dual_value, constraints)
         if status == keys.INFEASIBLE:
             return failure_solution(status, statistics, duals)
         variables = {inverse_data[self.VAR_ID]: result.x.copy()}
