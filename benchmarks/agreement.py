@@ -194,7 +194,7 @@ def main() -> None:
     duals, seeds = 0, range(arguments.first, arguments.first + arguments.draws)
     print_detail("seed", "solve", "verdict", "PDQP; Clarabel; HiGHS; SCS")
     for each in _examine_all(seeds, arguments.processes):
-        counts[each.verdict, each.status] += 1
+        counts[each.verdict, each.status.split(" (")[0]] += 1  # without an error's message
         duals += each.unique_duals
         if each.verdict != AGREED:
             print_detail(each.seed, each.solve, each.verdict, each.detail)

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.everyday_models import inpainting
 from cvxpy_pdqp import QuadraticProgram, Solver, solve, solve_batch
 from cvxpy_pdqp.rapdhg.kkt.constraints import Constraints
 from tests.models import dense_parts, planted
@@ -186,3 +187,13 @@ def test_a_used_solver_is_saved_with_its_solution():
     assert twin.settings == solver.settings
     np.testing.assert_allclose(twin.backward(np.ones(12)).A.data, gradients.A.data, atol=1e-9)
     np.testing.assert_allclose(twin.solve().x, x, atol=1e-9)
+
+
+def test_the_least_squares_gradient_of_a_very_degenerate_lp_is_linear_in_the_loss():
+    data = inpainting(np.random.default_rng(0), 1e4).get_problem_data("PDQP")[0]
+    parts = data["c"], data["A"], data["b"]
+    solver = Solver(QuadraticProgram(None, *parts, num_equalities=data["n_eq"]))
+    one, other = np.random.default_rng(1).normal(size=(2, solver.solve().x.size))
+    found = [solver.backward(dx) for dx in (one, other, one + other)]
+    assert found[0].degenerate
+    np.testing.assert_allclose(found[0].b + found[1].b, found[2].b, rtol=0, atol=1e-9)

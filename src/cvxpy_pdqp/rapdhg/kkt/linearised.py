@@ -150,7 +150,14 @@ class Linearised:
         return np.concatenate((of_variables, np.where(self.activity.rows, 0.0, -np.inf)))
 
     def _by_own_factor(self, rhs: Vector) -> Vector:
-        return self._inverse_units * self._C.factor.solve(self._inverse_units * rhs)
+        """Refined once if K is singular, since 1/shift magnifies errors in its null space."""
+        units, factor = self._inverse_units, self._C.factor
+        solution = units * factor.solve(units * rhs)
+        if self.is_singular:
+            shift = np.where(self._is_present, self._C.regularisation(), 0.0) * self._units**2
+            residual = rhs - self._times(solution) - shift * solution
+            solution += units * factor.solve(units * residual)
+        return solution
 
     def _times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
         A, Q, vector = self.scaled.A, self.scaled.Q, self._units * vector
