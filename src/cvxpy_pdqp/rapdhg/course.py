@@ -37,6 +37,7 @@ _RUNNERS = {
     Method.DUAL_ACTIVE_SET: ("pivots", "DualActiveSetRunner"),
     Method.SIMPLEX: ("pivots", "SimplexRunner"),
     Method.PHASE_ONE: ("pivots", "PhaseOneRunner"),
+    Method.SEEK_RAY: ("pivots", "RaySeeker"),
     Method.CROSSOVER: ("pivots", "CrossoverRunner"),
 }
 

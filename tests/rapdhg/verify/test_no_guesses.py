@@ -86,3 +86,12 @@ def test_marginals_in_single_precision_agree(curvature, n=4):
     limits[:, 0] += 1e-4
     results = solve_batch(QuadraticProgram(Q, c, A, limits[0], 0, None, 2 * n), b=limits)
     assert {result.status for result in results} == {"infeasible"}
+
+
+@pytest.mark.parametrize(("unit", "status"), [(1, "infeasible"), (2**-20, "optimal_inaccurate")])
+def test_one_unit_short_of_ten_million_is_never_optimal(unit, status):
+    """As fractions, the two limits could also be one number that single precision has rounded."""
+    A, b = np.array([[1.0, 1.0], [-1.0, -1.0]]), unit * np.array([10_000_000, -10_000_001])
+    result = solve(QuadraticProgram(None, np.ones(2), A, b, unit * 1_000_000))
+    assert result.status == status
+    assert status == "infeasible" or "or a true conflict" in result.message

@@ -42,6 +42,10 @@ def grade_on(problem, point):
 @example(62989)  # bounds that cross by less than the rounding of other limits
 @example(69674)  # a residual that no step removes
 @example(112781)  # likewise, but a small one
+@example(14605)  # a conflict that the rounding of a far bound would cover, in other rows
+@example(21985)  # likewise, in its own rows
+@example(30091)  # a conflict of 1 among whole numbers that single precision can hold
+@example(274556)  # a descent that the interior-point method does not see
 @example(2006674)  # a conflict of 1 among whole numbers of nine digits
 @example(2077852)  # a certificate that rows which cancel have diluted
 @example(2019454)  # a conflict that the interior-point method does not see

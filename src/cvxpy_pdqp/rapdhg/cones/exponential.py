@@ -16,6 +16,8 @@ from cython.cimports.native import Flag, FloatPointer, fill
 _LARGEST_RATIO = cython.declare(cython.double, 1e100)
 # A factor below this counts as zero.
 _LEAST = cython.declare(cython.double, 1e-290)
+# An exponential below this is within the default tolerance of zero.
+_VANISHED = cython.declare(cython.double, 1e-6)
 # One balancing shifts the exponent by no more than this.
 _LARGEST_SHIFT = cython.declare(cython.double, 40)
 
@@ -65,6 +67,11 @@ class Exponential(Nonsymmetric):
             return u == 0 and r <= 0 <= t
         room = u * (log(t) - log(u))
         return r - room <= slack * (fabs(r) + fabs(room) + u)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def is_on_asymptote(self, cone: Cone, s: FloatPointer) -> Flag:
+        return s[1] > 0 and s[2] < _VANISHED * s[1]
 
     @cython.cfunc
     @cython.exceptval(check=False)

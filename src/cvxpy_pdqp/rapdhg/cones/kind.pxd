@@ -14,6 +14,7 @@ cdef class Kind:
     cdef int cut(self, Cone cone, double* v, double* normal) except -1
     cdef bint contains(self, Cone cone, double* v, bint is_dual, double slack) except -1
     cdef bint is_firm(self, Cone cone, double* v) noexcept
+    cdef bint is_on_asymptote(self, Cone cone, double* s) noexcept
     cdef double projection_cost(self, Cone cone) noexcept
     cdef double balance(self, Cone cone, double* s, double* y, double* factors) except? -1
 

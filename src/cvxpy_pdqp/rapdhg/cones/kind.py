@@ -44,6 +44,10 @@ class Kind:
         """Whether a certificate's part in this cone rests on no difference near rounding."""
         return True
 
+    def is_on_asymptote(self, cone: Cone, s: FloatPointer) -> Any:
+        """Whether an entry that can never be zero has all but vanished, at a modest size of s."""
+        return False
+
     def projection_cost(self, cone: Cone) -> float:
         """The cost of `split`, in sparse multiply-adds."""
         return 5.0 * cone.size

@@ -34,6 +34,7 @@ class Method(IntEnum):
     ACTIVE_SET = auto()
     CROSSOVER = auto()
     PHASE_ONE = auto()  # pivots on the constraints alone, which show a conflict exactly
+    SEEK_RAY = auto()  # pivots on the directions that no limit stops, which show a descent exactly
     RECENTRE = auto()  # move the origin to the best point, for iterative refinement
     ELASTIC = auto()  # find a point that is as nearly feasible as a slight conflict allows
 
@@ -50,6 +51,7 @@ class Finding(IntEnum):
     NEAR = auto()  # a point with small residuals, which fails the test
     PASSED = auto()  # a point that passes the test
     ACCURATE = auto()  # one that would pass at a thousandth of the tolerance
+    STRAINED_VERTEX = auto()  # a vertex that passes, but misses a constraint by more than rounding
     VERTEX = auto()  # a vertex that passes
 
     # Each of these ends the task.

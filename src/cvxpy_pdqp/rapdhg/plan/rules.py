@@ -44,9 +44,12 @@ def _within_task(settings: Settings, attempts: Sequence[Attempt], costs: CostMod
     task = Task(settings, attempts, costs)
     if task.finding is Finding.SLIGHT_CONFLICT:
         return _weigh_conflict(task)
+    if task.finding is Finding.STRAINED_VERTEX:
+        # It may rest on a far limit, whose rounding covers a conflict.
+        return None if task.of(Method.PHASE_ONE) else _by_pivots(task, Method.PHASE_ONE)
     if task.finding >= task.goal:
         return _finishing_touch(task)
-    if stage := _pivots_first(task) or _rest_of_round(task) or _phase_one(task):
+    if stage := _pivots_first(task) or _rest_of_round(task) or _exact_certificates(task):
         return stage
     if task.finding >= Finding.PASSED and (task.iterations or task.of(Method.INTERIOR)):
         return _finishing_touch(task)
@@ -99,7 +102,7 @@ def _weigh_conflict(task: Task) -> Stage | None:
     if task.of(Method.ELASTIC) or _has_iteration_ended(task):
         return None
     if task.last.stage.method is Method.INTERIOR and not task.counts.has_cones:
-        return Stage(Method.PHASE_ONE, Finding.VERTEX, task.costs.free_work)
+        return _by_pivots(task, Method.PHASE_ONE)
     if task.is_affordable(task.iterations):
         return Stage(Method.ELASTIC, budget=task.crossover_budget)
     return _ordering(task) or _iterations(task)
@@ -151,13 +154,17 @@ def _seek_balance(task: Task, most: int) -> Stage | None:
     return Stage(Method.SEEK_BALANCE) if is_due and not task.lately(Method.SEEK_BALANCE) else None
 
 
-def _phase_one(task: Task) -> Stage | None:
-    """A cheap round that misses its goal may have met a conflict too slight for it to prove."""
-    is_due = task.lately(Method.INTERIOR) and task.is_cheap and not task.of(Method.PHASE_ONE)
+def _exact_certificates(task: Task) -> Stage | None:
+    """A cheap round that misses its goal may have met a conflict or a descent too slight for it."""
     is_quadratic = not (task.counts.is_linear or task.counts.has_cones)
-    if not (is_due and is_quadratic) or task.settings.algorithm != "auto":
+    is_due = is_quadratic and task.is_cheap and task.lately(Method.INTERIOR)
+    if not is_due or task.settings.algorithm != "auto" or task.of(Method.SEEK_RAY):
         return None
-    return Stage(Method.PHASE_ONE, Finding.VERTEX, task.costs.free_work)
+    return _by_pivots(task, Method.SEEK_RAY if task.of(Method.PHASE_ONE) else Method.PHASE_ONE)
+
+
+def _by_pivots(task: Task, method: Method) -> Stage:
+    return Stage(method, Finding.VERTEX, task.costs.free_work)
 
 
 def _gpu(task: Task) -> Stage | None:

@@ -7,7 +7,7 @@ import cython
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
-from cython.cimports.native import FloatPointer, Size, select
+from cython.cimports.native import Flag, FloatPointer, Size, select
 
 # The medians are taken over about this many rows and variables, evenly spread.
 _SAMPLE = cython.declare(Size, 1000)
@@ -17,17 +17,22 @@ _ROUNDING = cython.declare(cython.double, 1e-12)
 _NEGLIGIBLE = cython.declare(cython.double, 1e-100)
 
 
-def typical_sizes(scaled: ScaledModel) -> tuple[float, float]:
-    """Both equilibrated: the median limit, and the median cost. Zeros do not count."""
+def typical_sizes(scaled: ScaledModel, of_broken_limits: Flag = False) -> tuple[float, float]:
+    """Both equilibrated: the median limit, and the median cost. Zeros do not count.
+
+    With `of_broken_limits`, only the limits that x = 0 breaks do.
+    """
     model, d, w, memory = scaled.model, scaled.d, scaled.units_of().w, Memory()
     limits, c = memory.floats(model.m + 2 * model.n), model.costs
     costs, minimisers = memory.floats(model.n), memory.floats(model.n)
     of_limits = of_costs = of_minimisers = cython.cast(Size, 0)
+    most: float = 0.0 if of_broken_limits else INFINITY
     for i in range(model.m):
-        of_limits = _append(limits, of_limits, model.limits[i] / w[i])
+        limit = -fabs(model.limits[i]) if i < model.num_equalities else model.limits[i]
+        of_limits = _append(limits, of_limits, min(limit, most) / w[i])
     for j in range(model.n):
-        of_limits = _append(limits, of_limits, model.lower[j] / d[j])
-        of_limits = _append(limits, of_limits, model.upper[j] / d[j])
+        of_limits = _append(limits, of_limits, min(-model.lower[j], most) / d[j])
+        of_limits = _append(limits, of_limits, min(model.upper[j], most) / d[j])
         of_costs = _append(costs, of_costs, c[j] * d[j])
         of_minimisers = _append(minimisers, of_minimisers, c[j] / (scaled.diagonal[j] * d[j]))
     length = _median(limits, of_limits) or _median(minimisers, of_minimisers) or 1.0

@@ -171,13 +171,13 @@ class Examiner:
         if not grade.passes:
             is_near = self._is_strict and grade.is_near(self._settings)
             return Finding.NEAR if is_near else Finding.NOTHING
-        if at_best is not Finding.ACCURATE or not self._is_strict:
+        if at_best is Finding.PASSED or not self._is_strict:
             return at_best
         tolerance = _ACCURATE * self._tolerance
-        is_accurate = grade.strict_error(tolerance) <= 1 and (
-            grade.measures.relative_violation() <= max(_ACCURATE * tolerance, RESIDUE)
-        )
-        return Finding.ACCURATE if is_accurate else Finding.PASSED
+        if grade.measures.relative_violation() > max(_ACCURATE * tolerance, RESIDUE):
+            return Finding.STRAINED_VERTEX if at_best is Finding.VERTEX else Finding.PASSED
+        is_accurate = at_best is Finding.VERTEX or grade.strict_error(tolerance) <= 1
+        return at_best if is_accurate else Finding.PASSED
 
     def _meets_loose_limit(self, ray: Vector) -> bool:
         model = self.evidence.model

@@ -1,12 +1,18 @@
 """The stages that pivot: the simplex method, the crossover and the dual active-set method."""
 
 import numpy as np
+import scipy.sparse as sp
 
+from ..linalg.arrays import dot
 from ..linalg.dense import LARGEST_ORDER
+from ..linalg.inputs import as_matrix
+from ..linalg.rows import empty_rows
 from ..methods.dual.method import DualActiveSet
+from ..methods.protocol import Rays
 from ..methods.vertex.method import Vertex
-from ..model import Point
+from ..model import Model, Point
 from ..plan.records import End, Finding, Stage
+from ..prepare.setup import scaled_as_it_is
 from ..prepare.typical import typical_sizes
 from .runner import FINISHED, Report, Runner, Start
 
@@ -63,16 +69,38 @@ class CrossoverRunner(_PivotRunner):
 
 
 class PhaseOneRunner(_PivotRunner):
-    """Pivots for a Farkas vector alone. It begins near zero, since a bound may be far away."""
+    """Pivots for a Farkas vector alone. It begins near zero, since a bound may be far away.
+
+    Every conflict has a limit that x = 0 breaks, so those limits set the unit of its tolerances.
+    """
 
     def run(self, stage: Stage, start: Start) -> Report:
-        model, sizes = self.scaled.model, typical_sizes(self.scaled)
+        model, sizes = self.scaled.model, typical_sizes(self.scaled, of_broken_limits=True)
         frame = self.scaled.with_vectors(model.replaced(c=np.zeros(model.n)))
         point = model.origin()._replace(x=model.clipped(np.zeros(model.n)))
         method = Vertex(frame, point, start.weight, sizes, stage.budget, self.monitor.out_of_time)
         for _ in self.steps(stage, method, frame):
             if method.work >= stage.budget:
                 break
+        return FINISHED
+
+
+class RaySeeker(_PivotRunner):
+    """Pivots on the LP: minimise c'd over the d in a box with Qd = 0 that no limit stops."""
+
+    def run(self, stage: Stage, start: Start) -> Report:
+        model, unit = self.scaled.model, self.scaled.scaling.columns
+        A = as_matrix("A", sp.vstack((model.Q, model.A)), model.n)
+        lb, ub = (
+            np.where(np.isinf(each), np.sign(each) * unit, 0.0) for each in (model.lb, model.ub)
+        )
+        Q, b = empty_rows(model.n, model.n), np.zeros(model.n + model.m)
+        frame = scaled_as_it_is(Model(Q, model.c, A, b, lb, ub, model.n + model.num_equalities))
+        sizes, must_stop = typical_sizes(frame), self.monitor.out_of_time
+        method = Vertex(frame, None, start.weight, sizes, stage.budget, must_stop)
+        while not (method.is_finished or method.work >= stage.budget or must_stop()):
+            if method.step().is_candidate and dot(model.c, ray := method.point().x) < 0:
+                self.examiner.check_rays(Rays(ray, None))
         return FINISHED
 
 

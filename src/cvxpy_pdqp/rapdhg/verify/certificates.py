@@ -84,7 +84,7 @@ def conflict_of(
     firm -= columns.total(of_bounds[:, upper + lower > _SINGLE_PRECISION * terms])
     limits = np.concatenate((model.b[used], np.array((model.ub, model.lb))[weights > 0]))
     is_slight = min(margin, firm) <= _SINGLE_PRECISION * size
-    is_slight = is_slight and not (_are_exact(rows, limits) and _are_short(rows, A.data))
+    is_slight = is_slight and not _are_exact(rows, limits, A.data)
     # The terms of a cone cancel by their nature, so a conflict that a cone is part of stands.
     is_slight &= not rows.any(shares[used >= model.first_cone_row] > _SINGLE_PRECISION)
     return Conflict(ray, margin, margin / size, is_slight, upper + lower, cause)
@@ -94,13 +94,18 @@ def _is_firmly_in(model: Model, vector: Vector, is_dual: bool) -> bool:
     return not model.cones or model.cones.hold(vector, is_dual, _BOUNDARY, True)
 
 
-def _are_exact(space: Space, limits: Vector) -> bool:
-    """Whether they are like large whole numbers: too long for single precision, and yet short.
+def _are_exact(space: Space, limits: Vector, entries: Vector) -> bool:
+    """Whether the numbers of a conflict were written down exactly, so that none has been rounded.
 
-    A decimal fraction, or the result of a division, fills all 53 bits. Cancellation can empty
-    the last bits of a computed limit, but not those of the entries that it was computed from.
+    Whole numbers were, if single precision has room for fractions beside them. So were those that
+    are too long for single precision, and yet short: a decimal fraction, or the result of a
+    division, fills all 53 bits. Cancellation can empty the last bits of a computed limit, but not
+    those of the entries that it was computed from.
     """
-    return _are_short(space, limits) and space.any(np.frexp(limits)[0] * 2.0**24 % 1 != 0)
+    numbers = np.concatenate((limits, entries))
+    if space.all((numbers % 1 == 0) & (np.abs(numbers) < 2.0**24)):
+        return True
+    return _are_short(space, numbers) and space.any(np.frexp(limits)[0] * 2.0**24 % 1 != 0)
 
 
 def _are_short(space: Space, numbers: Vector) -> bool:

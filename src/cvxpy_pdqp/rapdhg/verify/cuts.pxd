@@ -25,7 +25,9 @@ cdef class Cuts:
     cdef double* sums
     cdef double* lower
     cdef double* upper
-    cdef bint are_multipliers_inside
+    cdef unsigned char* has_run_away
+    cdef unsigned char* is_broken_without_price
+    cdef bint are_multipliers_inside, has_any_run_away
     cdef double objective_error, uncertainty, distortion
 
     cdef Cut cut_by(self, Size k, double* normal) noexcept

@@ -31,6 +31,7 @@ class Cuts:
         objective_error: The cones' part of it. With s = s⁺ − n and s⁺ in K, that is y's⁺ + y'n,
             and the rounding of y's.
         uncertainty: The largest violation that the rounding of a slack may hide, over its scale.
+        has_run_away: For each block, whether a cone with no multiplier is far along an asymptote.
         distortion: The largest share by which a row must change to bring its cone's slack inside.
             A cut of log(z) near z = 0 is so steep that a tiny move meets it, far from the cone.
     """
@@ -44,7 +45,8 @@ class Cuts:
         self.priced, self.sums = self.broken + cones.count, memory.floats(at.n)
         self.are_multipliers_inside, self.objective_error, self.uncertainty = True, 0.0, 0.0
         slack, normal = memory.floats(cones.size), memory.floats(cones.size)
-        self.distortion = 0.0
+        self.distortion, self.has_run_away = 0.0, memory.flags(at.blocks)
+        self.is_broken_without_price = memory.flags(cones.count)
         self.take_bounds()
         kind: Kind
         for k in range(cones.count):
@@ -53,12 +55,15 @@ class Cuts:
             for i in range(cone.size):
                 slack[i] = -sums.excess[first + start + i]
                 noise += DBL_EPSILON * fabs(y[i] * slack[i])
-            if largest_of(y, cone.size) != 0:
+            if is_priced := largest_of(y, cone.size) != 0:
                 self.are_multipliers_inside &= kind.contains(cone, y, True, _BOUNDARY)
                 self.priced[k] = self.cut_by(k, y)
                 of_outside = 2 * dot(y, sums.outside + start, cone.size)
                 self.objective_error += fabs(self.priced[k].slack + of_outside) + noise
+            elif kind.is_on_asymptote(cone, slack):
+                self.has_run_away[at.of_rows[first + start]] = self.has_any_run_away = True
             if not kind.contains(cone, slack, False, 0.0):
+                self.is_broken_without_price[k] = not is_priced
                 kind.cut(cone, slack, normal)
                 size = largest_of(normal, cone.size) or 1.0
                 for i in range(cone.size):

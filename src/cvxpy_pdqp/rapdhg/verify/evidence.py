@@ -15,7 +15,7 @@ from ..settings import Settings
 from .certificates import Conflict, is_descent_ray
 from .measures import Measures
 from .optimality import Grade, grade_of
-from .sums import recompute_residuals, sums_of
+from .sums import accurate_sums, recompute_residuals, sums_of
 
 # Whatever eps is, a slight conflict is taken for rounding if a point is feasible to this tolerance.
 _ROUNDED_DATA = 1e-6
@@ -72,6 +72,13 @@ class Evidence:
             1.0, 2 * self.best.residuals.excess(self.settings)
         )
 
+    def is_met_only_in_a_limit(self, point: Point) -> bool:
+        scaled = self.best and self.best.measures.scaled
+        return (
+            bool(scaled)
+            and Measures(scaled, accurate_sums(self.model, point)).is_met_only_in_a_limit()
+        )
+
     def without_shift(self) -> Model:
         """The model with the user's own Q and c."""
         model, shift = self.model, self.model.Q_shift
@@ -125,6 +132,20 @@ class Evidence:
             allowed = measures.allowed_conflict(self.conflict.bound_weights, _ROUNDED_DATA)
             self.is_infeasible = self.conflict.margin > allowed
             self.feasible_x = None if self.is_infeasible else x
+
+    def has_natural_origin(self, scaled: ScaledModel) -> bool:
+        """Whether the conflict's block has a limit of zero, as shares and amounts do.
+
+        Without one, the origin may be arbitrary, and the size of the limits with it.
+        """
+        assert self.conflict is not None
+        model, (count, of_variables, of_rows) = self.model, scaled.blocks
+        in_conflict = np.zeros(count)
+        in_conflict[of_rows[self.conflict.ray.y != 0]] = 1.0
+        in_conflict[of_variables[self.conflict.bound_weights > 0]] = 1.0
+        is_in = model.rows.greatest(in_conflict) > 0
+        of_bounds = is_in[of_variables] & ((model.lb == 0) | (model.ub == 0))
+        return model.rows.any(is_in[of_rows] & (model.b == 0)) or bool(of_bounds.any())
 
     def mended_model(self) -> Model:
         """The model with each limit that `feasible_x` misses moved to that point."""

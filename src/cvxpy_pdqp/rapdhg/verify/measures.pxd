@@ -22,6 +22,7 @@ cdef class Measures:
     cpdef double primal_error(self, double tolerance, bint with_multipliers=*) except? -1
     cpdef double objective_error(self) except? -1
     cpdef double allowed_objective_error(self, double objective, double tolerance) except? -1
+    cpdef bint is_met_only_in_a_limit(self) noexcept
     cdef double cone_error(self, double tolerance, bint with_multipliers) noexcept
     cdef double cut_error(self, Cut cut, double tolerance, double room) noexcept
     cdef double terms(self, Size place) noexcept nogil

@@ -31,6 +31,8 @@ _FLOOR = cython.declare(cython.double, FLOOR)
 # The rounding of a residual's terms is excused while they are at most this many times a scale that
 # does not depend on the origin. Otherwise a point that has run away would excuse itself.
 _CANCELLATION = cython.declare(cython.double, 1e8)
+# The share of its own terms by which an equality may miss near an asymptote.
+_EQUAL = cython.declare(cython.double, 1e-6)
 # Added to allowances to avoid 0/0. A subnormal number would make each sum that it enters slow.
 _TINY = cython.declare(cython.double, 1e-300)
 
@@ -80,7 +82,7 @@ class Measures:
         at, cuts = self.scales, self.cuts
         if cuts is None:
             return 0.0
-        if with_multipliers and not cuts.are_multipliers_inside:
+        if (with_multipliers and not cuts.are_multipliers_inside) or self.is_met_only_in_a_limit():
             return INFINITY
         most = max(cuts.uncertainty / tolerance, cuts.distortion / sqrt(tolerance))
         for k in range(cuts.count):
@@ -91,6 +93,25 @@ class Measures:
             if with_multipliers and priced.slack > negligible:
                 most = larger(most, self.cut_error(priced, tolerance, INFINITY))
         return most
+
+    def is_met_only_in_a_limit(self) -> Any:
+        """Whether the constraints alone have pushed a cone along its asymptote, and still miss.
+
+        exp(x) + exp(y) ≤ 0 is met to rounding at x = y = −40, and yet has no solution. So in such a
+        block each inequality and cone that has no multiplier must hold exactly.
+        """
+        at, cuts = self.scales, self.cuts
+        if cuts is None or not cuts.has_any_run_away:
+            return False
+        for k in range(cuts.count):
+            if cuts.is_broken_without_price[k] and cuts.has_run_away[cuts.broken[k].block]:
+                return True
+        for place in range(at.m + 2 * at.n):
+            of = constraint_at(at, place)
+            allowed = _EQUAL * self.terms(place) if place < at.equalities else 0.0
+            if -of.slack > allowed and of.multiplier == 0 and cuts.has_run_away[of.block]:
+                return True
+        return False
 
     def cut_error(self, cut: Cut, tolerance: float, room: float) -> float:
         """Where the terms vanish, no more stands in for them than the `room` to mend the cut.
@@ -106,7 +127,10 @@ class Measures:
         return fabs(cut.slack) / allowed if allowed > 0 else INFINITY
 
     def relative_violation(self, with_cones: Flag = True) -> float:
-        """The largest violation of a constraint over its terms and its block's extent."""
+        """The largest violation of a constraint over its terms and its block's extent.
+
+        The terms count only up to that extent. Beyond it they come from a limit that need not bind.
+        """
         at, most = self.scales, 0.0
         for k in range(self.model.cones.count if with_cones else 0):
             cut = self.cuts.broken[k]
@@ -117,7 +141,7 @@ class Measures:
                 continue
             if not (at.is_residue(of.limit, of.block, of.unit) and of.slack >= -fabs(of.limit)):
                 least = at.extent[of.block] * of.unit + _TINY
-                most = larger(most, -of.slack / (self.terms(place) + least))
+                most = larger(most, -of.slack / (min(self.terms(place), least) + least))
         return self.model.worst(most)
 
     def allowed_conflict(self, bound_weights: Any, tolerance: float) -> float:

@@ -8,7 +8,7 @@ from ..linalg.csr import row_lengths
 from ..model import Model, Point
 from ..prepare.convexity import require_no_saddle
 from ..result import Status
-from .certificates import Conflict
+from .certificates import EXACT, Conflict
 from .evidence import Evidence
 from .optimality import Grade
 from .rank import has_unclear_rank
@@ -131,6 +131,8 @@ def _carried_back(
             and recompute_residuals(model, found.point).relative_error > tolerance**0.5
         ):
             return first  # the turn has magnified its own rounding
+        if found.status == Status.OPTIMAL and parent.is_met_only_in_a_limit(found.point):
+            return first  # the turn has hidden an asymptote
         is_nearer = first.status == Status.OPTIMAL_INACCURATE != found.status
         if found.status not in _PROVED and (parent.has_optimum or is_nearer):
             return first
@@ -151,11 +153,12 @@ def _carried_back(
     found = found._replace(residuals=residuals)
     if found.status != Status.OPTIMAL or conflict is None:
         return found
-    cause = (
-        f"the constraints conflict by {conflict.share:.0e} of their limits, "
-        "which is taken for the rounding of the data"
-    )
-    return found._replace(cause=cause)
+    cause = f"the constraints conflict by {conflict.share:.0e} of their limits, which "
+    assert child.best is not None
+    if conflict.share <= EXACT or parent.has_natural_origin(child.best.measures.scaled):
+        return found._replace(cause=cause + "is taken for the rounding of the data")
+    cause += "may be the rounding of the data or a true conflict; centre the data to tell"
+    return found._replace(status=Status.OPTIMAL_INACCURATE, cause=cause, is_vertex=False)
 
 
 def _after_proximal_step(found: Verdict, first: Verdict, model: Model) -> Verdict:

@@ -46,7 +46,7 @@ cdef class Simplex:
     cdef void refresh(self) noexcept nogil
     cdef void recompute(self) noexcept nogil
     cdef double violation(self, Size j) noexcept nogil
-    cdef double error_of_rows(self) noexcept nogil
+    cdef double rounding_of_basic(self) noexcept nogil
     cdef double wrong_cost(self, Size j) noexcept nogil
     cdef void score(self, Size place) noexcept nogil
     cdef void score_all(self) noexcept nogil

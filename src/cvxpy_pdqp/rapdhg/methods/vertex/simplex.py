@@ -218,11 +218,15 @@ class Simplex:
         excess = self.x[j] - min(max(self.x[j], self.lower[j]), self.upper[j])
         return excess if fabs(excess) > _TOLERANCE + self.noise[j] else 0.0
 
-    def error_of_rows(self) -> float:
-        largest = 0.0
-        for j in range(self.size):
-            largest = max(largest, fabs(self.x[j]))
-        return _TOLERANCE + _NEGLIGIBLE * largest
+    def rounding_of_basic(self) -> float:
+        """For the variable whose `inverse_row` is loaded: Σ|e'B⁻¹|ᵢ times the error of row i."""
+        total = 0.0
+        for k in range(self.inverse_row.count):
+            i, terms = self.inverse_row.places[k], 0.0
+            for place in range(self.rows.starts[i], self.rows.starts[i + 1]):
+                terms += fabs(self.rows.values[place] * self.x[self.rows.indices[place]])
+            total += fabs(self.inverse_row.values[i]) * (_TOLERANCE + _NEGLIGIBLE * terms)
+        return total
 
     def wrong_cost(self, j: Size) -> float:
         """d, if the variable can move against it."""
@@ -290,10 +294,10 @@ class Simplex:
         j = self.basis.members[position]
         side = 1.0 if self.violation(j) < 0 else -1.0
         self.load_row(position)
-        weight = spread = 0.0
+        weight = 0.0
         for k in range(self.inverse_row.count):
             entry = self.inverse_row.values[self.inverse_row.places[k]]
-            weight, spread = weight + entry * entry, spread + fabs(entry)
+            weight += entry * entry
         if weight > 4 * self.weights[j]:  # the first weights are guesses
             self.weights[j] = weight
             self.score(position)
@@ -302,7 +306,7 @@ class Simplex:
         if entering < 0:
             if self.basis.etas.count:
                 self.refresh()
-            elif fabs(self.violation(j)) <= (rounding := spread * self.error_of_rows()):
+            elif fabs(self.violation(j)) <= (rounding := self.rounding_of_basic()):
                 self.noise[j] = 2 * rounding
                 self.score(position)
             else:
