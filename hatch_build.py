@@ -21,11 +21,13 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 SOURCES = Path(__file__).resolve().parent / "src"
 PACKAGE = SOURCES / "cvxpy_pdqp"
 HEADERS = PACKAGE / "rapdhg" / "linalg"
+INCLUDES = [str(HEADERS), np.get_include()]
 # These gain from wide vectors and fused multiply-adds, so x86-64 gets a second build of them.
 HOT = {
     "rapdhg/backends/native_kernels.py",
@@ -173,7 +175,7 @@ def flags(name: str, is_v3: bool) -> list[str]:
         f"-ffp-contract={'off' if name in UNFUSED else 'fast'}",
         *(["-mavx2", "-mfma", "-mbmi", "-mbmi2"] if is_v3 else []),
         *(f"-D{macro}={value}" for macro, value in MACROS),
-        *(f"-I{folder}" for folder in (sysconfig.get_path("include"), HEADERS)),
+        *(f"-I{folder}" for folder in (sysconfig.get_path("include"), *INCLUDES)),
     ]
 
 
@@ -181,7 +183,7 @@ def compile_with_msvc(name: str, c_file: Path, binary: Path, is_v3: bool) -> Non
     """setuptools knows where Visual Studio is."""
     from setuptools import Distribution, Extension
 
-    module = Extension(c_file.stem, [str(c_file)], [str(HEADERS)], MACROS, py_limited_api=True)
+    module = Extension(c_file.stem, [str(c_file)], INCLUDES, MACROS, py_limited_api=True)
     module.extra_compile_args = ["/arch:AVX2"] * is_v3 + ["/DPDQP_UNFUSED"] * (name in UNFUSED)
     command = Distribution({"ext_modules": [module]}).get_command_obj("build_ext")
     command.build_lib, command.build_temp = str(binary.parent), str(c_file.parent)

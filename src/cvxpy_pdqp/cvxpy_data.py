@@ -89,11 +89,11 @@ def rows_of(data: dict[str, Any]) -> dict[str, Any]:
 
 
 def cones_of(dims: Any) -> Cones:
-    parameters = dims.soc, dims.psd, [3] * dims.exp, dims.p3d
-    if not any(map(len, parameters)):
+    if not (dims.soc or dims.psd or dims.exp or len(dims.p3d)):
         return NO_CONES
-    codes = np.repeat((SECOND_ORDER, SEMIDEFINITE, EXPONENTIAL, POWER), list(map(len, parameters)))
-    return Cones(codes, np.concatenate(parameters))
+    codes = [SECOND_ORDER] * len(dims.soc) + [SEMIDEFINITE] * len(dims.psd)
+    codes += [EXPONENTIAL] * dims.exp + [POWER] * len(dims.p3d)
+    return Cones(codes, [*dims.soc, *dims.psd, *[3] * dims.exp, *dims.p3d])
 
 
 def triangles_of(program: Any) -> Any:

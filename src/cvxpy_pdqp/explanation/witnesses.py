@@ -14,7 +14,7 @@ from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.basis import Basis
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.lines import Lines, SparseVector
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.watch import Watch
 from cython.cimports.libc.math import fabs
-from cython.cimports.native import Flag, Floats, Longs, Size
+from cython.cimports.native import Flag, Floats, Longs, Size, zero_floats
 
 from ..rapdhg.linalg.arrange import transposed
 from ..rapdhg.linalg.arrays import Indices, Mask, Matrix, Vector
@@ -67,7 +67,7 @@ def _are_other_bounds(model: Model, owners: Indices, y: Vector) -> Mask:
     rows = np.flatnonzero((row_lengths(model.A) == 1) & (owners >= 0))
     rows = rows[rows >= model.num_equalities]
     columns, entries = (part[model.A.indptr[rows]] for part in (model.A.indices, model.A.data))
-    is_used, x, holders = y[rows] != 0, np.zeros(model.n), np.full(model.n, -1)
+    is_used, x, holders = y[rows] != 0, zero_floats(model.n), np.full(model.n, -1)
     x[columns[is_used]] = (model.b[rows] / entries)[is_used]
     holders[columns[is_used]] = owners[rows[is_used]]
     holds = np.zeros(model.m, dtype=bool)
@@ -113,7 +113,7 @@ class _Points:
         for i in range(b.shape[0]):
             self.given.add(i, b[i])
         self.solve()
-        x = np.zeros(self.n)
+        x = zero_floats(self.n)
         out: Floats = x
         for i in range(b.shape[0]):
             out[self.basis.members[i]] = self.move.values[i]

@@ -10,7 +10,7 @@ from typing import Any
 from .backends import suits_gpu
 from .linalg.blas import single_threaded_blas
 from .model import Point
-from .plan.records import Attempt, Counts, Finding, Method, Stage, Warmth
+from .plan.records import BEGINNINGS, Attempt, Counts, Finding, Method, Stage, Warmth
 from .plan.rules import next_stage
 from .prepare.presolve import Depth
 from .prepare.typical import initial_weight
@@ -31,9 +31,9 @@ _RUNNERS = {
     Method.SEMISMOOTH: ("matrix_free", "SemismoothRunner"),
     Method.ORDERING: ("newton", "OrderingRunner"),
     Method.INTERIOR: ("newton", "InteriorRunner"),
-    Method.ELASTIC: ("newton", "ElasticRunner"),
+    Method.ELASTIC: ("elastic", "ElasticRunner"),
     Method.ACTIVE_SET: ("newton", "ActiveSetRunner"),
-    Method.RECENTRE: ("newton", "RecentreRunner"),
+    Method.RECENTRE: ("recentre", "RecentreRunner"),
     Method.DUAL_ACTIVE_SET: ("pivots", "DualActiveSetRunner"),
     Method.SIMPLEX: ("pivots", "SimplexRunner"),
     Method.PHASE_ONE: ("pivots", "PhaseOneRunner"),
@@ -60,7 +60,7 @@ def run_course(
                 task = _Task(workspace, Evidence(workspace.model, settings), monitor, start, warmth)
             elif monitor.has_reached_limit():
                 break
-            elif stage.method.begins_task:
+            elif stage.method in BEGINNINGS:
                 task = task.followed_by(stage.method)
             attempts.append(task.run(stage))
     except TimeoutError:
@@ -105,7 +105,7 @@ class _Task:
         monitor, method, system = self._monitor, stage.method, self._workspace.system
         before = monitor.iterations + monitor.newton_steps
         with self._workspace.in_use(), single_threaded_blas(self._dense_work):
-            if method.begins_task:
+            if method in BEGINNINGS:
                 self._examiner.check_presolve()
                 end, start, forecast = FINISHED
             else:

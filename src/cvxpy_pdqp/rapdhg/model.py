@@ -11,7 +11,16 @@ from cython.cimports.cvxpy_pdqp.rapdhg.linalg.inputs import as_bound, stored_lin
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, new_rows, rows_of
 from cython.cimports.cvxpy_pdqp.rapdhg.model import GREATEST, SUMMED
 from cython.cimports.libc.math import INFINITY, fabs, isfinite
-from cython.cimports.native import FloatPointer, Size, copy_floats, floats, largest_of
+from cython.cimports.native import (
+    FloatPointer,
+    Size,
+    copy_floats,
+    empty_floats,
+    flags,
+    floats,
+    largest_of,
+    zero_floats,
+)
 
 from .cones.product import NO_CONES, as_cones
 from .linalg.arrays import Vector, largest, on_host
@@ -41,7 +50,7 @@ class Point(NamedTuple):
 
 def new_point(n: Size, m: Size) -> Any:
     """Zeros."""
-    return tuple.__new__(Point, (np.zeros(n), np.zeros(m), np.zeros(n)))
+    return tuple.__new__(Point, (zero_floats(n), zero_floats(m), zero_floats(n)))
 
 
 class Model:
@@ -146,9 +155,13 @@ class Model:
     def cone_limits(self) -> Any:
         """|b| in the cones' rows. As an inequality's b, it is negative if x = 0 breaks it."""
         if self.known_cone_limits is None:
-            b = self.b[self.first_cone_row :]
-            holds = self.cones.by_row(self.cones.holding(b))
-            self.known_cone_limits = np.where(holds, np.abs(b), -np.abs(b))
+            b, cones = self.b[self.first_cone_row :], self.cones
+            holding, found = cones.holding(b), np.abs(b)
+            holds, sizes = flags(holding, cones.count), floats(found, cones.size)
+            for k in range(cones.count):
+                for i in range(cones.starts[k], cones.starts[k + 1]):
+                    sizes[i] = sizes[i] if holds[k] else -sizes[i]
+            self.known_cone_limits = found
         return self.known_cone_limits
 
     @property
@@ -179,7 +192,7 @@ class Model:
 
     def clipped(self, x: Any) -> Any:
         """A copy within the bounds."""
-        found = np.empty(self.n)
+        found = empty_floats(self.n)
         given, out = floats(x, self.n), floats(found, self.n)
         for j in range(self.n):
             value = self.lower[j] if given[j] < self.lower[j] else given[j]
@@ -251,7 +264,7 @@ class Model:
 
 @cython.cfunc
 def _exchange(model: Model, kind: cython.int, values: FloatPointer, size: Size) -> cython.void:
-    vector = np.empty(size)
+    vector = empty_floats(size)
     copy_floats(values, size, floats(vector, size))
     if kind == GREATEST:
         model.rows.greatest(vector)
@@ -322,7 +335,7 @@ def as_rows(name: str, matrix: Any, right_name: str, right_side: Any, n: Size) -
 
 
 def as_right_side(name: str, value: Any, m: Size, num_equalities: Size, in_cones: Size = 0) -> Any:
-    b = as_vector(name, np.empty(0) if value is None else value, m, finite=False)
+    b = as_vector(name, empty_floats(0) if value is None else value, m, finite=False)
     if not in_cones:
         return without_stand_ins(b, num_equalities, INFINITY)
     without_stand_ins(b[: m - in_cones], num_equalities, INFINITY)

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cvxpy_pdqp import Settings
-from cvxpy_pdqp.rapdhg.plan.records import Attempt, Counts, End, Finding, Method, Warmth
+from cvxpy_pdqp.rapdhg.plan.records import BEGINNINGS, Attempt, Counts, End, Finding, Method, Warmth
 from cvxpy_pdqp.rapdhg.plan.rules import next_stage
 
 SMALL = Counts(
@@ -32,7 +32,7 @@ def course(counts, findings=(), factor_cost=1e3, length=60, **options):
     attempts, findings, finding = [], dict(findings), Finding.NOTHING
     while len(attempts) < length and (stage := next_stage(Settings(**options), attempts)):
         method, steps, end = stage.method, 10, End.FINISHED
-        if method.begins_task:
+        if method in BEGINNINGS:
             finding, steps = Finding.NOTHING, 0
             counts = counts._replace(factor_cost=math.inf, ordering_work=0.0)
             counts = counts._replace(is_reduced=counts.is_reduced and not attempts)

@@ -2,7 +2,6 @@
 
 from enum import Enum, auto
 
-from ..cones.product import SEMIDEFINITE
 from ..linalg.binaries import prefer_fastest_build
 from ..model import Model
 from ..settings import Settings
@@ -29,7 +28,7 @@ class GpuUse(Enum):
 
 def suits_gpu(model: Model) -> bool:
     """Whether the GPU can project on all the model's cones. It has no semidefinite one."""
-    return SEMIDEFINITE not in model.cones.codes
+    return not model.cones.has_semidefinite
 
 
 def choose_backend(model: Model, settings: Settings, gpu: GpuUse = GpuUse.IF_HUGE) -> Backend:

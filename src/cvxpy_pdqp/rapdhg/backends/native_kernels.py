@@ -21,6 +21,7 @@ from cython.cimports.native import (
     fill,
     finish_phase,
     floats_at,
+    zero_floats,
 )
 
 from . import protocol
@@ -104,7 +105,7 @@ class Iteration:
         self.A, self.At, self.Q, self.partial_Aty, self.shares = A, At, Q, partial_Aty, shares
         self.columns, self.rows, self.work = arrays.columns, arrays.rows, arrays.work
         self.column_data, self.row_data = arrays.column_data, arrays.row_data
-        self.forces, self.zeros, self.linearises_Q = arrays.forces, np.zeros(_TILE), linearises_Q
+        self.forces, self.zeros, self.linearises_Q = arrays.forces, zero_floats(_TILE), linearises_Q
         self.cones, self.in_cones = cones, np.zeros((3, cones.size))
         self.has_diagonal = arrays.column_data[protocol.EXACT_DIAGONAL].any()
         self.tile = min(1 + _TILE_ENTRIES * A.m // (A.size + 1), _TILE) if At is None else _TILE

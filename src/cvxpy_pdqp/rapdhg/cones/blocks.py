@@ -3,11 +3,10 @@
 from typing import Any
 
 import cython
-import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.cones.kind import Cone
 from cython.cimports.cvxpy_pdqp.rapdhg.cones.product import Cones
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
-from cython.cimports.native import Flag, FloatPointer, Size, floats, longs
+from cython.cimports.native import Flag, FloatPointer, Size, floats, longs, zero_floats, zero_longs
 
 # A step that leaves the neighbourhood of the central path is cut by this factor.
 _CUT = cython.declare(cython.double, 0.85)
@@ -27,7 +26,7 @@ class Blocks:
         self.each = cython.cast(
             cython.pointer(Cone), self.memory.take(cones.count, cython.sizeof(Cone))
         )
-        self.state_offsets = np.zeros(cones.count + 1, np.int64)
+        self.state_offsets = zero_longs(cones.count + 1)
         offsets = longs(self.state_offsets, cones.count + 1)
         longest: Size = 0
         for k in range(cones.count):
@@ -35,7 +34,7 @@ class Blocks:
             offsets[k + 1] = offsets[k] + cones.kind(k).state_size(self.each[k])
             self.degree += cones.kind(k).degree(self.each[k])
             longest = max(longest, self.each[k].size)
-        self.states = np.zeros(offsets[cones.count])
+        self.states = zero_floats(offsets[cones.count])
         states = floats(self.states, offsets[cones.count])
         for k in range(cones.count):
             self.each[k].state = states + offsets[k]

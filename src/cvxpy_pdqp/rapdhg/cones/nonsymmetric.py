@@ -18,7 +18,7 @@ import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.cones.kind import Cone, Kind
 from cython.cimports.cvxpy_pdqp.rapdhg.cones.nonsymmetric import Barrier
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
-from cython.cimports.native import Flag, FloatPointer, Size, dot, fill, floats
+from cython.cimports.native import Flag, FloatPointer, Size, dot, fill, floats, zero_floats
 
 from .face import Face
 
@@ -174,7 +174,7 @@ class Nonsymmetric(Kind):
         _write_frame(s, y, floats(frame, 9))
         curvature = self.curvature(cone, s, y, floats(frame, 9) + 6)
         if curvature == INFINITY:
-            return Face(frame[:1].T, np.zeros(1))
+            return Face(frame[:1].T, zero_floats(1))
         return Face(frame[::2].T, np.array((0.0, curvature)))
 
     def times(self, cone: Cone, v: FloatPointer, out: FloatPointer) -> Any:

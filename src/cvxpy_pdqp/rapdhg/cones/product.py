@@ -9,7 +9,20 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.cones.kind import Cone
-from cython.cimports.native import Flag, FloatPointer, Size, fill, flags, floats, largest_of, longs
+from cython.cimports.native import (
+    Flag,
+    FloatPointer,
+    Size,
+    empty_flags,
+    empty_floats,
+    fill,
+    flags,
+    floats,
+    largest_of,
+    longs,
+    zero_floats,
+    zero_longs,
+)
 
 from ..linalg.arrays import Indices, Mask, Vector
 
@@ -38,7 +51,7 @@ class Cones:
     def __init__(self, codes: Any, parameters: Any) -> None:
         self.codes, self.parameters = np.array(codes, np.uint8), np.array(parameters, float)
         self.count = count = len(self.codes)
-        self.offsets, self.is_symmetric = np.zeros(count + 1, np.int64), True
+        self.offsets, self.is_symmetric = zero_longs(count + 1), True
         self.kinds, self.numbers = flags(self.codes, count), floats(self.parameters, count)
         self.starts = longs(self.offsets, count + 1)
         has = cython.declare(cython.bint[4], [False, False, False, False])
@@ -73,6 +86,10 @@ class Cones:
         return Cone(self.starts[k + 1] - self.starts[k], self.numbers[k], cython.NULL)
 
     @property
+    def has_semidefinite(self) -> bool:
+        return self.semidefinite is not None
+
+    @property
     def sizes(self) -> Indices:
         return np.diff(self.offsets)
 
@@ -97,7 +114,7 @@ class Cones:
         That is the head of a second-order cone, the result of an exponential one, both means of a
         power cone, and the identity matrix.
         """
-        moves, firsts = np.zeros(self.size), self.offsets[: self.count]
+        moves, firsts = zero_floats(self.size), self.offsets[: self.count]
         moves[firsts + 2 * (self.codes == EXPONENTIAL)] = moves[firsts[self.codes == POWER] + 1] = 1
         for k in np.flatnonzero(self.codes == SEMIDEFINITE):
             moves[firsts[k] + np.arange(2, self.parameters[k] + 1, dtype=int).cumsum()] = 1
@@ -138,7 +155,11 @@ class Cones:
 
     def split(self, vector: Vector) -> tuple[Any, Any]:
         """The s in K and the y in K* with s − y = vector and s'y = 0."""
-        vector, s, y = np.ascontiguousarray(vector), np.empty(self.size), np.empty(self.size)
+        vector, s, y = (
+            np.ascontiguousarray(vector),
+            empty_floats(self.size),
+            empty_floats(self.size),
+        )
         given, size = floats(vector, self.size), self.size
         self.split_range(0, self.count, given, floats(s, size), floats(y, size))
         return s, y
@@ -160,7 +181,7 @@ class Cones:
 
     def holding(self, vector: Vector) -> Mask:
         """For each cone, whether it holds its part of the vector."""
-        vector, found = np.ascontiguousarray(vector), np.empty(self.count, bool)
+        vector, found = np.ascontiguousarray(vector), empty_flags(self.count)
         v, out = floats(vector, self.size), flags(found, self.count)
         for k in range(self.count):
             out[k] = self.kind(k).contains(self.cone(k), v + self.starts[k], False, 1e-15)
@@ -168,7 +189,7 @@ class Cones:
 
     def balancing(self, s: Vector, y: Vector) -> tuple[Any, Any, Any]:
         """Each row's factor, each cone's shear, and which cones pair their first two rows."""
-        found = np.ones(self.size), np.zeros(self.count), np.zeros(self.count, bool)
+        found = np.ones(self.size), zero_floats(self.count), np.zeros(self.count, bool)
         factors, shears = floats(found[0], self.size), floats(found[1], self.count)
         of_s, of_y, pairs = floats(s, self.size), floats(y, self.size), flags(found[2], self.count)
         for k in range(self.count):

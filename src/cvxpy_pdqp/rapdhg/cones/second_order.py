@@ -12,7 +12,16 @@ import numpy as np
 import scipy.sparse as sp
 from cython.cimports.cvxpy_pdqp.rapdhg.cones.kind import Cone, Kind
 from cython.cimports.libc.math import INFINITY, exp2, fabs, ilogb, sqrt
-from cython.cimports.native import Flag, FloatPointer, Size, copy_floats, dot, fill, floats
+from cython.cimports.native import (
+    Flag,
+    FloatPointer,
+    Size,
+    copy_floats,
+    dot,
+    empty_floats,
+    fill,
+    floats,
+)
 
 from .face import Face
 
@@ -160,7 +169,7 @@ class SecondOrder(Kind):
     @cython.cfunc
     def tangents(self, cone: Cone, s: FloatPointer, y: FloatPointer) -> object:
         """s moves freely along itself, and its tail moves at a cost across itself."""
-        ray = np.empty(cone.size)
+        ray = empty_floats(cone.size)
         copy_floats(s, cone.size, floats(ray, cone.size))
         ray /= s[0]
         rows = np.r_[: cone.size, 1 : cone.size]

@@ -24,6 +24,7 @@ from cython.cimports.native import (
     Size,
     copy_floats,
     dot,
+    empty_floats,
     fill,
     floats,
     largest_of,
@@ -280,7 +281,7 @@ def as_matrix(vector: Any, order: Size) -> Any:
 
 def as_vector(matrix: Any) -> Any:
     order: Size = len(matrix)
-    vector, matrix = np.empty(order * (order + 1) // 2), np.ascontiguousarray(matrix, float)
+    vector, matrix = empty_floats(order * (order + 1) // 2), np.ascontiguousarray(matrix, float)
     _pack(
         Cone(len(vector), order, cython.NULL),
         floats(matrix, order * order),

@@ -2,10 +2,9 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
 from cython.cimports.libc.math import INFINITY
-from cython.cimports.native import Size, copy_floats, floats, longs
+from cython.cimports.native import Size, copy_floats, empty_floats, empty_longs, floats, longs
 
 
 class Stacked(NamedTuple):
@@ -32,8 +31,14 @@ def stacked_bounds(scaled: ScaledModel) -> tuple[Any, Any]:
         upper += lb[j] != ub[j] and ub[j] < INFINITY
         count += lb[j] != ub[j] and lb[j] > -INFINITY
     count += upper
-    lists = np.empty(fixed, np.int64), np.empty(count, np.int64), np.empty(count)
-    found = Stacked(*lists, np.empty(m + count), np.empty(m + count), np.empty(n), np.empty(n + m))
+    lists = empty_longs(fixed), empty_longs(count), empty_floats(count)
+    found = Stacked(
+        *lists,
+        empty_floats(m + count),
+        empty_floats(m + count),
+        empty_floats(n),
+        empty_floats(n + m),
+    )
     held, bounded, signs = longs(lists[0], fixed), longs(lists[1], count), floats(lists[2], count)
     limits, scale = floats(found[3], m + count), floats(found[4], m + count)
     curvature, units = floats(found[5], n), floats(found[6], n + m)
@@ -52,3 +57,18 @@ def stacked_bounds(scaled: ScaledModel) -> tuple[Any, Any]:
                 bounded[count], signs[count] = j, 1 - 2 * is_lower
                 limits[m + count], scale[m + count], count = limit, 1 / d[j], count + 1
     return found, upper
+
+
+def shifted(diagonal: Any, units: Any, n: Size, primal: float, dual: float) -> tuple[Any, Any]:
+    """The shifted diagonal, and its shifts: `units` times `primal` and, from n on, `dual`."""
+    size: Size = len(units)
+    found, given, of = (
+        (empty_floats(size), empty_floats(size)),
+        floats(diagonal, size),
+        floats(units, size),
+    )
+    sums, shifts = floats(found[0], size), floats(found[1], size)
+    for j in range(size):
+        shifts[j] = of[j] * (primal if j < n else dual)
+        sums[j] = given[j] + shifts[j]
+    return found

@@ -8,12 +8,19 @@ matrix stays quasi-definite, since diagonal − vv'/a is positive definite.
 from typing import Any
 
 import cython
-import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.cones.blocks import Blocks
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, new_rows
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
-from cython.cimports.native import FlagPointer, FloatPointer, Size, copy_floats, flags, floats
+from cython.cimports.native import (
+    FlagPointer,
+    FloatPointer,
+    Size,
+    copy_floats,
+    empty_floats,
+    flags,
+    floats,
+)
 
 
 @cython.final
@@ -46,7 +53,7 @@ class ConeRows:
             count = 0 if self.is_left_out[k] else nodes * length or length * (length - 1) // 2
             size, most, extra = size + count, max(most, count), extra + nodes
         self.rows = out = new_rows(A.m + extra, A.n + A.m + extra, A.size + size)
-        self.others, self.units = self.memory.floats(most + 1), np.empty(out.n)
+        self.others, self.units = self.memory.floats(most + 1), empty_floats(out.n)
         units = floats(self.units, out.n)
         copy_floats(scaled.d, A.n, units)
         copy_floats(scaled.r, A.m, units + A.n)
@@ -66,7 +73,7 @@ class ConeRows:
     def write(self, of_diagonal: Any, of_floors: Any) -> tuple[Any, Any]:
         """Write the present blocks. Returns the diagonal and the floors, for all nodes."""
         blocks, cones, out, size = self.blocks, self.blocks.cones, self.rows, self.n + self.m
-        found, memory, row = (np.empty(out.n), np.empty(out.n)), Memory(), self.m
+        found, memory, row = (empty_floats(out.n), empty_floats(out.n)), Memory(), self.m
         diagonal, floors, own = (
             floats(found[0], out.n),
             floats(found[1], out.n),

@@ -9,7 +9,7 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, rows_of
-from cython.cimports.native import FloatPointer, IntPointer, Size, floats, ints
+from cython.cimports.native import FloatPointer, IntPointer, Size, empty_floats, floats, ints
 
 from ..linalg.costs import BLAS_SPEED
 
@@ -52,7 +52,7 @@ class Congruence:
     def lower_triangle(self, W: Any) -> Any:
         """The block's lower triangle, by columns and with the diagonal."""
         n, count, starts, a, b, u = self.order, self.B.m, self.B.starts, self.a, self.b, self.u
-        found = np.empty(count * (count + 1) // 2)
+        found = empty_floats(count * (count + 1) // 2)
         out, w = floats(found, len(found)), floats(W, n * n)
         for i in range(count):
             if self.arrays[3][i]:

@@ -1,6 +1,7 @@
 """Rows and bounds as one system Cx ≤ limits, which is how the Newton methods see them."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,7 +10,7 @@ from ..linalg.arrays import Mask, Vector
 from ..model import Point
 from ..prepare.scaled import ScaledModel
 from ..verify.residuals import Residuals
-from .bounds import stacked_bounds
+from .bounds import shifted, stacked_bounds
 
 # The regularisation of a system whose active set is fixed, in the equilibrated problem. Its square
 # must stay above rounding. A second solve takes out most of its effect.
@@ -75,7 +76,7 @@ class Constraints:
         ) = arrays
         self.counted = slice(None if model.rows.is_first else model.m)
 
-    @property
+    @cached_property
     def factor(self) -> Factor:
         return self._system.factor
 
@@ -117,21 +118,21 @@ class Constraints:
     def factorise(self, diagonal: Vector, primal_floor: float, dual_floor: float) -> None:
         """Factorise, and raise small pivots to the floors, which are in equilibrated units."""
         self._system.label = self._system.shifts = None
-        self.factor.factorise(diagonal, self._in_units(primal_floor, dual_floor), self._must_stop)
+        floors = self._units * primal_floor
+        floors[self._n :] = self._units[self._n :] * dual_floor
+        self.factor.factorise(diagonal, floors, self._must_stop)
 
     def factorise_regularised(
         self, diagonal: Vector, primal: float, dual: float, active: Mask | None = None
     ) -> None:
         """Factorise with a static regularisation too, which makes the matrix quasi-definite."""
-        system, shifts = self._system, self._in_units(primal, dual)
+        system, (diagonal, shifts) = (
+            self._system,
+            shifted(diagonal, self._units, self._n, primal, dual),
+        )
         system.label = None
-        self.factor.factorise(diagonal + shifts, shifts, self._must_stop)
+        self.factor.factorise(diagonal, shifts, self._must_stop)
         system.label, system.shifts = None if active is None else self._label(active), shifts
-
-    def _in_units(self, primal: float, dual: float) -> Vector:
-        values = self._units * primal
-        np.multiply(self._units[self._n :], dual, out=values[self._n :])
-        return values
 
     def residuals(self, x: Vector, slope: Vector, missed: Vector, gradient: Vector) -> Residuals:
         """For the log, from Qx + c, the constraints' violation and the Lagrangian's gradient."""
@@ -156,6 +157,8 @@ class Constraints:
 
     def by_variable(self, of_bounds: Vector) -> Vector:
         """The sum over each variable's bounds."""
+        if isinstance(of_bounds, np.ndarray):
+            return np.bincount(self.bounded, of_bounds, self._n).astype(float, copy=False)
         sums = np.zeros_like(self._c)
         for side in (slice(self._upper), slice(self._upper, None)):
             if (variables := self.bounded[side]).size:

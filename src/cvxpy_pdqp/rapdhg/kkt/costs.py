@@ -1,13 +1,12 @@
 """What the Newton system would cost, before any ordering is known. In sparse multiply-adds."""
 
 import cython
-import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import ONE
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.tree import column_cost
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
 from cython.cimports.libc.math import INFINITY, sqrt
-from cython.cimports.native import Size, flags, floats
+from cython.cimports.native import Size, empty_floats, flags, floats
 
 from ..linalg.dense import LARGEST_ORDER
 from ..linalg.gram import cholesky_cost, gram_cost
@@ -19,7 +18,7 @@ _SOLVES = cython.declare(cython.double, SOLVES)
 
 def schur_cost(scaled: ScaledModel, threads: int) -> float:
     """The cost of a dense Schur complement in which every row has changed, and of its solves."""
-    model, starts, of_rows = scaled.model, scaled.model.A_rows.starts, np.empty(scaled.model.m)
+    model, starts, of_rows = scaled.model, scaled.model.A_rows.starts, empty_floats(scaled.model.m)
     counts, is_coupled = floats(scaled.occurrences, model.n), flags(model.is_coupled, model.n)
     lengths, entries = floats(of_rows, model.m), 0.0
     order: Size = 0

@@ -8,7 +8,15 @@ from cython.cimports.blas_integer import blas_int
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows
 from cython.cimports.libc.math import INFINITY, fabs
-from cython.cimports.native import FloatPointer, LongPointer, Size, copy_floats, floats
+from cython.cimports.native import (
+    FloatPointer,
+    LongPointer,
+    Size,
+    copy_floats,
+    empty_floats,
+    floats,
+    zero_floats,
+)
 from cython.cimports.scipy.linalg.cython_lapack import dgetrf
 
 # Up to this order a factor costs less than the analysis for any other, and BLAS starts no threads.
@@ -78,7 +86,7 @@ class DenseFactor:
 
     def solve(self, given: Any) -> Any:
         """Substitute by columns. LAPACK's solve would take longer to begin than this in all."""
-        solution, x, count = np.zeros(self.order), self.work, self.count
+        solution, x, count = zero_floats(self.order), self.work, self.count
         rhs, out = floats(given, self.order), floats(solution, self.order)
         for k in range(count):
             x[k] = self.units[self.present[k]] * rhs[self.present[k]]
@@ -97,6 +105,6 @@ class DenseFactor:
         return solution
 
     def regularisation(self) -> Any:
-        added = np.empty(self.order)
+        added = empty_floats(self.order)
         copy_floats(self.added, self.order, floats(added, self.order))
         return added

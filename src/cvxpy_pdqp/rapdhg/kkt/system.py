@@ -145,7 +145,7 @@ class NewtonSystem:
     @cached_property
     def _forms(self) -> list["Form"]:
         """How each large semidefinite cone is eliminated."""
-        if SEMIDEFINITE not in self._scaled.model.cones.codes:
+        if not self._scaled.model.cones.has_semidefinite:
             return []
         from .condensed import forms_of
 
@@ -164,7 +164,7 @@ class NewtonSystem:
     def _analyse(self) -> _Analysis:
         """The dense blocks of semidefinite cones are counted before they are made."""
         cones = self._scaled.model.cones
-        if cones and SEMIDEFINITE in cones.codes:
+        if cones.has_semidefinite:
             orders = np.where(cones.codes == SEMIDEFINITE, cones.sizes, 0.0)
             orders[[form.cone for form in self._forms]] = [form.nodes.size for form in self._forms]
             entries = orders @ orders / 2

@@ -6,10 +6,9 @@ This is Dot2 of Ogita, Rump and Oishi (2005). A result is its rounded value and 
 from typing import Any
 
 import cython
-import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, rows_of
 from cython.cimports.libc.math import INFINITY, fabs, fma
-from cython.cimports.native import FloatPointer, Size, floats
+from cython.cimports.native import FloatPointer, Size, floats, zero_floats
 
 from .arrays import Vector
 
@@ -86,7 +85,7 @@ def value_of(
 
 def affine(matrix: Any, x: Vector, constant: Vector) -> tuple[Any, Any]:
     """matrix·x + constant, which may be infinite."""
-    rows, result = rows_of(matrix), (constant.copy(), np.zeros(constant.size))
+    rows, result = rows_of(matrix), (constant.copy(), zero_floats(constant.size))
     given, values, rests = floats(x, rows.n), floats(result[0], rows.m), floats(result[1], rows.m)
     with cython.nogil:
         add_product(rows, given, values, rests)
@@ -95,7 +94,7 @@ def affine(matrix: Any, x: Vector, constant: Vector) -> tuple[Any, Any]:
 
 def transposed_product(matrix: Any, y: Vector) -> tuple[Any, Any]:
     rows = rows_of(matrix)
-    result = np.zeros(rows.n), np.zeros(rows.n)
+    result = zero_floats(rows.n), zero_floats(rows.n)
     given, values, rests = floats(y, rows.m), floats(result[0], rows.n), floats(result[1], rows.n)
     with cython.nogil:
         add_transposed(rows, given, values, rests)
@@ -104,7 +103,7 @@ def transposed_product(matrix: Any, y: Vector) -> tuple[Any, Any]:
 
 def total(*vectors: Vector) -> tuple[Any, Any]:
     n: Size = vectors[0].size
-    result = np.zeros(n), np.zeros(n)
+    result = zero_floats(n), zero_floats(n)
     for vector in vectors:
         add_vector(floats(vector, n), n, floats(result[0], n), floats(result[1], n))
     return result

@@ -2,7 +2,16 @@
 
 import cython
 import numpy as np
-from cython.cimports.native import FloatRows, Floats, Ints, Longs, Size, floats_at, ints_at
+from cython.cimports.native import (
+    FloatRows,
+    Floats,
+    Ints,
+    Longs,
+    Size,
+    empty_floats,
+    floats_at,
+    ints_at,
+)
 
 
 def add_outer_products(
@@ -21,7 +30,7 @@ def add_outer_products(
     Two rows of it at a time share the loads, and spill one entry below the diagonal.
     """
     own_places: Ints = np.empty(upper.shape[1] + 1, dtype=np.int32)
-    own_values: Floats = np.empty(upper.shape[1] + 1)
+    own_values: Floats = empty_floats(upper.shape[1] + 1)
     places, values = ints_at(own_places, 0), floats_at(own_values, 0)
     length: Size
     inside: Size

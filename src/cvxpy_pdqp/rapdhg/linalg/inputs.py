@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.arrange import from_dense, is_clean, transposed
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, rows_of
 from cython.cimports.libc.math import INFINITY, fabs
-from cython.cimports.native import Flag, Size, fill, floats
+from cython.cimports.native import Flag, Size, empty_floats, fill, floats
 
 from .csr import from_parts
 
@@ -51,7 +51,7 @@ def as_vector(name: str, value: Any, size: Any = None, *, finite: Flag = True) -
 def as_bound(name: str, value: Any, size: Size, absent: float) -> Any:
     """Lower (`absent` = -inf) or upper (+inf) bounds. A scalar stands for all variables."""
     if value is None or (type(value) in (float, int) and abs(value) < _INFINITE_LIMIT):
-        bound = np.empty(size)
+        bound = empty_floats(size)
         fill(floats(bound, size), size, absent if value is None else value)
         return bound
     if getattr(value, "shape", None) == () or (

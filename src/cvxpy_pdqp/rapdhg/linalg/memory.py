@@ -3,11 +3,14 @@
 from typing import Any
 
 import cython
-from cython.cimports.libc.stdlib import calloc, free
+from cython.cimports.libc.stdlib import calloc, free, malloc
+from cython.cimports.libc.string import memset
 from cython.cimports.native import FlagPointer, FloatPointer, IntPointer, LongPointer, Size
 
 # Each array begins with the address of the one before it, padded for alignment.
 _HEADER = cython.declare(Size, 16)
+# For fewer bytes, glibc's malloc has a quick cache that its calloc does not use.
+_SHORT = cython.declare(Size, 1000)
 
 
 class Memory:
@@ -24,12 +27,14 @@ class Memory:
             free(block)
 
     def take(self, size: Size, itemsize: Size) -> Any:
-        block = calloc(_HEADER + size * itemsize, 1)
+        length = size * itemsize
+        block = malloc(_HEADER + length) if length < _SHORT else calloc(_HEADER + length, 1)
         if not block:
             with cython.gil:
                 raise MemoryError
         cython.cast(cython.pp_void, block)[0], self.last = self.last, block
-        return cython.cast(cython.p_char, block) + _HEADER
+        first = cython.cast(cython.p_char, block) + _HEADER
+        return memset(first, 0, length if length < _SHORT else 0)
 
     def floats(self, size: Size) -> Any:
         return cython.cast(FloatPointer, self.take(size, 8))

@@ -1,5 +1,27 @@
-/* The few machine operations that the kernels need and Cython does not offer. */
+/* The few operations that the kernels need and Cython does not offer. */
 #include <stdint.h>
+
+#define NPY_NO_DEPRECATED_API NPY_2_0_API_VERSION
+#include <numpy/ndarrayobject.h>
+
+/* A small solve makes and reads some hundred arrays. NumPy's C interface does that in a quarter of
+   the time that calls and buffers take. */
+static inline PyObject *pdqp_new_array(npy_intp size, int type, int is_zeroed) {
+    if (PyArray_ImportNumPyAPI() < 0) return NULL;
+    return is_zeroed ? PyArray_ZEROS(1, &size, type, 0) : PyArray_SimpleNew(1, &size, type);
+}
+
+/* The entries of a contiguous array of that size and type, or NULL with an exception set. */
+static inline void *pdqp_data_of(PyObject *object, npy_intp size, int type) {
+    PyArrayObject *array = (PyArrayObject *)object;
+    if (PyArray_ImportNumPyAPI() < 0) return NULL;
+    if (PyArray_Check(object) && PyArray_ISCARRAY_RO(array) && PyArray_SIZE(array) == size) {
+        const int own = PyArray_TYPE(array) == NPY_UINT8 ? NPY_BOOL : PyArray_TYPE(array);
+        if (own == type || PyArray_EquivTypenums(own, type)) return PyArray_DATA(array);
+    }
+    PyErr_SetString(PyExc_TypeError, "an array has the wrong type or size for a kernel");
+    return NULL;
+}
 
 #ifdef _WIN32
 #include <windows.h>

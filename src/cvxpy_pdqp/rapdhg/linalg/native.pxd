@@ -1,9 +1,8 @@
 # The types of the compiled modules, and the helpers that are inlined into all of them.
 
-from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, int64_t, uint64_t
-from libc.string cimport memcpy, strchr, strlen
+from libc.string cimport memcpy
 
 ctypedef Py_ssize_t Size
 ctypedef int64_t Long
@@ -36,6 +35,12 @@ cdef extern from "native.h" nogil:
     int highest_bit "pdqp_highest_bit" (uint64_t word)
     void nap "pdqp_nap" ()
     bint has_x86_64_v3 "pdqp_has_v3" ()
+
+cdef extern from "native.h":
+    enum:
+        NPY_BOOL, NPY_INT32, NPY_INT64, NPY_FLOAT64
+    object new_array "pdqp_new_array" (Size size, int type, bint is_zeroed)
+    void* data_of "pdqp_data_of" (object array, Size size, int type) except NULL
 
 # Positions in a team's counters, a cache line apart; see `team`. Each share has a claim.
 cdef enum:
@@ -117,33 +122,52 @@ cdef inline bint finish_phase(Longs counters, Long done, Long phase, Long shares
     return wait_until(&counters[0], PROGRESS, (phase + 1) * shares, &counters[0])
 
 
-cdef inline void* data_of(array, Size size, Size itemsize, const char* formats) except NULL:
-    """The entries of a contiguous array of that size. The caller must keep the array alive."""
-    cdef Py_buffer view
-    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
-    cdef void* data = view.buf
-    cdef bint fits = view.itemsize == itemsize and view.len == size * itemsize
-    fits = fits and strchr(formats, view.format[strlen(view.format) - 1]) != NULL
-    PyBuffer_Release(&view)
-    if not fits:
-        raise TypeError("an array has the wrong type or size for a kernel")
-    return data
-
-
 cdef inline double* floats(array, Size size) except NULL:
-    return <double*>data_of(array, size, 8, "d")
+    """The entries of a contiguous array of that size. The caller must keep the array alive."""
+    return <double*>data_of(array, size, NPY_FLOAT64)
 
 
 cdef inline int32_t* ints(array, Size size) except NULL:
-    return <int32_t*>data_of(array, size, 4, "il")
+    return <int32_t*>data_of(array, size, NPY_INT32)
 
 
 cdef inline int64_t* longs(array, Size size) except NULL:
-    return <int64_t*>data_of(array, size, 8, "lq")
+    return <int64_t*>data_of(array, size, NPY_INT64)
 
 
 cdef inline unsigned char* flags(array, Size size) except NULL:
-    return <unsigned char*>data_of(array, size, 1, "?B")
+    return <unsigned char*>data_of(array, size, NPY_BOOL)
+
+
+cdef inline object zero_floats(Size size):
+    return new_array(size, NPY_FLOAT64, True)
+
+
+cdef inline object zero_longs(Size size):
+    return new_array(size, NPY_INT64, True)
+
+
+cdef inline object empty_floats(Size size):
+    return new_array(size, NPY_FLOAT64, False)
+
+
+cdef inline object empty_ints(Size size):
+    return new_array(size, NPY_INT32, False)
+
+
+cdef inline object empty_longs(Size size):
+    return new_array(size, NPY_INT64, False)
+
+
+cdef inline object empty_flags(Size size):
+    return new_array(size, NPY_BOOL, False)
+
+
+cdef inline object array_of(double* values, Size size):
+    """A copy."""
+    array = empty_floats(size)
+    memcpy(floats(array, size), values, size * sizeof(double))
+    return array
 
 
 cdef inline void copy_floats(double* source, Size size, double* out) noexcept nogil:

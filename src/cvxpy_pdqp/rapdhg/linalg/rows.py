@@ -19,11 +19,16 @@ from cython.cimports.native import (
     FloatPointer,
     Size,
     copy_floats,
+    empty_flags,
+    empty_floats,
+    empty_ints,
     fill,
     flags,
     floats,
     ints,
     longs,
+    zero_floats,
+    zero_longs,
 )
 
 from .costs import CALL_COST
@@ -59,7 +64,7 @@ class Products:
 def _through_arrays(
     times: Any, kind: Size, vector: FloatPointer, size: Size, out: FloatPointer, length: Size
 ) -> cython.void:
-    given = np.empty(size)
+    given = empty_floats(size)
     copy_floats(vector, size, floats(given, size))
     product = times(given, Entries(kind))
     copy_floats(floats(product, length), length, out)
@@ -110,12 +115,12 @@ class Rows(Products):
         return part_of(self.matrix, rows_of, rows, columns)
 
     def times(self, vector: Any, entries: cython.int = 0) -> Any:
-        out = np.empty(self.m)
+        out = empty_floats(self.m)
         self.share_of_product(entries, 0, self.m, np.ascontiguousarray(vector, np.float64), out)
         return out
 
     def transposed_times(self, vector: Any, entries: cython.int = 0) -> Any:
-        out, vector = np.zeros(self.n), np.ascontiguousarray(vector, np.float64)
+        out, vector = zero_floats(self.n), np.ascontiguousarray(vector, np.float64)
         self.share_of_transposed(entries, 0, self.m, vector, out)
         return out
 
@@ -214,7 +219,7 @@ class Rows(Products):
     def read_diagonal(self) -> None:
         if self.diagonal_array is not None:
             return
-        of_diagonal, self.coupled_array = np.zeros(self.m), np.empty(self.m, bool)
+        of_diagonal, self.coupled_array = zero_floats(self.m), empty_flags(self.m)
         diagonal, is_coupled = floats(of_diagonal, self.m), flags(self.coupled_array, self.m)
         for i in range(self.m):
             low: Size = self.starts[i]
@@ -256,7 +261,7 @@ def rows_of(matrix: Any) -> Any:
 
 def new_rows(m: Size, n: Size, size: Size) -> Any:
     """A matrix with room for `size` entries, which the caller writes. Its starts are zeros."""
-    return Rows(np.zeros(m + 1, np.int64), np.empty(size, np.int32), np.empty(size), n)
+    return Rows(zero_longs(m + 1), empty_ints(size), empty_floats(size), n)
 
 
 def empty_rows(m: Size, n: Size) -> Any:

@@ -11,7 +11,6 @@ the steps converge quadratically, and each needs a new factor.
 from typing import Any
 
 import cython
-import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.cones.blocks import Blocks
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import SIGNED
@@ -25,6 +24,8 @@ from cython.cimports.native import (
     Size,
     copy_floats,
     dot,
+    empty_flags,
+    empty_floats,
     flags,
     floats,
     larger,
@@ -92,7 +93,7 @@ class ActiveSet:
         self.scaled, self.C, self.weight, self.memory = scaled, constraints, weight, Memory()
         self.n, self.m, self.count = scaled.model.n, scaled.model.m, len(constraints.scale)
         n, m, count, model = self.n, self.m, self.count, scaled.model
-        self.arrays = start.x.copy(), constraints.multipliers(start), np.empty(count, bool)
+        self.arrays = start.x.copy(), constraints.multipliers(start), empty_flags(count)
         self.x, self.y = floats(self.arrays[0], n), floats(self.arrays[1], count)
         self.active, self.bounded = (
             flags(self.arrays[2], count),
@@ -129,7 +130,11 @@ class ActiveSet:
 
     def step(self) -> Any:
         n, m, C, memory = self.n, self.m, self.C, Memory()
-        arrays, x, y = (np.empty(n + m), np.empty(n + m)), memory.floats(n), memory.floats(m)
+        arrays, x, y = (
+            (empty_floats(n + m), empty_floats(n + m)),
+            memory.floats(n),
+            memory.floats(m),
+        )
         diagonal, rhs = floats(arrays[0], n + m), floats(arrays[1], n + m)
         copy_floats(self.x, n, x)
         copy_floats(self.curvature, n, diagonal)

@@ -51,7 +51,7 @@ class CostModel(NamedTuple):
     # The dual active-set method costs about this share of n²(m + 2n).
     dense_pivot_share: float = 0.4
     # An LP with no more rows times variables goes straight to pivots.
-    tiny_lp: int = 2500
+    tiny_lp: int = 20_000
     # The simplex method must promise to finish after this share of its budget.
     simplex_trial: float = 1 / 60
     # That share where the factor is most of an interior-point step, so that a win gains more.

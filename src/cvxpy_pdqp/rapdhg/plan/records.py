@@ -38,9 +38,8 @@ class Method(IntEnum):
     RECENTRE = auto()  # move the origin to the best point, for iterative refinement
     ELASTIC = auto()  # find a point that is as nearly feasible as a slight conflict allows
 
-    @property
-    def begins_task(self) -> bool:
-        return self <= Method.MOVE_TO_GPU
+
+BEGINNINGS = frozenset(method for method in Method if method <= Method.MOVE_TO_GPU)
 
 
 class Finding(IntEnum):

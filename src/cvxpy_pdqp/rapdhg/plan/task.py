@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ..settings import Settings
 from .costs import CostModel
-from .records import Attempt, End, Finding, Method
+from .records import BEGINNINGS, Attempt, End, Finding, Method
 
 
 class Task:
@@ -14,42 +14,47 @@ class Task:
     Attributes:
         recent: The attempts since rAPDHG last ran.
         iterations: Those of rAPDHG on this model.
+        is_cheap: Whether a factor method costs so little that it should give all the digits it can.
     """
 
     def __init__(self, settings: Settings, attempts: Sequence[Attempt], costs: CostModel) -> None:
         self.settings, self.costs = settings, costs
-        self.attempts: list[Attempt] = []
-        self.recent: list[Attempt] = []
-        self.iterations, self.forecast, self.has_objective = 0, math.inf, True
-        self.rebalancings = sum(attempt.stage.method is Method.REBALANCE for attempt in attempts)
-        for attempt in attempts:
-            method = attempt.stage.method
-            if method.begins_task:
-                self.attempts, self.recent, self.iterations, self.forecast = [], [], 0, math.inf
+        self.iterations = self.rebalancings = first = first_recent = 0
+        self.forecast, self.has_objective = math.inf, True
+        methods = [attempt.stage.method for attempt in attempts]
+        for place, method in enumerate(methods):
+            if method in BEGINNINGS:
+                first = first_recent = place
+                self.iterations, self.forecast = 0, math.inf
                 self.has_objective &= method is not Method.DROP_OBJECTIVE
-            self.attempts.append(attempt)
-            self.recent.append(attempt)
-            if method is Method.RAPDHG:
-                self.recent, self.forecast = [], attempt.forecast
-                self.iterations += attempt.steps
+                self.rebalancings += method is Method.REBALANCE
+            elif method is Method.RAPDHG:
+                first_recent, self.forecast = place + 1, attempts[place].forecast
+                self.iterations += attempts[place].steps
+        self.attempts, self.recent = attempts[first:], attempts[first_recent:]
+        self._methods, self._recent_methods = methods[first:], methods[first_recent:]
         self.last = attempts[-1]
         self.counts, self.finding = self.last.counts, self.last.finding
         is_free = settings.polish and settings.algorithm != "rapdhg"
         self.may_factorise = is_free and settings.linear_solver != "cg"
         self.may_use_cg = is_free and settings.linear_solver != "direct"
         self.may_use_cg &= not self.counts.has_cones
+        self.is_cheap = self.may_factorise and self._has_cheap_factor()
+        self.goal = Finding.ACCURATE if self.is_cheap else Finding.PASSED
 
     def of(self, method: Method) -> list[Attempt]:
+        if method not in self._methods:
+            return []
         return [attempt for attempt in self.attempts if attempt.stage.method is method]
 
     def lately(self, method: Method) -> int:
         """How often the method has run since rAPDHG last did."""
-        return sum(attempt.stage.method is method for attempt in self.recent)
+        return self._recent_methods.count(method)
 
     def iterations_at(self, method: Method) -> list[int]:
         """The iterations of rAPDHG that had been made at each attempt of the method."""
         found, iterations = [], 0
-        for attempt in self.attempts:
+        for attempt in self.attempts if method in self._methods else ():
             iterations += attempt.steps * (attempt.stage.method is Method.RAPDHG)
             if attempt.stage.method is method:
                 found.append(iterations)
@@ -77,16 +82,10 @@ class Task:
         rival = costs.free_work / 10 + costs.interior_steps * self.counts.solve_cost
         return costs.dense_pivot_share * n**2 * (m + 2 * n) <= rival and not self.counts.has_cones
 
-    @property
-    def is_cheap(self) -> bool:
-        """Whether a factor method costs so little that it should give all the digits it can."""
+    def _has_cheap_factor(self) -> bool:
         if self.counts.factor_cost == math.inf:
-            return self.may_factorise and self.is_small
-        return self.may_factorise and self.round_cost <= self.costs.free_work
-
-    @property
-    def goal(self) -> Finding:
-        return Finding.ACCURATE if self.is_cheap else Finding.PASSED
+            return self.is_small
+        return self.round_cost <= self.costs.free_work
 
     def factor_budget(self, iterations: float) -> float:
         """What that many iterations have earned for a factor method."""

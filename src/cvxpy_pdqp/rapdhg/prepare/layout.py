@@ -35,7 +35,16 @@ from cython.cimports.cvxpy_pdqp.rapdhg.prepare.layout import (
 )
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.libc.stdint import uint64_t
-from cython.cimports.native import Flag, FloatPointer, IntPointer, Size, cleaned, fill
+from cython.cimports.native import (
+    Flag,
+    FloatPointer,
+    IntPointer,
+    Size,
+    cleaned,
+    empty_floats,
+    empty_ints,
+    fill,
+)
 
 # In sparse multiply-adds: what a row and an entry cost over the Newton steps of a solve, and what
 # it costs to build an entry of the reduced matrices.
@@ -264,7 +273,7 @@ class Layout:
             targets[A.columns[place]] = self.names[A.columns[other]]
             factors[A.columns[place]] = -A.values[other] / A.values[place]
         for _ in range(2):
-            mapped: Rows = Rows(Q.indptr, np.empty(Q.size, np.int32), np.empty(Q.size), n)
+            mapped: Rows = Rows(Q.indptr, empty_ints(Q.size), empty_floats(Q.size), n)
             for k in range(Q.size):
                 j = Q.columns[k]
                 mapped.columns[k], mapped.values[k] = targets[j], factors[j] * Q.values[k]

@@ -13,7 +13,7 @@ import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.model import GREATEST, Model
 from cython.cimports.libc.math import INFINITY, fabs, ilogb
-from cython.cimports.native import FloatPointer, Size, flags, floats, largest_of
+from cython.cimports.native import FloatPointer, Size, empty_flags, flags, floats, largest_of
 
 from ..linalg.arrays import Mask, Vector
 
@@ -56,7 +56,7 @@ def loose_limits(model: Model) -> Any:
     first_loose = _beyond_gap(kinds)
     if not first_loose:
         return None
-    loose = np.empty(m + 2 * n, bool)
+    loose = empty_flags(m + 2 * n)
     is_loose = flags(loose, m + 2 * n)
     for place in range(m + 2 * n):
         is_loose[place] = exponents[place] >= first_loose

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import ABS, products_of
 from cython.cimports.cvxpy_pdqp.rapdhg.model import Model
-from cython.cimports.native import fill, floats, ints, largest_of
+from cython.cimports.native import empty_floats, fill, floats, ints, largest_of
 
 from ..linalg.operators import Entries
 from .blocks import blocks_of
@@ -20,7 +20,7 @@ class Units:
 
     def __init__(self, scaled: ScaledModel) -> None:
         n, m = scaled.model.n, scaled.model.m
-        self.arrays, self.blocks = (np.empty(m), np.empty(n)), blocks_of(scaled.model)
+        self.arrays, self.blocks = (empty_floats(m), empty_floats(n)), blocks_of(scaled.model)
         self.w, self.of_Q = floats(self.arrays[0], m), floats(self.arrays[1], n)
         scaled.by_A.multiply(ABS, scaled.d, self.w)
         cones, w = scaled.model.cones, self.w + scaled.model.first_cone_row

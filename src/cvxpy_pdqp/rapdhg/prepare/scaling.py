@@ -28,7 +28,7 @@ from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import (
 )
 from cython.cimports.cvxpy_pdqp.rapdhg.model import SHARED, Model
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
-from cython.cimports.native import FloatPointer, Size, fill, floats
+from cython.cimports.native import FloatPointer, Size, empty_floats, fill, floats
 
 from ..linalg.arrays import RESIDUE, Vector
 from ..linalg.csr import row_lengths
@@ -106,7 +106,7 @@ class _Passes:
     def __init__(self, A: Any, Q: Any, model: Model, must_stop: Any) -> None:
         self.A, self.Q, self.model = products_of(A), products_of(Q), model
         self.must_stop, self.memory, n, m = must_stop, Memory(), model.n, model.m
-        self.scaling = Scaling(np.empty(n), np.empty(m))
+        self.scaling = Scaling(empty_floats(n), empty_floats(m))
         self.d, self.r = floats(self.scaling[0], n), floats(self.scaling[1], m)
         self.of_columns, self.of_Q = self.memory.floats(n), self.memory.floats(n)
         self.of_rows = self.memory.floats(m)

@@ -23,8 +23,10 @@ from cython.cimports.native import (
     Size,
     copy_floats,
     dot,
+    empty_floats,
     floats,
     longs,
+    zero_floats,
 )
 
 from ..cones.product import SECOND_ORDER
@@ -98,8 +100,8 @@ class Squares:
             self.sources[count], count = i, count + (not is_moved[i])
         rows: Rows = new_rows(count, n + added, A.size - len(chosen) + added)
         vectors = [
-            np.zeros(n + added),
-            np.empty(count),
+            zero_floats(n + added),
+            empty_floats(count),
             np.full(n + added, -np.inf),
             np.full(n + added, np.inf),
         ]

@@ -5,13 +5,22 @@ from __future__ import annotations
 from typing import Any
 
 import cython
-import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import SIGNED, row_dot
 from cython.cimports.cvxpy_pdqp.rapdhg.model import GREATEST, Model, new_point
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.layout import EMPTY, UNLIMITED, Layout, Pivot
 from cython.cimports.libc.math import INFINITY, fabs
-from cython.cimports.native import Flag, FloatPointer, Size, copy_floats, fill, floats, larger
+from cython.cimports.native import (
+    Flag,
+    FloatPointer,
+    Size,
+    copy_floats,
+    empty_floats,
+    fill,
+    floats,
+    larger,
+    zero_floats,
+)
 
 from ..linalg.arrays import RESIDUE
 
@@ -76,7 +85,7 @@ class Structure:
                             tightest[at] = offered
                             self.owners[at] = self.first_bound + k if is_claiming else -1
                 model.exchange(GREATEST, self.owners if is_claiming else tightest, 2 * n)
-            self.lb, self.ub = np.empty(n), np.empty(n)
+            self.lb, self.ub = empty_floats(n), empty_floats(n)
             self.lower, self.upper = floats(self.lb, n), floats(self.ub, n)
             for j in range(n):
                 self.lower[j], self.upper[j] = tightest[j] + 0.0, 0.0 - tightest[n + j]
@@ -109,7 +118,7 @@ class Structure:
     def reduced_model(self) -> Any:
         model, layout, A = self.original, self.layout, self.original.A_rows
         n, m, first = layout.A.n, layout.A.m, layout.kept_equalities
-        vectors = np.zeros(n), np.zeros(m), np.zeros(n), np.zeros(n)
+        vectors = zero_floats(n), zero_floats(m), zero_floats(n), zero_floats(n)
         b, lb, ub = floats(vectors[1], m), floats(vectors[2], n), floats(vectors[3], n)
         offset = model.offset + self.write_costs(floats(vectors[0], n))
         for j in range(model.n):
@@ -261,7 +270,7 @@ class Structure:
 
     def restore_scales(self, scales: Any) -> Any:
         """The size of each original variable, from those of the reduced model."""
-        layout, A, found = self.layout, self.original.A_rows, np.zeros(self.original.n)
+        layout, A, found = self.layout, self.original.A_rows, zero_floats(self.original.n)
         given, out = floats(scales, self.reduced.n), floats(found, self.original.n)
         for j in range(A.n):
             out[j] = given[layout.names[j]] if layout.names[j] >= 0 else 0.0

@@ -3,23 +3,15 @@
 import math
 from operator import mul
 
-import numpy as np
-
-from ..cones.product import NO_CONES
 from ..kkt.constraints import Constraints
 from ..kkt.system import NewtonSystem
 from ..methods.active_set import ActiveSet
 from ..methods.interior.method import Aim, InteriorPoint
 from ..methods.protocol import Rays
-from ..methods.vertex.method import Vertex
 from ..plan.records import End, Finding, Stage
-from ..prepare.origin import boxed, held_at_bounds, prohibited, recentred
 from ..prepare.scaled import ScaledModel
-from ..prepare.setup import scaled_as_it_is
 from ..prepare.typical import typical_sizes
 from ..verify.measures import FLOOR
-from ..verify.optimality import Grade
-from ..verify.scales import DUAL, EXTENT, MEAN, PRIMAL, Scales
 from .runner import FINISHED, Report, Runner, Start
 
 # One of Gondzio's correctors is tried for each of these ratios of the factor's cost to the rest.
@@ -28,10 +20,6 @@ _CORRECTOR_RATIOS = (0.5, 1.5, 4.0)
 _POLISHING_ERROR = 1e-6
 # At this share of the tolerance, exact zeros are no longer worth waiting for.
 _WELL_WITHIN = 1e-3
-# A block has drifted if its x is this many times what its active limits account for.
-_DRIFT = 100.0
-# After this many elastic steps that did not halve the violation, what is left is the conflict.
-_ELASTIC_PATIENCE = 12
 
 
 class OrderingRunner(Runner):
@@ -46,7 +34,7 @@ class OrderingRunner(Runner):
         return FINISHED
 
 
-class _NewtonRunner(Runner):
+class NewtonRunner(Runner):
     @property
     def system(self) -> NewtonSystem:
         return self.workspace.system
@@ -63,7 +51,7 @@ class _NewtonRunner(Runner):
         return InteriorPoint(frame, self.constraints(frame), point, start.weight, aim, correctors)
 
 
-class InteriorRunner(_NewtonRunner):
+class InteriorRunner(NewtonRunner):
     """Given the start that it reported when it paused, it goes on from there."""
 
     _paused: tuple[Start, InteriorPoint] | None = None
@@ -102,57 +90,7 @@ class InteriorRunner(_NewtonRunner):
         return Report(end, reached)
 
 
-class ElasticRunner(_NewtonRunner):
-    """Interior-point steps on the constraints alone, which stall where the violation is least.
-
-    Their point may have drifted far along a ray, where its slacks say nothing about the model. So
-    it is pushed to a vertex before the conflict is weighed there. No cone is part of a slight
-    conflict, so the cones are left out.
-    """
-
-    _own_system: NewtonSystem | None = None
-
-    @property
-    def system(self) -> NewtonSystem:
-        return self._own_system or self.workspace.system
-
-    def run(self, stage: Stage, start: Start) -> Report:
-        scaled, model = self.scaled, self.scaled.model
-        if model.cones:
-            rows = slice(model.first_cone_row)
-            model = model.replaced(A=model.A[rows], b=model.b[rows], cones=NO_CONES)
-            scaled = scaled_as_it_is(model)
-            self._own_system = NewtonSystem(scaled, self.settings.threads)
-            self._own_system.analyse(math.inf, self.monitor.out_of_time)
-            if self._own_system.factor_cost == math.inf:
-                return FINISHED
-        sizes = typical_sizes(scaled)
-        frame = scaled.with_vectors(model.replaced(c=np.zeros(model.n)))
-        point = model.origin()._replace(x=np.clip(0.0, model.lb, model.ub))
-        start = Start(frame, point, sizes[1] / sizes[0])
-        interior, least, idle = self.interior_point(start, 0.0, math.inf), math.inf, 0
-        for progress in self.steps(stage, interior, frame, tests_rays=False):
-            violation = progress.residuals.primal
-            idle = 0 if violation < least / 2 else idle + 1
-            if violation < least:
-                least, x = violation, np.clip(interior.variables(), model.lb, model.ub)
-                point = point._replace(x=x)
-            if idle == _ELASTIC_PATIENCE:
-                break
-        frame = scaled.with_vectors(frame.model.mended_at(point.x))
-        must_stop = self.monitor.out_of_time
-        vertex = Vertex(frame, point, start.weight, sizes, stage.budget, must_stop)
-        for progress in self.steps(stage, vertex, frame, tests_rays=False):
-            if progress.is_candidate:
-                point = vertex.point()
-            elif vertex.work >= stage.budget:
-                break
-        point = point._replace(y=np.pad(point.y, (0, self.scaled.model.cones.size)))
-        self.examiner.check_as_it_is(self.scaled, point)
-        return FINISHED
-
-
-class ActiveSetRunner(_NewtonRunner):
+class ActiveSetRunner(NewtonRunner):
     def run(self, stage: Stage, start: Start) -> Report:
         frame = start.frame
         method = ActiveSet(frame, self.constraints(frame), start.point.on_host(), start.weight)
@@ -161,44 +99,3 @@ class ActiveSetRunner(_NewtonRunner):
                 self.examiner.check_active_set(frame, method.point(), Finding.ACCURATE)
         self.keep_if_cut_off(frame, method.point)
         return FINISHED
-
-
-class RecentreRunner(Runner):
-    """Moves the origin to the best point, and is finished if that would be nothing new.
-
-    Every other frame also makes two guesses: that a prohibitive cost holds its variable at a bound,
-    and that a block which is far out has only drifted along a ray.
-    """
-
-    _centre: Grade | None = None
-    _has_guessed = False
-
-    def run(self, stage: Stage, start: Start) -> Report:
-        scaled, nearest = self.scaled, self.examiner.nearest
-        if nearest is None or (nearest[0] is self._centre and not self._has_guessed):
-            return FINISHED
-        self._centre, point = nearest
-        scales, model = self.examiner.measures_of(point).scales, scaled.model
-        length, force = self._mean_scales(scales)
-        # A block that has drifted begins again, from zero and within a box.
-        radii = _DRIFT * scales.table[EXTENT]
-        radii[(scales.table[MEAN] <= radii) | self._has_guessed | bool(model.cones)] = np.inf
-        has_drifted = (radii < np.inf)[self.scaled.blocks.of_variables]
-        candidates = prohibited(scaled) & (not self._has_guessed)
-        self._has_guessed = bool(has_drifted.any() or candidates.any())
-        origin = np.where(has_drifted, np.clip(0.0, model.lb, model.ub), point.x)
-        frame = recentred(scaled, origin, length, force)
-        frame = boxed(frame, radii) if has_drifted.any() else frame
-        frame = held_at_bounds(frame, candidates, length) if candidates.any() else frame
-        # The multipliers begin anew, since they may have run away.
-        point = frame.model.origin()._replace(x=np.clip(0.0, frame.model.lb, frame.model.ub))
-        return Report(End.PAUSED, Start(frame, point, force / length))
-
-    def _mean_scales(self, scales: Scales) -> tuple[float, float]:
-        """The primal and the dual one, over all variables."""
-        typical = typical_sizes(self.scaled)
-        found = (
-            scales.table[row][self.scaled.blocks.of_variables].mean() for row in (PRIMAL, DUAL)
-        )
-        length, force = (float(size) or usual for size, usual in zip(found, typical, strict=True))
-        return length, force

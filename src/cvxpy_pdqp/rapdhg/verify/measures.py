@@ -10,7 +10,6 @@ The matrices are read by the back-end's products. The passes over the vectors ru
 from typing import Any
 
 import cython
-import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import ABS
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
@@ -19,7 +18,7 @@ from cython.cimports.cvxpy_pdqp.rapdhg.verify.scales import Constraint, Scales, 
 from cython.cimports.cvxpy_pdqp.rapdhg.verify.sums import Sums
 from cython.cimports.libc.float import DBL_EPSILON
 from cython.cimports.libc.math import INFINITY, fabs, fmin, sqrt
-from cython.cimports.native import Flag, Size, flags, floats, larger
+from cython.cimports.native import Flag, Size, empty_floats, flags, floats, larger
 
 from .scales import ROUNDING
 
@@ -182,7 +181,7 @@ class Measures:
     def residual_sizes(self) -> tuple[Any, Any, Any]:
         """The sizes of each row, of each variable's bounds, and of its stationarity."""
         at = self.scales
-        found = np.empty(at.m + 2 * at.n)
+        found = empty_floats(at.m + 2 * at.n)
         sizes = floats(found, at.m + 2 * at.n)
         for place in range(at.m + at.n):
             of = constraint_at(at, place)

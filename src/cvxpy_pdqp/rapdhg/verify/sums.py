@@ -3,7 +3,6 @@
 from typing import Any
 
 import cython
-import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.compensated import (
     add_product,
     add_transposed,
@@ -15,7 +14,7 @@ from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import SIGNED
 from cython.cimports.cvxpy_pdqp.rapdhg.model import Model
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
 from cython.cimports.libc.math import INFINITY, fabs
-from cython.cimports.native import copy_floats, floats, larger
+from cython.cimports.native import copy_floats, empty_floats, floats, larger
 
 from .residuals import Residuals
 
@@ -115,7 +114,7 @@ def accurate_sums(model: Model, point: Any, tail: Any = None) -> Any:
     add_vector(sums.z, n, sums.stationarity, rests)
     parts = [None]
     if model.is_split:
-        copy_floats(forces, 2 * n, floats(own := np.empty(2 * n), 2 * n))
+        copy_floats(forces, 2 * n, floats(own := empty_floats(2 * n), 2 * n))
         parts = model.rows.parts(own)
     for part in parts:
         forces = forces if part is None else floats(part, 2 * n)

@@ -7,7 +7,7 @@ import cython
 import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows
-from cython.cimports.native import Size, flags, ints
+from cython.cimports.native import Size, empty_ints, flags, ints
 
 from ..arrays import Indices, Mask
 
@@ -96,7 +96,7 @@ def leaves_of(graph: Graph, positive: Size) -> Any:
 def places_of(mask: Mask) -> Indices:
     n: Size = len(mask)
     count: Size = 0
-    holds, found = flags(mask, n), np.empty(n + 1, np.int32)
+    holds, found = flags(mask, n), empty_ints(n + 1)
     places = ints(found, n + 1)
     for k in range(n):
         places[count], count = k, count + holds[k]

@@ -19,6 +19,7 @@ from cython.cimports.native import (
     LongRows,
     Size,
     dot,
+    empty_floats,
     fill,
     floats,
     ints,
@@ -26,6 +27,7 @@ from cython.cimports.native import (
     raise_flag,
     take_ticket,
     wait_until,
+    zero_floats,
 )
 from cython.cimports.scipy.linalg.cython_blas import dgemm, dtrsm
 
@@ -171,7 +173,7 @@ class Ldl:
         self.sources = ints(layout[5], self.update_starts[count])
         self.offsets = ints(layout[6], self.update_starts[count])
         # NumPy asks for huge pages, which a large factor gains from.
-        self.arrays = order, layout, np.empty(self.value_starts[count])
+        self.arrays = order, layout, empty_floats(self.value_starts[count])
         self.values = floats(self.arrays[2], self.value_starts[count])
         self.starts, self.entry_rows = memory.ints(size + 2), memory.ints(stored)
         self.entries, self.diagonal = memory.floats(stored), memory.floats(size)
@@ -244,7 +246,7 @@ class Ldl:
 
     def dynamic_regularisation(self) -> Any:
         """What was added to each pivot, in the matrix's own order."""
-        added = np.zeros(self.size)
+        added = zero_floats(self.size)
         out = floats(added, self.size)
         for j in range(self.size):
             if self.pivots[j] == self.floors[j]:
@@ -398,7 +400,7 @@ class Ldl:
                     below[i * width + j] *= reciprocals[j]
 
     def solve(self, given: Any) -> Any:
-        solution = np.empty(self.size)
+        solution = empty_floats(self.size)
         rhs, out = floats(given, self.size), floats(solution, self.size)
         order, x, size = self.order, self.work, self.size
         starts, parents, entries = self.starts, self.entry_rows, self.entries

@@ -6,7 +6,7 @@ neighbours, and nodes with the same neighbours are merged into one of greater we
 
 import cython
 import numpy as np
-from cython.cimports.native import Flag, Floats, IntRows, Ints, Long, Longs, Size
+from cython.cimports.native import Flag, Floats, IntRows, Ints, Long, Longs, Size, zero_floats
 
 from ..arrays import Indices
 from .graph import Graph, integers
@@ -37,7 +37,7 @@ class MinimumDegree:
         self._lists[:stored] = graph.neighbours
         self._nodes = _first_nodes(graph.starts, dense)
         self._marks, self.order = np.ones(n, dtype=np.int64), integers(n)
-        self._counters, self._work = np.array([0, stored, 2, 0, -1, 0], np.int64), np.zeros(2)
+        self._counters, self._work = np.array([0, stored, 2, 0, -1, 0], np.int64), zero_floats(2)
 
     @property
     def is_done(self) -> bool:

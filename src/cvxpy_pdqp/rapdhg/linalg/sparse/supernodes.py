@@ -6,7 +6,6 @@ Where there is little fill most supernodes are single columns, and the factor is
 from typing import NamedTuple
 
 import cython
-import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.tree import invert, postorder
 from cython.cimports.libc.math import INFINITY
@@ -22,6 +21,8 @@ from cython.cimports.native import (
     floats,
     ints,
     longs,
+    zero_floats,
+    zero_longs,
 )
 
 from ..arrays import Indices, Vector
@@ -85,7 +86,7 @@ def lay_out(graph: Graph, tree: Tree) -> Layout:
     invert(order, n, places)
 
     # Each list is first counted, and then written.
-    arrays = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
+    arrays = zero_longs(count + 1), zero_longs(count + 1)
     row_starts, value_starts = longs(arrays[0], count + 1), longs(arrays[1], count + 1)
     ends = memory.longs(count)
     _list_rows(n, starts, neighbours, order, places, owners, parents, ends, cython.NULL)
@@ -95,8 +96,8 @@ def lay_out(graph: Graph, tree: Tree) -> Layout:
         value_starts[node + 1] = value_starts[node] + height * (firsts[node + 1] - firsts[node])
     of_rows, of_updates, work = (
         integers(row_starts[count]),
-        np.zeros(count + 2, np.int64),
-        np.zeros(count),
+        zero_longs(count + 2),
+        zero_floats(count),
     )
     rows, ends_of_updates = ints(of_rows, row_starts[count]), longs(of_updates, count + 2)
     _list_rows(n, starts, neighbours, order, places, owners, parents, ends, rows)

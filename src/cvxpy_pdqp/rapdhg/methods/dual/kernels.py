@@ -7,12 +7,20 @@ factorised, and each pivot adds or deletes one of its rows.
 from typing import Any
 
 import cython
-import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.kkt.least_distance import LeastDistance
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.model import Model, new_point
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
-from cython.cimports.native import Flag, FloatPointer, LongPointer, Size, dot, floats, largest_of
+from cython.cimports.native import (
+    Flag,
+    FloatPointer,
+    LongPointer,
+    Size,
+    dot,
+    floats,
+    largest_of,
+    zero_floats,
+)
 
 from ...verify.residuals import Residuals
 
@@ -105,7 +113,7 @@ class WorkingSet:
 
     def farkas_vector(self) -> Any:
         """The rows' part of the direction in which the multipliers can grow for ever."""
-        found = np.zeros(self.rows)
+        found = zero_floats(self.rows)
         y = floats(found, self.rows)
         for k in range(self.count):
             y[self.members[k]] = self.move[k] / self.lengths[self.members[k]]

@@ -11,13 +11,12 @@ In the rows of a cone the last equation is ds + H·dy = target − β·s, with t
 
 from typing import Any
 
-import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import SIGNED
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.kernels import Reach, Sums
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
-from cython.cimports.native import Flag, FloatPointer, Size, dot, floats, longs
+from cython.cimports.native import Flag, FloatPointer, Size, dot, floats, longs, zero_floats
 
 
 class Vectors:
@@ -47,9 +46,9 @@ class Vectors:
         self.target, self.inverse = memory.floats(count), memory.floats(count)
         self.Qx, self.Aty, self.Ax = memory.floats(n), memory.floats(n), memory.floats(m)
         self.Qdx, self.Atdy, self.Adx = memory.floats(n), memory.floats(n), memory.floats(m)
-        self.diagonal_array, self.rhs_array = np.zeros(n + m), np.zeros(n + m)
+        self.diagonal_array, self.rhs_array = zero_floats(n + m), zero_floats(n + m)
         self.diagonal, self.rhs = floats(self.diagonal_array, n + m), floats(self.rhs_array, n + m)
-        self.sizes_array = np.zeros(n + m)
+        self.sizes_array = zero_floats(n + m)
         self.sizes = floats(self.sizes_array, n + m)
 
     def multiply(self) -> None:

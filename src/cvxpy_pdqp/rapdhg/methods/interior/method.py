@@ -30,7 +30,18 @@ from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.method import Step
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.newton import NewtonEquations
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
 from cython.cimports.libc.math import INFINITY, exp, fabs, isfinite, log, sqrt
-from cython.cimports.native import Flag, FloatPointer, Size, copy_floats, dot, fill, floats, larger
+from cython.cimports.native import (
+    Flag,
+    FloatPointer,
+    Size,
+    array_of,
+    copy_floats,
+    dot,
+    empty_floats,
+    fill,
+    floats,
+    larger,
+)
 
 from ...kkt.constraints import Constraints
 from ...model import Point
@@ -118,7 +129,7 @@ class InteriorPoint:
         if self.has_cones:
             self.degree, self.correctors = self.degree + v.blocks.degree - (v.m - v.first_cone), 0
         self.kappa, self.suspicions, self.idle, self.is_finished = 0.0, 0, 0, False
-        self.solution = self.u = np.empty(0)
+        self.solution = self.u = empty_floats(0)
         self.least_error, self.last_halving = INFINITY, INFINITY
         self.keep_as_best()
         self.measure()
@@ -141,13 +152,13 @@ class InteriorPoint:
         return Progress(residuals, self.omega, is_candidate, self.rays(dtau))
 
     def variables(self) -> Any:
-        return _array(self.vectors.x, self.vectors.n)
+        return array_of(self.vectors.x, self.vectors.n)
 
     def point(self) -> Any:
         """The best one, once it is finished."""
         v = self.vectors
         x, y = self.best_x if self.is_finished else v.x, self.best_y if self.is_finished else v.y
-        return self.C.point(_array(x, v.n), _array(y, v.count))
+        return self.C.point(array_of(x, v.n), array_of(y, v.count))
 
     def keep_as_best(self) -> None:
         copy_floats(self.vectors.x, self.vectors.n, self.best_x)
@@ -200,7 +211,7 @@ class InteriorPoint:
         # Where b is small, any point of a cone is nearly a ray. Along a true one, the objective
         # leaves the dual objective far behind.
         may_descend = not self.has_cones or self.sums.duality < self.sums.objective / 2 < 0
-        return [Rays(_array(v.x, v.n) if may_descend else None, _array(v.y, v.m))]
+        return [Rays(array_of(v.x, v.n) if may_descend else None, array_of(v.y, v.m))]
 
     def centre(self) -> None:
         """Mehrotra's start: a least-squares step in all s and y, and then a shift to the inside."""
@@ -416,10 +427,3 @@ def _length(fall: float, share: float) -> float:
 def _further(length: float) -> float:
     """What one of Gondzio's correctors aims at."""
     return min(1.5 * length + 0.2, 1.0)
-
-
-@cython.cfunc
-def _array(values: FloatPointer, size: Size) -> object:
-    found = np.empty(size)
-    copy_floats(values, size, floats(found, size))
-    return found

@@ -11,7 +11,7 @@ import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.kernels import Vectors
 from cython.cimports.libc.float import DBL_EPSILON, DBL_MIN
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
-from cython.cimports.native import Size, copy_floats, floats
+from cython.cimports.native import Size, copy_floats, empty_floats, floats, zero_floats
 
 from ...linalg.krylov import minimal_residual
 
@@ -37,7 +37,7 @@ class NewtonEquations:
     def __init__(self, constraints: Any, vectors: Vectors) -> None:
         self.C, self.factor, self.vectors = constraints, constraints.factor, vectors
         self.size = vectors.n + vectors.m
-        self.regularisation, self.left = [_FIRST, _FIRST], np.empty(self.size)
+        self.regularisation, self.left = [_FIRST, _FIRST], empty_floats(self.size)
         self.is_rough = False
 
     def factorise(self, x_size: float, y_size: float, weight: float, merit: float) -> None:
@@ -126,7 +126,7 @@ class NewtonEquations:
     def trial(self, residual: Any) -> tuple[Any, Any]:
         residual = residual.copy()
         self.vectors.weigh(floats(residual, self.size), True)
-        direction, image = self.factor.solve(residual), np.zeros(self.size)
+        direction, image = self.factor.solve(residual), zero_floats(self.size)
         out = floats(image, self.size)
         self.vectors.weigh_residual(out, floats(direction, self.size), out)
         return direction, -image

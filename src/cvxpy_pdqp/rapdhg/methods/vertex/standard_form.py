@@ -6,7 +6,6 @@ The units are powers of two, which leave whole numbers whole.
 from typing import Any
 
 import cython
-import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import MAX, SIGNED
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.vertex.simplex import Simplex
@@ -14,7 +13,7 @@ from cython.cimports.cvxpy_pdqp.rapdhg.model import Model, new_point
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
 from cython.cimports.cvxpy_pdqp.rapdhg.verify.sums import sums_of
 from cython.cimports.libc.math import INFINITY, exp, frexp, ldexp, log, sqrt
-from cython.cimports.native import FloatPointer, Size, copy_floats, floats, larger
+from cython.cimports.native import FloatPointer, Size, copy_floats, empty_floats, floats, larger
 
 
 @cython.final
@@ -169,7 +168,7 @@ class StandardForm:
 
 @cython.cfunc
 def _in_units(values: FloatPointer, units: FloatPointer, size: Size) -> object:
-    found = np.empty(size)
+    found = empty_floats(size)
     out = floats(found, size)
     for k in range(size):
         out[k] = values[k] * units[k]

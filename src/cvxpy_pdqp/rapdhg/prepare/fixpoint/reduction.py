@@ -6,7 +6,6 @@ A row with two different limits becomes an equality with a bounded slack.
 from typing import Any
 
 import cython
-import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.arrange import transposed
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import SIGNED, Rows, new_rows
@@ -26,6 +25,7 @@ from cython.cimports.native import (
     floats,
     larger,
     largest_of,
+    zero_floats,
 )
 
 from ...linalg.arrays import RESIDUE
@@ -200,7 +200,10 @@ class Fixpoint:
         if m + self.kept + self.ranges > (1 - _LEAST_GAIN) * (model.m + model.n):
             return None
         n = max(self.kept + self.ranges, 1)
-        vectors, offset = (np.zeros(n), np.zeros(m), np.zeros(n), np.zeros(n)), reducer.offset
+        vectors, offset = (
+            (zero_floats(n), zero_floats(m), zero_floats(n), zero_floats(n)),
+            reducer.offset,
+        )
         c, b = floats(vectors[0], n), floats(vectors[1], m)
         lb, ub = floats(vectors[2], n), floats(vectors[3], n)
         fixed, slope = memory.floats(model.n), memory.floats(model.n)
