@@ -23,7 +23,7 @@ def solution_of(problem: Problem, initvals: Any, options: dict[str, Any]) -> Sol
     except ValueError as error:
         raise ParamError(str(error)) from None
     try:
-        model = _model_of(problem)
+        model = _model_of(problem, settings.threads)
         x0 = None if initvals is None else as_vector("initvals", initvals)
         if x0 is not None:  # solve_ls may add variables, and does not lengthen initvals
             x0 = as_vector("initvals", np.append(x0, np.zeros(max(model.n - x0.size, 0))), model.n)
@@ -45,12 +45,12 @@ def solution_of(problem: Problem, initvals: Any, options: dict[str, Any]) -> Sol
     return solution
 
 
-def _model_of(problem: Problem) -> Model:
+def _model_of(problem: Problem, threads: int | None) -> Model:
     """The checks of `as_model`, under qpsolvers' names."""
     q = as_cost("q", problem.q)
     P = as_hessian("P", problem.P, q.size)
-    A = as_rows("A", problem.A, "b", problem.b, q.size)
-    G = as_rows("G", problem.G, "h", problem.h, q.size)
+    A = as_rows("A", problem.A, "b", problem.b, q.size, threads)
+    G = as_rows("G", problem.G, "h", problem.h, q.size, threads)
     b = as_right_side("b", problem.b, A.shape[0], A.shape[0])
     h = as_right_side("h", problem.h, G.shape[0], 0)
     lb = as_bound("lb", problem.lb, q.size, -np.inf)

@@ -8,6 +8,8 @@ import pytest
 import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, solve
+from cvxpy_pdqp.rapdhg.model import Point, as_model
+from cvxpy_pdqp.rapdhg.verify.sums import accurate_sums
 
 Q = np.array([[4.0, 1, 0], [1, 3, 1], [0, 1, 2]])
 A = np.array([[1.0, 1, 1], [2, -1, 0], [0, 1, 3]])
@@ -189,3 +191,16 @@ def test_a_number_at_the_end_of_the_range_gives_no_false_status(part, size, poli
     result = solve(QuadraticProgram(None, lb=0, **data), polish=polish, max_iter=200)
     assert result.status != "infeasible"
     assert result.status != "optimal" or (part, size < 1) == ("c", True)
+
+
+@pytest.mark.parametrize("index_type", [np.int32, np.int64])
+def test_threads_read_a_large_matrix_and_sum_its_residuals_as_one_does(index_type):
+    rng = np.random.default_rng(0)
+    A = sp.csc_array(rng.normal(size=(1500, 1000)) * (rng.random((1500, 1000)) < 0.9))
+    A.indices, A.indptr = A.indices.astype(index_type), A.indptr.astype(index_type)
+    model = as_model(QuadraticProgram(None, np.ones(1000), A, np.ones(1500)), 3)
+    assert len(model.A_rows.cuts_for(3)) == 4
+    assert model.A.has_sorted_indices and (model.A != A).nnz == 0
+    point = Point(rng.normal(size=1000), rng.random(1500), np.zeros(1000))
+    found, wanted = (accurate_sums(model, point, None, each).residuals() for each in (3, 1))
+    assert found == pytest.approx(wanted, rel=1e-14)

@@ -284,14 +284,14 @@ def _largest_finite(values: FloatPointer, size: Size) -> float:
     return most
 
 
-def as_model(problem: Any) -> Any:
+def as_model(problem: Any, threads: Any = 1) -> Any:
     """Check and copy a `QuadraticProgram`. A ValueError names the argument at fault."""
     if isinstance(problem, Model):
         return problem
     if not isinstance(problem, QuadraticProgram):
         raise TypeError(f"problem must be a QuadraticProgram, not {type(problem).__name__}")
     c = as_cost("c", problem.c)
-    A: Rows = as_rows("A", problem.A, "b", problem.b, len(c))
+    A: Rows = as_rows("A", problem.A, "b", problem.b, len(c), threads)
     equalities = problem.num_equalities
     if not (type(equalities) is int or isinstance(equalities, Integral)) or not (
         0 <= equalities <= A.m
@@ -326,12 +326,14 @@ def as_cost(name: str, value: Any) -> Any:
     return cost
 
 
-def as_rows(name: str, matrix: Any, right_name: str, right_side: Any, n: Size) -> Any:
+def as_rows(
+    name: str, matrix: Any, right_name: str, right_side: Any, n: Size, threads: Any = 1
+) -> Any:
     """A constraint matrix, which must be present exactly when its right-hand side is."""
     if (matrix is None) != (right_side is None):
         given, missing = (right_name, name) if matrix is None else (name, right_name)
         raise ValueError(f"{given} is given without {missing}")
-    return new_rows(0, n, 0) if matrix is None else as_matrix(name, matrix, n)
+    return new_rows(0, n, 0) if matrix is None else as_matrix(name, matrix, n, None, threads)
 
 
 def as_right_side(name: str, value: Any, m: Size, num_equalities: Size, in_cones: Size = 0) -> Any:

@@ -91,7 +91,7 @@ class Solver:
         self._sense = 1.0  # a host sets −1 for a maximum, which the log then shows
         with ranks.together(), np.errstate(all="ignore"):
             self.settings = self._checked_settings(options, settings)
-            model = as_model(problem)
+            model = as_model(problem, self.settings.threads)
             if ranks is not ALONE:
                 model = model.replaced(rows=ranks.rows, columns=ranks.columns)
             if self.settings.split_equalities and model.cones:

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Callable
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -20,6 +21,27 @@ LANES = 1, 4, 8, 16, WARP
 DIGIT_BITS = 8
 # The keys that each thread of that sort gets.
 CHUNK = 2048
+# The entries that each thread of a running sum gets.
+RUN = 64
+# The names that arrays.cu and cg.cu go by. Up to `copy`, the operations are NumPy's.
+TYPES = "float64", "int64", "int32", "bool", "number"
+OPERATIONS = (
+    *("add", "subtract", "multiply", "divide", "floor_divide", "maximum", "minimum", "negative"),
+    *("absolute", "less", "less_equal", "greater", "greater_equal", "equal", "not_equal"),
+    *("bitwise_and", "bitwise_or", "invert", "isinf", "isfinite"),
+    *("copy", "arange", "where", "gather", "scatter", "list", "count_up_to"),
+)
+CG_VECTORS = (
+    "solution",
+    "residual",
+    "direction",
+    "image",
+    "q_direction",
+    "added",
+    "pivot",
+    "is_free",
+)
+CG_STATE = "is_going", "steps", "most_steps", "wanted", "squared", "length", "ratio"
 OPTIONS = ("--std=c++17",)
 _INSTALL = 'pip install "cvxpy-pdqp[cuda12]", or [cuda13] with a driver for CUDA 13'
 _LAYOUT = (
@@ -33,13 +55,15 @@ _LAYOUT = (
 def source(index_bits: int) -> str:
     """The .cu files, after the constants that they share with the host."""
     constants = {name: getattr(protocol, name) for name in _LAYOUT}
-    for names in (protocol.COEFFICIENTS, Statistics._fields, Entries.__members__):
+    of_arrays = TYPES, OPERATIONS, CG_VECTORS, CG_STATE
+    for names in (protocol.COEFFICIENTS, Statistics._fields, Entries.__members__, *of_arrays):
         constants |= {name.upper(): place for place, name in enumerate(names)}
     constants |= {"COEFFICIENTS": len(protocol.COEFFICIENTS), "STATISTICS": len(Statistics._fields)}
     constants |= {"WARP": WARP, "BLOCK": BLOCK, "DIGIT_BITS": DIGIT_BITS, "CHUNK": CHUNK}
-    constants |= {"BINS": len(LANES), "SECOND_ORDER": SECOND_ORDER, "EXPONENTIAL": EXPONENTIAL}
+    constants |= {"RUN": RUN, "BINS": len(LANES)}
+    constants |= {"SECOND_ORDER": SECOND_ORDER, "EXPONENTIAL": EXPONENTIAL}
     lines = [f"constexpr int {name} = {value};" for name, value in constants.items()]
-    for name in ("kernels.cu", "cones.cu"):
+    for name in ("kernels.cu", "cones.cu", "arrays.cu", "cg.cu"):
         lines += "#line 1", files(__package__).joinpath(name).read_text(encoding="ascii")
     return "\n".join([f"#define INDEX_BITS {index_bits}", *lines])
 
@@ -62,7 +86,31 @@ class Kernels:
 
     def launch(self, name: str, blocks: int, *arguments: Any, threads: int = BLOCK) -> None:
         if blocks:  # CuPy would raise an empty grid to one block
-            self._functions[name]((blocks,), (threads,), arguments)
+            unwrapped = tuple([getattr(each, "memory", each) for each in arguments])
+            self._functions[name]((blocks,), (threads,), unwrapped)
+
+
+@cache
+def shared_kernels() -> Kernels:
+    """For the operations on arrays, which no graph holds."""
+    return Kernels(np.int32)
+
+
+def blocks_for(threads: int) -> int:
+    return -(-threads // BLOCK)
+
+
+def recorded(launch: Callable[[], object]) -> Any:
+    """The graph of the kernels that this function launches. It holds addresses, not arrays."""
+    import cupy
+
+    with cupy.cuda.Stream(non_blocking=True) as stream:
+        stream.begin_capture()
+        try:
+            launch()
+        finally:
+            graph = stream.end_capture()
+    return graph
 
 
 def require_gpu() -> None:

@@ -5,6 +5,7 @@ All work goes to the current stream. Another stream is used only to record graph
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from traceback import clear_frames
 from typing import Any
 
@@ -14,8 +15,11 @@ import numpy as np
 from ..linalg.arrays import Vector
 from ..linalg.operators import Entries, Operator
 from ..model import Model
-from .cuda import WARP, Kernels
-from .device import DeviceMatrix, DeviceOperator, HostOperator, blocks_for, space_of
+from . import device_array
+from .cuda import WARP, Kernels, blocks_for, recorded
+from .device import DeviceMatrix, DeviceOperator, HostOperator, space_of
+from .device_array import DeviceArray, zeros
+from .fused_cg import FusedCg
 from .protocol import (
     ATY,
     AX,
@@ -38,14 +42,14 @@ _MOST_MEASURING_BLOCKS = 512
 _LONGEST_FOR_A_THREAD = 64
 _LONGEST_GRAPH, _MOST_GRAPHS = 256, 8
 # Vectors of length n and of length m on the device, the temporaries of scaling included.
-_COLUMN_VECTORS, _ROW_VECTORS = 40, 25
+_COLUMN_VECTORS, _ROW_VECTORS = 48, 27
 # What an iteration reads and writes for each variable and each row, in entries of the matrix.
 _COLUMN_TRAFFIC, _ROW_TRAFFIC = 11, 8
 
 
 class CupyBackend(Backend):
     name = "cupy"
-    xp = cupy
+    xp = device_array
     A: DeviceOperator
     Q: DeviceOperator
 
@@ -82,11 +86,12 @@ class CupyBackend(Backend):
         matrices.append(DeviceMatrix.of_host(kernels, self.space, model.Q))
         A, transpose, Q = matrices
         self.A, self.Q = DeviceOperator(A, transpose), DeviceOperator(Q, Q)
+        self.space.fused_cg = FusedCg(kernels, A, transpose, Q)
         blocks = min(blocks_for(max(model.n, model.m)), _MOST_MEASURING_BLOCKS)
-        self._parts = cupy.zeros((2, len(Statistics._fields), blocks))
-        self._totals = cupy.zeros((2, len(Statistics._fields)))
+        self._parts = zeros((2, len(Statistics._fields), blocks))
+        self._totals = zeros((2, len(Statistics._fields)))
         # A graph holds addresses, not arrays: all that it touches lives as long as we do.
-        self._table = cupy.zeros((_LONGEST_GRAPH + 1, len(COEFFICIENTS)))
+        self._table = zeros((_LONGEST_GRAPH + 1, len(COEFFICIENTS)))
         self._graphs: dict[tuple[int, bool], Any] = {}
         if cones := model.cones:
             own, is_long = self.space.own, cones.sizes > _LONGEST_FOR_A_THREAD
@@ -121,10 +126,11 @@ class CupyBackend(Backend):
     def release(self) -> None:
         self.is_released = True
         with self._device:
+            self.space.fused_cg = None
             while self._matrices:
                 self._matrices.pop().release()
             for name in list(vars(self)):
-                if name == "_graphs" or isinstance(vars(self)[name], cupy.ndarray):
+                if name == "_graphs" or isinstance(vars(self)[name], DeviceArray):
                     delattr(self, name)
             self._pool.free_all_blocks()
 
@@ -144,32 +150,24 @@ class CupyBackend(Backend):
             if key not in self._graphs:
                 if len(self._graphs) == _MOST_GRAPHS:
                     del self._graphs[next(iter(self._graphs))]
-                self._graphs[key] = self._record(len(part))
+                self._graphs[key] = recorded(partial(self._launch_iterations, len(part)))
             self._table[: len(part)].set(part)
             self._graphs[key].launch()
 
-    def _record(self, count: int) -> Any:
-        """A graph of `count` iterations, which reads its coefficients from the device's table."""
+    def _launch_iterations(self, count: int) -> None:
+        """They read their coefficients from the device's table."""
         kernels, n, work = self._kernels, self._n, self.work
         of_columns = self.columns, self.column_data, work
-        of_rows = self._m, self.rows, self.row_data, self.forces
+        of_rows = self._m, self.rows, self.row_data, self.forces, np.int64(self.first_cone_row)
         x, y = (Entries.SIGNED, work[EXTRAPOLATED]), (Entries.SIGNED, self.forces)
-        with cupy.cuda.Stream(non_blocking=True) as stream:
-            stream.begin_capture()
-            try:
-                kernels.launch("begin_block", blocks_for(int(n)), self._table, n, *of_columns)
-                for step in range(count):
-                    row = self._table[step]
-                    self.A.matrix.launch(
-                        "dual_step", *x, row, *of_rows, np.int64(self.first_cone_row)
-                    )
-                    self._project(row)
-                    if self.linearises_Q:
-                        self.Q.times(work[MIXED], out=work[Q_MIXED])
-                    self.A.transpose.launch("primal_step", *y, row, n, *of_columns)
-            finally:
-                graph = stream.end_capture()
-        return graph
+        kernels.launch("begin_block", blocks_for(int(n)), self._table, n, *of_columns)
+        for step in range(count):
+            row = self._table[step]
+            self.A.matrix.launch("dual_step", *x, row, *of_rows)
+            self._project(row)
+            if self.linearises_Q:
+                self.Q.times(work[MIXED], out=work[Q_MIXED])
+            self.A.transpose.launch("primal_step", *y, row, n, *of_columns)
 
     def _project(self, coefficients: Any) -> None:
         """End the dual step in the rows of the cones."""

@@ -1,16 +1,15 @@
 """Vectors and sparse matrices on the GPU."""
 
-import math
 from itertools import pairwise
 from typing import Any
 
-import cupy
 import numpy as np
 
 from ..linalg.arrays import Indices, Matrix, Vector
 from ..linalg.operators import Embedded, Entries, Operator
 from ..linalg.spaces import Space
-from .cuda import BLOCK, CHUNK, DIGIT_BITS, LANES, Kernels
+from .cuda import CHUNK, DIGIT_BITS, LANES, Kernels, blocks_for
+from .device_array import arange, count_up_to, empty, reduced, uploaded, zeros
 
 # The longest row of each bin, which gives a thread about four entries. A longer row gets a block.
 _BIN_LENGTHS = 6, 16, 32, 64, 2048
@@ -27,10 +26,6 @@ _MODEST_CARD = {"MemoryClockRate": 5e6, "GlobalMemoryBusWidth": 256, "ClockRate"
 _MODEST_CARD |= {"MultiProcessorCount": 40, "SingleToDoublePrecisionPerfRatio": 32}
 
 
-def blocks_for(threads: int) -> int:
-    return -(-threads // BLOCK)
-
-
 class DeviceSpace(Space):
     """Each reduction copies one number to the host. `speed` is the card's lead over a CPU core."""
 
@@ -44,26 +39,13 @@ class DeviceSpace(Space):
         return _LAUNCH_COST * calls + entries / self._speed
 
     def total(self, vector: Any) -> float:
-        return float(vector.sum())
+        return reduced(vector)
 
     def dot(self, u: Any, v: Any) -> float:
-        return float((u * v).sum())
+        return reduced(u, v)
 
     def largest(self, vector: Any) -> float:
-        return float(abs(vector).max()) if vector.size else 0.0
-
-    def least(self, vector: Any) -> float:
-        return float(vector.min()) if vector.size else math.inf
-
-
-def uploaded(array: Any) -> Any:
-    """`cupy.asarray` would keep a pinned copy in a pool that outlives us."""
-    if isinstance(array, cupy.ndarray):
-        return array
-    array = np.ascontiguousarray(array)
-    on_device = cupy.empty(array.shape, array.dtype)
-    on_device.set(array)
-    return on_device
+        return reduced(vector, is_maximum=True)
 
 
 def space_of(device: Any) -> DeviceSpace:
@@ -77,28 +59,24 @@ def space_of(device: Any) -> DeviceSpace:
 
 
 class DeviceMatrix:
-    """CSR, with its rows binned by length. The longest are cut into pieces.
+    """CSR, with its rows binned by length. The longest are cut into pieces."""
 
-    With `rows`, a product visits only those.
-    """
-
-    def __init__(
-        self, kernels: Kernels, space: Space, csr: tuple[Any, ...], rows: Any = None
-    ) -> None:
+    def __init__(self, kernels: Kernels, space: Space, csr: tuple[Any, ...]) -> None:
         self.space = space
         self._kernels, self._csr, (indptr, indices, data) = kernels, csr, csr
-        self.rows = indptr.size - 1
-        rows = cupy.arange(self.rows) if rows is None else rows
-        lengths = indptr[rows + 1] - indptr[rows]
+        self.rows, self.size, lengths = indptr.size - 1, data.size, indptr[1:] - indptr[:-1]
         limits = pairwise((-1, *_BIN_LENGTHS))
-        bins = [rows[(lengths > low) & (lengths <= high)] for low, high in limits]
-        long, sizes = rows[lengths > _BIN_LENGTHS[-1]], np.array([each.size for each in bins])
-        order = cupy.concatenate((*bins, long)).astype(indptr.dtype)
+        bins = [np.flatnonzero((lengths > low) & (lengths <= high)) for low, high in limits]
+        long, sizes = (
+            np.flatnonzero(lengths > _BIN_LENGTHS[-1]),
+            np.array([each.size for each in bins]),
+        )
+        order = np.concatenate((*bins, long)).astype(indptr.dtype)
         self._blocks = sum(map(blocks_for, (sizes * LANES).tolist())) + long.size
-        self.cost = space.cost(1, space.total(lengths))
+        self.cost = space.cost(1, self.size)
 
         firsts, begins, ends = _pieces(indptr[long], indptr[long + 1])
-        self._sums = cupy.empty(begins.size)
+        self._sums = empty(begins.size)
         self._piece_arguments = indices, data, begins, ends
         self._arguments = *csr, order, uploaded(sizes.cumsum(dtype=np.int64)), firsts, self._sums
 
@@ -110,18 +88,12 @@ class DeviceMatrix:
         )
         return cls(kernels, space, (indptr, indices, uploaded(matrix.data)))
 
-    def with_rows(self, rows: Any) -> "DeviceMatrix":
-        is_whole = rows.size == self.rows
-        return self if is_whole else DeviceMatrix(self._kernels, self.space, self._csr, rows)
-
     def transposed(self, columns: int) -> "DeviceMatrix":
         (indptr, indices, data), index_type = self._csr, self._kernels.index_type
         order = _sorting_order(self._kernels, indices, columns)
-        starts = cupy.searchsorted(indices[order], cupy.arange(columns + 1, dtype=index_type))
-        rows = cupy.searchsorted(indptr[1:], order, "right").astype(index_type)
-        return DeviceMatrix(
-            self._kernels, self.space, (starts.astype(index_type), rows, data[order])
-        )
+        starts = count_up_to(indices[order], arange(columns + 1) - 1, index_type)
+        rows = count_up_to(indptr[1:], order, index_type)
+        return DeviceMatrix(self._kernels, self.space, (starts, rows, data[order]))
 
     def launch(self, kernel: str, entries: Entries, vector: Any, *arguments: Any) -> None:
         """A kernel that finishes each row's product with the vector."""
@@ -135,20 +107,20 @@ class DeviceMatrix:
 
 def _pieces(begins: Any, ends: Any) -> tuple[Any, Any, Any]:
     """The first piece of each of these long rows, and where each piece begins and ends."""
-    counts = cupy.where(ends - begins > _PIECE, (ends - begins - 1) // _PIECE + 1, 0)
-    firsts = cupy.zeros(counts.size + 1, np.int64)
+    counts = np.where(ends - begins > _PIECE, (ends - begins - 1) // _PIECE + 1, 0)
+    firsts = zeros(counts.size + 1, np.int64)
     firsts[1:] = counts.cumsum()
-    pieces = cupy.arange(int(firsts[-1]))
-    rows = cupy.searchsorted(firsts[1:], pieces, "right")
+    pieces = arange(firsts[-1:].get().item())
+    rows = count_up_to(firsts[1:], pieces)
     starts = begins[rows] + _PIECE * (pieces - firsts[rows])
-    return firsts, starts, cupy.minimum(starts + _PIECE, ends[rows])
+    return firsts, starts, np.minimum(starts + _PIECE, ends[rows])
 
 
 def _sorting_order(kernels: Kernels, keys: Any, limit: int) -> Any:
     """A stable radix sort of keys below the limit. Unlike `argsort`, it keeps to their type."""
-    order, chunks = cupy.arange(keys.size, dtype=keys.dtype), -(-keys.size // CHUNK)
+    order, chunks = arange(keys.size, keys.dtype), -(-keys.size // CHUNK)
     for shift in range(0, (limit - 1).bit_length(), DIGIT_BITS):
-        counts, placed = cupy.zeros(chunks << DIGIT_BITS, np.int64), cupy.empty_like(order)
+        counts, placed = zeros(chunks << DIGIT_BITS, np.int64), empty(order.size, order.dtype)
         digits = keys, order, np.int64(keys.size), np.int32(shift)
         kernels.launch("count_digits", blocks_for(chunks), *digits, counts)
         kernels.launch("place_digits", blocks_for(chunks), *digits, counts.cumsum(), placed)
@@ -162,12 +134,10 @@ class DeviceOperator:
         self.shape, self.cost = (matrix.rows, transpose.rows), (matrix.cost + transpose.cost) / 2
 
     def part(self, rows: Any, columns: Any) -> Operator:
-        """Nothing is copied: each product skips what it would drop."""
-        skipping = DeviceOperator(self.matrix.with_rows(rows), self.transpose.with_rows(columns))
-        return Embedded(skipping, rows, columns, self.matrix.space)
+        return Embedded(self, rows, columns, self.matrix.space)
 
     def times(self, vector: Any, entries: Entries = Entries.SIGNED, out: Any = None) -> Any:
-        out = cupy.empty(self.matrix.rows) if out is None else out
+        out = empty(self.matrix.rows) if out is None else out
         self.matrix.launch("multiply", entries, vector, out)
         return out
 

@@ -79,8 +79,9 @@ extern "C" __global__ void multiply_pieces(const Index *indices, const double *d
 
 // Calls finish(i, row i times vector), once for each row. The grid's blocks take the bins in turn,
 // and then one long row each. A row of bin k gets 1, 4, 8, 16 or 32 threads.
-template <class Finish>
-__device__ inline void for_each_product(PRODUCT, Finish finish) {
+// A row that is not wanted counts as empty.
+template <class Finish, class Wanted>
+__device__ inline void for_each_product(PRODUCT, Finish finish, Wanted is_wanted) {
     Count block = blockIdx.x, begin = 0, end = 0;
     int width = BLOCK;
     for (int bin = 0; bin < BINS; ++bin) {
@@ -102,18 +103,22 @@ __device__ inline void for_each_product(PRODUCT, Finish finish) {
     if (width == BLOCK && firsts[block] < firsts[block + 1])
         for (Count k = firsts[block] + lane; k < firsts[block + 1]; k += BLOCK)
             total = combined(total, pieces[k], maximum);
-    else if (is_row)
+    else if (is_row && is_wanted(i))
         total = part_of_row(indices, data, indptr[i], indptr[i + 1], width, kind, vector);
     total = width == BLOCK ? over_block(total, maximum) : over_warp(total, maximum, width);
     if (is_row && lane == 0) finish(i, total);
 }
 
+template <class Finish> __device__ inline void for_each_product(PRODUCT, Finish finish) {
+    for_each_product(PRODUCT_OF(kind), finish, [](Count) { return true; });
+}
+
 extern "C" __global__ void multiply(PRODUCT, double *out) {
-    const auto write = [&](Count i, double total) { out[i] = total; };
+    const auto store = [&](Count i, double total) { out[i] = total; };
     if (kind == SIGNED)
-        for_each_product(PRODUCT_OF(SIGNED), write);
+        for_each_product(PRODUCT_OF(SIGNED), store);
     else
-        for_each_product(PRODUCT_OF(kind), write);
+        for_each_product(PRODUCT_OF(kind), store);
 }
 
 // One pass of a radix sort of `order` by keys[order]. Each thread has a chunk of it, and for each

@@ -25,6 +25,7 @@ since the current one, drawn toward the anchor (x₀, y₀), may leave the bound
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
+from itertools import product
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -168,7 +169,8 @@ class Backend(ABC):
         if not (cones := self.cones):
             return of_linear_rows
         first, nearest = self.first_cone_row, cones.nearest_dual
-        (y, Ax), (y_0, Ax_0) = (on_host(self.rows[each, :, first:]) for each in (which, ANCHOR))
+        places = product((which, ANCHOR), (Y, AX))
+        y, Ax, y_0, Ax_0 = (on_host(self.rows[each, field, first:]) for each, field in places)
         b, r, dy = self._data.b[first:], self._scales.rows[first:], y - y_0
         violation = nearest(Ax - b)
         vectors = {

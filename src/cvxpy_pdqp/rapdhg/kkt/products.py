@@ -1,14 +1,13 @@
 """The Schur complement Q + A'·diag(w)·A + diag(h), known by its products and solved by CG."""
 
 from collections.abc import Callable
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from ..linalg.arrays import Indices, Vector, are_equal
 from ..linalg.costs import UNINTERRUPTED
-from ..linalg.krylov import conjugate_gradients
+from ..linalg.krylov import NormalEquations, conjugate_gradients
 from ..linalg.operators import Entries, Operator
 from ..linalg.spaces import Space
 from ..prepare.scaled import ScaledModel
@@ -87,19 +86,33 @@ class ConjugateGradients:
         return self._parts[name].operator
 
     def _solve_free(self, rhs: Vector) -> Vector:
-        (active, _, A), Q, model = self._parts["A"], self._parts["Q"].operator, self._scaled.model
-        weights, added, steps = self._weights[active], self._added[self._free], count(1)
+        (active, free, A), Q, model = (
+            self._parts["A"],
+            self._parts["Q"].operator,
+            self._scaled.model,
+        )
+        weights, added, fused = (
+            self._weights[active],
+            self._added[self._free],
+            model.columns.fused_cg,
+        )
         of_vectors = model.rows.cost(_CALLS, _VECTOR_WORK * (rhs.size + active.size))
-        cost = max(model.rows.parts(2 * A.cost + Q.cost + of_vectors))
-
-        def multiply(vector: Vector) -> Vector:
-            self.work += cost
-            if next(steps) % (1 + UNINTERRUPTED // cost) == 0 and self._must_stop():
-                raise TimeoutError
-            return A.transposed_times(weights * A.times(vector)) + Q.times(vector) + added * vector
-
+        cost = fused.step_cost if fused else max(model.rows.parts(2 * A.cost + Q.cost + of_vectors))
         most = 1 + int(min(max(self.most_work - self.work, 0.0) / cost, _MOST_SWEEPS * rhs.size))
         pivots = self._pivots[self._free]
+
+        def count(steps: int) -> None:
+            before, self.work = self.work, self.work + steps * cost
+            if before // UNINTERRUPTED < self.work // UNINTERRUPTED and self._must_stop():
+                raise TimeoutError
+
+        def multiply(vector: Vector) -> Vector:
+            count(1)
+            return A.transposed_times(weights * A.times(vector)) + Q.times(vector) + added * vector
+
+        if fused:
+            system = NormalEquations(active, free, weights, added, pivots)
+            return fused.solve(system, rhs, _ACCURACY, most, count)
         return conjugate_gradients(multiply, rhs, model.columns, _ACCURACY, most, pivots)
 
     def _times(self, vector: Vector) -> Vector:

@@ -8,10 +8,11 @@ from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, new_rows, rows_of
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.libc.string import memcpy
-from cython.cimports.native import Flag, Size, floats, ints, longs
+from cython.cimports.native import Flag, LongPointer, Size, floats, ints, longs
 
 from .arrays import Indices, Vector
 from .csr import full_matrix
+from .team import run_shares
 
 # To fill an array of this size takes no longer than one of SciPy's selections.
 _SMALL_ARRAY = cython.declare(Size, 100_000)
@@ -40,24 +41,61 @@ def from_dense(array: Any) -> Any:
     return out
 
 
-def transposed(matrix: Any) -> Any:
-    """The transpose, whose columns ascend even if those of the given matrix do not."""
+def transposed(matrix: Any, threads: Any = 1) -> Any:
+    """The transpose, whose columns ascend even if those of the given matrix do not.
+
+    `threads` is the option of that name.
+    """
     given = rows_of(matrix)
     if given.size == given.m * given.n > _SMALL_ARRAY and is_clean(given):
         return rows_of(full_matrix(given.data.reshape(given.shape).T))
-    out, memory = new_rows(given.n, given.m, given.size), Memory()
-    ends = memory.longs(given.n)
-    for k in range(given.size):
-        out.starts[given.columns[k] + 1] += 1
-    for j in range(given.n):
-        ends[j] = out.starts[j]
-        out.starts[j + 1] += ends[j]
-    for i in range(given.m):
-        for k in range(given.starts[i], given.starts[i + 1]):
-            place = ends[given.columns[k]]
-            out.columns[place], out.values[place] = i, given.values[k]
-            ends[given.columns[k]] = place + 1
-    return out
+    cuts = given.cuts_for(threads)
+    work = _Transposition(given, cuts)
+    run_shares(len(cuts) - 1, work.count)
+    work.lay_out()
+    run_shares(len(cuts) - 1, work.place)
+    return work.out
+
+
+@cython.final
+@cython.cclass
+class _Transposition:
+    """A counting sort in shares of the rows. Each share has its own `ends` of the new rows."""
+
+    out = cython.declare(Rows, visibility="readonly")
+    given: Rows
+    cuts: list
+    memory: Memory
+    ends: LongPointer
+
+    def __init__(self, given: Rows, cuts: list) -> None:
+        self.given, self.cuts, self.memory = given, cuts, Memory()
+        self.out = new_rows(given.n, given.m, given.size)
+        self.ends = self.memory.longs((len(cuts) - 1) * given.n)
+
+    def count(self, share: Size) -> None:
+        first, last = cython.cast(Size, self.cuts[share]), cython.cast(Size, self.cuts[share + 1])
+        given, counts = self.given, self.ends + share * self.given.n
+        with cython.nogil:
+            for k in range(given.starts[first], given.starts[last]):
+                counts[given.columns[k]] += 1
+
+    def lay_out(self) -> None:
+        shares, n, end = len(self.cuts) - 1, self.given.n, cython.cast(Size, 0)
+        for j in range(n):
+            for share in range(shares):
+                self.ends[share * n + j], end = end, end + self.ends[share * n + j]
+            self.out.starts[j + 1] = end
+
+    def place(self, share: Size) -> None:
+        first, last = cython.cast(Size, self.cuts[share]), cython.cast(Size, self.cuts[share + 1])
+        given, out, ends = self.given, self.out, self.ends + share * self.given.n
+        with cython.nogil:
+            for i in range(first, last):
+                for k in range(given.starts[i], given.starts[i + 1]):
+                    place = ends[given.columns[k]]
+                    out.columns[place], out.values[place] = i, given.values[k]
+                    ends[given.columns[k]] = place + 1
 
 
 def is_clean(matrix: Rows) -> Any:

@@ -37,10 +37,17 @@ def _round(values: FloatPointer, rests: FloatPointer, count: Size) -> cython.voi
         _add(values + j, rests + j, term, 1.0)
 
 
-def add_product(matrix: Rows, x: FloatPointer, values: FloatPointer, rests: FloatPointer) -> None:
-    """An infinite value stays as it is."""
+def add_product(
+    matrix: Rows,
+    first: Size,
+    last: Size,
+    x: FloatPointer,
+    values: FloatPointer,
+    rests: FloatPointer,
+) -> None:
+    """In those rows. An infinite value stays as it is."""
     starts, columns, entries = matrix.starts, matrix.columns, matrix.values
-    for i in range(matrix.m):
+    for i in range(first, last):
         value, rest = values[i], rests[i]
         if fabs(value) < INFINITY:
             for k in range(starts[i], starts[i + 1]):
@@ -50,10 +57,15 @@ def add_product(matrix: Rows, x: FloatPointer, values: FloatPointer, rests: Floa
 
 
 def add_transposed(
-    matrix: Rows, y: FloatPointer, values: FloatPointer, rests: FloatPointer
+    matrix: Rows,
+    first: Size,
+    last: Size,
+    y: FloatPointer,
+    values: FloatPointer,
+    rests: FloatPointer,
 ) -> None:
     starts, columns, entries = matrix.starts, matrix.columns, matrix.values
-    for i in range(matrix.m):
+    for i in range(first, last):
         for k in range(starts[i], starts[i + 1] if y[i] != 0 else 0):
             _add(values + columns[k], rests + columns[k], entries[k], y[i])
     _round(values, rests, matrix.n)
@@ -88,7 +100,7 @@ def affine(matrix: Any, x: Vector, constant: Vector) -> tuple[Any, Any]:
     rows, result = rows_of(matrix), (constant.copy(), zero_floats(constant.size))
     given, values, rests = floats(x, rows.n), floats(result[0], rows.m), floats(result[1], rows.m)
     with cython.nogil:
-        add_product(rows, given, values, rests)
+        add_product(rows, 0, rows.m, given, values, rests)
     return result
 
 
@@ -97,7 +109,7 @@ def transposed_product(matrix: Any, y: Vector) -> tuple[Any, Any]:
     result = zero_floats(rows.n), zero_floats(rows.n)
     given, values, rests = floats(y, rows.m), floats(result[0], rows.n), floats(result[1], rows.n)
     with cython.nogil:
-        add_transposed(rows, given, values, rests)
+        add_transposed(rows, 0, rows.m, given, values, rests)
     return result
 
 

@@ -70,7 +70,9 @@ def without_stand_ins(limits: Any, first: Size, absent: float) -> Any:
     return limits
 
 
-def as_matrix(name: str, value: Any, columns: int, rows: int | None = None) -> Any:
+def as_matrix(
+    name: str, value: Any, columns: int, rows: int | None = None, threads: Any = 1
+) -> Any:
     """A copy as `Rows`, with sorted indices, no duplicates and no stored zeros."""
     is_sparse = type(value) is not np.ndarray and sp.issparse(value)
     given = value if is_sparse else as_real(name, value)
@@ -80,7 +82,7 @@ def as_matrix(name: str, value: Any, columns: int, rows: int | None = None) -> A
     if len(shape) > 2 or shape[1] != columns or rows not in (None, shape[0]):
         wanted = f"{columns} columns" if rows is None else f"shape ({rows}, {columns})"
         raise ValueError(f"{name} must have {wanted}, but has shape {shape}")
-    found: Rows = _sparse_to_rows(name, given) if is_sparse else from_dense(given)
+    found: Rows = _sparse_to_rows(name, given, threads) if is_sparse else from_dense(given)
     if is_clean(found):
         return found
     matrix = found.matrix
@@ -111,10 +113,10 @@ def as_real(name: str, value: Any) -> Any:
 
 
 @cython.cfunc
-def _sparse_to_rows(name: str, given: Any) -> Rows:
+def _sparse_to_rows(name: str, given: Any, threads: Any) -> Rows:
     if (lines := stored_lines(given)) is not None:
         if given.format == "csc":
-            return transposed(lines)
+            return transposed(lines, threads)
         return Rows(lines.indptr, lines.indices.copy(), lines.data.copy(), lines.n)
     _require_sound_indices(name, given)
     if given.dtype != np.float64:
@@ -122,6 +124,10 @@ def _sparse_to_rows(name: str, given: Any) -> Rows:
         entries = given.tocoo()
         values = as_real(name, entries.data)
         given = sp.coo_array((values, (entries.row, entries.col)), shape=given.shape)
+    elif given.format == "csc":
+        end, starts = given.indptr[given.shape[1]], given.indptr.astype(np.int64)
+        parts = given.indices[:end].astype(np.int32), np.ascontiguousarray(given.data[:end])
+        return transposed(Rows(starts, *parts, given.shape[0]), threads)
     matrix = given.tocsr(copy=True)
     return rows_of(from_parts(matrix.data, matrix.indices, matrix.indptr, matrix.shape[1]))
 

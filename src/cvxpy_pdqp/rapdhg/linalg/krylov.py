@@ -1,14 +1,25 @@
 """Krylov methods. SciPy's take no inner product, so each rank would stop by its own."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Vector, dot
+from .arrays import Indices, Vector, dot
 from .spaces import Space
 
 # A step of refinement has stalled if it leaves this share of the error.
 _STALLED = 0.9
+
+
+class NormalEquations(NamedTuple):
+    """Q + A'·diag(weights)·A + diag(added) on some rows and columns, with its diagonal `pivots`."""
+
+    rows: Indices
+    columns: Indices
+    weights: Vector
+    added: Vector
+    pivots: Vector
 
 
 def conjugate_gradients(

@@ -33,11 +33,14 @@ from cython.cimports.native import (
 
 from .costs import CALL_COST
 from .csr import from_parts, kernel_parts
+from .machine import allowed_cores
 from .operators import Entries, part_of
 
 _CALL_COST = cython.declare(cython.double, CALL_COST)
 # A shorter product keeps the GIL, since to get that back from another thread would take longer.
 _LONG = cython.declare(Size, 50_000)
+# A pass gets a thread for this many entries.
+_WORTH_A_SHARE = cython.declare(Size, 400_000)
 # A product that changes its entries does so for this many at a time, which vectorises.
 _PIECE = cython.declare(Size, 256)
 
@@ -113,6 +116,14 @@ class Rows(Products):
 
     def part(self, rows: Any, columns: Any) -> Any:
         return part_of(self.matrix, rows_of, rows, columns)
+
+    def cuts_for(self, threads: Any) -> list[int]:
+        """The first row of each share of one pass, and then m. A share may have a vector of n."""
+        useful: Size = self.size // max(_WORTH_A_SHARE, 4 * self.n)
+        if useful <= 1 or threads == 1:
+            return [0, self.m]
+        shares = min(threads, useful) if threads else allowed_cores(useful)
+        return [*self.indptr.searchsorted(np.arange(shares) * self.size // shares).tolist(), self.m]
 
     def times(self, vector: Any, entries: cython.int = 0) -> Any:
         out = empty_floats(self.m)

@@ -19,6 +19,8 @@ class Space:
     """Sums and maxima of vectors that one process holds whole. `mpi` has the split ones."""
 
     is_split, is_first = False, True
+    fused_cg: Any = None
+    """A device's own solver of `NormalEquations`."""
 
     def own(self, array: Any) -> Any:
         """An array where this space's vectors are, which may be on a device."""

@@ -62,7 +62,10 @@ def run_team(size: int, task: Callable[[int, Any], None]) -> None:
 
 def run_shares(size: int, share: Callable[[int], None]) -> None:
     """Run ``share(0)`` to ``share(size - 1)``, which must not depend on each other."""
-    map_in_team(size, share, list(range(size)))
+    if size == 1:
+        share(0)
+    else:
+        map_in_team(size, share, list(range(size)))
 
 
 def map_in_team(size: int, function: Callable[[T], U], items: list[T]) -> list[U]:

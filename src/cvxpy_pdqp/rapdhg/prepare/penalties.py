@@ -14,7 +14,6 @@ import numpy as np
 
 from ..backends.protocol import SaddleData
 from ..linalg.arrays import Indices, Mask, Vector
-from ..linalg.csr import row_lengths
 from ..model import Model, Point
 from .scaled import ScaledModel
 
@@ -45,7 +44,7 @@ class Penalties:
             return
         A = model.A_rows
         places = np.flatnonzero(is_private[A.indices[: A.indptr[model.first_cone_row]]])
-        rows = np.arange(model.m, dtype=np.int32).repeat(row_lengths(A))[places]
+        rows = A.indptr.searchsorted(places, "right") - 1
         self._columns, self._rows, self._entries = A.indices[places], rows, A.data[places]
         low, high = self._choose_helpers()
         self.is_folded[self._columns] = True

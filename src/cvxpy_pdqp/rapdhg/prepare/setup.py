@@ -21,6 +21,8 @@ from .scaling import Scaling, equilibrate, without_residue
 
 # A scaling is kept while no entry has grown or shrunk by more than this factor.
 _DRIFT = 10.0
+# With no more entries in a row, the host multiplies by Q sooner than a device's product is copied.
+_SHORT_ROWS = 3
 
 
 class Setup:
@@ -107,6 +109,8 @@ class Setup:
             self._release = finalize(self, backend.release)
             self._release.atexit = False
         A, Q = backend.on_host(backend.A), backend.on_host(backend.Q)
+        if device and model.Q_rows.size <= _SHORT_ROWS * model.n:
+            Q = model.Q_rows
         with backend.in_use():
             scaling = scaling or self._scaling_of(model, A, Q, must_stop)
         self.scaled = ScaledModel(model, A, Q, scaling, device)

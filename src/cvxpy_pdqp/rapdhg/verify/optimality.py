@@ -88,7 +88,7 @@ def grade_of(
         tail: Further digits of x. Qx is taken at x + tail, since no x in doubles may make a stiff
             Q stationary. Feasibility and the objective are those of x alone.
     """
-    model, sums = scaled.model, accurate_sums(scaled.model, point, tail)
+    model, sums = scaled.model, accurate_sums(scaled.model, point, tail, settings.threads)
     tolerance: float = settings.tolerance
     measures, residuals = Measures(scaled, sums), sums.residuals()
     objective_error, entrywise = measures.objective_error(), measures.entrywise_error(tolerance)

@@ -24,4 +24,4 @@ cdef class Sums:
 
 
 cpdef Sums sums_of(ScaledModel scaled, object point)
-cpdef Sums accurate_sums(Model model, object point, object tail=*)
+cpdef Sums accurate_sums(Model model, object point, object tail=*, object threads=*)

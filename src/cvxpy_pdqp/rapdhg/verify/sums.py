@@ -1,5 +1,6 @@
 """The sums that a point's residuals are, and their norms."""
 
+from functools import partial
 from typing import Any
 
 import cython
@@ -14,8 +15,9 @@ from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import SIGNED
 from cython.cimports.cvxpy_pdqp.rapdhg.model import Model
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
 from cython.cimports.libc.math import INFINITY, fabs
-from cython.cimports.native import copy_floats, empty_floats, floats, larger
+from cython.cimports.native import Size, copy_floats, floats, larger, zero_floats
 
+from ..linalg.team import run_shares
 from .residuals import Residuals
 
 
@@ -90,38 +92,46 @@ def sums_of(scaled: ScaledModel, point: Any) -> Any:
     return sums
 
 
-def accurate_sums(model: Model, point: Any, tail: Any = None) -> Any:
+def accurate_sums(model: Model, point: Any, tail: Any = None, threads: Any = 1) -> Any:
     """A point's sums in twice the working precision, so that no rounding needs to be excused.
 
     `tail` holds further digits of x, which count in the slope but not in the objective.
     """
-    sums, memory, n, m = Sums(model, point), Memory(), model.n, model.m
-    rests, of_rows, forces = memory.floats(n), memory.floats(m), memory.floats(2 * n)
-    further = cython.NULL if tail is None else floats(tail, n)
+    sums, memory, n, Q = Sums(model, point), Memory(), model.n, model.Q_rows
+    rests, further = memory.floats(n), cython.NULL if tail is None else floats(tail, n)
+    cuts = model.A_rows.cuts_for(threads)
+    parts = [zero_floats(2 * n) for _ in range(len(cuts) - 1)]
+    run_shares(len(parts), partial(_add_rows, sums, cuts, parts))
     copy_floats(model.costs, n, sums.slope)
-    for i in range(m):
-        sums.excess[i] = -model.limits[i]
     with cython.nogil:
-        add_product(model.A_rows, sums.x, sums.excess, of_rows)
-        add_transposed(model.A_rows, sums.y, forces, forces + n)
-        add_product(model.Q_rows, sums.x, sums.slope, rests)
+        add_product(Q, 0, n, sums.x, sums.slope, rests)
         sums.value = model.agreed(value_of(sums.slope, rests, model.costs, sums.x, n, 0.0))
         sums.objective = value_of(sums.slope, rests, model.costs, sums.x, n, model.offset)
         sums.objective = model.agreed(sums.objective)
         if further:
-            add_product(model.Q_rows, further, sums.slope, rests)
+            add_product(Q, 0, n, further, sums.slope, rests)
     copy_floats(sums.slope, n, sums.stationarity)
     add_vector(sums.z, n, sums.stationarity, rests)
-    parts = [None]
     if model.is_split:
-        copy_floats(forces, 2 * n, floats(own := empty_floats(2 * n), 2 * n))
-        parts = model.rows.parts(own)
+        parts = [part for of_rank in model.rows.parts(parts) for part in of_rank]
     for part in parts:
-        forces = forces if part is None else floats(part, 2 * n)
+        forces = floats(part, 2 * n)
         add_vector(forces, n, sums.stationarity, rests)
         add_vector(forces + n, n, sums.stationarity, rests)
     sums.take_outside()
     return sums
+
+
+def _add_rows(sums: Sums, cuts: list, parts: list, share: Size) -> None:
+    """Write the excess of a share of the rows, and their part of A'y with its rests."""
+    first, last = cython.cast(Size, cuts[share]), cython.cast(Size, cuts[share + 1])
+    model, memory, forces = sums.model, Memory(), floats(parts[share], 2 * sums.model.n)
+    rests = memory.floats(model.m)
+    with cython.nogil:
+        for i in range(first, last):
+            sums.excess[i] = -model.limits[i]
+        add_product(model.A_rows, first, last, sums.x, sums.excess, rests)
+        add_transposed(model.A_rows, first, last, sums.y, forces, forces + model.n)
 
 
 def recompute_residuals(model: Model, point: Any) -> Any:

@@ -3,6 +3,7 @@ import sys
 
 import pytest
 
+from cvxpy_pdqp.rapdhg import backends
 from cvxpy_pdqp.rapdhg.backends import cuda
 from cvxpy_pdqp.rapdhg.backends.protocol import BackendUnavailableError
 
@@ -11,9 +12,11 @@ from . import emulated_cupy
 
 def forget_cupy():
     cuda.module.cache_clear()
+    cuda.shared_kernels.cache_clear()
     cuda._probe.cache_clear()
-    for name in ("cupy_backend", "device"):
-        sys.modules.pop(f"cvxpy_pdqp.rapdhg.backends.{name}", None)
+    for name in ("cupy_backend", "device", "device_array", "fused_cg"):
+        sys.modules.pop(f"{backends.__name__}.{name}", None)
+        vars(backends).pop(name, None)
 
 
 @pytest.fixture

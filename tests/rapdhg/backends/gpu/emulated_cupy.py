@@ -45,89 +45,37 @@ def _event(kind):
     device.events[kind] += 1
 
 
-def _memory_of(operand):
-    if isinstance(operand, ndarray):
-        if operand.owner != device.current:
-            raise ValueError("the array is on another device")
-        return operand.memory
-    if isinstance(operand, tuple | list):
-        return tuple(map(_memory_of, operand))
-    if isinstance(operand, np.ndarray):
-        raise TypeError(f"Unsupported type {type(operand)}")
-    return operand
+class ndarray:
+    """It has no arithmetic, for which CuPy would compile modules of its own."""
 
-
-def _on_device(function):
-    """Even a single number stays there."""
-
-    def emulated(*operands, **options):
-        options = {name: _memory_of(value) for name, value in options.items()}
-        result = function(*_memory_of(operands), **options)
-        if isinstance(result, tuple):
-            return tuple(map(_allocated, result))
-        return _allocated(np.asarray(result))
-
-    return emulated
-
-
-# What CuPy does with kernels of its own. The rest needs cuBLAS or Thrust, or is not used.
-_FUNCTIONS = (
-    *(np.where, np.concatenate, np.searchsorted, np.flatnonzero, np.count_nonzero),
-    *(np.zeros_like, np.ones_like, np.full_like, np.empty_like, np.arange, np.zeros, np.minimum),
-)
-globals().update({function.__name__: _on_device(function) for function in _FUNCTIONS})
-
-
-class ndarray(np.lib.mixins.NDArrayOperatorsMixin):
-    def __init__(self, memory):
-        self.memory, self.shape, self.size = memory, memory.shape, memory.size
-        self.owner, self.dtype = device.current, memory.dtype
+    def __init__(self, entries):
+        self.entries, self.shape, self.size = entries, entries.shape, entries.size
+        self.owner, self.dtype, self.flags = device.current, entries.dtype, entries.flags
 
     def __array__(self, *_, **__):
         raise TypeError("Implicit conversion to a NumPy array is not allowed")
 
-    def __array_ufunc__(self, ufunc, method, *operands, **options):
-        if method != "__call__":
-            return NotImplemented
-        with np.errstate(all="ignore"):
-            return _on_device(ufunc)(*operands, **options)
-
-    def __array_function__(self, function, _, operands, options):
-        if function not in _FUNCTIONS:
-            return NotImplemented
-        return _on_device(function)(*operands, **options)
-
     def __getitem__(self, key):
-        return ndarray(np.asarray(_memory_of(self)[_memory_of(key)]))
-
-    def __setitem__(self, key, value):
-        self.memory[_memory_of(key)] = _memory_of(value)
-
-    def __float__(self):
-        return float(self.get())
-
-    def __int__(self):
-        return int(self.get())
-
-    def __bool__(self):
-        return bool(self.get())
+        return ndarray(_entries_of(self)[key])
 
     def get(self):
         _event("download")
-        device.downloaded += self.memory.nbytes
-        return self.memory.copy()
+        device.downloaded += self.entries.nbytes
+        return self.entries.copy()
 
     def set(self, array):
-        if not isinstance(array, np.ndarray) or array.dtype != self.memory.dtype:
+        if not isinstance(array, np.ndarray) or array.dtype != self.dtype:
             raise TypeError("set needs a NumPy array of the same type")
         if array.shape != self.shape:
             raise ValueError("Shape mismatch")
         _event("upload")
-        self.memory[...] = array
+        self.entries[...] = array
 
 
-for _name in ("sum", "max", "min", "any", "cumsum", "copy", "astype", "nonzero"):
-    setattr(ndarray, _name, _on_device(getattr(np.ndarray, _name)))
+def _entries_of(array):
+    if array.owner != device.current:
+        raise ValueError("the array is on another device")
+    return array.entries
 
 
 def _allocated(memory):
@@ -137,6 +85,10 @@ def _allocated(memory):
 
 def empty(shape, dtype=float):
     return _allocated(np.full(shape, np.nan if np.dtype(dtype).kind == "f" else -1, dtype))
+
+
+def zeros(shape, dtype=float):
+    return _allocated(np.zeros(shape, dtype))
 
 
 def asarray(array):
@@ -177,7 +129,7 @@ class RawKernel:
         if grid[0] < 1:
             raise ValueError("an empty grid would be run as one block")
         types, words, owners = zip(*map(_argument, arguments), strict=True)
-        if list(types) != self._types:
+        if len(types) != len(self._types) or not all(map(str.startswith, types, self._types)):
             raise TypeError(f"{self._name} takes {self._types}, not {types}")
         words = (ctypes.c_longlong * len(words))(*words)
 
@@ -198,9 +150,11 @@ def _argument(value):
     """Its C type, its word, and a weak reference to the memory that it points to."""
     if isinstance(value, np.integer):
         return value.dtype.str[1:], int(value), None
+    if isinstance(value, np.float64):
+        return "f8", int(value.view(np.int64)), None
     if not isinstance(value, ndarray):
         raise TypeError(f"a kernel cannot take a {type(value).__name__}")
-    memory = _memory_of(value)
+    memory = _entries_of(value)
     if not memory.flags.c_contiguous:
         raise ValueError("a kernel ignores strides")
     owner = memory if memory.base is None else memory.base

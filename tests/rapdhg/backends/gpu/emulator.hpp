@@ -4,6 +4,7 @@
 // only then does the next begin, in an order that alternates: a missing barrier gives a wrong answer.
 #include <math.h>
 #include <setjmp.h>
+#include <string.h>
 #include <ucontext.h>
 
 #include <functional>
@@ -93,11 +94,20 @@ static const char *run_block(int size, bool backward) {
     }
 }
 
-// As NumPy spells it, with a star for a pointer: "*f8", "i4".
+// As NumPy spells it, with a star for a pointer: "*f8", "i4". A pointer to void is a star alone.
 template <class T> std::string type_code() {
     using Value = std::remove_pointer_t<T>;
-    return std::string(std::is_pointer_v<T> ? "*" : "") +
-           (std::is_floating_point_v<Value> ? "f" : "i") + std::to_string(sizeof(Value)) + " ";
+    if constexpr (std::is_void_v<Value>)
+        return "* ";
+    else
+        return std::string(std::is_pointer_v<T> ? "*" : "") +
+               (std::is_floating_point_v<Value> ? "f" : "i") + std::to_string(sizeof(Value)) + " ";
+}
+
+template <class T> T from_word(long long word) {
+    T value;
+    memcpy(&value, &word, sizeof value);
+    return value;
 }
 
 template <class... T> const char *signature(void (*)(T...)) {
@@ -107,10 +117,10 @@ template <class... T> const char *signature(void (*)(T...)) {
 
 template <class... T, size_t... I>
 void call(void (*function)(T...), long long *words, std::index_sequence<I...>) {
-    function((T)words[I]...);
+    function(from_word<T>(words[I])...);
 }
 
-// Each argument, an address or an integer, comes as one word.
+// Each argument, an address or a number, comes as the bits of one word.
 template <class... T>
 const char *launch(void (*function)(T...), int blocks, int size, long long *words) {
     static bool backward;

@@ -154,7 +154,7 @@ def test_a_block_is_one_graph_and_a_check_is_one_small_copy(emulator):
         planted(3)[0], backend="cupy", callback=lambda _: counts.append(+emulator.events), **options
     )
     assert counts[-1]["capture"] == 1
-    wanted = {"upload": 1, "graph": 1, "kernel": 9, "download": 1}
+    wanted = {"upload": 1, "graph": 1, "kernel": 18, "download": 1}
     assert counts[-1] - counts[-2] == wanted | {"allocation": 1}  # the callback's x stays there
 
 

@@ -34,9 +34,8 @@ def replay_after_freeing(_):
 
 MISTAKES = {
     "Implicit conversion": np.asarray,
-    "Unsupported type": lambda array: array + np.ones(4),
+    "unsupported operand": lambda array: array + 1,
     "same type": lambda array: array.set(np.ones(4, np.float32)),
-    "zero-size": lambda array: array[:0].max(),
     "cannot take a ndarray": lambda _: launch("fill", np.int64(1), np.ones(1)),
     "cannot take a int": lambda array: launch("fill", 4, array),
     "fill takes": lambda array: launch("fill", np.int32(4), array),
@@ -44,7 +43,7 @@ MISTAKES = {
     "tuples": lambda array: launch("fill", np.int64(4), array, grid=1),
     "empty grid": lambda array: launch("fill", np.int64(0), array, grid=(0,)),
     "download during": lambda array: captured(array.get),
-    "allocation during": lambda array: captured(lambda: 2 * array),
+    "allocation during": lambda array: captured(lambda: cupy.zeros(2)),
     "freed": replay_after_freeing,
     "barrier": lambda _: launch("diverge", np.int32(0)),
     "absent lanes": lambda _: launch("half_shuffle", np.int32(0)),

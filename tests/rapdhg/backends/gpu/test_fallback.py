@@ -97,7 +97,7 @@ def test_a_solver_stays_on_the_device_of_its_set_up(takes_gpu):
     assert_solution(solver.solve(), POINT, 1e-8)
     solver.update(A=2 * PROBLEM.A, b=2 * PROBLEM.b)
     np.testing.assert_allclose(solver.solve().x, POINT[0], atol=1e-8)
-    assert (solver._setup.backend.columns.owner, takes_gpu.current) == (1, 0)
+    assert (solver._setup.backend.columns.memory.owner, takes_gpu.current) == (1, 0)
 
 
 @pytest.mark.parametrize("driver", [13000, 0])

@@ -39,7 +39,7 @@ def compile_for(architecture, source):
 def test_every_kernel_compiles(architecture, index_bits):
     source = cuda.source(index_bits)
     binary, names = compile_for(architecture, source), re.findall(r"__global__ void (\w+)", source)
-    assert len(names) == 11
+    assert len(names) == 21
     assert all(f".text.{name}\0".encode() in binary for name in names)
 
 
