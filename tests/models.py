@@ -159,7 +159,7 @@ def methods_of(result):
 
 def norms_of(setup):
     """Those of the iteration, with no helper folded."""
-    metric = Metric(setup, np.ones(setup.scaled.model.n, dtype=bool))
+    metric = Metric(setup, np.ones(setup.scaled.model.n, bool), np.ones(setup.scaled.model.m, bool))
     if setup.backend.columns is None:
         setup.backend.load(plain_data(setup.scaled.model, setup.exact_diagonal), metric.scales)
     return metric.norms

@@ -107,11 +107,11 @@ class _Task:
         with self._workspace.in_use(), single_threaded_blas(self._dense_work):
             if method in BEGINNINGS:
                 self._examiner.check_presolve()
-                end, start, forecast = FINISHED
+                end, start, forecast, error = FINISHED
             else:
                 # rAPDHG begins where the task did, since a failed method may have run away.
                 start = self._first if method is Method.RAPDHG else self._start
-                end, start, forecast = self._runner(method).run(stage, start)
+                end, start, forecast, error = self._runner(method).run(stage, start)
         self._start, steps = (
             start or self._start,
             monitor.iterations + monitor.newton_steps - before,
@@ -130,7 +130,9 @@ class _Task:
         )
         evidence = self._examiner.evidence
         of_optimum = self._has_cones and evidence.is_taken_for_zero, evidence.is_pulled_by_shift
-        return Attempt(stage, counts, self._examiner.finding, end, steps, forecast, *of_optimum)
+        return Attempt(
+            stage, counts, self._examiner.finding, end, steps, forecast, error, *of_optimum
+        )
 
     def followed_by(self, method: Method) -> _Task:
         workspace, examiner, monitor = self._workspace, self._examiner, self._monitor

@@ -7,8 +7,10 @@ import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
 from cvxpy_pdqp.rapdhg.backends import moving_part
-from cvxpy_pdqp.rapdhg.backends.protocol import AVERAGE, COLUMN_STEP, HIGH, ROW_STEP, SOFTNESS
+from cvxpy_pdqp.rapdhg.backends.protocol import AVERAGE, COLUMN_STEP, HIGH, KINK, ROW_STEP, SOFTNESS
 from cvxpy_pdqp.rapdhg.methods.pdhg import halpern, working_set
+from cvxpy_pdqp.rapdhg.plan import rules
+from cvxpy_pdqp.rapdhg.plan.task import Task
 from tests.models import assert_ray, by_clarabel
 
 LOSSES = {
@@ -31,6 +33,16 @@ def with_helpers():
     return QuadraticProgram(Q, c, A, rng.normal(size=40), lb, None, 30)
 
 
+def lasso(n=30):
+    """Residuals, and a cost of 3 above zero and of 1 below on each weight."""
+    rng, eye = np.random.default_rng(0), sp.eye_array(n)
+    X = rng.normal(size=(n, n)) * (rng.random((n, n)) < 0.3)
+    A = sp.block_array([[X, -eye, None, None], [-2 * eye, None, eye, -eye]])
+    Q, c = sp.diags_array(np.repeat((0.0, 1, 0, 0), n)), np.repeat((0, 0, 1.5, 0.5), n)
+    b, lb = np.r_[2 * rng.normal(size=n), np.zeros(n)], np.repeat((-np.inf, 0), 2 * n)
+    return QuadraticProgram(Q, c, A, b, lb, None, 2 * n)
+
+
 def cover(m=300):
     rng, n = np.random.default_rng(0), 5 * m
     rows = np.r_[:m, rng.integers(0, m, 8 * n - m)]
@@ -50,6 +62,24 @@ def test_cvxpys_helpers_are_folded_and_restored(loss, backend):
     state = problem._solver_cache["PDQP"]._solver._setup.backend
     assert np.count_nonzero(state.column_data[COLUMN_STEP]) == 20
     assert np.count_nonzero((state.row_data[HIGH] < np.inf) | (state.row_data[SOFTNESS] > 0)) >= 200
+
+
+def test_a_cost_with_a_kink_is_taken_exactly(backend):
+    solver, wanted = Solver(lasso(), backend=backend, polish=False, eps=1e-9), solve(lasso())
+    solver.update(c=lasso().c)  # which leaves out the presolve that would split the weights
+    result, state = solver.solve(), solver._setup.backend
+    np.testing.assert_allclose(result.x, wanted.x, atol=1e-6)
+    np.testing.assert_allclose(result.y, wanted.y, atol=1e-6)
+    assert state.column_data[KINK, :30] == pytest.approx(2)
+    assert not state.row_data[ROW_STEP, 30:].any()
+
+
+def test_a_crossover_ends_a_slow_iteration_early(monkeypatch):
+    monkeypatch.setattr(Task, "is_affordable", lambda *_: False)
+    monkeypatch.setattr(rules, "_simplex_share", lambda _: None)
+    alone, result = solve(cover(900), polish=False), solve(cover(900), linear_solver="direct")
+    assert result.is_vertex and result.objective == pytest.approx(alone.objective, rel=1e-6)
+    assert 0 < result.iterations < alone.iterations / 2
 
 
 def test_the_papers_gradient_step_folds_nothing():
@@ -85,7 +115,9 @@ def test_the_working_set_shrinks_and_the_answer_is_whole(early_working_set, monk
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-@pytest.mark.parametrize("problem", [cover(60), with_helpers()], ids=["cover", "helpers"])
+@pytest.mark.parametrize(
+    "problem", [cover(60), with_helpers(), lasso()], ids=["cover", "helpers", "lasso"]
+)
 def test_a_sorted_copy_makes_the_same_iterates(early_working_set, monkeypatch, problem, threads):
     points = []
     for name in ("scipy", "native"):

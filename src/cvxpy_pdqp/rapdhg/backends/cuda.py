@@ -46,7 +46,7 @@ OPTIONS = ("--std=c++17",)
 _INSTALL = 'pip install "cvxpy-pdqp[cuda12]", or [cuda13] with a driver for CUDA 13'
 _LAYOUT = (
     *("CURRENT", "AVERAGE", "ANCHOR", "X", "ATY", "QX", "Z", "Y", "AX"),
-    *("COST", "LOWER", "UPPER", "EXACT_DIAGONAL", "COLUMN_SCALE", "COLUMN_STEP"),
+    *("COST", "LOWER", "UPPER", "EXACT_DIAGONAL", "KINK", "COLUMN_SCALE", "COLUMN_STEP"),
     *("RIGHT_SIDE", "LOW", "HIGH", "SOFTNESS", "ROW_SCALE", "ROW_STEP"),
     *("PREVIOUS", "EXTRAPOLATED", "MIXED", "Q_MIXED", "COLUMN_FIELDS", "ROW_FIELDS"),
 )

@@ -210,7 +210,9 @@ extern "C" __global__ void primal_step(PRODUCT, const double *coefficients, Coun
         }
         const double gradient = column_data[COST * n + j] + force + work[Q_MIXED * n + j];
         const double step = coefficients[PRIMAL_STEP] * column_data[COLUMN_STEP * n + j];
+        const double pull = step * column_data[KINK * n + j];
         double x = old - step * gradient;
+        x -= x < -pull ? -pull : x > pull ? pull : x;
         if (q > 0) x /= 1 + step * q;
         x = x < lb ? lb : x > ub ? ub : x;  // fmin and fmax would hide a NaN
         work[PREVIOUS * n + j] = previous;
@@ -242,13 +244,14 @@ extern "C" __global__ void measure(int point, Count n, Count m, Count first_cone
         const double lb = column_data[LOWER * n + j], ub = column_data[UPPER * n + j];
         const double gradient = Qx + c + Aty, bound = gradient > 0 ? lb : ub;
         const bool is_near = fabs(x - bound) <= fabs(x);
-        const double z = is_near ? -gradient : 0.0;
+        const double kink = column_data[KINK * n + j];
+        const double z = is_near ? -gradient : fmin(fmax(-gradient, -kink), kink);
         COLUMN(point, Z, j) = z;
         add(STATIONARITY, fabs(gradient + z));
         add(GRADIENT_SIZE, fmax(fmax(fabs(Qx), fabs(c)), fabs(Aty + z)));
         add(BOUNDED_SIZE, isfinite(lb) || isfinite(ub) ? fabs(x) : 0.0);
         add(XQX, x * Qx);
-        add(CX, c * x);
+        add(CX, c * x + kink * fabs(x));
         add(BOUND_COST, is_near ? z * bound : 0.0);
         add(STATIONARITY_SQUARED, squared((gradient + z) * d));
         if (column_data[COLUMN_STEP * n + j] == 0)
@@ -259,7 +262,7 @@ extern "C" __global__ void measure(int point, Count n, Count m, Count first_cone
         add(X_DISTANCE_SQUARED, squared(dx / d));
         if (column_data[EXACT_DIAGONAL * n + j] == 0)
             add(CURVATURE, dx * (Qx - COLUMN(ANCHOR, QX, j)));
-        add(RAY_SLOPE, c * dx);
+        add(RAY_SLOPE, c * dx + kink * fabs(dx));
         add(RAY_COLUMN_ERROR_SQUARED, squared((Qx - COLUMN(ANCHOR, QX, j)) * d));
         add(RAY_COLUMN_ERROR_SQUARED, isfinite(dx > 0 ? ub : lb) ? squared(dx / d) : 0.0);
         if (isfinite(farkas_bound))
@@ -279,7 +282,7 @@ extern "C" __global__ void measure(int point, Count n, Count m, Count first_cone
         add(PENALTY, softness * y * y / 2);
         if (isfinite(end)) {
             add(PENALTY, end * excess);
-            excess *= fabs(end - y) / (high - low);
+            excess *= low < high ? fabs(end - y) / (high - low) : 0.0;
         }
         add(VIOLATION, fabs(excess));
         add(ROW_SIZE, fabs(Ax));

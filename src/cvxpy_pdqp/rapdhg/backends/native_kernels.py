@@ -80,6 +80,7 @@ class Iteration:
     in_cones: FloatRows
     linearises_Q: Flag
     has_diagonal: Flag
+    has_kinks: Flag
     tile: Size
     columns: FloatBlocks
     rows: FloatBlocks
@@ -108,6 +109,7 @@ class Iteration:
         self.forces, self.zeros, self.linearises_Q = arrays.forces, zero_floats(_TILE), linearises_Q
         self.cones, self.in_cones = cones, np.zeros((3, cones.size))
         self.has_diagonal = arrays.column_data[protocol.EXACT_DIAGONAL].any()
+        self.has_kinks = arrays.column_data[protocol.KINK].any()
         self.tile = min(1 + _TILE_ENTRIES * A.m // (A.size + 1), _TILE) if At is None else _TILE
 
     def advance(self, table: FloatRows, halves: Size, member: Size, counters: Longs) -> None:
@@ -241,14 +243,17 @@ class Iteration:
             cython.address(self.column_data[0, first]),
             cython.address(self.work[0, first]),
         )
-        lb, ub, delta, stride = c + n, c + 2 * n, c + 5 * n, self.columns.shape[1] * n
+        lb, ub, delta, stride = c + n, c + 2 * n, c + 6 * n, self.columns.shape[1] * n
         q = c + 3 * n if self.has_diagonal else floats_at(self.zeros, 0)
+        kinks = c + 4 * n if self.has_kinks else floats_at(self.zeros, 0)
         Qx = previous + 3 * n if self.linearises_Q else floats_at(self.zeros, 0)
         new = cython.declare(cython.double[256])
         # Several short loops, since a compiler vectorises none that writes to so many arrays.
         for k in range(count):
             length = tau * delta[k]
-            value = (x[k] - length * (c[k] + Aty[k] + Qx[k])) / (1 + length * q[k])
+            value, pull = x[k] - length * (c[k] + Aty[k] + Qx[k]), length * kinks[k]
+            taken = -pull if value < -pull else value
+            value = (value - (pull if taken > pull else taken)) / (1 + length * q[k])
             value = lb[k] if value < lb[k] else value
             new[k] = ub[k] if value > ub[k] else value
         if not anchoring > 0:
@@ -290,13 +295,13 @@ def column_statistics(columns: FloatBlocks, data: FloatRows, which: Size) -> tup
     anchor: FloatRows = columns[_ANCHOR]
     with cython.nogil:
         for j in range(point.shape[1]):
-            if data[5, j] == 0 and data[1, j] == 0 and data[2, j] == 0:
+            if data[6, j] == 0 and data[1, j] == 0 and data[2, j] == 0:
                 point[3, j] = -(point[1, j] + point[2, j] + data[0, j])
                 continue  # a variable that is held and fixed at zero, as a folded helper is
             x, Aty, Qx = point[0, j], point[1, j], point[2, j]
-            c, lb, ub, d = data[0, j], data[1, j], data[2, j], data[4, j]
+            c, lb, ub, kink, d = data[0, j], data[1, j], data[2, j], data[4, j], data[5, j]
             gradient = Qx + c + Aty
-            bound, z = lb if gradient > 0 else ub, 0.0
+            bound, z = lb if gradient > 0 else ub, min(max(-gradient, -kink), kink)
             if fabs(x - bound) <= fabs(x):
                 z = -gradient
                 bound_cost += z * bound
@@ -307,16 +312,16 @@ def column_statistics(columns: FloatBlocks, data: FloatRows, which: Size) -> tup
             if lb > -INFINITY or ub < INFINITY:
                 bounded_size = max(bounded_size, fabs(x))
             xQx += x * Qx
-            cx += c * x
+            cx += c * x + kink * fabs(x)
             squares += residual * residual
-            held += 0.0 if data[5, j] > 0 else residual * residual
+            held += 0.0 if data[6, j] > 0 else residual * residual
 
             dx, Qdx, Atdy = x - anchor[0, j], (Qx - anchor[2, j]) * d, Aty - anchor[1, j]
             move = dx / d
             distance += move * move
             if data[3, j] == 0:
                 curvature += move * Qdx
-            slope += c * dx
+            slope += c * dx + kink * fabs(dx)
             ray_error += Qdx * Qdx
             if fabs(ub if dx > 0 else lb) < INFINITY:
                 ray_error += move * move
@@ -348,7 +353,7 @@ def row_statistics(
             penalty += softness * y * y / 2
             if fabs(end) < INFINITY:
                 penalty += end * excess
-                excess *= fabs(end - y) / (high - low)
+                excess *= fabs(end - y) / (high - low) if low < high else 0.0
             violation, size = max(violation, fabs(excess)), max(size, fabs(Ax))
             squares += excess * r * excess * r
             held += 0.0 if data[5, i] > 0 else excess * r * excess * r

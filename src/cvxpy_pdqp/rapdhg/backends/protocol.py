@@ -6,14 +6,15 @@ block of iterations, and gets back a few scalars about the current and the avera
 
     x_md = (1 − μ)·x̄ + μ·x
     y⁺   = Π((y + σρ·(A(x + θ(x − x⁻)) − b)) / (1 + σρ·p))     low ≤ y ≤ high
-    x⁺   = Π((x − τδ·(Q·x_md + c + A'y⁺)) / (1 + τδ·q))        lb ≤ x ≤ ub
+    x⁺   = Π(S(x − τδ·(Q·x_md + c + A'y⁺)) / (1 + τδ·q))       lb ≤ x ≤ ub
     x̄⁺   = x̄ + α·(x⁺ − x̄),  and likewise ȳ⁺
 
 δ = d² and ρ = r², with d and r the scales of the variables and of the rows; they are 0 for what is
 held. q has the diagonal entries of Q that are taken exactly, and x_md is zero where q is not. An
 equality has no limits on y, an inequality has low = 0, and p = 0 for both. Other values stand for a
-row with a penalty; see `prepare.penalties`. With μ = α = 1/β and λ = 0 this is the paper's
-Algorithm 1. The rows of a cone share one ρ and have no limits; their Π is on the dual cone.
+row with a penalty; see `prepare.penalties`. S moves its argument toward zero by τδ·k, which is the
+exact step for a cost k·|x|. With μ = α = 1/β, λ = 0 and k = 0 this is the paper's Algorithm 1. The
+rows of a cone share one ρ and have no limits; their Π is on the dual cone.
 
 A row with λ > 0 is a reflected Halpern step, and has θ = 0. x_md is then (1 − μ)·x⁻ + μ·x, and the
 primal step takes A'(2y⁺ − y). (x⁺, y⁺) goes to the average's place. It is the point to measure,
@@ -44,7 +45,7 @@ CURRENT, AVERAGE, ANCHOR, BEST = range(4)  # points; the anchor is where the epo
 COLUMN_FIELDS, ROW_FIELDS = 4, 2
 X, ATY, QX, Z = range(COLUMN_FIELDS)  # columns[point, ·, n]
 Y, AX = range(ROW_FIELDS)  # rows[point, ·, m]
-COST, LOWER, UPPER, EXACT_DIAGONAL, COLUMN_SCALE, COLUMN_STEP = range(6)  # column_data[·, n]
+COST, LOWER, UPPER, EXACT_DIAGONAL, KINK, COLUMN_SCALE, COLUMN_STEP = range(7)  # column_data[·, n]
 RIGHT_SIDE, LOW, HIGH, SOFTNESS, ROW_SCALE, ROW_STEP = range(6)  # row_data[·, m]
 PREVIOUS, EXTRAPOLATED, MIXED, Q_MIXED = range(4)  # work[·, n]
 
@@ -58,12 +59,13 @@ class DeviceMemoryError(BackendUnavailableError):
 
 
 class SaddleData(NamedTuple):
-    """The vectors of the problem, as the iteration takes it. `softness` is the p above."""
+    """The vectors of the problem, as the iteration takes it. `softness` is p, and `kink` is k."""
 
     c: Vector
     lb: Vector
     ub: Vector
     exact_diagonal: Vector
+    kink: Vector
     b: Vector
     low: Vector
     high: Vector
@@ -84,7 +86,8 @@ class Statistics(NamedTuple):
 
     Maxima are in the user's units, squared norms in the scaled space. The multiplier z of a bound
     is the part of −(Qx + c + A'y) that has the bound's sign, provided that x is no farther from
-    the bound than from zero: a distant bound would turn a small residual into a large gap.
+    the bound than from zero: a distant bound would turn a small residual into a large gap. A
+    variable with a kink is free, and its z is that part within ±k.
 
     A row's excess is e = Ax − b − p·y. A positive one counts as a violation by the share of y's
     interval that lies above y, and a negative one by the share below.
@@ -95,13 +98,13 @@ class Statistics(NamedTuple):
     gradient_size: float  # |Qx|, |c| and |A'y + z|
     bounded_size: float  # |x| where it has a bound
     xQx: float
-    cx: float
+    cx: float  # c'x + k'|x|
     bound_cost: float  # ub'z⁺ − lb'z⁻
     stationarity_squared: float
     held_stationarity_squared: float  # its part from the variables that are held
     x_distance_squared: float  # Δx
     curvature: float  # Δx'QΔx, without q
-    ray_slope: float  # c'Δx
+    ray_slope: float  # c'Δx + k'|Δx|
     ray_column_error_squared: float  # QΔx, and the part of Δx that leads toward a bound
     farkas_bound_cost: float  # bound_cost of the part of −A'Δy that bounds can take
     farkas_column_error_squared: float  # the rest of A'Δy

@@ -12,6 +12,8 @@ from .protocol import ANCHOR, PREVIOUS, Statistics, X, Y
 
 # Python's share of an iteration, in multiply-adds.
 _OVERHEAD = 20_000
+# Where both limits of a multiplier are zero, its row is out of play. This avoids 0/0 there.
+_TINY = 1e-300
 
 
 class ScipyBackend(CpuBackend):
@@ -24,7 +26,7 @@ class ScipyBackend(CpuBackend):
         self.iteration_cost += model.cones.projection_cost
 
     def advance(self, table: Vector, complete: Callable[[Vector], object] | None = None) -> None:
-        c, lb, ub, q, _, delta = self.column_data
+        c, lb, ub, q, k, _, delta = self.column_data
         b, low, high, p, _, rho = self.row_data
         (x, x_bar, x_0), x_previous = self.columns[: ANCHOR + 1, X], self.work[PREVIOUS]
         (y, y_bar, y_0), is_linearised = self.rows[: ANCHOR + 1, Y], q == 0
@@ -44,7 +46,9 @@ class ScipyBackend(CpuBackend):
             if self.linearises_Q:
                 gradient += self.Q.times(is_linearised * x_md)
             step = tau * delta
-            x_new = np.minimum(np.maximum((x - step * gradient) / (1 + step * q), lb), ub)
+            x_new = x - step * gradient
+            x_new -= np.clip(x_new, -step * k, step * k)
+            x_new = np.minimum(np.maximum(x_new / (1 + step * q), lb), ub)
 
             x_previous[:] = x_md + anchoring * (x_0 - x_md) if anchoring else x
             for current, average, anchor, new in ((x, x_bar, x_0, x_new), (y, y_bar, y_0, y_new)):
@@ -56,7 +60,7 @@ class ScipyBackend(CpuBackend):
                     average += averaging * (new - average)
 
     def statistics(self, which: int) -> Statistics:
-        c, lb, ub, q, d, delta = self.column_data
+        c, lb, ub, q, k, d, delta = self.column_data
         rows = self.rows[..., : self.first_cone_row]
         b, low, high, p, r, rho = self.row_data[:, : self.first_cone_row]
         x, Aty, Qx, z = self.columns[which]
@@ -67,7 +71,7 @@ class ScipyBackend(CpuBackend):
         gradient = Qx + c + Aty
         bound = np.where(gradient > 0, lb, ub)
         near = np.abs(x - bound) <= np.abs(x)
-        z[:] = np.where(near, -gradient, 0.0)
+        z[:] = np.where(near, -gradient, np.clip(-gradient, -k, k))
         stationarity = gradient + z
         farkas_bound = np.where(Atdy > 0, lb, ub)
         takes = np.isfinite(farkas_bound)
@@ -77,7 +81,9 @@ class ScipyBackend(CpuBackend):
         end, ray_end = np.where(excess > 0, high, low), np.where(Adx > 0, high, low)
         is_priced, is_allowed = np.isfinite(end), np.isfinite(ray_end)
         violation = excess.copy()
-        violation[is_priced] *= np.abs(end - y)[is_priced] / (high - low)[is_priced]
+        violation[is_priced] *= (
+            np.abs(end - y)[is_priced] / np.maximum(high - low, _TINY)[is_priced]
+        )
         is_limited = np.isfinite(np.where(dy > 0, high, low)) | (p > 0)
 
         found = Statistics(
@@ -85,13 +91,13 @@ class ScipyBackend(CpuBackend):
             gradient_size=largest(np.concatenate((Qx, c, Aty + z))),
             bounded_size=largest(x[np.isfinite(lb) | np.isfinite(ub)]),
             xQx=dot(x, Qx),
-            cx=dot(c, x),
+            cx=dot(c, x) + dot(k, np.abs(x)),
             bound_cost=dot(z[near], bound[near]),
             stationarity_squared=_squared(stationarity * d),
             held_stationarity_squared=_squared((stationarity * d)[delta == 0]),
             x_distance_squared=_squared(move),
             curvature=dot(dx * (q == 0), Qdx),
-            ray_slope=dot(c, dx),
+            ray_slope=dot(c, dx) + dot(k, np.abs(dx)),
             ray_column_error_squared=_squared(Qdx * d) + _squared(move[blocked]),
             farkas_bound_cost=-dot(Atdy[takes], farkas_bound[takes]),
             farkas_column_error_squared=_squared((Atdy * d)[~takes]),

@@ -57,13 +57,18 @@ class CostModel(NamedTuple):
     # That share where the factor is most of an interior-point step, so that a win gains more.
     long_simplex_trial: float = 1 / 12
     # Beside rAPDHG, the simplex method may do this share of its work with no such promise.
-    simplex_share: float = 1 / 4
+    simplex_share: float = 1 / 12
     # A crossover may cost what the solve has, and at least this: networks of 1e5 nonzeros need it.
     crossover_least_work: float = 2e9
     # A crossover's budget is multiplied by this if there is no answer without it.
     crossover_rescue: float = 3.0
     # A crossover must promise to finish after this share of its budget.
     crossover_trial: float = 1 / 6
+    # From this relative error of rAPDHG on, a crossover is tried with this share of its work, and
+    # again whenever the iterations have grown by this factor.
+    early_crossover_error: float = 1e-4
+    early_crossover_share: float = 1 / 2
+    early_crossover_growth: float = 1.4
     # Exact zeros in an answer of rAPDHG are worth this share of its work.
     polish_share: float = 1 / 5
 

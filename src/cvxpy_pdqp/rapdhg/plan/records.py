@@ -131,6 +131,7 @@ class Attempt(NamedTuple):
         steps: The stage's Newton steps, or its iterations of rAPDHG. An iteration on a working set
             counts by its share of a whole one's cost, here and in the forecast.
         forecast: The iterations that rAPDHG would still need, at its recent rate.
+        error: The relative error of rAPDHG's point.
         is_taken_for_zero: Whether a point has passed with an objective that has too few right
             digits, as only an optimum of zero may.
         is_pulled_by_shift: Whether a point has passed that would fail with the user's own Q.
@@ -142,5 +143,6 @@ class Attempt(NamedTuple):
     end: End = End.FINISHED
     steps: int = 0
     forecast: float = math.inf
+    error: float = math.inf
     is_taken_for_zero: bool = False
     is_pulled_by_shift: bool = False

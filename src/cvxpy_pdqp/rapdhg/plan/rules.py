@@ -7,6 +7,7 @@ carries the solve, and gives the other methods a share of its work.
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 from ..settings import Settings
 from .costs import COSTS, CostModel
@@ -65,6 +66,7 @@ def _within_task(settings: Settings, attempts: Sequence[Attempt], costs: CostMod
         _ordering(task)
         or _warm_start(task)
         or _new_round(task)
+        or _early_crossover(task)
         or _simplex_share(task)
         or _semismooth_share(task)
         or _iterations(task)
@@ -113,7 +115,8 @@ def _finishing_touch(task: Task) -> Stage | None:
     if not (task.may_factorise and task.has_objective):
         return None
     if task.counts.is_linear:
-        is_tried = task.last.stage.method is Method.CROSSOVER
+        is_hopeless = _has_early_crossover_failed(task) and not task.of(Method.INTERIOR)
+        is_tried = task.last.stage.method is Method.CROSSOVER or is_hopeless
         return None if is_tried else _crossover(task, task.crossover_budget)
     if not task.iterations or any(each.stage.method is not Method.ORDERING for each in task.recent):
         return None
@@ -260,6 +263,29 @@ def _new_round(task: Task) -> Stage | None:
     if not (task.counts.has_inequalities or task.lately(Method.ACTIVE_SET)):
         return Stage(Method.ACTIVE_SET, task.goal)
     return _interior(task)
+
+
+def _early_crossover(task: Task) -> Stage | None:
+    """On an LP, rAPDHG's last digits can take far longer than the pivots from its point."""
+    costs, last = task.costs, task.last
+    is_near = last.error <= costs.early_crossover_error and task.forecast > task.iterations / 2
+    if not (is_near and task.may_factorise and task.counts.is_linear):
+        return None
+    last_turn = max(task.iterations_at(Method.CROSSOVER), default=0)
+    is_due = task.iterations >= costs.early_crossover_growth * last_turn
+    if not is_due or _has_early_crossover_failed(task):
+        return None
+    return _crossover(task, costs.early_crossover_share * task.iteration_work)
+
+
+def _has_early_crossover_failed(task: Task) -> bool:
+    """If so, the factor of a basis fills in, as that of the Newton system does."""
+    return any(
+        before.stage.method is Method.RAPDHG
+        and each.stage.method is Method.CROSSOVER
+        and each.end is End.FINISHED
+        for before, each in pairwise(task.attempts)
+    )
 
 
 def _simplex_share(task: Task) -> Stage | None:

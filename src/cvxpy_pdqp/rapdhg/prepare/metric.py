@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from itertools import cycle
 
-import numpy as np
-
 from ..backends.protocol import Scales
 from ..linalg.arrays import Mask
 from .norms import Norms, estimate_norms
@@ -16,17 +14,19 @@ class Metric:
     """For one run of the iteration. The other methods keep the set-up's own scaling.
 
     Attributes:
-        may_move: The variables that are not folded into their rows.
+        may_move, rows_may_move: The variables that are not folded into their rows, and the rows
+            that are not folded into their variables.
     """
 
     _norms: Norms | None
     _key: bytes | None
 
-    def __init__(self, setup: Setup, may_move: Mask) -> None:
-        self._setup, self.scaled, self.may_move = setup, setup.scaled, may_move
+    def __init__(self, setup: Setup, may_move: Mask, rows_may_move: Mask) -> None:
+        self._setup, self.scaled = setup, setup.scaled
+        self.may_move, self.rows_may_move = may_move, rows_may_move
         self._others: Iterator[Scaling] | None = None
-        self._take(self.scaled.scaling, may_move, np.ones(self.scaled.model.m, dtype=bool))
-        self._key = may_move.tobytes()
+        self._take(self.scaled.scaling, may_move, rows_may_move)
+        self._key = may_move.tobytes() + rows_may_move.tobytes()
 
     @property
     def norms(self) -> Norms:

@@ -8,23 +8,32 @@ the entry a in its row, the cost c and the curvature q. The Lagrangian can be mi
 
 The row then says: maximise y·(a'x − b) − ½p·y² over low ≤ y ≤ high, with no helpers in a'x. The
 iteration holds the helpers at zero, and `restore` gives them their values afterwards.
+
+If that leaves a row with one free variable, b = p = 0 and two limits, as |x| does, the row is a
+cost: a·x·(low + high)/2 + k·|x|, with the kink k = |a|·(high − low)/2. The primal step takes that
+exactly, and gives true zeros. The row then rests, with low = high = 0.
 """
 
 import numpy as np
 
 from ..backends.protocol import SaddleData
+from ..linalg.arrange import rows_at
 from ..linalg.arrays import Indices, Mask, Vector
+from ..linalg.csr import row_lengths
+from ..linalg.operators import Entries
 from ..model import Model, Point
 from .scaled import ScaledModel
 
 # Helpers are folded if they are at least this share of the variables.
 _LEAST_SHARE = 0.1
+# The row of a kink has its variable, and a helper for each side.
+_LONGEST_KINK = 3
 
 
 def plain_data(model: Model, exact_diagonal: Vector) -> SaddleData:
     low, high = np.zeros(model.m), np.full(model.m, np.inf)
     low[: model.num_equalities] = low[model.first_cone_row :] = -np.inf
-    vectors = model.c, model.lb, model.ub, exact_diagonal
+    vectors = model.c, model.lb, model.ub, exact_diagonal, np.zeros(model.n)
     return SaddleData(*vectors, model.b, low, high, np.zeros(model.m))
 
 
@@ -59,7 +68,7 @@ class Penalties:
         self.constant = model.rows.total(self._rest * (c + q * self._rest / 2))
         b, softness = data.b - self._by_row(a * self._rest), self._by_row(a * a * self._compliance)
         c, lb, ub, q = (np.where(self.is_folded, 0.0, each) for each in data[:4])
-        self.data = SaddleData(c, lb, ub, q, b, low, high, softness)
+        self.data = self._with_kinks(SaddleData(c, lb, ub, q, data.kink, b, low, high, softness))
 
     def reduce(self, point: Point) -> Point:
         y = np.clip(point.y, self.data.low, self.data.high)
@@ -68,6 +77,10 @@ class Penalties:
     def restore(self, point: Point) -> Point:
         """A helper with no curvature takes up the row's excess on its side."""
         (x, y, z), a, rows = point, self._entries, self._rows
+        kinked_rows, variables, middles, reaches = self._kinks
+        y = y.copy()
+        y[kinked_rows] = middles + reaches * (z[variables] / self.data.kink[variables])
+        z = np.where(self.data.kink > 0, 0.0, z)
         excess = self._scaled.A.times(x) - self.data.b - self.data.softness * y
         values = self._rest - self._compliance * a * y[rows] + self._taken(excess)
         force = np.where(
@@ -103,6 +116,30 @@ class Penalties:
         self._columns, self._rows, self._entries = self._columns[is_kept], rows[is_kept], a[is_kept]
         self._sides = (takes * np.where(lowers, 1.0, -1.0))[is_kept]
         return low, high
+
+    def _with_kinks(self, data: SaddleData) -> SaddleData:
+        """The data with each row that is only a cost k·|x| moved into its variable."""
+        model, is_left = self._scaled.model, 1.0 * ~self.is_folded
+        is_cost = (data.b == 0) & (data.softness == 0) & np.isfinite(data.high - data.low)
+        rows = np.flatnonzero(is_cost & (row_lengths(model.A_rows) <= _LONGEST_KINK))
+        A = rows_at(model.A_rows, rows)
+        is_single = A.times(is_left, Entries.ONE) == 1
+        is_free = np.isinf(data.lb) & np.isinf(data.ub)
+        places = np.flatnonzero(is_single.repeat(row_lengths(A)) & is_free[A.indices])
+        rows, variables, a = (
+            rows[A.indptr.searchsorted(places, "right") - 1],
+            A.indices[places],
+            A.data[places],
+        )
+        low, high = data.low[rows], data.high[rows]
+        middles, reaches = (low + high) / 2, np.sign(a) * (high - low) / 2
+        self._kinks = rows, variables, middles, reaches
+        cost, kink = (
+            model.rows.summed(np.bincount(variables, a * each, model.n).astype(float))
+            for each in (middles, reaches)
+        )
+        data.low[rows] = data.high[rows] = 0.0
+        return data._replace(c=data.c + cost, kink=kink)
 
     def _taken(self, excess: Vector) -> Vector:
         return -self._sides * np.maximum(self._sides * excess[self._rows], 0.0) / self._entries

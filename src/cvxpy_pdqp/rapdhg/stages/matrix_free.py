@@ -50,9 +50,10 @@ class RapdhgRunner(Runner):
             if not (is_going and driver.iterations < enough and self.monitor.limit is None):
                 break
         self.workspace.weight = driver.weight
-        forecast = self.scaled.model.columns.parts(method.iterations_left())[0]
+        outlook = method.iterations_left(), method.check.leader.residuals.relative_error
+        outlook = self.scaled.model.columns.parts(outlook)[0]
         end = End.FINISHED if has_stalled or method.is_finished else End.PAUSED
-        return Report(end, Start(self.scaled, method.point(), driver.weight), forecast)
+        return Report(end, Start(self.scaled, method.point(), driver.weight), *outlook)
 
     def offset(self, frame: ScaledModel) -> float:
         return self.workspace.model.offset
@@ -83,7 +84,7 @@ class RapdhgRunner(Runner):
             data, shift, may_move = penalties.data, shift + penalties.constant, ~penalties.is_folded
         else:
             penalties, may_move = None, np.ones(scaled.model.n, dtype=bool)
-        backend, metric = setup.backend, Metric(setup, may_move)
+        backend, metric = setup.backend, Metric(setup, may_move, data.low < data.high)
         backend.load(data, metric.scales)
         largest_limit = setup.presolved.original.largest_limit
         residuals = partial(residuals_from, largest_limit=largest_limit, shift=shift)

@@ -33,6 +33,7 @@ class Report(NamedTuple):
     end: End = End.FINISHED
     start: Start | None = None
     forecast: float = math.inf
+    error: float = math.inf
 
 
 FINISHED = Report()

@@ -15,7 +15,7 @@ from cvxpy_pdqp.rapdhg.plan.task import Task
 from cvxpy_pdqp.rapdhg.stages.examiner import Examiner
 from tests.conic_programs import is_right, known_case
 from tests.models import assert_farkas, assert_ray, assert_solution, infeasible, planted, unbounded
-from tests.rapdhg.methods.test_forms import cover, with_helpers
+from tests.rapdhg.methods.test_forms import cover, lasso, with_helpers
 
 
 def rows_of_every_length(n=2100):
@@ -54,7 +54,9 @@ def test_halpern_steps_and_later_scalings_match_scipy(gpu, monkeypatch):
     assert_iterates_match_scipy(planted(0, n=40)[0], iterations=80)
 
 
-@pytest.mark.parametrize("problem", [cover(12), with_helpers()], ids=["cover", "helpers"])
+@pytest.mark.parametrize(
+    "problem", [cover(12), with_helpers(), lasso()], ids=["cover", "helpers", "lasso"]
+)
 def test_penalties_and_a_working_set_match_scipy(gpu, monkeypatch, problem):
     monkeypatch.setattr(halpern, "TAKEOVER", 20)
     monkeypatch.setattr(working_set, "LEAST_NONZEROS", 0)

@@ -28,6 +28,9 @@ _SMALLEST_PART, _DEPTH = 400, 7
 _VISITS_PER_LEVEL = 25
 # Dissection is tried if it costs less than this many factors in the order that is already known.
 _DISSECTION_WORTH = 5
+# The wait, over the cost of a factor. A solve needs 15 factors and gives the ordering an eighth of
+# that, and dissection may yet make a factor 8 times as cheap.
+_WAIT = 15 / 8 / 8
 
 
 class Ordering(NamedTuple):
@@ -45,7 +48,17 @@ def analyse(lower: Lower, positive: int, threads: int, most_work: float) -> Slic
     """The order and the supernodes; None if the factor would exceed `most_work` multiply-adds.
 
     The first `positive` nodes have positive pivots. Their leaves are slacks, above all.
+
+    Once it is clear that the factor will be dear, a share of its cost is reported as a wait. So the
+    caller spends no more on the ordering until such a factor is nearly within its reach.
     """
+    waited = 0.0
+
+    def wait_for(multiply_adds: float) -> float:
+        nonlocal waited
+        before, waited = waited, max(waited, _WAIT * multiply_adds / (BLAS_SPEED * threads))
+        return waited - before
+
     pass_cost = _VISIT_COST * sum(2 * block.size + block.shape[0] for block in lower)
     yield pass_cost
     graph = graph_of(lower)
@@ -65,9 +78,13 @@ def analyse(lower: Lower, positive: int, threads: int, most_work: float) -> Slic
         # An ordering that looks as if it will need many slices is not begun for one or two.
         credit = _VISIT_COST * total(np.square(left, dtype=float)) / 8
         yield credit
+        is_probed = bool(stages.any())
         while not elimination.is_done:
             credit -= _VISIT_COST * elimination.advance(_SLICE / _VISIT_COST)
-            yield max(-credit, 0.0)
+            yield max(-credit, 0.0) + wait_for(min(elimination.least_multiply_adds, most))
+            if not is_probed and elimination.may_exceed(most):
+                is_probed = True
+                yield wait_for(np.count_nonzero(separate(rest) == SEPARATOR) ** 3 / 6)
             credit = max(credit, 0.0)
             if elimination.least_multiply_adds > most:
                 return None

@@ -17,7 +17,9 @@ from .graph import Graph, integers
 # of equal hash while they are out of it. Merged nodes hang in a chain from the one that is left.
 _START, _LENGTH, _FIELDS = 0, 1, 12
 # The counters that carry over from slice to slice.
-_PLACED, _FREE = range(2)  # and stamp, least, stage and left
+_PLACED, _FREE, _STAMP, _LEAST = range(4)  # and stage and left
+# From this least degree on, the pivots of a random graph get slow.
+_FILLED = 32
 _NONE = cython.declare(cython.int, -1)
 
 
@@ -47,6 +49,11 @@ class MinimumDegree:
     def least_multiply_adds(self) -> float:
         """What the factor costs so far, with the largest clique that is yet to be eliminated."""
         return float(self._work[1])
+
+    def may_exceed(self, multiply_adds: float) -> bool:
+        """Whether the fill has set in, and a clique of the nodes that are left would cost more."""
+        left = float(self.order.size - self._counters[_PLACED])
+        return self._counters[_LEAST] >= _FILLED and left**3 / 6 > multiply_adds
 
     def advance(self, visits: float) -> float:
         """Go on for about `visits` visits to neighbours, and return how many it was."""

@@ -1,8 +1,8 @@
 """The variables and rows that may still move. Late in a solve, the iteration holds the others.
 
-A variable is held if it rests at a bound, and its reduced cost is far larger than the last epoch
-could have changed it. A row is held likewise by its slack. Every check is on the whole problem, so
-whatever was held wrongly shows there, and comes back.
+A variable is held if it rests at a bound or a kink, and its reduced cost is far larger than the
+last epoch could have changed it. A row is held likewise by its slack. Every check is on the whole
+problem, so whatever was held wrongly shows there, and comes back.
 """
 
 import numpy as np
@@ -47,12 +47,15 @@ class WorkingSet:
         x_0, y_0, _ = self._backend.point(ANCHOR).on_host()
         x_move, y_move = np.abs(x - x_0), np.abs(y - y_0)
         swing = scaled.A.transposed_times(y_move, Entries.ABS) + scaled.Q.times(x_move, Entries.ABS)
-        rests = (x == x_0) & (x == np.where(z > 0, data.ub, data.lb))
-        columns = metric.may_move & ~(rests & (np.abs(z) > _MARGIN * swing))
+        rests = (x == x_0) & (x == np.where(data.kink > 0, 0.0, np.where(z > 0, data.ub, data.lb)))
+        room = np.where(data.kink > 0, data.kink - np.abs(z), np.abs(z))
+        columns = metric.may_move & ~(rests & (room > _MARGIN * swing))
         columns = scaled.model.columns.shared(1.0 * columns) > 0
         slack = data.b - on_host(self._backend.rows[which, AX])
         is_idle = (y == 0) & (y_0 == 0) & (data.low == 0)
-        rows = ~(is_idle & (slack > _MARGIN * scaled.A.times(x_move, Entries.ABS)))
+        rows = metric.rows_may_move & ~(
+            is_idle & (slack > _MARGIN * scaled.A.times(x_move, Entries.ABS))
+        )
         if self._size_now == np.inf:
             self._size_now = self._size(*metric.scales[2:])
         if (size := self._size(columns, rows)) > _SHRINKING * self._size_now and not is_wrong:

@@ -22,7 +22,7 @@ _STEPS = 1e5, 5e7
 # A factorisation is given up after this many entries, which bounds its memory.
 _LONGEST_FACTORISATION = 1e9
 # The fewest factorisations that a crossover, and the simplex method, must have time for.
-_FACTORISATIONS = 2, 30
+_FACTORISATIONS = 4, 30
 # The most pivots that a crossover takes for each infeasibility.
 _PIVOTS = 8
 
