@@ -17,10 +17,10 @@ __device__ inline void project_second_order(double head, double radius, double &
 }
 
 // The root of the exponential cone's equation, by Newton's method within a bracket.
-__device__ inline double exponential_ratio(double r, double u, double t) {
+__device__ inline double exponential_ratio(double r, double u, double t, double start) {
     double low = r > 0 ? fmin(fmax(1 - u / r, -LARGEST_RATIO), LARGEST_RATIO) : -UNBOUNDED;
     double high = u > 0 ? fmin(fmax(r / u, -LARGEST_RATIO), LARGEST_RATIO) : UNBOUNDED;
-    double rho = fmin(fmax(0.0, low), high);
+    double rho = fmin(fmax(start, low), high);
     for (int turn = 0; turn < 200; ++turn) {
         const double small = exp(-fabs(rho)), a = (rho - 1) * r + u, b = r - rho * u;
         const double term = (rho * (rho - 1) + 1) * t, rate = (2 * rho - 1) * t, reach = 2 + fabs(rho);
@@ -38,7 +38,9 @@ __device__ inline double exponential_ratio(double r, double u, double t) {
     return rho;
 }
 
+// On entry y is the last projection, from which the search starts.
 __device__ inline void project_exponential(double r, double u, double t, double *y) {
+    const double last = 1 - y[1] / y[0], start = fabs(last) < 40 ? last : 0.0;
     y[0] = y[1] = y[2] = 0.0;
     if (r <= fmax(-u / LARGEST_RATIO, 0.0) && u <= fmax(-r / LARGEST_RATIO, 0.0)) {
         y[1] = fmax(-u, 0.0), y[2] = fmax(-t, 0.0);
@@ -46,7 +48,7 @@ __device__ inline void project_exponential(double r, double u, double t, double 
         y[0] = -r, y[1] = -u, y[2] = -t;
     } else if (!(u > 0 && t > 0 && r <= u * log(t / u))) {
         const double size = fmax(fmax(fabs(r), fabs(u)), fabs(t));
-        const double rho = exponential_ratio(r / size, u / size, t / size);
+        const double rho = exponential_ratio(r / size, u / size, t / size, start);
         const double squares = rho * (rho - 1) + 1, small = exp(-fabs(rho));
         const double a = fmax((rho - 1) * r + u, 0.0) / squares;
         double b = fmax(r - rho * u, 0.0) / squares;
@@ -63,7 +65,9 @@ __device__ inline double mean(double a, double b, double alpha) {
 // By Newton's method on theta = log(|s2| / |y2|), within a bracket.
 __device__ inline void project_power(const double *v, double alpha, double *y) {
     const double height = fabs(v[2]), weights[2] = {alpha, 1 - alpha};
-    double s[2], low = -300, high = 300, theta = 0, m = 1;
+    const double last = fabs(y[2]);
+    double theta = 1e-9 * height < last && last < 0.999 * height ? log(height / last - 1) : 0.0;
+    double s[2], low = -300, high = 300, m = 1;
     for (int i = 0; i < 2; ++i) s[i] = fmax(v[i], 0.0), y[i] = fmax(-v[i], 0.0);
     y[2] = 0.0;
     if (height == 0 || (fmin(v[0], v[1]) >= 0 && mean(v[0], v[1], alpha) >= height)) return;
@@ -103,6 +107,7 @@ extern "C" __global__ void project_short(CONES) {
     }
     const double v[3] = {-forces[first], -forces[first + 1], -forces[first + 2]};
     double y[3];
+    for (int i = 0; i < 3; ++i) y[i] = ROW(CURRENT, Y, first + i);
     if (kinds[k] == EXPONENTIAL)
         project_exponential(v[0], v[1], v[2], y);
     else

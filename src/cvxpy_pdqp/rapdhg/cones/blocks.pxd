@@ -13,6 +13,7 @@ cdef class Blocks:
     cdef readonly double degree
     cdef Memory memory
     cdef Cone* each
+    cdef void** kinds
     cdef double* first
     cdef double* second
 

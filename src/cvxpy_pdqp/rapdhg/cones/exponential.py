@@ -18,7 +18,7 @@ _LARGEST_RATIO = cython.declare(cython.double, 1e100)
 _LEAST = cython.declare(cython.double, 1e-290)
 # An exponential below this is within the default tolerance of zero.
 _VANISHED = cython.declare(cython.double, 1e-6)
-# One balancing shifts the exponent by no more than this.
+# One balancing shifts the exponent by no more than this, and no search for ρ starts beyond it.
 _LARGEST_SHIFT = cython.declare(cython.double, 40)
 
 
@@ -29,7 +29,7 @@ class Exponential(Nonsymmetric):
     @cython.nogil
     @cython.exceptval(-1, check=False)
     def split(self, cone: Cone, v: FloatPointer, s: FloatPointer, y: FloatPointer) -> cython.int:
-        r, u, t = v[0], v[1], v[2]
+        r, u, t, last = v[0], v[1], v[2], 1 - y[1] / y[0]
         fill(s, 3, 0.0)
         fill(y, 3, 0.0)
         if r <= max(-u / _LARGEST_RATIO, 0.0) and u <= max(-r / _LARGEST_RATIO, 0.0):
@@ -40,7 +40,7 @@ class Exponential(Nonsymmetric):
             y[0], y[1], y[2] = -r, -u, -t
         else:
             size = max(fabs(r), fabs(u), fabs(t))
-            rho = _ratio(r / size, u / size, t / size)
+            rho = _ratio(r / size, u / size, t / size, last if fabs(last) < _LARGEST_SHIFT else 0.0)
             squares, small = rho * (rho - 1) + 1, exp(-fabs(rho))
             # The part that the exponential makes small is found from the other, so nothing cancels.
             if rho > 0:
@@ -149,7 +149,7 @@ class Exponential(Nonsymmetric):
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _ratio(r: float, u: float, t: float) -> float:
+def _ratio(r: float, u: float, t: float, start: float) -> float:
     """The ρ of the projection of (r, u, t), by Newton's method within a bracket (Friberg, 2021).
 
     It is the one root of a·e^ρ − b·e^−ρ − (ρ² − ρ + 1)·t where a = (ρ − 1)r + u and b = r − ρu are
@@ -157,7 +157,7 @@ def _ratio(r: float, u: float, t: float) -> float:
     """
     low: float = min(max(1 - u / r, -_LARGEST_RATIO), _LARGEST_RATIO) if r > 0 else -INFINITY
     high: float = min(max(r / u, -_LARGEST_RATIO), _LARGEST_RATIO) if u > 0 else INFINITY
-    rho: float = min(max(0.0, low), high)
+    rho: float = min(max(start, low), high)
     for _ in range(200):
         small, a, b = exp(-fabs(rho)), (rho - 1) * r + u, r - rho * u
         term, rate = (rho * (rho - 1) + 1) * t, (2 * rho - 1) * t

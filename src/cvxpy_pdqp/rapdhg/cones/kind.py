@@ -27,7 +27,10 @@ class Kind:
     # The geometry.
 
     def split(self, cone: Cone, v: FloatPointer, s: FloatPointer, y: FloatPointer) -> Any:
-        """Moreau's decomposition v = s − y, with s in K, y in K* and s'y = 0."""
+        """Moreau's decomposition v = s − y, with s in K, y in K* and s'y = 0.
+
+        On entry y holds zeros, or the y of a nearby v, from which a search for a root can start.
+        """
         with cython.gil:
             raise NotImplementedError
 

@@ -35,7 +35,7 @@ class Power(Nonsymmetric):
 
         So all follows from θ = log(p/m), which Newton's method finds within a bracket.
         """
-        alpha, height = cone.parameter, fabs(v[2])
+        alpha, height, last = cone.parameter, fabs(v[2]), fabs(y[2])
         for i in range(2):
             s[i], y[i] = max(v[i], 0.0), max(-v[i], 0.0)
         s[2] = y[2] = 0.0
@@ -46,7 +46,7 @@ class Power(Nonsymmetric):
         elif height > 0:
             high: float = _LARGEST_EXPONENT
             low: float = -high
-            theta: float = 0.0
+            theta: float = log(height / last - 1) if 1e-9 * height < last < 0.999 * height else 0.0
             for _ in range(100):
                 p, m, share = 1 / (1 + exp(-theta)), 1 / (1 + exp(theta)), 0.0
                 for i in range(2):

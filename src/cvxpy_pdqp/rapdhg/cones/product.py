@@ -158,7 +158,7 @@ class Cones:
         vector, s, y = (
             np.ascontiguousarray(vector),
             empty_floats(self.size),
-            empty_floats(self.size),
+            zero_floats(self.size),
         )
         given, size = floats(vector, self.size), self.size
         self.split_range(0, self.count, given, floats(s, size), floats(y, size))

@@ -150,6 +150,9 @@ class Ldl:
     starts: IntPointer
     entry_rows: IntPointer
     entries: FloatPointer
+    stored: Size
+    targets: IntPointer
+    has_values: Flag
 
     values: FloatPointer
     diagonal: FloatPointer
@@ -176,7 +179,8 @@ class Ldl:
         self.arrays = order, layout, empty_floats(self.value_starts[count])
         self.values = floats(self.arrays[2], self.value_starts[count])
         self.starts, self.entry_rows = memory.ints(size + 2), memory.ints(stored)
-        self.entries, self.diagonal = memory.floats(stored), memory.floats(size)
+        self.entries, self.diagonal = memory.floats(stored + 1), memory.floats(size)
+        self.stored = stored
         self.floors, self.pivots, self.work = (
             memory.floats(size),
             memory.floats(size),
@@ -186,16 +190,35 @@ class Ldl:
         self.added = memory.floats(size)
 
     def take_values(self, lower: Any) -> None:
-        """From a `Lower`."""
+        """From a `Lower`. From the second time on, `targets` has the place of each entry."""
+        block: Rows
+        taken: Size = 0
+        if not self.targets:
+            self.lay_out_values(lower)
+            return
+        for block in lower:
+            for k in range(block.size):
+                self.entries[self.targets[taken + k]] = block.values[k]
+            taken += block.size
+
+    @cython.cfunc
+    def lay_out_values(self, lower: Any) -> cython.void:
+        """An entry that is not below the diagonal gets the spare place after all others."""
         memory, starts = Memory(), self.starts
         places = memory.ints(self.size)
         block: Rows
         i: Size
+        total: Size = sum([each.size for each in lower])
+        if self.has_values:
+            self.targets = self.memory.ints(total)
+        for k in range(total if self.targets else 0):
+            self.targets[k] = self.stored
+        self.has_values = True
         for i in range(self.size):
             places[self.order[i]], starts[i + 2] = i, 0
         starts[1] = 0
         for is_placing in range(2):
-            i = 0
+            i = total = 0
             for block in lower:
                 for line in range(block.m):
                     for k in range(block.starts[line], block.starts[line + 1]):
@@ -208,8 +231,11 @@ class Ldl:
                         if is_placing:
                             end = starts[column + 1]
                             self.entry_rows[end], self.entries[end] = row, block.values[k]
+                            if self.targets:
+                                self.targets[total + k] = end
                         starts[column + 2 - is_placing] += 1
                     i += 1
+                total += block.size
             for i in range(0 if is_placing else self.size):
                 starts[i + 2] += starts[i + 1]
 

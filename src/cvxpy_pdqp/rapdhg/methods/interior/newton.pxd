@@ -10,8 +10,8 @@ cdef class NewtonEquations:
     cdef Size size
     cdef Vectors vectors
     cdef double[2] regularisation
-    cdef double constant, merit
-    cdef bint is_rough, has_adapted
+    cdef double constant, merit, most
+    cdef bint is_rough, has_adapted, has_broken_down
 
     cdef void factorise(self, double x_size, double y_size, double weight, double merit) except *
     cdef void regularise_more(self) noexcept

@@ -38,19 +38,22 @@ class NewtonEquations:
         self.C, self.factor, self.vectors = constraints, constraints.factor, vectors
         self.size = vectors.n + vectors.m
         self.regularisation, self.left = [_FIRST, _FIRST], empty_floats(self.size)
-        self.is_rough = False
+        self.is_rough = self.has_broken_down = False
+        self.most = _MOST_WITH_CONES if vectors.first_cone < vectors.m else INFINITY
 
     def factorise(self, x_size: float, y_size: float, weight: float, merit: float) -> None:
         """At a point whose error is `merit`."""
         self.vectors.prepare_system(x_size, y_size)
-        self.has_adapted, self.merit = False, merit
+        self.has_adapted, self.merit = self.has_broken_down and self.is_rough, merit
+        self.has_broken_down = False
         diagonal, dual = self.vectors.diagonal_array, self.regularisation[1]
         self.C.factorise_regularised(diagonal, self.regularisation[0] * weight, dual / weight)
 
     def regularise_more(self) -> None:
-        """After a breakdown."""
+        """After a breakdown. A rough step would adapt that away again, so the next one may not."""
+        self.has_broken_down = True
         for side in range(2):
-            self.regularisation[side] *= _CHANGE
+            self.regularisation[side] = min(_CHANGE * self.regularisation[side], self.most)
 
     def solve(self, eta: float, beta: float) -> Any:
         self.constant = self.vectors.right_side(eta, beta)
@@ -118,10 +121,11 @@ class NewtonEquations:
             part, side = added[j], j >= self.vectors.n
             caused[side] += fabs(part)
             rest[side] += fabs(left[j] - part)
-        most = _MOST_WITH_CONES if self.vectors.first_cone < self.vectors.m else INFINITY
         for side in range(2):
             change = min(max(sqrt(rest[1 - side] / caused[side]), 1 / _CHANGE), _CHANGE)
-            self.regularisation[side] = min(max(change * self.regularisation[side], _LEAST), most)
+            self.regularisation[side] = min(
+                max(change * self.regularisation[side], _LEAST), self.most
+            )
 
     def trial(self, residual: Any) -> tuple[Any, Any]:
         residual = residual.copy()
