@@ -144,3 +144,17 @@ def test_a_cone_gives_way_as_one_member():
     assert [(each.constraint, each.change) for each in report.repair(ball)] == [
         (ball, pytest.approx(4))
     ]
+
+
+@pytest.mark.parametrize("radius", [40.0, 1.0], ids=["optimal", "infeasible"])
+def test_tall_dense_cones_are_made_short(radius):
+    rng, x = np.random.default_rng(0), cp.Variable(30)
+    (one, other), target = rng.normal(size=(2, 900, 30)), rng.normal(size=900)
+    limits = [cp.norm(one @ x - target) <= radius, cp.norm(other[:, 2:] @ x[2:]) <= 9, x <= 1]
+    problem = cp.Problem(cp.Maximize(cp.sum(x)), limits)
+    wanted, prices = problem.solve(solver="CLARABEL"), [each.dual_value for each in limits]
+    assert problem.solve(solver="PDQP") == pytest.approx(wanted, rel=1e-6)
+    assert problem._solver_cache["PDQP"]._solver._setup.scaled.model.m < 70
+    for limit, price in zip(limits, prices, strict=True) if wanted > -np.inf else ():
+        np.testing.assert_allclose(limit.dual_value, price, atol=1e-3)
+    assert problem.solve(solver="PDQP", warm_start=True) == pytest.approx(wanted, rel=1e-6)

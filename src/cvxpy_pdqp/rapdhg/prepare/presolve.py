@@ -2,7 +2,7 @@
 
 The rules of `layout` read the matrix as it is stored, and hold for other costs and limits too.
 Those of `fixpoint` then change a linked copy, which takes four times the memory, and hold only for
-the present numbers. So does the rule of `squares`, which comes between the two.
+the present numbers. So do those of `squares` and `tall_cones`, which come between the two.
 """
 
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from ..settings import Settings
 from .fixpoint.reduction import Fixpoint, is_promising
 from .squares import Squares, squares_in
 from .structure import Structure
+from .tall_cones import tall_cones_in
 
 
 class Depth(IntEnum):
@@ -54,6 +55,8 @@ class Presolved:
         if model.cones and (squares := squares_in(self.reduced)):
             self.squares, structure = squares, Structure(squares.reduced, False, True)
             self._later, self.reduced = [squares, structure], structure.reduced
+        if self.reduced.cones and settings.polish and (tall := tall_cones_in(self.reduced)):
+            self._later, self.reduced = [*self._later, tall], tall.reduced
         if not self.reduced.cones and is_promising(self.reduced, settings.polish):
             found = Fixpoint(self.reduced, must_stop)
             if found.conflict:
