@@ -13,9 +13,7 @@ class CostModel(NamedTuple):
 
     # Few solves by rAPDHG take fewer iterations, so a factor method may always cost as much.
     least_iterations: int = 600
-    # Few solves take more, so a factor method that costs more waits until they have been made.
-    many_iterations: int = 10_000
-    # Between those two, a factor method may cost this multiple of the iterations so far.
+    # Beyond that, it may cost this multiple of the iterations so far.
     factor_per_iteration: float = 3.0
     # Share of the factor's budget spent on the ordering, which is wasted if no factor follows.
     ordering_share: float = 1 / 8

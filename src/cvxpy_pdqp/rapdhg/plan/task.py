@@ -95,8 +95,7 @@ class Task:
 
     def is_affordable(self, iterations: float) -> bool:
         """Whether the interior-point method is, after that many iterations."""
-        most = max(self.costs.many_iterations, iterations) * self.counts.iteration_cost
-        budget = self.costs.free_work + min(self.factor_budget(iterations), most)
+        budget = self.costs.free_work + self.factor_budget(iterations)
         return self.may_factorise and self.round_cost <= budget
 
     @property

@@ -13,7 +13,7 @@ from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpotrf
 
 from ..cones.product import SECOND_ORDER, Cones
-from ..linalg.arrays import Indices, Vector
+from ..linalg.arrays import Indices, Matrix, Vector
 from ..linalg.blas import single_threaded_blas
 from ..linalg.inputs import as_matrix
 from ..model import Model, Point
@@ -65,7 +65,7 @@ def _tail_of(model: Model, cone: int, first: int, end: int) -> _Tail | None:
 class TallCones:
     def __init__(self, model: Model, tails: list[_Tail]) -> None:
         self._tails, sizes = tails, model.cones.parameters.copy()
-        blocks, limits, end = [], [], 0
+        blocks, limits, end = list[Matrix](), list[Vector](), 0
         for cone, first, columns, M, R in tails:
             size = columns.size
             spread = sp.eye_array(model.n, format="csr")[columns]
