@@ -35,7 +35,8 @@ class Metric:
         if self._norms is None and self._key in setup.known_norms:
             self._norms = setup.known_norms[self._key]
         if self._norms is None:
-            moving, space = self._moving_scales(self.scales), self.scaled.resident.model.columns
+            moving, is_on_host = self._moving_scales(self.scales), self.scaled.device is None
+            space = self.scaled.model.columns if is_on_host else setup.backend.space
             self._norms = estimate_norms(setup.backend, moving, setup.exact_diagonal, space)
             if self._key is not None:
                 setup.known_norms = {self._key: self._norms}
