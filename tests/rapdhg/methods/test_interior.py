@@ -9,6 +9,8 @@ from cvxpy_pdqp import QuadraticProgram, Solver, solve
 from cvxpy_pdqp.rapdhg.kkt.constraints import Constraints
 from cvxpy_pdqp.rapdhg.kkt.dense import DenseFactor
 from cvxpy_pdqp.rapdhg.stages import newton
+from cvxpy_pdqp.rapdhg.stages.examiner import Examiner
+from tests.conic_programs import in_other_units, is_right, known_case
 from tests.models import (
     assert_solution,
     by_clarabel,
@@ -162,3 +164,13 @@ def test_a_re_solve_whose_active_set_holds_keeps_the_factor(monkeypatch, backend
     result = solver.solve()
     assert_solution(result, (x, 1.1 * y, z))
     assert (methods_of(result), result.newton_steps <= 2) == (["active set"], True)
+
+
+@pytest.mark.parametrize("seed", [113, 145])
+def test_a_stall_on_a_feasible_problem_sharpens_no_farkas_vector(seed, monkeypatch):
+    offered = []
+    monkeypatch.setattr(Examiner, "check_rays", lambda _, rays: offered.append(rays))
+    case = in_other_units(known_case(seed, ("exp",)), seed, 10)
+    assert is_right(case, solve(case.problem))
+    assert offered
+    assert all(rays.y is None for rays in offered)

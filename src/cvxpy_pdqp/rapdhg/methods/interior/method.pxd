@@ -41,6 +41,7 @@ cdef class InteriorPoint:
     cdef void write_scales_of_start(self, double* scale) noexcept
     cdef void note_progress(self) except *
     cdef list rays(self, double dtau)
+    cdef bint is_out_of_reach(self) except -1
     cdef Step corrected_step(self) except *
     cdef Step direction(self, double eta, double of_targets, double of_kappa) except *
     cdef Step expanded(self, Step step) except *

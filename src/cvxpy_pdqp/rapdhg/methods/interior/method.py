@@ -37,10 +37,10 @@ from cython.cimports.native import (
     array_of,
     copy_floats,
     dot,
-    empty_floats,
     fill,
     floats,
     larger,
+    zero_floats,
 )
 
 from ...kkt.constraints import Constraints
@@ -129,7 +129,7 @@ class InteriorPoint:
         if self.has_cones:
             self.degree, self.correctors = self.degree + v.blocks.degree - (v.m - v.first_cone), 0
         self.kappa, self.suspicions, self.idle, self.is_finished = 0.0, 0, 0, False
-        self.solution = self.u = empty_floats(0)
+        self.solution = self.u = zero_floats(v.n + v.m)
         self.least_error, self.last_halving = INFINITY, INFINITY
         self.keep_as_best()
         self.measure()
@@ -211,7 +211,24 @@ class InteriorPoint:
         # Where b is small, any point of a cone is nearly a ray. Along a true one, the objective
         # leaves the dual objective far behind.
         may_descend = not self.has_cones or self.sums.duality < self.sums.objective / 2 < 0
-        return [Rays(array_of(v.x, v.n) if may_descend else None, array_of(v.y, v.m))]
+        x = array_of(v.x, v.n) if may_descend else None
+        return [Rays(x, array_of(v.y, v.m) if self.is_out_of_reach() else None)]
+
+    def is_out_of_reach(self) -> bool:
+        """Whether y'Cx ≤ y'limits fails at x, and at every point within the last step's lengths.
+
+        A Farkas vector's sum fails everywhere. One that does not is not worth sharpening.
+        """
+        v, costs, dx = (
+            self.vectors,
+            self.scaled.model.costs,
+            floats(self.solution, self.newton.size),
+        )
+        violation = dot(v.y, v.error, v.count) - self.sums.gap
+        for j in range(v.n):
+            if v.curvature[j] < INFINITY:
+                violation -= fabs((v.gradient[j] - v.Qx[j] - costs[j]) * dx[j])
+        return not violation <= 0  # after a breakdown, dx may not be finite
 
     def centre(self) -> None:
         """Mehrotra's start: a least-squares step in all s and y, and then a shift to the inside."""
