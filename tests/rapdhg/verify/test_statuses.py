@@ -45,6 +45,7 @@ def grade_on(problem, point):
 @example(14605)  # a conflict that the rounding of a far bound would cover, in other rows
 @example(21985)  # likewise, in its own rows
 @example(30091)  # a conflict of 1 among whole numbers that single precision can hold
+@example(724580)  # a defined variable that joins two blocks, which presolve leaves apart
 @example(274556)  # a descent that the interior-point method does not see
 @example(2006674)  # a conflict of 1 among whole numbers of nine digits
 @example(2077852)  # a certificate that rows which cancel have diluted

@@ -14,6 +14,7 @@ from ..linalg.operators import Operator
 from ..linalg.rows import Rows
 from ..model import Model
 from ..settings import Settings
+from .blocks import blocks_of
 from .norms import Norms
 from .presolve import Depth, Presolved
 from .scaled import ScaledModel
@@ -87,10 +88,7 @@ class Setup:
             if model.rows.all(model.A_rows is reduced.A_rows and model.Q_rows is reduced.Q_rows):
                 self._original = self.scaled.with_vectors(model)
             else:
-                is_reduced = self.presolved.rests_on_numbers
-                scales = self._before_fixpoint if is_reduced else self.scaled.scaling
-                scaling: Any = self.presolved.structure.restore_scales(scales.columns), None
-                self._original = ScaledModel(model, *_operators(model), Scaling(*scaling))
+                self._original = self._with_restored_scales(model)
         return self._original
 
     @property
@@ -99,6 +97,19 @@ class Setup:
         model = self.scaled.model
         is_exact = ~model.is_coupled & self._settings.exact_diagonal
         return np.where(is_exact, np.maximum(model.Q_diagonal, 0.0), 0.0)
+
+    def _with_restored_scales(self, model: Model) -> ScaledModel:
+        """Those of the reduced model serve, unless a defined variable has joined its blocks.
+
+        Blocks that are scaled apart have no common unit.
+        """
+        structure, operators = self.presolved.structure, _operators(model)
+        scales = self._before_fixpoint if self.presolved.rests_on_numbers else self.scaled.scaling
+        scaling: Any = structure.restore_scales(scales.columns), None
+        scaled = ScaledModel(model, *operators, Scaling(*scaling))
+        if structure.merges[0] and blocks_of(structure.reduced).size > scaled.blocks.size:
+            return ScaledModel(model, *operators, self._scaling_of(model, *operators, bool))
+        return scaled
 
     def _take_matrices(
         self, model: Model, scaling: Scaling | None, must_stop: Callable[[], bool] = bool
