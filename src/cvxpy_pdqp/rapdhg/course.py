@@ -74,7 +74,8 @@ class _Task:
     """The stages' work on one model.
 
     Attributes:
-        first, start: Where the task began, and where the next stage does.
+        first: Where the task began.
+        start: Where the next stage does; None if that is wherever rAPDHG has got to.
     """
 
     def __init__(
@@ -94,7 +95,8 @@ class _Task:
         model = scaled.model
         monitor.open(workspace.model, model, backend.description)
         point = presolved.reduce(start or workspace.model.origin())
-        self._first = self._start = Start(scaled, point, workspace.weight or initial_weight(scaled))
+        self._first = Start(scaled, point, workspace.weight or initial_weight(scaled))
+        self._start: Start | None = self._first
         kind = model.is_linear, model.has_inequalities, presolved.rests_on_numbers
         self._of_model = (model.n, model.m, *kind, warmth)
         self._has_cones = model.has_cones
@@ -110,18 +112,14 @@ class _Task:
                 end, start, forecast, error = FINISHED
             else:
                 # rAPDHG begins where the task did, since a failed method may have run away.
-                start = self._first if method is Method.RAPDHG else self._start
+                start = self._first if method is Method.RAPDHG else self._latest()
                 end, start, forecast, error = self._runner(method).run(stage, start)
-        self._start, steps = (
-            start or self._start,
-            monitor.iterations + monitor.newton_steps - before,
-        )
+        steps = monitor.iterations + monitor.newton_steps - before
         backend = self._workspace.setup.backend
         if method is Method.RAPDHG:
-            steps, forecast = (
-                math.ceil(steps * backend.moving_share),
-                forecast * backend.moving_share,
-            )
+            self._start, share = None, backend.moving_share
+            steps, forecast = math.ceil(steps * share), forecast * share
+        self._start = start or self._start
         effort = math.inf if system.is_analysed else system.effort
         of_backend = backend.is_sorted, self._workspace.may_move_to_gpu
         costs = backend.iteration_cost, system.factor_cost, system.rest_cost
@@ -147,7 +145,7 @@ class _Task:
             start = None if x is None else workspace.model.origin()._replace(x=x)
             return _Task(workspace, evidence, monitor, start)
         if method is Method.MOVE_TO_GPU:
-            start = workspace.setup.presolved.restore(self._start.point.on_host())
+            start = workspace.setup.presolved.restore(self._latest().point.on_host())
             workspace.move_to_gpu(monitor.must_cut_set_up)
             return _Task(workspace, evidence, monitor, start)
         if method is Method.DROP_OBJECTIVE:
@@ -175,6 +173,10 @@ class _Task:
                 frame, point, _ = self._first
                 examiner.check_as_it_is(frame, point, is_polished=False, is_final=True)
             return verdict_of(examiner.evidence, limit)
+
+    def _latest(self) -> Start:
+        self._start = self._start or self._runners[Method.RAPDHG].reached()
+        return self._start
 
     def _runner(self, method: Method) -> Runner:
         if method is Method.INTERIOR and (iteration := self._runners.get(Method.RAPDHG)):

@@ -53,7 +53,12 @@ class RapdhgRunner(Runner):
         outlook = method.iterations_left(), method.check.leader.residuals.relative_error
         outlook = self.scaled.model.columns.parts(outlook)[0]
         end = End.FINISHED if has_stalled or method.is_finished else End.PAUSED
-        return Report(end, Start(self.scaled, method.point(), driver.weight), *outlook)
+        return Report(end, None, *outlook)
+
+    def reached(self) -> Start:
+        """For another method. It is not in the report, since it costs several iterations."""
+        assert self._method is not None
+        return Start(self.scaled, self._method.point(), self._driver.weight)
 
     def offset(self, frame: ScaledModel) -> float:
         return self.workspace.model.offset
