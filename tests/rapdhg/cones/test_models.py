@@ -50,6 +50,8 @@ WITHOUT_A_CERTIFICATE = {
     "exponential": ("infeasible", cp.Minimize(0), cp.exp(X) <= 0),
     "exponentials": ("infeasible", cp.Minimize(0), cp.exp(X) + cp.exp(Y) <= 0),
     "logistic": ("infeasible", cp.Minimize(0), cp.logistic(X) <= 0),
+    "pressed": ("infeasible", cp.Maximize(X), cp.exp(X) + 1 <= Y, Y <= 1),
+    "pulled": ("infeasible", cp.Minimize(X**2), cp.exp(X) + 1 <= Y, Y <= 1),
     "matrix": ("infeasible", cp.Minimize(X**2), cp.bmat([[X, 1], [1, 0]]) >> 0),
     "power": ("infeasible", cp.Minimize(0), cp.PowCone3D(X, Y, 1, 0.3), Y <= 0),
     "logarithm": ("unbounded", cp.Maximize(cp.log(X))),

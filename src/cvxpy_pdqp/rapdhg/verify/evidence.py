@@ -72,12 +72,19 @@ class Evidence:
             1.0, 2 * self.best.residuals.excess(self.settings)
         )
 
-    def is_met_only_in_a_limit(self, point: Point) -> bool:
-        scaled = self.best and self.best.measures.scaled
-        return (
-            bool(scaled)
-            and Measures(scaled, accurate_sums(self.model, point)).is_met_only_in_a_limit()
-        )
+    def refutes(self, point: Point, objective: float, objective_error: float) -> bool:
+        """Whether this optimum of a turned model rests on the turn.
+
+        A turn can hide an asymptote, or stretch a unit until any objective looks like zero.
+        """
+        if self.best is None:
+            return False
+        measures = Measures(self.best.measures.scaled, accurate_sums(self.model, point))
+        tolerance = self.settings.tolerance
+        of_zero = measures.allowed_objective_error(0.0, tolerance)
+        is_uncertain = objective_error > tolerance * abs(objective) + of_zero
+        is_strict = self.settings.criterion == "strict"
+        return (is_strict and is_uncertain) or measures.is_met_only_in_a_limit()
 
     def without_shift(self) -> Model:
         """The model with the user's own Q and c."""

@@ -131,8 +131,9 @@ def _carried_back(
             and recompute_residuals(model, found.point).relative_error > tolerance**0.5
         ):
             return first  # the turn has magnified its own rounding
-        if found.status == Status.OPTIMAL and parent.is_met_only_in_a_limit(found.point):
-            return first  # the turn has hidden an asymptote
+        optimum = found.point, found.objective, found.objective_error
+        if found.status == Status.OPTIMAL and parent.refutes(*optimum):
+            return first
         is_nearer = first.status == Status.OPTIMAL_INACCURATE != found.status
         if found.status not in _PROVED and (parent.has_optimum or is_nearer):
             return first
