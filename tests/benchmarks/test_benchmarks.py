@@ -9,7 +9,7 @@ import qpsolvers
 import scipy.io
 import scipy.sparse as sp
 
-from benchmarks import everyday_models, grids, readers, scoring
+from benchmarks import courses, everyday_models, grids, readers, scoring
 from cvxpy_pdqp.synthetic import CLASSES, synthetic
 from tests.files.test_qplib import PLAN
 from tests.models import by_clarabel, in_qpsolvers, planted
@@ -167,3 +167,24 @@ def test_figures_are_written_after_their_commands(run, tmp_path):
 
 def test_readers(run):
     assert run("readers", "--nonzeros", 2000).count("| 2,000 |") == 4
+
+
+LESSON = """
+import cvxpy as cp
+x, X = cp.Variable(2), cp.Variable((2, 2), symmetric=True)
+for gain, *rules in (
+    (cp.sum(x), x <= 1),
+    (cp.sum(x) - cp.sum_squares(x),),
+    (cp.sum(x), cp.norm(x) <= 1),
+    (cp.sum(cp.log(x)), cp.PowCone3D(4, 1, cp.sum(x), 0.5)),
+    (X[0, 1], X >> 0, cp.diag(X) <= [1, 4]),
+):
+    cp.Problem(cp.Maximize(gain), rules).solve(solver="PDQP")
+"""
+
+
+def test_a_course_script_is_recorded_and_solved_again(run, tmp_path):
+    (script := tmp_path / "lesson.py").write_text(LESSON)
+    assert run("courses", tmp_path, "--record", script).count("| 1 | 1 | 1 | 0 |") == 5
+    values = [courses.load(path)[1].solve(solver="PDQP") for path in sorted(tmp_path.glob("*.npz"))]
+    assert values == pytest.approx([-2, -0.5, -(2**0.5), 0, -2], abs=1e-6)
