@@ -23,10 +23,8 @@ def hanging_net(rng: Rng, size: float) -> cp.Problem:
     k = max(int((size / 14) ** 0.5), 4)
     step = sp.eye_array(k - 1, k, k=1) - sp.eye_array(k - 1, k)
     strings = sp.vstack((sp.kron(step, sp.eye_array(k)), sp.kron(sp.eye_array(k), step)))
-    flat, knots = (
-        np.c_[np.indices((k, k)).reshape(2, -1).T, np.zeros(k * k)],
-        cp.Variable((k * k, 3)),
-    )
+    flat = np.c_[np.indices((k, k)).reshape(2, -1).T, np.zeros(k * k)]
+    knots = cp.Variable((k * k, 3))
     rim = np.flatnonzero((flat[:, :2] % (k - 1) == 0).any(axis=1))
     rules = [cp.norm(strings @ knots, axis=1) <= 1.2, knots[rim] == flat[rim]]
     return cp.Problem(cp.Minimize(rng.uniform(1, 2, k * k) @ knots[:, 2]), rules)

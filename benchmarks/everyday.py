@@ -85,10 +85,8 @@ def _work(make: Callable[[], cp.Problem], solver: str, outbox: Any) -> None:
 
 def _compiled(problem: cp.Problem, solver: str) -> tuple[Callable[[], Any], Callable[[Any], float]]:
     """The call that is timed, and the one that finds the objective in its answer."""
-    name, options = (
-        "PDQP" if solver == "PDLP" else solver.removesuffix("-hipo"),
-        _OPTIONS.get(solver, {}),
-    )
+    name = "PDQP" if solver == "PDLP" else solver.removesuffix("-hipo")
+    options = _OPTIONS.get(solver, {})
     data, chain, inverse = problem.get_problem_data(name, solver_opts={})
     if solver == "PDLP":
         sense = -1 if isinstance(problem.objective, cp.Maximize) else 1

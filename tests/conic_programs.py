@@ -163,11 +163,9 @@ def in_other_units(case, seed, spread):
 
     maps = [factors(1) * map_of(cone) for cone in p.cones]
     linear = len(p.b) - sum(map(len, maps))
-    T, d, (weight,) = (
-        sp.block_diag([np.diag(factors(linear)), *maps]),
-        factors(len(p.c)),
-        factors(1),
-    )
+    T = sp.block_diag([np.diag(factors(linear)), *maps])
+    d = factors(len(p.c))
+    (weight,) = factors(1)
     Q = None if p.Q is None else weight * d[:, None] * p.Q * d
     problem = replace(p, Q=Q, c=weight * d * p.c, A=T @ p.A * d, b=T @ p.b)
     return Case(problem, case.status, weight * case.objective, weight * case.size)

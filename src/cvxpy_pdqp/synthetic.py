@@ -72,10 +72,8 @@ def control(rng: Generator, nonzeros: float, steps: int = 10) -> Problem:
         to_go = np.diag(state_cost) + dynamics.T @ to_go @ dynamics - saved
     costs = [sp.diags_array(2 * state_cost)] * steps + [to_go + to_go.T]
     P = sp.block_diag([*costs, 2 * input_cost * sp.eye_array(steps * inputs)])
-    delay, identity = (
-        sp.eye_array(steps + 1, k=-1, format="csr"),
-        sp.eye_array((steps + 1) * states),
-    )
+    delay = sp.eye_array(steps + 1, k=-1, format="csr")
+    identity = sp.eye_array((steps + 1) * states)
     A = sp.hstack(
         (identity - sp.kron(delay, dynamics, "csr"), -sp.kron(delay[:, :-1], effect, "csr"))
     )

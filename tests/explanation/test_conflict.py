@@ -54,11 +54,9 @@ def solves(monkeypatch):
 @settings(max_examples=25)
 @given(st.integers(0, 10**6))
 def test_random_conflicts_are_irreducible(seed):
-    rng, x, y = (
-        np.random.default_rng(seed),
-        cp.Variable(3, nonneg=True),
-        cp.Variable(2, bounds=[-1, 1]),
-    )
+    rng = np.random.default_rng(seed)
+    x = cp.Variable(3, nonneg=True)
+    y = cp.Variable(2, bounds=[-1, 1])
     both, M = cp.hstack((x, y)), rng.integers(-2, 3, (12, 5))
     rules = [M[:7] @ both <= rng.integers(-2, 3, 7), cp.abs(M[7:9] @ both - 1) <= 2]
     rules += [cp.norm1(both) <= 4, M[9] @ both == 1, cp.max(M[10:] @ both) <= 0]

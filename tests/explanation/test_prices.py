@@ -257,10 +257,8 @@ def test_a_fixed_variable_cuts_no_range_of_a_qp():
 
 
 def test_the_cost_ranges_of_an_assignment_are_its_shortest_detours(monkeypatch):
-    costs, x = (
-        np.random.default_rng(0).integers(1, 30, (12, 12)),
-        cp.Variable((12, 12), nonneg=True),
-    )
+    costs = np.random.default_rng(0).integers(1, 30, (12, 12))
+    x = cp.Variable((12, 12), nonneg=True)
     report = explained(cp.Minimize(cp.vdot(costs, x)), [x.sum(0) == 1, x.sum(1) == 1])
     monkeypatch.delattr(ranging, "solve")
 

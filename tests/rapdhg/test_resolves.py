@@ -90,12 +90,10 @@ def test_the_set_up_cannot_change_between_solves():
 
 def test_cvxpy_parameters_in_every_place():
     x = cp.Variable(2)
-    weight, row, demand, cap = (
-        cp.Parameter(nonneg=True),
-        cp.Parameter(2),
-        cp.Parameter(),
-        cp.Parameter(),
-    )
+    weight = cp.Parameter(nonneg=True)
+    row = cp.Parameter(2)
+    demand = cp.Parameter()
+    cap = cp.Parameter()
     cost = weight * cp.quad_form(x, np.array([[2.0, 1], [1, 2]])) + x[0]
     problem = cp.Problem(cp.Minimize(cost), [row @ x == demand, x >= 0, x <= cap])
     for weight.value, row.value, demand.value, cap.value, wanted in (

@@ -93,10 +93,8 @@ class _Search:
         rows &= self._is_equality | (self._b < np.inf)
         pattern = Matrix((np.ones(self._A.nnz), self._A.indices, self._A.indptr), self._A.shape)
         for _ in range(_PRUNINGS):
-            counts, of_inequalities = (
-                rows @ pattern,
-                (rows & self._is_linear & ~self._is_equality) @ self._A.sign(),
-            )
+            counts = rows @ pattern
+            of_inequalities = (rows & self._is_linear & ~self._is_equality) @ self._A.sign()
             is_loose = (counts == 1) | (np.abs(of_inequalities) == counts)
             is_met = rows & self._is_linear & (pattern @ is_loose > 0) & np.isfinite(self._b)
             if not is_met.any():

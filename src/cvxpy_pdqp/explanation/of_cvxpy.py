@@ -138,10 +138,8 @@ class Compiled(Subject):
         prices, entries = self._by_entry(y), np.flatnonzero(self._cones >= 0)
         if entries.size:
             cones, first = self._cones[entries], model.first_cone_row
-            rows[entries], prices[entries] = (
-                first + model.cones.offsets[cones],
-                self.cone_prices()[cones],
-            )
+            rows[entries] = first + model.cones.offsets[cones]
+            prices[entries] = self.cone_prices()[cones]
             slacks[entries] = margins(
                 model.cones, (model.b - model.A @ x)[first:], self.cone_moves
             )[cones]

@@ -23,10 +23,8 @@ class SolvedFile(SolvedModel):
         self._file, self.sense, self.objective = file, file.sense, file.sense * result.objective
         self.constraints = [Source(name, ()) for name in file.row_names]
         self.variables = [Source(name, ()) for name in file.variable_names]
-        first, self._heads = (
-            model.first_cone_row,
-            self.model.first_cone_row + model.cones.offsets[:-1],
-        )
+        first = model.first_cone_row
+        self._heads = self.model.first_cone_row + model.cones.offsets[:-1]
         self._sides, self._of_cones = file.selection[:first], np.array(file.cone_rows, int)
         self.owners[first : self.model.first_cone_row] += len(file.row_names) - model.m
         self.owners[self.rows] = np.append(self._sides.indices, model.cones.by_row(self._of_cones))
@@ -39,10 +37,8 @@ class SolvedFile(SolvedModel):
                 np.add.reduceat(moves * model.cones.relaxations(), model.cones.offsets[:-1])
             )
             self.directions[self.rows[first:]] = model.cones.by_row(sides)
-            self.cone_moves, self.limits[self._of_cones] = (
-                moves * model.cones.by_row(sides),
-                file.cone_limits,
-            )
+            self.cone_moves = moves * model.cones.by_row(sides)
+            self.limits[self._of_cones] = file.cone_limits
 
     def by_variable(self, x: Vector) -> dict[Any, Any]:
         return dict(zip(self._file.variable_names, x.tolist(), strict=True))
@@ -51,12 +47,10 @@ class SolvedFile(SolvedModel):
         return x
 
     def priced(self) -> Priced:
-        file, model, rows, (x, y) = (
-            self._file,
-            self.model,
-            self._rows.copy(),
-            (self.result.x, self.result.y),
-        )
+        file = self._file
+        model = self.model
+        rows = self._rows.copy()
+        x, y = self.result.x, self.result.y
         rows[self._of_cones], values = self._heads, file.values(x)
         signs = -file.sense * np.append(self.directions, 1.0)[rows]
         slacks = np.append(slacks_of(model, x, y), np.inf)[rows]

@@ -216,10 +216,8 @@ class Explanation:
         np.add.at(weights, owners[is_owned], terms[is_owned])
 
         def line(number: int) -> tuple[Any, ...]:
-            (name, index), miss = (
-                self._names.cells(number),
-                margin / weights[number] if weights[number] else math.inf,
-            )
+            name, index = self._names.cells(number)
+            miss = margin / weights[number] if weights[number] else math.inf
             if number not in bounds:
                 return name, index, subject.limits.item(number), miss
             stated = (f"{name} {side} {cell(limit)} (its bound)" for side, limit in bounds[number])

@@ -146,10 +146,8 @@ class _Reader:
             if "VAR" in _TABLES[keyword]:
                 columns = at[_TABLES[keyword].index("VAR")]
             if "PSDVAR" in _TABLES[keyword]:
-                columns, values = (
-                    n + of_variables.places(*at[-3:]),
-                    values * (1 + (at[-2] != at[-1])),
-                )
+                columns = n + of_variables.places(*at[-3:])
+                values = values * (1 + (at[-2] != at[-1]))
             if "PSDCON" in _TABLES[keyword]:
                 places = of_rows.places(at[0], *at[-2:])
                 rows, values = width + m + places, values * of_rows.scales()[places]

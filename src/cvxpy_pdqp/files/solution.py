@@ -57,10 +57,8 @@ def read_start(path: Path, file: ProblemFile) -> tuple[Vector, Vector, list[str]
             raise LineError(line, f"the kind must be variable or row, not {kind!r}")
         text = record.get("value", "") if kind == "variable" else record.get("dual") or "0"
         found[kind][record.get("name", "")] = _number(line, text, delimiter)
-    x, y = (
-        _in_order(found["variable"], file.variable_names),
-        _in_order(found["row"], file.row_names),
-    )
+    x = _in_order(found["variable"], file.variable_names)
+    y = _in_order(found["row"], file.row_names)
     if (missing := int(np.isnan(x).sum())) == x.size:
         raise ValueError("it has a value for none of the problem's variables")
     warnings = [f"the start lacks {missing} of the {x.size} variables, which begin at 0"]

@@ -86,12 +86,10 @@ class Model:
         self.c, self.b, self.lb, self.ub, self.Q_shift = c, b, lb, ub, Q_shift
         self.n, self.m, self.num_equalities = self.A_rows.n, self.A_rows.m, num_equalities
         self.nonzeros, self.offset = self.A_rows.size + self.Q_rows.size, offset
-        self.rows, self.columns, self.is_split, self.known_limit = (
-            rows,
-            columns,
-            rows.is_split,
-            -1.0,
-        )
+        self.rows = rows
+        self.columns = columns
+        self.is_split = rows.is_split
+        self.known_limit = -1.0
         if isinstance(c, np.ndarray):
             self.costs, self.limits = floats(c, self.n), floats(b, self.m)
             self.lower, self.upper = floats(lb, self.n), floats(ub, self.n)

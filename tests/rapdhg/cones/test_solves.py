@@ -26,10 +26,8 @@ each_kind = pytest.mark.parametrize("kind", KINDS)
 def assert_optimal(problem, result, accuracy):
     """The conditions of optimality, from the problem's own data."""
     x, y, equalities = result.x, result.y, problem.num_equalities
-    slack, slope = (
-        problem.b - problem.A @ x,
-        problem.c + (0 if problem.Q is None else problem.Q @ x),
-    )
+    slack = problem.b - problem.A @ x
+    slope = problem.c + (0 if problem.Q is None else problem.Q @ x)
     allowed = accuracy * (1 + np.abs(x).max()) * (1 + np.abs(y).max())
     assert result.status == "optimal"
     assert np.abs(slope + problem.A.T @ y + result.z).max() <= allowed
@@ -147,11 +145,9 @@ def test_a_large_matrix_is_eliminated_in_either_form(form, monkeypatch):
     """The least eigenvalue of C, as max t with C − tI ⪰ 0, and as min ⟨C, X⟩ with tr X = 1."""
     order, used = 30, []
     C = unpacked(np.random.default_rng(0).normal(size=order * (order + 1) // 2), order)
-    identity, cones, block = (
-        packed(np.eye(order)),
-        [("psd", order)],
-        condensed._Elimination.__init__,
-    )
+    identity = packed(np.eye(order))
+    cones = [("psd", order)]
+    block = condensed._Elimination.__init__
     monkeypatch.setattr(
         condensed._Elimination, "__init__", lambda *given: used.append(given[0]) or block(*given)
     )
@@ -160,10 +156,8 @@ def test_a_large_matrix_is_eliminated_in_either_form(form, monkeypatch):
             QuadraticProgram(None, [-1], identity[:, None], packed(C), cones=cones)
         ).objective
     else:
-        A, b = (
-            sp.vstack((identity[None], -sp.eye_array(identity.size))),
-            np.eye(1 + identity.size)[0],
-        )
+        A = sp.vstack((identity[None], -sp.eye_array(identity.size)))
+        b = np.eye(1 + identity.size)[0]
         value = solve(
             QuadraticProgram(None, packed(C), A, b, num_equalities=1, cones=cones)
         ).objective

@@ -11,12 +11,10 @@ from scipy.sparse.csgraph import connected_components
 from tests.models import dense_parts
 
 INF = float("inf")
-RHO, LAST_BIT, FLOOR, SHARPEST = (
-    Fraction(2e-15),
-    Fraction(2**-52),
-    Fraction(1, 1000),
-    Fraction(1e-6),
-)
+RHO = Fraction(2e-15)
+LAST_BIT = Fraction(2**-52)
+FLOOR = Fraction(1, 1000)
+SHARPEST = Fraction(1e-6)
 
 
 def exact(array):

@@ -99,10 +99,8 @@ class CupyBackend(Backend):
                 own(np.flatnonzero(each)) for each in (~is_long, is_long)
             )
             self._cone_starts = own(model.first_cone_row + cones.offsets)
-            self._cone_kinds, self._cone_parameters = (
-                own(cones.codes.astype(np.int64)),
-                own(cones.parameters),
-            )
+            self._cone_kinds = own(cones.codes.astype(np.int64))
+            self._cone_parameters = own(cones.parameters)
 
     @contextmanager
     def in_use(self) -> Iterator[None]:

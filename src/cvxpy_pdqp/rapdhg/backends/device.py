@@ -67,10 +67,8 @@ class DeviceMatrix:
         self.rows, self.size, lengths = indptr.size - 1, data.size, indptr[1:] - indptr[:-1]
         limits = pairwise((-1, *_BIN_LENGTHS))
         bins = [np.flatnonzero((lengths > low) & (lengths <= high)) for low, high in limits]
-        long, sizes = (
-            np.flatnonzero(lengths > _BIN_LENGTHS[-1]),
-            np.array([each.size for each in bins]),
-        )
+        long = np.flatnonzero(lengths > _BIN_LENGTHS[-1])
+        sizes = np.array([each.size for each in bins])
         order = np.concatenate((*bins, long)).astype(indptr.dtype)
         self._blocks = sum(map(blocks_for, (sizes * LANES).tolist())) + long.size
         self.cost = space.cost(1, self.size)

@@ -235,14 +235,10 @@ class Iteration:
         self, first: Size, count: Size, step: FloatPointer, is_last: Flag
     ) -> cython.void:
         mixing, tau, anchoring, n = step[0], step[3], step[5], self.A.n
-        x, Aty = (
-            cython.address(self.columns[0, 0, first]),
-            cython.address(self.partial_Aty[0, first]),
-        )
-        c, previous = (
-            cython.address(self.column_data[0, first]),
-            cython.address(self.work[0, first]),
-        )
+        x = cython.address(self.columns[0, 0, first])
+        Aty = cython.address(self.partial_Aty[0, first])
+        c = cython.address(self.column_data[0, first])
+        previous = cython.address(self.work[0, first])
         lb, ub, delta, stride = c + n, c + 2 * n, c + 6 * n, self.columns.shape[1] * n
         q = c + 3 * n if self.has_diagonal else floats_at(self.zeros, 0)
         kinks = c + 4 * n if self.has_kinks else floats_at(self.zeros, 0)
@@ -273,11 +269,9 @@ class Iteration:
         mixing, theta, n = step[0], step[2], self.A.n
         x, previous = cython.address(self.columns[0, 0, first]), cython.address(self.work[0, first])
         base = previous if step[5] > 0 else x + self.columns.shape[1] * n
-        extrapolated, mixed, q = (
-            previous + n,
-            previous + 2 * n,
-            cython.address(self.column_data[3, first]),
-        )
+        extrapolated = previous + n
+        mixed = previous + 2 * n
+        q = cython.address(self.column_data[3, first])
         for k in range(0 if step[5] > 0 else count):
             extrapolated[k] = x[k] + theta * (x[k] - previous[k])
         for k in range(count if self.linearises_Q else 0):

@@ -151,11 +151,9 @@ class Backend(ABC):
     forces: Any = None  # the multipliers that the primal step takes
 
     def __init__(self, model: Model) -> None:
-        self.Q_nonzeros, self.cones, self.first_cone_row = (
-            model.Q_rows.size,
-            model.cones,
-            model.first_cone_row,
-        )
+        self.Q_nonzeros = model.Q_rows.size
+        self.cones = model.cones
+        self.first_cone_row = model.first_cone_row
         self.linearises_Q = True
         self._kept: tuple[Any, ...] = ()
 

@@ -155,11 +155,9 @@ class Cones:
 
     def split(self, vector: Vector) -> tuple[Any, Any]:
         """The s in K and the y in K* with s − y = vector and s'y = 0."""
-        vector, s, y = (
-            np.ascontiguousarray(vector),
-            empty_floats(self.size),
-            zero_floats(self.size),
-        )
+        vector = np.ascontiguousarray(vector)
+        s = empty_floats(self.size)
+        y = zero_floats(self.size)
         given, size = floats(vector, self.size), self.size
         self.split_range(0, self.count, given, floats(s, size), floats(y, size))
         return s, y

@@ -173,10 +173,8 @@ class SecondOrder(Kind):
         copy_floats(s, cone.size, floats(ray, cone.size))
         ray /= s[0]
         rows = np.r_[: cone.size, 1 : cone.size]
-        columns, values = (
-            rows * (np.arange(rows.size) >= cone.size),
-            np.r_[ray, np.ones(ray.size - 1)],
-        )
+        columns = rows * (np.arange(rows.size) >= cone.size)
+        values = np.r_[ray, np.ones(ray.size - 1)]
         directions = sp.coo_array((values, (rows, columns)), (cone.size, cone.size))
         is_tail = np.arange(cone.size) > 0
         return Face(directions, is_tail * (y[0] / s[0]), (is_tail * ray)[None])

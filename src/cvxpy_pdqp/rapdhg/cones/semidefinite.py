@@ -177,11 +177,9 @@ class Semidefinite(Kind):
     ) -> cython.int:
         """R·P·R', where (ΛP + PΛ)/2 is μI less the symmetric part of (R⁻¹dS·R⁻ᵀ)(R'dY·R)."""
         n, memory, values = _order(cone), Memory(), _kept(cone, 3)
-        of_s, of_y, work = (
-            _unpacked(cone, ds, memory),
-            _unpacked(cone, dy, memory),
-            memory.floats(n * n),
-        )
+        of_s = _unpacked(cone, ds, memory)
+        of_y = _unpacked(cone, dy, memory)
+        work = memory.floats(n * n)
         _congruence(n, of_s, _kept(cone, 2), False, work)
         _congruence(n, of_y, _kept(cone, 1), True, work)
         multiply(n, of_s, False, of_y, False, work)
@@ -200,11 +198,9 @@ class Semidefinite(Kind):
     ) -> cython.int:
         """The scaling of the central point that has the same S − unit·Y, at a tiny μ."""
         n, memory, values = _order(cone), Memory(), _kept(cone, 3)
-        vectors, of_y, spread = (
-            _unpacked(cone, s, memory),
-            _unpacked(cone, y, memory),
-            memory.floats(n),
-        )
+        vectors = _unpacked(cone, s, memory)
+        of_y = _unpacked(cone, y, memory)
+        spread = memory.floats(n)
         for k in range(n * n):
             vectors[k] -= unit * of_y[k]
         diagonalise(n, vectors, True, values)

@@ -62,11 +62,9 @@ def stacked_bounds(scaled: ScaledModel) -> tuple[Any, Any]:
 def shifted(diagonal: Any, units: Any, n: Size, primal: float, dual: float) -> tuple[Any, Any]:
     """The shifted diagonal, and its shifts: `units` times `primal` and, from n on, `dual`."""
     size: Size = len(units)
-    found, given, of = (
-        (empty_floats(size), empty_floats(size)),
-        floats(diagonal, size),
-        floats(units, size),
-    )
+    found = empty_floats(size), empty_floats(size)
+    given = floats(diagonal, size)
+    of = floats(units, size)
     sums, shifts = floats(found[0], size), floats(found[1], size)
     for j in range(size):
         shifts[j] = of[j] * (primal if j < n else dual)

@@ -173,11 +173,9 @@ class CondensedFactor:
             kind = _Inequality if form.copies is None else _Variable
             self._parts.append(kind(model, blocks, form, rows))
         is_left_out = np.isin(np.arange(cones.count), [form.cone for form in forms])
-        self._rows, self._Q, self._size = (
-            ConeRows(scaled, blocks, is_left_out),
-            model.Q_rows,
-            sum(model.A.shape),
-        )
+        self._rows = ConeRows(scaled, blocks, is_left_out)
+        self._Q = model.Q_rows
+        self._size = sum(model.A.shape)
         self.units: Vector = self._rows.units
         self._gone = np.concatenate([part.gone for part in self._parts])
         self.cost = sum(part.congruence.cost for part in self._parts)

@@ -74,11 +74,9 @@ class ConeRows:
         """Write the present blocks. Returns the diagonal and the floors, for all nodes."""
         blocks, cones, out, size = self.blocks, self.blocks.cones, self.rows, self.n + self.m
         found, memory, row = (empty_floats(out.n), empty_floats(out.n)), Memory(), self.m
-        diagonal, floors, own = (
-            floats(found[0], out.n),
-            floats(found[1], out.n),
-            memory.floats(self.m),
-        )
+        diagonal = floats(found[0], out.n)
+        floors = floats(found[1], out.n)
+        own = memory.floats(self.m)
         copy_floats(floats(of_diagonal, size), size, diagonal)
         copy_floats(floats(of_floors, size), size, floors)
         for k in range(cones.count):
@@ -95,10 +93,8 @@ class ConeRows:
                 floors[node], floors[node + 1] = -_LEAST_PIVOT * pivot, _LEAST_PIVOT * pivot
                 continue
             for i in range(cone.size):
-                values, given = (
-                    out.values + out.starts[start + i + 1] - i,
-                    self.others + i * (i - 1) // 2,
-                )
+                values = out.values + out.starts[start + i + 1] - i
+                given = self.others + i * (i - 1) // 2
                 for j in range(i):
                     values[j] = -given[j]
         return found

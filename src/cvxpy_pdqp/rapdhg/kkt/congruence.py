@@ -43,10 +43,8 @@ class Congruence:
         by_product = (
             _OVERHEAD + order**2 * (2 + np.minimum(lengths, 2 * order) / BLAS_SPEED) + later
         )
-        self.arrays, self.cost = (
-            (a, b, u, by_product < by_pairs),
-            np.minimum(by_pairs, by_product).sum(),
-        )
+        self.arrays = a, b, u, by_product < by_pairs
+        self.cost = np.minimum(by_pairs, by_product).sum()
         self.a, self.b, self.u = ints(a, self.B.size), ints(b, self.B.size), floats(u, self.B.size)
 
     def lower_triangle(self, W: Any) -> Any:

@@ -56,12 +56,10 @@ class Constraints:
     def __init__(self, scaled: ScaledModel, system: System, must_stop: Callable[[], bool]) -> None:
         model, self._system, self._must_stop = scaled.model, system, must_stop
         self.scaled, self._A, self._m, self._n = scaled, scaled.A, model.m, model.n
-        self._Q, self._c, self._model, self.equalities = (
-            scaled.Q,
-            model.c,
-            model,
-            model.num_equalities,
-        )
+        self._Q = scaled.Q
+        self._c = model.c
+        self._model = model
+        self.equalities = model.num_equalities
         arrays, self._upper = stacked_bounds(scaled.host)
         if scaled.host is not scaled:
             arrays = map(model.columns.own, arrays)
@@ -126,10 +124,8 @@ class Constraints:
         self, diagonal: Vector, primal: float, dual: float, active: Mask | None = None
     ) -> None:
         """Factorise with a static regularisation too, which makes the matrix quasi-definite."""
-        system, (diagonal, shifts) = (
-            self._system,
-            shifted(diagonal, self._units, self._n, primal, dual),
-        )
+        system = self._system
+        diagonal, shifts = shifted(diagonal, self._units, self._n, primal, dual)
         system.label = None
         self.factor.factorise(diagonal, shifts, self._must_stop)
         system.label, system.shifts = None if active is None else self._label(active), shifts
@@ -137,10 +133,8 @@ class Constraints:
     def residuals(self, x: Vector, slope: Vector, missed: Vector, gradient: Vector) -> Residuals:
         """For the log, from Qx + c, the constraints' violation and the Lagrangian's gradient."""
         model, largest = self._model, self._model.columns.largest
-        value, force = (
-            model.columns.dot(x, slope + model.c) / 2,
-            max(largest(slope), largest(model.c)),
-        )
+        value = model.columns.dot(x, slope + model.c) / 2
+        force = max(largest(slope), largest(model.c))
         primal = model.rows.largest(missed), model.largest_limit
         return Residuals(
             *primal, largest(gradient), force, value, value - model.columns.dot(x, gradient)

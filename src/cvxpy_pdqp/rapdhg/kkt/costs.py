@@ -39,11 +39,9 @@ def least_sparse_cost(scaled: ScaledModel, threads: float) -> float:
     has now. A harmonic mean stands in for the lesser.
     """
     model, memory, cost = scaled.model, Memory(), 0.0
-    of_A, of_Q, counts = (
-        model.A_rows.starts,
-        model.Q_rows.starts,
-        floats(scaled.occurrences, model.n),
-    )
+    of_A = model.A_rows.starts
+    of_Q = model.Q_rows.starts
+    counts = floats(scaled.occurrences, model.n)
     inverses, sums = memory.floats(model.n), memory.floats(model.m)
     for j in range(model.n):
         length: float = of_Q[j + 1] - of_Q[j]

@@ -57,14 +57,10 @@ def on_faces(model: Model, solution: Point) -> OnFaces:
     A = sp.block_array([[model.A[held], moves], [None, ties], [model.A[linear], None]])
     Q = sp.block_diag((model.Q, sp.diags_array(curvatures, shape=(count, count))))
     none, free, n = np.zeros(ties.shape[0]), np.full(count, np.inf), model.n + count
-    b, c = (
-        np.concatenate((model.A[held] @ x, none, model.b[linear])),
-        np.append(model.c, -(moves.T @ y[held])),
-    )
-    bounds, equalities = (
-        (np.append(model.lb, -free), np.append(model.ub, free)),
-        held.size + none.size,
-    )
+    b = np.concatenate((model.A[held] @ x, none, model.b[linear]))
+    c = np.append(model.c, -(moves.T @ y[held]))
+    bounds = np.append(model.lb, -free), np.append(model.ub, free)
+    equalities = held.size + none.size
     equalities += model.num_equalities
     qp = Model(as_matrix("Q", Q, n), c, as_matrix("A", A, n), b, *bounds, equalities)
     point = Point(

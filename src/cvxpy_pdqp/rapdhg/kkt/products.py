@@ -86,16 +86,12 @@ class ConjugateGradients:
         return self._parts[name].operator
 
     def _solve_free(self, rhs: Vector) -> Vector:
-        (active, free, A), Q, model = (
-            self._parts["A"],
-            self._parts["Q"].operator,
-            self._scaled.model,
-        )
-        weights, added, fused = (
-            self._weights[active],
-            self._added[self._free],
-            model.columns.fused_cg,
-        )
+        active, free, A = self._parts["A"]
+        Q = self._parts["Q"].operator
+        model = self._scaled.model
+        weights = self._weights[active]
+        added = self._added[self._free]
+        fused = model.columns.fused_cg
         of_vectors = model.rows.cost(_CALLS, _VECTOR_WORK * (rhs.size + active.size))
         cost = fused.step_cost if fused else max(model.rows.parts(2 * A.cost + Q.cost + of_vectors))
         most = 1 + int(min(max(self.most_work - self.work, 0.0) / cost, _MOST_SWEEPS * rhs.size))

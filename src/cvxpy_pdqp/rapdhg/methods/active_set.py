@@ -95,18 +95,12 @@ class ActiveSet:
         n, m, count, model = self.n, self.m, self.count, scaled.model
         self.arrays = start.x.copy(), constraints.multipliers(start), empty_flags(count)
         self.x, self.y = floats(self.arrays[0], n), floats(self.arrays[1], count)
-        self.active, self.bounded = (
-            flags(self.arrays[2], count),
-            longs(constraints.bounded, count - m),
-        )
-        self.signs, self.curvature = (
-            floats(constraints.signs, count - m),
-            floats(constraints.curvature, n),
-        )
-        self.limits, self.scale = (
-            floats(constraints.limits, count),
-            floats(constraints.scale, count),
-        )
+        self.active = flags(self.arrays[2], count)
+        self.bounded = longs(constraints.bounded, count - m)
+        self.signs = floats(constraints.signs, count - m)
+        self.curvature = floats(constraints.curvature, n)
+        self.limits = floats(constraints.limits, count)
+        self.scale = floats(constraints.scale, count)
         self.slope, self.gradient = self.memory.floats(n), self.memory.floats(n)
         self.excess, self.steps, self.changes = self.memory.floats(count), 0, count + 1
         self.error, self.is_finished, size = INFINITY, False, 0.0
@@ -116,10 +110,8 @@ class ActiveSet:
         # A start without multipliers shows its active set by the constraints that it touches.
         touch = 0.0 if largest_of(self.y, count) else _TOUCH * weight * size
         self.blocks, self.first_cone = constraints.blocks, model.first_cone_row
-        self.slack, self.units = (
-            self.memory.floats(model.cones.size),
-            self.memory.floats(model.cones.size),
-        )
+        self.slack = self.memory.floats(model.cones.size)
+        self.units = self.memory.floats(model.cones.size)
         for i in range(self.first_cone, m):
             self.units[i - self.first_cone] = 1 / (weight * self.scale[i] * self.scale[i])
         self.measure_excess(self.x)
@@ -130,11 +122,9 @@ class ActiveSet:
 
     def step(self) -> Any:
         n, m, C, memory = self.n, self.m, self.C, Memory()
-        arrays, x, y = (
-            (empty_floats(n + m), empty_floats(n + m)),
-            memory.floats(n),
-            memory.floats(m),
-        )
+        arrays = empty_floats(n + m), empty_floats(n + m)
+        x = memory.floats(n)
+        y = memory.floats(m)
         diagonal, rhs = floats(arrays[0], n + m), floats(arrays[1], n + m)
         copy_floats(self.x, n, x)
         copy_floats(self.curvature, n, diagonal)
@@ -169,10 +159,8 @@ class ActiveSet:
         self.error, self.steps = self.relative_error(), self.steps + 1
         gain = 2 if changes or (self.blocks is not None and self.error > _CONVERGED) else 10
         is_closing_in = 0 < changes <= self.changes or self.error < before / gain
-        self.is_finished, self.changes = (
-            self.steps == _MOST_STEPS or not is_closing_in,
-            changes or 2,
-        )
+        self.is_finished = self.steps == _MOST_STEPS or not is_closing_in
+        self.changes = changes or 2
         return Progress(self.residuals(), self.weight, self.error <= _CONVERGED)
 
     def variables(self) -> Any:
@@ -242,14 +230,12 @@ class ActiveSet:
 
     @cython.cfunc
     def relative_error(self) -> float:
-        model, d, missed, wrong, x_size, y_size = (
-            self.scaled.model,
-            self.scaled.d,
-            0.0,
-            0.0,
-            0.0,
-            0.0,
-        )
+        model = self.scaled.model
+        d = self.scaled.d
+        missed = 0.0
+        wrong = 0.0
+        x_size = 0.0
+        y_size = 0.0
         for i in range(self.count):
             missed = larger(missed, fabs(self.excess[i] * self.scale[i]))
             wrong = larger(wrong, -self.y[i] / self.scale[i]) if self.is_inequality(i) else wrong

@@ -126,11 +126,9 @@ class Penalties:
         is_single = A.times(is_left, Entries.ONE) == 1
         is_free = np.isinf(data.lb) & np.isinf(data.ub)
         places = np.flatnonzero(is_single.repeat(row_lengths(A)) & is_free[A.indices])
-        rows, variables, a = (
-            rows[A.indptr.searchsorted(places, "right") - 1],
-            A.indices[places],
-            A.data[places],
-        )
+        rows = rows[A.indptr.searchsorted(places, "right") - 1]
+        variables = A.indices[places]
+        a = A.data[places]
         low, high = data.low[rows], data.high[rows]
         middles, reaches = (low + high) / 2, np.sign(a) * (high - low) / 2
         self._kinks = rows, variables, middles, reaches

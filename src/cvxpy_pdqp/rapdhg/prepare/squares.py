@@ -110,11 +110,9 @@ class Squares:
         size: Size = 0
         for i in range(count):
             for place in range(A.starts[self.sources[i]], A.starts[self.sources[i] + 1]):
-                rows.columns[size], rows.values[size], size = (
-                    A.columns[place],
-                    A.values[place],
-                    size + 1,
-                )
+                rows.columns[size] = A.columns[place]
+                rows.values[size] = A.values[place]
+                size = size + 1
             if 0 <= i - equalities < added:
                 rows.columns[size], rows.values[size], size = n + i - equalities, 1.0, size + 1
             rows.starts[i + 1], b[i] = size, model.limits[self.sources[i]]
@@ -145,11 +143,9 @@ class Squares:
     def reduce(self, point: Any) -> Any:
         model, reduced, n = self.model, self.reduced, self.model.n
         found = new_point(reduced.n, reduced.m)
-        u, v, w = (
-            floats(found[0], reduced.n),
-            floats(found[1], reduced.m),
-            floats(found[2], reduced.n),
-        )
+        u = floats(found[0], reduced.n)
+        v = floats(found[1], reduced.m)
+        w = floats(found[2], reduced.n)
         x, y, z = floats(point[0], n), floats(point[1], model.m), floats(point[2], n)
         copy_floats(x, n, u)
         for j in range(n, reduced.n):
@@ -179,10 +175,8 @@ class Squares:
             entry, z[t] = -A.values[A.starts[head]], 0.0
             for i in range(head + 1, head if as_ray else self.end_of(k)):
                 squares += self.slack(i, x, cython.address(terms)) ** 2
-            x[t], y[head] = (
-                sqrt(squares) / entry,
-                sqrt(dot(y + head + 1, y + head + 1, self.end_of(k) - head - 1)),
-            )
+            x[t] = sqrt(squares) / entry
+            y[head] = sqrt(dot(y + head + 1, y + head + 1, self.end_of(k) - head - 1))
             if self.is_norm and not as_ray:
                 price = (model.costs[t] + diagonal[t] * x[t]) / entry
                 is_exact: Flag = squares <= _EXACT_FIT * _EXACT_FIT * terms or y[head] == 0

@@ -138,10 +138,8 @@ class Structure:
             of_g = model.limits[g.row] / (2 * fabs(A.values[g.place]))
             b[first + k], ub[slack], lb[layout.names[A.columns[f.place]]] = of_f - of_g, INFINITY, 0
             offset -= fabs(model.costs[A.columns[f.place]]) * (of_f + of_g)
-        equalities, spaces = (
-            first + layout.pair_count - layout.mirrored,
-            (model.rows, model.columns),
-        )
+        equalities = first + layout.pair_count - layout.mirrored
+        spaces = model.rows, model.columns
         c = vectors[0] if layout.definition_count or layout.pair_count else model.c
         return Model(
             layout.Q, c, layout.A, *vectors[1:], equalities, offset, *spaces, None, model.cones
@@ -236,11 +234,9 @@ class Structure:
             if (name := layout.row_names[i]) >= 0:
                 y[i] = v[name] - v[layout.kept_rows + name] if name < layout.mirrored else v[name]
         for k in range(layout.pair_count):
-            f, g, price = (
-                layout.pairs[k].first,
-                layout.pairs[k].second,
-                w[layout.kept_variables + k],
-            )
+            f = layout.pairs[k].first
+            g = layout.pairs[k].second
+            price = w[layout.kept_variables + k]
             if k >= layout.epigraph_count:
                 y[f.row], y[g.row] = larger(0.0, price), larger(0.0, -price)
                 continue

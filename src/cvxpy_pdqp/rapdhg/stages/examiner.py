@@ -35,15 +35,11 @@ class Examiner:
 
     def __init__(self, workspace: Workspace, evidence: Evidence) -> None:
         self.evidence, self._settings, setup = evidence, evidence.settings, workspace.setup
-        self._tolerance, self._is_strict = (
-            self._settings.tolerance,
-            self._settings.criterion == "strict",
-        )
-        self._presolved, self._scaled, self._left_out = (
-            setup.presolved,
-            setup.scaled,
-            workspace.left_out,
-        )
+        self._tolerance = self._settings.tolerance
+        self._is_strict = self._settings.criterion == "strict"
+        self._presolved = setup.presolved
+        self._scaled = setup.scaled
+        self._left_out = workspace.left_out
         # The whole model, loose limits included, with the units of its variables.
         self._tested = setup.original
         if self._left_out is not None:

@@ -79,10 +79,8 @@ class RapdhgRunner(Runner):
     def _begin(self, start: Start) -> Rapdhg:
         setup, scaled, model = self.workspace.setup, self.scaled, self.workspace.model
         settings = replace(self.settings, max_iter=self.settings.max_iter - self.monitor.iterations)
-        data, shift = (
-            plain_data(scaled.model, setup.exact_diagonal),
-            scaled.model.offset - model.offset,
-        )
+        data = plain_data(scaled.model, setup.exact_diagonal)
+        shift = scaled.model.offset - model.offset
         may_fold = settings.exact_diagonal and self.workspace.depth > Depth.BOUNDS
         penalties = Penalties(scaled, data) if may_fold else None
         if penalties and penalties.is_folded.any():

@@ -65,10 +65,8 @@ def conflict_of(
     upper, lower = np.maximum(z, 0.0) + both_bounds, np.maximum(-z, 0.0) + both_bounds
     weights = np.array((upper, lower))
     of_rows, of_bounds = model.b[used] * y, weights * np.where(weights, (model.ub, -model.lb), 0.0)
-    in_cones, of_inequalities = (
-        ray.y[model.first_cone_row :],
-        ray.y[model.num_equalities : model.first_cone_row],
-    )
+    in_cones = ray.y[model.first_cone_row :]
+    of_inequalities = ray.y[model.num_equalities : model.first_cone_row]
     if not (rows.all(of_inequalities >= 0) and rows.all(_is_firmly_in(model, in_cones, True))):
         return None
     if rows.any(of_rows == -np.inf) or columns.any(of_bounds == -np.inf):

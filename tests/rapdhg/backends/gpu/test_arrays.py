@@ -51,10 +51,8 @@ def test_operations_match_numpy(gpu):
 def by_both_cgs(accuracy, most):
     """The device's solution and its counts of steps, and then the host's."""
     rng, rows, columns = np.random.default_rng(0), np.arange(0, 120, 2), np.arange(5, 90)
-    A, Q = (
-        sp.csr_array(rng.normal(size=(120, 90)) * (rng.random((120, 90)) < 0.1)),
-        sp.eye_array(90) / 100,
-    )
+    A = sp.csr_array(rng.normal(size=(120, 90)) * (rng.random((120, 90)) < 0.1))
+    Q = sp.eye_array(90) / 100
     solver = Solver(QuadraticProgram(Q, np.ones(90), A, np.ones(120)), backend="cupy")
     backend = solver._setup.backend
     A, weights, (added, rhs) = A[rows][:, columns], 9 * rng.random(60), rng.random((2, 85))

@@ -68,10 +68,8 @@ def analyse(lower: Lower, positive: int, threads: int, most_work: float) -> Slic
     is_other = ~dense_among(degrees)
     rest = graph.among(is_other)
     leaves, core, dense, others = map(places_of, (~is_core, is_core, ~is_other, is_other))
-    dense, left = (
-        dense[degrees[dense].argsort(kind="stable")] if len(dense) else dense,
-        rest.degrees,
-    )
+    dense = dense[degrees[dense].argsort(kind="stable")] if len(dense) else dense
+    left = rest.degrees
 
     def ordered(stages: Indices, most: float) -> Slices[Ordering | None]:
         elimination = MinimumDegree(rest, degrees[others] - left, stages)

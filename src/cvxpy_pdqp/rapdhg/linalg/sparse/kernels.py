@@ -167,10 +167,8 @@ class Ldl:
         self.size, self.count, self.memory = len(order), len(layout[0]) - 1, Memory()
         size, count, memory = self.size, self.count, self.memory
         self.order, self.firsts = ints(order, size), ints(layout[0], count + 1)
-        self.row_starts, self.value_starts = (
-            longs(layout[1], count + 1),
-            longs(layout[3], count + 1),
-        )
+        self.row_starts = longs(layout[1], count + 1)
+        self.value_starts = longs(layout[3], count + 1)
         self.rows, self.core = ints(layout[2], self.row_starts[count]), self.firsts[count]
         self.update_starts = longs(layout[4], count + 1)
         self.sources = ints(layout[5], self.update_starts[count])
@@ -181,11 +179,9 @@ class Ldl:
         self.starts, self.entry_rows = memory.ints(size + 2), memory.ints(stored)
         self.entries, self.diagonal = memory.floats(stored + 1), memory.floats(size)
         self.stored = stored
-        self.floors, self.pivots, self.work = (
-            memory.floats(size),
-            memory.floats(size),
-            memory.floats(size),
-        )
+        self.floors = memory.floats(size)
+        self.pivots = memory.floats(size)
+        self.work = memory.floats(size)
         self.reciprocals, self.terms = memory.floats(size), memory.floats(size)
         self.added = memory.floats(size)
 

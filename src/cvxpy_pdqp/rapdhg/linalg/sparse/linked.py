@@ -93,10 +93,8 @@ class LinkedMatrix:
         """
         if self.lengths[ROW][pivot.at[ROW]] == 1 or self.lengths[COLUMN][pivot.at[COLUMN]] == 1:
             return
-        of_rows, of_columns = (
-            self.crossing_entries(COLUMN, pivot),
-            self.crossing_entries(ROW, pivot),
-        )
+        of_rows = self.crossing_entries(COLUMN, pivot)
+        of_columns = self.crossing_entries(ROW, pivot)
         axis: cython.int = ROW if of_rows < of_columns else COLUMN
         other, length = 1 - axis, self.lengths[axis][pivot.at[axis]]
         self.work += min(of_rows, of_columns) + length * float(self.lengths[other][pivot.at[other]])

@@ -125,11 +125,9 @@ def _coarsen(
                     if place[j] >= first:
                         new_edge_weights[place[j]] += edge_weights[k]
                     elif j != own:
-                        place[j], new_neighbours[end], new_edge_weights[end] = (
-                            end,
-                            j,
-                            edge_weights[k],
-                        )
+                        place[j] = end
+                        new_neighbours[end] = j
+                        new_edge_weights[end] = edge_weights[k]
                         end += 1
                 member = partner[i]
             new_starts[own + 1] = end

@@ -72,12 +72,10 @@ def lay_out(graph: Graph, tree: Tree) -> Layout:
     memory, starts, of_order = Memory(), ints(graph.starts, n + 1), integers(n)
     neighbours, order = ints(graph.neighbours, starts[n]), ints(of_order, n)
     groups, group_parents, ranks = memory.ints(n), memory.ints(n), memory.ints(n)
-    owners, places, of_firsts, of_parents = (
-        memory.ints(n),
-        memory.ints(n),
-        integers(n + 1),
-        integers(n),
-    )
+    owners = memory.ints(n)
+    places = memory.ints(n)
+    of_firsts = integers(n + 1)
+    of_parents = integers(n)
     firsts, parents = ints(of_firsts, n + 1), ints(of_parents, n)
     count = _group(n, ints(tree.parents, n), ints(tree.below, n), groups, group_parents)
     postorder(group_parents, count, ranks, memory.ints(count))
@@ -94,11 +92,9 @@ def lay_out(graph: Graph, tree: Tree) -> Layout:
         height, ends[node] = ends[node], row_starts[node]
         row_starts[node + 1] = row_starts[node] + height
         value_starts[node + 1] = value_starts[node] + height * (firsts[node + 1] - firsts[node])
-    of_rows, of_updates, work = (
-        integers(row_starts[count]),
-        zero_longs(count + 2),
-        zero_floats(count),
-    )
+    of_rows = integers(row_starts[count])
+    of_updates = zero_longs(count + 2)
+    work = zero_floats(count)
     rows, ends_of_updates = ints(of_rows, row_starts[count]), longs(of_updates, count + 2)
     _list_rows(n, starts, neighbours, order, places, owners, parents, ends, rows)
     costs = floats(work, count)

@@ -64,13 +64,11 @@ class WorkingSet:
         """Begin with the equalities active, and the sides that the start's multipliers name."""
         self.form, self.model, self.memory = form, model, Memory()
         n, m, b, memory = model.n, model.m, model.limits, self.memory
-        self.M, self.lengths, self.n, self.rows, self.count = (
-            form.normals,
-            form.lengths,
-            n,
-            m + n,
-            0,
-        )
+        self.M = form.normals
+        self.lengths = form.lengths
+        self.n = n
+        self.rows = m + n
+        self.count = 0
         self.members, self.L = memory.longs(n + 1), memory.floats((n + 1) * (n + 1))
         self.lower, self.upper = memory.floats(m + n), memory.floats(m + n)
         self.sides, self.D = memory.floats(m + n), memory.floats(n + 1)

@@ -28,20 +28,14 @@ class Vectors:
         self.count = len(constraints.scale)
         n, m, count, memory = self.n, self.m, self.count, self.memory
         self.bounded = longs(constraints.bounded, count - m)
-        self.signs, self.curvature = (
-            floats(constraints.signs, count - m),
-            floats(constraints.curvature, n),
-        )
-        self.limits, self.scale = (
-            floats(constraints.limits, count),
-            floats(constraints.scale, count),
-        )
+        self.signs = floats(constraints.signs, count - m)
+        self.curvature = floats(constraints.curvature, n)
+        self.limits = floats(constraints.limits, count)
+        self.scale = floats(constraints.scale, count)
         self.x, self.gradient, self.slope = memory.floats(n), memory.floats(n), memory.floats(n + m)
-        self.s, self.y, self.error = (
-            memory.floats(count),
-            memory.floats(count),
-            memory.floats(count),
-        )
+        self.s = memory.floats(count)
+        self.y = memory.floats(count)
+        self.error = memory.floats(count)
         self.ds, self.dy = memory.floats(count), memory.floats(count)
         self.target, self.inverse = memory.floats(count), memory.floats(count)
         self.Qx, self.Aty, self.Ax = memory.floats(n), memory.floats(n), memory.floats(m)

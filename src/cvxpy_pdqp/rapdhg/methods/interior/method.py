@@ -219,11 +219,9 @@ class InteriorPoint:
 
         A Farkas vector's sum fails everywhere. One that does not is not worth sharpening.
         """
-        v, costs, dx = (
-            self.vectors,
-            self.scaled.model.costs,
-            floats(self.solution, self.newton.size),
-        )
+        v = self.vectors
+        costs = self.scaled.model.costs
+        dx = floats(self.solution, self.newton.size)
         violation = dot(v.y, v.error, v.count) - self.sums.gap
         for j in range(v.n):
             if v.curvature[j] < INFINITY:

@@ -71,11 +71,9 @@ class NewtonEquations:
         return self.constant + self.vectors.slope_along(floats(solution, self.size))
 
     def require_gain(self, solution: Any) -> None:
-        vectors, step, left = (
-            self.vectors,
-            floats(solution, self.size),
-            floats(self.left, self.size),
-        )
+        vectors = self.vectors
+        step = floats(solution, self.size)
+        left = floats(self.left, self.size)
         error, before = vectors.weigh_residual(vectors.rhs, step, left), 0.0
         copy_floats(vectors.rhs, self.size, left)
         vectors.weigh(left, False)

@@ -106,11 +106,9 @@ class Reducer:
 
     def work_off(self, queue: Any) -> Any:
         """The lines that are in it now. Whether there were any."""
-        first, last, axis = (
-            self.heads[queue],
-            self.tails[queue],
-            COLUMN if queue == COLUMNS else ROW,
-        )
+        first = self.heads[queue]
+        last = self.tails[queue]
+        axis = COLUMN if queue == COLUMNS else ROW
         while self.heads[queue] < last and self.conflict < 0 and self.A.work < self.budget:
             if self.watch.says_stop(self.A.work):
                 return False
@@ -475,10 +473,8 @@ class Reducer:
 
     def merge_rows(self, i: Size, gone: Size, ratio: float) -> Any:
         """Limits that cross are left for the solver to find."""
-        low, high = (
-            self.limits[times(LOW, ratio)][gone] / ratio,
-            self.limits[times(HIGH, ratio)][gone] / ratio,
-        )
+        low = self.limits[times(LOW, ratio)][gone] / ratio
+        high = self.limits[times(HIGH, ratio)][gone] / ratio
         if low > self.limits[HIGH][i] or high < self.limits[LOW][i]:
             return False
         record = self.record(Kind.PARALLEL_ROW, self.A.first(ROW, i), False, False)

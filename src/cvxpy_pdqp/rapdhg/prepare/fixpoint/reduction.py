@@ -200,10 +200,8 @@ class Fixpoint:
         if m + self.kept + self.ranges > (1 - _LEAST_GAIN) * (model.m + model.n):
             return None
         n = max(self.kept + self.ranges, 1)
-        vectors, offset = (
-            (zero_floats(n), zero_floats(m), zero_floats(n), zero_floats(n)),
-            reducer.offset,
-        )
+        vectors = zero_floats(n), zero_floats(m), zero_floats(n), zero_floats(n)
+        offset = reducer.offset
         c, b = floats(vectors[0], n), floats(vectors[1], m)
         lb, ub = floats(vectors[2], n), floats(vectors[3], n)
         fixed, slope = memory.floats(model.n), memory.floats(model.n)
@@ -233,10 +231,8 @@ class Fixpoint:
         for k in range(m):
             entry = reducer.A.first(ROW, self.rows[k])
             while entry:
-                A.columns[size], A.values[size] = (
-                    names[entry.at[COLUMN]],
-                    self.signs[k] * entry.value,
-                )
+                A.columns[size] = names[entry.at[COLUMN]]
+                A.values[size] = self.signs[k] * entry.value
                 entry, size = entry.next[ROW], size + 1
             if k < self.ranges:
                 A.columns[size], A.values[size], size = self.kept + k, -1.0, size + 1
