@@ -64,7 +64,7 @@ class _Program:
         return data
 
 
-# Not an attribute of the program, which users pickle.
+# The maps of each compiled program. They are not its attribute, since users pickle programs.
 _programs: WeakKeyDictionary[Any, _Program] = WeakKeyDictionary()
 
 

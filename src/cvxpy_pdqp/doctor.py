@@ -16,7 +16,7 @@ _PACKAGES = (
     *("cvxpy-pdqp", "cvxpy", "cvxpy-base", "qpsolvers", "numpy", "scipy", "psutil"),
     *("matplotlib", "mpi4py", "cupy", "cupy-cuda12x", "cupy-cuda13x"),
 )
-# Each must print 2: the least x ≥ 2.
+# Each of these programs minimises x subject to x ≥ 2, and must print 2.
 _HOST_PROGRAMS = {
     "cvxpy": "import cvxpy as cp; x = cp.Variable(); "
     "print(cp.Problem(cp.Minimize(x), [x >= 2]).solve(solver='PDQP', backend='scipy'))",

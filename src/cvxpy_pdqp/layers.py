@@ -84,7 +84,7 @@ class LayerSolver(SolverInterface):
             raise SolverError(_about(failures))
         return self._layout.gradients(np.nan_to_num(batch.x), np.nan_to_num(batch.y), u, v)
 
-    # The inherited two would take the members one at a time.
+    # The two inherited methods would solve a batch's members one at a time.
 
     def solve_torch_batch(self, P: Any, q: Any, A: Any, *others: Any) -> tuple[Any, Any, Any]:
         P, c, A = (None if each is None else each.detach().cpu().numpy() for each in (P, q, A))

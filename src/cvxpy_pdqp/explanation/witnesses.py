@@ -84,7 +84,7 @@ class _Points:
     n: Size
     given: SparseVector
     move: SparseVector
-    # Of the watched rows, at the solution.
+    # The watched rows: their entries by columns, and their state at the solution.
     columns: Lines
     change: SparseVector
     excess: Floats

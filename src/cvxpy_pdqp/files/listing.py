@@ -19,7 +19,7 @@ from .text import LineError
 
 # A similar name is suggested only among this many names, since the search takes long.
 _MOST_NAMES_SEARCHED = 100_000
-# Nor is one sought for a name with more letters than this.
+# No similar name is sought for a name with more letters than this.
 _LONGEST_NAME = 255
 
 

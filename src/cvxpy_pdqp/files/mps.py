@@ -43,7 +43,7 @@ _BOUNDS = {
     "FR": (-math.inf, math.inf),
 }
 _DISCRETE_BOUNDS = dict.fromkeys(("BV", "LI", "UI", "SI"), "integer") | {"SC": "semi-continuous"}
-# In the place of a row's index.
+# These codes stand in the place of a row's index.
 _OBJECTIVE, _FREE_ROW = -1, -2
 
 Fields = list[str]

@@ -86,7 +86,7 @@ class Check(_WithPoint):
         return twin
 
 
-# Before Python 3.11.4, `slots=True` overwrites one that the class's body defines.
+# Before Python 3.11.4, `slots=True` overwrites a `__setstate__` in the class's body.
 Check.__setstate__ = restore_fields  # type: ignore[attr-defined]
 
 

@@ -13,7 +13,7 @@ from ..linalg.operators import Entries
 from ..linalg.rows import Rows
 from .protocol import ANCHOR, AVERAGE, COST, CURRENT, PREVIOUS, RIGHT_SIDE, Backend, Scales, X, Y
 
-# With fewer entries in A, a copy would cost more than it saves.
+# With fewer entries in A, a sorted copy of it would cost more than it saves.
 _LEAST_ENTRIES = 20_000
 # Rows of this mean length are read once for both products, and are copied only to drop half.
 _LONG_ROWS = 64

@@ -49,7 +49,7 @@ class MpiBackend(Backend):
     ) -> None:
         if settings.backend == "cupy":
             raise ValueError("backend='cupy' cannot be combined with comm; ranks run on the CPU")
-        # Ranks usually fill the cores already.
+        # A rank gets one thread by default, since the ranks usually fill the cores already.
         settings = replace(settings, threads=settings.threads or 1)
         self._local = local = cpu_backend(model, settings)
         self._row_space, self._column_space, self.name = model.rows, model.columns, local.name

@@ -142,7 +142,7 @@ class Backend(ABC):
     is_sorted = False
     """Whether the iteration runs on a copy with short rows, sorted for speed."""
     is_released = False
-    # `load` makes these.
+    # The iteration's arrays, which `load` makes.
     columns: Any = None
     rows: Any = None
     column_data: Any = None

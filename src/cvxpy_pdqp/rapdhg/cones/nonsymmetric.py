@@ -53,7 +53,7 @@ class Nonsymmetric(Kind):
         """The boundary's curvature at s along a unit tangent, times the size of y."""
         return 0.0
 
-    # What follows from that.
+    # The parts that both cones share, built from those.
 
     def degree(self, cone: Cone) -> float:
         return 3.0

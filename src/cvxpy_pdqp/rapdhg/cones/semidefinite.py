@@ -37,7 +37,7 @@ _ROOT_2 = cython.declare(cython.double, 1.4142135623730951)
 _NOISE = 1e-9
 # A diagonal entry counts as at least this share of the largest, where it serves as a unit.
 _LEAST_DIAGONAL = cython.declare(cython.double, 1e-30)
-# That floor in a balancing, in which an entry may be tending to zero.
+# The least share of the largest diagonal entry in a balancing, where one may tend to zero.
 _LEAST_BALANCED = 1e-8
 # The derivative at a larger matrix would take more than a gigabyte.
 _LARGEST_DIFFERENTIATED = 90

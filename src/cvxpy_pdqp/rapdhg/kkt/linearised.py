@@ -30,7 +30,7 @@ from .constraints import REGULARISATION, Constraints
 from .schur import constraints_by_products
 from .system import NewtonSystem
 
-# The shifts, in turn. All but the first need a factor with pivoting. Those below rounding serve
+# The shifts S to try. All but the first need a factor with pivoting. Those below rounding serve
 # where an eigenvalue is the square of a singular value of A.
 _SHIFTS = REGULARISATION, 1e-10, 1e-13, 1e-16, 1e-19
 # Refinement ends at this relative residual.

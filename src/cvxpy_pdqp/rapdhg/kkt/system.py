@@ -42,7 +42,7 @@ _PROJECTIONS = 6
 # A dense factor is taken without an analysis if it costs no more than this many times a low guess
 # at the sparse one.
 _NEAR_ENOUGH = 2.0
-# With fewer nonzeros the guess costs as much as the analysis.
+# With fewer nonzeros, a guess at the sparse factor's cost takes as long as the analysis.
 _WORTH_A_GUESS = 3000
 _WORK_PER_THREAD = 10**8
 

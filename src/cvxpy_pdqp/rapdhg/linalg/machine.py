@@ -8,7 +8,8 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-# Less memory than this is not worth asking about. More may take this share of what is free.
+# A request under this many bytes is always granted. A larger one may take this share of free
+# memory.
 _LITTLE, _SHARE = 1e8, 0.5
 # Linux's control groups. No library that we know of follows their nesting.
 _MOUNT, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")

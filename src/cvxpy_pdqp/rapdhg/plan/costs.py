@@ -13,7 +13,7 @@ class CostModel(NamedTuple):
 
     # Few solves by rAPDHG take fewer iterations, so a factor method may always cost as much.
     least_iterations: int = 600
-    # Beyond that, it may cost this multiple of the iterations so far.
+    # A factor method may also cost this multiple of rAPDHG's iterations so far.
     factor_per_iteration: float = 3.0
     # Share of the factor's budget spent on the ordering, which is wasted if no factor follows.
     ordering_share: float = 1 / 8
@@ -33,9 +33,9 @@ class CostModel(NamedTuple):
     lp_steps: int = 60
     # Interior-point steps that are within `free_work` aim at this relative error.
     cheap_aim: float = 1e-10
-    # Others aim at this share of the tolerance: two more steps, which expose a slight descent.
+    # Dearer steps aim at this share of the tolerance, which exposes a slight descent.
     dear_aim: float = 1e-3
-    # That share with cones, whose last digits take many short steps.
+    # With cones they aim at this share of the tolerance, since the last digits take short steps.
     dear_conic_aim: float = 0.1
     # Dear steps pause for a polish only at this ambiguity. Below it they are about to finish.
     ambiguous: float = 5e-4
@@ -52,7 +52,7 @@ class CostModel(NamedTuple):
     tiny_lp: int = 20_000
     # The simplex method must promise to finish after this share of its budget.
     simplex_trial: float = 1 / 60
-    # That share where the factor is most of an interior-point step, so that a win gains more.
+    # Its trial is longer where the factor is most of an interior step, since a win gains more.
     long_simplex_trial: float = 1 / 12
     # Beside rAPDHG, the simplex method may do this share of its work with no such promise.
     simplex_share: float = 1 / 12
@@ -72,9 +72,9 @@ class CostModel(NamedTuple):
 
     # Semismooth steps first come after this many iterations, and then whenever those have doubled.
     semismooth_start: int = 80
-    # Their start where rows are short. There the iteration alone finishes most problems sooner.
+    # Where rows are short they start later, since the iteration alone is mostly done sooner.
     late_semismooth_start: int = 2000
-    # A turn of them may cost this many iterations more than those so far.
+    # A turn of semismooth steps may cost this many iterations more than rAPDHG's so far.
     semismooth_iterations: int = 500
     # A turn that gains little halves the next one, down to this share. Grids and chains do that.
     semismooth_least_share: float = 1 / 8

@@ -46,7 +46,7 @@ def _within_task(settings: Settings, attempts: Sequence[Attempt], costs: CostMod
     if task.finding is Finding.SLIGHT_CONFLICT:
         return _weigh_conflict(task)
     if task.finding is Finding.STRAINED_VERTEX:
-        # It may rest on a far limit, whose rounding covers a conflict.
+        # Such a vertex may rest on a far limit, whose rounding covers a conflict.
         return None if task.of(Method.PHASE_ONE) else _by_pivots(task, Method.PHASE_ONE)
     if task.finding >= task.goal:
         return _finishing_touch(task)

@@ -28,7 +28,7 @@ from ..model import Model
 # With its diagonal scaled to 1, Q may have eigenvalues down to minus this share of its row sums:
 # that much comes of writing the entries with six digits.
 _SIX_DIGITS = 5e-6
-# Dense rows must not stretch that allowance beyond this.
+# The allowance for a negative eigenvalue is never more than this, however dense Q is.
 _MOST_NEGATIVE = 1e-4
 # Q is factorised as a dense matrix if this share of its entries is stored.
 _DENSE_SHARE = 0.1

@@ -208,7 +208,7 @@ class Layout:
     def reduced_A(self) -> Any:
         given, memory, first_pair = self.given_A, Memory(), self.kept_equalities
         m = self.kept_rows + self.pair_count + self.mirrored
-        # The row that each is a copy of, or else −1.
+        # For each row, the row that it is a copy of, or else −1.
         sources = memory.longs(m)
         size: Size = self.pair_count
         for i in range(given.m):

@@ -16,7 +16,7 @@ from .scaling import Scaling
 _NORM_SETTLED = 1e-3
 # The fewest and most steps. Before 20, Lanczos can rest for a while at the second eigenvalue.
 _NORM_STEPS = (20, 60)
-# Ritz values are low; this is added to the eigenvalue.
+# Ritz values lie below the eigenvalue, so the estimate is multiplied by this.
 _NORM_MARGIN = 1.02
 
 

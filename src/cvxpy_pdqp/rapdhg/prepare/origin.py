@@ -13,7 +13,7 @@ from .scaled import ScaledModel
 
 # The correction is expected to be this share of the usual length, at least.
 _CORRECTION = 1e-6
-# Costs this many times all lesser ones mean "never".
+# A cost of this many times all lesser ones is prohibitive: its variable is not meant to be used.
 _PROHIBITIVE = 1e6
 # A variable is at its bound within this share of the usual length.
 _NEAR = 1e-4

@@ -20,7 +20,7 @@ from ..linalg.blas import single_threaded_blas
 
 # Two columns are nearly parallel if the angle between them is about this small.
 _ANGLE = cython.declare(cython.double, 2e-2)
-# Shorter columns fit nothing, and are often parallel by chance.
+# Columns with fewer entries fit no data, and are often parallel by chance.
 _LEAST_ENTRIES = cython.declare(Size, 6)
 # A column is compared with this many of those that follow it in the order of their keys.
 _NEIGHBOURS = cython.declare(Size, 4)

@@ -34,7 +34,7 @@ from ..linalg.arrays import RESIDUE, Vector
 from ..linalg.csr import row_lengths
 from ..linalg.operators import Entries
 
-# The paper's number. After the balance they save iterations only on hard problems.
+# The paper's number of Ruiz passes. After the balance they help only on hard problems.
 _RUIZ_PASSES = cython.declare(Size, 10)
 # Balancing ends when no column would change by more than this factor.
 _BALANCED = cython.declare(cython.double, 1.5)

@@ -14,7 +14,7 @@ from ..result import Check, Result, Status
 from ..settings import Settings
 from ..verify.residuals import Residuals
 
-# In the place of a method, for the final answer of Newton steps.
+# The name that a record has in the place of a method's, for the final answer of Newton steps.
 _VERIFIED = "verified"
 # A set-up is finished if it takes only this many seconds beyond the time limit.
 _GRACE = 0.1

@@ -20,7 +20,7 @@ from .tree import Tree, cost_of, tree_of
 T = TypeVar("T")
 Slices = Generator[float, None, T]
 
-# The cost of a visit to a neighbour, and of a slice.
+# The cost of a visit to a neighbour, and the work that the ordering does between two pauses.
 _VISIT_COST, _SLICE = 4, 3e7
 # Dissection ends at parts of this many nodes, or at this depth.
 _SMALLEST_PART, _DEPTH = 400, 7
@@ -73,7 +73,8 @@ def analyse(lower: Lower, positive: int, threads: int, most_work: float) -> Slic
 
     def ordered(stages: Indices, most: float) -> Slices[Ordering | None]:
         elimination = MinimumDegree(rest, degrees[others] - left, stages)
-        # An ordering that looks as if it will need many slices is not begun for one or two.
+        # An estimate of the whole cost is reported first, so a small budget begins no long
+        # ordering.
         credit = _VISIT_COST * total(np.square(left, dtype=float)) / 8
         yield credit
         is_probed = bool(stages.any())
@@ -99,7 +100,7 @@ def analyse(lower: Lower, positive: int, threads: int, most_work: float) -> Slic
     is_possible = rest.size > _SMALLEST_PART and _DEPTH * level_cost < _DISSECTION_WORTH * cost
     # No order helps where the dense rows are most of each column.
     if is_possible and not (best and best.tree.below.max() < 2 * dense.size):
-        # Once a factor is known to be possible, most of the cost will come back.
+        # If a factor is known to be possible, dissection is charged less, since it will repay most.
         stages = yield from _dissect(
             rest, threads, most, level_cost / (_DISSECTION_WORTH if best else 1)
         )

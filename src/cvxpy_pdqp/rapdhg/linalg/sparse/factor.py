@@ -16,7 +16,7 @@ from .kernels import WORTH_BLAS, Ldl, Workspace
 from .supernodes import lay_out, list_tasks
 from .tree import COLUMN_COST
 
-# A thread needs this much work, or the second where enough lies in subtrees that wait for nothing.
+# The work that repays a thread: in general, and where independent subtrees hold enough of it.
 _WORTH_A_THREAD = 5e6, 1e6
 # Each thread should find this many subtrees, and no task should be smaller than this.
 _TASKS_PER_THREAD, _LEAST_TASK = 16, 1e5

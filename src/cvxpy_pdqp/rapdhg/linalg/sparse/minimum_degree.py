@@ -16,9 +16,9 @@ from .graph import Graph, integers
 # a clique's holds its members. Nodes of equal degree form a doubly linked list, and so do those
 # of equal hash while they are out of it. Merged nodes hang in a chain from the one that is left.
 _START, _LENGTH, _FIELDS = 0, 1, 12
-# The counters that carry over from slice to slice.
+# The counters that carry over from one call of `advance` to the next.
 _PLACED, _FREE, _STAMP, _LEAST = range(4)  # and stage and left
-# From this least degree on, the pivots of a random graph get slow.
+# Once every node has this many neighbours, fill has set in and each elimination is slow.
 _FILLED = 32
 _NONE = cython.declare(cython.int, -1)
 

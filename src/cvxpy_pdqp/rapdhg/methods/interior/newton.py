@@ -20,7 +20,7 @@ from ...linalg.krylov import minimal_residual
 _FIRST, _LEAST, _CHANGE = 1e-9, 1e-16, 30.0
 # The regularisation is adapted once a step's error is this share of the point's.
 _NOTICEABLE = 1e-6
-# From this share on, the step is refined.
+# A step is refined if its error is this share of the point's.
 _HARMFUL = 0.03
 # The most solves of one refinement, and the most of them that may stall.
 _REFINEMENTS = 10, 2

@@ -18,7 +18,7 @@ _PROMISING = 1e-3
 _RAY_SHARE = 0.2
 # The iteration has stalled after this multiple of the iterations to its first candidate.
 _PATIENCE = 30
-# The iterations that it gets in any case.
+# The iteration is never taken to have stalled before this many iterations.
 _LEAST_PATIENCE = 100_000
 
 

@@ -43,7 +43,7 @@ def coefficients(first: Size, count: Size, weight: float, norms: Norms, settings
         if K:
             rows[t, 3], rows[t, 4] = (k + 1) / (2 * (Q + K * A)), (k + 1) / (2 * K * A)
         else:
-            # The paper takes the lesser of this and (1 + 1/k)·η[k−1], which is never the lesser.
+            # The paper also caps η at (1 + 1/k)·η[k−1], but that cap never binds.
             step = safety * 2 * beta / (Q / weight + hypot(2 * beta * A, Q / weight))
             rows[t, 3], rows[t, 4] = step / weight, step * weight
     return table

@@ -12,9 +12,9 @@ from ...linalg.arrays import Mask, on_host
 from ...linalg.operators import Entries
 from ...prepare.metric import Metric
 
-# A smaller problem gains too little to repay the changes.
+# With fewer nonzeros, a working set gains too little to repay its changes.
 LEAST_NONZEROS = 50_000
-# What is held could stand this many more moves like the last epoch's.
+# A variable or a row is held only if this many moves like the last epoch's would not free it.
 _MARGIN = 5.0
 # A smaller set is sought whenever the iterations have grown by this factor.
 _GROWTH = 1.4

@@ -40,7 +40,7 @@ _LEAST_GAIN = 0.02
 _PLAIN_SHARE, _LEAST_PLAIN = 0.05, 20
 # A matrix with no more entries than this is always searched.
 _FEW_ENTRIES = 100_000
-# With this many more for each row and column, no line is likely to be short enough to reduce.
+# With this many more entries for each row and column, no line is likely to be reducible.
 _LONG_LINES = 25
 # What the reducer and its trail take for an entry.
 _ENTRY_BYTES = 80
