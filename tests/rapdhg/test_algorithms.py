@@ -72,3 +72,11 @@ def test_cvxpy_counts_all_steps_and_logs_a_maximum(capsys):
     assert problem.solver_stats.num_iters == result.steps > result.iterations == 0
     last = [line for line in capsys.readouterr().out.splitlines() if "verified" in line][-1]
     assert float(last.split()[1]) == pytest.approx(267)
+
+
+@pytest.mark.parametrize("options", [{"algorithm": "rapdhg"}, {"linear_solver": "cg"}])
+def test_an_optimum_that_only_curvature_holds_is_not_taken_for_noise(options):
+    """Minimise t² − x subject to x ≤ t. No limit and no single variable gives x a size."""
+    result = solve(QuadraticProgram(np.diag([0.0, 2.0]), [-1, 0], [[1, -1]], [0]), **options)
+    assert (result.status, result.x) == ("optimal", pytest.approx([0.5, 0.5]))
+    assert 0 < result.iterations < 1000

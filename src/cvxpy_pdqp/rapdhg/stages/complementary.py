@@ -63,14 +63,21 @@ def nearly_complementary(scaled: ScaledModel, point: Any, scales: Scales) -> Any
 def _clear_idle_blocks(
     scaled: ScaledModel, scales: Scales, x: FloatPointer, y: FloatPointer
 ) -> cython.void:
-    """Where all active limits of a block are zero, x = 0 is as good, and x has no scale.
+    """Where all active limits of a block are zero, x is noise around zero and has no scale.
 
-    If that block has no costs either, neither has y.
+    The exception is a descent that only curvature stops. Such an optimum has x'Qx = −c'x > 0.
+    If the block has no costs either, y is noise too.
     """
-    model, memory = scaled.model, Memory()
+    model, memory, sums = scaled.model, Memory(), scales.sums
     origin = floats(scaled.origin, model.n) if scaled.length else memory.floats(model.n)
+    descents, slopes = memory.floats(scales.blocks), memory.floats(scales.blocks)
     for j in range(model.n):
-        x[j] = x[j] if scales.largest_limit[scales.of_variables[j]] else 0.0 - origin[j]
+        descents[scales.of_variables[j]] -= scales.model.costs[j] * sums.x[j]
+        slopes[scales.of_variables[j]] += sums.slope[j] * sums.x[j]
+    for j in range(model.n):
+        k = scales.of_variables[j]
+        has_size: Flag = scales.largest_limit[k] > 0 or fabs(slopes[k]) < descents[k] / 2
+        x[j] = x[j] if has_size else 0.0 - origin[j]
     for i in range(model.m):
         y[i] = 0.0 if _is_idle(scales, scales.of_rows[i]) else y[i]
 
