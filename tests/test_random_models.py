@@ -43,3 +43,9 @@ def test_an_infeasible_model_on_which_newton_steps_run_along_a_level_ray():
     assert {(each.verdict, each.status) for each in agreement.examine(13813)} == {
         (agreement.AGREED, "infeasible")
     }
+
+
+def test_noise_in_a_block_without_limits_does_not_make_rounding_a_conflict():
+    assert {(each.verdict, each.status) for each in agreement.examine(610337)} == {
+        (agreement.AGREED, "optimal")
+    }

@@ -15,6 +15,7 @@ from ..settings import Settings
 from .certificates import Conflict, is_descent_ray
 from .measures import Measures
 from .optimality import Grade, grade_of
+from .scales import LARGEST_LIMIT, Scales
 from .sums import accurate_sums, recompute_residuals, sums_of
 
 # Whatever eps is, a slight conflict is taken for rounding if a point is feasible to this tolerance.
@@ -134,7 +135,10 @@ class Evidence:
         if self.conflict is None:
             return
         point = self.conflict.ray._replace(x=x)  # so the constraints in conflict count as active
-        measures = Measures(scaled, sums_of(scaled, point))
+        limits = Scales(scaled, sums_of(scaled, point)).table[LARGEST_LIMIT]
+        # A block with no limits holds at zero. Its noise would look like a violation at any size.
+        x = np.where(limits[scaled.blocks.of_variables] > 0, x, 0.0)
+        measures = Measures(scaled, sums_of(scaled, point._replace(x=x)))
         if measures.relative_violation(with_cones=False) <= _NEARLY_FEASIBLE:
             allowed = measures.allowed_conflict(self.conflict.bound_weights, _ROUNDED_DATA)
             self.is_infeasible = self.conflict.margin > allowed

@@ -26,7 +26,7 @@ ROUNDING = 2e-15
 # has no size to compare with, so this one number is in the user's own units.
 RESIDUE_OF_DATA = 1e-13
 # The rows of `Scales.table`.
-PRIMAL, DUAL, MEAN, EXTENT = 0, 1, 7, 8
+PRIMAL, DUAL, LARGEST_LIMIT, MEAN, EXTENT = 0, 1, 2, 7, 8
 
 _RESIDUE_OF_DATA = cython.declare(cython.double, RESIDUE_OF_DATA)
 # Large numbers leave more, so a limit up to this size is residue if it is that share of its terms.
