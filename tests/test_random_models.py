@@ -49,3 +49,9 @@ def test_noise_in_a_block_without_limits_does_not_make_rounding_a_conflict():
     assert {(each.verdict, each.status) for each in agreement.examine(610337)} == {
         (agreement.AGREED, "optimal")
     }
+
+
+@pytest.mark.parametrize("seed", [404891, 610028])
+def test_a_certificate_keeps_the_zero_rows_of_its_matrix(seed):
+    first = agreement.examine(seed)[0]
+    assert (first.verdict, first.status) == (agreement.AGREED, "infeasible")

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ..cones.product import Cones
-from ..linalg.arrays import Mask, Vector, on_host
+from ..linalg.arrays import RESIDUE, Mask, Vector, on_host
 from ..linalg.krylov import conjugate_gradients
 from ..linalg.operators import Entries
 from ..linalg.spaces import Space
@@ -57,7 +57,10 @@ def _sharpened(
         y = np.where(np.where(inequality, y, np.abs(y)) > negligible * size * r, y / size, 0.0)
         if model.cones:
             in_cones = y[model.first_cone_row :]
-            in_cones[:] = rows.own(model.cones.nearest_dual(on_host(in_cones)))
+            nearest = rows.own(model.cones.nearest_dual(on_host(in_cones)))
+            # An eigendecomposition leaves its rounding in the rows of a matrix that were zero.
+            is_rounding = np.abs(nearest) <= RESIDUE * r[model.first_cone_row :]
+            in_cones[:] = np.where((in_cones == 0) & is_rounding, 0.0, nearest)
         Aty = A.transposed_times(y)
         unbounded = np.isinf(pressed_bounds(model, -Aty))
         terms = A.transposed_times(np.abs(y), Entries.ABS)
