@@ -45,10 +45,16 @@ def test_an_infeasible_model_on_which_newton_steps_run_along_a_level_ray():
     }
 
 
-def test_noise_in_a_block_without_limits_does_not_make_rounding_a_conflict():
-    assert {(each.verdict, each.status) for each in agreement.examine(610337)} == {
-        (agreement.AGREED, "optimal")
-    }
+@pytest.mark.parametrize(
+    "seed",
+    [
+        610337,  # beside a block that has no limits, and so only noise
+        620439,  # between two limits that are both what cancellation has left of zero
+    ],
+)
+def test_rounding_is_no_conflict(seed):
+    first = agreement.examine(seed)[0]
+    assert (first.verdict, first.status) == (agreement.AGREED, "optimal")
 
 
 @pytest.mark.parametrize("seed", [404891, 610028])

@@ -103,10 +103,11 @@ def _are_exact(space: Space, limits: Vector, entries: Vector) -> bool:
     numbers = np.concatenate((limits, entries))
     if space.all((numbers % 1 == 0) & (np.abs(numbers) < 2.0**24)):
         return True
-    return _are_short(space, numbers) and space.any(np.frexp(limits)[0] * 2.0**24 % 1 != 0)
+    return are_short(space, numbers) and space.any(np.frexp(limits)[0] * 2.0**24 % 1 != 0)
 
 
-def _are_short(space: Space, numbers: Vector) -> bool:
+def are_short(space: Space, numbers: Vector) -> bool:
+    """Whether the last bits of each are zero."""
     return space.all(np.frexp(numbers)[0] * 2.0**_SHORT % 1 == 0)
 
 

@@ -12,7 +12,7 @@ from ..linalg.inputs import as_matrix
 from ..linalg.operators import Entries
 from ..model import Model
 from ..prepare.scaling import without_residue
-from .certificates import Conflict
+from .certificates import Conflict, are_short
 from .evidence import Evidence
 from .residuals import pressed_bounds
 from .scales import RESIDUE_OF_DATA
@@ -67,7 +67,10 @@ def _without_residue_in_limits(model: Model, conflict: Conflict) -> Model | None
     if not model.rows.all(is_residue[y != 0]):
         return None
     limits = np.concatenate(((model.b * np.sign(y))[y != 0], bounds))
-    if not model.rows.any(limits == 0) and model.rows.any(limits > 0):
+    # Cancellation leaves few bits in a limit, while the entries that it came from keep all theirs.
+    entries = model.A[np.flatnonzero(y)].data
+    has_cancelled = are_short(model.rows, limits) and not are_short(model.rows, entries)
+    if not (has_cancelled or model.rows.any(limits == 0)) and model.rows.any(limits > 0):
         return None
     lb, ub = (np.where(np.abs(each) <= RESIDUE_OF_DATA, 0.0, each) for each in (model.lb, model.ub))
     return model.replaced(b=np.where(is_residue, 0.0, model.b), lb=lb, ub=ub)
