@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -5,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cvxpy_pdqp import QuadraticProgram, solve, solve_batch
+from cvxpy_pdqp.rapdhg.linalg import lanczos
 from cvxpy_pdqp.rapdhg.model import as_model
 from cvxpy_pdqp.rapdhg.prepare import convexity
 from cvxpy_pdqp.rapdhg.prepare.convexity import ConvexityTest, NotConvexError
@@ -106,3 +109,13 @@ def test_a_solve_that_meets_negative_curvature_ends_as_the_test_would(monkeypatc
     assert convex_model(problem.Q).Q_shift is None
     with pytest.raises(NotConvexError, match="Q is not positive semidefinite"):
         solve(problem, polish=polish)
+
+
+def test_a_singular_matrix_too_large_for_the_dense_factor_gets_the_sparse_one(monkeypatch):
+    F = np.random.default_rng(0).normal(size=(400, 399))
+    monkeypatch.setattr(convexity, "LARGEST_ORDER", 300)
+    monkeypatch.setattr(convexity, "is_plainly_semidefinite", lambda *_: False)
+    model = as_model(QuadraticProgram(F @ F.T, np.zeros(400)))
+    with patch.object(lanczos, "is_definite_by_products", return_value=None) as by_products:
+        assert ConvexityTest().convex_model(model) is model
+    assert by_products.call_count == 1

@@ -130,7 +130,8 @@ class ConvexityTest(NamedTuple):
         step_cost = Q.data.size + 10 * (n + CALL_COST)
         for steps in _LANCZOS_STEPS:
             found = None
-            if self.may_factorise and not is_dense:
+            # A large dense Q is factorised only if the first few steps have not settled it.
+            if self.may_factorise and not (is_dense and steps == _LANCZOS_STEPS[0]):
                 found = is_definite_by_sparse_factor(Q, shift, steps * step_cost, self.must_stop)
             if found is None:
                 found = is_definite_by_products(
