@@ -30,7 +30,8 @@ def is_feasible(conflict):
         if isinstance(source, cp.Variable):
             lower, upper = source.bounds or (0, np.inf)
             entry = free[id(source)][index]
-            rules += [entry >= np.min(lower), entry <= min(np.max(upper), 1e9)]
+            rules.append(entry >= np.min(lower))
+            rules += [entry <= np.max(upper)] if np.max(upper) < np.inf else []
         else:
             entry = source.expr.tree_copy(free)[index] if index else source.expr.tree_copy(free)
             rules.append(entry == 0 if isinstance(source, cp.constraints.Equality) else entry <= 0)
