@@ -25,7 +25,7 @@ def value_of(objective, *constraints):
     return problem.solver_stats.extra_stats.objective * (-1 if objective.NAME == "maximize" else 1)
 
 
-@pytest.mark.parametrize("size", [1e-12, 1e-8, 1e-4, 1e4, 1e6, 1e8, 1e12])
+@pytest.mark.parametrize("size", [1e-13, 1e-12, 3e-11, 1e-8, 1e-4, 1e4, 1e6, 1e8, 1e12])
 def test_a_cone_may_hide_any_unit(size):
     w, x, X = cp.Variable(5), cp.Variable(), cp.Variable((2, 2), symmetric=True)
     risk = cp.quad_form(w, RISK) <= size

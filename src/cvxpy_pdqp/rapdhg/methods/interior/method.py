@@ -57,6 +57,9 @@ _CENTRALITY = cython.declare(cython.double, 0.05)
 _TO_BOUNDARY = cython.declare(cython.double, 0.9999)
 # Below this relative error τ is held, and products are no longer updated by increments.
 _NEAR = cython.declare(cython.double, 1e-4)
+# Above this, a relative error has levelled off and ranks no points. With cones the last point is
+# then kept, since it shows best which sizes they hide.
+_FAR = cython.declare(cython.double, 1e-2)
 # τ falls by at most this share in a step. Where there is no interior, y would grow by all of that.
 _FALL = cython.declare(cython.double, 0.9)
 # Where the objective vanishes, this share of its terms stands in for its size. Likewise for y.
@@ -186,6 +189,8 @@ class InteriorPoint:
             self.last_halving, self.idle = self.merit, 0
         if self.error < self.least_error:
             self.least_error = self.error
+            self.keep_as_best()
+        elif self.has_cones and _FAR < self.least_error <= self.error < INFINITY:
             self.keep_as_best()
         patience = _SHORT_PATIENCE if self.least_error <= self.tolerance else _PATIENCE
         is_beyond_doubles = not _LAST_DIGIT < self.error < self.least_error / _LAST_DIGIT
