@@ -19,6 +19,8 @@ from cython.cimports.native import Size
 _SINGULAR = cython.declare(cython.double, 1e-11)
 # The most updates between two factorisations, since rounding grows with each.
 _MOST_UPDATES = cython.declare(Size, 500)
+# Factors with more entries in a row are worth sorting.
+_DENSE = cython.declare(Size, 8)
 
 
 class Basis:
@@ -86,6 +88,9 @@ class Basis:
         self.Ut.renumber(self.names)
         self.L.transpose(m, self.Lt)
         self.Ut.transpose(m, self.U)
+        if self.L.size + self.Ut.size > _DENSE * m and not self.is_cut_short():
+            self.Lt.transpose(m, self.L)  # which sorts the lines, for `add_line`
+            self.U.transpose(m, self.Ut)
 
     def refactorise(self) -> None:
         """The positions change. Unit columns replace any that are dependent."""

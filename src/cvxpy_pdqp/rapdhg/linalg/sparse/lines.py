@@ -18,6 +18,9 @@ from cython.cimports.native import (
     lowest_bit,
 )
 
+# A line is dense if it has about this many terms for each word of marks that it spans.
+_RUN = cython.declare(Size, 8)
+
 
 class Lines:
     """Line k has the terms from starts[k] to starts[k + 1]. It grows as needed.
@@ -145,9 +148,21 @@ class SparseVector:
         values, marks = self.values, self.marks
         indices, entries, first = lines.indices, lines.values, lines.starts[line]
         last = lines.starts[line + 1]
+        if last - first < _RUN or fabs(indices[last - 1] - indices[first]) > _RUN * (last - first):
+            for k in range(first, last):
+                values[indices[k]] += factor * entries[k]
+                marks[indices[k] >> 6] |= cython.cast(uint64_t, 1) << (indices[k] & 63)
+            return last - first
+        # Each change of a word in memory waits for the one before, so bits are collected first.
+        word, bits = indices[first] >> 6, cython.cast(uint64_t, 0)
         for k in range(first, last):
-            values[indices[k]] += factor * entries[k]
-            marks[indices[k] >> 6] |= cython.cast(uint64_t, 1) << (indices[k] & 63)
+            place = indices[k]
+            values[place] += factor * entries[k]
+            if place >> 6 != word:
+                marks[word] |= bits
+                word, bits = place >> 6, 0
+            bits |= cython.cast(uint64_t, 1) << (place & 63)
+        marks[word] |= bits
         return last - first
 
     def substitute(self, triangle: Lines, upward: Any) -> Size:

@@ -248,6 +248,11 @@ class Markowitz:
         start, length = self.starts[COLUMN][column], self.lengths[COLUMN][column]
         indices, values = self.pool.indices + start, self.pool.values + start
         multipliers, visits = cython.address(self.multipliers[0]), cython.address(self.visits[0])
+        self.work += _ENTRY_COST + (length + self.L.size - self.L.starts[self.L.count]) / 2
+        if length == self.m - self.rank:  # a full column cannot fill in
+            for k in range(length):
+                values[k] -= factor * multipliers[indices[k]]
+            return
         self.visit = visit = self.visit + 1
         for k in range(length):
             values[k] -= factor * multipliers[indices[k]]
@@ -258,4 +263,3 @@ class Markowitz:
                 self.append(COLUMN, column, i, -factor * multipliers[i])
                 self.append(ROW, i, column, 0.0)
                 self.counts[ROW][i] += 1
-        self.work += _ENTRY_COST + (length + self.L.size - self.L.starts[self.L.count]) / 2
