@@ -7,7 +7,6 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
-from .backends import suits_gpu
 from .linalg.blas import single_threaded_blas
 from .model import Point
 from .plan.records import BEGINNINGS, Attempt, Counts, Finding, Method, Stage, Warmth
@@ -100,8 +99,9 @@ class _Task:
         kind = model.is_linear, model.has_inequalities, presolved.rests_on_numbers
         self._of_model = (model.n, model.m, *kind, warmth)
         self._has_cones = model.has_cones
+        self._of_curvature = self._has_cones, model.is_curved_throughout
         # NumPy's and SciPy's BLAS each have threads that spin, and would take turns on these cones.
-        self._dense_work = math.inf if self._has_cones and not suits_gpu(model) else 0.0
+        self._dense_work = model.cones.projection_cost if model.cones.has_semidefinite else 0.0
 
     def run(self, stage: Stage) -> Attempt:
         monitor, method, system = self._monitor, stage.method, self._workspace.system
@@ -124,7 +124,7 @@ class _Task:
         of_backend = backend.is_sorted, self._workspace.may_move_to_gpu
         costs = backend.iteration_cost, system.factor_cost, system.rest_cost
         counts = Counts(
-            *self._of_model, *costs, effort, system.has_factor, *of_backend, self._has_cones
+            *self._of_model, *costs, effort, system.has_factor, *of_backend, *self._of_curvature
         )
         evidence = self._examiner.evidence
         of_optimum = self._has_cones and evidence.is_taken_for_zero, evidence.is_pulled_by_shift

@@ -16,7 +16,6 @@ from cython.cimports.native import (
     Size,
     copy_floats,
     empty_floats,
-    flags,
     floats,
     largest_of,
     zero_floats,
@@ -145,6 +144,15 @@ class Model:
         return self.Q_rows.size == 0 and not self.has_cones
 
     @property
+    def is_curved_throughout(self) -> bool:
+        """Whether all of Q's diagonal is positive."""
+        diagonal = floats(self.Q_rows.diagonal, self.n)
+        curved: Size = 0
+        for j in range(self.n):
+            curved += diagonal[j] > 0
+        return curved == self.n
+
+    @property
     def has_cones(self) -> bool:
         """On any rank."""
         return self.worst(self.cones.count) > 0
@@ -153,12 +161,13 @@ class Model:
     def cone_limits(self) -> Any:
         """|b| in the cones' rows. As an inequality's b, it is negative if x = 0 breaks it."""
         if self.known_cone_limits is None:
-            b, cones = self.b[self.first_cone_row :], self.cones
-            holding, found = cones.holding(b), np.abs(b)
-            holds, sizes = flags(holding, cones.count), floats(found, cones.size)
+            b, cones = self.limits + self.first_cone_row, self.cones
+            found = empty_floats(cones.size)
+            sizes = floats(found, cones.size)
             for k in range(cones.count):
+                holds = cones.holds_part(k, b)
                 for i in range(cones.starts[k], cones.starts[k + 1]):
-                    sizes[i] = sizes[i] if holds[k] else -sizes[i]
+                    sizes[i] = fabs(b[i]) if holds else -fabs(b[i])
             self.known_cone_limits = found
         return self.known_cone_limits
 
@@ -184,6 +193,9 @@ class Model:
     def is_beyond_limits(self, x: Any, factor: float) -> bool:
         """Whether an entry of x exceeds `factor` times the largest limit."""
         return self.agreed(largest_of(floats(x, self.n), self.n)) > factor * self.largest_limit
+
+    def largest_multiplier(self, y: Any) -> float:
+        return self.worst(largest_of(floats(y, self.m), self.m))
 
     def origin(self) -> Any:
         return new_point(self.n, self.m)
@@ -338,8 +350,9 @@ def as_right_side(name: str, value: Any, m: Size, num_equalities: Size, in_cones
     b = as_vector(name, empty_floats(0) if value is None else value, m, finite=False)
     if not in_cones:
         return without_stand_ins(b, num_equalities, INFINITY)
+    if largest_of(floats(b, m) + m - in_cones, in_cones) == INFINITY:
+        as_vector(name, b[m - in_cones :])  # which refuses it: a cone has no infinite limit
     without_stand_ins(b[: m - in_cones], num_equalities, INFINITY)
-    as_vector(name, b[m - in_cones :])  # a cone has no infinite limit
     return b
 
 

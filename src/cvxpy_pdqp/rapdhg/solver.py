@@ -260,7 +260,7 @@ class Solver:
         """The model with a convex Q, and False if the time ran out before that was certain."""
         if self._ranks.size > 1:
             self._ranks.require_same(Q=model.Q, c=model.c, lb=model.lb, ub=model.ub)
-        if needs_test:
+        if needs_test and model.Q_rows.size:
             may_factorise = self.settings.polish and self._ranks.size == 1
             test = ConvexityTest(self.settings.threads, may_factorise, must_stop)
             try:

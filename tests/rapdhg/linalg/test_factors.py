@@ -18,6 +18,7 @@ from cvxpy_pdqp.rapdhg.linalg.sparse import (
     minimum_degree,
     separators,
 )
+from cvxpy_pdqp.rapdhg.linalg.sparse.supernodes import Layout
 
 
 @pytest.mark.parametrize("threads", [1, 2])
@@ -90,15 +91,18 @@ def test_the_fill_is_known_exactly(seed):
 
 
 def test_minimum_degree_is_as_good_as_superlus_and_survives_compaction(monkeypatch):
-    compactions, compact = [], minimum_degree.MinimumDegree._compact
-    monkeypatch.setattr(
-        minimum_degree.MinimumDegree, "_compact", lambda self: compactions.append(compact(self))
-    )
+    orderings = []
+
+    def recorded(*arguments):
+        orderings.append(minimum_degree.MinimumDegree(*arguments))
+        return orderings[-1]
+
+    monkeypatch.setattr(analysis, "MinimumDegree", recorded)
     monkeypatch.setattr(analysis, "_DISSECTION_WORTH", 0)
     matrix = grid(12, 12, 12)
     theirs = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).L.nnz
     assert ordering_of(matrix, 12**3).tree.entries < 1.1 * theirs
-    assert compactions
+    assert orderings[0].compactions
     assert ordering_of(matrix, 12**3, most_work=1e4) is None
 
 
@@ -142,7 +146,8 @@ def test_any_team_gives_the_same_bits_and_can_be_stopped(monkeypatch):
 def test_twigs_share_the_tasks_of_their_spine():
     nodes = np.arange(200_000, dtype=np.int32)  # a comb: the even ones are its teeth
     parents = np.where(nodes < nodes[-1], (nodes + 1) | 1, -1)
-    threads, batches = factor._plan(parents, np.full(nodes.size, 100.0), 2)
+    work = np.full(nodes.size, 100.0)
+    threads, batches = factor._plan(Layout(nodes, None, parents, work, work.sum(), 0.0), 2)
     tasks = np.concatenate(batches)
     assert threads == 2
     assert len(tasks) < 300

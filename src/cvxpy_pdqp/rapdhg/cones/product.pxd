@@ -19,3 +19,4 @@ cdef class Cones:
     cdef Cone cone(self, Size k) noexcept nogil
     cdef int split_range(self, Size first, Size last, double* v, double* s, double* y) except -1 nogil
     cdef void pool(self, double* values) noexcept
+    cdef bint holds_part(self, Size k, double* vector) except -1

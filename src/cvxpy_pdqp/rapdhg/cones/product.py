@@ -93,6 +93,11 @@ class Cones:
     def sizes(self) -> Indices:
         return np.diff(self.offsets)
 
+    @property
+    def semidefinite_sizes(self) -> dict[int, int]:
+        """The rows of each semidefinite cone, by its place in the list."""
+        return {k: self.cone(k).size for k in range(self.count) if self.kinds[k] == 3}
+
     def listed(self) -> tuple[tuple[str, float], ...]:
         """The cones as users write them, such as ("soc", 3)."""
         pairs = zip(self.codes.tolist(), self.parameters.tolist(), strict=True)
@@ -182,8 +187,11 @@ class Cones:
         vector, found = np.ascontiguousarray(vector), empty_flags(self.count)
         v, out = floats(vector, self.size), flags(found, self.count)
         for k in range(self.count):
-            out[k] = self.kind(k).contains(self.cone(k), v + self.starts[k], False, 1e-15)
+            out[k] = self.holds_part(k, v)
         return found
+
+    def holds_part(self, k: Size, vector: FloatPointer) -> Any:
+        return self.kind(k).contains(self.cone(k), vector + self.starts[k], False, 1e-15)
 
     def balancing(self, s: Vector, y: Vector) -> tuple[Any, Any, Any]:
         """Each row's factor, each cone's shear, and which cones pair their first two rows."""

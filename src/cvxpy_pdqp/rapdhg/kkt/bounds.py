@@ -2,8 +2,9 @@
 
 from typing import Any, NamedTuple
 
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
-from cython.cimports.libc.math import INFINITY
+from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.native import Size, copy_floats, empty_floats, empty_longs, floats, longs
 
 
@@ -70,3 +71,13 @@ def shifted(diagonal: Any, units: Any, n: Size, primal: float, dual: float) -> t
         shifts[j] = of[j] * (primal if j < n else dual)
         sums[j] = given[j] + shifts[j]
     return found
+
+
+def absent_nodes(diagonal: Any) -> bytes:
+    """A byte for each node of the Newton system, which is 1 if its diagonal entry is infinite."""
+    size: Size = len(diagonal)
+    given, memory = floats(diagonal, size), Memory()
+    is_absent = memory.flags(size)
+    for j in range(size):
+        is_absent[j] = fabs(given[j]) == INFINITY
+    return is_absent[:size]

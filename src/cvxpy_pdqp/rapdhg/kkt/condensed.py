@@ -18,7 +18,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..cones.blocks import Blocks
-from ..cones.product import SEMIDEFINITE
 from ..cones.semidefinite import as_matrix, as_vector
 from ..linalg.arrays import Indices, Matrix, Vector
 from ..linalg.csr import row_lengths
@@ -51,13 +50,13 @@ class Form(NamedTuple):
 def forms_of(model: Model) -> list[Form]:
     """For each cone that is worth it, the way that leaves the smaller block."""
     cones, first, forms = model.cones, model.first_cone_row, []
-    large = np.flatnonzero((cones.codes == SEMIDEFINITE) & (cones.sizes >= _FEWEST_ROWS))
-    if not large.size:
+    large = [cone for cone, size in cones.semidefinite_sizes.items() if size >= _FEWEST_ROWS]
+    if not large:
         return []
     A, linear = model.A, abs(model.A[:first])
     may_go = np.bincount(A.indices[A.indptr[first] :], minlength=model.n) == 1
     may_go &= np.isinf(model.lb) & np.isinf(model.ub) & (row_lengths(model.Q_rows) == 0)
-    for cone in large.tolist():
+    for cone in large:
         start, end = first + cones.offsets[cone : cone + 2]
         singles = np.flatnonzero(np.diff(A.indptr[start : end + 1]) == 1)
         variables = A.indices[A.indptr[start + singles]]

@@ -1,4 +1,4 @@
-"""The rows of the Newton system with the cones' blocks: [A, −H], and the extra nodes of long cones.
+"""The Newton system with the cones' blocks: the rows [A, −H], and the extra nodes of long cones.
 
 A long second-order cone has H = diagonal − vv'/a + uu'/a. Two more nodes then stand for the outer
 products: one with the column v and the pivot −a, and one with the column u and the pivot a. The
@@ -8,6 +8,7 @@ matrix stays quasi-definite, since diagonal − vv'/a is positive definite.
 from typing import Any
 
 import cython
+import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.cones.blocks import Blocks
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, new_rows
@@ -20,6 +21,7 @@ from cython.cimports.native import (
     empty_floats,
     flags,
     floats,
+    zero_floats,
 )
 
 
@@ -70,7 +72,8 @@ class ConeRows:
                 _append(out, row, A, -1, A.n + first + cones.starts[k], blocks.each[k].size)
                 units[A.n + row], row = scaled.r[first + cones.starts[k]], row + 1
 
-    def write(self, of_diagonal: Any, of_floors: Any) -> tuple[Any, Any]:
+    @cython.ccall
+    def write(self, of_diagonal: Any, of_floors: Any) -> tuple:
         """Write the present blocks. Returns the diagonal and the floors, for all nodes."""
         blocks, cones, out, size = self.blocks, self.blocks.cones, self.rows, self.n + self.m
         found, memory, row = (empty_floats(out.n), empty_floats(out.n)), Memory(), self.m
@@ -98,6 +101,44 @@ class ConeRows:
                 for j in range(i):
                     values[j] = -given[j]
         return found
+
+
+@cython.final
+@cython.cclass
+class ConeFactor:
+    """A factor of the system in (dx, dy) with the H of `blocks`. It acts as a `SparseFactor`.
+
+    Attributes:
+        inner: The factor of `lower`, which the caller sets once it has chosen one.
+    """
+
+    inner = cython.declare(object, visibility="public")
+    lower = cython.declare(object, visibility="readonly")
+    units = cython.declare(object, visibility="readonly")
+    cost = cython.declare(cython.double, visibility="readonly")
+    rows: ConeRows
+    size: Size
+    nodes: Size
+
+    def __init__(self, scaled: ScaledModel, blocks: Blocks) -> None:
+        self.rows = ConeRows(scaled, blocks, np.zeros(blocks.cones.count, bool))
+        self.lower, self.units = (scaled.model.Q_rows, self.rows.rows), self.rows.units
+        self.size, self.nodes = self.rows.n + self.rows.m, self.rows.rows.n
+
+    def factorise(self, diagonal: Any, floors: Any, must_stop: Any) -> None:
+        diagonal, floors = self.rows.write(diagonal, floors)
+        self.inner.take_values(self.lower)
+        self.inner.factorise(diagonal, floors, must_stop)
+
+    def solve(self, rhs: Any) -> Any:
+        if self.nodes == self.size:
+            return self.inner.solve(rhs)
+        padded = zero_floats(self.nodes)
+        copy_floats(floats(rhs, self.size), self.size, floats(padded, self.nodes))
+        return self.inner.solve(padded)[: self.size]
+
+    def regularisation(self) -> Any:
+        return self.inner.regularisation()[: self.size]
 
 
 # The pivot of an extra node keeps at least this share of its diagonal entry.

@@ -1,16 +1,16 @@
 """Rows and bounds as one system Cx ≤ limits, which is how the Newton methods see them."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
-from ..linalg.arrays import Mask, Vector
+from ..linalg.arrays import Vector
+from ..linalg.records import cached
 from ..model import Point
 from ..prepare.scaled import ScaledModel
 from ..verify.residuals import Residuals
-from .bounds import shifted, stacked_bounds
+from .bounds import absent_nodes, shifted, stacked_bounds
 
 # The regularisation of a system whose active set is fixed, in the equilibrated problem. Its square
 # must stay above rounding. A second solve takes out most of its effect.
@@ -74,7 +74,7 @@ class Constraints:
         ) = arrays
         self.counted = slice(None if model.rows.is_first else model.m)
 
-    @cached_property
+    @cached
     def factor(self) -> Factor:
         return self._system.factor
 
@@ -94,10 +94,8 @@ class Constraints:
         return gradient
 
     def multipliers(self, point: Point) -> Vector:
-        return self.clipped(np.concatenate((point.y, self.signs * point.z[self.bounded])))
-
-    def clipped(self, y: Vector) -> Vector:
-        """Set the negative multipliers of inequalities to zero, in place."""
+        """Those of the point, with zeros for the negative ones of inequalities."""
+        y = np.concatenate((point.y, self.signs * point.z[self.bounded]))
         for part in (y[self.equalities : self._model.first_cone_row], y[self._m :]):
             np.maximum(part, 0.0, out=part)
         return y
@@ -109,9 +107,9 @@ class Constraints:
             z[self.fixed] = -gradient[self.fixed]
         return Point(x, y[: self._m].copy(), z)
 
-    def is_factorised_for(self, active: Mask) -> bool:
+    def is_factorised_for(self, diagonal: Vector) -> bool:
         """Whether the factor is still that of this active set, if only from an earlier solve."""
-        return not self._model.cones and self._system.label == self._label(active)
+        return not self._model.cones and self._system.label == absent_nodes(diagonal)
 
     def factorise(self, diagonal: Vector, primal_floor: float, dual_floor: float) -> None:
         """Factorise, and raise small pivots to the floors, which are in equilibrated units."""
@@ -121,14 +119,17 @@ class Constraints:
         self.factor.factorise(diagonal, floors, self._must_stop)
 
     def factorise_regularised(
-        self, diagonal: Vector, primal: float, dual: float, active: Mask | None = None
+        self, diagonal: Vector, primal: float, dual: float, is_active_set: bool = False
     ) -> None:
-        """Factorise with a static regularisation too, which makes the matrix quasi-definite."""
+        """Factorise with a static regularisation too, which makes the matrix quasi-definite.
+
+        The diagonal of an active set is Q's own, but for the infinite entries that remove nodes.
+        """
         system = self._system
         diagonal, shifts = shifted(diagonal, self._units, self._n, primal, dual)
         system.label = None
         self.factor.factorise(diagonal, shifts, self._must_stop)
-        system.label, system.shifts = None if active is None else self._label(active), shifts
+        system.label, system.shifts = absent_nodes(diagonal) if is_active_set else None, shifts
 
     def residuals(self, x: Vector, slope: Vector, missed: Vector, gradient: Vector) -> Residuals:
         """For the log, from Qx + c, the constraints' violation and the Lagrangian's gradient."""
@@ -144,10 +145,6 @@ class Constraints:
         """What has been added to each diagonal entry."""
         added, shifts = self.factor.regularisation(), self._system.shifts
         return added if shifts is None else added + shifts
-
-    def _label(self, active: Mask) -> object:
-        held = self.bounded[active[self._m :]]
-        return active[: self._m].tobytes(), held.tobytes(), self.fixed.tobytes()
 
     def by_variable(self, of_bounds: Vector) -> Vector:
         """The sum over each variable's bounds."""

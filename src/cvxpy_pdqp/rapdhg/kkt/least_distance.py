@@ -32,9 +32,8 @@ class LeastDistance:
 def least_distance_form(model: Model) -> Any:
     """The QP as a least-distance problem, or None unless Q is safely positive definite."""
     m, n, diagonal = model.m, model.n, floats(model.Q_diagonal, model.n)
-    for j in range(n):
-        if not diagonal[j] > 0:
-            return None
+    if not model.is_curved_throughout:
+        return None
     form = LeastDistance(m + n, n)
     model.A_rows.scatter(form.normals, n)
     model.Q_rows.scatter(form.normals + m * n, n)

@@ -91,7 +91,6 @@ class Linearised:
         self._needs_krylov = False
         self._has_factor = may_factorise and system.factor_cost < np.inf
         self.is_singular = int(activity.rows.sum()) > int(self.is_free.sum())
-        self._active = np.concatenate((activity.rows, activity.bounds))
         is_ready = not self._has_factor or self._suits_last_factor()
         if not (is_ready or any(map(self._reveals_rank, _SHIFTS))):
             raise IllConditionedError
@@ -109,7 +108,7 @@ class Linearised:
 
     def _suits_last_factor(self) -> bool:
         """The solve's own shifts are in other units, so they serve only a regular K."""
-        if self.is_singular or not self._C.is_factorised_for(self._active):
+        if self.is_singular or not self._C.is_factorised_for(self._diagonal()):
             return False
         return largest(self._null_part(self._probe(), _NOTHING_LEFT)) <= _NOTHING_LEFT
 
@@ -135,7 +134,7 @@ class Linearised:
         C, model = self._C, self.scaled.model
         if shift == REGULARISATION:
             floors = shift * self._weight, shift / self._weight
-            C.factorise_regularised(self._diagonal(), *floors, self._active)
+            C.factorise_regularised(self._diagonal(), *floors, is_active_set=True)
             return
         units = sp.diags_array(self._units)
         K = units @ sp.block_array([[model.Q, model.A.T], [model.A, None]]) @ units

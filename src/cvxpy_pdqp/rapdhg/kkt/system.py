@@ -2,21 +2,20 @@
 
 import math
 from collections.abc import Callable, Generator
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..cones.blocks import Blocks
-from ..cones.product import SEMIDEFINITE
 from ..linalg.arrays import Vector
 from ..linalg.machine import allowed_cores, has_room
+from ..linalg.records import cached
 from ..linalg.sparse.analysis import Ordering, analyse
 from ..linalg.sparse.factor import SparseFactor
 from ..linalg.sparse.graph import Lower
 from ..prepare.scaled import ScaledModel
 from . import dense
-from .conic import ConeFactor
+from .cone_rows import ConeFactor
 from .constraints import Factor
 from .costs import SOLVES, least_sparse_cost, schur_cost
 from .least_distance import LeastDistance, least_distance_form
@@ -55,7 +54,8 @@ class NewtonSystem:
     """The Newton system's pattern and order, which are kept from solve to solve.
 
     Attributes:
-        factor_cost: That of a factorisation; infinite until the analysis has found a way.
+        factor_cost: That of a factorisation; infinite until the analysis has found a way. The
+            smallest systems are dense, and need none.
         rest_cost: That of the rest of a step.
         effort: What the analysis has cost so far.
         label, shifts: For `Constraints`, whose `System` this is.
@@ -66,13 +66,14 @@ class NewtonSystem:
         # Even a dense factor of the smallest would be over before a second thread has started.
         self._threads = threads or allowed_cores((model.n + model.m) ** 3 // _WORK_PER_THREAD)
         self._analysis: _Analysis | None = None
-        self.is_analysed = False
+        self.is_analysed = model.n + model.m <= dense.LARGEST_ORDER and not model.is_split
         self._ordering: Ordering | None = None
         self._sparse: SparseFactor | None = None
         self._dense: Factor | None = None
         self.label: object = None
         self.shifts: Vector | None = None
-        self.effort, self.factor_cost = 0.0, math.inf
+        self.effort = 0.0
+        self.factor_cost = (model.n + model.m) ** 2 if self.is_analysed else math.inf
         self.rest_cost: float = _STEP_OVERHEAD + _VECTOR_WORK * (model.n + model.m)
         self.rest_cost += _PRODUCTS * model.nonzeros + _PROJECTIONS * model.cones.projection_cost
 
@@ -111,7 +112,7 @@ class NewtonSystem:
             self._analysis, self.effort = None, 0.0
             raise
 
-    @cached_property
+    @cached
     def least_distance(self) -> LeastDistance | None:
         return least_distance_form(self._scaled.model)
 
@@ -123,7 +124,7 @@ class NewtonSystem:
     def has_factor(self) -> bool:
         return self._sparse is not None or self._dense is not None
 
-    @cached_property
+    @cached
     def blocks(self) -> Blocks:
         """The cones' part of the system. A method puts its H there before each factorisation."""
         return Blocks(self._scaled.model.cones)
@@ -142,7 +143,7 @@ class NewtonSystem:
         self._conic.inner = factor
         return self._conic
 
-    @cached_property
+    @cached
     def _forms(self) -> list["Form"]:
         """How each large semidefinite cone is eliminated."""
         if not self._scaled.model.cones.has_semidefinite:
@@ -151,7 +152,7 @@ class NewtonSystem:
 
         return forms_of(self._scaled.model)
 
-    @cached_property
+    @cached
     def _conic(self) -> "ConeFactor | CondensedFactor | None":
         if not self._scaled.model.cones:
             return None
@@ -165,10 +166,10 @@ class NewtonSystem:
         """The dense blocks of semidefinite cones are counted before they are made."""
         cones = self._scaled.model.cones
         if cones.has_semidefinite:
-            orders = np.where(cones.codes == SEMIDEFINITE, cones.sizes, 0.0)
-            orders[[form.cone for form in self._forms]] = [form.nodes.size for form in self._forms]
-            entries = orders @ orders / 2
-            if (orders**3).sum() / 6 > _MOST_WORK or not has_room(_BLOCK_ENTRY_BYTES * entries):
+            orders = cones.semidefinite_sizes | {form.cone: form.nodes.size for form in self._forms}
+            entries = sum(order**2 for order in orders.values()) / 2
+            work = sum(order**3 for order in orders.values()) / 6
+            if work > _MOST_WORK or not has_room(_BLOCK_ENTRY_BYTES * entries):
                 return math.inf, None
             yield _BLOCK_ENTRY_COST * entries
         cost, ordering = yield from _analyse(self._scaled, self._lower(), self._threads)
@@ -189,8 +190,6 @@ class NewtonSystem:
 def _analyse(scaled: ScaledModel, lower: Lower, threads: int) -> _Analysis:
     model = scaled.model
     order, nonzeros = sum(each.shape[0] for each in lower), sum(each.size for each in lower)
-    if order <= dense.LARGEST_ORDER:
-        return order**2, None
     of_schur = math.inf if model.cones else schur_cost(scaled, threads)
     is_indexable = nonzeros + order < 2**29  # by 32 bits
     is_cheap = nonzeros < _WORTH_A_GUESS or of_schur == math.inf

@@ -8,7 +8,19 @@ import scipy.sparse as sp
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.arrange import from_dense, is_clean, transposed
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, rows_of
 from cython.cimports.libc.math import INFINITY, fabs
-from cython.cimports.native import Flag, Size, empty_floats, fill, floats
+from cython.cimports.native import (
+    NPY_FLOAT64,
+    NPY_INT32,
+    Flag,
+    Size,
+    array_of,
+    empty_floats,
+    empty_longs,
+    fill,
+    floats,
+    ints,
+    plain_length,
+)
 
 from .csr import from_parts
 
@@ -16,7 +28,7 @@ from .csr import from_parts
 INFINITE_LIMIT = 1e20
 _INFINITE_LIMIT = cython.declare(cython.double, INFINITE_LIMIT)
 _NOT_DENSE = sp.sparray, sp.spmatrix, type(None)
-_DOUBLE, _INT32 = np.dtype(np.float64), np.dtype(np.int32)
+_DOUBLE = np.dtype(np.float64)
 
 
 class NotFiniteError(ValueError):
@@ -33,12 +45,9 @@ class NotFiniteError(ValueError):
 
 def as_vector(name: str, value: Any, size: Any = None, *, finite: Flag = True) -> Any:
     """A flat float64 copy of a list, a scalar, a row or a column."""
-    is_sparse = type(value) is not np.ndarray and sp.issparse(value)
-    array = as_real(name, value.toarray() if is_sparse else value)
-    if array.ndim > 1 and array.size not in array.shape:
-        raise ValueError(f"{name} must be a vector, but has shape {array.shape}")
-    vector = array.flatten()
-    count: Size = len(vector)
+    count = plain_length(value, NPY_FLOAT64)
+    vector = _flattened(name, value) if count < 0 else array_of(floats(value, count), count)
+    count = len(vector)
     if size is not None and count != size:
         raise ValueError(f"{name} must have {size} entries, but has {count}")
     entries = floats(vector, count)
@@ -46,6 +55,14 @@ def as_vector(name: str, value: Any, size: Any = None, *, finite: Flag = True) -
         if entries[k] != entries[k] or (finite and fabs(entries[k]) == INFINITY):
             raise NotFiniteError(name, [k], entries[k])
     return vector
+
+
+@cython.cfunc
+def _flattened(name: str, value: Any) -> object:
+    array = as_real(name, value.toarray() if sp.issparse(value) else value)
+    if array.ndim > 1 and array.size not in array.shape:
+        raise ValueError(f"{name} must be a vector, but has shape {array.shape}")
+    return array.flatten()
 
 
 def as_bound(name: str, value: Any, size: Size, absent: float) -> Any:
@@ -139,15 +156,18 @@ def stored_lines(given: Any) -> Any:
     """
     if (form := given.format) not in ("csr", "csc"):
         return None
-    indices, data, shape = given.indices, given.data, given.shape
-    count, width = shape if form == "csr" else reversed(shape)
-    if data.dtype is not _DOUBLE or indices.dtype is not _INT32 or max(count, width) >= 2**31:
+    indptr, indices, data, shape = given.indptr, given.indices, given.data, given.shape
+    count: Size = shape[form != "csr"]
+    width: Size = shape[form == "csr"]
+    size = plain_length(data, NPY_FLOAT64)
+    if size < 0 or plain_length(indices, NPY_INT32) != size or max(count, width) >= 2**31:
         return None
-    if not (data.strides == (8,) and indices.strides == (4,) and len(data) == len(indices)):
+    if plain_length(indptr, NPY_INT32) != count + 1:
         return None
-    if given.indptr.shape != (count + 1,):
-        return None
-    lines: Rows = Rows(given.indptr.astype(np.int64), indices, data, width)
+    lines: Rows = Rows(empty_longs(count + 1), indices, data, width)
+    starts = ints(indptr, count + 1)
+    for i in range(count + 1):
+        lines.starts[i] = starts[i]
     is_sound: Flag = lines.starts[0] == 0 and lines.starts[lines.m] == lines.size
     for i in range(lines.m):
         is_sound &= lines.starts[i] <= lines.starts[i + 1]

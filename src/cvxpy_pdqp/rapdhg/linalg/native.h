@@ -11,6 +11,15 @@ static inline PyObject *pdqp_new_array(npy_intp size, int type, int is_zeroed) {
     return is_zeroed ? PyArray_ZEROS(1, &size, type, 0) : PyArray_SimpleNew(1, &size, type);
 }
 
+/* The length of a vector of that type that kernels can read as it is, or -1 for anything else. */
+static inline npy_intp pdqp_plain_length(PyObject *object, int type) {
+    PyArrayObject *array = (PyArrayObject *)object;
+    if (PyArray_ImportNumPyAPI() < 0) return -2;
+    if (!PyArray_CheckExact(object) || PyArray_NDIM(array) != 1) return -1;
+    const int is_plain = PyArray_ISCARRAY_RO(array) && PyArray_EquivTypenums(PyArray_TYPE(array), type);
+    return is_plain ? PyArray_DIM(array, 0) : -1;
+}
+
 /* The entries of a contiguous array of that size and type, or NULL with an exception set. */
 static inline void *pdqp_data_of(PyObject *object, npy_intp size, int type) {
     PyArrayObject *array = (PyArrayObject *)object;

@@ -40,6 +40,7 @@ cdef extern from "native.h":
     enum:
         NPY_BOOL, NPY_INT32, NPY_INT64, NPY_FLOAT64
     object new_array "pdqp_new_array" (Size size, int type, bint is_zeroed)
+    Size plain_length "pdqp_plain_length" (object array, int type) except -2
     void* data_of "pdqp_data_of" (object array, Size size, int type) except NULL
 
 # Positions in a team's counters, a cache line apart; see `team`. Each share has a claim.
@@ -145,6 +146,10 @@ cdef inline object zero_floats(Size size):
 
 cdef inline object zero_longs(Size size):
     return new_array(size, NPY_INT64, True)
+
+
+cdef inline object zero_ints(Size size):
+    return new_array(size, NPY_INT32, True)
 
 
 cdef inline object empty_floats(Size size):

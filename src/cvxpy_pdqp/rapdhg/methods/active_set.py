@@ -22,11 +22,10 @@ from cython.cimports.native import (
     FloatPointer,
     LongPointer,
     Size,
+    array_of,
     copy_floats,
     dot,
-    empty_flags,
     empty_floats,
-    flags,
     floats,
     larger,
     largest_of,
@@ -62,7 +61,6 @@ class ActiveSet:
     scaled: ScaledModel
     memory: Memory
     C: Any
-    arrays: tuple
     weight: float
     error: float
     steps: Size
@@ -93,9 +91,8 @@ class ActiveSet:
         self.scaled, self.C, self.weight, self.memory = scaled, constraints, weight, Memory()
         self.n, self.m, self.count = scaled.model.n, scaled.model.m, len(constraints.scale)
         n, m, count, model = self.n, self.m, self.count, scaled.model
-        self.arrays = start.x.copy(), constraints.multipliers(start), empty_flags(count)
-        self.x, self.y = floats(self.arrays[0], n), floats(self.arrays[1], count)
-        self.active = flags(self.arrays[2], count)
+        self.x, self.y = self.memory.floats(n), self.memory.floats(count)
+        self.active = self.memory.flags(count)
         self.bounded = longs(constraints.bounded, count - m)
         self.signs = floats(constraints.signs, count - m)
         self.curvature = floats(constraints.curvature, n)
@@ -104,12 +101,16 @@ class ActiveSet:
         self.slope, self.gradient = self.memory.floats(n), self.memory.floats(n)
         self.excess, self.steps, self.changes = self.memory.floats(count), 0, count + 1
         self.error, self.is_finished, size = INFINITY, False, 0.0
+        self.blocks, self.first_cone = constraints.blocks, model.first_cone_row
+        x, y, z = floats(start.x, n), floats(start.y, m), floats(start.z, n)
+        for i in range(count):
+            self.y[i] = y[i] if i < m else self.signs[i - m] * z[self.bounded[i - m]]
+        self.clip(self.y)
         for j in range(n):
-            self.x[j] = self.x[j] if self.curvature[j] < INFINITY else model.lower[j]
+            self.x[j] = x[j] if self.curvature[j] < INFINITY else model.lower[j]
             size = max(size, fabs(self.x[j]) / scaled.d[j])
         # A start without multipliers shows its active set by the constraints that it touches.
         touch = 0.0 if largest_of(self.y, count) else _TOUCH * weight * size
-        self.blocks, self.first_cone = constraints.blocks, model.first_cone_row
         self.slack = self.memory.floats(model.cones.size)
         self.units = self.memory.floats(model.cones.size)
         for i in range(self.first_cone, m):
@@ -137,14 +138,13 @@ class ActiveSet:
                 diagonal[self.bounded[i - m]] = INFINITY
         if self.blocks is not None:
             self.blocks.linearise(self.slack, y + self.first_cone, self.units, _NEARLY_ZERO)
-        if not C.is_factorised_for(self.arrays[2]):
+        if not C.is_factorised_for(arrays[0]):
             floors = REGULARISATION * self.weight, REGULARISATION / self.weight
-            C.factorise_regularised(arrays[0], *floors, self.arrays[2])
+            C.factorise_regularised(arrays[0], *floors, True)
         self.measure(x, y)
         for j in range(n + m):
             rhs[j] = -self.gradient[j] if j < n else -self.excess[j - n]
-        solution = C.factor.solve(arrays[1])
-        solution += C.factor.solve(C.regularisation() * solution)
+        solution = self.solve(arrays[1])
         move = floats(solution, n + m)
         for j in range(n):
             self.x[j] = x[j] + move[j]
@@ -164,10 +164,32 @@ class ActiveSet:
         return Progress(self.residuals(), self.weight, self.error <= _CONVERGED)
 
     def variables(self) -> Any:
-        return self.arrays[0].copy()
+        return array_of(self.x, self.n)
 
     def point(self) -> Any:
-        return self.C.point(self.variables(), self.C.clipped(self.arrays[1].copy()))
+        y = array_of(self.y, self.count)
+        self.clip(floats(y, self.count))
+        return self.C.point(self.variables(), y)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def clip(self, y: FloatPointer) -> cython.void:
+        for i in range(self.count):
+            y[i] = larger(y[i], 0.0) if self.is_inequality(i) else y[i]
+
+    @cython.cfunc
+    def solve(self, rhs: Any) -> object:
+        """A second solve takes out most of the regularisation's effect. It overwrites `rhs`."""
+        factor, size = self.C.factor, self.n + self.m
+        solution, regularisation = factor.solve(rhs), self.C.regularisation()
+        move, added, left = floats(solution, size), floats(regularisation, size), floats(rhs, size)
+        for j in range(size):
+            left[j] = added[j] * move[j]
+        correction = factor.solve(rhs)
+        more = floats(correction, size)
+        for j in range(size):
+            move[j] += more[j]
+        return solution
 
     @cython.cfunc
     def measure(self, x: FloatPointer, y: FloatPointer) -> cython.void:

@@ -105,6 +105,7 @@ class Counts(NamedTuple):
         solve_cost: That of a Newton step, without its factorisation.
         ordering_work: What the ordering has cost; infinite once it is complete.
         has_factor: Whether an earlier solve has left one.
+        may_be_definite: Whether Q curves every variable.
         has_short_rows: Whether the iteration is on a sparse copy, and so at its fastest.
     """
 
@@ -122,6 +123,7 @@ class Counts(NamedTuple):
     has_short_rows: bool = False
     may_move_to_gpu: bool = False
     has_cones: bool = False
+    may_be_definite: bool = True
 
 
 class Attempt(NamedTuple):

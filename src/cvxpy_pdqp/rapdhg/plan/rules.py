@@ -223,7 +223,8 @@ def _pivots_first(task: Task) -> Stage | None:
     if not (is_due and _may_begin_factor_method(task)):
         return None
     if not task.counts.is_linear:
-        return Stage(Method.DUAL_ACTIVE_SET, task.goal) if task.is_small else None
+        is_suited = task.counts.may_be_definite and task.is_small
+        return Stage(Method.DUAL_ACTIVE_SET, task.goal) if is_suited else None
     if task.counts.variables * task.counts.rows > task.costs.tiny_lp:
         return None
     method = Method.SIMPLEX if task.counts.warmth is Warmth.COLD else Method.CROSSOVER

@@ -6,11 +6,10 @@ Each block is a problem of its own, which may have its own units.
 from typing import Any, NamedTuple
 
 import cython
-import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows
 from cython.cimports.cvxpy_pdqp.rapdhg.model import GREATEST, Model
-from cython.cimports.native import Flag, FloatPointer, IntPointer, Size, ints
+from cython.cimports.native import Flag, FloatPointer, IntPointer, Size, ints, zero_ints
 
 
 class Blocks(NamedTuple):
@@ -24,7 +23,7 @@ class Blocks(NamedTuple):
 def blocks_of(model: Model) -> Any:
     """Find the blocks by union-find. The root of a set is its last variable."""
     n, A, memory = model.n, model.A_rows, Memory()
-    of_variables, of_rows = np.zeros(n, np.int32), np.zeros(model.m, np.int32)
+    of_variables, of_rows = zero_ints(n), zero_ints(model.m)
     parents, labels, row_labels = memory.ints(n), ints(of_variables, n), ints(of_rows, model.m)
     for j in range(n):
         parents[j] = j

@@ -137,7 +137,6 @@ class ScaledModel:
     def occurrences(self) -> Any:
         """The number of rows that each variable occurs in."""
         if self.known_occurrences is None:
-            self.known_occurrences = self.A.transposed_times(
-                np.ones_like(self.model.b), Entries.ONE
-            )
+            ones = np.ones_like(self.model.b)
+            self.known_occurrences = self.A.transposed_times(ones, Entries.ONE)
         return self.known_occurrences

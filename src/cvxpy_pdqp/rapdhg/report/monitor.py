@@ -63,6 +63,7 @@ class Monitor:
         self._settings, self._ranks, self._is_halted = settings, ranks, is_halted
         self._began, self._sense = perf_counter() - elapsed, sense
         self._time_limit = math.inf if settings.time_limit is None else settings.time_limit
+        self._may_run_out = self._time_limit < math.inf or is_halted is not bool
         self._max_iter, self._limits_all_steps = settings.max_iter, settings.algorithm != "auto"
         self.has_callback = True in ranks.gather(settings.callback is not None)
         self.is_watched = self.has_callback or settings.verbose
@@ -107,7 +108,7 @@ class Monitor:
         return is_late or self._is_halted()
 
     def has_reached_limit(self) -> bool:
-        if self.limit is None and self.out_of_time():
+        if self._may_run_out and self.limit is None and self.out_of_time():
             self.note_timeout()
         return self.limit is not None
 

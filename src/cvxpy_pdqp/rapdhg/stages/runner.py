@@ -11,6 +11,7 @@ from ..methods.protocol import Progress, Stepper
 from ..model import Point
 from ..plan.records import End, Finding, Stage
 from ..prepare.scaled import ScaledModel
+from ..prepare.squares import Squares
 from ..report.monitor import Monitor
 from .examiner import Examiner
 from .workspace import Workspace
@@ -61,6 +62,7 @@ class Runner:
         """
         examiner, monitor = self.examiner, self.monitor
         first_conflict, goal, offset = examiner.evidence.conflict, stage.goal, self.offset(frame)
+        squares = self.workspace.setup.presolved.squares
         while not method.is_finished:
             try:
                 progress = method.step()
@@ -68,7 +70,8 @@ class Runner:
                 method.is_finished = True
                 return
             variables = self._variables(method, frame) if monitor.has_callback else None
-            monitor.record(method.name, self._as_shown(progress, offset), offset, variables)
+            shown = _as_norm(progress, squares, offset) if squares and squares.is_norm else progress
+            monitor.record(method.name, shown, offset, variables)
             yield progress
             for rays in progress.rays if tests_rays and examiner.finding < goal else ():
                 examiner.check_rays(rays)
@@ -85,16 +88,15 @@ class Runner:
         if self.monitor.has_reached_limit() and self.examiner.finding < Finding.PASSED:
             self.examiner.check_as_it_is(frame, point().on_host(), is_final=True)
 
-    def _as_shown(self, progress: Progress, offset: float) -> Progress:
-        """The progress with the user's own objective, which presolve may have squared."""
-        squares, residuals = self.workspace.setup.presolved.squares, progress.residuals
-        if not (squares and squares.is_norm):
-            return progress
-        primal, dual = (squares.objective(each + offset) - offset for each in residuals[-2:])
-        residuals = residuals._replace(primal_objective=primal, dual_objective=dual)
-        return progress._replace(residuals=residuals)
-
     def _variables(self, method: Stepper, frame: ScaledModel) -> Callable[[], Vector]:
         """The user's x, for a callback. Postsolve waits until it is asked for."""
         x, presolved = method.variables(), self.workspace.setup.presolved
         return lambda: presolved.restore_variables(frame.origin + on_host(x))
+
+
+def _as_norm(progress: Progress, squares: Squares, offset: float) -> Progress:
+    """The progress with the user's own objective, which presolve has squared."""
+    residuals = progress.residuals
+    primal, dual = (squares.objective(each + offset) - offset for each in residuals[-2:])
+    residuals = residuals._replace(primal_objective=primal, dual_objective=dual)
+    return progress._replace(residuals=residuals)

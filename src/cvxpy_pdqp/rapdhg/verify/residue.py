@@ -37,17 +37,19 @@ def cleaned_model(evidence: Evidence) -> Model | None:
     if best is None:
         return None
     x, y, _ = best.measures.point
-    is_pressed = model.rows.largest(y) > _HUGE_MULTIPLIER
+    is_pressed = model.largest_multiplier(y) > _HUGE_MULTIPLIER
     return (is_pressed and _without_void_rows(model, y)) or _without_residue_in_rows(model, x)
 
 
 def _without_void_rows(model: Model, y: Vector) -> Model | None:
     """For evidence that uses a row of nothing but residue, as the imaginary part of x*x can be."""
-    A = model.A_rows
+    A, equalities = model.A_rows, model.num_equalities
+    if not model.rows.any((model.b[:equalities] == 0) & (y[:equalities] != 0)):
+        return None
     of_columns = model.rows.greatest(A.transposed_times(np.ones(model.m), Entries.MAX))
     sizes = A.times(1 / np.clip(of_columns, np.finfo(float).tiny, 1.0), Entries.MAX)
     is_void = (sizes > 0) & (sizes <= _VOID) & (model.b == 0)
-    is_void[model.num_equalities :] = False
+    is_void[equalities:] = False
     if not model.rows.any(is_void & (y != 0)):
         return None
     cleaned = as_matrix("A", sp.diags_array(1.0 * ~is_void) @ model.A, model.n)
@@ -62,7 +64,7 @@ def _without_residue_in_limits(model: Model, conflict: Conflict) -> Model | None
     bounds = np.concatenate((pressed, model.ub[is_crossed], -model.lb[is_crossed]))
     if not model.columns.all(np.abs(bounds) <= RESIDUE_OF_DATA):
         return None
-    norms = abs(model.A) @ np.ones(model.n)
+    norms = model.A_rows.times(np.ones(model.n), Entries.ABS)
     is_residue = np.abs(model.b) <= RESIDUE_OF_DATA * np.where(norms > 0, norms, 1.0)
     if not model.rows.all(is_residue[y != 0]):
         return None

@@ -11,7 +11,6 @@ from .sums cimport Sums
 @cython.final
 cdef class Scales:
     cdef readonly ScaledModel scaled
-    cdef readonly object table
     cdef Model model
     cdef Sums sums
     cdef Units units

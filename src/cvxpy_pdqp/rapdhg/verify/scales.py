@@ -10,7 +10,6 @@ Variable j is measured in its unit dⱼ, and row i in wᵢ = Σ|aᵢⱼ|dⱼ.
 from typing import Any
 
 import cython
-import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import ABS
 from cython.cimports.cvxpy_pdqp.rapdhg.model import GREATEST, SHARED
@@ -18,7 +17,16 @@ from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
 from cython.cimports.cvxpy_pdqp.rapdhg.verify.scales import constraint_at
 from cython.cimports.cvxpy_pdqp.rapdhg.verify.sums import Sums
 from cython.cimports.libc.math import INFINITY, fabs
-from cython.cimports.native import Flag, FloatPointer, IntPointer, Size, floats, largest_of, select
+from cython.cimports.native import (
+    Flag,
+    FloatPointer,
+    IntPointer,
+    Size,
+    array_of,
+    floats,
+    largest_of,
+    select,
+)
 
 # The relative error that a few floating-point operations leave in a number.
 ROUNDING = 2e-15
@@ -74,8 +82,7 @@ class Scales:
         if self.model.cones.count:
             self.cone_limits = floats(self.model.cone_limits, self.model.cones.size)
         self.blocks = blocks = self.units.block_count
-        self.table = np.zeros((11, blocks))
-        table = floats(self.table, 11 * blocks)
+        table = self.memory.floats(11 * blocks)
         self.primal, self.dual, self.largest_limit = table, table + blocks, table + 2 * blocks
         self.sharp_primal, self.sharp_dual = table + 3 * blocks, table + 4 * blocks
         self.typical_slack, self.count = table + 5 * blocks, table + 6 * blocks
@@ -88,6 +95,11 @@ class Scales:
         self.take_primal()
         self.take_dual()
         self.model.exchange(SHARED, table, 11 * blocks)
+
+    @property
+    def table(self) -> Any:
+        """A copy of the attributes, with a row for each and a column for each block."""
+        return array_of(self.primal, 11 * self.blocks).reshape(11, self.blocks)
 
     def is_origin_far(self) -> bool:
         """Whether in some block x is large beside the distances that matter."""

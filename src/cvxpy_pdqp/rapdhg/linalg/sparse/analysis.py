@@ -4,15 +4,17 @@ It goes in slices, each of which first reports its cost, so that the caller can 
 up. Costs are in sparse multiply-adds.
 """
 
+from __future__ import annotations
+
 from collections.abc import Generator
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ..arrays import Indices, total
+from ..arrays import Indices
 from ..costs import BLAS_SPEED
 from ..team import map_in_team
-from .graph import Graph, Lower, dense_among, graph_of, integers, leaves_of, places_of
+from .graph import Graph, Lower, graph_of, integers, parts_of
 from .minimum_degree import MinimumDegree
 from .separators import SEPARATOR, separate
 from .tree import Tree, cost_of, tree_of
@@ -61,23 +63,15 @@ def analyse(lower: Lower, positive: int, threads: int, most_work: float) -> Slic
 
     pass_cost = _VISIT_COST * sum(2 * block.size + block.shape[0] for block in lower)
     yield pass_cost
-    graph = graph_of(lower)
-    is_core = ~leaves_of(graph, positive)
-    graph = graph.among(is_core)
-    degrees = graph.degrees
-    is_other = ~dense_among(degrees)
-    rest = graph.among(is_other)
-    leaves, core, dense, others = map(places_of, (~is_core, is_core, ~is_other, is_other))
-    dense = dense[degrees[dense].argsort(kind="stable")] if len(dense) else dense
-    left = rest.degrees
+    leaves, core, graph, dense, others, rest, dense_neighbours = parts_of(graph_of(lower), positive)
 
-    def ordered(stages: Indices, most: float) -> Slices[Ordering | None]:
-        elimination = MinimumDegree(rest, degrees[others] - left, stages)
+    def ordered(stages: Indices | None, most: float) -> Slices[Ordering | None]:
+        elimination = MinimumDegree(rest, dense_neighbours, stages)
         # An estimate of the whole cost is reported first, so a small budget begins no long
         # ordering.
-        credit = _VISIT_COST * total(np.square(left, dtype=float)) / 8
+        credit = _VISIT_COST * elimination.squared_degrees / 8
         yield credit
-        is_probed = bool(stages.any())
+        is_probed = stages is not None
         while not elimination.is_done:
             credit -= _VISIT_COST * elimination.advance(_SLICE / _VISIT_COST)
             yield max(-credit, 0.0) + wait_for(min(elimination.least_multiply_adds, most))
@@ -88,12 +82,13 @@ def analyse(lower: Lower, positive: int, threads: int, most_work: float) -> Slic
             if elimination.least_multiply_adds > most:
                 return None
         yield pass_cost
-        tree = tree_of(graph, np.concatenate((others[elimination.order], dense)))
+        order = elimination.order
+        tree = tree_of(graph, np.concatenate((others[order], dense)) if dense.size else order)
         if tree.multiply_adds > most:
             return None
         return Ordering(leaves, core, graph, tree, cost_of(tree, threads))
 
-    best = yield from ordered(integers(rest.size), most_work)
+    best = yield from ordered(None, most_work)
     most = best.tree.multiply_adds if best else most_work
     cost = best.cost if best else most / BLAS_SPEED
     level_cost = _VISITS_PER_LEVEL * _VISIT_COST * (rest.neighbours.size + rest.size) / threads

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Indices, Vector, total
+from ..arrays import Indices, Vector
 from ..blas import single_threaded_blas
 from ..costs import BLAS_SPEED, UNINTERRUPTED
 from ..team import run_team
 from .analysis import Ordering
 from .graph import Lower
-from .kernels import WORTH_BLAS, Ldl, Workspace
-from .supernodes import lay_out, list_tasks
+from .kernels import Ldl, Workspace
+from .supernodes import Layout, lay_out, list_tasks
 from .tree import COLUMN_COST
 
 # The work that repays a thread: in general, and where independent subtrees hold enough of it.
@@ -25,13 +25,12 @@ _UNINTERRUPTED = BLAS_SPEED * UNINTERRUPTED  # multiply-adds
 
 class SparseFactor:
     def __init__(self, lower: Lower, ordering: Ordering, threads: int) -> None:
-        order, supernodes, parents, work = lay_out(ordering.graph, ordering.tree)
-        nodes = np.concatenate((ordering.core[order], ordering.leaves))
+        layout = lay_out(ordering.graph, ordering.tree, ordering.core, ordering.leaves)
         stored = ordering.graph.neighbours.size // 2 + ordering.leaves.size
-        self._ldl, self.supernodes = Ldl(nodes, supernodes, stored), work.size
-        self._for_blas = total(work[work >= WORTH_BLAS])
-        self._threads, self._batches = _plan(parents, work + COLUMN_COST, threads)
-        self._workspaces = [Workspace(order.size) for _ in range(self._threads)]
+        self._ldl, self.supernodes = Ldl(layout.order, layout.supernodes, stored), layout.work.size
+        self._for_blas = layout.work_for_blas
+        self._threads, self._batches = _plan(layout, threads)
+        self._workspaces = [Workspace(ordering.core.size) for _ in range(self._threads)]
         self._was_abandoned = False
         self.take_values(lower)
 
@@ -78,15 +77,16 @@ class SparseFactor:
         return self._ldl.dynamic_regularisation()
 
 
-def _plan(parents: Indices, work: Vector, threads: int) -> tuple[int, list[Indices]]:
+def _plan(layout: Layout, threads: int) -> tuple[int, list[Indices]]:
     """The team's size, and the tasks for it to claim, cut where the clock is to be looked at.
 
     There are none if one thread does it all at once.
     """
-    whole = total(work)
+    whole = layout.total_work + COLUMN_COST * layout.work.size
     threads = max(1, min(threads, int(whole / min(_WORTH_A_THREAD))))
     if threads == 1 and whole <= _UNINTERRUPTED:
         return 1, []
+    parents, work = layout.parents, layout.work + COLUMN_COST
     tasks, costs, below = np.empty((work.size, 2), np.int64), np.zeros(work.size), work.copy()
     share = min(whole / (_TASKS_PER_THREAD * threads), _UNINTERRUPTED / threads)
     count = list_tasks(parents, work, below, share, _LEAST_TASK, tasks, costs)

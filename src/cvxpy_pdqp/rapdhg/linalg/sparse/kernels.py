@@ -33,9 +33,7 @@ from cython.cimports.scipy.linalg.cython_blas import dgemm, dtrsm
 
 from . import supernodes
 
-# A product goes to BLAS from this many multiply-adds.
-WORTH_BLAS = 2000
-_WORTH_BLAS = cython.declare(Size, WORTH_BLAS)
+_WORTH_BLAS = cython.declare(Size, supernodes.WORTH_BLAS)
 # The rows of one call to BLAS.
 _CHUNK = cython.declare(Size, 256)
 _WIDEST = cython.declare(Size, supernodes.WIDEST)
@@ -109,6 +107,7 @@ class Workspace:
     size: Size
     places: IntPointer
     column: FloatPointer
+    array: Any
     scratch: FloatPointer
     # The counters of the running call, if it is a team's.
     finished: LongPointer
@@ -117,7 +116,9 @@ class Workspace:
     def __init__(self, size: Size) -> None:
         widest, self.memory, self.size = min(size, _WIDEST), Memory(), size
         self.places, self.column = self.memory.ints(size), self.memory.floats(size)
-        self.scratch = self.memory.floats(widest * (widest + min(size, _CHUNK)) + 1)
+        length = widest * (widest + min(size, _CHUNK)) + 1
+        self.array = empty_floats(length)  # to clear it would take longer than a small factor
+        self.scratch = floats(self.array, length)
 
     def clear(self) -> None:
         fill(self.column, self.size, 0.0)

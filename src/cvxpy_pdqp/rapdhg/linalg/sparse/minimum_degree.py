@@ -4,85 +4,130 @@ The elimination is played through on the quotient graph. There a pivot lives on 
 neighbours, and nodes with the same neighbours are merged into one of greater weight.
 """
 
+from typing import Any
+
 import cython
-import numpy as np
-from cython.cimports.native import Flag, Floats, IntRows, Ints, Long, Longs, Size, zero_floats
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
+from cython.cimports.libc.string import memcpy
+from cython.cimports.native import (
+    Flag,
+    IntPointer,
+    Long,
+    LongPointer,
+    Size,
+    empty_ints,
+    ints,
+    zero_ints,
+)
 
-from ..arrays import Indices
-from .graph import Graph, integers
-
-# The table of nodes has the rows that `_eliminate` names.
-# A node's list holds its cliques first, and then its neighbours;
-# a clique's holds its members. Nodes of equal degree form a doubly linked list, and so do those
-# of equal hash while they are out of it. Merged nodes hang in a chain from the one that is left.
-_START, _LENGTH, _FIELDS = 0, 1, 12
-# The counters that carry over from one call of `advance` to the next.
-_PLACED, _FREE, _STAMP, _LEAST = range(4)  # and stage and left
 # Once every node has this many neighbours, fill has set in and each elimination is slow.
 _FILLED = 32
 _NONE = cython.declare(cython.int, -1)
 
 
+@cython.final
+@cython.cclass
 class MinimumDegree:
-    """An ordering in the making. No node comes before one of an earlier stage.
+    """An ordering in the making. No node comes before one of an earlier stage, if there are stages.
 
     `dense` counts each node's neighbours among the dense rows, which are left out to come last.
 
+    A node's list holds its cliques first, and then its neighbours; a clique's holds its members.
+    Nodes of equal degree form a doubly linked list, and so do those of equal hash while they are
+    out of it. Merged nodes hang in a chain from the one that is left.
+
     Attributes:
         order: The nodes in the order of their elimination, once `is_done`.
+        least_multiply_adds: What the factor costs so far, with the largest clique that is yet to
+            be eliminated.
+        squared_degrees: Their sum in the graph, which the work of the ordering grows with.
+        compactions: How often the lists have run out of room.
     """
 
-    def __init__(self, graph: Graph, dense: Indices, stages: Indices) -> None:
-        n, stored = graph.size, graph.neighbours.size
-        self._stages = stages
-        self._lists = np.empty(stored + stored // 2 + 2 * n, dtype=np.int32)
-        self._lists[:stored] = graph.neighbours
-        self._nodes = _first_nodes(graph.starts, dense)
-        self._marks, self.order = np.ones(n, dtype=np.int64), integers(n)
-        self._counters, self._work = np.array([0, stored, 2, 0, -1, 0], np.int64), zero_floats(2)
+    order = cython.declare(object, visibility="readonly")
+    least_multiply_adds = cython.declare(cython.double, visibility="readonly")
+    squared_degrees = cython.declare(cython.double, visibility="readonly")
+    compactions = cython.declare(Size, visibility="readonly")
+    memory: Memory
+    stages: Any
+    n: Size
+    # All lists, which have `room` entries and end at `free`.
+    storage: Any
+    lists: IntPointer
+    room: Size
+    free: Long
+    # By node.
+    start: IntPointer
+    length: IntPointer
+    cliques: IntPointer
+    weight: IntPointer
+    degree: IntPointer
+    dense: IntPointer
+    after: IntPointer
+    before: IntPointer
+    chain: IntPointer
+    tail: IntPointer
+    marks: LongPointer
+    # The first node of each degree, and of each hash.
+    head: IntPointer
+    hashed: IntPointer
+    # What carries over from one call of `advance` to the next.
+    placed: Long
+    stamp: Long
+    least: Long
+    stage: Long
+    left: Long
+    multiply_adds: float
+
+    def __init__(self, graph: Any, dense: Any, stages: Any) -> None:
+        self.n, self.memory = len(dense), Memory()
+        n, memory = self.n, self.memory
+        starts, given = ints(graph.starts, n + 1), ints(dense, n)
+        self.order, self.stages = empty_ints(n), zero_ints(n) if stages is None else stages
+        self.free, self.stamp, self.stage = starts[n], 2, -1
+        self.room = self.free + self.free // 2 + 2 * n
+        self.storage = empty_ints(self.room)
+        self.lists = ints(self.storage, self.room)
+        memcpy(self.lists, ints(graph.neighbours, self.free), 4 * self.free)
+        self.start, self.length, self.cliques = memory.ints(n), memory.ints(n), memory.ints(n)
+        self.weight, self.degree, self.dense = memory.ints(n), memory.ints(n), memory.ints(n)
+        self.after, self.before, self.hashed = memory.ints(n), memory.ints(n), memory.ints(n)
+        self.chain, self.tail, self.marks = memory.ints(n), memory.ints(n), memory.longs(n)
+        degrees: Size = n + 1
+        for i in range(n):
+            self.start[i], self.length[i] = starts[i], starts[i + 1] - starts[i]
+            self.degree[i], self.dense[i] = self.length[i] + given[i], given[i]
+            self.weight[i], self.marks[i], self.tail[i] = 1, 1, i
+            self.hashed[i] = self.chain[i] = _NONE
+            self.squared_degrees += cython.cast(cython.double, self.length[i]) * self.length[i]
+            degrees = max(degrees, n + 1 + given[i])
+        self.head = memory.ints(degrees)
+        for degree in range(degrees):
+            self.head[degree] = _NONE
 
     @property
     def is_done(self) -> bool:
-        return self._counters[_PLACED] == self.order.size
-
-    @property
-    def least_multiply_adds(self) -> float:
-        """What the factor costs so far, with the largest clique that is yet to be eliminated."""
-        return float(self._work[1])
+        return self.placed == self.n
 
     def may_exceed(self, multiply_adds: float) -> bool:
         """Whether the fill has set in, and a clique of the nodes that are left would cost more."""
-        left = float(self.order.size - self._counters[_PLACED])
-        return self._counters[_LEAST] >= _FILLED and left**3 / 6 > multiply_adds
+        return self.least >= _FILLED and _cube(self.n - self.placed) / 6 > multiply_adds
 
     def advance(self, visits: float) -> float:
         """Go on for about `visits` visits to neighbours, and return how many it was."""
-        if self._counters[_FREE] + self.order.size > self._lists.size:
-            self._compact()
-        state = self._lists, self._nodes, self._marks, self._counters, self._work
-        return _eliminate(*state, self._stages, self.order, float(visits))
+        if self.free + self.n > self.room:
+            self.compact()
+        return _eliminate(self, visits)
 
-    def _compact(self) -> None:
+    @cython.cfunc
+    def compact(self) -> cython.void:
         """What is still in use is never more than the graph was."""
-        starts, lengths = self._nodes[_START : _LENGTH + 1, : self.order.size]
-        ends = lengths.cumsum(dtype=np.int32)
-        used = lengths.sum()
-        sources = np.arange(used, dtype=np.int32) + (starts - ends + lengths).repeat(lengths)
-        self._lists[:used] = self._lists[sources]
-        starts[:], self._counters[_FREE] = ends - lengths, used
-
-
-def _first_nodes(starts: Ints, dense: Ints) -> Indices:
-    most: Size = 0
-    for i in range(dense.shape[0]):
-        most = max(most, dense[i])
-    table = np.full((_FIELDS, starts.shape[0] + most), _NONE, dtype=np.int32)
-    nodes: IntRows = table
-    for i in range(dense.shape[0]):
-        length = starts[i + 1] - starts[i]
-        nodes[0, i], nodes[1, i], nodes[2, i], nodes[3, i] = starts[i], length, 0, 1
-        nodes[4, i], nodes[5, i], nodes[11, i] = length + dense[i], dense[i], i
-    return table
+        storage, self.free = empty_ints(self.room), 0
+        lists = ints(storage, self.room)
+        for i in range(self.n):
+            memcpy(lists + self.free, self.lists + self.start[i], 4 * self.length[i])
+            self.start[i], self.free = self.free, self.free + self.length[i]
+        self.storage, self.lists, self.compactions = storage, lists, self.compactions + 1
 
 
 @cython.cfunc
@@ -92,26 +137,20 @@ def _cube(count: float) -> float:
     return count * count * count
 
 
-def _eliminate(
-    lists: Ints,
-    nodes: IntRows,
-    marks: Longs,
-    counters: Longs,
-    work: Floats,
-    stages: Ints,
-    order: Ints,
-    most_visits: float,
-) -> float:
+@cython.cfunc
+def _eliminate(state: MinimumDegree, most_visits: float) -> float:
     """A node's weight is 0 once it is gone, and negative while it is in the new clique.
 
     A clique's mark is 0 once it is absorbed. Otherwise mark − stamp, if not negative, is the weight
     of its members outside the new clique.
     """
-    start, length, cliques, weight = nodes[0], nodes[1], nodes[2], nodes[3]
-    degree, dense, head, after = nodes[4], nodes[5], nodes[6], nodes[7]
-    before, hashed, chain, tail = nodes[8], nodes[9], nodes[10], nodes[11]
-    placed, free, stamp = counters[0], counters[1], counters[2]
-    least, stage, left, n = counters[3], counters[4], counters[5], order.shape[0]
+    n, lists, marks = state.n, state.lists, state.marks
+    stages, order = ints(state.stages, n), ints(state.order, n)
+    start, length, cliques, weight = state.start, state.length, state.cliques, state.weight
+    degree, dense, head, after = state.degree, state.dense, state.head, state.after
+    before, hashed, chain, tail = state.before, state.hashed, state.chain, state.tail
+    placed, free, stamp = state.placed, state.free, state.stamp
+    least, stage, left = state.least, state.stage, state.left
     visits: Long = 0
     same: Flag
     key: Long
@@ -122,7 +161,7 @@ def _eliminate(
     end: Size
 
     with cython.nogil:
-        while placed < n and visits < most_visits and free + n - placed <= lists.shape[0]:
+        while placed < n and visits < most_visits and free + n - placed <= state.room:
             if left == 0:
                 stage, least, visits = stage + 1, 0, visits + n
                 for i in range(n):
@@ -250,9 +289,10 @@ def _eliminate(
                         least = min(least, degree[i])
             start[pivot], length[pivot], degree[pivot], free = first, end - first, size, end
             size += dense[pivot]
-            work[0] += (_cube(size + width) - _cube(size)) / 6
-            work[1] = max(work[1], work[0] + _cube(size) / 6)
+            state.multiply_adds += (_cube(size + width) - _cube(size)) / 6
+            with_clique = state.multiply_adds + _cube(size) / 6
+            state.least_multiply_adds = max(state.least_multiply_adds, with_clique)
 
-    counters[0], counters[1], counters[2] = placed, free, stamp
-    counters[3], counters[4], counters[5] = least, stage, left
+    state.placed, state.free, state.stamp = placed, free, stamp
+    state.least, state.stage, state.left = least, stage, left
     return visits

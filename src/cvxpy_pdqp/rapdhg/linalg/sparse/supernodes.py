@@ -22,15 +22,19 @@ from cython.cimports.native import (
     ints,
     longs,
     zero_floats,
+    zero_ints,
     zero_longs,
 )
 
 from ..arrays import Indices, Vector
-from .graph import Graph, integers
+from .graph import Graph
 from .tree import FILLED, Tree
 
 WIDEST = 128
 _WIDEST = cython.declare(Size, WIDEST)
+# A product goes to BLAS from this many multiply-adds.
+WORTH_BLAS = 2000
+_WORTH_BLAS = cython.declare(cython.double, WORTH_BLAS)
 _FILLED = cython.declare(cython.double, FILLED)
 # Columns shorter than this are fastest on their own.
 _SHORT = cython.declare(Size, 12)
@@ -59,23 +63,30 @@ class Supernodes(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """`parents` is the tree of the supernodes, and `work` the multiply-adds that go into each."""
+    """The order of the nodes, with the leaves last, and the supernodes of all others.
+
+    `parents` is the tree of the supernodes, and `work` the multiply-adds that go into each.
+    """
 
     order: Indices
     supernodes: Supernodes
     parents: Indices
     work: Vector
+    total_work: float
+    work_for_blas: float
 
 
-def lay_out(graph: Graph, tree: Tree) -> Layout:
+def lay_out(graph: Graph, tree: Tree, core: Indices, leaves: Indices) -> Layout:
+    """The graph's nodes are known as `core` in the matrix."""
     n: Size = len(tree.order)
-    memory, starts, of_order = Memory(), ints(graph.starts, n + 1), integers(n)
-    neighbours, order = ints(graph.neighbours, starts[n]), ints(of_order, n)
+    outer: Size = len(leaves)
+    memory, starts, of_order = Memory(), ints(graph.starts, n + 1), zero_ints(n + outer)
+    neighbours, order = ints(graph.neighbours, starts[n]), ints(of_order, n + outer)
     groups, group_parents, ranks = memory.ints(n), memory.ints(n), memory.ints(n)
     owners = memory.ints(n)
     places = memory.ints(n)
-    of_firsts = integers(n + 1)
-    of_parents = integers(n)
+    of_firsts = zero_ints(n + 1)
+    of_parents = zero_ints(n)
     firsts, parents = ints(of_firsts, n + 1), ints(of_parents, n)
     count = _group(n, ints(tree.parents, n), ints(tree.below, n), groups, group_parents)
     postorder(group_parents, count, ranks, memory.ints(count))
@@ -92,7 +103,7 @@ def lay_out(graph: Graph, tree: Tree) -> Layout:
         height, ends[node] = ends[node], row_starts[node]
         row_starts[node + 1] = row_starts[node] + height
         value_starts[node + 1] = value_starts[node] + height * (firsts[node + 1] - firsts[node])
-    of_rows = integers(row_starts[count])
+    of_rows = zero_ints(row_starts[count])
     of_updates = zero_longs(count + 2)
     work = zero_floats(count)
     rows, ends_of_updates = ints(of_rows, row_starts[count]), longs(of_updates, count + 2)
@@ -104,13 +115,20 @@ def lay_out(graph: Graph, tree: Tree) -> Layout:
     for node in range(count):
         ends_of_updates[node + 2] += ends_of_updates[node + 1]
     size = ends_of_updates[count + 1]
-    updates = integers(2, size)
+    updates = zero_ints(2 * size)
     written = ints(updates, 2 * size)
     _list_updates(
         count, firsts, row_starts, rows, owners, ends_of_updates + 1, written, size, costs
     )
     lists = of_firsts[: count + 1], arrays[0], of_rows, arrays[1], of_updates[: count + 1]
-    return Layout(of_order, Supernodes(*lists, updates[0], updates[1]), of_parents[:count], work)
+    supernodes = Supernodes(*lists, updates[:size], updates[size:])
+    of_core, of_leaves, total, for_blas = ints(core, n), ints(leaves, outer), 0.0, 0.0
+    for k in range(n + outer):
+        order[k] = of_core[order[k]] if k < n else of_leaves[k - n]
+    for node in range(count):
+        total += costs[node]
+        for_blas += costs[node] if costs[node] >= _WORTH_BLAS else 0.0
+    return Layout(of_order, supernodes, of_parents[:count], work, total, for_blas)
 
 
 @cython.cfunc

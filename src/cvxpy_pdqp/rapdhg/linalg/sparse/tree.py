@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import cython
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
-from cython.cimports.native import IntPointer, Size, ints
+from cython.cimports.native import IntPointer, Size, ints, zero_ints
 
 from ..arrays import Indices
 from ..costs import BLAS_SPEED
-from .graph import Graph, integers
+from .graph import Graph
 
 # Sibling columns can share a supernode if they fill this share of their parent's rows.
 FILLED = 0.3
@@ -35,7 +35,7 @@ class Tree(NamedTuple):
 
 def tree_of(graph: Graph, nodes: Indices) -> Tree:
     n: Size = len(nodes)
-    arrays, memory, starts = (integers(n), integers(n)), Memory(), ints(graph.starts, n + 1)
+    arrays, memory, starts = (zero_ints(n), zero_ints(n)), Memory(), ints(graph.starts, n + 1)
     parents, below, order = ints(arrays[0], n), ints(arrays[1], n), ints(nodes, n)
     neighbours, places, ranks = ints(graph.neighbours, starts[n]), memory.ints(n), memory.ints(n)
     scratch, entries, squares = memory.ints(4 * n), 0.0, 0.0
