@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
 from cvxpy_pdqp.rapdhg.model import Point, as_model
+from cvxpy_pdqp.rapdhg.prepare.fixpoint import reduction
 from cvxpy_pdqp.rapdhg.prepare.fixpoint.reduction import Fixpoint
 from cvxpy_pdqp.rapdhg.verify.certificates import is_descent_ray, is_farkas_ray
 from cvxpy_pdqp.rapdhg.verify.sums import recompute_residuals
@@ -107,6 +108,21 @@ def test_each_reduction_maps_solutions_and_certificates_back(name, seed, kind):
         assert is_descent_ray(model, restored.x)
 
 
+@pytest.fixture
+def at_any_size(monkeypatch):
+    monkeypatch.setattr(reduction, "_TOO_FEW_ENTRIES", -1)
+
+
+@pytest.mark.parametrize(
+    ("n", "ub", "is_searched"), [(10, 500, False), (10, 1e4, True), (300, 500, True)]
+)
+def test_a_tiny_lp_is_searched_only_for_its_far_bounds(n, ub, is_searched):
+    chain = sp.eye_array(n - 1, n) - sp.eye_array(n - 1, n, k=1)
+    solver = Solver(QuadraticProgram(None, np.ones(n), chain, np.ones(n - 1), 0, ub, n - 1))
+    assert solver._setup.presolved.rests_on_numbers == is_searched
+
+
+@pytest.mark.usefixtures("at_any_size")
 @pytest.mark.parametrize("seed", range(150))
 def test_sparse_lps_of_whole_numbers(seed):
     problem = whole_lp(seed, 12, 14, 0.2)
@@ -135,6 +151,7 @@ def test_a_long_chain_beside_a_long_row_is_reduced_to_nothing(n=20_000):
     assert (solver.solve().x == 1).all()
 
 
+@pytest.mark.usefixtures("at_any_size")
 def test_a_missing_trace_element_is_a_conflict():
     """Growth needs 2e-6 of a part that nothing makes."""
     A = [[1, -1, 0, 0], [0, 1, -2e-6, -1]]
@@ -146,6 +163,7 @@ def test_a_missing_trace_element_is_a_conflict():
     assert_farkas(problem, result)
 
 
+@pytest.mark.usefixtures("at_any_size")
 @pytest.mark.parametrize("seed", range(30))
 def test_updates_that_undo_the_reductions(seed):
     problem, other = whole_lp(seed), whole_lp(seed + 1)
@@ -158,6 +176,7 @@ def test_updates_that_undo_the_reductions(seed):
         assert_like_highs(problem, solver.solve())
 
 
+@pytest.mark.usefixtures("at_any_size")
 def test_a_variable_that_presolve_removes_has_its_gradients():
     solver = Solver(QuadraticProgram(None, [1, 2], [[1, 2]], [4], [0, 0.5], None, 1))
     solver.update(c=[1, 3])

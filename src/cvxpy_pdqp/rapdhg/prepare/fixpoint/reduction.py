@@ -38,7 +38,12 @@ _LEAST_GAIN = 0.02
 # A QP is reduced only if this share and this number of its variables are plainly removable. On the
 # other QPs of Maros-Meszaros and QPLIB the search costs more than it saves.
 _PLAIN_SHARE, _LEAST_PLAIN = 0.05, 20
-# A matrix with no more entries than this is always searched.
+# With no more entries than this, pivots solve an LP in less time than the search would save.
+_TOO_FEW_ENTRIES = 500
+# But not if a bound is this many times the largest right-hand side. Pivots could leave both halves
+# of a split variable out there, which the search merges.
+_FAR_BOUND = 1e3
+# Any other matrix with no more entries than this is searched.
 _FEW_ENTRIES = 100_000
 # With this many more entries for each row and column, no line is likely to be reducible.
 _LONG_LINES = 25
@@ -55,6 +60,8 @@ def is_promising(model: Model, has_newton_steps: Flag) -> bool:
     doubletons: Size = 0
     linear: Size = 0
     fixed: Size = 0
+    if has_newton_steps and model.nonzeros <= _TOO_FEW_ENTRIES and not model.Q_rows.size:
+        return model.largest_limit > _FAR_BOUND * largest_of(model.limits, model.m)
     if model.Q_rows.size and has_newton_steps:
         for i in range(model.num_equalities):
             doubletons += A.starts[i + 1] - A.starts[i] == 2
