@@ -7,6 +7,7 @@ import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.cones.product import Cones
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import SIGNED, Rows, row_dot
 from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.libc.string import memcmp
 from cython.cimports.native import (
     Flag,
     FloatBlocks,
@@ -14,6 +15,7 @@ from cython.cimports.native import (
     FloatRows,
     Floats,
     LongBlocks,
+    LongRows,
     Longs,
     Size,
     claim,
@@ -21,6 +23,7 @@ from cython.cimports.native import (
     fill,
     finish_phase,
     floats_at,
+    prefetch,
     zero_floats,
 )
 
@@ -63,6 +66,35 @@ def _take(
 
 @cython.final
 @cython.cclass
+class _Tiles:
+    """Vectors of data, in which a tile that repeats the one before it is read from that one.
+
+    Most limits and many costs are the same along a block of a model. They then stay in the cache,
+    while the rest of an iteration waits for memory.
+    """
+
+    data: FloatRows
+    starts: LongRows
+
+    def __init__(self, data: Any) -> None:
+        self.data, self.starts = data, np.zeros((len(data), data.shape[1] // _TILE + 1), np.int64)
+        for field in range(self.data.shape[0]):
+            for tile in range(1, self.starts.shape[1]):
+                first, before = tile * _TILE, self.starts[field, tile - 1]
+                values, count = cython.address(self.data[field, 0]), self.data.shape[1] - first
+                differs = memcmp(values + first, values + before, 8 * min(count, _TILE))
+                self.starts[field, tile] = first if differs else before
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def at(self, field: Size, place: Size) -> FloatPointer:
+        """The entries from that place to the end of its tile."""
+        return cython.address(self.data[field, self.starts[field, place // _TILE] + place % _TILE])
+
+
+@cython.final
+@cython.cclass
 class Iteration:
     """The compiled iteration, on the arrays of a back-end or of its `MovingPart`.
 
@@ -79,13 +111,11 @@ class Iteration:
     cones: Cones
     in_cones: FloatRows
     linearises_Q: Flag
-    has_diagonal: Flag
-    has_kinks: Flag
     tile: Size
     columns: FloatBlocks
     rows: FloatBlocks
-    column_data: FloatRows
-    row_data: FloatRows
+    column_data: _Tiles
+    row_data: _Tiles
     work: FloatRows
     forces: Floats
     zeros: Floats
@@ -105,11 +135,9 @@ class Iteration:
     ) -> None:
         self.A, self.At, self.Q, self.partial_Aty, self.shares = A, At, Q, partial_Aty, shares
         self.columns, self.rows, self.work = arrays.columns, arrays.rows, arrays.work
-        self.column_data, self.row_data = arrays.column_data, arrays.row_data
+        self.column_data, self.row_data = _Tiles(arrays.column_data), _Tiles(arrays.row_data)
         self.forces, self.zeros, self.linearises_Q = arrays.forces, zero_floats(_TILE), linearises_Q
         self.cones, self.in_cones = cones, np.zeros((3, cones.size))
-        self.has_diagonal = arrays.column_data[protocol.EXACT_DIAGONAL].any()
-        self.has_kinks = arrays.column_data[protocol.KINK].any()
         self.tile = min(1 + _TILE_ENTRIES * A.m // (A.size + 1), _TILE) if At is None else _TILE
 
     def advance(self, table: FloatRows, halves: Size, member: Size, counters: Longs) -> None:
@@ -135,7 +163,7 @@ class Iteration:
                         continue
                     first: Size = self.shares[own, 2, 0]
                     while first < self.shares[own, 2, 1]:
-                        count = min(self.shares[own, 2, 1] - first, _TILE)
+                        count = min(self.shares[own, 2, 1] - first, _TILE - first % _TILE)
                         if step > 0 and dual:
                             self.gather_Aty(first, count)
                         if step > 0 and primal:
@@ -161,11 +189,21 @@ class Iteration:
         reflection, stride = 1.0 if step[5] > 0 else 0.0, self.rows.shape[1] * m
         first: Size = self.shares[own, 0, 0]
         while first < self.shares[own, 0, 1]:
-            count, starts = min(self.shares[own, 0, 1] - first, self.tile), self.A.starts + first
-            y, b = cython.address(self.rows[0, 0, first]), cython.address(self.row_data[0, first])
-            low, high, softness, rho = b + m, b + 2 * m, b + 3 * m, b + 5 * m
+            count = min(self.shares[own, 0, 1] - first, self.tile, _TILE - first % _TILE)
+            y, starts = cython.address(self.rows[0, 0, first]), self.A.starts + first
+            b, softness = self.row_data.at(0, first), self.row_data.at(3, first)
+            low, high = self.row_data.at(1, first), self.row_data.at(2, first)
+            rho = self.row_data.at(5, first)
             forces = cython.address(self.forces[first])
             for k in range(count):
+                # The later loops' vectors arrive while this one waits for scattered entries of x.
+                prefetch(y, k)
+                prefetch(y, k + stride * (2 if step[5] > 0 else 1))
+                prefetch(forces, k)
+                prefetch(rho, k + _TILE)
+                prefetch(starts, k + _TILE)
+                prefetch(values + starts[k], 512)
+                prefetch(indices + starts[k], 512)
                 length = starts[k + 1] - starts[k] if rho[k] > 0 else 0
                 new[k] = row_dot(indices + starts[k], values + starts[k], length, x)
             for k in range(count):
@@ -199,7 +237,7 @@ class Iteration:
             if step[5] > 0
             else cython.address(self.work[1, 0])
         )
-        y, b = cython.address(self.rows[0, 0, base]), cython.address(self.row_data[0, base])
+        y, b = cython.address(self.rows[0, 0, base]), cython.address(self.row_data.data[0, base])
         negated, forces = cython.address(self.in_cones[0, 0]), floats_at(self.forces, 0)
         slack, new, rho = negated + self.cones.size, negated + 2 * self.cones.size, b + 5 * m
         self.A.product(SIGNED, base + first, base + last, x, forces)
@@ -237,11 +275,10 @@ class Iteration:
         mixing, tau, anchoring, n = step[0], step[3], step[5], self.A.n
         x = cython.address(self.columns[0, 0, first])
         Aty = cython.address(self.partial_Aty[0, first])
-        c = cython.address(self.column_data[0, first])
-        previous = cython.address(self.work[0, first])
-        lb, ub, delta, stride = c + n, c + 2 * n, c + 6 * n, self.columns.shape[1] * n
-        q = c + 3 * n if self.has_diagonal else floats_at(self.zeros, 0)
-        kinks = c + 4 * n if self.has_kinks else floats_at(self.zeros, 0)
+        previous, stride = cython.address(self.work[0, first]), self.columns.shape[1] * n
+        c, delta = self.column_data.at(0, first), self.column_data.at(6, first)
+        lb, ub = self.column_data.at(1, first), self.column_data.at(2, first)
+        q, kinks = self.column_data.at(3, first), self.column_data.at(4, first)
         Qx = previous + 3 * n if self.linearises_Q else floats_at(self.zeros, 0)
         new = cython.declare(cython.double[256])
         # Several short loops, since a compiler vectorises none that writes to so many arrays.
@@ -271,7 +308,7 @@ class Iteration:
         base = previous if step[5] > 0 else x + self.columns.shape[1] * n
         extrapolated = previous + n
         mixed = previous + 2 * n
-        q = cython.address(self.column_data[3, first])
+        q = self.column_data.at(3, first)
         for k in range(0 if step[5] > 0 else count):
             extrapolated[k] = x[k] + theta * (x[k] - previous[k])
         for k in range(count if self.linearises_Q else 0):

@@ -27,6 +27,7 @@ from cython.cimports.native import (
     floats,
     ints,
     longs,
+    prefetch,
     zero_floats,
     zero_longs,
 )
@@ -182,6 +183,8 @@ class Rows(Products):
         if kind == SIGNED:
             for i in range(first, last):
                 k = starts[i]
+                prefetch(values + k, 512)  # the hardware stops at each page
+                prefetch(columns + k, 512)
                 out[i] = row_dot(columns + k, values + k, starts[i + 1] - k, vector)
             return
         piece = cython.declare(cython.double[256])

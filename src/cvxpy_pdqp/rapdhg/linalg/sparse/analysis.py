@@ -65,6 +65,8 @@ def analyse(lower: Lower, positive: int, threads: int, most_work: float) -> Slic
     yield pass_cost
     leaves, core, graph, dense, others, rest, dense_neighbours = parts_of(graph_of(lower), positive)
 
+    level_work = _VISITS_PER_LEVEL * _VISIT_COST * (rest.neighbours.size + rest.size)
+
     def ordered(stages: Indices | None, most: float) -> Slices[Ordering | None]:
         elimination = MinimumDegree(rest, dense_neighbours, stages)
         # An estimate of the whole cost is reported first, so a small budget begins no long
@@ -77,6 +79,7 @@ def analyse(lower: Lower, positive: int, threads: int, most_work: float) -> Slic
             yield max(-credit, 0.0) + wait_for(min(elimination.least_multiply_adds, most))
             if not is_probed and elimination.may_exceed(most):
                 is_probed = True
+                yield level_work
                 yield wait_for(np.count_nonzero(separate(rest) == SEPARATOR) ** 3 / 6)
             credit = max(credit, 0.0)
             if elimination.least_multiply_adds > most:
@@ -91,7 +94,7 @@ def analyse(lower: Lower, positive: int, threads: int, most_work: float) -> Slic
     best = yield from ordered(None, most_work)
     most = best.tree.multiply_adds if best else most_work
     cost = best.cost if best else most / BLAS_SPEED
-    level_cost = _VISITS_PER_LEVEL * _VISIT_COST * (rest.neighbours.size + rest.size) / threads
+    level_cost = level_work / threads
     is_possible = rest.size > _SMALLEST_PART and _DEPTH * level_cost < _DISSECTION_WORTH * cost
     # No order helps where the dense rows are most of each column.
     if is_possible and not (best and best.tree.below.max() < 2 * dense.size):
