@@ -8,7 +8,7 @@ entries of a vector share their cache lines. A' is stored too, so that both prod
 import numpy as np
 
 from ..linalg.arrange import part_at, transposed
-from ..linalg.arrays import Indices, Mask, Vector, are_equal, dot
+from ..linalg.arrays import Indices, Mask, Vector, are_equal
 from ..linalg.operators import Entries
 from ..linalg.rows import Rows
 from .protocol import ANCHOR, AVERAGE, COST, CURRENT, PREVIOUS, RIGHT_SIDE, Backend, Scales, X, Y
@@ -68,7 +68,7 @@ def moving_part(A: Rows, Q: Rows, scales: Scales, first_cone_row: int) -> Moving
     if A.size < _LEAST_ENTRIES or not (moving_columns.any() and moving_rows.any()):
         return None
     row_lengths = A.times(moving_columns, Entries.ONE)
-    entries = dot(row_lengths, moving_rows)
+    entries = (row_lengths * moving_rows).sum()
     if entries < _LONG_ROWS * moving_rows.sum():
         columns = _by_length(moving_columns, A.transposed_times(moving_rows, Entries.ONE))
         row_lengths[first_cone_row:] = _LONGEST_SORTED  # so the cones stay last, and in order
