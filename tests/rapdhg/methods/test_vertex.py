@@ -7,7 +7,7 @@ from cvxpy_pdqp.rapdhg.methods.vertex.method import Vertex
 from cvxpy_pdqp.rapdhg.model import as_model
 from cvxpy_pdqp.rapdhg.plan.task import Task
 from cvxpy_pdqp.rapdhg.prepare.setup import scaled_as_it_is
-from tests.linear_programs import assert_like_highs, whole_lp
+from tests.linear_programs import assert_like_highs, by_highs, whole_lp
 from tests.models import methods_of, planted, relative_kkt
 
 
@@ -25,13 +25,16 @@ def test_degenerate_lps_end_on_a_vertex(algorithm, seed):
     assert result.status != "optimal" or methods_of(result)[-1] == wanted
 
 
+def incidence(rng, nodes, arcs, reach):
+    tails, places = rng.integers(nodes, size=arcs), np.tile(np.arange(arcs), 2)
+    heads = (tails + rng.integers(1, reach, arcs)) % nodes
+    return sp.coo_array((np.repeat((1.0, -1.0), arcs), (np.r_[tails, heads], places)))
+
+
 def network(seed, nodes, arcs):
     """A flow with tied costs, whole supplies and whole capacities."""
-    rng, places = np.random.default_rng(seed), np.arange(arcs)
-    tails = rng.integers(nodes, size=arcs)
-    heads = (tails + rng.integers(1, 30, arcs)) % nodes
-    A = sp.coo_array((np.repeat((1.0, -1.0), arcs), (np.r_[tails, heads], np.r_[places, places])))
-    flow = rng.integers(4, size=arcs)
+    rng = np.random.default_rng(seed)
+    A, flow = incidence(rng, nodes, arcs, 30), rng.integers(4, size=arcs)
     return QuadraticProgram(None, rng.integers(1, 3, arcs), A, A @ flow, 0, flow + 2, A.shape[0])
 
 
@@ -59,6 +62,33 @@ def test_a_balanced_transport_has_a_supply_without_a_price(algorithm):
         QuadraticProgram(None, cost, A, [35, 50, 40, -45, -20, -30, -30], lb=0), algorithm=algorithm
     )
     assert (result.objective, *result.y[:3]) == (1020, 3, 0, 0)
+
+
+def assert_few_pivots_to_a_vertex(problem, algorithm):
+    result = solve(problem, algorithm=algorithm, max_iter=1000)
+    assert result.is_vertex
+    assert result.objective == pytest.approx(by_highs(problem)[1], rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_huge_penalty_does_not_make_tied_costs_cycle(algorithm, seed, n=20):
+    """Every price is near the penalty, so a reduced cost of zero comes out as its rounding."""
+    rng, ones, identity = np.random.default_rng(seed), np.ones((1, n)), sp.eye_array(n)
+    A = sp.block_array([[sp.kron(identity, ones), None], [sp.kron(ones, identity), identity]])
+    supply = rng.integers(1, 9, n)
+    b = np.r_[supply, rng.permutation(supply) + rng.integers(2, size=n)]
+    cost = np.r_[0.1 * rng.integers(1, 5, n * n), np.full(n, 1e7 / 3)]
+    assert_few_pivots_to_a_vertex(QuadraticProgram(None, cost, A, b, 0, None, 2 * n), algorithm)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_a_few_huge_flows_do_not_make_the_small_ones_cycle(algorithm, seed):
+    rng = np.random.default_rng(seed)
+    A = incidence(rng, 60, 300, 8)
+    flow = 0.1 * rng.integers(4, size=300) + 1e7 / 3 * (rng.random(300) < 0.05)
+    cost = 0.1 * rng.integers(1, 4, 300) + (rng.random(300) < 0.6) / 3
+    problem = QuadraticProgram(None, cost, A, A @ flow, 0, flow + 0.1, 60)
+    assert_few_pivots_to_a_vertex(problem, algorithm)
 
 
 def test_a_re_solve_pivots_from_the_last_vertex():

@@ -27,6 +27,9 @@ cdef class Lines:
     cdef void renumber(self, int32_t* names) noexcept nogil
     cdef void transpose(self, Size width, Lines out) noexcept nogil
     cdef double dot(self, Size line, double* vector) noexcept nogil
+    cdef double cleaned_sum(
+        self, double constant, Size line, double* vector, double share
+    ) noexcept nogil
 
 
 @cython.final

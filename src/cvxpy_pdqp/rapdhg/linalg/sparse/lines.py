@@ -119,6 +119,14 @@ class Lines:
             total += self.values[k] * vector[self.indices[k]]
         return total
 
+    def cleaned_sum(self, constant: float, line: Size, vector: FloatPointer, share: float) -> float:
+        """The constant plus the line's product, or 0 if that is within this share of its terms."""
+        total = terms = 0.0
+        for k in range(self.starts[line], self.starts[line + 1]):
+            term = self.values[k] * vector[self.indices[k]]
+            total, terms = total + term, terms + fabs(term)
+        return 0.0 if fabs(constant + total) < share * terms else constant + total
+
 
 class SparseVector:
     """`values` is dense, and a bit of `marks` is set for each that may not be zero.

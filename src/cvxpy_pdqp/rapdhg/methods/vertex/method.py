@@ -33,6 +33,7 @@ class _Slice(NamedTuple):
     end: float
     work: float
     pivots: int
+    reweighings: int
     left: int
 
 
@@ -75,7 +76,9 @@ class Vertex:
         if self._slice is None:
             length = min(max(simplex.work / 2, _STEPS[0]), _STEPS[1])
             end = min(simplex.work + length, self.allowance / _ENTRY_COST)
-            self._slice = _Slice(end, self.work, pivots, simplex.left_to_mend())
+            self._slice = _Slice(
+                end, self.work, pivots, simplex.reweighings, simplex.left_to_mend()
+            )
         simplex.advance(self._slice.end, pivots + 1 if self.shows_each_pivot else math.inf)
         self._watch.check()
         if simplex.work >= self._slice.end:
@@ -95,10 +98,13 @@ class Vertex:
         return self._form.variables()
 
     def _end_slice(self, past: _Slice) -> None:
-        left = self._simplex.left_to_mend()
+        simplex, left = self._simplex, self._simplex.left_to_mend()
         mended = max(past.left - left, 1)
-        if self.name == "crossover":  # near a solution, pivots that mend nothing still get closer
-            mended = max(mended, (self._simplex.pivots - past.pivots) / _PIVOTS)
+        if self.name == "crossover":
+            # Near a solution, pivots that mend nothing still get closer. And before the first of
+            # them, the dual method may weigh each infeasible row once.
+            pivots, weighed = simplex.pivots - past.pivots, simplex.reweighings - past.reweighings
+            mended = max(mended, pivots / _PIVOTS, weighed)
         guess = self.work + (self.work - past.work) * left / mended
         self.forecast, self._last_guess = min(guess, self._last_guess), guess
         self.work_at_forecast, self._slice = self.work, None

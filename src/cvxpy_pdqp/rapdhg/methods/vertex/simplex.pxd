@@ -13,7 +13,7 @@ cpdef enum Phase:
 @cython.final
 cdef class Simplex:
     cdef readonly Phase phase
-    cdef readonly Size pivots
+    cdef readonly Size pivots, reweighings
     cdef Size m, size, cursor, list_length, rounds, last_left
     cdef bint rechecks_rays
     cdef double leeway, step, least_gain
@@ -44,7 +44,7 @@ cdef class Simplex:
     cdef void review(self) noexcept nogil
     cdef void perturb(self) noexcept nogil
     cdef void refresh(self) noexcept nogil
-    cdef void recompute(self) noexcept nogil
+    cdef void recompute(self, bint is_afresh) noexcept nogil
     cdef double violation(self, Size j) noexcept nogil
     cdef double rounding_of_basic(self) noexcept nogil
     cdef double wrong_cost(self, Size j) noexcept nogil

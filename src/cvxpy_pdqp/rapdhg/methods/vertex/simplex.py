@@ -25,10 +25,14 @@ _TOLERANCE = cython.declare(cython.double, 1e-11)
 _FIRST_LEEWAY = cython.declare(cython.double, 1e-7)
 _SHRINKING = cython.declare(cython.double, 0.1)
 _MOST_ROUNDS = cython.declare(Size, 20)
+# Later rounds keep x and y, since large numbers round anew each time that they are computed.
+_FRESH_ROUNDS = cython.declare(Size, 10)
 # The least pivot of the first basis and of an exchange, and the least entry of a solve.
 _FIRST_PIVOT = cython.declare(cython.double, 1e-3)
 _LEAST_PIVOT = cython.declare(cython.double, 1e-9)
 _NEGLIGIBLE = cython.declare(cython.double, 1e-14)
+# A sum that is this share of its terms is rounding. Pivots to mend that would never end.
+_ROUNDING = cython.declare(cython.double, 1e-15)
 # A pivot's row and its column must agree on it to this share.
 _AGREEMENT = cython.declare(cython.double, 1e-7)
 # The ratio test sorts its breakpoints after this many passes over them, which cost as much.
@@ -48,6 +52,7 @@ class Simplex:
         ray: The Farkas vector, or the direction of descent.
         least_gain: A smaller reduced cost counts as zero.
         rechecks_rays: Whether a direction of descent must also show on fresh factors.
+        reweighings: How often the dual method has corrected a row's weight in the place of a pivot.
         last_left: The variable that the last exchange took out of the basis.
     """
 
@@ -68,7 +73,7 @@ class Simplex:
         self.breakpoints, self.listed = memory.ints(size), memory.ints(size)
         self.ratios = memory.floats(2 * size)
         self.phase, self.leeway, self.step = Phase.DUAL_PUSHES, _FIRST_LEEWAY, 0.0
-        self.cursor = self.list_length = self.rounds = self.pivots = 0
+        self.cursor = self.list_length = self.rounds = self.pivots = self.reweighings = 0
         self.least_gain, self.rechecks_rays = _TOLERANCE, True
 
     def begin(self, work: float, watch: Any) -> None:
@@ -147,9 +152,7 @@ class Simplex:
         self.phase, self.cursor = Phase.OPTIMAL, 0
         if self.basis.etas.count:
             self.basis.refactorise()
-        for i in range(self.m):  # from zeros, whole data give whole numbers
-            self.x[self.basis.members[i]] = self.y[i] = 0.0
-        self.recompute()
+        self.recompute(self.rounds < _FRESH_ROUNDS)
         for j in range(self.size):
             is_bounded: cython.bint = self.lower[j] > -INFINITY or self.upper[j] < INFINITY
             if self.basis.positions[j] >= 0:
@@ -186,31 +189,36 @@ class Simplex:
     def refresh(self) -> None:
         self.basis.refactorise()
         if self.phase >= Phase.DUAL:
-            self.recompute()
+            self.recompute(False)
             self.score_all()
 
-    def recompute(self) -> None:
-        """Correct the basic x, and y, by the residuals of their equations. Twice, at the end."""
-        x, y = self.x, self.y
-        passes: Size = 2 if self.phase == Phase.OPTIMAL else 1
-        for _ in range(0 if self.basis.is_cut_short() else passes):
+    def recompute(self, is_afresh: Any) -> None:
+        """Correct the basic x, and y, by the residuals of their equations.
+
+        Afresh, they start from zeros and are corrected twice, so whole data give whole numbers.
+        Otherwise a residual that is only rounding stays, or it would make new infeasibilities.
+        """
+        x, y, rounding = self.x, self.y, 0.0 if is_afresh else _ROUNDING
+        for i in range(self.m if is_afresh else 0):
+            x[self.basis.members[i]] = y[i] = 0.0
+        for _ in range(0 if self.basis.is_cut_short() else 1 + is_afresh):
             self.given.clear()
             for i in range(self.m):
-                self.given.add(i, self.b[i] - self.rows.dot(i, x))
+                self.given.add(i, -self.rows.cleaned_sum(-self.b[i], i, x, rounding))
             self.given.gather()
             self.basis.solve(self.given, self.solved)
             self.given.clear()
             for position in range(self.m):
                 j = self.basis.members[position]
                 x[j] += self.solved.values[position]
-                self.given.add(position, -self.cost[j] - self.columns.dot(j, y))
+                self.given.add(position, -self.columns.cleaned_sum(self.cost[j], j, y, rounding))
             self.given.gather()
             self.basis.solve_transposed(self.given, self.solved)
             for i in range(self.m):
                 y[i] += self.solved.values[i]
         for j in range(self.size):
             is_basic: cython.bint = self.basis.positions[j] >= 0
-            self.d[j] = 0.0 if is_basic else self.cost[j] + self.columns.dot(j, y)
+            self.d[j] = 0.0 if is_basic else self.columns.cleaned_sum(self.cost[j], j, y, _ROUNDING)
         self.basis.work += 4 * (self.columns.size + self.size)
 
     def violation(self, j: Size) -> float:
@@ -300,6 +308,7 @@ class Simplex:
             weight += entry * entry
         if weight > 4 * self.weights[j]:  # the first weights are guesses
             self.weights[j] = weight
+            self.reweighings += 1
             self.score(position)
             return
         entering = self.entering(side, INFINITY, fabs(self.violation(j)))

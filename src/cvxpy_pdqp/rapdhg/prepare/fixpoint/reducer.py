@@ -24,7 +24,7 @@ from cython.cimports.cvxpy_pdqp.rapdhg.prepare.fixpoint.reducer import (
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.fixpoint.trail import Kind, RecordPointer, Trail
 from cython.cimports.libc.math import INFINITY, cos, fabs
 from cython.cimports.libc.stdlib import qsort
-from cython.cimports.native import Flag, Size, cleaned, compare_pairs
+from cython.cimports.native import Flag, Size, cleaned, compare_pairs, fill
 
 from ...linalg.arrays import RESIDUE
 
@@ -137,18 +137,21 @@ class Reducer:
         place: Size
         for axis in range(2):
             found = kept = visited = cython.cast(Size, 0)
-            for line in range(self.n if axis == COLUMN else self.m):
-                visited += self.A.lengths[axis][line]
+            fill(keys, 2 * self.width, 0.0)
+            for i in range(self.m):  # a row's entries lie side by side, and a column's do not
+                visited += self.A.lengths[ROW][i]
                 if self.watch.says_stop(visited):
                     break
-                entry, first, second = self.A.first(axis, line), 0.0, 0.0
-                while entry != cython.NULL and (axis == ROW or self.is_linear[line]):
-                    weight = weights[entry.at[1 - axis]]
-                    first += entry.value * weight
-                    second, entry = second + entry.value * weight * weight, entry.next[axis]
-                keys[2 * found], keys[2 * found + 1] = first / second, line
-                found += fabs(keys[2 * found]) < INFINITY
+                entry = self.A.first(ROW, i)
+                while entry:
+                    sums, weight = keys + 2 * entry.at[axis], weights[entry.at[1 - axis]]
+                    sums[0] += entry.value * weight
+                    sums[1] += entry.value * weight * weight
+                    entry = entry.next[ROW]
             self.watch.check()
+            for line in range(self.n if axis == COLUMN else self.m):
+                keys[2 * found], keys[2 * found + 1] = keys[2 * line] / keys[2 * line + 1], line
+                found += fabs(keys[2 * found]) < INFINITY and (axis == ROW or self.is_linear[line])
             qsort(keys, found, 2 * cython.sizeof(cython.double), compare_pairs)
             for place in range(1, found):
                 one, other = cython.cast(Size, keys[2 * kept + 1]), keys[2 * place]
