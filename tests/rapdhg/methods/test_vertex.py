@@ -84,10 +84,10 @@ def test_a_huge_penalty_does_not_make_tied_costs_cycle(algorithm, seed, n=20):
 @pytest.mark.parametrize("seed", range(15))
 def test_a_few_huge_flows_do_not_make_the_small_ones_cycle(algorithm, seed):
     rng = np.random.default_rng(seed)
-    A = incidence(rng, 60, 300, 8)
+    A = incidence(rng, 60, 300, 8).tocsr()[1:]  # with all rows, rounding would be a conflict
     flow = 0.1 * rng.integers(4, size=300) + 1e7 / 3 * (rng.random(300) < 0.05)
     cost = 0.1 * rng.integers(1, 4, 300) + (rng.random(300) < 0.6) / 3
-    problem = QuadraticProgram(None, cost, A, A @ flow, 0, flow + 0.1, 60)
+    problem = QuadraticProgram(None, cost, A, A @ flow, -0.1, flow + 0.1, 59)
     assert_few_pivots_to_a_vertex(problem, algorithm)
 
 
