@@ -14,7 +14,7 @@ from ..linalg.krylov import conjugate_gradients
 from ..linalg.operators import Entries
 from ..linalg.spaces import Space
 from ..methods.protocol import SHARP
-from ..model import Point
+from ..model import Model, Point
 from ..prepare.convexity import require_no_saddle
 from ..prepare.presolve import Presolved
 from ..prepare.scaled import ScaledModel
@@ -50,6 +50,7 @@ def _sharpened(
     inequality = (model.num_equalities <= places) & (places < model.first_cone_row)
     y, inequality = map(rows.own, (y, inequality))
     held = np.zeros_like(d, dtype=bool)  # the columns on which A'y must vanish
+    most = _HOPELESS
     for negligible in shares:
         size = rows.largest(y / r)
         if not 0 < size < np.inf:
@@ -74,9 +75,10 @@ def _sharpened(
             ray = presolved.restore(Point(np.full(model.n, np.nan), y, z).on_host(), as_ray=True)
             if conflict := conflict_of(presolved.original, ray):
                 return conflict
-        share = _HOPELESS if margin > 0 else SHARP
-        if not _is_near(columns, d * (Aty + z), rows.dot(y / r, y / r), share):
+        error = _relative_length(columns, d * (Aty + z), rows.dot(y / r, y / r))
+        if not error <= min(most, _HOPELESS if margin > 0 else SHARP):
             return None
+        most = _most_after(error, model)
         held |= (z == 0) & (terms > 0)
         weights = np.where(y != 0, r * r, 0.0)
         u = _solve(scaled, weights, held, d * Aty, products, with_Q=False)
@@ -102,6 +104,7 @@ def _sharpened_descent(
     columns, first = model.columns, model.first_cone_row
     # The held rows are those on which A·ray must vanish.
     ray, held = map(columns.own, (ray, np.arange(model.m) < model.num_equalities))
+    most = _HOPELESS
     for negligible in shares:
         size = columns.largest(ray / d)
         if not 0 < size < np.inf:
@@ -120,14 +123,15 @@ def _sharpened_descent(
             held[first:] |= A_ray[first:] != 0
         held |= A_ray > 0
         weights = np.where(held, r * r, 0.0)
-        error = d * (A.transposed_times(weights * A_ray) + Q.times(ray))
-        share = _HOPELESS if slope < 0 else SHARP
-        if not _is_near(columns, error, columns.dot(ray / d, ray / d), share):
+        residual = d * (A.transposed_times(weights * A_ray) + Q.times(ray))
+        error = _relative_length(columns, residual, columns.dot(ray / d, ray / d))
+        if not error <= min(most, _HOPELESS if slope < 0 else SHARP):
             return None
+        most = _most_after(error, model)
         restored = presolved.restore_direction(on_host(ray))
         if is_descent_ray(presolved.original, restored):
             return restored / presolved.original.columns.largest(restored)
-        ray = ray - d * _solve(scaled, weights, free, error, products, with_Q=True)
+        ray = ray - d * _solve(scaled, weights, free, residual, products, with_Q=True)
     return None
 
 
@@ -137,8 +141,17 @@ def _missed_in_cones(cones: Cones, A_ray: Vector, negligible: Vector) -> Vector:
     return A_ray + np.where(np.abs(nearest) > negligible, nearest, 0.0)
 
 
-def _is_near(space: Space, error: Vector, length_squared: float, share: float) -> bool:
-    return space.dot(error, error) <= share**2 * length_squared
+def _relative_length(space: Space, vector: Vector, length_squared: float) -> float:
+    return (space.dot(vector, vector) / length_squared) ** 0.5 if length_squared else 0.0
+
+
+def _most_after(error: float, model: Model) -> float:
+    """The error that the next round may have.
+
+    Projections that alternate with a curved cone converge linearly. If they do not even halve the
+    error, the rounds that are left will not bring it to rounding.
+    """
+    return max(error / 2, _PROJECTION_ACCURACY) if model.has_cones else _HOPELESS
 
 
 def _solve(
