@@ -66,15 +66,12 @@ class InteriorRunner(NewtonRunner):
             method = self.interior_point(start, stage.aim, tolerance if is_picky else math.inf)
         end, may_pause = End.FINISHED, stage.ambiguity < math.inf
         well_within = _WELL_WITHIN * tolerance if is_dear else 0.0
-        has_cones = frame.model.has_cones
-        well_within = max(well_within, stage.aim) if has_cones else well_within
+        well_within = max(well_within, stage.aim) if frame.model.cones else well_within
         try:
             for progress in self.steps(stage, method, frame):
                 if progress.is_candidate:
                     examiner.check_interior(frame, method.point(), is_exact=True)
-                # With cones only a polish is exact, and steps beyond the aim do not help it.
-                is_at_aim = has_cones and method.error <= stage.aim
-                if examiner.finding >= (Finding.PASSED if is_at_aim else stage.goal):
+                if examiner.finding >= stage.goal:
                     break
                 if method.is_finished or method.error <= well_within:
                     examiner.check_interior(frame, method.point(), is_exact=False)

@@ -148,10 +148,10 @@ def _relative_length(space: Space, vector: Vector, length_squared: float) -> flo
 def _most_after(error: float, model: Model) -> float:
     """The error that the next round may have.
 
-    Projections that alternate with a curved cone converge linearly. If they do not even halve the
-    error, the rounds that are left will not bring it to rounding.
+    Projections that alternate with a curved cone converge linearly. If they do not gain a digit in
+    each, the rounds that are left will not bring the error to rounding.
     """
-    return max(error / 2, _PROJECTION_ACCURACY) if model.has_cones else _HOPELESS
+    return max(error / 10, _PROJECTION_ACCURACY) if model.has_cones else _HOPELESS
 
 
 def _solve(
