@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..linalg.costs import CALL_COST, UNINTERRUPTED
 from ..linalg.machine import allowed_cores
 from ..linalg.operators import Entries, Operator, part_of
 from ..linalg.rows import Rows, rows_of
-from ..linalg.team import run_shares, run_team
+from ..linalg.team import map_in_team, run_shares, run_team
 from ..model import Model
 from . import native_kernels as kernels
 from .cpu import CpuBackend
@@ -139,8 +140,12 @@ class NativeBackend(CpuBackend):
             self._copy.give_iterates(self)
 
     def statistics(self, which: int) -> Statistics:
-        of_columns = kernels.column_statistics(self.columns, self.column_data, which)
-        of_rows = kernels.row_statistics(self.rows, self.row_data, which, self.first_cone_row)
+        passes = [
+            partial(kernels.column_statistics, self.columns, self.column_data, which),
+            partial(kernels.row_statistics, self.rows, self.row_data, which, self.first_cone_row),
+        ]
+        is_long = min(self.A.shape) >= _ITERATION_WORK_PER_THREAD
+        of_columns, of_rows = map_in_team(self._threads if is_long else 1, call, passes)
         return self.with_cones(Statistics(*of_columns, *of_rows), which)
 
     def _threads_for(self, work: int, partial_length: int) -> int:

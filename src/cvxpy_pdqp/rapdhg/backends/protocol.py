@@ -256,14 +256,11 @@ class Backend(ABC):
         columns[ATY] = self.A.transposed_times(rows[Y])
 
     def restart(self, source: int) -> None:
-        """Begin an epoch at a measured point."""
-        for target in {CURRENT, AVERAGE, ANCHOR} - {source}:
-            self.copy(source, target)
-        self.work[PREVIOUS] = self.columns[source, X]
-
-    def copy(self, source: int, target: int) -> None:
-        self.columns[target] = self.columns[source]
-        self.rows[target] = self.rows[source]
+        """Begin an epoch at a measured point. Only the anchor needs its products."""
+        columns, rows, other = self.columns, self.rows, AVERAGE if source == CURRENT else CURRENT
+        columns[ANCHOR], rows[ANCHOR] = columns[source], rows[source]
+        columns[other, X], rows[other, Y] = columns[source, X], rows[source, Y]
+        self.work[PREVIOUS] = columns[source, X]
 
     def keep_as_best(self, source: int) -> None:
         """Copy only what `point` reads, since pages that are never written take no memory."""
