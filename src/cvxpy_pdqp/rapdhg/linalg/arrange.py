@@ -8,14 +8,26 @@ from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, new_rows, rows_of
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.libc.string import memcpy
-from cython.cimports.native import Flag, LongPointer, Size, floats, ints, longs
+from cython.cimports.native import (
+    Flag,
+    LongPointer,
+    Size,
+    empty_longs,
+    flags,
+    floats,
+    ints,
+    longs,
+    prefetch,
+)
 
-from .arrays import Indices, Vector
+from .arrays import Indices, Mask, Vector
 from .csr import full_matrix
 from .team import run_shares
 
 # To fill an array of this size takes no longer than one of SciPy's selections.
 _SMALL_ARRAY = cython.declare(Size, 100_000)
+# A transposition asks this many entries ahead for the memory that it will write.
+_AHEAD = cython.declare(Size, 32)
 
 
 def from_dense(array: Any) -> Any:
@@ -93,6 +105,10 @@ class _Transposition:
         with cython.nogil:
             for i in range(first, last):
                 for k in range(given.starts[i], given.starts[i + 1]):
+                    if k + _AHEAD < given.size:  # each entry goes to a cache line of its own
+                        place = ends[given.columns[k + _AHEAD]]
+                        prefetch(out.columns, place)
+                        prefetch(out.values, place)
                     place = ends[given.columns[k]]
                     out.columns[place], out.values[place] = i, given.values[k]
                     ends[given.columns[k]] = place + 1
@@ -141,6 +157,17 @@ def rows_at(matrix: Any, rows: Indices) -> Any:
     for i in range(count):
         _append(given, places[i], out, i)
     return out
+
+
+def places_in(matrix: Rows, is_wanted: Mask, rows: Size, count: Size) -> Any:
+    """The places of the entries that the wanted columns have in the first rows: at most `count`."""
+    found, wanted = empty_longs(count), flags(is_wanted, matrix.n)
+    places, count = longs(found, count), 0
+    with cython.nogil:
+        for k in range(matrix.starts[rows]):
+            if wanted[matrix.columns[k]]:
+                places[count], count = k, count + 1
+    return found[:count]
 
 
 def stacked(*matrices: Any) -> Any:

@@ -21,7 +21,10 @@ class Blocks(NamedTuple):
 
 
 def blocks_of(model: Model) -> Any:
-    """Find the blocks by union-find. The root of a set is its last variable."""
+    """Find the blocks by union-find. The root of a set is its first variable.
+
+    So the root stays put while later rows bring their own slacks, and most finds take one step.
+    """
     n, A, memory = model.n, model.A_rows, Memory()
     of_variables, of_rows = zero_ints(n), zero_ints(model.m)
     parents, labels, row_labels = memory.ints(n), ints(of_variables, n), ints(of_rows, model.m)
@@ -40,7 +43,7 @@ def blocks_of(model: Model) -> Any:
     while model.is_split and _join_other_ranks(parents, roots, model):
         _flatten(parents, n)
     count: Size = 0
-    for j in range(n - 1, -1, -1):
+    for j in range(n):
         labels[j] = count if parents[j] == j else labels[parents[j]]
         count += parents[j] == j
     for i in range(model.m):
@@ -66,20 +69,20 @@ def _join(parents: IntPointer, matrix: Rows, is_square: Flag, count: Size) -> Si
 
 @cython.cfunc
 def _join_other_ranks(parents: IntPointer, roots: FloatPointer, model: Model) -> Flag:
-    """Join each variable with its greatest root on any rank. Whether any rank has learnt more."""
+    """Join each variable with its least root on any rank. Whether any rank has learnt more."""
     for j in range(model.n):
-        roots[j] = parents[j]
+        roots[j] = -parents[j]
     model.exchange(GREATEST, roots, model.n)
     has_changed: Flag = False
     for j in range(model.n):
-        has_changed |= _unite(parents, j, cython.cast(Size, roots[j]))
+        has_changed |= _unite(parents, j, cython.cast(Size, -roots[j]))
     return model.worst(has_changed) > 0
 
 
 @cython.cfunc
 @cython.exceptval(check=False)
 def _flatten(parents: IntPointer, n: Size) -> cython.void:
-    for j in range(n - 1, -1, -1):
+    for j in range(n):
         parents[j] = parents[parents[j]]
 
 
@@ -89,7 +92,7 @@ def _flatten(parents: IntPointer, n: Size) -> cython.void:
 def _unite(parents: IntPointer, one: Size, other: Size) -> Flag:
     """Rem's algorithm. Whether the two were in different sets."""
     while parents[one] != parents[other]:
-        if parents[one] > parents[other]:
+        if parents[one] < parents[other]:
             one, other = other, one
         parent = parents[one]
         parents[one] = parents[other]

@@ -17,7 +17,7 @@ exactly, and gives true zeros. The row then rests, with low = high = 0.
 import numpy as np
 
 from ..backends.protocol import SaddleData
-from ..linalg.arrange import rows_at
+from ..linalg.arrange import places_in, rows_at
 from ..linalg.arrays import Indices, Mask, Vector
 from ..linalg.csr import row_lengths
 from ..linalg.operators import Entries
@@ -52,7 +52,7 @@ class Penalties:
         if np.count_nonzero(is_private) < _LEAST_SHARE * model.n:
             return
         A = model.A_rows
-        places = np.flatnonzero(is_private[A.indices[: A.indptr[model.first_cone_row]]])
+        places = places_in(A, is_private, model.first_cone_row, model.n)
         rows = A.indptr.searchsorted(places, "right") - 1
         self._columns, self._rows, self._entries = A.indices[places], rows, A.data[places]
         low, high = self._choose_helpers()

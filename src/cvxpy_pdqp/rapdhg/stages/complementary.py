@@ -8,6 +8,7 @@ from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import SIGNED
 from cython.cimports.cvxpy_pdqp.rapdhg.model import new_point
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
 from cython.cimports.cvxpy_pdqp.rapdhg.verify.scales import Scales
+from cython.cimports.cvxpy_pdqp.rapdhg.verify.sums import Sums
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.native import Flag, FloatPointer, Size, copy_floats, fill, floats
 
@@ -17,9 +18,21 @@ _CLEARLY_INACTIVE = cython.declare(cython.double, 1e-8)
 
 def complementary(scaled: ScaledModel, point: Any, scales: Scales) -> Any:
     """Set each slack or its multiplier to zero, whichever is smaller beside its scale."""
-    model, memory, n, m = scaled.model, Memory(), scaled.model.n, scaled.model.m
-    found, lb, ub, gradient = _copy(point, n, m), model.lower, model.upper, memory.floats(n)
-    x, y, z = floats(found[0], n), floats(found[1], m), floats(found[2], n)
+    return _with_products(scaled, point, scales).point
+
+
+def complementary_sums(scaled: ScaledModel, point: Any, scales: Scales) -> Any:
+    """The `Sums` of the `complementary` point, for no further product."""
+    sums = _with_products(scaled, point, scales)
+    sums.complete()
+    return sums
+
+
+@cython.cfunc
+def _with_products(scaled: ScaledModel, point: Any, scales: Scales) -> Sums:
+    model, n, m = scaled.model, scaled.model.n, scaled.model.m
+    sums, lb, ub = Sums(model, _copy(point, n, m)), model.lower, model.upper
+    x, y, z = sums.x, sums.y, sums.z
     _clear_idle_blocks(scaled, scales, x, y)
     for j in range(n):
         k = scales.of_variables[j]
@@ -27,13 +40,14 @@ def complementary(scaled: ScaledModel, point: Any, scales: Scales) -> Any:
         pushed = value + z[j] * scaled.d[j] * scaled.d[j] / _weight(scales, k)
         value = ub[j] if pushed >= ub[j] else lb[j] if pushed <= lb[j] else value
         x[j] = lb[j] if value < lb[j] else ub[j] if value > ub[j] else value
-    _drop_inactive(scaled, scales, x, y, 1.0)
-    scaled.by_Q.multiply(SIGNED, x, gradient)
-    scaled.by_A.multiply_transposed(SIGNED, y, z)
+    scaled.by_A.multiply(SIGNED, x, sums.excess)
+    _drop_inactive(scaled, scales, sums.excess, y, 1.0)
+    scaled.by_Q.multiply(SIGNED, x, sums.slope)
+    scaled.by_A.multiply_transposed(SIGNED, y, sums.stationarity)
     for j in range(n):
-        force = gradient[j] + model.costs[j] + z[j]
+        force = sums.slope[j] + model.costs[j] + sums.stationarity[j]
         z[j] = 0.0 - force if x[j] == (lb[j] if force > 0 else ub[j]) else 0.0
-    return found
+    return sums
 
 
 def nearly_complementary(scaled: ScaledModel, point: Any, scales: Scales) -> Any:
@@ -46,6 +60,7 @@ def nearly_complementary(scaled: ScaledModel, point: Any, scales: Scales) -> Any
     found = _copy(point, n, m)
     x, y, z = floats(found[0], n), floats(found[1], m), floats(found[2], n)
     _clear_idle_blocks(scaled, scales, x, y)
+    Ax = scaled.A.times(found[0])
     for j in range(n):
         slack = model.upper[j] - x[j] if z[j] > 0 else x[j] - model.lower[j]
         weight = _CLEARLY_INACTIVE * _weight(scales, scales.of_variables[j])
@@ -55,7 +70,7 @@ def nearly_complementary(scaled: ScaledModel, point: Any, scales: Scales) -> Any
             if is_slack or weight == INFINITY or _is_idle(scales, scales.of_variables[j])
             else z[j]
         )
-    _drop_inactive(scaled, scales, x, y, _CLEARLY_INACTIVE)
+    _drop_inactive(scaled, scales, floats(Ax, m), y, _CLEARLY_INACTIVE)
     return found
 
 
@@ -110,21 +125,20 @@ def _weight(scales: Scales, block: Size) -> float:
 
 @cython.cfunc
 def _drop_inactive(
-    scaled: ScaledModel, scales: Scales, x: FloatPointer, y: FloatPointer, share: float
+    scaled: ScaledModel, scales: Scales, Ax: FloatPointer, y: FloatPointer, share: float
 ) -> cython.void:
     model, memory = scaled.model, Memory()
-    values = memory.floats(model.m)
-    scaled.by_A.multiply(SIGNED, x, values)
     cones, first = model.cones, model.first_cone_row
+    pressures = memory.floats(cones.size)
     for k in range(cones.count):
         cone, start = cones.cone(k), first + cones.starts[k]
         weight = share * _weight(scales, scales.of_rows[start]) * scaled.r[start] * scaled.r[start]
         for i in range(start, start + cone.size):
-            values[i] = weight * (model.limits[i] - values[i]) - y[i]
-        if weight == INFINITY or cones.kind(k).contains(cone, values + start, False, 0.0):
+            pressures[i - start] = weight * (model.limits[i] - Ax[i]) - y[i]
+        if weight == INFINITY or cones.kind(k).contains(cone, pressures, False, 0.0):
             fill(y + start, cone.size, 0.0)
     for i in range(first):
         weight = share * _weight(scales, scales.of_rows[i])
-        pressure = y[i] + weight * scaled.r[i] * scaled.r[i] * (values[i] - model.limits[i])
+        pressure = y[i] + weight * scaled.r[i] * scaled.r[i] * (Ax[i] - model.limits[i])
         is_slack: Flag = i >= model.num_equalities and pressure < 0
         y[i] = 0.0 if is_slack or weight == INFINITY else y[i]

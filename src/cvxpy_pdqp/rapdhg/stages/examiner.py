@@ -14,7 +14,7 @@ from ..verify.optimality import Grade
 from ..verify.residue import cleaned_model
 from ..verify.scales import Scales
 from ..verify.sums import sums_of
-from .complementary import complementary, nearly_complementary
+from .complementary import complementary, complementary_sums, nearly_complementary
 from .workspace import Workspace
 
 # A point is accurate if it would pass the test at this share of the tolerance, and its constraints
@@ -98,10 +98,9 @@ class Examiner:
         if self.evidence.conflict or not self._is_strict:
             self.check_as_it_is(scaled, point, is_polished=is_polished)
             return
-        point = complementary(scaled, point, self._scales_at(scaled, point))
-        measures = Measures(scaled, sums_of(scaled, point))
-        if measures.entrywise_error(self._tolerance) <= 1:
-            self.check_as_it_is(scaled, point, is_polished=is_polished)
+        sums = complementary_sums(scaled, point, self._scales_at(scaled, point))
+        if Measures(scaled, sums).entrywise_error(self._tolerance) <= 1:
+            self.check_as_it_is(scaled, sums.point, is_polished=is_polished)
 
     def check_interior(self, frame: ScaledModel, point: Point, *, is_exact: bool) -> None:
         """`is_exact` says whether every slack or its multiplier is to be set to zero."""

@@ -19,6 +19,7 @@ cdef class Sums:
     cdef double* slope
     cdef double* stationarity
 
+    cdef void complete(self) except *
     cdef void take_outside(self) except *
     cpdef object residuals(self)
 

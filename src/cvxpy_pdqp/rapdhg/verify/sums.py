@@ -35,6 +35,18 @@ class Sums:
         self.excess, self.slope = self.memory.floats(m), self.memory.floats(n)
         self.stationarity, self.value, self.objective = self.memory.floats(n), 0.0, 0.0
 
+    def complete(self) -> None:
+        """From Ax, Qx and A'y, which have been written in the places of the three sums."""
+        model = self.model
+        for i in range(model.m):
+            self.excess[i] -= model.limits[i]
+        for j in range(model.n):
+            self.slope[j] += model.costs[j]
+            self.stationarity[j] += self.slope[j] + self.z[j]
+            self.value += self.x[j] * (self.slope[j] + model.costs[j]) / 2
+        self.objective = self.value + model.offset
+        self.take_outside()
+
     def take_outside(self) -> None:
         cones, memory = self.model.cones, Memory()
         slack, self.outside = memory.floats(2 * cones.size), self.memory.floats(cones.size)
@@ -77,18 +89,11 @@ class Sums:
 
 def sums_of(scaled: ScaledModel, point: Any) -> Any:
     """A point's sums in working precision, by the back-end's products."""
-    model, sums = scaled.model, Sums(scaled.model, point)
+    sums = Sums(scaled.model, point)
     scaled.by_A.multiply(SIGNED, sums.x, sums.excess)
     scaled.by_Q.multiply(SIGNED, sums.x, sums.slope)
     scaled.by_A.multiply_transposed(SIGNED, sums.y, sums.stationarity)
-    for i in range(model.m):
-        sums.excess[i] -= model.limits[i]
-    for j in range(model.n):
-        sums.slope[j] += model.costs[j]
-        sums.stationarity[j] += sums.slope[j] + sums.z[j]
-        sums.value += sums.x[j] * (sums.slope[j] + model.costs[j]) / 2
-    sums.objective = sums.value + model.offset
-    sums.take_outside()
+    sums.complete()
     return sums
 
 
