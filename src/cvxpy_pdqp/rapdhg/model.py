@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import cython
 import numpy as np
 import scipy.sparse as sp
-from cython.cimports.cvxpy_pdqp.rapdhg.linalg.arrange import is_clean, is_symmetric, transposed
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.arrange import is_symmetric, transposed
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.inputs import as_bound, stored_lines
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, new_rows, rows_of
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.survey import survey_of
 from cython.cimports.cvxpy_pdqp.rapdhg.model import GREATEST, SUMMED
 from cython.cimports.libc.math import INFINITY, fabs, isfinite
 from cython.cimports.native import (
@@ -365,14 +366,14 @@ def as_hessian(name: str, value: Any, n: Size, *, refuse_triangle: bool = True) 
         return new_rows(n, n, 0)
     # The columns of a symmetric matrix are its rows, and need no transposing.
     Q: Rows = stored_lines(value) if getattr(value, "format", None) == "csc" else None
-    if Q is not None and Q.m == Q.n == n and is_clean(Q) and is_symmetric(Q):
+    if Q is not None and Q.m == Q.n == n and survey_of(Q).is_clean and is_symmetric(Q):
         return Rows(Q.indptr, Q.indices.copy(), Q.data.copy(), n)
     Q = as_matrix(name, value, n, n)
     if is_symmetric(Q):
         return Q
     if same_pattern(Q, mirror := transposed(Q)):
         mean = Rows(Q.indptr, Q.indices, (Q.data + mirror.data) / 2, n)
-        return mean if is_clean(mean) else as_matrix(name, mean.matrix, n)
+        return mean if survey_of(mean).is_clean else as_matrix(name, mean.matrix, n)
     side = Q.indices - np.arange(n).repeat(row_lengths(Q))
     above, below, diagonal = [largest(Q.data[part]) for part in (side > 0, side < 0, side == 0)]
     if refuse_triangle and min(above, below) == 0 < above + below - _SYMMETRY_ROUNDING * diagonal:

@@ -6,7 +6,7 @@ import cython
 import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, new_rows, rows_of
-from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.survey import survey_of
 from cython.cimports.libc.string import memcpy
 from cython.cimports.native import (
     Flag,
@@ -59,7 +59,7 @@ def transposed(matrix: Any, threads: Any = 1) -> Any:
     `threads` is the option of that name.
     """
     given = rows_of(matrix)
-    if given.size == given.m * given.n > _SMALL_ARRAY and is_clean(given):
+    if given.size == given.m * given.n > _SMALL_ARRAY and survey_of(given).is_clean:
         return rows_of(full_matrix(given.data.reshape(given.shape).T))
     cuts = given.cuts_for(threads)
     work = _Transposition(given, cuts)
@@ -112,17 +112,6 @@ class _Transposition:
                     place = ends[given.columns[k]]
                     out.columns[place], out.values[place] = i, given.values[k]
                     ends[given.columns[k]] = place + 1
-
-
-def is_clean(matrix: Rows) -> Any:
-    """Whether the columns of each row ascend, and every entry is finite and nonzero."""
-    holds: Flag = True
-    for i in range(matrix.m):
-        for k in range(matrix.starts[i] + 1, matrix.starts[i + 1]):
-            holds &= matrix.columns[k - 1] < matrix.columns[k]
-    for k in range(matrix.size):
-        holds &= 0 < fabs(matrix.values[k]) < INFINITY
-    return holds
 
 
 def is_symmetric(matrix: Rows) -> Any:

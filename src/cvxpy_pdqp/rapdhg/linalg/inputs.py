@@ -5,8 +5,9 @@ from typing import Any
 import cython
 import numpy as np
 import scipy.sparse as sp
-from cython.cimports.cvxpy_pdqp.rapdhg.linalg.arrange import from_dense, is_clean, transposed
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.arrange import from_dense, transposed
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, rows_of
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.survey import survey_of
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.native import (
     NPY_FLOAT64,
@@ -100,7 +101,7 @@ def as_matrix(
         wanted = f"{columns} columns" if rows is None else f"shape ({rows}, {columns})"
         raise ValueError(f"{name} must have {wanted}, but has shape {shape}")
     found: Rows = _sparse_to_rows(name, given, threads) if is_sparse else from_dense(given)
-    if is_clean(found):
+    if survey_of(found, threads).is_clean:
         return found
     matrix = found.matrix
     matrix.has_canonical_format = matrix.has_sorted_indices = False

@@ -18,7 +18,7 @@ cdef class Rows(Products):
     cdef readonly object indptr, indices, data
     cdef readonly Size size
     cdef public double cost
-    cdef object as_matrix, diagonal_array, coupled_array
+    cdef object as_matrix, diagonal_array, coupled_array, known_survey
     cdef int64_t* starts
     cdef int32_t* columns
     cdef double* values

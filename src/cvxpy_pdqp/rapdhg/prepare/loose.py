@@ -11,9 +11,10 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.survey import survey_of
 from cython.cimports.cvxpy_pdqp.rapdhg.model import GREATEST, Model
 from cython.cimports.libc.math import INFINITY, fabs, ilogb
-from cython.cimports.native import FloatPointer, Size, empty_flags, flags, floats, largest_of
+from cython.cimports.native import FloatPointer, Size, empty_flags, flags, floats
 
 from ..linalg.arrays import Mask, Vector
 
@@ -35,7 +36,7 @@ def loose_limits(model: Model) -> Any:
     A row's size is its limit over its largest entry. A limit forces x if x = 0 breaks it.
     The minimiser of a curved variable counts as a limit too.
     """
-    A, memory, m, n = model.A_rows, Memory(), model.m, model.n
+    of_rows, memory, m, n = survey_of(model.A_rows).of_rows, Memory(), model.m, model.n
     exponents, diagonal = memory.flags(m + 2 * n), floats(model.Q_diagonal, n)
     kinds = memory.floats(_EXPONENTS)  # 1 at each exponent that a limit has, and 2 if it forces x
     for place in range(m + 2 * n):
@@ -44,9 +45,7 @@ def loose_limits(model: Model) -> Any:
             if place < model.num_equalities or place >= model.first_cone_row:
                 limit = -fabs(limit)  # so it is never left out
             if 0 < fabs(limit) < INFINITY:
-                limit /= largest_of(
-                    A.values + A.starts[place], A.starts[place + 1] - A.starts[place]
-                )
+                limit /= of_rows[place]
         else:
             limit = model.upper[place - m] if place < m + n else -model.lower[place - m - n]
         exponents[place] = _count(kinds, fabs(limit), 2.0 if limit < 0 else 1.0)

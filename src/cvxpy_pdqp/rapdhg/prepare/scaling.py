@@ -26,8 +26,9 @@ from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import (
     products_of,
     rows_of,
 )
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.survey import survey_of
 from cython.cimports.cvxpy_pdqp.rapdhg.model import SHARED, Model
-from cython.cimports.libc.math import INFINITY, fabs, sqrt
+from cython.cimports.libc.math import fabs, sqrt
 from cython.cimports.native import FloatPointer, Size, empty_floats, fill, floats
 
 from ..linalg.arrays import RESIDUE, Vector
@@ -223,10 +224,8 @@ def without_residue(model: Model) -> Any:
 
     Where only such entries join two parts of a model, a balance would make them as large as any.
     """
-    A, least, most = model.A_rows, INFINITY, 0.0
-    for k in range(A.size):
-        least, most = min(least, fabs(A.values[k])), max(most, fabs(A.values[k]))
-    if not -model.worst(-least) < RESIDUE * model.worst(most):
+    A, survey = model.A_rows, survey_of(model.A_rows)
+    if not -model.worst(-survey.least) < RESIDUE * model.worst(survey.most):
         return None
     of_rows = A.times(np.ones(model.n), Entries.MAX)
     if model.cones.count:
