@@ -61,6 +61,17 @@ def test_an_lp_tries_pivots_and_then_interior_steps_with_a_crossover():
     assert found == "presolve ordering simplex interior crossover"
 
 
+@pytest.mark.parametrize(("error", "pivots"), [(1e-2, Method.SIMPLEX), (1e-6, Method.CROSSOVER)])
+def test_the_pivots_before_a_dear_factor_begin_at_the_iterate_if_that_is_near(error, pivots):
+    attempts = course(LARGE._replace(is_linear=True), factor_cost=1e9, length=200)
+    before = [each.stage.method for each in attempts].index(Method.INTERIOR) - 1
+    attempts = [*attempts[: before - 1], attempts[before - 1]._replace(error=error)]
+    for wanted in (pivots, Method.INTERIOR):
+        stage = next_stage(Settings(), attempts)
+        assert stage.method is wanted
+        attempts.append(Attempt(stage, attempts[-1].counts))
+
+
 def test_a_re_solve_begins_with_the_last_active_set():
     counts = LARGE._replace(warmth=Warmth.LAST_SOLUTION)
     assert methods(counts, {Method.ACTIVE_SET: Finding.PASSED}) == "presolve ordering active_set"

@@ -256,10 +256,15 @@ def _warm_start(task: Task) -> Stage | None:
 
 
 def _new_round(task: Task) -> Stage | None:
-    """An LP gets a try of the simplex method first. Equalities alone need only one solve."""
+    """An LP gets a try of pivots first, from rAPDHG's point if that is near.
+
+    Equalities alone need only one solve.
+    """
     if task.settings.max_iter <= task.costs.fewest_steps or not task.is_round_due:
         return None
-    if task.counts.is_linear and not task.lately(Method.SIMPLEX):
+    if task.counts.is_linear and not (task.lately(Method.SIMPLEX) or task.lately(Method.CROSSOVER)):
+        if task.error <= task.costs.early_crossover_error:
+            return _crossover(task, task.round_cost)
         return _simplex(task, task.costs.lp_steps * task.step_cost) or _interior(task)
     if not (task.counts.has_inequalities or task.lately(Method.ACTIVE_SET)):
         return Stage(Method.ACTIVE_SET, task.goal)

@@ -14,23 +14,25 @@ class Task:
     Attributes:
         recent: The attempts since rAPDHG last ran.
         iterations: Those of rAPDHG on this model.
+        forecast, error: Those of its last attempt.
         is_cheap: Whether a factor method costs so little that it should give all the digits it can.
     """
 
     def __init__(self, settings: Settings, attempts: Sequence[Attempt], costs: CostModel) -> None:
         self.settings, self.costs = settings, costs
         self.iterations = self.rebalancings = first = first_recent = 0
-        self.forecast, self.has_objective = math.inf, True
+        self.forecast, self.error, self.has_objective = math.inf, math.inf, True
         methods = [attempt.stage.method for attempt in attempts]
         for place, method in enumerate(methods):
             if method in BEGINNINGS:
                 first = first_recent = place
-                self.iterations, self.forecast = 0, math.inf
+                self.iterations, self.forecast, self.error = 0, math.inf, math.inf
                 self.has_objective &= method is not Method.DROP_OBJECTIVE
                 self.rebalancings += method is Method.REBALANCE
             elif method is Method.RAPDHG:
                 first_recent, self.forecast = place + 1, attempts[place].forecast
                 self.iterations += attempts[place].steps
+                self.error = attempts[place].error
         self.attempts, self.recent = attempts[first:], attempts[first_recent:]
         self._methods, self._recent_methods = methods[first:], methods[first_recent:]
         self.last = attempts[-1]
