@@ -1,13 +1,16 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
+from cvxpy_pdqp.rapdhg.linalg.sparse import markowitz
 from cvxpy_pdqp.rapdhg.methods.vertex.method import Vertex
 from cvxpy_pdqp.rapdhg.model import as_model
 from cvxpy_pdqp.rapdhg.plan.task import Task
 from cvxpy_pdqp.rapdhg.prepare.setup import scaled_as_it_is
-from tests.linear_programs import assert_like_highs, by_highs, whole_lp
+from tests.linear_programs import assert_like_highs, assert_vertex, by_highs, whole_lp
 from tests.models import methods_of, planted, relative_kkt
 
 
@@ -89,6 +92,45 @@ def test_a_few_huge_flows_do_not_make_the_small_ones_cycle(algorithm, seed):
     cost = 0.1 * rng.integers(1, 4, 300) + (rng.random(300) < 0.6) / 3
     problem = QuadraticProgram(None, cost, A, A @ flow, -0.1, flow + 0.1, 59)
     assert_few_pivots_to_a_vertex(problem, algorithm)
+
+
+@pytest.fixture
+def dense_factors(monkeypatch):
+    """The multiply-adds of each dense elimination within a basis."""
+    found = []
+    monkeypatch.setattr(
+        markowitz, "single_threaded_blas", lambda work: nullcontext(found.append(work))
+    )
+    return found
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("copies", [0, 60], ids=["full rank", "dependent"])
+def test_a_dense_basis_is_factorised_by_panels(algorithm, copies, seed, dense_factors):
+    """The optimal face is large, so a crossover begins with more columns than rows."""
+    rng, m, n = np.random.default_rng(seed), 150, 300
+    A = rng.normal(size=(m, n)) * (rng.random((m, n)) < 0.5)
+    A = np.vstack((A, A[:copies] + A[1 : copies + 1]))
+    A[:, 1 : 2 * copies : 2] = A[:, : 2 * copies : 2] - A[:, 2 : 2 * copies + 2 : 2]
+    x = rng.random(n) * (np.arange(n) < 230)
+    c = A.T @ rng.normal(size=len(A)) + (x == 0)
+    problem = QuadraticProgram(None, c, A, A @ x, 0, None, len(A))
+    result = solve(problem, algorithm=algorithm)
+    assert dense_factors
+    assert result.objective == pytest.approx(c @ x, rel=1e-10)
+    assert_vertex(problem, result)
+
+
+def test_a_random_walk_whose_basis_fills_in_ends_on_its_vertex(dense_factors, n=3000):
+    rng = np.random.default_rng(0)
+    steps = sp.coo_array(
+        (np.full(4 * n, 0.2), (np.arange(n).repeat(4), rng.integers(n, size=4 * n)))
+    )
+    values = rng.random(n)
+    A = steps - sp.eye_array(n)
+    result = solve(QuadraticProgram(None, np.ones(n), A, A @ values))
+    assert dense_factors and result.is_vertex
+    np.testing.assert_allclose(result.x, values, atol=1e-12)
 
 
 def test_a_re_solve_pivots_from_the_last_vertex():

@@ -7,7 +7,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cvxpy_pdqp import Settings
-from cvxpy_pdqp.rapdhg.plan.records import BEGINNINGS, Attempt, Counts, End, Finding, Method, Warmth
+from cvxpy_pdqp.rapdhg.plan.records import (
+    BEGINNINGS,
+    Attempt,
+    Counts,
+    End,
+    Finding,
+    Method,
+    Stage,
+    Warmth,
+)
 from cvxpy_pdqp.rapdhg.plan.rules import next_stage
 
 SMALL = Counts(
@@ -63,13 +72,13 @@ def test_an_lp_tries_pivots_and_then_interior_steps_with_a_crossover():
 
 @pytest.mark.parametrize(("error", "pivots"), [(1e-2, Method.SIMPLEX), (1e-6, Method.CROSSOVER)])
 def test_the_pivots_before_a_dear_factor_begin_at_the_iterate_if_that_is_near(error, pivots):
-    attempts = course(LARGE._replace(is_linear=True), factor_cost=1e9, length=200)
-    before = [each.stage.method for each in attempts].index(Method.INTERIOR) - 1
-    attempts = [*attempts[: before - 1], attempts[before - 1]._replace(error=error)]
+    counts = LARGE._replace(is_linear=True, factor_cost=1e9, ordering_work=math.inf)
+    iterations = Attempt(Stage(Method.RAPDHG), counts, end=End.PAUSED, steps=10_000, error=error)
+    attempts = [Attempt(Stage(Method.PRESOLVE), counts), iterations]
     for wanted in (pivots, Method.INTERIOR):
         stage = next_stage(Settings(), attempts)
         assert stage.method is wanted
-        attempts.append(Attempt(stage, attempts[-1].counts))
+        attempts.append(Attempt(stage, counts))
 
 
 def test_a_re_solve_begins_with_the_last_active_set():

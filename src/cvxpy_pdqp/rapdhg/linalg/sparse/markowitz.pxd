@@ -5,6 +5,7 @@ from native cimport Size
 from ..memory cimport Memory
 from ..watch cimport Watch
 from .lines cimport Lines
+from .panels cimport Panels
 
 
 @cython.final
@@ -26,7 +27,7 @@ cdef class Markowitz:
     cdef double* multipliers
     cdef int64_t* visits
     cdef int32_t* waiting
-    cdef Size m, rank, visit
+    cdef Size m, rank, visit, height, width
     cdef double least_pivot, work
     cdef bint is_square
 
@@ -40,4 +41,8 @@ cdef class Markowitz:
     cdef Size place_of(self, Size row, Size column) noexcept nogil
     cdef bint is_stable(self, Size row, Size column) noexcept nogil
     cdef void eliminate(self, Size row, Size column) noexcept nogil
+    cdef bint is_dense(self) noexcept nogil
+    cdef bint finish_densely(self, double most_work) except -1
+    cdef void gather_nucleus(self, Panels dense) noexcept nogil
+    cdef void take_panel(self, Panels dense) noexcept nogil
     cdef void update(self, Size column, double factor) noexcept nogil

@@ -1,6 +1,7 @@
 """Sparse Gaussian elimination: singletons first, and then Markowitz's pivots with a threshold.
 
-The search is Suhl and Suhl's (1990). The matrix may be rectangular or singular.
+The search is Suhl and Suhl's (1990). The matrix may be rectangular or singular. Once what is left
+is dense, BLAS finishes it.
 """
 
 from typing import Any
@@ -8,9 +9,14 @@ from typing import Any
 import cython
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.lines import COLUMN, ROW, Lines
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.panels import Panels
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.watch import Watch
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.native import Flag, Size
+
+from ..blas import single_threaded_blas
+from ..costs import BLAS_SPEED
+from ..machine import has_room
 
 # A pivot is at least this share of the largest entry in its column.
 _THRESHOLD = cython.declare(cython.double, 0.1)
@@ -22,6 +28,13 @@ _NEGLIGIBLE = cython.declare(cython.double, 1e-15)
 _ENTRY_COST = cython.declare(cython.double, 15)
 # The work that is left is forecast from this many pivots.
 _FORECAST_PIVOTS = cython.declare(Size, 256)
+# The density is looked at after this many pivots.
+_DENSITY_PIVOTS = cython.declare(Size, 16)
+# What a dense entry takes: itself, and its copies in the factors and their transposes.
+_DENSE_BYTES = 32
+# What is left counts as dense if it has this share of entries, and this many lines each way.
+_DENSE = cython.declare(cython.double, 0.2)
+_LEAST_DENSE = cython.declare(Size, 100)
 
 
 class Markowitz:
@@ -33,6 +46,7 @@ class Markowitz:
     Attributes:
         counts: The entries that each line has left; −1 once it has had its pivot.
         lists: The nucleus's lines are listed by their counts. List 0 is never searched.
+        height, width: The rows that have entries left, and the listed columns, after `is_dense`.
     """
 
     def __init__(self, m: Size, most_columns: Size, watch: Watch) -> None:
@@ -72,6 +86,13 @@ class Markowitz:
                 return False
             if not self.search():
                 return True
+            if self.rank % _DENSITY_PIVOTS == 0 and self.is_dense():
+                with cython.gil:
+                    try:
+                        return self.finish_densely(most_work)
+                    except BaseException as error:  # the callers hold no GIL, and cannot raise
+                        self.watch.error, self.watch.has_stopped = error, True
+                return False
             self.eliminate(self.pivots_at[ROW][self.rank], self.pivots_at[COLUMN][self.rank])
             if self.rank % _FORECAST_PIVOTS == 0:  # later pivots seldom cost less than these did
                 left = min(self.m, self.columns.count) - self.rank
@@ -242,6 +263,67 @@ class Markowitz:
             self.enlist(ROW, i, max(self.counts[ROW][i], 0))
         self.L.close()
         self.U.close()
+
+    def is_dense(self) -> Any:
+        """The lines are counted only if the pivot that has been found suggests so."""
+        left, row = self.columns.count - self.rank, self.pivots_at[ROW][self.rank]
+        if left < _LEAST_DENSE or 2 * self.counts[ROW][row] < _DENSE * left:
+            return False
+        self.height = self.width = 0
+        entries = 0.0
+        for i in range(self.m):
+            self.height += self.counts[ROW][i] > 0
+        for j in range(self.columns.count):
+            self.width += self.lists[COLUMN][j] > 0
+            entries += self.lists[COLUMN][j]
+        is_large: Flag = min(self.height, self.width) >= _LEAST_DENSE
+        return is_large and entries >= _DENSE * self.height * self.width
+
+    def finish_densely(self, most_work: float) -> Any:
+        size: float = self.height * self.width
+        order: float = min(self.height, self.width)
+        multiply_adds = order * (size / 2 - order * order / 6)
+        work: float = multiply_adds / BLAS_SPEED + _ENTRY_COST * size / 2
+        if self.work + work > most_work or not has_room(_DENSE_BYTES * size):
+            return False
+        dense = Panels(self.height, self.width)
+        with single_threaded_blas(multiply_adds), cython.nogil:
+            self.gather_nucleus(dense)
+            while dense.last < dense.width and not self.watch.says_stop(self.work):
+                dense.advance(self.least_pivot)
+                self.take_panel(dense)
+                self.work += work * (dense.last - dense.first) / dense.width
+        return not (self.watch.has_stopped or self.L.is_cut_short or self.U.is_cut_short)
+
+    def gather_nucleus(self, dense: Panels) -> None:
+        """The shortest columns come first, which keeps some of the zeros."""
+        places, place = self.waiting, cython.cast(Size, 0)
+        for i in range(self.m):
+            if self.counts[ROW][i] > 0:
+                places[i], dense.rows[place], place = place, i, place + 1
+        place = 0
+        for count in range(1, self.m + 1):
+            j = self.heads[COLUMN][count]
+            while j >= 0:
+                first, column = self.starts[COLUMN][j], dense.column(place)
+                for k in range(first, first + self.lengths[COLUMN][j]):
+                    column[places[self.pool.indices[k]]] = self.pool.values[k]
+                dense.columns[place], place, j = j, place + 1, self.following[COLUMN][j]
+
+    def take_panel(self, dense: Panels) -> None:
+        for k in range(dense.count):
+            top, column = dense.rank + k, dense.column(dense.first + k)
+            pivot = column[top]
+            self.take_pivot(dense.rows[top], dense.columns[dense.first + k], pivot)
+            for i in range(top + 1, dense.height):
+                if fabs(column[i] * pivot) > _NEGLIGIBLE:
+                    self.L.push(dense.rows[i], column[i])
+            for j in range(dense.first + k + 1, dense.width):
+                entry = 0.0 if dense.first + dense.count <= j < dense.last else dense.column(j)[top]
+                if fabs(entry) > _NEGLIGIBLE:
+                    self.U.push(dense.columns[j], entry / pivot)
+            self.L.close()
+            self.U.close()
 
     def update(self, column: Size, factor: float) -> None:
         """Subtract that many times the open line of L."""
