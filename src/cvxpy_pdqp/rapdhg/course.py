@@ -98,8 +98,7 @@ class _Task:
         self._start: Start | None = self._first
         kind = model.is_linear, model.has_inequalities, presolved.rests_on_numbers
         self._of_model = (model.n, model.m, *kind, warmth)
-        self._has_cones = model.has_cones
-        self._of_curvature = self._has_cones, model.is_curved_throughout
+        self._of_curvature = model.has_cones, model.is_curved_throughout
         # NumPy's and SciPy's BLAS each have threads that spin, and would take turns on these cones.
         self._dense_work = model.cones.projection_cost if model.cones.has_semidefinite else 0.0
 
@@ -127,10 +126,8 @@ class _Task:
             *self._of_model, *costs, effort, system.has_factor, *of_backend, *self._of_curvature
         )
         evidence = self._examiner.evidence
-        of_optimum = self._has_cones and evidence.is_taken_for_zero, evidence.is_pulled_by_shift
-        return Attempt(
-            stage, counts, self._examiner.finding, end, steps, forecast, error, *of_optimum
-        )
+        finding, doubts = self._examiner.finding, evidence.doubts()
+        return Attempt(stage, counts, finding, end, steps, forecast, error, *doubts)
 
     def followed_by(self, method: Method) -> _Task:
         workspace, examiner, monitor = self._workspace, self._examiner, self._monitor

@@ -137,6 +137,7 @@ class Attempt(NamedTuple):
         is_taken_for_zero: Whether a point has passed with an objective that has too few right
             digits, as only an optimum of zero may.
         is_pulled_by_shift: Whether a point has passed that would fail with the user's own Q.
+        rests_on_far_limit: Whether a point has passed so far out that rounding may hide a conflict.
     """
 
     stage: Stage
@@ -148,3 +149,4 @@ class Attempt(NamedTuple):
     error: float = math.inf
     is_taken_for_zero: bool = False
     is_pulled_by_shift: bool = False
+    rests_on_far_limit: bool = False

@@ -32,6 +32,8 @@ def next_stage(
     if stage is None and last.is_taken_for_zero:
         # A cone can hide a unit, as t·x ≥ 1 does, and make a small optimum look like zero.
         return _seek_balance(Task(settings, attempts, costs), costs.rebalancings - 1)
+    if stage is None and (last.rests_on_far_limit or _has_recentred(attempts)):
+        stage = _seek_hidden_conflict(Task(settings, attempts, costs))
     if stage is None and last.is_pulled_by_shift:
         taken = sum(attempt.stage.method is Method.CENTRE_SHIFT for attempt in attempts)
         return Stage(Method.CENTRE_SHIFT) if taken < costs.proximal_steps else None
@@ -46,8 +48,7 @@ def _within_task(settings: Settings, attempts: Sequence[Attempt], costs: CostMod
     if task.finding is Finding.SLIGHT_CONFLICT:
         return _weigh_conflict(task)
     if task.finding is Finding.STRAINED_VERTEX:
-        # Such a vertex may rest on a far limit, whose rounding covers a conflict.
-        return None if task.of(Method.PHASE_ONE) else _by_pivots(task, Method.PHASE_ONE)
+        return _seek_hidden_conflict(task)
     if task.finding >= task.goal:
         return _finishing_touch(task)
     if stage := _pivots_first(task) or _rest_of_round(task) or _exact_certificates(task):
@@ -71,6 +72,10 @@ def _within_task(settings: Settings, attempts: Sequence[Attempt], costs: CostMod
         or _semismooth_share(task)
         or _iterations(task)
     )
+
+
+def _has_recentred(attempts: Sequence[Attempt]) -> bool:
+    return Method.RECENTRE in [attempt.stage.method for attempt in attempts]
 
 
 def _is_polished(attempt: Attempt) -> bool:
@@ -108,6 +113,12 @@ def _weigh_conflict(task: Task) -> Stage | None:
     if task.is_affordable(task.iterations):
         return Stage(Method.ELASTIC, budget=task.crossover_budget)
     return _ordering(task) or _iterations(task)
+
+
+def _seek_hidden_conflict(task: Task) -> Stage | None:
+    """Pivots from zero show a conflict that the rounding of a distant point has covered."""
+    is_due = task.may_factorise and not (task.counts.has_cones or task.of(Method.PHASE_ONE))
+    return _by_pivots(task, Method.PHASE_ONE) if is_due else None
 
 
 def _finishing_touch(task: Task) -> Stage | None:
@@ -167,7 +178,7 @@ def _exact_certificates(task: Task) -> Stage | None:
 
 
 def _by_pivots(task: Task, method: Method) -> Stage:
-    return Stage(method, Finding.VERTEX, task.costs.free_work)
+    return Stage(method, Finding.CONFLICT, task.costs.free_work)
 
 
 def _gpu(task: Task) -> Stage | None:

@@ -54,24 +54,21 @@ class Evidence:
     def has_optimum(self) -> bool:
         return self.best is not None and self.best.passes
 
-    @property
-    def is_taken_for_zero(self) -> bool:
-        best, tolerance = self.best, self.settings.tolerance
-        return (
-            best is not None
-            and best.passes
-            and best.objective_error > tolerance * abs(best.objective)
-        )
+    def doubts(self) -> tuple[bool, bool, bool]:
+        """Whether the optimum is taken for zero, is pulled by Q's shift, or rests on a far limit."""
+        if (best := self.best) is None or not best.passes:
+            return False, False, False
+        is_pulled = self.model.Q_shift is not None and self._is_pulled_by_shift(best)
+        if not self.model.has_cones:
+            return False, is_pulled, best.measures.rests_on_far_limit()
+        is_uncertain = best.objective_error > self.settings.tolerance * abs(best.objective)
+        return is_uncertain, is_pulled, False
 
-    @property
-    def is_pulled_by_shift(self) -> bool:
-        """Whether the optimum fails the paper's test once Q's shift is taken out again."""
-        if self.model.Q_shift is None or self.best is None or not self.best.passes:
-            return False
-        residuals = recompute_residuals(self.without_shift(), self.best.measures.point)
-        return residuals.excess(self.settings) > max(
-            1.0, 2 * self.best.residuals.excess(self.settings)
-        )
+    def _is_pulled_by_shift(self, optimum: Grade) -> bool:
+        """Whether it fails the paper's test once Q's shift is taken out again."""
+        residuals = recompute_residuals(self.without_shift(), optimum.measures.point)
+        before = optimum.residuals.excess(self.settings)
+        return residuals.excess(self.settings) > max(1.0, 2 * before)
 
     def refutes(self, point: Point, objective: float, objective_error: float) -> bool:
         """Whether this optimum of a turned model rests on the turn.

@@ -32,6 +32,8 @@ _FLOOR = cython.declare(cython.double, FLOOR)
 _CANCELLATION = cython.declare(cython.double, 1e8)
 # The share of its own terms by which an equality may miss near an asymptote.
 _EQUAL = cython.declare(cython.double, 1e-6)
+# A limit is far if it is this many times the others.
+_FAR = cython.declare(cython.double, 1e3)
 # Added to allowances to avoid 0/0. A subnormal number would make each sum that it enters slow.
 _TINY = cython.declare(cython.double, 1e-300)
 
@@ -142,6 +144,26 @@ class Measures:
                 least = at.extent[of.block] * of.unit + _TINY
                 most = larger(most, -of.slack / (min(self.terms(place), least) + least))
         return self.model.worst(most)
+
+    def rests_on_far_limit(self) -> bool:
+        """Whether a tight limit is far beyond all in its block that x = 0 breaks.
+
+        Every conflict has one of those, and may be lost in the rounding of so distant a point.
+        """
+        at, memory = self.scales, Memory()
+        tight, broken = memory.floats(at.blocks), memory.floats(at.blocks)
+        for place in range(at.m + 2 * at.n):
+            of = constraint_at(at, place)
+            if not (fabs(of.limit) < INFINITY and of.unit > 0):
+                continue
+            if of.limit < 0 and not at.is_residue(of.limit, of.block, of.unit):
+                broken[of.block] = max(broken[of.block], -of.limit / of.unit)
+            elif of.slack <= _EQUAL * of.limit:
+                tight[of.block] = max(tight[of.block], of.limit / of.unit)
+        for k in range(at.blocks):
+            if tight[k] > _FAR * broken[k] > 0:
+                return True
+        return False
 
     def allowed_conflict(self, bound_weights: Any, tolerance: float) -> float:
         """The most that the violations may add up to, weighed by |y| and by these."""

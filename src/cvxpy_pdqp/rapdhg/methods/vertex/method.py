@@ -70,6 +70,9 @@ class Vertex:
     def work(self) -> float:
         return _ENTRY_COST * self._simplex.work
 
+    def skip_pushes(self) -> None:
+        self._simplex.skip_pushes()
+
     def step(self) -> Progress:
         """A slice of work, or one pivot of it. The forecast is renewed at the end of each slice."""
         simplex, form, pivots = self._simplex, self._form, self._simplex.pivots

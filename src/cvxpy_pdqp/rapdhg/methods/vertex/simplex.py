@@ -105,6 +105,10 @@ class Simplex:
             count += self.phase == Phase.DUAL_PUSHES and self.needs_push(j, Phase.PRIMAL_PUSHES)
         return count
 
+    def skip_pushes(self) -> None:
+        """Leave the nonbasic variables where they are, for as long as the basis is infeasible."""
+        self.phase, self.cursor = Phase.PRIMAL_PUSHES, self.size
+
     def advance(self, work: float, pivots: float) -> None:
         """Until it has done this much work or made this many pivots in all, or has ended."""
         with cython.nogil:
