@@ -27,11 +27,12 @@ class Case(NamedTuple):
     changes: tuple[str, ...] = ()
 
 
-def case_of(seed: int) -> Case:
+def case_of(seed: int, chance: float = 0.35) -> Case:
+    """`chance` is that of each of the `CHANGES`."""
     rng = np.random.default_rng(seed)
     case = _plain(rng, KINDS[seed % 3], is_curved=bool(rng.integers(2)))
     for name, change in CHANGES.items():
-        if rng.random() < 0.35:
+        if rng.random() < chance:
             case = change(rng, case)._replace(changes=(*case.changes, name))
     return case
 

@@ -3,6 +3,7 @@
 import argparse
 from collections import Counter
 from fractions import Fraction
+from functools import partial
 from multiprocessing import get_context
 
 from cvxpy_pdqp import Result, solve
@@ -26,8 +27,8 @@ def finding(case: Case, result: Result) -> str:
     return RIGHT if error <= 1e-5 * abs(case.optimum) + 1e-9 * case.size else FALSE
 
 
-def examine(seed: int) -> tuple[int, str, str, tuple[str, ...]]:
-    case = case_of(seed)
+def examine(seed: int, chance: float) -> tuple[int, str, str, tuple[str, ...]]:
+    case = case_of(seed, chance)
     result = solve(case.problem, max_iter=_MOST_ITERATIONS)
     return seed, finding(case, result), result.status, (case.status, *case.changes)
 
@@ -36,6 +37,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=100_000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--chance", type=float, default=0.35, help="that of each change")
     parser.add_argument("--processes", type=int, default=2)
     arguments = parser.parse_args()
 
@@ -43,7 +45,8 @@ def main() -> None:
     seeds = range(arguments.first, arguments.first + arguments.draws)
     print_detail("seed", "finding", "status", "problem")
     with get_context("spawn").Pool(arguments.processes) as pool:
-        for seed, found, status, groups in pool.imap_unordered(examine, seeds, chunksize=50):
+        examined = pool.imap_unordered(partial(examine, chance=arguments.chance), seeds, 50)
+        for seed, found, status, groups in examined:
             counts.update((group, found) for group in (*groups, "all"))
             if found != RIGHT:
                 print_detail(seed, found, status, ", ".join(groups))

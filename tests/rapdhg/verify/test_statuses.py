@@ -147,3 +147,17 @@ def test_the_iteration_sees_a_slight_descent_from_a_far_origin(seed, options):
     case = case_of(seed)
     assert case.status == "unbounded"
     assert solve(case.problem, max_iter=10_000, **options).status != "optimal"
+
+
+@pytest.mark.parametrize(
+    ("seed", "chance"),
+    [
+        (3346, 0.85),  # a vertex on a far bound, whose rounding covers a conflict
+        (3063970, 0.35),  # a far bound that the search for a conflict must keep away from
+        (47820, 0.85),  # a far bound whose multiplier is rounding, and would widen the tolerance
+    ],
+)
+def test_a_far_bound_along_a_flat_line_hides_nothing(seed, chance):
+    case = case_of(seed, chance)
+    assert {"split variables", "loose bounds"} <= set(case.changes)
+    assert finding(case, solve(case.problem)) == RIGHT

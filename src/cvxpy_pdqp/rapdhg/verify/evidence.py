@@ -55,7 +55,7 @@ class Evidence:
         return self.best is not None and self.best.passes
 
     def doubts(self) -> tuple[bool, bool, bool]:
-        """Whether the optimum is taken for zero, is pulled by Q's shift, or rests on a far limit."""
+        """Whether the optimum is taken for zero, pulled by Q's shift, or resting on a far limit."""
         if (best := self.best) is None or not best.passes:
             return False, False, False
         is_pulled = self.model.Q_shift is not None and self._is_pulled_by_shift(best)

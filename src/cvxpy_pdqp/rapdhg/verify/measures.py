@@ -160,10 +160,10 @@ class Measures:
                 broken[of.block] = max(broken[of.block], -of.limit / of.unit)
             elif of.slack <= _EQUAL * of.limit:
                 tight[of.block] = max(tight[of.block], of.limit / of.unit)
+        is_far: Flag = False
         for k in range(at.blocks):
-            if tight[k] > _FAR * broken[k] > 0:
-                return True
-        return False
+            is_far |= tight[k] > _FAR * broken[k] > 0
+        return is_far
 
     def allowed_conflict(self, bound_weights: Any, tolerance: float) -> float:
         """The most that the violations may add up to, weighed by |y| and by these."""

@@ -41,6 +41,8 @@ _RESIDUE_OF_DATA = cython.declare(cython.double, RESIDUE_OF_DATA)
 _LARGEST_RESIDUE = cython.declare(cython.double, 1e-10)
 # At a degenerate vertex, the rounding of a solve leaves tight rows this much relative slack.
 _NO_SLACK = cython.declare(cython.double, 100 * ROUNDING)
+# A multiplier below this share of the largest cost is rounding, and makes no far limit active.
+_NO_PRICE = cython.declare(cython.double, 100 * ROUNDING)
 # Below this share of every curved variable's minimiser, x is noise around zero.
 _NOISE = cython.declare(cython.double, 1e-7)
 # A limit counts toward the typical slack if it is at most this many times the largest active one.
@@ -108,11 +110,12 @@ class Scales:
     def take_extent(self) -> None:
         # The largest limit of each block, and 1 / the least.
         most, diagonal = self.memory.floats(2 * self.blocks), self.scaled.diagonal
-        inverse = most + self.blocks
+        inverse, noise = most + self.blocks, self.memory.floats(self.blocks)
         k: Size
         for j in range(self.n):
             k = self.of_variables[j]
             self.count[k] += 1
+            noise[k] = max(noise[k], _NO_PRICE * fabs(self.model.costs[j]) * self.d[j])
             self.mean[k] += fabs(self.x[j]) / self.d[j]
             if diagonal[j] > 0 and self.cost(j):
                 size = self.cost(j) / (diagonal[j] * self.d[j])
@@ -123,7 +126,8 @@ class Scales:
             most[k], inverse[k] = 0.0 if is_noise else min(most[k], self.mean[k]), 0.0
         for place in range(self.m + 2 * self.n):
             of = constraint_at(self, place)
-            is_active: Flag = of.limit < 0 or of.multiplier != 0 or of.slack < 0
+            has_price: Flag = not fabs(of.multiplier) * of.unit <= noise[of.block]
+            is_active: Flag = of.limit < 0 or has_price or of.slack < 0
             has_size: Flag = 0 < fabs(of.limit) < INFINITY and of.unit > 0
             if is_active and has_size and not self.is_residue(of.limit, of.block, of.unit):
                 k, size = of.block, fabs(of.limit) / of.unit
