@@ -149,7 +149,10 @@ def rows_at(matrix: Any, rows: Indices) -> Any:
 
 
 def places_in(matrix: Rows, is_wanted: Mask, rows: Size, count: Size) -> Any:
-    """The places of the entries that the wanted columns have in the first rows: at most `count`."""
+    """The places of the entries that the wanted columns have in the first `rows` rows.
+
+    The caller must know that there are no more than `count` of them.
+    """
     found, wanted = empty_longs(count), flags(is_wanted, matrix.n)
     places, count = longs(found, count), 0
     with cython.nogil:

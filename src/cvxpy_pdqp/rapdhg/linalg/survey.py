@@ -49,7 +49,7 @@ class Survey:
 
 
 def survey_of(matrix: Rows, threads: Any = 1) -> Any:
-    """It is kept with the matrix, whose entries must not change from then on."""
+    """The survey is kept with the matrix, whose entries must not change from then on."""
     if matrix.known_survey is None:
         matrix.known_survey = Survey(matrix, threads)
     return matrix.known_survey

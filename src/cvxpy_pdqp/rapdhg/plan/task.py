@@ -14,7 +14,7 @@ class Task:
     Attributes:
         recent: The attempts since rAPDHG last ran.
         iterations: Those of rAPDHG on this model.
-        forecast, error: Those of its last attempt.
+        forecast, error: Those of rAPDHG's last attempt on this model, or infinity.
         is_cheap: Whether a factor method costs so little that it should give all the digits it can.
     """
 

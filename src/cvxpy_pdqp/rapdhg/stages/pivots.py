@@ -79,7 +79,7 @@ class PhaseOneRunner(_PivotRunner):
         frame = self.scaled.with_vectors(model.replaced(c=np.zeros(model.n)))
         point = model.origin()._replace(x=model.clipped(np.zeros(model.n)))
         method = Vertex(frame, point, start.weight, sizes, stage.budget, self.monitor.out_of_time)
-        method.skip_pushes()  # which would go to those bounds
+        method.skip_pushes()  # a push takes a variable to its bound, however far away that is
         for _ in self.steps(stage, method, frame):
             if method.work >= stage.budget:
                 break

@@ -32,7 +32,7 @@ _FLOOR = cython.declare(cython.double, FLOOR)
 _CANCELLATION = cython.declare(cython.double, 1e8)
 # The share of its own terms by which an equality may miss near an asymptote.
 _EQUAL = cython.declare(cython.double, 1e-6)
-# A limit is far if it is this many times the others.
+# A tight limit is far if it is this many times the largest limit that x = 0 breaks.
 _FAR = cython.declare(cython.double, 1e3)
 # Added to allowances to avoid 0/0. A subnormal number would make each sum that it enters slow.
 _TINY = cython.declare(cython.double, 1e-300)
@@ -148,7 +148,8 @@ class Measures:
     def rests_on_far_limit(self) -> bool:
         """Whether a tight limit is far beyond all in its block that x = 0 breaks.
 
-        Every conflict has one of those, and may be lost in the rounding of so distant a point.
+        Every conflict has a limit that x = 0 breaks. The rounding of a point far beyond all such
+        limits may cover the conflict.
         """
         at, memory = self.scales, Memory()
         tight, broken = memory.floats(at.blocks), memory.floats(at.blocks)

@@ -28,7 +28,7 @@ _NEGLIGIBLE = cython.declare(cython.double, 1e-15)
 _ENTRY_COST = cython.declare(cython.double, 15)
 # The work that is left is forecast from this many pivots.
 _FORECAST_PIVOTS = cython.declare(Size, 256)
-# The density is looked at after this many pivots.
+# The nucleus's density is looked at once in this many pivots.
 _DENSITY_PIVOTS = cython.declare(Size, 16)
 # What a dense entry takes: itself, and its copies in the factors and their transposes.
 _DENSE_BYTES = 32
@@ -265,7 +265,7 @@ class Markowitz:
         self.U.close()
 
     def is_dense(self) -> Any:
-        """The lines are counted only if the pivot that has been found suggests so."""
+        """Whether the nucleus is dense. Its lines are counted only if the pivot's row is long."""
         left, row = self.columns.count - self.rank, self.pivots_at[ROW][self.rank]
         if left < _LEAST_DENSE or 2 * self.counts[ROW][row] < _DENSE * left:
             return False

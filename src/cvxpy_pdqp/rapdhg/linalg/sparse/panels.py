@@ -38,7 +38,7 @@ class Panels:
             self.update_the_rest()
 
     def take_column(self, place: Size, least_pivot: float) -> None:
-        """Bring it up to date. If it has a pivot, it moves up beside those that had one."""
+        """Apply the panel's pivots to a column. If it has a pivot too, it moves beside theirs."""
         column, top, height = self.column(place), self.rank + self.count, self.height
         for k in range(self.count):
             lower, entry = self.column(self.first + k), column[self.rank + k]

@@ -25,7 +25,8 @@ _TOLERANCE = cython.declare(cython.double, 1e-11)
 _FIRST_LEEWAY = cython.declare(cython.double, 1e-7)
 _SHRINKING = cython.declare(cython.double, 0.1)
 _MOST_ROUNDS = cython.declare(Size, 20)
-# Later rounds keep x and y, since large numbers round anew each time that they are computed.
+# So many rounds compute x and y afresh. Later ones keep them, since each fresh solve rounds large
+# numbers differently, and so makes new infeasibilities.
 _FRESH_ROUNDS = cython.declare(Size, 10)
 # The least pivot of the first basis and of an exchange, and the least entry of a solve.
 _FIRST_PIVOT = cython.declare(cython.double, 1e-3)
