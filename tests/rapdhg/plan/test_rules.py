@@ -81,15 +81,25 @@ def test_the_pivots_before_a_dear_factor_begin_at_the_iterate_if_that_is_near(er
         attempts.append(Attempt(stage, counts))
 
 
-@pytest.mark.parametrize("linear_solver", ["auto", "cg"])
-def test_an_answer_on_a_far_limit_is_followed_by_one_search_for_a_conflict(linear_solver):
+@pytest.mark.parametrize(
+    ("linear_solver", "hidden", "wanted"),
+    [
+        ("auto", 1e-9, [Method.PHASE_ONE]),
+        ("cg", 1e-9, []),
+        ("auto", 1.0, [Method.PHASE_ONE, Method.DROP_OBJECTIVE]),
+        ("cg", 1.0, [Method.DROP_OBJECTIVE]),
+    ],
+)
+def test_an_answer_on_a_far_limit_is_followed_by_a_search_for_a_conflict(
+    linear_solver, hidden, wanted
+):
     options, stages = Settings(linear_solver=linear_solver), []
     attempts = course(SMALL, {Method.DUAL_ACTIVE_SET: Finding.ACCURATE})
-    attempts[-1] = attempts[-1]._replace(rests_on_far_limit=True)
-    while stage := next_stage(options, attempts):
+    attempts[-1] = attempts[-1]._replace(hidden_conflict=hidden)
+    while Method.DROP_OBJECTIVE not in stages and (stage := next_stage(options, attempts)):
         stages.append(stage.method)
         attempts.append(attempts[-1]._replace(stage=stage))
-    assert stages == [Method.PHASE_ONE] * (linear_solver == "auto")
+    assert stages == wanted
 
 
 def test_a_re_solve_begins_with_the_last_active_set():

@@ -17,6 +17,7 @@ from cvxpy_pdqp.rapdhg.prepare.fixpoint import reduction
 from cvxpy_pdqp.rapdhg.prepare.setup import Setup
 from cvxpy_pdqp.rapdhg.verify import evidence
 from cvxpy_pdqp.rapdhg.verify.optimality import grade_of
+from cvxpy_pdqp.rapdhg.verify.verdict import verdict_of
 from tests.models import by_clarabel
 
 from . import exact
@@ -161,3 +162,28 @@ def test_a_far_bound_along_a_flat_line_hides_nothing(seed, chance):
     case = case_of(seed, chance)
     assert {"split variables", "loose bounds"} <= set(case.changes)
     assert finding(case, solve(case.problem)) == RIGHT
+
+
+def cycle_below_a_far_bound(slack):
+    """Five differences in a cycle, whose limits add up to `slack`. x rises until x₅ = 1e17."""
+    A = np.eye(5) - np.roll(np.eye(5), 1, axis=1)
+    ub = np.r_[np.full(4, np.inf), 1e17]
+    return QuadraticProgram(None, -np.ones(5), A, [-1, 0.25, 0.25, 0.25, 0.25 + slack], 0, ub)
+
+
+@pytest.mark.parametrize("options", [{}, {"algorithm": "rapdhg"}, {"linear_solver": "cg"}])
+@pytest.mark.parametrize(("slack", "status"), [(-1e-3, "infeasible"), (1e-3, "optimal")])
+def test_no_method_loses_a_conflict_on_the_way_to_a_far_bound(options, slack, status):
+    assert solve(cycle_below_a_far_bound(slack), **options).status == status
+
+
+def test_a_far_point_that_misses_a_constraint_is_not_optimal_by_itself():
+    problem, z = cycle_below_a_far_bound(1e-3), np.r_[np.zeros(4), 5.0]
+    point = Point(np.full(5, 1e17), np.array([1.0, 2, 3, 4, 0]), z)
+    scaled, grade = grade_on(problem, point)
+    found = evidence.Evidence(scaled.model, Settings())
+    found.add_point(scaled, point, None, True, False)
+    verdict = verdict_of(found, None)
+    assert grade.passes
+    assert verdict.status == "optimal_inaccurate"
+    assert "hide a conflict" in verdict.cause

@@ -13,7 +13,7 @@ class Method(IntEnum):
     SKIP_PRESOLVE = auto()  # the same model, without the reductions that depend on its numbers
     RESTORE_LIMITS = auto()  # the same model, with the loose limits that an answer has broken
     RESTORE_ALL_LIMITS = auto()
-    DROP_OBJECTIVE = auto()  # the constraints alone, since a ray needs a feasible point
+    DROP_OBJECTIVE = auto()  # the constraints alone: a ray or a far point needs a feasible one
     DROP_RESIDUE = auto()  # zeros in the place of 0.1 + 0.2 − 0.3
     MEND_LIMITS = auto()  # the limits that a slight conflict misses, moved to a point near them
     REBALANCE = auto()  # the same constraints, with each cone turned so that its entries are alike
@@ -137,7 +137,7 @@ class Attempt(NamedTuple):
         is_taken_for_zero: Whether a point has passed with an objective that has too few right
             digits, as only an optimum of zero may.
         is_pulled_by_shift: Whether a point has passed that would fail with the user's own Q.
-        rests_on_far_limit: Whether a point has passed so far out that rounding may hide a conflict.
+        hidden_conflict: The largest that a point may hide by passing on a far limit.
     """
 
     stage: Stage
@@ -149,4 +149,4 @@ class Attempt(NamedTuple):
     error: float = math.inf
     is_taken_for_zero: bool = False
     is_pulled_by_shift: bool = False
-    rests_on_far_limit: bool = False
+    hidden_conflict: float = 0.0

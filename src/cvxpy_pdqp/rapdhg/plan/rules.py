@@ -32,7 +32,7 @@ def next_stage(
     if stage is None and last.is_taken_for_zero:
         # A cone can hide a unit, as t·x ≥ 1 does, and make a small optimum look like zero.
         return _seek_balance(Task(settings, attempts, costs), costs.rebalancings - 1)
-    if stage is None and (last.rests_on_far_limit or _has_recentred(attempts)):
+    if stage is None and (last.hidden_conflict or _has_recentred(attempts)):
         stage = _seek_hidden_conflict(Task(settings, attempts, costs))
     if stage is None and last.is_pulled_by_shift:
         taken = sum(attempt.stage.method is Method.CENTRE_SHIFT for attempt in attempts)
@@ -116,9 +116,14 @@ def _weigh_conflict(task: Task) -> Stage | None:
 
 
 def _seek_hidden_conflict(task: Task) -> Stage | None:
-    """Pivots from zero show a conflict that the rounding of a distant point has covered."""
-    is_due = task.may_factorise and not (task.counts.has_cones or task.of(Method.PHASE_ONE))
-    return _by_pivots(task, Method.PHASE_ONE) if is_due else None
+    """A search from zero shows a conflict that the rounding of a distant point has covered.
+
+    Pivots show even a slight one. One beyond the tolerance is worth a solve by any method.
+    """
+    if task.may_factorise and not (task.counts.has_cones or task.of(Method.PHASE_ONE)):
+        return _by_pivots(task, Method.PHASE_ONE)
+    is_due = task.has_objective and task.last.hidden_conflict > task.settings.tolerance
+    return Stage(Method.DROP_OBJECTIVE) if is_due else None
 
 
 def _finishing_touch(task: Task) -> Stage | None:

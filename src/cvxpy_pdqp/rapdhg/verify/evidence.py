@@ -37,16 +37,19 @@ class Evidence:
         is_infeasible: Whether that conflict is more than the rounding of the data.
         feasible_x: A point that meets the constraints closely in spite of a slight conflict.
         ray: A ray of descent.
+        hidden_conflict: The largest that the optimum may hide, relative to its limits.
     """
 
     def __init__(self, model: Model, settings: Settings, parent: Evidence | None = None) -> None:
         self.model, self.settings, self.parent = model, settings, parent
-        self.is_infeasible = self.is_for_feasibility = False
+        self.is_infeasible = False
+        self.has_objective: bool = parent.has_objective if parent else True
         self.best: Grade | None = None
         self.lowest: Grade | None = None
         self.conflict: Conflict | None = None
         self.feasible_x: Vector | None = None
         self.ray: Vector | None = None
+        self.hidden_conflict = 0.0
         self.turn: Turn | None = None
         self.centre: Vector | float = parent.centre if parent else 0.0
 
@@ -54,15 +57,18 @@ class Evidence:
     def has_optimum(self) -> bool:
         return self.best is not None and self.best.passes
 
-    def doubts(self) -> tuple[bool, bool, bool]:
-        """Whether the optimum is taken for zero, pulled by Q's shift, or resting on a far limit."""
+    @property
+    def lacks_feasible_point(self) -> bool:
+        """Whether the optimum, like a ray, counts only if the constraints alone can be met."""
+        return self.hidden_conflict > self.settings.tolerance and self.has_objective
+
+    def doubts(self) -> tuple[bool, bool, float]:
+        """Whether the optimum is taken for zero or pulled by Q's shift, and what it may hide."""
         if (best := self.best) is None or not best.passes:
-            return False, False, False
+            return False, False, 0.0
         is_pulled = self.model.Q_shift is not None and self._is_pulled_by_shift(best)
-        if not self.model.has_cones:
-            return False, is_pulled, best.measures.rests_on_far_limit()
         is_uncertain = best.objective_error > self.settings.tolerance * abs(best.objective)
-        return is_uncertain, is_pulled, False
+        return is_uncertain and self.model.has_cones, is_pulled, self.hidden_conflict
 
     def _is_pulled_by_shift(self, optimum: Grade) -> bool:
         """Whether it fails the paper's test once Q's shift is taken out again."""
@@ -111,6 +117,8 @@ class Evidence:
         grade = grade_of(scaled, point, self.settings, tail, is_polished, is_vertex)
         if grade.is_better_than(self.best) or (is_vertex and grade.passes):
             self.best = grade
+            if grade.passes and self.settings.criterion == "strict":
+                self.hidden_conflict = grade.measures.hidden_conflict()
         is_lower = self.lowest is None or grade.objective < self.lowest.objective
         if is_lower and not grade.passes and grade.measures.relative_violation() <= RESIDUE:
             self.lowest = grade
@@ -173,5 +181,5 @@ class Evidence:
         n = self.model.n
         model = self.model.replaced(Q=empty_rows(n, n), c=np.zeros(n), Q_shift=None)
         child = Evidence(model, self.settings, self)
-        child.is_for_feasibility = True
+        child.has_objective = False
         return child

@@ -12,6 +12,7 @@ from typing import Any
 import cython
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import ABS
+from cython.cimports.cvxpy_pdqp.rapdhg.model import GREATEST
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
 from cython.cimports.cvxpy_pdqp.rapdhg.verify.cuts import Cut, Cuts
 from cython.cimports.cvxpy_pdqp.rapdhg.verify.scales import Constraint, Scales, constraint_at
@@ -145,26 +146,32 @@ class Measures:
                 most = larger(most, -of.slack / (min(self.terms(place), least) + least))
         return self.model.worst(most)
 
-    def rests_on_far_limit(self) -> bool:
-        """Whether a tight limit is far beyond all in its block that x = 0 breaks.
+    def hidden_conflict(self) -> float:
+        """How large a conflict the point may hide by resting on a far limit, or 0 if it is on none.
 
-        Every conflict has a limit that x = 0 breaks. The rounding of a point far beyond all such
-        limits may cover the conflict.
+        Every conflict has a limit that x = 0 breaks. So this is the largest violation over the
+        largest such limit, in the blocks where a tight limit is far beyond that.
         """
-        at, memory = self.scales, Memory()
-        tight, broken = memory.floats(at.blocks), memory.floats(at.blocks)
+        at, memory, most = self.scales, Memory(), 0.0
+        tight = memory.floats(3 * at.blocks)
+        broken, missed = tight + at.blocks, tight + 2 * at.blocks
         for place in range(at.m + 2 * at.n):
             of = constraint_at(at, place)
             if not (fabs(of.limit) < INFINITY and of.unit > 0):
                 continue
+            missed[of.block] = max(missed[of.block], -of.slack / of.unit)
             if of.limit < 0 and not at.is_residue(of.limit, of.block, of.unit):
                 broken[of.block] = max(broken[of.block], -of.limit / of.unit)
             elif of.slack <= _EQUAL * of.limit:
                 tight[of.block] = max(tight[of.block], of.limit / of.unit)
-        is_far: Flag = False
+        for k in range(self.model.cones.count):
+            cut = self.cuts.broken[k]
+            missed[cut.block] = max(missed[cut.block], -cut.slack / (cut.unit or INFINITY))
+        self.model.exchange(GREATEST, tight, 3 * at.blocks)
         for k in range(at.blocks):
-            is_far |= tight[k] > _FAR * broken[k] > 0
-        return is_far
+            if tight[k] > _FAR * broken[k] > 0:
+                most = max(most, missed[k] / broken[k])
+        return most
 
     def allowed_conflict(self, bound_weights: Any, tolerance: float) -> float:
         """The most that the violations may add up to, weighed by |y| and by these."""

@@ -26,6 +26,10 @@ _FAR = (
     "the data are large beside the differences that matter, so their digits cancel; centre them, "
     "as in years - 2000 or seconds since the start"
 )
+_FAR_LIMIT = (
+    "x rests on a limit so far beyond the others that it may hide a conflict among them; if that "
+    "limit stands for none, write infinity"
+)
 _ILL_CONDITIONED = (
     "the problem is too ill-conditioned, as high powers, long chains of differences and huge "
     "weights make it; centre and scale the data, or loosen eps"
@@ -89,6 +93,8 @@ def _on_its_model(evidence: Evidence, limit: Status | None) -> Verdict:
             grade.measures.scaled, grade.measures.point
         ):
             return _at(grade, Status.OPTIMAL_INACCURATE, _FAR)
+        if evidence.lacks_feasible_point:
+            return _at(grade, Status.OPTIMAL_INACCURATE, _FAR_LIMIT)
         return _at(grade, Status.OPTIMAL)
     if limit is None:
         if settings.criterion == "paper" or not grade.is_near(settings):
@@ -118,8 +124,8 @@ def _carried_back(
 ) -> Verdict:
     """The verdict on the parent's model, given that on the model which was tried in its place."""
     model = parent.model
-    if child.is_for_feasibility and parent.ray is not None:
-        return _with_feasibility(found, parent.ray, limit)
+    if child.has_objective != parent.has_objective:
+        return _with_feasibility(found, parent, limit)
     if child.centre is not parent.centre:
         return _after_proximal_step(found, _on_its_model(parent, limit), model)
     if child.turn is not None:
@@ -175,12 +181,16 @@ def _has_lost_a_row(cleaned: Model, model: Model) -> bool:
     return model.rows.any((row_lengths(cleaned.A_rows) == 0) & (row_lengths(model.A_rows) > 0))
 
 
-def _with_feasibility(found: Verdict, ray: Vector, limit: Status | None) -> Verdict:
-    """A ray of descent shows that a problem is unbounded only if it has a feasible point."""
+def _with_feasibility(found: Verdict, parent: Evidence, limit: Status | None) -> Verdict:
+    """A ray of descent, or an optimum on a far limit, counts only if there is a feasible point."""
     if found.status == Status.INFEASIBLE:
         return found
+    if parent.ray is None:
+        if found.status == Status.OPTIMAL:
+            parent.hidden_conflict = 0.0
+        return _on_its_model(parent, limit)
     if found.status == Status.OPTIMAL:
-        return Verdict(Status.UNBOUNDED, found.point, objective=-math.inf, ray=ray)
+        return Verdict(Status.UNBOUNDED, found.point, objective=-math.inf, ray=parent.ray)
     cause = "the problem is either infeasible or unbounded"
     return Verdict(limit or Status.NUMERICAL_ERROR, found.point, cause)
 
