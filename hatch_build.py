@@ -31,6 +31,7 @@ INCLUDES = [str(HEADERS), np.get_include()]
 # These gain from wide vectors and fused multiply-adds, so x86-64 gets a second build of them.
 HOT = {
     "rapdhg/backends/native_kernels.py",
+    "rapdhg/kkt/dense.py",
     "rapdhg/linalg/compensated.py",
     "rapdhg/linalg/rows.py",
     "rapdhg/linalg/sparse/kernels.py",

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from benchmarks.everyday_models import inpainting
 from cvxpy_pdqp import QuadraticProgram, Solver, solve, solve_batch
-from cvxpy_pdqp.rapdhg.kkt.constraints import Constraints
+from tests.factors import watch_factors
 from tests.models import dense_parts, planted
 from tests.rapdhg.prepare.test_presolve import emitted, with_bounds_as_rows
 
@@ -125,11 +125,13 @@ def test_degenerate_points_get_least_squares(padding, options):
 
 
 def test_the_factor_of_the_solve_is_used_again(monkeypatch):
-    solver = Solver(planted(7)[0])
+    solver, factors = Solver(planted(7, rank=11)[0]), []  # a definite Q would need no factor
+    watch_factors(monkeypatch, lambda: factors.append(0))
     for _ in range(2):  # the first may end on an interior-point step
         solver.solve()
-    monkeypatch.delattr(Constraints, "factorise")
+    before = len(factors)
     assert solver.backward(np.ones(12)).c.any()
+    assert len(factors) == before > 0
 
 
 def test_refusals():

@@ -41,7 +41,8 @@ def test_a_solve_goes_on_without_threads_that_cannot_start(monkeypatch):
     wanted, refused = bits(0), set()
 
     def refuse(work, _):
-        refused.add(sys._getframe(2).f_code.co_name)
+        task = sys._getframe(1).f_locals["task"]
+        refused.add(getattr(task, "func", task).__name__)
         raise RuntimeError("can't start new thread")
 
     monkeypatch.setattr(team._thread, "start_new_thread", refuse)

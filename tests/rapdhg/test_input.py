@@ -203,4 +203,4 @@ def test_threads_read_a_large_matrix_and_sum_its_residuals_as_one_does(index_typ
     assert model.A.has_sorted_indices and (model.A != A).nnz == 0
     point = Point(rng.normal(size=1000), rng.random(1500), np.zeros(1000))
     found, wanted = (accurate_sums(model, point, None, each).residuals() for each in (3, 1))
-    assert found == pytest.approx(wanted, rel=1e-14)
+    assert found.relative == pytest.approx(wanted.relative, rel=1e-14)

@@ -32,4 +32,5 @@ cdef enum:
     GREATEST, SUMMED, SHARED
 
 
+cdef object point_of(object x, object y, object z)
 cdef object new_point(Size n, Size m)

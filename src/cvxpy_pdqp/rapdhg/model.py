@@ -45,12 +45,17 @@ class Point(NamedTuple):
     z: Vector
 
     def on_host(self) -> "Point":
-        return Point(*map(on_host, self))
+        return point_of(on_host(self[0]), on_host(self[1]), on_host(self[2]))
+
+
+def point_of(x: Any, y: Any, z: Any) -> Any:
+    """A `Point`, without the call in Python that its constructor is."""
+    return tuple.__new__(Point, (x, y, z))
 
 
 def new_point(n: Size, m: Size) -> Any:
     """Zeros."""
-    return tuple.__new__(Point, (zero_floats(n), zero_floats(m), zero_floats(n)))
+    return point_of(zero_floats(n), zero_floats(m), zero_floats(n))
 
 
 class Model:

@@ -95,7 +95,7 @@ def test_an_exact_fit_ends_at_the_tip():
 
 
 def test_rounded_data_beside_a_cone_are_no_conflict():
-    x, shares = cp.Variable(3), np.array([0.1, 0.2, 0.7 + 1e-9])
+    x, shares = cp.Variable(3), np.array([0.1, 0.2, 0.7 + 3e-8])
     problem = solved(
         cp.Maximize(cp.sum(cp.entr(x))),
         x[:2] + x[1:] == shares[:2] + shares[1:],

@@ -6,11 +6,11 @@ import pytest
 import scipy.sparse as sp
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
-from cvxpy_pdqp.rapdhg.kkt.constraints import Constraints
-from cvxpy_pdqp.rapdhg.kkt.dense import DenseFactor
+from cvxpy_pdqp.rapdhg.kkt.schur import SchurFactor
 from cvxpy_pdqp.rapdhg.stages import newton
 from cvxpy_pdqp.rapdhg.stages.examiner import Examiner
 from tests.conic_programs import in_other_units, is_right, known_case
+from tests.factors import watch_factors
 from tests.models import (
     assert_solution,
     by_clarabel,
@@ -96,8 +96,8 @@ def test_a_failed_polish_leaves_the_iteration_untouched(monkeypatch, linear_solv
     def break_down(*_, **__):
         raise np.linalg.LinAlgError
 
-    for name in ("factorise", "factorise_regularised"):
-        monkeypatch.setattr(Constraints, name, break_down)
+    watch_factors(monkeypatch, break_down)
+    monkeypatch.setattr(SchurFactor, "factorise", break_down)
     result = solve(problem, linear_solver=linear_solver)
     assert result.newton_steps > 0
     errors = [check.error for check in result.history if check.method == "rAPDHG"]
@@ -110,19 +110,16 @@ def test_a_failed_polish_leaves_the_iteration_untouched(monkeypatch, linear_solv
 @pytest.mark.parametrize("broken", range(1, 6))
 def test_interior_steps_get_over_a_factor_that_blows_up(monkeypatch, growth, broken):
     problem, (x, _, _) = planted(3, rank=0, inequalities=30)
-    factors, factorise, solve_with = [], DenseFactor.factorise, DenseFactor.solve
     monkeypatch.setattr(newton, "_CORRECTOR_RATIOS", (0, 0))  # so that their solves blow up too
     usual = solve(problem, algorithm="interior")
 
-    def count(factor, *arguments):
-        factors.append(factorise(factor, *arguments))
+    factors = []
 
-    def blow_up(factor, rhs):
+    def blow_up(rhs, solution):
         garbage = growth * np.abs(rhs).max() * (-1.0) ** np.arange(rhs.size)
-        return garbage if len(factors) == broken else solve_with(factor, rhs)
+        return garbage if len(factors) == broken else solution
 
-    monkeypatch.setattr(DenseFactor, "factorise", count)
-    monkeypatch.setattr(DenseFactor, "solve", blow_up)
+    watch_factors(monkeypatch, lambda: factors.append(0), blow_up)
     result = solve(problem, algorithm="interior")
     assert (result.status, len(factors) > broken) == ("optimal", True)
     assert result.objective == pytest.approx(objective(problem, x), rel=1e-8)
@@ -141,29 +138,26 @@ def test_a_large_plate_heated_from_its_edge(side=220):
 
 
 def test_the_time_limit_holds_during_a_polish(monkeypatch):
-    clock, factorise = [0.0], Constraints.factorise_regularised
-
-    def slowly(*arguments, **options):
-        clock[0] += 1
-        return factorise(*arguments, **options)
-
-    monkeypatch.setattr("cvxpy_pdqp.rapdhg.report.monitor.perf_counter", lambda: clock[0])
-    monkeypatch.setattr(Constraints, "factorise_regularised", slowly)
+    seconds = []  # each factorisation takes one
+    monkeypatch.setattr("cvxpy_pdqp.rapdhg.report.monitor.perf_counter", lambda: sum(seconds))
+    watch_factors(monkeypatch, lambda: seconds.append(1.0))
     result = solve(convex_regression(), time_limit=2.9)
     assert result.status == "time_limit"
-    assert 1 <= clock[0] <= 3
+    assert 1 <= sum(seconds) <= 3
 
 
 def test_a_re_solve_whose_active_set_holds_keeps_the_factor(monkeypatch, backend):
     problem, (x, y, z) = planted(7, rank=11)  # a singular Q, which the dual pivots leave alone
-    solver = Solver(problem, backend=backend)
+    solver, factors = Solver(problem, backend=backend), []
+    watch_factors(monkeypatch, lambda: factors.append(0))
     for _ in range(2):  # the first may end on an interior-point step
         solver.solve()
-    monkeypatch.delattr(Constraints, "factorise_regularised")
+    before = len(factors)
     solver.update(c=problem.c - problem.A.T @ y / 10)
     result = solver.solve()
     assert_solution(result, (x, 1.1 * y, z))
     assert (methods_of(result), result.newton_steps <= 2) == (["active set"], True)
+    assert len(factors) == before > 0
 
 
 @pytest.mark.parametrize("seed", [113, 145])

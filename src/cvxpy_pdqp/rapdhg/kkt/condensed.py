@@ -21,6 +21,7 @@ from ..cones.blocks import Blocks
 from ..cones.semidefinite import as_matrix, as_vector
 from ..linalg.arrays import Indices, Matrix, Vector
 from ..linalg.csr import row_lengths
+from ..linalg.factor import Factor
 from ..linalg.rows import Rows
 from ..model import Model
 from ..prepare.scaled import ScaledModel
@@ -155,7 +156,7 @@ class _Variable(_Elimination):
         return dy
 
 
-class CondensedFactor:
+class CondensedFactor(Factor):
     """A `ConeFactor` of the system that is left. The nodes that have gone are not regularised.
 
     Attributes:
@@ -166,6 +167,7 @@ class CondensedFactor:
 
     def __init__(self, scaled: ScaledModel, blocks: Blocks, forms: list[Form]) -> None:
         model, cones = scaled.model, scaled.model.cones
+        super().__init__(model.n + model.m)
         self._parts: list[_Elimination] = []
         for form in forms:
             rows = model.first_cone_row + np.arange(*cones.offsets[form.cone : form.cone + 2])
@@ -174,7 +176,6 @@ class CondensedFactor:
         is_left_out = np.isin(np.arange(cones.count), [form.cone for form in forms])
         self._rows = ConeRows(scaled, blocks, is_left_out)
         self._Q = model.Q_rows
-        self._size = sum(model.A.shape)
         self.units: Vector = self._rows.units
         self._gone = np.concatenate([part.gone for part in self._parts])
         self.cost = sum(part.congruence.cost for part in self._parts)
@@ -205,7 +206,7 @@ class CondensedFactor:
 
     def factorise(self, diagonal: Vector, floors: Vector, must_stop: Callable[[], bool]) -> None:
         self._floors, (matrix,) = floors, self.lower
-        diagonal, floors = self._rows.write(diagonal, floors)
+        diagonal, floors = self._rows.written(diagonal, floors)
         values = [np.concatenate((self._Q.data, self._rows.rows.data))[self._is_kept]]
         for part in self._parts:
             if must_stop():
@@ -222,15 +223,15 @@ class CondensedFactor:
                 return
 
     def solve(self, rhs: Vector) -> Vector:
-        reduced = np.concatenate((rhs, np.zeros(self.units.size - self._size)))
+        reduced = np.concatenate((rhs, np.zeros(self.units.size - self.size)))
         for part in self._parts:
             part.reduce(rhs, reduced)
-        solution = self.inner.solve(reduced)[: self._size]
+        solution = self.inner.solve(reduced)[: self.size]
         for part in self._parts:
             part.restore(rhs, solution)
         return solution
 
     def regularisation(self) -> Vector:
-        added = self.inner.regularisation()[: self._size]
+        added = self.inner.regularisation()[: self.size]
         added[self._gone] = -self._floors[self._gone]  # which the caller has put on the diagonal
         return added

@@ -10,6 +10,7 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.cones.blocks import Blocks
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.factor import CompiledFactor
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, new_rows
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
@@ -17,11 +18,12 @@ from cython.cimports.native import (
     FlagPointer,
     FloatPointer,
     Size,
+    array_of,
     copy_floats,
     empty_floats,
+    fill,
     flags,
     floats,
-    zero_floats,
 )
 
 
@@ -41,6 +43,10 @@ class ConeRows:
     memory: Memory
     left_out: Any
     is_left_out: FlagPointer
+    diagonal: FloatPointer
+    floors: FloatPointer
+    # A cone's block: its diagonal, and the rest.
+    own: FloatPointer
     others: FloatPointer
     n: Size
     m: Size
@@ -56,7 +62,8 @@ class ConeRows:
             size, most, extra = size + count, max(most, count), extra + nodes
         self.rows = out = new_rows(A.m + extra, A.n + A.m + extra, A.size + size)
         self.others, self.units = self.memory.floats(most + 1), empty_floats(out.n)
-        units = floats(self.units, out.n)
+        self.diagonal, self.floors = self.memory.floats(out.n), self.memory.floats(out.n)
+        self.own, units = self.memory.floats(cones.size), floats(self.units, out.n)
         copy_floats(scaled.d, A.n, units)
         copy_floats(scaled.r, A.m, units + A.n)
         for i in range(first):
@@ -72,16 +79,19 @@ class ConeRows:
                 _append(out, row, A, -1, A.n + first + cones.starts[k], blocks.each[k].size)
                 units[A.n + row], row = scaled.r[first + cones.starts[k]], row + 1
 
-    @cython.ccall
-    def write(self, of_diagonal: Any, of_floors: Any) -> tuple:
-        """Write the present blocks. Returns the diagonal and the floors, for all nodes."""
-        blocks, cones, out, size = self.blocks, self.blocks.cones, self.rows, self.n + self.m
-        found, memory, row = (empty_floats(out.n), empty_floats(out.n)), Memory(), self.m
-        diagonal = floats(found[0], out.n)
-        floors = floats(found[1], out.n)
-        own = memory.floats(self.m)
-        copy_floats(floats(of_diagonal, size), size, diagonal)
-        copy_floats(floats(of_floors, size), size, floors)
+    def written(self, of_diagonal: Any, of_floors: Any) -> tuple[Any, Any]:
+        """`write`, on arrays."""
+        size, nodes = self.n + self.m, self.rows.n
+        self.write(floats(of_diagonal, size), floats(of_floors, size))
+        return array_of(self.diagonal, nodes), array_of(self.floors, nodes)
+
+    @cython.cfunc
+    def write(self, given_diagonal: FloatPointer, given_floors: FloatPointer) -> cython.void:
+        """Write the present blocks, and the `diagonal` and the `floors` of all nodes."""
+        blocks, cones, out, row = self.blocks, self.blocks.cones, self.rows, self.m
+        diagonal, floors, own = self.diagonal, self.floors, self.own
+        copy_floats(given_diagonal, self.n + self.m, diagonal)
+        copy_floats(given_floors, self.n + self.m, floors)
         for k in range(cones.count):
             if self.is_left_out[k]:
                 continue
@@ -100,45 +110,56 @@ class ConeRows:
                 given = self.others + i * (i - 1) // 2
                 for j in range(i):
                     values[j] = -given[j]
-        return found
 
 
 @cython.final
 @cython.cclass
-class ConeFactor:
-    """A factor of the system in (dx, dy) with the H of `blocks`. It acts as a `SparseFactor`.
+class ConeFactor(CompiledFactor):
+    """A factor of the system in (dx, dy) with the H of `blocks`.
 
     Attributes:
         inner: The factor of `lower`, which the caller sets once it has chosen one.
     """
 
-    inner = cython.declare(object, visibility="public")
+    inner = cython.declare(CompiledFactor, visibility="public")
     lower = cython.declare(object, visibility="readonly")
     units = cython.declare(object, visibility="readonly")
     cost = cython.declare(cython.double, visibility="readonly")
     rows: ConeRows
-    size: Size
-    nodes: Size
+    padded: FloatPointer  # with the extra nodes
 
     def __init__(self, scaled: ScaledModel, blocks: Blocks) -> None:
         self.rows = ConeRows(scaled, blocks, np.zeros(blocks.cones.count, bool))
         self.lower, self.units = (scaled.model.Q_rows, self.rows.rows), self.rows.units
-        self.size, self.nodes = self.rows.n + self.rows.m, self.rows.rows.n
+        self.size = self.rows.n + self.rows.m
+        self.padded = self.rows.memory.floats(self.rows.rows.n)
 
-    def factorise(self, diagonal: Any, floors: Any, must_stop: Any) -> None:
-        diagonal, floors = self.rows.write(diagonal, floors)
+    @cython.cfunc
+    @cython.exceptval(-1, check=False)
+    def decompose(
+        self, diagonal: FloatPointer, floors: FloatPointer, must_stop: object
+    ) -> cython.int:
+        self.rows.write(diagonal, floors)
         self.inner.take_values(self.lower)
-        self.inner.factorise(diagonal, floors, must_stop)
+        return self.inner.decompose(self.rows.diagonal, self.rows.floors, must_stop)
 
-    def solve(self, rhs: Any) -> Any:
-        if self.nodes == self.size:
-            return self.inner.solve(rhs)
-        padded = zero_floats(self.nodes)
-        copy_floats(floats(rhs, self.size), self.size, floats(padded, self.nodes))
-        return self.inner.solve(padded)[: self.size]
+    @cython.cfunc
+    @cython.exceptval(-1, check=False)
+    def substitute(self, rhs: FloatPointer, out: FloatPointer) -> cython.int:
+        if self.inner.size == self.size:
+            return self.inner.substitute(rhs, out)
+        copy_floats(rhs, self.size, self.padded)
+        fill(self.padded + self.size, self.inner.size - self.size, 0.0)
+        self.inner.substitute(self.padded, self.padded)
+        copy_floats(self.padded, self.size, out)
+        return 0
 
-    def regularisation(self) -> Any:
-        return self.inner.regularisation()[: self.size]
+    @cython.cfunc
+    @cython.exceptval(-1, check=False)
+    def write_added(self, out: FloatPointer) -> cython.int:
+        self.inner.write_added(self.padded)
+        copy_floats(self.padded, self.size, out)
+        return 0
 
 
 # The pivot of an extra node keeps at least this share of its diagonal entry.

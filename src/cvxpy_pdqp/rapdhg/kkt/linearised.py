@@ -134,7 +134,7 @@ class Linearised:
         C, model = self._C, self.scaled.model
         if shift == REGULARISATION:
             floors = shift * self._weight, shift / self._weight
-            C.factorise_regularised(self._diagonal(), *floors, is_active_set=True)
+            C.factorise_active_set(self._diagonal(), *floors)
             return
         units = sp.diags_array(self._units)
         K = units @ sp.block_array([[model.Q, model.A.T], [model.A, None]]) @ units

@@ -6,12 +6,12 @@ dense and factorised, or known by its products.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..linalg.arrange import dense_columns, rows_at
 from ..linalg.arrays import Indices, Mask, Vector
+from ..linalg.factor import Factor
 from ..linalg.gram import GramFactor
 from ..linalg.operators import Entries
 from ..prepare.scaled import ScaledModel
@@ -38,11 +38,12 @@ def dense_complement(scaled: ScaledModel, threads: int) -> GramFactor:
     return GramFactor(model.A_rows, core, base, threads)
 
 
-class SchurFactor:
-    """Solves the system by its Schur complement in `core_of`. It acts as a `SparseFactor`."""
+class SchurFactor(Factor):
+    """Solves the system by its Schur complement in `core_of`."""
 
     def __init__(self, scaled: ScaledModel, complement: GramFactor | ConjugateGradients) -> None:
         model, self._A, self._complement = scaled.model, scaled.A, complement
+        super().__init__(model.n + model.m)
         self._n, is_private = model.n, _private(scaled)
         self._private, self._core = np.flatnonzero(is_private), np.flatnonzero(~is_private)
         self._pivots: Vector | None = None
@@ -84,11 +85,11 @@ class SchurFactor:
         return self._added
 
 
-@dataclass
 class _ByProducts:
-    factor: SchurFactor
-    label: object = None
-    shifts: Vector | None = None
+    """In the place of a `NewtonSystem`."""
+
+    def __init__(self, factor: SchurFactor) -> None:
+        self.factor = factor
 
 
 def constraints_by_products(

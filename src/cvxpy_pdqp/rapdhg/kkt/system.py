@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..cones.blocks import Blocks
-from ..linalg.arrays import Vector
+from ..linalg.factor import Factor
 from ..linalg.machine import allowed_cores, has_room
 from ..linalg.records import cached
 from ..linalg.sparse.analysis import Ordering, analyse
@@ -16,7 +16,6 @@ from ..linalg.sparse.graph import Lower
 from ..prepare.scaled import ScaledModel
 from . import dense
 from .cone_rows import ConeFactor
-from .constraints import Factor
 from .costs import SOLVES, least_sparse_cost, schur_cost
 from .least_distance import LeastDistance, least_distance_form
 from .schur import SchurFactor, dense_complement
@@ -58,7 +57,6 @@ class NewtonSystem:
             smallest systems are dense, and need none.
         rest_cost: That of the rest of a step.
         effort: What the analysis has cost so far.
-        label, shifts: For `Constraints`, whose `System` this is.
     """
 
     def __init__(self, scaled: ScaledModel, threads: int | None) -> None:
@@ -70,8 +68,6 @@ class NewtonSystem:
         self._ordering: Ordering | None = None
         self._sparse: SparseFactor | None = None
         self._dense: Factor | None = None
-        self.label: object = None
-        self.shifts: Vector | None = None
         self.effort = 0.0
         self.factor_cost = (model.n + model.m) ** 2 if self.is_analysed else math.inf
         self.rest_cost: float = _STEP_OVERHEAD + _VECTOR_WORK * (model.n + model.m)
@@ -89,13 +85,13 @@ class NewtonSystem:
         """Take the numbers of the same problem after an update."""
         self._scaled, before = scaled, self._scaled
         if scaled.A is not before.A or scaled.Q is not before.Q:
-            self.label = None
             vars(self).pop("least_distance", None)
             vars(self).pop("_conic", None)
             if self._dense is not None:
                 self._dense = self._dense_factor()
             if self._sparse is not None:
                 self._sparse.take_values(self._lower())
+                self._sparse.label = None
 
     def analyse(self, effort: float, must_stop: Callable[[], bool]) -> None:
         """Go on with the analysis, for as long as it then has cost no more than this in all."""

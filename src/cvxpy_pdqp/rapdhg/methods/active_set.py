@@ -12,9 +12,12 @@ from typing import Any
 
 import cython
 from cython.cimports.cvxpy_pdqp.rapdhg.cones.blocks import Blocks
+from cython.cimports.cvxpy_pdqp.rapdhg.kkt.constraints import Constraints
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import SIGNED
+from cython.cimports.cvxpy_pdqp.rapdhg.methods.protocol import Progress
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
+from cython.cimports.cvxpy_pdqp.rapdhg.verify.residuals import Residuals
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.native import (
     Flag,
@@ -25,7 +28,6 @@ from cython.cimports.native import (
     array_of,
     copy_floats,
     dot,
-    empty_floats,
     floats,
     larger,
     largest_of,
@@ -33,19 +35,17 @@ from cython.cimports.native import (
 )
 
 from ..kkt.constraints import REGULARISATION
-from ..verify.residuals import Residuals
-from .protocol import Progress
 
 # The most guesses at the active set.
-_MOST_STEPS = 12
+_MOST_STEPS = cython.declare(Size, 12)
 # The relative error at which a step's point is offered to the test.
-_CONVERGED = 1e-10
+_CONVERGED = cython.declare(cython.double, 1e-10)
 # Where the gradient vanishes, as in an exact fit, this share of ω·x stands in for its size.
-_LEAST_SIZE = 1e-2
+_LEAST_SIZE = cython.declare(cython.double, 1e-2)
 # A constraint is touched if its slack is below this share of the largest variable.
-_TOUCH = 1e-7
+_TOUCH = cython.declare(cython.double, 1e-7)
 # In a cone's block, this share of the usual s/y stands for zero, and its inverse for infinity.
-_NEARLY_ZERO = 1e-8
+_NEARLY_ZERO = cython.declare(cython.double, 1e-8)
 
 
 @cython.final
@@ -60,7 +60,7 @@ class ActiveSet:
     is_finished = cython.declare(cython.bint, visibility="public")
     scaled: ScaledModel
     memory: Memory
-    C: Any
+    C: Constraints
     weight: float
     error: float
     steps: Size
@@ -87,9 +87,11 @@ class ActiveSet:
     slack: FloatPointer
     units: FloatPointer
 
-    def __init__(self, scaled: ScaledModel, constraints: Any, start: Any, weight: float) -> None:
+    def __init__(
+        self, scaled: ScaledModel, constraints: Constraints, start: Any, weight: float
+    ) -> None:
         self.scaled, self.C, self.weight, self.memory = scaled, constraints, weight, Memory()
-        self.n, self.m, self.count = scaled.model.n, scaled.model.m, len(constraints.scale)
+        self.n, self.m, self.count = scaled.model.n, scaled.model.m, constraints.count
         n, m, count, model = self.n, self.m, self.count, scaled.model
         self.x, self.y = self.memory.floats(n), self.memory.floats(count)
         self.active = self.memory.flags(count)
@@ -123,10 +125,8 @@ class ActiveSet:
 
     def step(self) -> Any:
         n, m, C, memory = self.n, self.m, self.C, Memory()
-        arrays = empty_floats(n + m), empty_floats(n + m)
-        x = memory.floats(n)
-        y = memory.floats(m)
-        diagonal, rhs = floats(arrays[0], n + m), floats(arrays[1], n + m)
+        x, y = memory.floats(n), memory.floats(m)
+        diagonal, move = memory.floats(n + m), memory.floats(n + m)
         copy_floats(self.x, n, x)
         copy_floats(self.curvature, n, diagonal)
         for i in range(self.count):
@@ -138,14 +138,13 @@ class ActiveSet:
                 diagonal[self.bounded[i - m]] = INFINITY
         if self.blocks is not None:
             self.blocks.linearise(self.slack, y + self.first_cone, self.units, _NEARLY_ZERO)
-        if not C.is_factorised_for(arrays[0]):
-            floors = REGULARISATION * self.weight, REGULARISATION / self.weight
-            C.factorise_regularised(arrays[0], *floors, True)
+        if not C.holds_factor_of(diagonal):
+            floor: float = REGULARISATION
+            C.decompose(diagonal, floor * self.weight, floor / self.weight, True)
         self.measure(x, y)
         for j in range(n + m):
-            rhs[j] = -self.gradient[j] if j < n else -self.excess[j - n]
-        solution = self.solve(arrays[1])
-        move = floats(solution, n + m)
+            move[j] = -self.gradient[j] if j < n else -self.excess[j - n]
+        self.solve(move)
         for j in range(n):
             self.x[j] = x[j] + move[j]
         for i in range(self.count):
@@ -167,9 +166,11 @@ class ActiveSet:
         return array_of(self.x, self.n)
 
     def point(self) -> Any:
-        y = array_of(self.y, self.count)
-        self.clip(floats(y, self.count))
-        return self.C.point(self.variables(), y)
+        memory = Memory()
+        y = memory.floats(self.count)
+        copy_floats(self.y, self.count, y)
+        self.clip(y)
+        return self.C.point_at(self.x, y)
 
     @cython.cfunc
     @cython.exceptval(check=False)
@@ -178,18 +179,17 @@ class ActiveSet:
             y[i] = larger(y[i], 0.0) if self.is_inequality(i) else y[i]
 
     @cython.cfunc
-    def solve(self, rhs: Any) -> object:
-        """A second solve takes out most of the regularisation's effect. It overwrites `rhs`."""
-        factor, size = self.C.factor, self.n + self.m
-        solution, regularisation = factor.solve(rhs), self.C.regularisation()
-        move, added, left = floats(solution, size), floats(regularisation, size), floats(rhs, size)
-        for j in range(size):
-            left[j] = added[j] * move[j]
-        correction = factor.solve(rhs)
-        more = floats(correction, size)
-        for j in range(size):
+    def solve(self, move: FloatPointer) -> cython.void:
+        """In place. A second solve takes out most of the regularisation's effect."""
+        factor, memory = self.C.factor_of(), Memory()
+        more = memory.floats(factor.size)
+        factor.substitute(move, move)
+        self.C.write_added(more)
+        for j in range(factor.size):
+            more[j] *= move[j]
+        factor.substitute(more, more)
+        for j in range(factor.size):
             move[j] += more[j]
-        return solution
 
     @cython.cfunc
     def measure(self, x: FloatPointer, y: FloatPointer) -> cython.void:

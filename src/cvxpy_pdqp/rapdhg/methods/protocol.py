@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
+from cython.cimports.cvxpy_pdqp.rapdhg.verify.residuals import Residuals
+from cython.cimports.native import Flag, Size
+
 from ..linalg.arrays import Vector
 from ..model import Point
-from ..verify.residuals import Residuals
 
 # A distant origin multiplies a ray's error into b'y or c'x. Below this share of the ray's length,
 # that error may give it any sign.
@@ -22,7 +24,7 @@ class Rays(NamedTuple):
     products: int = LEAST_PRODUCTS
 
 
-class Progress(NamedTuple):
+class Progress:
     """What a step has brought.
 
     Attributes:
@@ -30,12 +32,17 @@ class Progress(NamedTuple):
         steps: The iterations or pivots that it has made.
     """
 
-    residuals: Residuals
-    weight: float
-    is_candidate: bool = False
-    rays: Sequence[Rays] = ()
-    restarted: bool = False
-    steps: int = 1
+    def __init__(
+        self,
+        residuals: Residuals,
+        weight: float,
+        is_candidate: Flag = False,
+        rays: Sequence[Rays] = (),
+        restarted: Flag = False,
+        steps: Size = 1,
+    ) -> None:
+        self.residuals, self.weight, self.is_candidate = residuals, weight, is_candidate
+        self.rays, self.restarted, self.steps = rays, restarted, steps
 
 
 class Stepper(Protocol):

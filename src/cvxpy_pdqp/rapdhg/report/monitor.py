@@ -6,9 +6,10 @@ from functools import partial
 from time import perf_counter
 from typing import Any
 
+from cython.cimports.cvxpy_pdqp.rapdhg.methods.protocol import Progress
+
 from ..linalg.arrays import Vector
 from ..linalg.ranks import Ranks
-from ..methods.protocol import Progress
 from ..model import Model
 from ..result import Check, Result, Status
 from ..settings import Settings
@@ -19,11 +20,9 @@ _VERIFIED = "verified"
 # A set-up is finished if it takes only this many seconds beyond the time limit.
 _GRACE = 0.1
 
-_Variables = Callable[[], Vector] | None
-
 
 def _check_of(record: tuple) -> Check:
-    steps, newton_steps, seconds, objective, residuals, restarted, method, weight = record
+    steps, newton_steps, seconds, (objective, residuals, restarted, method, weight) = record
     (primal, dual, gap), state = residuals.relative, (restarted, method == _VERIFIED, method)
     return Check(steps, seconds, objective, primal, dual, gap, weight, *state, newton_steps)
 
@@ -36,7 +35,7 @@ def set_up_deadline(settings: Settings, ranks: Ranks, began: float) -> Callable[
     """Whether a set-up must be cut short. Ranks would disagree on that, so theirs never is."""
     if settings.time_limit is None or ranks.size > 1:
         return bool
-    end = began + settings.time_limit + _GRACE
+    end: float = began + settings.time_limit + _GRACE
     return lambda: perf_counter() > end
 
 
@@ -107,7 +106,7 @@ class Monitor:
         )
         return is_late or self._is_halted()
 
-    def has_reached_limit(self) -> bool:
+    def has_reached_limit(self) -> Any:
         if self._may_run_out and self.limit is None and self.out_of_time():
             self.note_timeout()
         return self.limit is not None
@@ -115,33 +114,32 @@ class Monitor:
     def note_timeout(self) -> None:
         self.limit = self.limit or Status.TIME_LIMIT
 
-    def record(self, method: str, progress: Progress, offset: float, variables: _Variables) -> None:
+    def record(self, method: str, progress: Progress, offset: float, variables: Any) -> None:
         """Count a step, show it, and note a limit that it has reached.
 
         Args:
             offset: The constant that the step's objective lacks.
-            variables: It gives the step's x to a callback.
+            variables: A function that gives the step's x to a callback, or None.
         """
-        residuals, weight, _, _, restarted, steps = progress
+        residuals, restarted, steps = progress.residuals, progress.restarted, progress.steps
         if method == "rAPDHG":
             self.iterations += steps
             self.restarts += restarted
         else:
             self.newton_steps += 1
         self.steps += steps
-        objective = residuals.primal_objective + offset
-        self._show((objective, residuals, restarted, method, weight), variables)
+        objective, self._weight = residuals.primal_objective + offset, progress.weight
+        self._show((objective, residuals, restarted, method, self._weight), variables)
         if (self.steps if self._limits_all_steps else self.iterations) >= self._max_iter:
             self.limit = self.limit or Status.ITERATION_LIMIT
         self.has_reached_limit()
 
     def record_answer(self, residuals: Residuals, objective: float, x: Vector) -> None:
         """Show the verified answer of Newton steps."""
-        weight = self._records[-1][-1]
-        self._show((objective, residuals, False, _VERIFIED, weight), x.copy)
+        self._show((objective, residuals, False, _VERIFIED, self._weight), x.copy)
 
-    def _show(self, record: tuple[Any, ...], variables: _Variables) -> None:
-        record = (self.steps, self.newton_steps, perf_counter() - self._began, *record)
+    def _show(self, record: tuple, variables: Any) -> None:
+        record = (self.steps, self.newton_steps, perf_counter() - self._began, record)
         self._records.append(record)
         if not (self._displays or self.has_callback):
             return

@@ -4,16 +4,13 @@ import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-import numpy as np
-
-from ..linalg.arrays import Vector, on_host
 from ..methods.protocol import Progress, Stepper
 from ..model import Point
 from ..plan.records import End, Finding, Stage
 from ..prepare.scaled import ScaledModel
-from ..prepare.squares import Squares
 from ..report.monitor import Monitor
 from .examiner import Examiner
+from .steps import steps_of
 from .workspace import Workspace
 
 
@@ -55,29 +52,9 @@ class Runner:
     def steps(
         self, stage: Stage, method: Stepper, frame: ScaledModel, *, tests_rays: bool = True
     ) -> Iterator[Progress]:
-        """Take and record steps, and test their rays. The caller tests their points.
-
-        It ends when the method is finished, the goal is met, a certificate is found, or a limit is
-        reached.
-        """
-        examiner, monitor = self.examiner, self.monitor
-        first_conflict, goal, offset = examiner.evidence.conflict, stage.goal, self.offset(frame)
-        squares = self.workspace.setup.presolved.squares
-        while not method.is_finished:
-            try:
-                progress = method.step()
-            except np.linalg.LinAlgError:
-                method.is_finished = True
-                return
-            variables = self._variables(method, frame) if monitor.has_callback else None
-            shown = _as_norm(progress, squares, offset) if squares and squares.is_norm else progress
-            monitor.record(method.name, shown, offset, variables)
-            yield progress
-            for rays in progress.rays if tests_rays and examiner.finding < goal else ():
-                examiner.check_rays(rays)
-            is_new_conflict = examiner.evidence.conflict is not first_conflict
-            if examiner.finding >= goal or is_new_conflict or monitor.limit is not None:
-                return
+        """See `steps_of`."""
+        parties = self.examiner, self.monitor
+        return steps_of(method, stage.goal, frame.origin, self.offset(frame), *parties, tests_rays)
 
     def offset(self, frame: ScaledModel) -> float:
         """The constant that the method's objective lacks."""
@@ -87,16 +64,3 @@ class Runner:
         """At a limit, the method's point may be the best that there is."""
         if self.monitor.has_reached_limit() and self.examiner.finding < Finding.PASSED:
             self.examiner.check_as_it_is(frame, point().on_host(), is_final=True)
-
-    def _variables(self, method: Stepper, frame: ScaledModel) -> Callable[[], Vector]:
-        """The user's x, for a callback. Postsolve waits until it is asked for."""
-        x, presolved = method.variables(), self.workspace.setup.presolved
-        return lambda: presolved.restore_variables(frame.origin + on_host(x))
-
-
-def _as_norm(progress: Progress, squares: Squares, offset: float) -> Progress:
-    """The progress with the user's own objective, which presolve has squared."""
-    residuals = progress.residuals
-    primal, dual = (squares.objective(each + offset) - offset for each in residuals[-2:])
-    residuals = residuals._replace(primal_objective=primal, dual_objective=dual)
-    return progress._replace(residuals=residuals)

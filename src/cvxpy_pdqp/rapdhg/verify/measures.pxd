@@ -20,6 +20,8 @@ cdef class Measures:
 
     cpdef double entrywise_error(self, double tolerance) except? -1
     cpdef double primal_error(self, double tolerance, bint with_multipliers=*) except? -1
+    cpdef double relative_violation(self, bint with_cones=*) except? -1
+    cpdef double hidden_conflict(self) except? -1
     cpdef double objective_error(self) except? -1
     cpdef double allowed_objective_error(self, double objective, double tolerance) except? -1
     cpdef bint is_met_only_in_a_limit(self) noexcept

@@ -1,9 +1,10 @@
 """The test of a point."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
 from cython.cimports.cvxpy_pdqp.rapdhg.verify.measures import Measures
+from cython.cimports.cvxpy_pdqp.rapdhg.verify.residuals import Residuals
 from cython.cimports.cvxpy_pdqp.rapdhg.verify.sums import accurate_sums
 from cython.cimports.libc.math import INFINITY, logb
 from cython.cimports.native import Flag, dot, floats, larger
@@ -14,7 +15,7 @@ from .rank import fit_error
 from .scales import DUAL, ROUNDING
 
 
-class Grade(NamedTuple):
+class Grade:
     """How a point has fared. An error is a residual over what it is allowed.
 
     Attributes:
@@ -24,17 +25,12 @@ class Grade(NamedTuple):
         is_polished, is_vertex: What the point's method says of it.
     """
 
-    measures: Any
-    residuals: Any
-    objective: float
-    objective_error: float
-    entrywise_error: float
-    error: float
-    passes: bool
-    is_polished: bool
-    is_vertex: bool
+    def __init__(self, measures: Measures, residuals: Residuals, objective: float) -> None:
+        self.measures, self.residuals, self.objective = measures, residuals, objective
+        self.objective_error = self.entrywise_error = self.error = INFINITY
+        self.passes = self.is_polished = self.is_vertex = False
 
-    def is_better_than(self, other: Any) -> bool:
+    def is_better_than(self, other: Any) -> Any:
         """A relative error levels off where a residual is as large as its own terms.
 
         So among points that fail by the same power of two, the error of the objective decides.
@@ -50,7 +46,7 @@ class Grade(NamedTuple):
 
     def strict_error(self, tolerance: float) -> float:
         """The error of the strict test at another tolerance."""
-        measures: Measures = self.measures
+        measures = self.measures
         allowed = measures.allowed_objective_error(self.objective, tolerance)
         error = larger(measures.entrywise_error(tolerance), self.objective_error / allowed)
         return measures.model.worst(error)
@@ -61,7 +57,7 @@ class Grade(NamedTuple):
         With cones they are also small far along an asymptote, where nothing need be optimal.
         There the point must be feasible, and its objective must have come to rest.
         """
-        measures: Measures = self.measures
+        measures = self.measures
         if measures.has_cones:
             loose = settings.tolerance**0.5
             has_converged = self.objective_error <= loose * (1 + abs(self.objective))
@@ -70,8 +66,11 @@ class Grade(NamedTuple):
         if self.entrywise_error <= 1:
             return True
         of_rows, of_columns = self.measures.largest_terms()
-        rounding = 10 * ROUNDING * of_rows, 10 * ROUNDING * of_columns, INFINITY
-        return self.residuals.excess(settings, rounding) <= 1
+        rounding = 10 * ROUNDING
+        return (
+            self.residuals.excess(settings, rounding * of_rows, rounding * of_columns, INFINITY)
+            <= 1
+        )
 
 
 def grade_of(
@@ -79,8 +78,8 @@ def grade_of(
     point: Any,
     settings: Any,
     tail: Any = None,
-    is_polished: bool = False,
-    is_vertex: bool = False,
+    is_polished: Flag = False,
+    is_vertex: Flag = False,
 ) -> Any:
     """Test a point, with sums in twice the precision.
 
@@ -91,21 +90,25 @@ def grade_of(
     model, sums = scaled.model, accurate_sums(scaled.model, point, tail, settings.threads)
     tolerance: float = settings.tolerance
     measures, residuals = Measures(scaled, sums), sums.residuals()
-    objective_error, entrywise = measures.objective_error(), measures.entrywise_error(tolerance)
+    grade = Grade(measures, residuals, sums.objective)
+    grade.is_polished, grade.is_vertex = is_polished, is_vertex
+    grade.objective_error = measures.objective_error()
+    grade.entrywise_error = measures.entrywise_error(tolerance)
     if tail is not None:
-        along = model.agreed(dot(floats(tail, model.n), sums.stationarity, model.n))
-        residuals = residuals._replace(dual_objective=residuals.dual_objective - along)
-        objective_error += model.columns.dot(tail, scaled.Q.times(tail)) / 2
-    error: float
+        along = dot(floats(tail, model.n), sums.stationarity, model.n)
+        residuals.dual_objective -= model.agreed(along)
+        grade.objective_error += model.columns.dot(tail, scaled.Q.times(tail)) / 2
     if settings.criterion == "paper":
-        error = residuals.excess(settings)
+        grade.error = residuals.excess(settings)
     else:
-        rounding = *measures.largest_roundings(), INFINITY  # the objective's error is the gap's
-        error = objective_error / measures.allowed_objective_error(sums.objective, tolerance)
+        error = grade.objective_error / measures.allowed_objective_error(sums.objective, tolerance)
         if scaled.column_groups:
             dual = measures.scales.table[DUAL][scaled.blocks.of_rows]
             least = FLOOR * tolerance**0.5 * dual / scaled.units[0]
             error = larger(error, fit_error(scaled, point, tolerance, least))
-        error = model.worst(larger(larger(entrywise, error), residuals.excess(settings, rounding)))
-    errors = objective_error, entrywise, error, error <= 1
-    return Grade(measures, residuals, sums.objective, *errors, is_polished, is_vertex)
+        of_rows, of_columns = measures.largest_roundings()
+        # The objective's error stands in for the gap.
+        of_paper = residuals.excess(settings, of_rows, of_columns, INFINITY)
+        grade.error = model.worst(larger(larger(grade.entrywise_error, error), of_paper))
+    grade.passes = grade.error <= 1
+    return grade

@@ -1,51 +1,60 @@
 """The paper's termination test, and the residuals that it goes by."""
 
-import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from math import ulp
+from typing import Any
 
+import cython
 import numpy as np
+from cython.cimports.libc.math import INFINITY, fabs, isnan
 
 from ..backends.protocol import Statistics
 from ..linalg.arrays import Vector
 from ..model import Model
-from ..settings import Settings
-
-_NOTHING = (0.0, 0.0, 0.0)
 
 
-class Residuals(NamedTuple):
+class Residuals:
     """The KKT residuals in the max-norm, each with the size of its terms. Bounds count as rows."""
 
-    primal: float
-    primal_scale: float
-    dual: float
-    dual_scale: float
-    primal_objective: float
-    dual_objective: float
+    def __init__(
+        self,
+        primal: float,
+        primal_scale: float,
+        dual: float,
+        dual_scale: float,
+        primal_objective: float,
+        dual_objective: float,
+    ) -> None:
+        self.primal, self.primal_scale = primal, primal_scale
+        self.dual, self.dual_scale = dual, dual_scale
+        self.primal_objective, self.dual_objective = primal_objective, dual_objective
 
     @property
     def relative(self) -> tuple[float, float, float]:
         """The three parts of the paper's relKKT."""
-        primal, primal_scale, dual, dual_scale, one, other = self
-        gap = abs(one - other) / (1 + max(abs(one), abs(other)))
-        return primal / (1 + primal_scale), dual / (1 + dual_scale), gap
+        one, other = self.primal_objective, self.dual_objective
+        gap = fabs(one - other) / (1 + max(fabs(one), fabs(other)))
+        return self.primal / (1 + self.primal_scale), self.dual / (1 + self.dual_scale), gap
 
     @property
     def relative_error(self) -> float:
-        return worst(self.relative)
+        primal, dual, gap = self.relative
+        return _worst(primal, dual, gap)
 
-    def excess(self, settings: Settings, excused: tuple[float, ...] = _NOTHING) -> float:
-        """The largest residual over its tolerance: the test is passed when this is at most 1."""
-        primal, primal_scale, dual, dual_scale, one, other = self
-        gap, size = abs(one - other), max(abs(one), abs(other))
-        absolute, relative = settings.eps_abs or math.ulp(0.0), settings.eps_rel  # 0/0 passes
-        errors = (
-            primal / (absolute + relative * primal_scale + excused[0]),
-            dual / (absolute + relative * dual_scale + excused[1]),
-            gap / (absolute + relative * size + excused[2]),
+    def excess(
+        self, settings: Any, of_primal: float = 0.0, of_dual: float = 0.0, of_gap: float = 0.0
+    ) -> float:
+        """The largest residual over its tolerance: the test is passed when this is at most 1.
+
+        The numbers are what is excused besides.
+        """
+        one, other = self.primal_objective, self.dual_objective
+        absolute: float = settings.eps_abs or ulp(0.0)  # 0/0 passes
+        relative: float = settings.eps_rel
+        return _worst(
+            self.primal / (absolute + relative * self.primal_scale + of_primal),
+            self.dual / (absolute + relative * self.dual_scale + of_dual),
+            fabs(one - other) / (absolute + relative * max(fabs(one), fabs(other)) + of_gap),
         )
-        return worst(errors)
 
 
 def residuals_from(point: Statistics, largest_limit: float, shift: float) -> Residuals:
@@ -68,5 +77,7 @@ def pressed_bounds(model: Model, z: Vector) -> Vector:
     return np.where(z > 0, model.ub, np.where(z < 0, model.lb, 0.0))
 
 
-def worst(errors: Sequence[float]) -> float:
-    return math.inf if math.isnan(sum(errors)) else max(errors)
+@cython.cfunc
+@cython.exceptval(check=False)
+def _worst(primal: float, dual: float, gap: float) -> float:
+    return INFINITY if isnan(primal + dual + gap) else max(primal, dual, gap)

@@ -3,6 +3,7 @@ cimport cython
 from ..linalg.memory cimport Memory
 from ..model cimport Model
 from ..prepare.scaled cimport ScaledModel
+from .residuals cimport Residuals
 
 
 @cython.final
@@ -21,7 +22,7 @@ cdef class Sums:
 
     cdef void complete(self) except *
     cdef void take_outside(self) except *
-    cpdef object residuals(self)
+    cpdef Residuals residuals(self)
 
 
 cpdef Sums sums_of(ScaledModel scaled, object point)

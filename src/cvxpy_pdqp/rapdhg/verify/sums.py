@@ -14,11 +14,11 @@ from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import SIGNED
 from cython.cimports.cvxpy_pdqp.rapdhg.model import Model
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
+from cython.cimports.cvxpy_pdqp.rapdhg.verify.residuals import Residuals
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.native import Size, copy_floats, floats, larger, zero_floats
 
 from ..linalg.team import run_shares
-from .residuals import Residuals
 
 
 class Sums:

@@ -1,18 +1,18 @@
 """LDL' without pivoting, for a quasi-definite matrix whose diagonal changes."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import cython
 import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.factor import CompiledFactor
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.kernels import Ldl, Workspace
+from cython.cimports.native import Flag, FloatPointer, Size
 
 from ..arrays import Indices, Vector
 from ..blas import single_threaded_blas
 from ..costs import BLAS_SPEED, UNINTERRUPTED
 from ..team import run_team
-from .analysis import Ordering
-from .graph import Lower
-from .kernels import Ldl, Workspace
 from .supernodes import Layout, lay_out, list_tasks
 from .tree import COLUMN_COST
 
@@ -23,58 +23,79 @@ _TASKS_PER_THREAD, _LEAST_TASK = 16, 1e5
 _UNINTERRUPTED = BLAS_SPEED * UNINTERRUPTED  # multiply-adds
 
 
-class SparseFactor:
-    def __init__(self, lower: Lower, ordering: Ordering, threads: int) -> None:
+@cython.final
+@cython.cclass
+class SparseFactor(CompiledFactor):
+    """`batches` are the tasks of a team, and there are none for a single thread."""
+
+    supernodes = cython.declare(Size, visibility="readonly")
+    ldl: Ldl
+    work_for_blas: Any
+    threads: Size
+    batches: list
+    workspaces: list
+    was_abandoned: Flag
+
+    def __init__(self, lower: Any, ordering: Any, threads: int) -> None:
         layout = lay_out(ordering.graph, ordering.tree, ordering.core, ordering.leaves)
         stored = ordering.graph.neighbours.size // 2 + ordering.leaves.size
-        self._ldl, self.supernodes = Ldl(layout.order, layout.supernodes, stored), layout.work.size
-        self._for_blas = layout.work_for_blas
-        self._threads, self._batches = _plan(layout, threads)
-        self._workspaces = [Workspace(ordering.core.size) for _ in range(self._threads)]
-        self._was_abandoned = False
-        self.take_values(lower)
-
-    def take_values(self, lower: Lower) -> None:
-        """New values in the same pattern."""
-        self._ldl.take_values(lower)
-
-    def factorise(self, diagonal: Vector, floors: Vector, must_stop: Callable[[], bool]) -> None:
-        """A pivot is raised to its floor, whose sign it takes. An infinite entry removes its node.
-
-        Raises:
-            TimeoutError: `must_stop` said so.
-        """
-        self._ldl.begin(diagonal, floors)
-        if not self._batches:
-            with single_threaded_blas(self._for_blas):
-                self._ldl.factorise_alone(self._workspaces[0])
-            return
-        finished = np.zeros(self.supernodes, dtype=np.int64)
-        for workspace in self._workspaces if self._was_abandoned else ():
-            workspace.clear()
-        self._was_abandoned = True
-
-        def share(tasks: Indices, member: int, counters: Any) -> None:
-            self._ldl.factorise(tasks, finished, self._workspaces[member], counters)
-
-        with single_threaded_blas(self._for_blas):
-            for place, tasks in enumerate(self._batches):
-                if place and must_stop():
-                    raise TimeoutError
-                run_team(self._threads, partial(share, tasks))
-        self._was_abandoned = False
-
-    def solve(self, rhs: Vector) -> Vector:
-        return self._ldl.solve(rhs)
+        self.ldl, self.supernodes = Ldl(layout.order, layout.supernodes, stored), layout.work.size
+        self.size, self.work_for_blas = self.ldl.size, layout.work_for_blas
+        self.threads, self.batches = _plan(layout, threads)
+        self.workspaces = [Workspace(self.ldl.core) for _ in range(self.threads)]
+        self.ldl.take_values(lower)
 
     @property
     def pivots(self) -> Vector:
         """The pivots in the order of their elimination, as they were before any was raised."""
-        return self._ldl.unperturbed_pivots()
+        return self.ldl.unperturbed_pivots()
 
-    def regularisation(self) -> Vector:
-        """What the floors added to each diagonal entry."""
-        return self._ldl.dynamic_regularisation()
+    @cython.ccall
+    @cython.exceptval(-1, check=False)
+    def take_values(self, lower: object) -> cython.int:
+        self.ldl.take_values(lower)
+        return 0
+
+    @cython.cfunc
+    @cython.exceptval(-1, check=False)
+    def decompose(
+        self, diagonal: FloatPointer, floors: FloatPointer, must_stop: object
+    ) -> cython.int:
+        self.ldl.begin(diagonal, floors)
+        with single_threaded_blas(self.work_for_blas):
+            if self.batches:
+                self._factorise_in_team(must_stop)
+            else:
+                self.ldl.factorise_alone(self.workspaces[0])
+        return 0
+
+    @cython.cfunc
+    @cython.exceptval(-1, check=False)
+    def substitute(self, rhs: FloatPointer, out: FloatPointer) -> cython.int:
+        with cython.nogil:
+            self.ldl.solve(rhs, out)
+        return 0
+
+    @cython.cfunc
+    @cython.exceptval(-1, check=False)
+    def write_added(self, out: FloatPointer) -> cython.int:
+        self.ldl.write_added(out)
+        return 0
+
+    def _factorise_in_team(self, must_stop: Any) -> None:
+        finished = np.zeros(self.supernodes, dtype=np.int64)
+        for workspace in self.workspaces if self.was_abandoned else ():
+            workspace.clear()
+        self.was_abandoned = True
+
+        def factorise(tasks: Indices, member: int, counters: Any) -> None:
+            self.ldl.factorise(tasks, finished, self.workspaces[member], counters)
+
+        for place, tasks in enumerate(self.batches):
+            if place and must_stop():
+                raise TimeoutError
+            run_team(self.threads, partial(factorise, tasks))
+        self.was_abandoned = False
 
 
 def _plan(layout: Layout, threads: int) -> tuple[int, list[Indices]]:

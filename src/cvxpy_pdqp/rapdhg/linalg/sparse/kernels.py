@@ -15,7 +15,6 @@ from cython.cimports.native import (
     Flag,
     FloatPointer,
     IntPointer,
-    LongPointer,
     LongRows,
     Size,
     dot,
@@ -27,7 +26,6 @@ from cython.cimports.native import (
     raise_flag,
     take_ticket,
     wait_until,
-    zero_floats,
 )
 from cython.cimports.scipy.linalg.cython_blas import dgemm, dtrsm
 
@@ -98,20 +96,8 @@ def _divide(
     )
 
 
-@cython.final
-@cython.cclass
 class Workspace:
     """One member's. `column` is zero between uses."""
-
-    memory: Memory
-    size: Size
-    places: IntPointer
-    column: FloatPointer
-    array: Any
-    scratch: FloatPointer
-    # The counters of the running call, if it is a team's.
-    finished: LongPointer
-    counters: LongPointer
 
     def __init__(self, size: Size) -> None:
         widest, self.memory, self.size = min(size, _WIDEST), Memory(), size
@@ -119,50 +105,18 @@ class Workspace:
         length = widest * (widest + min(size, _CHUNK)) + 1
         self.array = empty_floats(length)  # to clear it would take longer than a small factor
         self.scratch = floats(self.array, length)
+        self.finished = self.counters = cython.NULL
 
     def clear(self) -> None:
         fill(self.column, self.size, 0.0)
 
 
-@cython.final
-@cython.cclass
 class Ldl:
     """The values of a factor. Nodes are numbered by `order`: the core, and then the leaves.
 
     The leaves are eliminated first. `terms` is the size of what each pivot was summed from, and
     `added` how far it was moved.
     """
-
-    arrays: tuple
-    memory: Memory
-    order: IntPointer
-    size: Size
-    core: Size
-    count: Size
-    # `Supernodes`, of which there are `count`.
-    firsts: IntPointer
-    row_starts: LongPointer
-    rows: IntPointer
-    value_starts: LongPointer
-    update_starts: LongPointer
-    sources: IntPointer
-    offsets: IntPointer
-    # The matrix below its diagonal, by columns.
-    starts: IntPointer
-    entry_rows: IntPointer
-    entries: FloatPointer
-    stored: Size
-    targets: IntPointer
-    has_values: Flag
-
-    values: FloatPointer
-    diagonal: FloatPointer
-    floors: FloatPointer
-    pivots: FloatPointer
-    reciprocals: FloatPointer
-    terms: FloatPointer
-    added: FloatPointer
-    work: FloatPointer
 
     def __init__(self, order: Any, layout: Any, stored: Size) -> None:
         self.size, self.count, self.memory = len(order), len(layout[0]) - 1, Memory()
@@ -179,7 +133,8 @@ class Ldl:
         self.values = floats(self.arrays[2], self.value_starts[count])
         self.starts, self.entry_rows = memory.ints(size + 2), memory.ints(stored)
         self.entries, self.diagonal = memory.floats(stored + 1), memory.floats(size)
-        self.stored = stored
+        self.stored, self.has_values = stored, False
+        self.targets: Any = cython.NULL
         self.floors = memory.floats(size)
         self.pivots = memory.floats(size)
         self.work = memory.floats(size)
@@ -198,8 +153,7 @@ class Ldl:
                 self.entries[self.targets[taken + k]] = block.values[k]
             taken += block.size
 
-    @cython.cfunc
-    def lay_out_values(self, lower: Any) -> cython.void:
+    def lay_out_values(self, lower: Any) -> None:
         """An entry that is not below the diagonal gets the spare place after all others."""
         memory, starts = Memory(), self.starts
         places = memory.ints(self.size)
@@ -236,9 +190,8 @@ class Ldl:
             for i in range(0 if is_placing else self.size):
                 starts[i + 2] += starts[i + 1]
 
-    def begin(self, of_diagonal: Any, of_floors: Any) -> None:
+    def begin(self, diagonal: FloatPointer, floors: FloatPointer) -> None:
         """Take the diagonal, and eliminate the leaves."""
-        diagonal, floors = floats(of_diagonal, self.size), floats(of_floors, self.size)
         for j in range(self.size):
             self.diagonal[j], self.floors[j] = diagonal[self.order[j]], floors[self.order[j]]
             if j >= self.core:
@@ -267,19 +220,12 @@ class Ldl:
     def unperturbed_pivots(self) -> Any:
         return np.array([self.pivots[j] - self.added[j] for j in range(self.size)])
 
-    def dynamic_regularisation(self) -> Any:
+    def write_added(self, out: FloatPointer) -> None:
         """What was added to each pivot, in the matrix's own order."""
-        added = zero_floats(self.size)
-        out = floats(added, self.size)
         for j in range(self.size):
-            if self.pivots[j] == self.floors[j]:
-                out[self.order[j]] = self.added[j]
-        return added
+            out[self.order[j]] = self.added[j] if self.pivots[j] == self.floors[j] else 0.0
 
-    @cython.cfunc
-    @cython.nogil
-    @cython.exceptval(check=False)
-    def factorise_run(self, first: Size, last: Size, own: Workspace) -> Flag:
+    def factorise_run(self, first: Size, last: Size, own: Workspace) -> Any:
         """False if the call is abandoned."""
         for node in range(first, last):
             if self.firsts[node + 1] - self.firsts[node] == 1:
@@ -291,10 +237,6 @@ class Ldl:
                 raise_flag(own.finished, node)
         return True
 
-    @cython.cfunc
-    @cython.inline
-    @cython.nogil
-    @cython.exceptval(check=False)
     def take_pivot(self, j: Size, value: float, terms: float) -> float:
         """Raise it to its floor, and above its own rounding. Returns the reciprocal."""
         floor, pivot, reciprocal, change = self.floors[j], 0.0, 0.0, 0.0
@@ -306,11 +248,7 @@ class Ldl:
         self.pivots[j], self.reciprocals[j], self.added[j] = pivot, reciprocal, change
         return reciprocal
 
-    @cython.cfunc
-    @cython.inline
-    @cython.nogil
-    @cython.exceptval(check=False)
-    def factorise_column(self, node: Size, own: Workspace) -> Flag:
+    def factorise_column(self, node: Size, own: Workspace) -> Any:
         """A lone column is summed in a dense vector. False if the call is abandoned."""
         sums, first = own.column, self.firsts[node]
         values, all_rows = self.values, self.rows
@@ -344,10 +282,7 @@ class Ldl:
             target[i], sums[rows[i]] = sums[rows[i]] * reciprocal, 0.0
         return True
 
-    @cython.cfunc
-    @cython.nogil
-    @cython.exceptval(check=False)
-    def factorise_supernode(self, node: Size, own: Workspace) -> Flag:
+    def factorise_supernode(self, node: Size, own: Workspace) -> Any:
         first, last = cython.cast(Size, self.firsts[node]), self.firsts[node + 1]
         width, height = last - first, self.row_starts[node + 1] - self.row_starts[node]
         target, places = (self.values + self.value_starts[node]), own.places
@@ -395,12 +330,9 @@ class Ldl:
         self.finish_supernode(target, height, width, first, own.scratch)
         return True
 
-    @cython.cfunc
-    @cython.nogil
-    @cython.exceptval(check=False)
     def finish_supernode(
         self, block: FloatPointer, height: Size, width: Size, first: Size, scaled: FloatPointer
-    ) -> cython.void:
+    ) -> None:
         """Factorise the diagonal block, and divide the rows below by it."""
         pivots, reciprocals = (self.pivots + first), (self.reciprocals + first)
         by_blas: Flag = (height - width) * width * width > 4 * _WORTH_BLAS
@@ -422,31 +354,24 @@ class Ldl:
                 for j in range(width):
                     below[i * width + j] *= reciprocals[j]
 
-    def solve(self, given: Any) -> Any:
-        solution = empty_floats(self.size)
-        rhs, out = floats(given, self.size), floats(solution, self.size)
+    def solve(self, rhs: FloatPointer, out: FloatPointer) -> None:
         order, x, size = self.order, self.work, self.size
         starts, parents, entries = self.starts, self.entry_rows, self.entries
-        with cython.nogil:
-            for j in range(self.core):
-                x[j] = rhs[order[j]]
-            for j in range(self.core, size):
-                x[j] = rhs[order[j]] * self.reciprocals[j]
-                for k in range(starts[j], starts[j + 1]):
-                    x[parents[k]] -= entries[k] * x[j]
-            self.solve_forward(x)
-            self.solve_backward(x)
-            for j in range(self.core, size):
-                for k in range(starts[j], starts[j + 1]):
-                    x[j] -= entries[k] * self.reciprocals[j] * x[parents[k]]
-            for j in range(size):
-                out[order[j]] = x[j]
-        return solution
+        for j in range(self.core):
+            x[j] = rhs[order[j]]
+        for j in range(self.core, size):
+            x[j] = rhs[order[j]] * self.reciprocals[j]
+            for k in range(starts[j], starts[j + 1]):
+                x[parents[k]] -= entries[k] * x[j]
+        self.solve_forward(x)
+        self.solve_backward(x)
+        for j in range(self.core, size):
+            for k in range(starts[j], starts[j + 1]):
+                x[j] -= entries[k] * self.reciprocals[j] * x[parents[k]]
+        for j in range(size):
+            out[order[j]] = x[j]
 
-    @cython.cfunc
-    @cython.nogil
-    @cython.exceptval(check=False)
-    def solve_forward(self, x: FloatPointer) -> cython.void:
+    def solve_forward(self, x: FloatPointer) -> None:
         """Solve with L, and then with D."""
         rows, block = self.rows, self.values
         for node in range(self.count):
@@ -465,10 +390,7 @@ class Ldl:
                     known[j] *= self.reciprocals[first + j]
             rows, block = rows + height, block + height * width
 
-    @cython.cfunc
-    @cython.nogil
-    @cython.exceptval(check=False)
-    def solve_backward(self, x: FloatPointer) -> cython.void:
+    def solve_backward(self, x: FloatPointer) -> None:
         count = self.count
         rows = self.rows + self.row_starts[count]
         block = self.values + self.value_starts[count]

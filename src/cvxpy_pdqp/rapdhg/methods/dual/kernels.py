@@ -10,6 +10,7 @@ import cython
 from cython.cimports.cvxpy_pdqp.rapdhg.kkt.least_distance import LeastDistance
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.model import Model, new_point
+from cython.cimports.cvxpy_pdqp.rapdhg.verify.residuals import Residuals
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.native import (
     Flag,
@@ -21,8 +22,6 @@ from cython.cimports.native import (
     largest_of,
     zero_floats,
 )
-
-from ...verify.residuals import Residuals
 
 # A row is dependent on the working set if its squared distance from their span is below this.
 _DEPENDENT = cython.declare(cython.double, 1e-11)

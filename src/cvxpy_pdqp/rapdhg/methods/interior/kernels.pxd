@@ -3,6 +3,7 @@ from libc.stdint cimport int64_t
 from native cimport Size
 
 from ...cones.blocks cimport Blocks
+from ...kkt.constraints cimport Constraints
 from ...linalg.memory cimport Memory
 from ...prepare.scaled cimport ScaledModel
 
@@ -29,7 +30,7 @@ cdef struct Reach:
 cdef class Vectors:
     cdef ScaledModel scaled
     cdef Memory memory
-    cdef object constraints, diagonal_array, rhs_array, sizes_array
+    cdef Constraints constraints
     cdef Blocks blocks
     cdef Size n, m, k, first_cone, count
     cdef int64_t* bounded

@@ -9,23 +9,22 @@ The bounds' dy and all ds are eliminated, which leaves the system of `kkt` in (d
 In the rows of a cone the last equation is ds + H·dy = target − β·s, with the cone's scaling H.
 """
 
-from typing import Any
-
+from cython.cimports.cvxpy_pdqp.rapdhg.kkt.constraints import Constraints
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import SIGNED
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.kernels import Reach, Sums
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
-from cython.cimports.native import Flag, FloatPointer, Size, dot, floats, longs, zero_floats
+from cython.cimports.native import Flag, FloatPointer, Size, dot, floats, longs
 
 
 class Vectors:
-    def __init__(self, scaled: ScaledModel, constraints: Any) -> None:
+    def __init__(self, scaled: ScaledModel, constraints: Constraints) -> None:
         self.scaled, self.constraints, self.memory = scaled, constraints, Memory()
         self.n, self.m, self.k = scaled.model.n, scaled.model.m, scaled.model.num_equalities
         self.blocks, self.first_cone = constraints.blocks, scaled.model.first_cone_row
         self.Hdy = self.memory.floats(self.m - self.first_cone)
-        self.count = len(constraints.scale)
+        self.count = constraints.count
         n, m, count, memory = self.n, self.m, self.count, self.memory
         self.bounded = longs(constraints.bounded, count - m)
         self.signs = floats(constraints.signs, count - m)
@@ -40,10 +39,8 @@ class Vectors:
         self.target, self.inverse = memory.floats(count), memory.floats(count)
         self.Qx, self.Aty, self.Ax = memory.floats(n), memory.floats(n), memory.floats(m)
         self.Qdx, self.Atdy, self.Adx = memory.floats(n), memory.floats(n), memory.floats(m)
-        self.diagonal_array, self.rhs_array = zero_floats(n + m), zero_floats(n + m)
-        self.diagonal, self.rhs = floats(self.diagonal_array, n + m), floats(self.rhs_array, n + m)
-        self.sizes_array = zero_floats(n + m)
-        self.sizes = floats(self.sizes_array, n + m)
+        self.diagonal, self.rhs = memory.floats(n + m), memory.floats(n + m)
+        self.sizes = memory.floats(n + m)
 
     def multiply(self) -> None:
         self.scaled.by_Q.multiply(SIGNED, self.x, self.Qx)

@@ -1,6 +1,7 @@
 cimport cython
 from native cimport Size
 
+from ...kkt.constraints cimport Constraints
 from ...linalg.memory cimport Memory
 from ...prepare.scaled cimport ScaledModel
 from .kernels cimport Reach, Sums, Vectors
@@ -18,7 +19,8 @@ cdef class InteriorPoint:
     cdef readonly double error
     cdef ScaledModel scaled
     cdef Memory memory
-    cdef object C, solution, u
+    cdef Constraints C
+    cdef object solution, u
     cdef double tolerance, wanted, least_objective, most_ambiguity
     cdef double* best_x
     cdef double* best_y

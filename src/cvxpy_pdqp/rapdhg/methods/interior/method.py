@@ -24,11 +24,14 @@ from typing import Any, NamedTuple
 
 import cython
 import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.kkt.constraints import Constraints
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.kernels import Reach, Vectors
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.method import Step
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.newton import NewtonEquations
+from cython.cimports.cvxpy_pdqp.rapdhg.methods.protocol import Progress
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
+from cython.cimports.cvxpy_pdqp.rapdhg.verify.residuals import Residuals
 from cython.cimports.libc.math import INFINITY, exp, fabs, isfinite, log, sqrt
 from cython.cimports.native import (
     Flag,
@@ -43,10 +46,8 @@ from cython.cimports.native import (
     zero_floats,
 )
 
-from ...kkt.constraints import Constraints
 from ...model import Point
-from ...verify.residuals import Residuals
-from ..protocol import Progress, Rays
+from ..protocol import Rays
 
 # The first multipliers are raised by this many times their mean. They fall in a step or two if that
 # is too much, but take dozens to grow (STADAT3, the LP world). 10 to 100 do alike.
@@ -150,8 +151,14 @@ class InteriorPoint:
         self.note_progress()
         is_near, sums = self.error <= (self.tolerance if self.idle else self.wanted), self.sums
         is_candidate = (is_near and self.ambiguity() <= self.most_ambiguity) or self.is_finished
-        errors = sums.primal, sums.primal_scale, sums.dual, sums.dual_scale
-        residuals = Residuals(*errors, sums.objective, sums.objective - sums.duality)
+        residuals = Residuals(
+            sums.primal,
+            sums.primal_scale,
+            sums.dual,
+            sums.dual_scale,
+            sums.objective,
+            sums.objective - sums.duality,
+        )
         return Progress(residuals, self.omega, is_candidate, self.rays(dtau))
 
     def variables(self) -> Any:
@@ -161,7 +168,7 @@ class InteriorPoint:
         """The best one, once it is finished."""
         v = self.vectors
         x, y = self.best_x if self.is_finished else v.x, self.best_y if self.is_finished else v.y
-        return self.C.point(array_of(x, v.n), array_of(y, v.count))
+        return self.C.point_at(x, y)
 
     def keep_as_best(self) -> None:
         copy_floats(self.vectors.x, self.vectors.n, self.best_x)
@@ -373,7 +380,9 @@ class InteriorPoint:
         if kappa:
             wanted = of_targets + of_kappa - (1 - eta) * (self.sums.gap + kappa)
             dtau = (self.newton.phi(self.solution) + wanted) / self.stiffness
-            self.solution += dtau * self.u
+            solution, u = floats(self.solution, self.newton.size), floats(self.u, self.newton.size)
+            for j in range(self.newton.size):
+                solution[j] += dtau * u[j]
         dkappa = of_kappa - kappa * (1 + dtau) if kappa else 0.0
         return self.expanded(Step(eta + dtau, dtau, dkappa, Reach(0, 0, 0, 0, 0)))
 

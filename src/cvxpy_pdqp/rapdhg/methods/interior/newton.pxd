@@ -1,12 +1,16 @@
 cimport cython
 from native cimport Size
 
+from ...kkt.constraints cimport Constraints
+from ...linalg.factor cimport Factor
 from .kernels cimport Vectors
 
 
 @cython.final
 cdef class NewtonEquations:
-    cdef object C, factor, left
+    cdef Constraints C
+    cdef Factor factor
+    cdef object left
     cdef Size size
     cdef Vectors vectors
     cdef double[2] regularisation

@@ -8,34 +8,38 @@ from typing import Any
 
 import cython
 import numpy as np
+from cython.cimports.cvxpy_pdqp.rapdhg.kkt.constraints import Constraints
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.interior.kernels import Vectors
 from cython.cimports.libc.float import DBL_EPSILON, DBL_MIN
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
-from cython.cimports.native import Size, copy_floats, empty_floats, floats, zero_floats
+from cython.cimports.native import Size, array_of, copy_floats, empty_floats, floats, zero_floats
 
 from ...linalg.krylov import minimal_residual
 
 # The static regularisation of the equilibrated problem: at first, and at least. It moves by at most
 # this factor in a step.
-_FIRST, _LEAST, _CHANGE = 1e-9, 1e-16, 30.0
+_FIRST = cython.declare(cython.double, 1e-9)
+_LEAST = cython.declare(cython.double, 1e-16)
+_CHANGE = cython.declare(cython.double, 30.0)
 # The regularisation is adapted once a step's error is this share of the point's.
-_NOTICEABLE = 1e-6
+_NOTICEABLE = cython.declare(cython.double, 1e-6)
 # A step is refined if its error is this share of the point's.
-_HARMFUL = 0.03
+_HARMFUL = cython.declare(cython.double, 0.03)
 # The most solves of one refinement, and the most of them that may stall.
 _REFINEMENTS = 10, 2
 # With cones, much of the rounding is their own, and no regularisation above this would help.
-_MOST_WITH_CONES = 1e-6
+_MOST_WITH_CONES = cython.declare(cython.double, 1e-6)
 # With cones, every solve is refined once a step's error has been this share of the point's. It then
 # grows as 1/μ², and a wrong predictor would spoil the corrector.
-_ROUGH = 3e-4
+_ROUGH = cython.declare(cython.double, 3e-4)
 
 
 class NewtonEquations:
     """At the point that `vectors` hold. `regularisation` is the primal one, and the dual one."""
 
-    def __init__(self, constraints: Any, vectors: Vectors) -> None:
-        self.C, self.factor, self.vectors = constraints, constraints.factor, vectors
+    def __init__(self, constraints: Constraints, vectors: Vectors) -> None:
+        self.C, self.factor, self.vectors = constraints, constraints.factor_of(), vectors
         self.size = vectors.n + vectors.m
         self.regularisation, self.left = [_FIRST, _FIRST], empty_floats(self.size)
         self.is_rough = self.has_broken_down = False
@@ -46,8 +50,8 @@ class NewtonEquations:
         self.vectors.prepare_system(x_size, y_size)
         self.has_adapted, self.merit = self.has_broken_down and self.is_rough, merit
         self.has_broken_down = False
-        diagonal, dual = self.vectors.diagonal_array, self.regularisation[1]
-        self.C.factorise_regularised(diagonal, self.regularisation[0] * weight, dual / weight)
+        primal, dual = self.regularisation[0] * weight, self.regularisation[1] / weight
+        self.C.decompose(self.vectors.diagonal, primal, dual, False)
 
     def regularise_more(self) -> None:
         """After a breakdown. A rough step would adapt that away again, so the next one may not."""
@@ -57,10 +61,11 @@ class NewtonEquations:
 
     def solve(self, eta: float, beta: float) -> Any:
         self.constant = self.vectors.right_side(eta, beta)
-        solution = self.factor.solve(self.vectors.rhs_array)
+        solution = empty_floats(self.size)
+        step, left = floats(solution, self.size), floats(self.left, self.size)
+        self.factor.substitute(self.vectors.rhs, step)
         if not self.is_rough:
             return solution
-        step, left = floats(solution, self.size), floats(self.left, self.size)
         error = self.vectors.weigh_residual(self.vectors.rhs, step, left)
         if error > _NOTICEABLE * self.merit:
             self.adapt_regularisation(solution)
@@ -109,8 +114,11 @@ class NewtonEquations:
         """
         if self.has_adapted:
             return
-        self.has_adapted, of_added = True, self.C.regularisation() * solution
-        added, left = floats(of_added, self.size), floats(self.left, self.size)
+        self.has_adapted, memory, step = True, Memory(), floats(solution, self.size)
+        added, left = memory.floats(self.size), floats(self.left, self.size)
+        self.C.write_added(added)
+        for j in range(self.size):
+            added[j] *= step[j]
         caused = cython.declare(cython.double[2], [DBL_MIN, DBL_MIN])
         rest = cython.declare(cython.double[2], [0, 0])
         side: Size
@@ -126,9 +134,11 @@ class NewtonEquations:
             )
 
     def trial(self, residual: Any) -> tuple[Any, Any]:
-        residual = residual.copy()
-        self.vectors.weigh(floats(residual, self.size), True)
-        direction, image = self.factor.solve(residual), zero_floats(self.size)
-        out = floats(image, self.size)
-        self.vectors.weigh_residual(out, floats(direction, self.size), out)
-        return direction, -image
+        direction, image = array_of(floats(residual, self.size), self.size), zero_floats(self.size)
+        step, out = floats(direction, self.size), floats(image, self.size)
+        self.vectors.weigh(step, True)
+        self.factor.substitute(step, step)
+        self.vectors.weigh_residual(out, step, out)
+        for j in range(self.size):
+            out[j] = -out[j]
+        return direction, image
