@@ -42,10 +42,11 @@ HOT = {
 UNFUSED = {"rapdhg/linalg/compensated.py"}
 IS_WINDOWS = sys.platform == "win32"
 SUFFIX = ".pyd" if IS_WINDOWS else ".abi3.so"
-MACROS = [("Py_LIMITED_API", "0x030B0000"), ("CYTHON_COMPRESS_STRINGS", "0")]
+MACROS = [("Py_LIMITED_API", "0x030B0000"), ("CYTHON_COMPRESS_STRINGS", "0"), ("NDEBUG", "1")]
 # Cython's code for typed arrays takes longer to compile than most modules, so all share one copy.
 SHARED = "memoryviews"
 SANITISERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-g", "-O1"]
+SANITISERS += ["-DPDQP_IS_SANITISED=1"]
 
 
 class Hook(BuildHookInterface[Any]):
@@ -174,6 +175,8 @@ def flags(name: str, is_v3: bool) -> list[str]:
     return [
         *("-O3", "-g0", "-fPIC", "-fno-trapping-math", "-fno-math-errno", "-fno-strict-aliasing"),
         f"-ffp-contract={'off' if name in UNFUSED else 'fast'}",
+        # A small solve runs most of its code once, so each stub of a call is a miss in some cache.
+        *(["-fno-plt"] if sys.platform == "linux" else []),
         *(["-mavx2", "-mfma", "-mbmi", "-mbmi2"] if is_v3 else []),
         *(f"-D{macro}={value}" for macro, value in MACROS),
         *(f"-I{folder}" for folder in (sysconfig.get_path("include"), *INCLUDES)),

@@ -119,13 +119,18 @@ def _solve_without_variables(
 
 def _fingerprint(part: Any) -> object:
     if isinstance(part, np.ndarray):
-        is_small = part.nbytes <= _MOST_COPIED
-        content = part.tobytes() if is_small else sha256(np.ascontiguousarray(part).data).digest()
-        return part.dtype, content
-    if not hasattr(part, "format"):
+        return _content(part)
+    if (form := getattr(part, "format", None)) is None:
         return part
-    part = part if part.format in ("csc", "csr") else part.tocsr()
-    return part.format, *map(_fingerprint, (part.indptr, part.indices, part.data))
+    part = part if form in ("csc", "csr") else part.tocsr()
+    return form, _content(part.indptr), _content(part.indices), _content(part.data)
+
+
+def _content(array: Any) -> object:
+    is_small = array.nbytes <= _MOST_COPIED
+    return array.dtype, array.tobytes() if is_small else sha256(
+        np.ascontiguousarray(array).data
+    ).digest()
 
 
 def _without_rounding(Q: Matrix, error: NotConvexError) -> Matrix:

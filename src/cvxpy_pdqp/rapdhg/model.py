@@ -7,12 +7,19 @@ import cython
 import numpy as np
 import scipy.sparse as sp
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.arrange import is_symmetric, transposed
-from cython.cimports.cvxpy_pdqp.rapdhg.linalg.inputs import as_bound, stored_lines
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.inputs import (
+    as_bound,
+    as_matrix,
+    as_vector,
+    stored_lines,
+    without_stand_ins,
+)
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, new_rows, rows_of
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.survey import survey_of
 from cython.cimports.cvxpy_pdqp.rapdhg.model import GREATEST, SUMMED
 from cython.cimports.libc.math import INFINITY, fabs, isfinite
 from cython.cimports.native import (
+    Flag,
     FloatPointer,
     Size,
     copy_floats,
@@ -25,7 +32,6 @@ from cython.cimports.native import (
 from .cones.product import NO_CONES, as_cones
 from .linalg.arrays import Vector, largest, on_host
 from .linalg.csr import row_lengths, same_pattern
-from .linalg.inputs import as_matrix, as_vector, without_stand_ins
 from .linalg.spaces import WHOLE
 from .problem import QuadraticProgram
 
@@ -333,6 +339,7 @@ def as_problem(model: Any, dense: set[str]) -> Any:
     return QuadraticProgram(Q, model.c, A, *limits, *form)
 
 
+@cython.ccall
 def as_cost(name: str, value: Any) -> Any:
     if value is None:
         raise ValueError(f"{name} is missing; pass zeros if there is no linear cost")
@@ -342,6 +349,7 @@ def as_cost(name: str, value: Any) -> Any:
     return cost
 
 
+@cython.ccall
 def as_rows(
     name: str, matrix: Any, right_name: str, right_side: Any, n: Size, threads: Any = 1
 ) -> Any:
@@ -352,8 +360,9 @@ def as_rows(
     return new_rows(0, n, 0) if matrix is None else as_matrix(name, matrix, n, None, threads)
 
 
+@cython.ccall
 def as_right_side(name: str, value: Any, m: Size, num_equalities: Size, in_cones: Size = 0) -> Any:
-    b = as_vector(name, empty_floats(0) if value is None else value, m, finite=False)
+    b = as_vector(name, empty_floats(0) if value is None else value, m, False)
     if not in_cones:
         return without_stand_ins(b, num_equalities, INFINITY)
     if largest_of(floats(b, m) + m - in_cones, in_cones) == INFINITY:
@@ -362,7 +371,8 @@ def as_right_side(name: str, value: Any, m: Size, num_equalities: Size, in_cones
     return b
 
 
-def as_hessian(name: str, value: Any, n: Size, *, refuse_triangle: bool = True) -> Any:
+@cython.ccall
+def as_hessian(name: str, value: Any, n: Size, refuse_triangle: Flag = True) -> Any:
     """The symmetric part of a matrix, which has the same quadratic form.
 
     A triangle may equally be meant as half of a symmetric matrix, so it is refused.
@@ -390,6 +400,7 @@ def as_hessian(name: str, value: Any, n: Size, *, refuse_triangle: bool = True) 
     return as_matrix(name, (Q.matrix + mirror.matrix) / 2, n)
 
 
+@cython.cfunc
 def _as_offset(value: Any) -> float:
     is_plain = isinstance(value, float) and isfinite(value)
     return value if is_plain else as_vector("offset", value, 1).item()

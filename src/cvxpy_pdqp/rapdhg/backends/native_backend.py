@@ -93,8 +93,9 @@ class NativeBackend(CpuBackend):
         self._threads = threads = self._threads_for(self._work, model.n)
         self.description = f"native, {threads} thread{'s' * (threads > 1)}"
         self.iteration_cost = CALL_COST + self._work / threads
-        self.A = native_operator(model.A_rows, threads)
-        self.Q = native_operator(model.Q_rows, threads)
+        self.A, self.Q = model.A_rows, model.Q_rows
+        if threads > 1:
+            self.A, self.Q = native_operator(self.A, threads), native_operator(self.Q, threads)
         self._copy: MovingPart | None = None
         self._iteration: kernels.Iteration | None = None
 

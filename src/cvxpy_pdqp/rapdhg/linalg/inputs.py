@@ -28,7 +28,8 @@ from .csr import from_parts
 # Limits of this size are the customary stand-ins for "no limit".
 INFINITE_LIMIT = 1e20
 _INFINITE_LIMIT = cython.declare(cython.double, INFINITE_LIMIT)
-_NOT_DENSE = sp.sparray, sp.spmatrix, type(None)
+_SPARSE = sp.sparray, sp.spmatrix
+_NOT_DENSE = *_SPARSE, type(None)
 _DOUBLE = np.dtype(np.float64)
 
 
@@ -44,7 +45,7 @@ class NotFiniteError(ValueError):
         return "NaN" if np.isnan(value := self.args[2]) else f"{value}, and must be finite"
 
 
-def as_vector(name: str, value: Any, size: Any = None, *, finite: Flag = True) -> Any:
+def as_vector(name: str, value: Any, size: Any = None, finite: Flag = True) -> Any:
     """A flat float64 copy of a list, a scalar, a row or a column."""
     count = plain_length(value, NPY_FLOAT64)
     vector = _flattened(name, value) if count < 0 else array_of(floats(value, count), count)
@@ -76,7 +77,7 @@ def as_bound(name: str, value: Any, size: Size, absent: float) -> Any:
         type(value) is not np.ndarray and np.isscalar(value)
     ):
         value = np.full(size, value)
-    return without_stand_ins(as_vector(name, value, size, finite=False), 0, absent)
+    return without_stand_ins(as_vector(name, value, size, False), 0, absent)
 
 
 def without_stand_ins(limits: Any, first: Size, absent: float) -> Any:
@@ -88,11 +89,9 @@ def without_stand_ins(limits: Any, first: Size, absent: float) -> Any:
     return limits
 
 
-def as_matrix(
-    name: str, value: Any, columns: int, rows: int | None = None, threads: Any = 1
-) -> Any:
+def as_matrix(name: str, value: Any, columns: Size, rows: Any = None, threads: Any = 1) -> Any:
     """A copy as `Rows`, with sorted indices, no duplicates and no stored zeros."""
-    is_sparse = type(value) is not np.ndarray and sp.issparse(value)
+    is_sparse = isinstance(value, _SPARSE)
     given = value if is_sparse else as_real(name, value)
     if len(shape := given.shape) < 2:
         flat_size = shape[0] if shape else 1

@@ -6,7 +6,10 @@ from native cimport Size
 @cython.final
 cdef class Memory:
     cdef void* last
+    cdef char* free
+    cdef Size left
 
+    cdef char* linked(self, void* block) except NULL nogil
     cdef void* take(self, Size size, Size itemsize) except NULL nogil
     cdef double* floats(self, Size size) except NULL nogil
     cdef int32_t* ints(self, Size size) except NULL nogil

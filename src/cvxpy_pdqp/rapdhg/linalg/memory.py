@@ -5,21 +5,33 @@ from typing import Any
 import cython
 from cython.cimports.libc.stdlib import calloc, free, malloc
 from cython.cimports.libc.string import memset
-from cython.cimports.native import FlagPointer, FloatPointer, IntPointer, LongPointer, Size
+from cython.cimports.native import (
+    IS_SANITISED,
+    FlagPointer,
+    FloatPointer,
+    IntPointer,
+    LongPointer,
+    Size,
+)
 
-# Each array begins with the address of the one before it, padded for alignment.
+# Each block begins with the address of the one before it, padded for alignment.
 _HEADER = cython.declare(Size, 16)
-# For fewer bytes, glibc's malloc has a quick cache that its calloc does not use.
-_SHORT = cython.declare(Size, 1000)
+# Short arrays share blocks of this many bytes, the most that glibc's malloc keeps a cache of. Under
+# a sanitiser each has its own, so that an index out of bounds is seen.
+_SHARED = cython.declare(Size, 0 if IS_SANITISED else 1008)
 
 
 class Memory:
     """Scratch arrays, which begin as zeros and are freed with this object.
 
-    Each is an allocation of its own, so that a sanitiser sees an index out of bounds.
+    Attributes:
+        last: The newest block.
+        free, left: Where the unused part of the newest shared block begins, and its bytes.
     """
 
     last: Any
+    free: Any
+    left: Size
 
     def __dealloc__(self) -> None:
         while self.last:
@@ -28,13 +40,20 @@ class Memory:
 
     def take(self, size: Size, itemsize: Size) -> Any:
         length = size * itemsize
-        block = malloc(_HEADER + length) if length < _SHORT else calloc(_HEADER + length, 1)
+        padded = (length // _HEADER + 1) * _HEADER
+        if padded > _SHARED:
+            return self.linked(calloc(_HEADER + length, 1))
+        if padded > self.left:
+            self.free, self.left = self.linked(malloc(_HEADER + _SHARED)), _SHARED
+        self.free, self.left = self.free + padded, self.left - padded
+        return memset(self.free - padded, 0, length)
+
+    def linked(self, block: cython.p_void) -> Any:
         if not block:
             with cython.gil:
                 raise MemoryError
         cython.cast(cython.pp_void, block)[0], self.last = self.last, block
-        first = cython.cast(cython.p_char, block) + _HEADER
-        return memset(first, 0, length if length < _SHORT else 0)
+        return cython.cast(cython.p_char, block) + _HEADER
 
     def floats(self, size: Size) -> Any:
         return cython.cast(FloatPointer, self.take(size, 8))

@@ -1,6 +1,10 @@
 /* The few operations that the kernels need and Cython does not offer. */
 #include <stdint.h>
 
+#ifndef PDQP_IS_SANITISED
+#define PDQP_IS_SANITISED 0
+#endif
+
 #define NPY_NO_DEPRECATED_API NPY_2_0_API_VERSION
 #include <numpy/ndarrayobject.h>
 

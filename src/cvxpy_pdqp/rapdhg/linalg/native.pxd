@@ -39,6 +39,7 @@ cdef extern from "native.h" nogil:
 cdef extern from "native.h":
     enum:
         NPY_BOOL, NPY_INT32, NPY_INT64, NPY_FLOAT64
+        IS_SANITISED "PDQP_IS_SANITISED"
     object new_array "pdqp_new_array" (Size size, int type, bint is_zeroed)
     Size plain_length "pdqp_plain_length" (object array, int type) except -2
     void* data_of "pdqp_data_of" (object array, Size size, int type) except NULL

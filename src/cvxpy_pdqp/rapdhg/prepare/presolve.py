@@ -5,21 +5,16 @@ Those of `fixpoint` then change a linked copy, which takes four times the memory
 the present numbers. So do those of `squares` and `tall_cones`, which come between the two.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from enum import IntEnum
 from typing import Any
 
-from cython.cimports.cvxpy_pdqp.rapdhg.model import Model
-from cython.cimports.cvxpy_pdqp.rapdhg.prepare.structure import Structure
-from cython.cimports.native import Flag
-
 from ..linalg.arrays import Vector
-from ..model import Point
+from ..model import Model, Point
 from ..settings import Settings
 from .fixpoint.reduction import Fixpoint, is_promising
 from .squares import Squares, squares_in
+from .structure import Structure
 from .tall_cones import tall_cones_in
 
 
@@ -39,29 +34,30 @@ class Presolved:
         conflict: A Farkas ray that was found on the way to the fixpoint.
     """
 
+    squares: Squares | None = None
+    conflict: Point | None = None
+
     def __init__(
         self,
         model: Model,
         settings: Settings,
         depth: Depth,
-        before: Presolved | None = None,
+        before: "Presolved | None" = None,
         must_stop: Callable[[], bool] = bool,
     ) -> None:
-        self.squares: Squares | None = None
-        self.conflict: Point | None = None
         is_literal = settings.split_equalities
-        earlier = None if before is None else before.structure
+        earlier = before.structure if before else None
         self.structure: Structure = Structure(model, is_literal, depth > Depth.BOUNDS, earlier)
         self.original, self.reduced = model, self.structure.reduced
         self._later: list[Any] = []
         if depth < Depth.FIXPOINT or is_literal or model.is_split:
             return
-        if model.cones.count and (squares := squares_in(self.reduced)):
+        if model.cones and (squares := squares_in(self.reduced)):
             self.squares, structure = squares, Structure(squares.reduced, False, True)
             self._later, self.reduced = [squares, structure], structure.reduced
-        if self.reduced.cones.count and settings.polish and (tall := tall_cones_in(self.reduced)):
+        if self.reduced.cones and settings.polish and (tall := tall_cones_in(self.reduced)):
             self._later, self.reduced = [*self._later, tall], tall.reduced
-        if not self.reduced.cones.count and is_promising(self.reduced, settings.polish):
+        if not self.reduced.cones and is_promising(self.reduced, settings.polish):
             found = Fixpoint(self.reduced, must_stop)
             if found.conflict:
                 self.conflict = self.restore(found.conflict, as_ray=True)
@@ -74,14 +70,13 @@ class Presolved:
         """Whether it has made reductions that would not survive an update."""
         return bool(self._later)
 
-    def reduce(self, point: Any) -> Any:
+    def reduce(self, point: Point) -> Point:
         """A starting point of the original model as one of the reduced model, within its domain."""
-        point = self.structure.reduce(point)
-        for step in self._later:
+        for step in (self.structure, *self._later):
             point = step.reduce(point)
         return point
 
-    def restore(self, point: Any, as_ray: Flag = False) -> Any:
+    def restore(self, point: Point, *, as_ray: bool = False) -> Point:
         """A point of the reduced model as one of the original; as a ray, (y, z) is Farkas's."""
         for step in reversed(self._later):
             point = step.restore(point, as_ray)

@@ -16,6 +16,8 @@ cdef class Units:
     cdef double* w
     cdef double* of_Q
 
+    cdef void find_blocks(self, Model model) except *
+
 
 @cython.final
 cdef class ScaledModel:

@@ -20,7 +20,7 @@ class Units:
 
     def __init__(self, scaled: ScaledModel) -> None:
         n, m = scaled.model.n, scaled.model.m
-        self.arrays, self.blocks = (empty_floats(m), empty_floats(n)), blocks_of(scaled.model)
+        self.arrays = empty_floats(m), empty_floats(n)
         self.w, self.of_Q = floats(self.arrays[0], m), floats(self.arrays[1], n)
         scaled.by_A.multiply(ABS, scaled.d, self.w)
         cones, w = scaled.model.cones, self.w + scaled.model.first_cone_row
@@ -28,8 +28,14 @@ class Units:
             first, size = w + cones.starts[k], cones.starts[k + 1] - cones.starts[k]
             fill(first, size, largest_of(first, size))
         scaled.by_Q.multiply(ABS, scaled.d, self.of_Q)
-        self.block_count = self.blocks[0]
-        self.of_variables, self.of_rows = ints(self.blocks[1], n), ints(self.blocks[2], m)
+        self.blocks: Any
+
+    def find_blocks(self, model: Model) -> None:
+        """The methods do without them."""
+        if self.blocks is None:
+            self.blocks = blocks = blocks_of(model)
+            self.block_count = blocks[0]
+            self.of_variables, self.of_rows = ints(blocks[1], model.n), ints(blocks[2], model.m)
 
 
 class ScaledModel:
@@ -125,7 +131,8 @@ class ScaledModel:
 
     @property
     def blocks(self) -> Any:
-        return self.units_of().blocks
+        self.units_of().find_blocks(self.model)
+        return self.known_units.blocks
 
     @property
     def column_groups(self) -> Any:

@@ -5,9 +5,6 @@ from typing import Any
 from weakref import finalize
 
 import numpy as np
-from cython.cimports.cvxpy_pdqp.rapdhg.model import Model
-from cython.cimports.cvxpy_pdqp.rapdhg.prepare.presolve import Presolved
-from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
 
 from ..backends import GpuUse, choose_backend
 from ..backends.mpi import on_ranks
@@ -15,10 +12,12 @@ from ..linalg.arrays import Vector
 from ..linalg.csr import same_pattern
 from ..linalg.operators import Operator
 from ..linalg.rows import Rows
+from ..model import Model
 from ..settings import Settings
 from .blocks import blocks_of
 from .norms import Norms
-from .presolve import Depth
+from .presolve import Depth, Presolved
+from .scaled import ScaledModel
 from .scaling import Scaling, equilibrate, without_residue
 
 # A scaling is kept while no entry has grown or shrunk by more than this factor.
@@ -32,8 +31,13 @@ class Setup:
 
     Attributes:
         scaled: The reduced model, on which everything but the final verification works.
-        known_norms: By the variables that move.
     """
+
+    scaled: ScaledModel
+    _before_fixpoint: Scaling  # the test on the user's data needs scales for what that removes
+    known_norms: dict[bytes | None, Norms]  # by the variables that move
+    _original: ScaledModel | None
+    _release: Any = bool
 
     def __init__(
         self,
@@ -45,16 +49,12 @@ class Setup:
     ) -> None:
         """Raises TimeoutError if `must_stop` says so."""
         self._settings, self._gpu, self._depth = settings, gpu, depth
-        self.scaled: ScaledModel
-        self._release: Any = bool
-        self._original: Any = None
         self.presolved = Presolved(model, settings, depth, None, must_stop)
         self._scaled_for = self.presolved.reduced
         self._take_matrices(self._scaled_for, None, must_stop)
-        if self.presolved.rests_on_numbers:  # the test needs scales for what those rules remove
+        if self.presolved.rests_on_numbers:
             unreduced = self.presolved.structure.reduced
-            A, Q = _operators(unreduced)
-            self._before_fixpoint = self._scaling_of(unreduced, A, Q, must_stop)
+            self._before_fixpoint = self._scaling_of(unreduced, *_operators(unreduced), must_stop)
 
     def update(self, model: Model) -> bool:
         """Take new data of the same shape. False, with nothing changed, if too much differs."""
@@ -73,12 +73,11 @@ class Setup:
         before = self.presolved.original
         if model.rows.any(new.A_rows is not old.A_rows or new.Q_rows is not old.Q_rows):
             self._release()  # or a device would hold both
-            self._take_matrices(new, self.scaled.scaling, bool)
+            self._take_matrices(new, self.scaled.scaling)
         elif model.rows.any(model.A_rows is not before.A_rows or model.Q_rows is not before.Q_rows):
             self._original = None
         self.presolved, self.scaled = presolved, self.scaled.with_vectors(new)
-        if self._original is not None:
-            self._original = self._original.with_vectors(model)
+        self._original = self._original and self._original.with_vectors(model)
         return True
 
     @property
@@ -104,15 +103,17 @@ class Setup:
 
         Blocks that are scaled apart have no common unit.
         """
-        structure, (A, Q) = self.presolved.structure, _operators(model)
+        structure, operators = self.presolved.structure, _operators(model)
         scales = self._before_fixpoint if self.presolved.rests_on_numbers else self.scaled.scaling
         scaling: Any = structure.restore_scales(scales.columns), None
-        scaled = ScaledModel(model, A, Q, Scaling(*scaling))
+        scaled = ScaledModel(model, *operators, Scaling(*scaling))
         if structure.merges[0] and blocks_of(structure.reduced).size > scaled.blocks.size:
-            return ScaledModel(model, A, Q, self._scaling_of(model, A, Q, bool))
+            return ScaledModel(model, *operators, self._scaling_of(model, *operators, bool))
         return scaled
 
-    def _take_matrices(self, model: Model, scaling: Any, must_stop: Any) -> None:
+    def _take_matrices(
+        self, model: Model, scaling: Scaling | None, must_stop: Callable[[], bool] = bool
+    ) -> None:
         self.backend = backend = choose_backend(model, self._settings, self._gpu)
         device = None if backend.xp is np else backend
         if device:  # whatever else may linger, a device's memory must not
@@ -124,10 +125,11 @@ class Setup:
         with backend.in_use():
             scaling = scaling or self._scaling_of(model, A, Q, must_stop)
         self.scaled = ScaledModel(model, A, Q, scaling, device)
-        self.known_norms: dict[bytes | None, Norms] = {}
-        self._original = None
+        self.known_norms, self._original = {}, None
 
-    def _scaling_of(self, model: Model, A: Any, Q: Any, must_stop: Any) -> Any:
+    def _scaling_of(
+        self, model: Model, A: Operator, Q: Operator, must_stop: Callable[[], bool]
+    ) -> Scaling:
         cleaned = without_residue(model)
         balanced = A if cleaned is None else on_ranks(cleaned, model.rows)
         return equilibrate(A, Q, model, self._settings.scaling, balanced, must_stop)

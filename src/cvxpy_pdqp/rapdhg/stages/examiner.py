@@ -1,30 +1,25 @@
 """The way from a method's point or ray, through postsolve, to the test on the user's model."""
 
-from typing import Any
-
-import cython
 import numpy as np
-from cython.cimports.cvxpy_pdqp.rapdhg.model import point_of
-from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
-from cython.cimports.cvxpy_pdqp.rapdhg.stages.workspace import Workspace
-from cython.cimports.cvxpy_pdqp.rapdhg.verify.evidence import Evidence
-from cython.cimports.cvxpy_pdqp.rapdhg.verify.optimality import Grade
-from cython.cimports.cvxpy_pdqp.rapdhg.verify.scales import Scales
-from cython.cimports.cvxpy_pdqp.rapdhg.verify.sums import sums_of
-from cython.cimports.native import Flag
 
 from ..linalg.arrays import RESIDUE, Mask, Vector
 from ..methods.protocol import Rays
 from ..model import Model, Point
 from ..plan.records import Finding
 from ..prepare import loose
+from ..prepare.scaled import ScaledModel
+from ..verify.evidence import Evidence
 from ..verify.measures import Measures
+from ..verify.optimality import Grade
 from ..verify.residue import cleaned_model
+from ..verify.scales import Scales
+from ..verify.sums import sums_of
 from .complementary import complementary, complementary_sums, nearly_complementary
+from .workspace import Workspace
 
 # A point is accurate if it would pass the test at this share of the tolerance, and its constraints
 # at the square of that share. From an origin 1e9 away, a conflict of one unit is then in sight.
-_ACCURATE = cython.declare(cython.double, 1e-3)
+_ACCURATE = 1e-3
 
 
 class Examiner:
@@ -39,7 +34,9 @@ class Examiner:
     """
 
     def __init__(self, workspace: Workspace, evidence: Evidence) -> None:
-        self.evidence, setup = evidence, workspace.setup
+        self.evidence, self._settings, setup = evidence, evidence.settings, workspace.setup
+        self._tolerance = self._settings.tolerance
+        self._is_strict = self._settings.criterion == "strict"
         self.presolved = setup.presolved
         self._scaled = setup.scaled
         self._left_out = workspace.left_out
@@ -92,20 +89,20 @@ class Examiner:
                 self.cleaned = cleaned_model(evidence)
         self._take_stock()
 
-    def check_iterate(self, point: Point, *, is_polished: Flag) -> None:
+    def check_iterate(self, point: Point, *, is_polished: bool) -> None:
         """A point of a method that needs only products, and may offer many.
 
         Working precision, by the back-end's products, shows most that are not worth the test.
         """
         scaled, point = self._scaled, point.on_host()
-        if self.evidence.conflict or not self.evidence.is_strict:
+        if self.evidence.conflict or not self._is_strict:
             self.check_as_it_is(scaled, point, is_polished=is_polished)
             return
         sums = complementary_sums(scaled, point, self._scales_at(scaled, point))
-        if Measures(scaled, sums).entrywise_error(self.evidence.tolerance) <= 1:
+        if Measures(scaled, sums).entrywise_error(self._tolerance) <= 1:
             self.check_as_it_is(scaled, sums.point, is_polished=is_polished)
 
-    def check_interior(self, frame: ScaledModel, point: Point, *, is_exact: Flag) -> None:
+    def check_interior(self, frame: ScaledModel, point: Point, *, is_exact: bool) -> None:
         """`is_exact` says whether every slack or its multiplier is to be set to zero."""
         rounded = complementary if is_exact else nearly_complementary
         point = rounded(frame, point, self._scales_at(frame, point))
@@ -122,11 +119,12 @@ class Examiner:
     def check_as_it_is(
         self,
         frame: ScaledModel,
-        point: Any,
-        at_best: Any = Finding.ACCURATE,
-        is_polished: Flag = True,
-        is_final: Flag = False,
-    ) -> Any:
+        point: Point,
+        at_best: Finding = Finding.ACCURATE,
+        *,
+        is_polished: bool = True,
+        is_final: bool = False,
+    ) -> Finding:
         """Test a point on the user's model, and return how it has fared.
 
         Args:
@@ -136,7 +134,7 @@ class Examiner:
         restored, tail = presolved.restore(reduced), None
         if frame.length:  # the digits that were lost on the way back to the user's origin
             tail = presolved.restore_direction(frame.origin - reduced.x + point.x)
-        is_vertex: Flag = at_best is Finding.VERTEX
+        is_vertex = at_best is Finding.VERTEX
         if (left_out := self._left_out) is not None:
             model, broken = evidence.model, loose.broken_by(evidence.model, left_out, restored.x)
             if not is_final and model.rows.any(broken):
@@ -147,7 +145,7 @@ class Examiner:
             is_vertex = is_vertex and not loose.may_hide_a_line(
                 model, left_out, is_free, restored.x
             )
-        had_optimum: Flag = evidence.has_optimum
+        had_optimum = evidence.has_optimum
         grade = evidence.add_point(self._tested, restored, tail, is_polished, is_vertex)
         if self.nearest is None or grade.is_better_than(self.nearest[0]):
             self.nearest = grade, reduced
@@ -164,13 +162,13 @@ class Examiner:
         """The measures of a point of the reduced model."""
         return Measures(self._scaled, sums_of(self._scaled, point))
 
-    def _quality_of(self, grade: Grade, at_best: Any) -> Any:
+    def _quality_of(self, grade: Grade, at_best: Finding) -> Finding:
         if not grade.passes:
-            is_near = self.evidence.is_strict and grade.is_near(self.evidence.settings)
+            is_near = self._is_strict and grade.is_near(self._settings)
             return Finding.NEAR if is_near else Finding.NOTHING
-        if at_best is Finding.PASSED or not self.evidence.is_strict:
+        if at_best is Finding.PASSED or not self._is_strict:
             return at_best
-        tolerance = _ACCURATE * self.evidence.tolerance
+        tolerance = _ACCURATE * self._tolerance
         if grade.measures.relative_violation() > max(_ACCURATE * tolerance, RESIDUE):
             return Finding.STRAINED_VERTEX if at_best is Finding.VERTEX else Finding.PASSED
         is_accurate = at_best is Finding.VERTEX or grade.strict_error(tolerance) <= 1
@@ -185,11 +183,11 @@ class Examiner:
             self.broken_limits, self.far_point = met, distance * ray
         return distance < np.inf
 
-    def _scales_at(self, frame: ScaledModel, point: Any) -> Any:
+    def _scales_at(self, frame: ScaledModel, point: Point) -> Scales:
         reduced = self._reduced(frame, point)
         return Scales(self._scaled, sums_of(self._scaled, reduced))
 
-    def _reduced(self, frame: ScaledModel, point: Any) -> Any:
+    def _reduced(self, frame: ScaledModel, point: Point) -> Point:
         """The point as seen from the user's origin, and within its bounds."""
         x, y, z = frame.from_users_origin(point)
-        return point_of(self._scaled.model.clipped(x), y, z)
+        return Point(self._scaled.model.clipped(x), y, z)

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.protocol import Progress
-from cython.cimports.cvxpy_pdqp.rapdhg.prepare.presolve import Presolved
 from cython.cimports.cvxpy_pdqp.rapdhg.report.monitor import Monitor
-from cython.cimports.cvxpy_pdqp.rapdhg.stages.examiner import Examiner
 from cython.cimports.cvxpy_pdqp.rapdhg.verify.residuals import Residuals
 from cython.cimports.native import Flag
 
 from ..linalg.arrays import Vector, on_host
 from ..methods.protocol import Stepper
 from ..plan.records import Finding
+from ..prepare.presolve import Presolved
 from ..prepare.squares import Squares
+from .examiner import Examiner
 
 
 def steps_of(
@@ -36,7 +36,7 @@ def steps_of(
         origin, offset: What the method's x and its objective lack.
     """
     first_conflict, presolved, name = examiner.evidence.conflict, examiner.presolved, method.name
-    is_norm: Flag = presolved.squares is not None and presolved.squares.is_norm
+    norm = presolved.squares if presolved.squares and presolved.squares.is_norm else None
     progress: Progress
     while not method.is_finished:
         try:
@@ -47,7 +47,7 @@ def steps_of(
         variables = None
         if monitor.has_callback:  # postsolve waits until x is asked for
             variables = partial(_users_variables, presolved, origin, method.variables())
-        shown = _as_norm(progress, presolved.squares, offset) if is_norm else progress
+        shown = progress if norm is None else _as_norm(progress, norm, offset)
         monitor.record(name, shown, offset, variables)
         yield progress
         for rays in (

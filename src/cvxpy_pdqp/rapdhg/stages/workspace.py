@@ -2,18 +2,17 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any
-
-from cython.cimports.cvxpy_pdqp.rapdhg.model import Model
-from cython.cimports.cvxpy_pdqp.rapdhg.prepare.setup import Setup
+from contextlib import AbstractContextManager
 
 from ..backends import GPU_NONZEROS, GpuUse, suits_gpu
 from ..backends.protocol import DeviceMemoryError
 from ..kkt.system import NewtonSystem
 from ..linalg.arrays import Mask
 from ..linalg.watch import NO_CONTEXT
+from ..model import Model
 from ..prepare import loose
 from ..prepare.presolve import Depth
+from ..prepare.setup import Setup
 from ..settings import Settings
 
 
@@ -26,6 +25,9 @@ class Workspace:
         weight: The primal weight that the last solve ended with.
     """
 
+    setup: Setup
+    system: NewtonSystem
+
     def __init__(
         self, model: Model, settings: Settings, depth: Depth, gpu: GpuUse = GpuUse.IF_HUGE
     ) -> None:
@@ -35,19 +37,16 @@ class Workspace:
         self.left_out = self._loose_limits(model)
         self.weight: float | None = None
         self._is_set_up = False
-        self.setup: Setup
 
-    def in_use(self) -> Any:
+    def in_use(self) -> AbstractContextManager[None]:
         """All work belongs in this context, which keeps it on one device."""
-        if self.setup is None or self.setup.scaled.device is None:
-            return NO_CONTEXT
-        return self.setup.backend.in_use()
+        return self.setup.backend.in_use() if hasattr(self, "setup") else NO_CONTEXT
 
     @property
     def is_ready(self) -> bool:
         return self._is_set_up and not self.setup.backend.is_released
 
-    def prepare(self, must_stop: Any) -> None:
+    def prepare(self, must_stop: Callable[[], bool]) -> None:
         if not self.is_ready:
             with self.in_use():
                 self._set_up(loose.without(self.model, self.left_out), must_stop)
@@ -101,7 +100,7 @@ class Workspace:
         self.gpu = GpuUse.NEVER
         warnings.warn(f"PDQP goes on with the CPU, since {error}", stacklevel=4)
 
-    def _loose_limits(self, model: Model) -> Any:
+    def _loose_limits(self, model: Model) -> Mask | None:
         found = loose.loose_limits(model)
         if found is not None and self._needed is not None:
             found &= ~self._needed
@@ -113,7 +112,7 @@ class Workspace:
         except DeviceMemoryError:
             return False
 
-    def _set_up(self, relaxed: Model, must_stop: Any) -> None:
+    def _set_up(self, relaxed: Model, must_stop: Callable[[], bool]) -> None:
         if self._is_set_up:
             self.setup.backend.release()  # or a device would hold both
         self._is_set_up, self.weight = False, None

@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from cython.cimports.cvxpy_pdqp.rapdhg.model import Model
-from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
-from cython.cimports.cvxpy_pdqp.rapdhg.verify.optimality import Grade
-from cython.cimports.native import Flag
 
 from ..cones.turn import Turn
 from ..linalg.arrays import RESIDUE, Vector
 from ..linalg.inputs import as_matrix
 from ..linalg.rows import empty_rows
-from ..model import Point
+from ..model import Model, Point
 from ..prepare.convexity import raised
+from ..prepare.scaled import ScaledModel
 from ..settings import Settings
 from .certificates import Conflict, is_descent_ray
 from .measures import Measures
-from .optimality import grade_of
+from .optimality import Grade, grade_of
 from .scales import LARGEST_LIMIT, Scales
 from .sums import accurate_sums, recompute_residuals, sums_of
 
@@ -47,9 +42,8 @@ class Evidence:
 
     def __init__(self, model: Model, settings: Settings, parent: Evidence | None = None) -> None:
         self.model, self.settings, self.parent = model, settings, parent
-        self.tolerance, self.is_strict = settings.tolerance, settings.criterion == "strict"
         self.is_infeasible = False
-        self.has_objective: bool = parent is None or parent.has_objective
+        self.has_objective: bool = parent.has_objective if parent else True
         self.best: Grade | None = None
         self.lowest: Grade | None = None
         self.conflict: Conflict | None = None
@@ -57,7 +51,7 @@ class Evidence:
         self.ray: Vector | None = None
         self.hidden_conflict = 0.0
         self.turn: Turn | None = None
-        self.centre: Vector | float = 0.0 if parent is None else parent.centre
+        self.centre: Vector | float = parent.centre if parent else 0.0
 
     @property
     def has_optimum(self) -> bool:
@@ -66,14 +60,14 @@ class Evidence:
     @property
     def lacks_feasible_point(self) -> bool:
         """Whether the optimum, like a ray, counts only if the constraints alone can be met."""
-        return self.hidden_conflict > self.tolerance and self.has_objective
+        return self.hidden_conflict > self.settings.tolerance and self.has_objective
 
-    def doubts(self) -> tuple:
+    def doubts(self) -> tuple[bool, bool, float]:
         """Whether the optimum is taken for zero or pulled by Q's shift, and what it may hide."""
         if (best := self.best) is None or not best.passes:
             return False, False, 0.0
         is_pulled = self.model.Q_shift is not None and self._is_pulled_by_shift(best)
-        is_uncertain = best.objective_error > self.tolerance * abs(best.objective)
+        is_uncertain = best.objective_error > self.settings.tolerance * abs(best.objective)
         return is_uncertain and self.model.has_cones, is_pulled, self.hidden_conflict
 
     def _is_pulled_by_shift(self, optimum: Grade) -> bool:
@@ -90,10 +84,11 @@ class Evidence:
         if self.best is None:
             return False
         measures = Measures(self.best.measures.scaled, accurate_sums(self.model, point))
-        tolerance = self.tolerance
+        tolerance = self.settings.tolerance
         of_zero = measures.allowed_objective_error(0.0, tolerance)
         is_uncertain = objective_error > tolerance * abs(objective) + of_zero
-        return (self.is_strict and is_uncertain) or measures.is_met_only_in_a_limit()
+        is_strict = self.settings.criterion == "strict"
+        return (is_strict and is_uncertain) or measures.is_met_only_in_a_limit()
 
     def without_shift(self) -> Model:
         """The model with the user's own Q and c."""
@@ -113,18 +108,18 @@ class Evidence:
     def add_point(
         self,
         scaled: ScaledModel,
-        point: Any,
-        tail: Any,
-        is_polished: Flag,
-        is_vertex: Flag,
+        point: Point,
+        tail: Vector | None,
+        is_polished: bool,
+        is_vertex: bool,
     ) -> Grade:
         """`scaled` is the model with its units. A vertex that passes wins over any other point."""
-        grade: Grade = grade_of(scaled, point, self.settings, tail, is_polished, is_vertex)
+        grade = grade_of(scaled, point, self.settings, tail, is_polished, is_vertex)
         if grade.is_better_than(self.best) or (is_vertex and grade.passes):
             self.best = grade
-            if grade.passes and self.is_strict:
+            if grade.passes and self.settings.criterion == "strict":
                 self.hidden_conflict = grade.measures.hidden_conflict()
-        is_lower: Flag = self.lowest is None or grade.objective < self.lowest.objective
+        is_lower = self.lowest is None or grade.objective < self.lowest.objective
         if is_lower and not grade.passes and grade.measures.relative_violation() <= RESIDUE:
             self.lowest = grade
         return grade

@@ -79,6 +79,7 @@ class Scales:
         self.scaled, self.model, self.sums, self.memory = scaled, scaled.model, sums, Memory()
         self.n, self.m, self.equalities = self.model.n, self.model.m, self.model.num_equalities
         self.units, self.d, self.x = scaled.units_of(), scaled.d, sums.x
+        self.units.find_blocks(self.model)
         self.of_variables, self.of_rows = self.units.of_variables, self.units.of_rows
         self.first_cone_row = self.model.first_cone_row
         if self.model.cones.count:

@@ -24,7 +24,7 @@ cdef class Basis:
     cdef double* pivots
     cdef double* eta_pivots
     cdef SparseVector inner
-    cdef Size m, open_row
+    cdef Size m, open_row, most_updates
     cdef bint has_failed
     cdef double work, most_work, factor_work, update_work
 

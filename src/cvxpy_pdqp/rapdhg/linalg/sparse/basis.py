@@ -41,14 +41,15 @@ class Basis:
         self.L, self.Ut, self.pivots = self.active.L, self.active.U, self.active.pivots
         self.Lt, self.U, self.etas, self.has_failed = Lines(), Lines(), Lines(), False
         self.memory = memory = Memory()
+        self.most_updates = most = min(_MOST_UPDATES, 4 * m + 4)  # or the room would cost the most
         self.members, self.rows, self.slots = memory.ints(m), memory.ints(m), memory.ints(m)
-        self.inner, self.open_row = SparseVector(m + _MOST_UPDATES, 0.0), -1
-        self.row_places, self.owners = memory.ints(m), memory.ints(m + _MOST_UPDATES)
+        self.inner, self.open_row = SparseVector(m + most, 0.0), -1
+        self.row_places, self.owners = memory.ints(m), memory.ints(m + most)
         self.chosen, self.names = memory.ints(columns.count), memory.ints(columns.count)
         self.positions = memory.ints(columns.count)
         for j in range(columns.count):
             self.positions[j] = -1
-        self.eta_pivots, self.replaced = memory.floats(_MOST_UPDATES), memory.ints(_MOST_UPDATES)
+        self.eta_pivots, self.replaced = memory.floats(most), memory.ints(most)
         self.work = self.factor_work = self.update_work = 0.0
         self.most_work = most_work
 
@@ -106,7 +107,7 @@ class Basis:
 
     def is_stale(self) -> Any:
         """Whether the updates have cost as much as new factors would. No exchange may follow."""
-        return self.etas.count == _MOST_UPDATES or self.update_work > self.factor_work
+        return self.etas.count == self.most_updates or self.update_work > self.factor_work
 
     def solve(self, given: SparseVector, out: SparseVector) -> None:
         """out = B⁻¹·given, from rows to positions."""

@@ -18,6 +18,8 @@ from cython.cimports.native import (
     lowest_bit,
 )
 
+# Room is made for at least this many lines or terms.
+_LEAST_ROOM = cython.declare(Size, 32)
 # A line is dense if it has about this many terms for each word of marks that it spans.
 _RUN = cython.declare(Size, 8)
 
@@ -57,12 +59,12 @@ class Lines:
     def has_room(self, lines: Size, terms: Size) -> Any:
         """Whether there is room for these totals of lines and terms. It is made if it can be."""
         if lines > self.most_lines and not self.is_cut_short:
-            lines = max(lines, 2 * self.most_lines)
+            lines = max(lines, 2 * self.most_lines, _LEAST_ROOM)
             if starts := realloc(self.starts, (lines + 2) * cython.sizeof(int64_t)):
                 self.starts, self.most_lines = cython.cast(cython.pointer(int64_t), starts), lines
             self.is_cut_short = not starts
         if terms > self.most_terms and not self.is_cut_short:
-            terms = max(terms, 2 * self.most_terms)
+            terms = max(terms, 2 * self.most_terms, _LEAST_ROOM)
             if indices := realloc(self.indices, terms * cython.sizeof(int32_t)):
                 self.indices = cython.cast(cython.pointer(int32_t), indices)
             if values := realloc(self.values, terms * cython.sizeof(cython.double)):

@@ -11,9 +11,17 @@ from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import MAX, SIGNED
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.vertex.simplex import Simplex
 from cython.cimports.cvxpy_pdqp.rapdhg.model import Model, new_point
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
-from cython.cimports.cvxpy_pdqp.rapdhg.verify.sums import sums_of
-from cython.cimports.libc.math import INFINITY, exp, frexp, ldexp, log, sqrt
-from cython.cimports.native import FloatPointer, Size, copy_floats, empty_floats, floats, larger
+from cython.cimports.cvxpy_pdqp.rapdhg.verify.residuals import Residuals
+from cython.cimports.libc.math import INFINITY, exp, fabs, frexp, ldexp, log, sqrt
+from cython.cimports.native import (
+    FloatPointer,
+    Size,
+    copy_floats,
+    empty_floats,
+    floats,
+    larger,
+    largest_of,
+)
 
 
 @cython.final
@@ -68,8 +76,19 @@ class StandardForm:
         return point
 
     def residuals(self) -> Any:
-        """For the log."""
-        return sums_of(self.scaled, self.point()).residuals()
+        """For the log. The equations hold by construction, so only bounds and signs can miss."""
+        model, primal, size, dual, objective, gap = self.model, 0.0, 0.0, 0.0, 0.0, 0.0
+        for j in range(self.n + self.m):
+            x, cost = self.x[j] * self.x_units[j], self.d[j] * self.d_units[j]
+            lower, upper = self.lower(j), self.upper(j)
+            primal, size = max(primal, lower - x, x - upper), max(size, fabs(x))
+            if fabs(pressed := lower if cost > 0 else upper) < INFINITY:
+                gap += cost * (x - pressed)
+            else:
+                dual = max(dual, fabs(cost))
+            objective += model.costs[j] * x if j < self.n else 0.0
+        size, force = max(size, model.largest_limit), largest_of(model.costs, self.n)
+        return Residuals(primal, size, dual, force, objective, objective - gap)
 
     def variables(self) -> Any:
         """The basic solution's variables, which in the dual method may lie outside their bounds."""
