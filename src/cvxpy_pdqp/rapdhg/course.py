@@ -88,8 +88,10 @@ class _Task:
         workspace.prepare(monitor.must_cut_set_up)
         self._workspace, self._monitor, setup = workspace, monitor, workspace.setup
         self._runners: dict[Method, Any] = {}
-        with workspace.in_use():
+        self._in_use = setup.backend.in_use
+        with self._in_use():
             self._examiner = Examiner(workspace, evidence)
+            self._examiner.check_presolve()
         scaled, presolved, backend = setup.scaled, setup.presolved, setup.backend
         model = scaled.model
         monitor.open(workspace.model, model, backend.description)
@@ -105,11 +107,10 @@ class _Task:
     def run(self, stage: Stage) -> Attempt:
         monitor, method, system = self._monitor, stage.method, self._workspace.system
         before = monitor.iterations + monitor.newton_steps
-        with self._workspace.in_use(), single_threaded_blas(self._dense_work):
-            if method in BEGINNINGS:
-                self._examiner.check_presolve()
-                end, start, forecast, error = FINISHED
-            else:
+        if method in BEGINNINGS:
+            end, start, forecast, error = FINISHED
+        else:
+            with self._in_use(), single_threaded_blas(self._dense_work):
                 # rAPDHG begins where the task did, since a failed method may have run away.
                 start = self._first if method is Method.RAPDHG else self._latest()
                 end, start, forecast, error = self._runner(method).run(stage, start)
@@ -163,7 +164,7 @@ class _Task:
 
     def verdict(self, limit: Status | None) -> Verdict:
         examiner, iteration = self._examiner, self._runners.get(Method.RAPDHG)
-        with self._workspace.in_use():
+        with self._in_use():
             if iteration and examiner.finding < Finding.PASSED:
                 iteration.check_best()
             if examiner.evidence.best is None and examiner.finding is not Finding.CONFLICT:

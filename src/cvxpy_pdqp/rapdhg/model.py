@@ -51,7 +51,9 @@ class Point(NamedTuple):
     z: Vector
 
     def on_host(self) -> "Point":
-        return point_of(on_host(self[0]), on_host(self[1]), on_host(self[2]))
+        x, y, z = self
+        is_there = type(x) is type(y) is type(z) is np.ndarray
+        return self if is_there else point_of(on_host(x), on_host(y), on_host(z))
 
 
 def point_of(x: Any, y: Any, z: Any) -> Any:

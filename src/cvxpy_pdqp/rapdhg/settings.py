@@ -135,7 +135,10 @@ def settings_from(options: Mapping[str, Any], base: Settings | None = None) -> S
         raise TypeError(f"settings must be a Settings, not {type(base).__name__}")
     base = base or _ALL_DEFAULTS
     values = vars(base)
-    if not options or all(values.get(name, _DEFAULTS) is value for name, value in options.items()):
+    for name, value in options.items():
+        if values.get(name, _DEFAULTS) is not value:
+            break
+    else:
         return base
     values = dict(values)
     for name, value in sorted(options.items(), key=lambda option: option[0] not in ALIASES):

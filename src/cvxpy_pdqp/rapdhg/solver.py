@@ -159,7 +159,7 @@ class Solver:
         """
         with self._ranks.together(), np.errstate(all="ignore"):
             settings = self._checked_settings(options, settings or self.settings)
-            if not settings.shares_setup(self.settings):
+            if settings is not self.settings and not settings.shares_setup(self.settings):
                 names = ", ".join(SETUP_OPTIONS)
                 raise ValueError(f"{names} can only be set when the Solver is made")
             if settings.algorithm in ("simplex", "active_set") and self._model.cones:

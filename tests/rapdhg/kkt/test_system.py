@@ -13,6 +13,7 @@ from tests.models import assert_solution, methods_of, planted
 def way(request, monkeypatch):
     """The options that lead to each factor."""
     monkeypatch.setattr(system.dense, "LARGEST_ORDER", 1000 if request.param == "LU" else 0)
+    monkeypatch.setattr(system, "_LEAST_FOR_SCHUR", 0)
     monkeypatch.setattr(system, "schur_cost", lambda *_: 1 if request.param == "Schur" else np.inf)
     return {"algorithm": "interior"}
 

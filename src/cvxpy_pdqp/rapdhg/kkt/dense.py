@@ -11,7 +11,7 @@ from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.native import FloatPointer, LongPointer, Size, copy_floats, dot, fill, floats
 
 # Up to this order a factor costs less than the analysis for any other.
-LARGEST_ORDER = 72
+LARGEST_ORDER = 90
 
 
 @cython.final

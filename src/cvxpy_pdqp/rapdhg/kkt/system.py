@@ -18,7 +18,6 @@ from . import dense
 from .cone_rows import ConeFactor
 from .costs import SOLVES, least_sparse_cost, schur_cost
 from .least_distance import LeastDistance, least_distance_form
-from .schur import SchurFactor, dense_complement
 
 if TYPE_CHECKING:
     from .condensed import CondensedFactor, Form
@@ -40,8 +39,8 @@ _PROJECTIONS = 6
 # A dense factor is taken without an analysis if it costs no more than this many times a low guess
 # at the sparse one.
 _NEAR_ENOUGH = 2.0
-# With fewer nonzeros, a guess at the sparse factor's cost takes as long as the analysis.
-_WORTH_A_GUESS = 3000
+# With fewer nonzeros the sparse factor is always the quickest.
+_LEAST_FOR_SCHUR = 3000
 _WORK_PER_THREAD = 10**8
 
 # An analysis yields its own costs. It returns the cost of the cheapest factor, with an ordering if
@@ -61,16 +60,17 @@ class NewtonSystem:
 
     def __init__(self, scaled: ScaledModel, threads: int | None) -> None:
         model, self._scaled = scaled.model, scaled
+        order = model.n + model.m
         # Even a dense factor of the smallest would be over before a second thread has started.
-        self._threads = threads or allowed_cores((model.n + model.m) ** 3 // _WORK_PER_THREAD)
+        self._threads = threads or allowed_cores(order**3 // _WORK_PER_THREAD)
         self._analysis: _Analysis | None = None
-        self.is_analysed = model.n + model.m <= dense.LARGEST_ORDER and not model.is_split
+        self.is_analysed = order <= dense.LARGEST_ORDER and not model.is_split
         self._ordering: Ordering | None = None
         self._sparse: SparseFactor | None = None
         self._dense: Factor | None = None
         self.effort = 0.0
-        self.factor_cost = (model.n + model.m) ** 2 if self.is_analysed else math.inf
-        self.rest_cost: float = _STEP_OVERHEAD + _VECTOR_WORK * (model.n + model.m)
+        self.factor_cost = order**2 if self.is_analysed else math.inf
+        self.rest_cost: float = _STEP_OVERHEAD + _VECTOR_WORK * order
         self.rest_cost += _PRODUCTS * model.nonzeros + _PROJECTIONS * model.cones.projection_cost
 
     def fits(self, scaled: ScaledModel) -> bool:
@@ -180,16 +180,20 @@ class NewtonSystem:
             return dense.DenseFactor(self._lower(), self._conic.units)
         if sum(self._scaled.A.shape) <= dense.LARGEST_ORDER:
             return dense.DenseFactor(self._lower(), np.concatenate(self._scaled.scaling))
+        from .schur import SchurFactor, dense_complement
+
         return SchurFactor(self._scaled, dense_complement(self._scaled, self._threads))
 
 
 def _analyse(scaled: ScaledModel, lower: Lower, threads: int) -> _Analysis:
     model = scaled.model
-    order, nonzeros = sum(each.shape[0] for each in lower), sum(each.size for each in lower)
-    of_schur = math.inf if model.cones else schur_cost(scaled, threads)
+    order, nonzeros = sum([each.shape[0] for each in lower]), sum([each.size for each in lower])
+    has_choice = nonzeros >= _LEAST_FOR_SCHUR and not model.cones
+    of_schur = schur_cost(scaled, threads) if has_choice else math.inf
     is_indexable = nonzeros + order < 2**29  # by 32 bits
-    is_cheap = nonzeros < _WORTH_A_GUESS or of_schur == math.inf
-    if is_indexable and (is_cheap or of_schur > _NEAR_ENOUGH * least_sparse_cost(scaled, threads)):
+    if is_indexable and (
+        of_schur == math.inf or of_schur > _NEAR_ENOUGH * least_sparse_cost(scaled, threads)
+    ):
         ordering = yield from analyse(lower, model.n, threads, _MOST_WORK)
         if ordering is not None:
             cost, entries = ordering.cost, ordering.tree.entries

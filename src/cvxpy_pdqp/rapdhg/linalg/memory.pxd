@@ -4,6 +4,7 @@ from native cimport Size
 
 
 @cython.final
+@cython.freelist(16)
 cdef class Memory:
     cdef void* last
     cdef char* free

@@ -1,6 +1,7 @@
 """The stages that factorise the Newton system."""
 
 import math
+from bisect import bisect_left
 from operator import mul
 
 from ..kkt.constraints import Constraints
@@ -46,7 +47,7 @@ class NewtonRunner(Runner):
         frame, system, tolerance = start.frame, self.system, self.settings.tolerance
         typical_term = frame.typical_term or mul(*typical_sizes(frame))
         aim = Aim(tolerance, wanted, FLOOR * typical_term, ambiguity)
-        correctors = sum(system.factor_cost > each * system.rest_cost for each in _CORRECTOR_RATIOS)
+        correctors = bisect_left(_CORRECTOR_RATIOS, system.factor_cost / system.rest_cost)
         point = start.point.on_host()
         return InteriorPoint(frame, self.constraints(frame), point, start.weight, aim, correctors)
 
