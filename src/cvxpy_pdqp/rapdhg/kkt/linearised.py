@@ -20,9 +20,9 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, lsmr, splu
 
 from ..linalg.arrays import Vector, dot, largest
-from ..linalg.krylov import minimal_residual
 from ..linalg.lanczos import starting_vector
 from ..linalg.operators import Entries
+from ..linalg.refinement import minimal_residual
 from ..model import Point
 from ..prepare.scaled import ScaledModel
 from .activity import activity_at
@@ -191,7 +191,9 @@ class Linearised:
             return step, self._times(step)
 
         wanted = wanted or _ACCURACY * float(np.abs(rhs).sum())
-        return minimal_residual(trial, np.zeros_like(rhs), rhs, wanted, _MOST_STEPS, 2, _STALLED)
+        return minimal_residual(
+            trial, [], np.zeros_like(rhs), rhs, wanted, _MOST_STEPS, 2, _STALLED
+        )
 
     def _by_factor(self, rhs: Vector) -> Vector:
         size = largest(rhs)

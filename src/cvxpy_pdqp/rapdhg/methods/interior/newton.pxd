@@ -11,6 +11,7 @@ cdef class NewtonEquations:
     cdef Constraints C
     cdef Factor factor
     cdef object left
+    cdef list directions
     cdef Size size
     cdef Vectors vectors
     cdef double[2] regularisation

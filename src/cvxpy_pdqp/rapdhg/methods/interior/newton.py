@@ -15,7 +15,7 @@ from cython.cimports.libc.float import DBL_EPSILON, DBL_MIN
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.native import Size, array_of, copy_floats, empty_floats, floats, zero_floats
 
-from ...linalg.krylov import minimal_residual
+from ...linalg.refinement import minimal_residual
 
 # The static regularisation of the equilibrated problem: at first, and at least. It moves by at most
 # this factor in a step.
@@ -50,6 +50,7 @@ class NewtonEquations:
         self.vectors.prepare_system(x_size, y_size)
         self.has_adapted, self.merit = self.has_broken_down and self.is_rough, merit
         self.has_broken_down = False
+        self.directions: list = []  # of the refinements with this factor
         primal, dual = self.regularisation[0] * weight, self.regularisation[1] / weight
         self.C.decompose(self.vectors.diagonal, primal, dual, False)
 
@@ -104,7 +105,9 @@ class NewtonEquations:
     def refined(self, solution: Any, error: float) -> Any:
         if not error > (wanted := _HARMFUL * self.merit):
             return solution
-        return minimal_residual(self.trial, solution.copy(), self.left, wanted, *_REFINEMENTS)
+        return minimal_residual(
+            self.trial, self.directions, solution, self.left, wanted, *_REFINEMENTS
+        )
 
     def adapt_regularisation(self, solution: Any) -> None:
         """Balance the residual that regularisation has caused with that of rounding.
