@@ -5,7 +5,7 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
-from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, new_rows, rows_of
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, new_rows, place_from, rows_of
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.survey import survey_of
 from cython.cimports.libc.string import memcpy
 from cython.cimports.native import (
@@ -155,10 +155,16 @@ def places_in(matrix: Rows, is_wanted: Mask, rows: Size, count: Size) -> Any:
     """
     found, wanted = empty_longs(count), flags(is_wanted, matrix.n)
     places, count = longs(found, count), 0
+    first, end = cython.cast(Size, 0), matrix.n
     with cython.nogil:
-        for k in range(matrix.starts[rows]):
-            if wanted[matrix.columns[k]]:
-                places[count], count = k, count + 1
+        while first < end and not wanted[first]:
+            first += 1
+        while first < end and not wanted[end - 1]:
+            end -= 1
+        for i in range(rows):
+            for k in range(place_from(matrix, i, first), place_from(matrix, i, end)):
+                if wanted[matrix.columns[k]]:
+                    places[count], count = k, count + 1
     return found[:count]
 
 

@@ -171,9 +171,11 @@ def stored_lines(given: Any) -> Any:
     is_sound: Flag = lines.starts[0] == 0 and lines.starts[lines.m] == lines.size
     for i in range(lines.m):
         is_sound &= lines.starts[i] <= lines.starts[i + 1]
-    for k in range(lines.size):
-        is_sound &= 0 <= lines.columns[k] < lines.n
-    return lines if is_sound else None
+    # Without its sign, a negative index is a large one. A maximum vectorises.
+    columns, most = cython.cast(cython.p_uint, lines.columns), cython.cast(cython.uint, 0)
+    for k in range(size):
+        most = max(most, columns[k])
+    return lines if is_sound and (most < width or not size) else None
 
 
 def _require_sound_indices(name: str, given: Any) -> None:

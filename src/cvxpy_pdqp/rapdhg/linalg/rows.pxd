@@ -33,6 +33,22 @@ cdef Products products_of(object operator)
 cpdef Rows rows_of(object matrix)
 cdef Rows new_rows(Size m, Size n, Size size)
 
+
+cdef inline Size place_from(Rows matrix, Size row, Size column) noexcept nogil:
+    """That of the row's first entry in this column or a later one, or else the row's end.
+
+    It walks from the nearer end, where helper variables stand. A bisection would miss the cache.
+    """
+    cdef Size low = matrix.starts[row], high = matrix.starts[row + 1]
+    if low < high and matrix.columns[(low + high) // 2] < column:
+        while matrix.columns[high - 1] >= column:
+            high -= 1
+        return high
+    while low < high and matrix.columns[low] < column:
+        low += 1
+    return low
+
+
 # Long rows are walked in pieces of 16 entries. One whose columns are consecutive, as in a dense
 # block, needs no indices and vectorises.
 

@@ -33,7 +33,7 @@ cdef class Layout:
 
     cdef bint fits(self, Model model) except -1
     cdef void find_merges(self, Model model, double* lower, double* upper) except *
-    cdef void find_definitions(self, Model model, int32_t* counts) noexcept
+    cdef void find_definitions(self, Model model, int32_t* counts, Size first, Size end) noexcept
     cdef void find_epigraphs(self, Model model, int32_t* counts) except *
     cdef void find_ranges(self, Model model) except *
     cdef void take_pairs(self, Model model, Size first, bint is_needed) noexcept

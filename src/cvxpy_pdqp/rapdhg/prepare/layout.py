@@ -20,7 +20,7 @@ import cython
 import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.arrange import transposed
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
-from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, new_rows
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import Rows, new_rows, place_from
 from cython.cimports.cvxpy_pdqp.rapdhg.model import Model
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.layout import (
     BOUND,
@@ -105,22 +105,31 @@ class Layout:
         for j in range(model.n):
             counts[j] = 0 if lower[j] == -INFINITY and upper[j] == INFINITY else 3
             has_free |= counts[j] == 0
-        for i in range(model.m if has_free else 0):
-            for k in range(A.starts[i], A.starts[i + 1] if self.kinds[i] == KEPT else 0):
-                counts[A.columns[k]] += 1
+        # Outside these columns all are in many, as those of a block of data soon are.
+        first, end = cython.cast(Size, 0), model.n
+        for i in range(model.m):
+            while first < end and counts[first] > 2:
+                first += 1
+            while first < end and counts[end - 1] > 2:
+                end -= 1
+            if first < end and self.kinds[i] == KEPT:
+                for k in range(place_from(A, i, first), place_from(A, i, end)):
+                    counts[A.columns[k]] += 1
         for k in range(A.starts[model.first_cone_row], A.size):
             counts[A.columns[k]] = 3
         if has_free:
-            self.find_definitions(model, counts)
+            self.find_definitions(model, counts, first, end)
             self.find_epigraphs(model, counts)
         self.find_ranges(model)
 
-    def find_definitions(self, model: Model, counts: IntPointer) -> None:
+    def find_definitions(self, model: Model, counts: IntPointer, first: Size, end: Size) -> None:
+        """Among those columns."""
         A, of_Q, entries = self.given_A, self.given_Q.starts, 0.0
         found: Size = 0
         for i in range(model.num_equalities):
             length = A.starts[i + 1] - A.starts[i]
-            for k in range(A.starts[i], A.starts[i + 1] if self.kinds[i] == KEPT else 0):
+            last = place_from(A, i, end) if self.kinds[i] == KEPT else 0
+            for k in range(place_from(A, i, first), last):
                 j = A.columns[k]
                 if counts[j] == 1 and (length == 2 or of_Q[j] == of_Q[j + 1]):
                     self.definitions[found] = Pivot(i, k)
