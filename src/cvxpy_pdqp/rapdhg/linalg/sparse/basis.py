@@ -41,7 +41,8 @@ class Basis:
         self.L, self.Ut, self.pivots = self.active.L, self.active.U, self.active.pivots
         self.Lt, self.U, self.etas, self.has_failed = Lines(), Lines(), Lines(), False
         self.memory = memory = Memory()
-        self.most_updates = most = min(_MOST_UPDATES, 4 * m + 4)  # or the room would cost the most
+        # A small basis goes stale long before, and room for all updates would be most of its cost.
+        self.most_updates = most = min(_MOST_UPDATES, 4 * m + 4)
         self.members, self.rows, self.slots = memory.ints(m), memory.ints(m), memory.ints(m)
         self.inner, self.open_row = SparseVector(m + most, 0.0), -1
         self.row_places, self.owners = memory.ints(m), memory.ints(m + most)
