@@ -149,13 +149,17 @@ class Linearised:
         return np.concatenate((of_variables, np.where(self.activity.rows, 0.0, -np.inf)))
 
     def _by_own_factor(self, rhs: Vector) -> Vector:
-        """Refined once if K is singular, since 1/shift magnifies errors in its null space."""
+        """Refined if K is singular, since 1/shift magnifies errors in its null space.
+
+        Once would do only where the factor has fused multiply-adds.
+        """
         units, factor = self._inverse_units, self._C.factor
         solution = units * factor.solve(units * rhs)
         if self.is_singular:
             shift = np.where(self._is_present, self._C.regularisation(), 0.0) * self._units**2
-            residual = rhs - self._times(solution) - shift * solution
-            solution += units * factor.solve(units * residual)
+            for _ in range(2):
+                residual = rhs - self._times(solution) - shift * solution
+                solution += units * factor.solve(units * residual)
         return solution
 
     def _times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
