@@ -127,10 +127,9 @@ def _fingerprint(part: Any) -> object:
 
 
 def _content(array: Any) -> object:
-    is_small = array.nbytes <= _MOST_COPIED
-    return array.dtype, array.tobytes() if is_small else sha256(
-        np.ascontiguousarray(array).data
-    ).digest()
+    if array.nbytes <= _MOST_COPIED:
+        return array.dtype, array.tobytes()
+    return array.dtype, sha256(np.ascontiguousarray(array).data).digest()
 
 
 def _without_rounding(Q: Matrix, error: NotConvexError) -> Matrix:

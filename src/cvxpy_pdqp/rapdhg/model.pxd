@@ -32,5 +32,4 @@ cdef enum:
     GREATEST, SUMMED, SHARED
 
 
-cdef object point_of(object x, object y, object z)
 cdef object new_point(Size n, Size m)

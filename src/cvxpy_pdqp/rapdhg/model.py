@@ -53,17 +53,12 @@ class Point(NamedTuple):
     def on_host(self) -> "Point":
         x, y, z = self
         is_there = type(x) is type(y) is type(z) is np.ndarray
-        return self if is_there else point_of(on_host(x), on_host(y), on_host(z))
-
-
-def point_of(x: Any, y: Any, z: Any) -> Any:
-    """A `Point`, without the call in Python that its constructor is."""
-    return tuple.__new__(Point, (x, y, z))
+        return self if is_there else Point(on_host(x), on_host(y), on_host(z))
 
 
 def new_point(n: Size, m: Size) -> Any:
     """Zeros."""
-    return point_of(zero_floats(n), zero_floats(m), zero_floats(n))
+    return tuple.__new__(Point, (zero_floats(n), zero_floats(m), zero_floats(n)))
 
 
 class Model:

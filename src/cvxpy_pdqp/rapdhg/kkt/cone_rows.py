@@ -80,7 +80,7 @@ class ConeRows:
                 units[A.n + row], row = scaled.r[first + cones.starts[k]], row + 1
 
     def written(self, of_diagonal: Any, of_floors: Any) -> tuple[Any, Any]:
-        """`write`, on arrays."""
+        """Write the present blocks, and return the diagonal and the floors of all nodes."""
         size, nodes = self.n + self.m, self.rows.n
         self.write(floats(of_diagonal, size), floats(of_floors, size))
         return array_of(self.diagonal, nodes), array_of(self.floors, nodes)

@@ -45,28 +45,18 @@ class Constraints:
     """
 
     def __init__(self, scaled: ScaledModel, system: Any, must_stop: Callable[[], bool]) -> None:
-        self.scaled, self.model, self.system, self.must_stop = (
-            scaled,
-            scaled.model,
-            system,
-            must_stop,
-        )
+        self.scaled, self.model = scaled, scaled.model
+        self.system, self.must_stop = system, must_stop
         self.n, self.m, self.equalities = self.model.n, self.model.m, self.model.num_equalities
         self.known_factor: Any
-        self.stack_bounds(scaled if scaled.on_host is None else scaled.on_host)
+        self.stack_bounds(scaled.host)
         if scaled.on_host is not None:
             self._upload()
 
     def stack_bounds(self, host: ScaledModel) -> None:
-        """Fixed variables have none."""
-        model, n, m, d, lb, ub = (
-            host.model,
-            self.n,
-            self.m,
-            host.d,
-            host.model.lower,
-            host.model.upper,
-        )
+        """Write the finite bounds as further rows. A fixed variable gets no row."""
+        model, n, m, d = host.model, self.n, self.m, host.d
+        lb, ub = model.lower, model.upper
         fixed = count = self.upper = cython.cast(Size, 0)
         for j in range(n):
             fixed += lb[j] == ub[j]
@@ -76,11 +66,8 @@ class Constraints:
         self.fixed: Any = empty_longs(fixed)
         self.bounded: Any = empty_longs(count)
         self.signs: Any = empty_floats(count)
-        self.count, self.limits, self.scale = (
-            m + count,
-            empty_floats(m + count),
-            empty_floats(m + count),
-        )
+        self.count = m + count
+        self.limits, self.scale = empty_floats(m + count), empty_floats(m + count)
         self.curvature, self.units = empty_floats(n), empty_floats(n + m)
         held, bounded = longs(self.fixed, fixed), longs(self.bounded, count)
         limits, scale = floats(self.limits, m + count), floats(self.scale, m + count)
@@ -145,17 +132,17 @@ class Constraints:
     def point(self, x: Vector, y: Vector) -> Point:
         z = self.by_variable(self.signs * y[self.m :])
         if self.fixed.size:
-            gradient = (
-                self.scaled.Q.times(x) + self.model.c + self.scaled.A.transposed_times(y[: self.m])
-            )
+            slope = self.scaled.Q.times(x) + self.model.c
+            gradient = slope + self.scaled.A.transposed_times(y[: self.m])
             z[self.fixed] = -gradient[self.fixed]
         return Point(x, y[: self.m].copy(), z)
 
     def point_at(self, x: FloatPointer, y: FloatPointer) -> Any:
-        """`point`, on the host."""
-        n, m, found = self.n, self.m, new_point(self.n, self.m)
+        """As `point`, from pointers. Only the multipliers of fixed variables need NumPy."""
+        n, m = self.n, self.m
         if len(self.fixed):
             return self.point(array_of(x, n), array_of(y, self.count))
+        found = new_point(n, m)
         bounded, signs = longs(self.bounded, self.count - m), floats(self.signs, self.count - m)
         copy_floats(x, n, floats(found[0], n))
         copy_floats(y, m, floats(found[1], m))
@@ -193,11 +180,8 @@ class Constraints:
         factor.label = None
         if factor.shifts is None:
             factor.shifts = empty_floats(size)
-        units, shifts, sums = (
-            floats(self.units, size),
-            floats(factor.shifts, size),
-            memory.floats(size),
-        )
+        units, shifts = floats(self.units, size), floats(factor.shifts, size)
+        sums = memory.floats(size)
         for j in range(size):
             shifts[j] = units[j] * (primal if j < self.n else dual)
             sums[j] = diagonal[j] + shifts[j]

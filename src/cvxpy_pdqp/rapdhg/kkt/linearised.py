@@ -151,7 +151,7 @@ class Linearised:
     def _by_own_factor(self, rhs: Vector) -> Vector:
         """Refined if K is singular, since 1/shift magnifies errors in its null space.
 
-        Once would do only where the factor has fused multiply-adds.
+        Without fused multiply-adds, one refinement leaves only seven digits, so there are two.
         """
         units, factor = self._inverse_units, self._C.factor
         solution = units * factor.solve(units * rhs)

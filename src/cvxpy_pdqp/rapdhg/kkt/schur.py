@@ -6,6 +6,7 @@ dense and factorised, or known by its products.
 """
 
 from collections.abc import Callable
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -85,16 +86,10 @@ class SchurFactor(Factor):
         return self._added
 
 
-class _ByProducts:
-    """In the place of a `NewtonSystem`."""
-
-    def __init__(self, factor: SchurFactor) -> None:
-        self.factor = factor
-
-
 def constraints_by_products(
     scaled: ScaledModel, negligible: float, must_stop: Callable[[], bool]
 ) -> tuple[Constraints, ConjugateGradients]:
     """The constraints, with a CG solver that stands in for their factor."""
     solver = ConjugateGradients(scaled, core_of(scaled), negligible)
-    return Constraints(scaled, _ByProducts(SchurFactor(scaled, solver)), must_stop), solver
+    system = SimpleNamespace(factor=SchurFactor(scaled, solver))
+    return Constraints(scaled, system, must_stop), solver

@@ -35,7 +35,7 @@ cdef Rows new_rows(Size m, Size n, Size size)
 
 
 cdef inline Size place_from(Rows matrix, Size row, Size column) noexcept nogil:
-    """That of the row's first entry in this column or a later one, or else the row's end.
+    """The place of the row's first entry in this column or a later one, or else the row's end.
 
     It walks from the nearer end, where helper variables stand. A bisection would miss the cache.
     """

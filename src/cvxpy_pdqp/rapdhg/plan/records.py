@@ -137,7 +137,8 @@ class Attempt(NamedTuple):
         is_taken_for_zero: Whether a point has passed with an objective that has too few right
             digits, as only an optimum of zero may.
         is_pulled_by_shift: Whether a point has passed that would fail with the user's own Q.
-        hidden_conflict: The largest that a point may hide by passing on a far limit.
+        hidden_conflict: The largest conflict that a point which has passed on a far limit may hide,
+            relative to the limits that x = 0 breaks.
     """
 
     stage: Stage

@@ -105,7 +105,7 @@ class Layout:
         for j in range(model.n):
             counts[j] = 0 if lower[j] == -INFINITY and upper[j] == INFINITY else 3
             has_free |= counts[j] == 0
-        # Outside these columns all are in many, as those of a block of data soon are.
+        # Only the columns from `first` to `end` can still be in few rows, so only they are read.
         first, end = cython.cast(Size, 0), model.n
         for i in range(model.m):
             while first < end and counts[first] > 2:
@@ -123,7 +123,7 @@ class Layout:
         self.find_ranges(model)
 
     def find_definitions(self, model: Model, counts: IntPointer, first: Size, end: Size) -> None:
-        """Among those columns."""
+        """Find the variables that an equality defines, in the columns from `first` to `end`."""
         A, of_Q, entries = self.given_A, self.given_Q.starts, 0.0
         found: Size = 0
         for i in range(model.num_equalities):

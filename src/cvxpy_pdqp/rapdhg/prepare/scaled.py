@@ -31,7 +31,7 @@ class Units:
         self.blocks: Any
 
     def find_blocks(self, model: Model) -> None:
-        """The methods do without them."""
+        """The blocks are found on demand, since only the test needs them."""
         if self.blocks is None:
             self.blocks = blocks = blocks_of(model)
             self.block_count = blocks[0]

@@ -33,7 +33,8 @@ def steps_of(
     reached.
 
     Args:
-        origin, offset: What the method's x and its objective lack.
+        origin: The point from which the method measures x.
+        offset: The constant that its objective lacks.
     """
     first_conflict, presolved, name = examiner.evidence.conflict, examiner.presolved, method.name
     norm = presolved.squares if presolved.squares and presolved.squares.is_norm else None
@@ -50,10 +51,9 @@ def steps_of(
         shown = progress if norm is None else _as_norm(progress, norm, offset)
         monitor.record(name, shown, offset, variables)
         yield progress
-        for rays in (
-            progress.rays if progress.rays and tests_rays and examiner.finding < goal else ()
-        ):
-            examiner.check_rays(rays)
+        if progress.rays and tests_rays and examiner.finding < goal:
+            for rays in progress.rays:
+                examiner.check_rays(rays)
         is_new_conflict: Flag = examiner.evidence.conflict is not first_conflict
         if is_new_conflict or monitor.limit is not None or examiner.finding >= goal:
             return

@@ -37,7 +37,7 @@ class Evidence:
         is_infeasible: Whether that conflict is more than the rounding of the data.
         feasible_x: A point that meets the constraints closely in spite of a slight conflict.
         ray: A ray of descent.
-        hidden_conflict: The largest that the optimum may hide, relative to its limits.
+        hidden_conflict: The largest conflict that the optimum may hide, relative to its limits.
     """
 
     def __init__(self, model: Model, settings: Settings, parent: Evidence | None = None) -> None:
