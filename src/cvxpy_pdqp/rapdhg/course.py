@@ -28,6 +28,7 @@ _RUNNERS = {
     Method.SEEK_BALANCE: ("balance", "BalanceSeeker"),
     Method.RAPDHG: ("matrix_free", "RapdhgRunner"),
     Method.SEMISMOOTH: ("matrix_free", "SemismoothRunner"),
+    Method.SEEK_CONFLICT: ("feasibility", "ConflictSeeker"),
     Method.ORDERING: ("newton", "OrderingRunner"),
     Method.INTERIOR: ("newton", "InteriorRunner"),
     Method.ELASTIC: ("elastic", "ElasticRunner"),
@@ -179,6 +180,8 @@ class _Task:
     def _runner(self, method: Method) -> Runner:
         if method is Method.INTERIOR and (iteration := self._runners.get(Method.RAPDHG)):
             iteration.set_aside()
+        elif method is Method.SEEK_CONFLICT:  # it overwrites the back-end's iterates
+            self._runners.pop(Method.RAPDHG)
         if method not in self._runners:
             self._runners[method] = _runner_class(method)(
                 self._workspace, self._examiner, self._monitor

@@ -23,6 +23,12 @@ LOSSES = {
 }
 
 
+@pytest.fixture(autouse=True)
+def iteration_is_last(monkeypatch):
+    """These tests read the back-end after a solve, which the search for a conflict would reload."""
+    monkeypatch.setattr(rules, "_polish_feasibility", lambda _: None)
+
+
 def with_helpers():
     """A fit whose rows have a cost above, a cost below and a square, written by hand."""
     rng, eye = np.random.default_rng(0), sp.eye_array(40)

@@ -124,3 +124,12 @@ def test_route(route, seed):
     result = ROUTES[route](case.problem)
     if result.status in KINDS or route not in ("rapdhg", "cg"):
         assert_verdict(case, result)
+
+
+@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("seed", [55, 112, 121, 223, 310, 337, 457, 565])
+def test_route_to_a_conflict_below_the_tolerance(route, seed):
+    """Far from the origin, so that some point passes the test."""
+    case = case_of(seed, chance=0.6)
+    assert case.status == "infeasible" and "far origin" in case.changes
+    assert ROUTES[route](case.problem).status == "infeasible"

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 from scipy.optimize import linprog
 
 from cvxpy_pdqp import QuadraticProgram, solve, solve_batch
+from tests.models import methods_of
 
 
 @pytest.mark.parametrize(("needed", "status"), [(5e-9, "infeasible"), (3e-9, "optimal")])
@@ -16,6 +17,19 @@ def test_nanofarads_beside_ohms(needed, status):
     assert result.status == status
     if status == "optimal":
         np.testing.assert_allclose(result.x, [2e-9, 1e-9, 300, 170], rtol=1e-9)
+
+
+@pytest.mark.parametrize(("extra", "status"), [(0, "optimal"), (1, "infeasible")])
+def test_one_unit_too_many_in_a_network_that_has_no_affordable_factor(extra, status):
+    rng, places, routes = np.random.default_rng(0), 2000, 50_000
+    ends = rng.integers(places, size=(2, routes)) + np.array([[0], [places]])
+    A = sp.csr_array((np.ones(2 * routes), (ends.ravel(), np.tile(np.arange(routes), 2))))
+    b = A @ rng.integers(1, 2000, routes)
+    b[0] += extra
+    Q = sp.diags_array(rng.uniform(1e-3, 2e-3, routes))
+    result = solve(QuadraticProgram(Q, rng.random(routes), A, b, 0, None, 2 * places))
+    assert result.status == status
+    assert result.iterations and "interior point" not in methods_of(result)
 
 
 def arbitrage(most, n):

@@ -67,7 +67,7 @@ class CostModel(NamedTuple):
     early_crossover_error: float = 1e-4
     early_crossover_share: float = 1 / 2
     early_crossover_growth: float = 1.4
-    # Exact zeros in an answer of rAPDHG are worth this share of its work.
+    # Exact zeros in rAPDHG's answer, or a search for a conflict, are worth this share of its work.
     polish_share: float = 1 / 5
 
     # Semismooth steps first come after this many iterations, and then whenever those have doubled.

@@ -25,6 +25,7 @@ class Method(IntEnum):
     SEEK_BALANCE = auto()
     RAPDHG = auto()
     SEMISMOOTH = auto()
+    SEEK_CONFLICT = auto()  # rAPDHG on the constraints alone, as seen from a point that passes
 
     # These factorise.
     ORDERING = auto()  # of the Newton system, which tells what a factor would cost

@@ -31,7 +31,9 @@ def next_stage(
     stage = _within_task(settings, attempts, costs)
     if stage is None and last.is_taken_for_zero:
         # A cone can hide a unit, as t·x ≥ 1 does, and make a small optimum look like zero.
-        return _seek_balance(Task(settings, attempts, costs), costs.rebalancings - 1)
+        stage = _seek_balance(Task(settings, attempts, costs), costs.rebalancings - 1)
+    if stage is None and last.finding is Finding.PASSED:
+        stage = _polish_feasibility(Task(settings, attempts, costs))
     if stage is None and (last.hidden_conflict or _has_recentred(attempts)):
         stage = _seek_hidden_conflict(Task(settings, attempts, costs))
     if stage is None and last.is_pulled_by_shift:
@@ -126,6 +128,14 @@ def _seek_hidden_conflict(task: Task) -> Stage | None:
     return Stage(Method.DROP_OBJECTIVE) if is_due else None
 
 
+def _polish_feasibility(task: Task) -> Stage | None:
+    """rAPDHG stops at six digits, and a conflict may lie in the seventh."""
+    is_due = task.iterations and not (task.of(Method.INTERIOR) or task.of(Method.SEEK_CONFLICT))
+    if not is_due or task.settings.criterion == "paper":
+        return None
+    return Stage(Method.SEEK_CONFLICT, Finding.CONFLICT, task.polish_budget)
+
+
 def _finishing_touch(task: Task) -> Stage | None:
     """A point has passed. A vertex, or exact zeros, are worth some more work."""
     if not (task.may_factorise and task.has_objective):
@@ -136,7 +146,7 @@ def _finishing_touch(task: Task) -> Stage | None:
         return None if is_tried else _crossover(task, task.crossover_budget)
     if not task.iterations or any(each.stage.method is not Method.ORDERING for each in task.recent):
         return None
-    budget = task.costs.free_work + task.costs.polish_share * task.iteration_work
+    budget = task.polish_budget
     if task.counts.ordering_work <= budget:
         return Stage(Method.ORDERING, budget=budget)
     is_worth_it = task.costs.equality_steps * task.step_cost <= budget

@@ -117,6 +117,10 @@ class Task:
         return self.is_affordable(iterations) and self.round_cost <= left
 
     @property
+    def polish_budget(self) -> float:
+        return self.costs.free_work + self.costs.polish_share * self.iteration_work
+
+    @property
     def crossover_budget(self) -> float:
         steps = sum(attempt.steps for attempt in self.of(Method.INTERIOR))
         spent = self.iteration_work + (steps * self.step_cost if steps else 0.0)
