@@ -102,6 +102,12 @@ def test_an_answer_on_a_far_limit_is_followed_by_a_search_for_a_conflict(
     assert stages == wanted
 
 
+@pytest.mark.parametrize(("criterion", "search"), [("strict", " seek_conflict"), ("paper", "")])
+def test_an_answer_of_the_iteration_is_followed_by_a_search_for_a_conflict(criterion, search):
+    found = methods(LARGE, {Method.RAPDHG: Finding.PASSED}, polish=False, criterion=criterion)
+    assert found == "presolve rapdhg" + search
+
+
 def test_a_re_solve_begins_with_the_last_active_set():
     counts = LARGE._replace(warmth=Warmth.LAST_SOLUTION)
     assert methods(counts, {Method.ACTIVE_SET: Finding.PASSED}) == "presolve ordering active_set"
@@ -130,6 +136,7 @@ def test_products_carry_a_solve_that_has_no_factor(options):
 def test_a_failed_answer_is_sought_without_presolve_and_then_by_the_iteration():
     found = methods(LARGE._replace(is_reduced=True))
     a_round = "ordering interior active_set" + " recentre interior active_set" * 3
+    a_round += " phase_one seek_ray"
     assert found.startswith(f"presolve {a_round} skip_presolve {a_round} rapdhg")
 
 

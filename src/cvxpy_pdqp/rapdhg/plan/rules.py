@@ -184,16 +184,19 @@ def _seek_balance(task: Task, most: int) -> Stage | None:
 
 
 def _exact_certificates(task: Task) -> Stage | None:
-    """A cheap round that misses its goal may have met a conflict or a descent too slight for it."""
+    """A round that misses its goal may have met a conflict or a descent too slight for it."""
     is_quadratic = not (task.counts.is_linear or task.counts.has_cones)
-    is_due = is_quadratic and task.is_cheap and task.lately(Method.INTERIOR)
+    is_due = is_quadratic and task.lately(Method.INTERIOR)
     if not is_due or task.settings.algorithm != "auto" or task.of(Method.SEEK_RAY):
         return None
     return _by_pivots(task, Method.SEEK_RAY if task.of(Method.PHASE_ONE) else Method.PHASE_ONE)
 
 
 def _by_pivots(task: Task, method: Method) -> Stage:
-    return Stage(method, Finding.CONFLICT, task.costs.free_work)
+    """They may take as long as a crossover if there is no answer without them."""
+    has_answer = task.finding >= Finding.PASSED
+    budget = task.costs.free_work if has_answer else task.crossover_budget
+    return Stage(method, Finding.CONFLICT, budget)
 
 
 def _gpu(task: Task) -> Stage | None:
