@@ -135,7 +135,8 @@ class Cones:
     def pool(self, values: FloatPointer) -> None:
         """Give each row the mean of its cone's values that are not zero."""
         for k in range(self.count):
-            total, count = 0.0, 0.0
+            total: float = 0.0
+            count: Size = 0
             for i in range(self.starts[k], self.starts[k + 1]):
                 total, count = total + values[i], count + (values[i] != 0)
             fill(

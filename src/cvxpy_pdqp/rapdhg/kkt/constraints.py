@@ -57,7 +57,9 @@ class Constraints:
         """Write the finite bounds as further rows. A fixed variable gets no row."""
         model, n, m, d = host.model, self.n, self.m, host.d
         lb, ub = model.lower, model.upper
-        fixed = count = self.upper = cython.cast(Size, 0)
+        fixed: Size = 0
+        count: Size = 0
+        self.upper = 0
         for j in range(n):
             fixed += lb[j] == ub[j]
             self.upper += lb[j] != ub[j] and ub[j] < INFINITY

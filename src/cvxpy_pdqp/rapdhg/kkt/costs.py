@@ -23,7 +23,7 @@ def schur_cost(scaled: ScaledModel, threads: int) -> float:
     lengths, entries = floats(of_rows, model.m), 0.0
     order: Size = 0
     for j in range(model.n):
-        order += counts[j] > 1 or is_coupled[j]
+        order += counts[j] > 1 or is_coupled[j] != 0
     if order > LARGEST_ORDER:
         return INFINITY
     for i in range(model.m):

@@ -38,7 +38,8 @@ _EXACT_FIT = cython.declare(cython.double, 1e-11)
 def squares_in(model: Model) -> Any:
     """The `Squares` of a model, or None if no cone is one."""
     A, Q, cones, memory = model.A_rows, model.Q_rows, model.cones, Memory()
-    counts, terms, found = memory.ints(model.n), Q.size, []
+    counts, found = memory.ints(model.n), []
+    terms: Size = Q.size
     for place in range(A.size):
         counts[A.columns[place]] += 1
     for j in range(model.n):

@@ -96,8 +96,10 @@ class Basis:
 
     def refactorise(self) -> None:
         """The positions change. Unit columns replace any that are dependent."""
-        for position in range(self.m):
-            self.chosen[position] = self.members[position]
+        count: Size = 0
+        for j in range(self.columns.count):  # in this order, a band is read in one sweep
+            self.chosen[count] = j
+            count += self.positions[j] >= 0
         self.choose(self.m, _SINGULAR)
 
     def is_cut_short(self) -> Any:

@@ -69,11 +69,12 @@ class Lines:
                 self.indices = cython.cast(cython.pointer(int32_t), indices)
             if values := realloc(self.values, terms * cython.sizeof(cython.double)):
                 self.values = cython.cast(FloatPointer, values)
-            self.most_terms, self.is_cut_short = terms, not (indices and values)
+            self.is_cut_short = not (indices and values)
+            self.most_terms = 0 if self.is_cut_short else terms
         return not self.is_cut_short
 
     def push(self, index: Size, value: float) -> None:
-        if self.has_room(0, self.size + 1):
+        if self.size < self.most_terms or self.has_room(0, self.size + 1):
             self.indices[self.size], self.values[self.size] = index, value
             self.size += 1
 

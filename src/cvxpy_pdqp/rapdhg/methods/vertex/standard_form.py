@@ -87,8 +87,8 @@ class StandardForm:
             else:
                 dual = max(dual, fabs(cost))
             objective += model.costs[j] * x if j < self.n else 0.0
-        size, force = max(size, model.largest_limit), largest_of(model.costs, self.n)
-        return Residuals(primal, size, dual, force, objective, objective - gap)
+        scale, force = max(size, model.largest_limit), largest_of(model.costs, self.n)
+        return Residuals(primal, scale, dual, force, objective, objective - gap)
 
     def variables(self) -> Any:
         """The basic solution's variables, which in the dual method may lie outside their bounds."""

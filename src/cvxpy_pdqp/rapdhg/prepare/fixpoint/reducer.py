@@ -135,8 +135,10 @@ class Reducer:
         line: Size
         kept: Size
         place: Size
+        found: Size
+        visited: Size
         for axis in range(2):
-            found = kept = visited = cython.cast(Size, 0)
+            found = kept = visited = 0
             fill(keys, 2 * self.width, 0.0)
             for i in range(self.m):  # a row's entries lie side by side, and a column's do not
                 visited += self.A.lengths[ROW][i]
@@ -151,7 +153,8 @@ class Reducer:
             self.watch.check()
             for line in range(self.n if axis == COLUMN else self.m):
                 keys[2 * found], keys[2 * found + 1] = keys[2 * line] / keys[2 * line + 1], line
-                found += fabs(keys[2 * found]) < INFINITY and (axis == ROW or self.is_linear[line])
+                if axis == ROW or self.is_linear[line]:
+                    found += fabs(keys[2 * found]) < INFINITY
             qsort(keys, found, 2 * cython.sizeof(cython.double), compare_pairs)
             for place in range(1, found):
                 one, other = cython.cast(Size, keys[2 * kept + 1]), keys[2 * place]
