@@ -29,6 +29,8 @@ from .face import Face
 _LARGEST_DENSE = cython.declare(Size, 16)
 # CVXPY writes r² ≤ t with the rows 1 + t and 1 − t. Their difference is firm from this share on.
 _FIRM = cython.declare(cython.double, 1e-9)
+# A point is inside beyond all rounding if ‖v₁‖² is below this share of v₀².
+_WELL_INSIDE = cython.declare(cython.double, 1 - 1e-10)
 
 
 @cython.final
@@ -99,6 +101,11 @@ class SecondOrder(Kind):
         self, cone: Cone, v: FloatPointer, dv: FloatPointer, is_dual: Flag, least: float
     ) -> float:
         """The map of the cone that takes v to (ρ, 0) makes this a difference of two lengths."""
+        head, squares = least * v[0] + dv[0], 0.0
+        for i in range(1, cone.size):
+            squares += (least * v[i] + dv[i]) * (least * v[i] + dv[i])
+        if head > 0 and _WELL_INSIDE * head * head > squares:  # as most are, which saves the roots
+            return least
         rho = _rho(v, cone.size)
         head = (v[0] * dv[0] - dot(v + 1, dv + 1, cone.size - 1)) / rho
         share, squares = (head + dv[0]) / (v[0] + rho), 0.0
@@ -114,15 +121,16 @@ class SecondOrder(Kind):
         if not (of_s > 0 and of_y > 0):
             raise np.linalg.LinAlgError("a point has left its cone")
         norm = sqrt(2 + 2 * max(dot(s, y, size) / (of_s * of_y), 1.0))
+        per_s, per_y, per_norm = 1 / of_s, 1 / of_y, 1 / norm
         for i in range(1, size):
-            w[i] = (s[i] / of_s - y[i] / of_y) / norm
-        cone.state[0], w[0] = sqrt(of_s / of_y), sqrt(1 + dot(w + 1, w + 1, size - 1))
+            w[i] = (s[i] * per_s - y[i] * per_y) * per_norm
+        cone.state[0], w[0] = sqrt(of_s * per_y), sqrt(1 + dot(w + 1, w + 1, size - 1))
         # This form of W·y has no cancellation.
         point, gamma, root = w + size, norm / 2, sqrt(of_s * of_y)
-        s_0, y_0 = s[0] / of_s, y[0] / of_y
+        s_0, y_0 = s[0] * per_s, y[0] * per_y
         point[0], share = root * gamma, root / (s_0 + y_0 + norm)
         for i in range(1, size):
-            point[i] = share * ((gamma + y_0) * s[i] / of_s + (gamma + s_0) * y[i] / of_y)
+            point[i] = share * ((gamma + y_0) * s[i] * per_s + (gamma + s_0) * y[i] * per_y)
         return 0
 
     @cython.cfunc
@@ -230,7 +238,7 @@ def _radius(v: FloatPointer, size: Size) -> float:
 def _rho(v: FloatPointer, size: Size) -> float:
     """NaN outside the cone."""
     radius = _radius(v, size)
-    return sqrt(v[0] - radius) * sqrt(v[0] + radius)
+    return sqrt((v[0] - radius) * (fabs(v[0]) + radius))
 
 
 @cython.cfunc

@@ -191,9 +191,10 @@ class Vectors:
             reach.s_dy += s[i] * dy[i]
             reach.ds_dy += ds[i] * dy[i]
         if is_measured:  # a fall that allows more than a full step is not worth finding
-            least = max(reach.s_fall, reach.y_fall, 0.5)
-            least = self.blocks.fall(s + first, ds + first, dtau, False, least)
-            reach.s_fall = reach.y_fall = self.blocks.fall(y + first, dy + first, dtau, True, least)
+            least = max(reach.s_fall, 0.5)
+            reach.s_fall = self.blocks.fall(s + first, ds + first, dtau, False, least)
+            least = max(reach.y_fall, 0.5)
+            reach.y_fall = self.blocks.fall(y + first, dy + first, dtau, True, least)
         return reach
 
     def aim_at(self, mu: float, dtau: float) -> float:

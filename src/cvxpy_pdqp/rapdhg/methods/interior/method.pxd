@@ -48,5 +48,6 @@ cdef class InteriorPoint:
     cdef Step direction(self, double eta, double of_targets, double of_kappa) except *
     cdef Step expanded(self, Step step) except *
     cdef double take(self, Step step) except? -1
+    cdef bint may_step_apart(self) noexcept
     cdef double central_length(self, double length, double dtau, Reach reach) noexcept
     cdef void measure(self) except *
