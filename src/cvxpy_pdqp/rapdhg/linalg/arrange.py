@@ -149,12 +149,12 @@ def rows_at(matrix: Any, rows: Indices) -> Any:
 
 
 def places_in(matrix: Rows, is_wanted: Mask, rows: Size, count: Size) -> Any:
-    """The places of the entries that the wanted columns have in the first `rows` rows.
+    """The rows and places of the entries that the wanted columns have in the first `rows` rows.
 
     The caller must know that there are no more than `count` of them.
     """
-    found, wanted = empty_longs(count), flags(is_wanted, matrix.n)
-    places, count = longs(found, count), 0
+    found, wanted = (empty_longs(count), empty_longs(count)), flags(is_wanted, matrix.n)
+    owners, places, count = longs(found[0], count), longs(found[1], count), 0
     first, end = cython.cast(Size, 0), matrix.n
     with cython.nogil:
         while first < end and not wanted[first]:
@@ -164,8 +164,8 @@ def places_in(matrix: Rows, is_wanted: Mask, rows: Size, count: Size) -> Any:
         for i in range(rows):
             for k in range(place_from(matrix, i, first), place_from(matrix, i, end)):
                 if wanted[matrix.columns[k]]:
-                    places[count], count = k, count + 1
-    return found[:count]
+                    owners[count], places[count], count = i, k, count + 1
+    return found[0][:count], found[1][:count]
 
 
 def stacked(*matrices: Any) -> Any:

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import cython
 import numpy as np
 from cython.cimports.cvxpy_pdqp.rapdhg.linalg.memory import Memory
+from cython.cimports.cvxpy_pdqp.rapdhg.linalg.rows import ONE, Products
 from cython.cimports.cvxpy_pdqp.rapdhg.model import Model
 from cython.cimports.libc.math import fabs, floor, sqrt
 from cython.cimports.libc.stdlib import qsort
-from cython.cimports.native import FloatPointer, Size, floats
+from cython.cimports.native import Flag, FloatPointer, Size, compare_pairs, floats
 from scipy.linalg import svd
 
 from ..linalg.blas import single_threaded_blas
@@ -26,6 +27,8 @@ _LEAST_ENTRIES = cython.declare(Size, 6)
 _NEIGHBOURS = cython.declare(Size, 4)
 # The multiples of these irrational numbers serve as random weights of the rows.
 _GENERIC = cython.declare(cython.double[3], [0.6180339887498949, 0.4142135623730951, 0.7320508])
+# The sum of 2³¹ whole numbers up to this size is exact.
+_MARKS = cython.declare(cython.double, 2.0**22 - 1)
 
 
 class ColumnGroup(NamedTuple):
@@ -45,13 +48,13 @@ _Key = cython.struct(
 )
 
 
-def nearly_parallel_groups(model: Model, row_units: Any) -> list[ColumnGroup]:
+def nearly_parallel_groups(model: Model, A: Products, row_units: Any) -> list[ColumnGroup]:
     """Among the variables that are not in the objective. Under MPI no rank has whole columns."""
     memory, diagonal = Memory(), floats(model.Q_diagonal, model.n)
     count: Size = 0
     for j in range(model.n):
         count += diagonal[j] == 0 and model.costs[j] == 0
-    if model.is_split or model.m < _LEAST_ENTRIES or count < 2:
+    if model.is_split or model.m < _LEAST_ENTRIES or count < 2 or not _may_share_rows(model, A):
         return []
     keys = cython.cast(cython.pointer(_Key), memory.take(model.n, cython.sizeof(_Key)))
     _project(model, floats(row_units, model.m), keys)
@@ -84,6 +87,36 @@ def nearly_parallel_groups(model: Model, row_units: Any) -> list[ColumnGroup]:
 
 
 @cython.cfunc
+def _may_share_rows(model: Model, A: Products) -> Flag:
+    """Whether two costless columns have one pattern. This takes one product, on the back-end.
+
+    Each row has a random whole number, so a pattern's sum is exact in any order.
+    """
+    memory, starts, diagonal = Memory(), model.A_rows.starts, floats(model.Q_diagonal, model.n)
+    marks, sums, pairs = memory.floats(model.m), memory.floats(model.n), memory.floats(2 * model.n)
+    for i in range(model.m):
+        marks[i] = floor(1 + _MARKS * _random(i, 0)) if starts[i + 1] - starts[i] > 1 else 0.0
+    A.multiply_transposed(ONE, marks, sums)
+    count: Size = 0
+    for j in range(model.n):
+        if diagonal[j] == 0 and model.costs[j] == 0 and sums[j] > 0:
+            pairs[2 * count], count = sums[j], count + 1
+    qsort(pairs, count, 2 * cython.sizeof(cython.double), compare_pairs)
+    has_twins: Flag = False
+    for k in range(1, count):
+        has_twins |= pairs[2 * k] == pairs[2 * k - 2]
+    return has_twins
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def _random(row: Size, axis: Size) -> float:
+    """From 0 to 1."""
+    share = (row * _GENERIC[axis] - floor(row * _GENERIC[axis])) * row
+    return share - floor(share)
+
+
+@cython.cfunc
 @cython.exceptval(check=False)
 def _project(model: Model, row_units: FloatPointer, keys: cython.pointer(_Key)) -> cython.void:  # type: ignore[valid-type]
     A = model.A_rows
@@ -92,8 +125,7 @@ def _project(model: Model, row_units: FloatPointer, keys: cython.pointer(_Key)) 
         if A.starts[i + 1] - A.starts[i] < 2:
             continue
         for axis in range(3):
-            share = (i * _GENERIC[axis] - floor(i * _GENERIC[axis])) * i
-            weights[axis] = (share - floor(share) - 0.5) / row_units[i]
+            weights[axis] = (_random(i, axis) - 0.5) / row_units[i]
         mark = 1 + weights[0] * row_units[i]
         for k in range(A.starts[i], A.starts[i + 1]):
             key = keys + A.columns[k]

@@ -52,8 +52,7 @@ class Penalties:
         if np.count_nonzero(is_private) < _LEAST_SHARE * model.n:
             return
         A = model.A_rows
-        places = places_in(A, is_private, model.first_cone_row, model.n)
-        rows = A.indptr.searchsorted(places, "right") - 1
+        rows, places = places_in(A, is_private, model.first_cone_row, model.n)
         self._columns, self._rows, self._entries = A.indices[places], rows, A.data[places]
         low, high = self._choose_helpers()
         self.is_folded[self._columns] = True

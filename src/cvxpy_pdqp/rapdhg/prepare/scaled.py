@@ -137,7 +137,7 @@ class ScaledModel:
     @property
     def column_groups(self) -> Any:
         if self.known_groups is None:
-            self.known_groups = nearly_parallel_groups(self.model, self.units[0])
+            self.known_groups = nearly_parallel_groups(self.model, self.by_A, self.units[0])
         return self.known_groups
 
     @property
