@@ -133,10 +133,12 @@ def test_gradients_agree_with_differences(kind):
         assert (getattr(gradients, name) * move).sum() == pytest.approx(slope, rel=1e-4, abs=1e-6)
 
 
-def test_a_cone_that_is_tight_without_a_price_is_degenerate():
+@pytest.mark.parametrize("angle", np.arange(0, 6, 0.25))
+def test_a_cone_that_is_tight_without_a_price_is_degenerate(angle):
     A, cones = [[0, 0], [-1, 0], [0, -1]], [("soc", 3)]
-    solver = Solver(QuadraticProgram(np.eye(2), [-0.6, -0.8], A, [1, 0, 0], cones=cones))
-    np.testing.assert_allclose(solver.solve().x, [0.6, 0.8], atol=1e-6)
+    on_circle = np.array((np.cos(angle), np.sin(angle)))
+    solver = Solver(QuadraticProgram(np.eye(2), -on_circle, A, [1, 0, 0], cones=cones))
+    np.testing.assert_allclose(solver.solve().x, on_circle, atol=1e-6)
     assert solver.backward([1, 0]).degenerate
 
 

@@ -19,7 +19,8 @@ from ..verify.scales import DUAL, PRIMAL, Scales
 from ..verify.sums import sums_of
 
 # A slack or a multiplier below this share of its scale is zero, and so is such a change of one.
-_ZERO = 1e-9
+# Where both should vanish, only their product falls to rounding, so each stays near its root.
+_ZERO = 1e-7
 
 
 class OnFaces(NamedTuple):
