@@ -56,6 +56,15 @@ def cover(m=300):
     return QuadraticProgram(None, rng.integers(1, 100, n), A, -np.ones(m), 0)
 
 
+def even_rows(length, n=300):
+    """Apart from the slacks, each row and each column has that many entries."""
+    rng, places = np.random.default_rng(0), np.arange(n)
+    shifted = [(rng.uniform(1, 2, n), (places, (places + 7 * k) % n)) for k in range(length)]
+    A = sp.hstack((sum(map(sp.csr_array, shifted)), -sp.eye_array(n)))
+    Q = sp.diags_array(np.repeat((1e-3, 1e3), n))
+    return QuadraticProgram(Q, np.zeros(2 * n), A, rng.normal(size=n), num_equalities=n)
+
+
 @pytest.mark.parametrize("loss", LOSSES)
 def test_cvxpys_helpers_are_folded_and_restored(loss, backend):
     rng, x = np.random.default_rng(0), cp.Variable(20)
@@ -122,7 +131,9 @@ def test_the_working_set_shrinks_and_the_answer_is_whole(early_working_set, monk
 
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize(
-    "problem", [cover(60), with_helpers(), lasso()], ids=["cover", "helpers", "lasso"]
+    "problem",
+    [cover(60), with_helpers(), lasso(), *map(even_rows, (2, 3, 4))],
+    ids=["cover", "helpers", "lasso", "pairs", "triples", "quadruples"],
 )
 def test_a_sorted_copy_makes_the_same_iterates(early_working_set, monkeypatch, problem, threads):
     points = []

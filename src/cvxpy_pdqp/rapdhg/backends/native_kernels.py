@@ -14,6 +14,7 @@ from cython.cimports.native import (
     FloatPointer,
     FloatRows,
     Floats,
+    IntPointer,
     LongBlocks,
     LongRows,
     Longs,
@@ -62,6 +63,46 @@ def _take(
         for k in range(count):
             average[k] += averaging * (new[k] - average[k])
         copy_floats(new, count, current)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _rows_of_length(
+    length: Size,
+    columns: IntPointer,
+    values: FloatPointer,
+    count: Size,
+    x: FloatPointer,
+    out: FloatPointer,
+) -> cython.void:
+    for k in range(count):
+        total = 0.0
+        for t in range(length):
+            total += values[length * k + t] * x[columns[length * k + t]]
+        out[k] = total
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _even_product(A: Rows, first: Size, count: Size, x: FloatPointer, out: FloatPointer) -> Flag:
+    """The product of rows that are sorted by length, if all are equally short. Whether they are.
+
+    Each call has a constant length, so the compiler unrolls it. Longer rows gain nothing.
+    """
+    starts = A.starts + first
+    length, columns, values = starts[1] - starts[0], A.columns + starts[0], A.values + starts[0]
+    if length != starts[count] - starts[count - 1] or not 2 <= length <= 4:
+        return False
+    if length == 2:
+        _rows_of_length(2, columns, values, count, x, out)
+    elif length == 3:
+        _rows_of_length(3, columns, values, count, x, out)
+    else:
+        _rows_of_length(4, columns, values, count, x, out)
+    return True
 
 
 @cython.final
@@ -195,7 +236,8 @@ class Iteration:
             low, high = self.row_data.at(1, first), self.row_data.at(2, first)
             rho = self.row_data.at(5, first)
             forces = cython.address(self.forces[first])
-            for k in range(count):
+            is_done: Flag = self.At is not None and _even_product(self.A, first, count, x, new)
+            for k in range(0 if is_done else count):
                 # The later loops' vectors arrive while this one waits for scattered entries of x.
                 prefetch(y, k)
                 prefetch(y, k + stride * (2 if step[5] > 0 else 1))
@@ -258,8 +300,9 @@ class Iteration:
     @cython.exceptval(check=False)
     def gather_Aty(self, first: Size, count: Size) -> cython.void:
         total = cython.address(self.partial_Aty[0, 0])
-        if self.At is not None:
-            self.At.product(SIGNED, first, first + count, floats_at(self.forces, 0), total)
+        forces = floats_at(self.forces, 0)
+        if self.At is not None and not _even_product(self.At, first, count, forces, total + first):
+            self.At.product(SIGNED, first, first + count, forces, total)
         for other in range(1, self.partial_Aty.shape[0]):
             part = cython.address(self.partial_Aty[other, 0])
             for j in range(first, first + count):

@@ -321,6 +321,8 @@ class Reducer:
     def is_dominated(self, j: Size, side: Any) -> Any:
         """Fix it if its reduced cost pushes it to that side, whatever y may be."""
         sign, entry = 1.0 if side == LOW else -1.0, self.A.first(COLUMN, j)
+        if entry and fabs(self.bounds[side][j]) == INFINITY:
+            return False
         least, terms = sign * self.cost[j], fabs(self.cost[j])
         while entry and least > -INFINITY:
             of_row = times(side, entry.value)
@@ -331,7 +333,7 @@ class Reducer:
             return False
         if fabs(self.bounds[side][j]) < INFINITY:
             self.fix(j, self.bounds[side][j])
-        elif self.cost[j] == 0 and not self.A.lengths[COLUMN][j]:
+        elif self.cost[j] == 0:
             self.fix(
                 j, self.bounds[1 - side][j] if fabs(self.bounds[1 - side][j]) < INFINITY else 0
             )
