@@ -133,3 +133,13 @@ def test_route_to_a_conflict_below_the_tolerance(route, seed):
     case = case_of(seed, chance=0.6)
     assert case.status == "infeasible" and "far origin" in case.changes
     assert ROUTES[route](case.problem).status == "infeasible"
+
+
+@pytest.mark.parametrize("seed", [55, 100, 583])
+def test_company_hides_no_conflict_far_from_the_origin(seed):
+    """Neither its zero bounds nor an empty row may pass for a sign that the origin is natural."""
+    case, rng = case_of(seed, chance=0.6), np.random.default_rng(seed)
+    units = 2.0 ** rng.integers(-10, 11), 2.0 ** rng.integers(-10, 11)
+    result = solve(beside(case.problem, neighbour(6000, False, False), *units), threads=1)
+    assert case.status == "infeasible"
+    assert result.status in ("infeasible", "optimal_inaccurate")

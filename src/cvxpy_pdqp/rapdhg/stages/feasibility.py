@@ -44,8 +44,10 @@ class ConflictSeeker(Runner):
         wanted = (EXACT / violation) ** 2 * method.check.leader.statistics.violation_squared
         most = allowed = stage.budget / self.workspace.setup.backend.iteration_cost
         while wanted < method.check.leader.statistics.violation_squared:
-            is_spent = method.check.iterations >= most or self.monitor.out_of_time()
-            if is_spent or examiner.evidence.conflict:
+            if examiner.evidence.conflict or self.monitor.out_of_time():
+                break
+            if method.check.iterations >= most:  # far bounds can disguise a ray, so test it anyway
+                examiner.check_rays(Rays(None, method.move(method.check.leader.which)[1]))
                 break
             for y in (rays.y for rays in method.step().rays if rays.y is not None):
                 examiner.check_rays(Rays(None, y))

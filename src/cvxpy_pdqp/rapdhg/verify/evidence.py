@@ -6,6 +6,7 @@ import numpy as np
 
 from ..cones.turn import Turn
 from ..linalg.arrays import RESIDUE, Vector
+from ..linalg.csr import row_lengths
 from ..linalg.inputs import as_matrix
 from ..linalg.rows import empty_rows
 from ..model import Model, Point
@@ -156,12 +157,16 @@ class Evidence:
         """
         assert self.conflict is not None
         model, (count, of_variables, of_rows) = self.model, scaled.blocks
-        in_conflict = np.zeros(count)
-        in_conflict[of_rows[self.conflict.ray.y != 0]] = 1.0
-        in_conflict[of_variables[self.conflict.bound_weights > 0]] = 1.0
-        is_in = model.rows.greatest(in_conflict) > 0
+        (_, y, z), weights = self.conflict.ray, self.conflict.bound_weights
+        sides = np.array((weights + z, weights - z)) / 2
+        by_variable = (sides * np.where(sides, (model.ub, -model.lb), 0.0)).sum(axis=0)
+        by_row = y * np.where(y, model.b, 0.0)
+        # Multipliers may linger in other blocks, whose limits then add up to no less than zero.
+        sums = model.rows.summed(np.bincount(of_rows, by_row, count).astype(float))
+        is_in = model.columns.shared(sums + np.bincount(of_variables, by_variable, count)) < 0
         of_bounds = is_in[of_variables] & ((model.lb == 0) | (model.ub == 0))
-        return model.rows.any(is_in[of_rows] & (model.b == 0)) or bool(of_bounds.any())
+        is_zero = (model.b == 0) & (row_lengths(model.A_rows) > 0)
+        return model.rows.any(is_in[of_rows] & is_zero) or bool(of_bounds.any())
 
     def mended_model(self) -> Model:
         """The model with each limit that `feasible_x` misses moved to that point."""

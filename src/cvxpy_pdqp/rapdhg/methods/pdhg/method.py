@@ -71,6 +71,11 @@ class Rapdhg:
         point = self._backend.point(self.check.leader.which if which is None else which)
         return self._penalties.restore(point.on_host()) if self._penalties else point
 
+    def move(self, which: int) -> tuple[Vector, Vector]:
+        """Of that point's x and y since the last restart, without any folded helpers."""
+        end, anchor = self._backend.point(which), self._backend.point(ANCHOR)
+        return end.x - anchor.x, end.y - anchor.y
+
     @property
     def has_stalled(self) -> bool:
         return self.check.iterations > max(_PATIENCE * self._first_candidate, _LEAST_PATIENCE)
@@ -83,8 +88,7 @@ class Rapdhg:
             of_x, of_y = _suggests_unbounded(moved), _suggests_infeasible(moved)
             if of_x or of_y:
                 self._next_ray = _RAY_GROWTH * iterations
-                end, anchor = self._backend.point(which), self._backend.point(ANCHOR)
-                x_move, y_move = end.x - anchor.x, end.y - anchor.y
+                x_move, y_move = self.move(which)
                 if of_x and self._penalties:
                     x_move = self._penalties.restore_direction(on_host(x_move))
                 yield Rays(x_move if of_x else None, y_move if of_y else None, products)
