@@ -126,15 +126,16 @@ class Exponential(Nonsymmetric):
         """The ỹ with −∇f(ỹ) = s, from w + log(1 + w) = log(s₂/s₁) − s₀/s₁ (Wright's ω − 1)."""
         logarithm = log(s[2] / s[1])
         margin = (s[1] * logarithm - s[0]) / s[1]
-        w = margin / 2 if margin < 2 else margin - log(1 + margin)
-        for _ in range(20):  # Newton's steps rise to the root
-            step = (margin - w - log1p(w)) * (1 + w) / (2 + w)
+        w = margin * (0.5 + margin / 18) if margin < 4 else margin - log(margin)
+        for _ in range(20):  # Halley's steps, of which one or two suffice
+            miss = margin - w - (log1p(w) if w < 1 else log(1 + w))
+            step = miss * (1 + w) / (2 + w - miss / (4 + 2 * w))
             w += step
-            if fabs(step) <= 1e-8 * w:
+            if fabs(step) <= 1e-5 * w:
                 break
         k = 1 / (w * s[1])
         out[0], out[2] = -k, (1 + w) / (w * s[2])
-        out[1] = 1 / s[1] - k * (1 + log1p(w) - logarithm)
+        out[1] = 1 / s[1] - k * (1 + (margin - w) - logarithm)
 
     @cython.cfunc
     @cython.exceptval(check=False)

@@ -8,7 +8,7 @@ has H·y = s and H·ỹ = s̃:
     H = ss'/(s'y) + δs·δs'/(δs'δy) + t·aa'
 
 where t is what m·G has along a once the other two directions are taken out. The state holds three
-vectors whose outer products add up to H, which keeps its small eigenvalue.
+vectors whose outer products add up to H, which keeps its small eigenvalue, and three for G.
 """
 
 from typing import Any
@@ -59,7 +59,7 @@ class Nonsymmetric(Kind):
         return 3.0
 
     def state_size(self, cone: Cone) -> Size:
-        return 9
+        return 18
 
     def fall(
         self, cone: Cone, v: FloatPointer, dv: FloatPointer, is_dual: Flag, least: float
@@ -98,7 +98,7 @@ class Nonsymmetric(Kind):
         at = cython.declare(Barrier)
         s_shadow = cython.declare(cython.double[3])
         y_shadow = cython.declare(cython.double[3])
-        root = cython.declare(cython.double[9])
+        root = cone.state + 9
         self.barrier(cone, y, cython.address(at))
         _write_shadow(cython.address(at), y, s_shadow)
         _write_root(cython.address(at), y, root)
@@ -129,13 +129,12 @@ class Nonsymmetric(Kind):
     ) -> Any:
         """μ·s̃ + ½∇³f(y)[dy, G⁻¹ds]."""
         at = cython.declare(Barrier)
-        root = cython.declare(cython.double[9])
+        root = cone.state + 9
         half = cython.declare(cython.double[3])
         v = cython.declare(cython.double[3])
         third = cython.declare(cython.double[3])
         self.barrier(cone, y, cython.address(at))
         _write_shadow(cython.address(at), y, out)
-        _write_root(cython.address(at), y, root)
         _solve_root(root, ds, half)
         _solve_root_transposed(root, half, v)
         self.third_derivative(cone, y, dy, v, third)
@@ -237,19 +236,21 @@ def _write_root(at: cython.pointer(Barrier), y: FloatPointer, root: FloatPointer
     g = cython.declare(cython.double[3])
     B = cython.declare(cython.double[9])
     p: Size = 0
+    per_psi = 1 / at.psi
     for i in range(3):
-        g[i] = at.gradient[i] / at.psi
+        g[i] = at.gradient[i] * per_psi
         for j in range(3):
-            B[3 * i + j] = -at.hessian[3 * i + j] / at.psi
+            B[3 * i + j] = -at.hessian[3 * i + j] * per_psi
         B[4 * i] += at.weights[i] / (y[i] * y[i]) if at.weights[i] else 0.0
         p = i if g[i] * g[i] * fabs(B[4 * p]) > g[p] * g[p] * fabs(B[4 * i]) else p
     pivot, i, j = g[p] * g[p] + B[4 * p], (p + 1) % 3, (p + 2) % 3
     left = cython.declare(cython.double[9])
+    per_pivot = 1 / pivot
     for a in range(3):
-        root[a] = (g[p] * g[a] + B[3 * p + a]) / sqrt(pivot)
+        root[a] = (g[p] * g[a] + B[3 * p + a]) * sqrt(per_pivot)
         for b in range(3):
             mixed = g[a] * g[b] * B[4 * p] - g[p] * (g[a] * B[3 * p + b] + g[b] * B[3 * p + a])
-            left[3 * a + b] = B[3 * a + b] + (mixed - B[3 * p + a] * B[3 * p + b]) / pivot
+            left[3 * a + b] = B[3 * a + b] + (mixed - B[3 * p + a] * B[3 * p + b]) * per_pivot
     fill(root + 3, 6, 0.0)
     root[3 + i] = sqrt(left[4 * i])
     root[3 + j] = left[3 * i + j] / root[3 + i]
