@@ -181,7 +181,7 @@ class _Task:
         if method is Method.INTERIOR and (iteration := self._runners.get(Method.RAPDHG)):
             iteration.set_aside()
         elif method is Method.SEEK_CONFLICT:  # it overwrites the back-end's iterates
-            self._runners.pop(Method.RAPDHG)
+            self._runners.pop(Method.RAPDHG, None)
         if method not in self._runners:
             self._runners[method] = _runner_class(method)(
                 self._workspace, self._examiner, self._monitor

@@ -94,8 +94,9 @@ def test_an_exact_fit_ends_at_the_tip():
     assert value_of(cp.Minimize(cp.norm(F @ x - F.sum(axis=1)))) == pytest.approx(0, abs=1e-10)
 
 
-def test_rounded_data_beside_a_cone_are_no_conflict():
-    x, shares = cp.Variable(3), np.array([0.1, 0.2, 0.7 + 3e-8])
+@pytest.mark.parametrize("miss", [2e-9, 9e-9, 1e-8, 3e-8])
+def test_rounded_data_beside_a_cone_are_no_conflict(miss):
+    x, shares = cp.Variable(3), np.array([0.1, 0.2, 0.7 + miss])
     problem = solved(
         cp.Maximize(cp.sum(cp.entr(x))),
         x[:2] + x[1:] == shares[:2] + shares[1:],

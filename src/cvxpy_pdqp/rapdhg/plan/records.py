@@ -25,7 +25,7 @@ class Method(IntEnum):
     SEEK_BALANCE = auto()
     RAPDHG = auto()
     SEMISMOOTH = auto()
-    SEEK_CONFLICT = auto()  # rAPDHG on the constraints alone, as seen from a point that passes
+    SEEK_CONFLICT = auto()  # rAPDHG on the constraints alone, as seen from the best point
 
     # These factorise.
     ORDERING = auto()  # of the Newton system, which tells what a factor would cost

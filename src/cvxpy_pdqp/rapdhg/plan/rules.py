@@ -32,7 +32,7 @@ def next_stage(
     if stage is None and last.is_taken_for_zero:
         # A cone can hide a unit, as t·x ≥ 1 does, and make a small optimum look like zero.
         stage = _seek_balance(Task(settings, attempts, costs), costs.rebalancings - 1)
-    if stage is None and last.finding is Finding.PASSED:
+    if stage is None and last.finding in (Finding.NEAR, Finding.PASSED):
         stage = _polish_feasibility(Task(settings, attempts, costs))
     if stage is None and (last.hidden_conflict or _has_recentred(attempts)):
         stage = _seek_hidden_conflict(Task(settings, attempts, costs))
@@ -129,9 +129,9 @@ def _seek_hidden_conflict(task: Task) -> Stage | None:
 
 
 def _polish_feasibility(task: Task) -> Stage | None:
-    """rAPDHG stops at six digits, and a conflict may lie in the seventh."""
-    is_due = task.iterations and not (task.of(Method.INTERIOR) or task.of(Method.SEEK_CONFLICT))
-    if not is_due or task.settings.criterion == "paper":
+    """A conflict may lie beyond rAPDHG's six digits, or be why no point has passed."""
+    is_due = task.finding is Finding.NEAR or (task.iterations and not task.of(Method.INTERIOR))
+    if not is_due or task.of(Method.SEEK_CONFLICT) or task.settings.criterion == "paper":
         return None
     return Stage(Method.SEEK_CONFLICT, Finding.CONFLICT, task.polish_budget)
 

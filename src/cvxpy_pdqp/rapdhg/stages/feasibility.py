@@ -1,4 +1,4 @@
-"""The stage that looks for a conflict behind a point that has passed.
+"""The stage that looks for a conflict behind a point that is nearly feasible.
 
 A point that misses its constraints by 1e-7 of their terms passes the test, and yet they may
 conflict by 1e-9. Seen from that point, the limits are as small as its violations, and the conflict
@@ -31,7 +31,7 @@ _SUSPICION = 10
 
 
 class ConflictSeeker(Runner):
-    """The point that has passed stays the answer, unless a conflict is proved."""
+    """The best point stays the answer, unless a conflict is proved."""
 
     def run(self, stage: Stage, start: Start) -> Report:
         examiner = self.examiner
