@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
+from benchmarks.families import case_of
 from cvxpy_pdqp import Solver, solve
 from cvxpy_pdqp.rapdhg.linalg.operators import SparseOperator
 from cvxpy_pdqp.rapdhg.methods.pdhg import driver, halpern, working_set
@@ -97,6 +98,8 @@ def bounds_from_rows():
 def certificates():
     assert_farkas(infeasible(0), solve_together(infeasible(0)))
     assert_ray(unbounded(0), solve_together(unbounded(0)))
+    below_the_tolerance = case_of(112, chance=0.6).problem
+    assert solve_together(below_the_tolerance, algorithm="rapdhg").status == "infeasible"
 
 
 def updates():

@@ -8,7 +8,6 @@ from .product cimport Cones
 
 @cython.final
 cdef class Blocks:
-    cdef bint are_symmetric
     cdef readonly Cones cones
     cdef readonly object states, state_offsets
     cdef readonly double degree

@@ -31,13 +31,11 @@ class Blocks:
         self.state_offsets = zero_longs(cones.count + 1)
         offsets = longs(self.state_offsets, cones.count + 1)
         longest: Size = 0
-        self.are_symmetric = True
         for k in range(cones.count):
             kind = cones.kind(k)
             self.each[k], self.kinds[k] = cones.cone(k), cython.cast(cython.p_void, kind)
             offsets[k + 1] = offsets[k] + kind.state_size(self.each[k])
             self.degree += kind.degree(self.each[k])
-            self.are_symmetric &= kind.is_symmetric
             longest = max(longest, self.each[k].size)
         self.states = zero_floats(offsets[cones.count])
         states = floats(self.states, offsets[cones.count])

@@ -39,7 +39,9 @@ class Metric:
             space = self.scaled.model.columns if is_on_host else setup.backend.space
             self._norms = estimate_norms(setup.backend, moving, setup.exact_diagonal, space)
             if self._key is not None:
-                setup.known_norms = {self._key: self._norms}
+                # A solve has two metrics: its own, and that of its search for a conflict.
+                setup.known_norms = dict([*setup.known_norms.items()][-1:])
+                setup.known_norms[self._key] = self._norms
         return self._norms
 
     def rescale(self) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from benchmarks.families import case_of
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
 from cvxpy_pdqp.rapdhg.backends import cuda
 from cvxpy_pdqp.rapdhg.backends.protocol import AVERAGE, CURRENT
@@ -74,6 +75,11 @@ def test_projections_on_cones_match_scipy(gpu):
 def test_verdicts_with_cones(gpu, status):
     case = known_case(1, ["soc", "exp"], status)
     assert is_right(case, solve(case.problem, backend="cupy", polish=False))
+
+
+def test_a_conflict_below_the_tolerance(gpu):
+    problem = case_of(112, chance=0.6).problem
+    assert solve(problem, backend="cupy", algorithm="rapdhg").status == "infeasible"
 
 
 @pytest.mark.parametrize("columns", [1, 256, 257, 70_000])

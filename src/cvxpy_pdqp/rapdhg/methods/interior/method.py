@@ -399,7 +399,7 @@ class InteriorPoint:
         return Step(step.eta, step.dtau, step.dkappa, reach)
 
     def may_step_apart(self) -> Any:
-        return self.vectors.blocks.are_symmetric and self.error >= _APART
+        return self.scaled.model.cones.is_symmetric and self.error >= _APART
 
     def take(self, step: Step) -> float:
         """Returns dτ. Raises LinAlgError, with the point unchanged, if the factor broke down."""
@@ -415,7 +415,7 @@ class InteriorPoint:
         else:
             share = min(1 - _CENTRALITY * left, _TO_BOUNDARY)
         primal, dual = _length(reach.s_fall, share), _length(reach.y_fall, share)
-        if self.has_cones and not self.vectors.blocks.are_symmetric:
+        if self.has_cones and not self.scaled.model.cones.is_symmetric:
             primal = dual = self.central_length(primal, step.dtau, reach)
         tau = 1 + primal * step.dtau
         self.vectors.move(floats(self.solution, self.newton.size), primal / tau, dual / tau)
