@@ -108,6 +108,15 @@ def test_an_answer_of_the_iteration_is_followed_by_a_search_for_a_conflict(crite
     assert found == "presolve rapdhg" + search
 
 
+def test_a_crossover_that_gave_up_is_not_repeated_after_that_search():
+    counts, passed = LARGE._replace(is_linear=True), Finding.PASSED
+    attempts = [Attempt(Stage(Method.PRESOLVE), counts)]
+    attempts.append(Attempt(Stage(Method.RAPDHG), counts, passed, End.PAUSED, steps=400))
+    while len(attempts) < 9 and (stage := next_stage(Settings(), attempts)):
+        attempts.append(Attempt(stage, counts, passed, End.PAUSED))
+    assert [each.stage.method for each in attempts[2:]] == [Method.CROSSOVER, Method.SEEK_CONFLICT]
+
+
 def test_a_re_solve_begins_with_the_last_active_set():
     counts = LARGE._replace(warmth=Warmth.LAST_SOLUTION)
     assert methods(counts, {Method.ACTIVE_SET: Finding.PASSED}) == "presolve ordering active_set"

@@ -49,6 +49,8 @@ def _within_task(settings: Settings, attempts: Sequence[Attempt], costs: CostMod
     task = Task(settings, attempts, costs)
     if task.finding is Finding.SLIGHT_CONFLICT:
         return _weigh_conflict(task)
+    if last.stage.method is Method.SEEK_CONFLICT:  # which comes only after all else
+        return None
     if task.finding is Finding.STRAINED_VERTEX:
         return _seek_hidden_conflict(task)
     if task.finding >= task.goal:
