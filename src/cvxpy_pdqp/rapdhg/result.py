@@ -114,9 +114,9 @@ class Result:
         backend: The back-end that ran: "native", "scipy" or "cupy".
         history: The statistics of each check, as `callback` receives them.
         objective_error: An estimate of how far `objective` is from the optimum; NaN if unknown.
-        is_vertex: Whether the problem is an LP and (x, y, z) a basic solution: x is a vertex,
-            but that a free variable may rest at zero, and the constraints that have a multiplier
-            are linearly independent.
+        is_vertex: Whether the problem is an LP and (x, y, z) a basic solution: x is a vertex, and
+            the constraints that have a multiplier are linearly independent. If the feasible set
+            holds a whole line, it has no vertex, and x is on one of its smallest faces.
         steps: The iterations, Newton steps and pivots of all methods together.
     """
 

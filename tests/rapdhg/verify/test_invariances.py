@@ -135,6 +135,12 @@ def test_route_to_a_conflict_below_the_tolerance(route, seed):
     assert ROUTES[route](case.problem).status == "infeasible"
 
 
+@pytest.mark.parametrize("seed", [702982, 718924, 748741])
+def test_a_point_that_comes_with_a_proved_conflict_does_not_excuse_it(seed):
+    case = case_of(seed, chance=0.6)
+    assert solve(case.problem, algorithm="rapdhg").status == case.status == "infeasible"
+
+
 @pytest.mark.parametrize("seed", [55, 100, 583])
 def test_company_hides_no_conflict_far_from_the_origin(seed):
     """Neither its zero bounds nor an empty row may pass for a sign that the origin is natural."""

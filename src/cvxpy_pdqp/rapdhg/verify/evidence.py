@@ -138,7 +138,7 @@ class Evidence:
         From a distant origin every conflict is slight beside its terms. The point's slacks then
         show that it is large beside the distances that matter.
         """
-        if self.conflict is None:
+        if self.conflict is None or not self.conflict.is_slight:
             return
         point = self.conflict.ray._replace(x=x)  # so the constraints in conflict count as active
         limits = Scales(scaled, sums_of(scaled, point)).table[LARGEST_LIMIT]
