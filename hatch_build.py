@@ -111,11 +111,12 @@ def build(target: Path, scratch: Path, mode: str = "") -> list[str]:
     # If the build fails, the package must not import, and the next build redoes only these.
     pending = dict.fromkeys(sources if is_all_new else changed)
     record.parent.mkdir(parents=True, exist_ok=True)
-    stale = {"mode": None if is_all_new else mode, "sources": sources | pending, "binaries": []}
-    record.write_text(json.dumps(stale))
+    built = {"mode": mode, "sources": sources, "binaries": [], "is_in_place": target == PACKAGE}
+    stale = {"mode": None if is_all_new else mode, "sources": sources | pending}
+    record.write_text(json.dumps(built | stale))
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        binaries = [binary for built in pool.map(build_module, modules) for binary in built]
-    record.write_text(json.dumps({"mode": mode, "sources": sources, "binaries": binaries}))
+        binaries = [binary for each in pool.map(build_module, modules) for binary in each]
+    record.write_text(json.dumps(built | {"binaries": binaries}))
     return [*binaries, record.name]
 
 

@@ -17,6 +17,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .backends import GPU_NONZEROS
+from .early_exit import EarlyExit
 from .gradients import Adjoint, Gradients, gradients_of
 from .linalg.arrays import Indices, Vector
 from .linalg.blas import single_threaded_blas
@@ -26,6 +27,7 @@ from .linalg.machine import allowed_cores
 from .linalg.team import map_in_team
 from .linalg.vector_kernels import is_near
 from .model import Model, Point, as_model
+from .plan.rules import may_leave_early
 from .prepare.convexity import ConvexityTest
 from .problem import QuadraticProgram
 from .result import Result, Status
@@ -235,7 +237,8 @@ def _solve_runs(
 def _solve_run(
     model: Model, settings: Settings, is_halted: Callable[[], bool], run: list[Member]
 ) -> Generator[Result, None, None]:
-    if is_halted():
+    run = run[(yield from _leave_early(model, settings, run)) :]
+    if is_halted() or not run:
         return
     solver = MemberSolver(model.replaced(**run[0]), settings, is_halted)
     yield solver.solve()
@@ -244,6 +247,23 @@ def _solve_run(
             return
         solver.take(model.replaced(**member), is_near=_is_near(member, last))
         yield solver.solve()
+
+
+def _leave_early(
+    model: Model, settings: Settings, run: list[Member]
+) -> Generator[Result, None, int]:
+    """Solve the members up to the first that needs a `Solver`. Returns how many there were."""
+    early, last = EarlyExit(settings), None
+    for place, member in enumerate(run):
+        own = model.replaced(**member)
+        start = last if place and _is_near(member, run[place - 1]) else None
+        with np.errstate(all="ignore"):
+            result = may_leave_early(settings, own) and early.solve(own, start, 0.0)
+        if not result:
+            return place
+        last = Point(result.x, result.y, result.z)
+        yield result
+    return len(run)
 
 
 def _is_near(member: Member, other: Member) -> bool:

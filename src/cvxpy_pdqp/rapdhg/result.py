@@ -148,10 +148,12 @@ class Result:
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
 
-def result_of(make_history: Callable[[], tuple[Check, ...]], **other_fields: Any) -> Result:
+def with_later_history(
+    make_history: Callable[[], tuple[Check, ...]], **other_fields: Any
+) -> Result:
     """A result whose history is made when it is first read."""
-    result = object.__new__(Result)
-    vars(result).update(other_fields, _make_history=make_history)
+    result, other_fields["_make_history"] = object.__new__(Result), make_history
+    object.__setattr__(result, "__dict__", other_fields)
     return result
 
 

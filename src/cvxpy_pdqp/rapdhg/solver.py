@@ -4,10 +4,9 @@ A problem is checked here. `course` runs the stages that `plan` asks for, and `v
 status.
 """
 
-import math
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
@@ -20,17 +19,20 @@ from .linalg.inputs import as_vector, dense_parts
 from .linalg.ranks import ALONE, Ranks
 from .model import Model, Point, as_model, as_problem
 from .plan.records import Warmth
+from .plan.rules import may_leave_early
 from .prepare.convexity import ConvexityTest
 from .prepare.presolve import Depth
 from .prepare.setup import Setup
 from .problem import QuadraticProgram
+from .report.answer import result_of
 from .report.monitor import Monitor, set_up_deadline
-from .result import MESSAGES, Result, Status, result_of
+from .result import Result, Status
 from .settings import SETUP_OPTIONS, Settings, settings_from
 from .stages.workspace import Workspace
 from .verify.verdict import Verdict, verdict_before_set_up
 
 if TYPE_CHECKING:
+    from .early_exit import EarlyExit
     from .gradients import Adjoint, Gradients
 
 # With up to this many nonzeros, a chosen algorithm gets the problem as the user wrote it, so that
@@ -61,7 +63,22 @@ def solve(
     Raises:
         ValueError: An option or an array is invalid, or Q is not positive semidefinite.
     """
-    return Solver(problem, settings, comm=comm, **options).solve(x0=x0, y0=y0)
+    if comm is not None:
+        return Solver(problem, settings, comm=comm, **options).solve(x0=x0, y0=y0)
+    began, settings = perf_counter(), settings_from(options, settings)
+    with np.errstate(all="ignore"):
+        return solve_once(as_model(problem, settings.threads), settings, x0, y0, began)
+
+
+def solve_once(model: Model, settings: Settings, x0: Any, y0: Any, began: float) -> Result:
+    """For a model whose checks `began` at that time. NumPy's warnings must be off."""
+    if may_leave_early(settings, model):
+        start, checked = _given_start(model, x0, y0), perf_counter() - began
+        if result := _early_exit()(settings).solve(model, start, checked):
+            return result
+    solver = Solver(model, settings)
+    solver._setup_time = perf_counter() - began
+    return solver.solve(x0=x0, y0=y0)
 
 
 class Solver:
@@ -102,8 +119,10 @@ class Solver:
             must_stop = set_up_deadline(self.settings, self._ranks, began)
             model, self._is_convex = self._checked(model, True, must_stop)
             self._workspace = Workspace(model, self.settings, self._depth(model))
-            with suppress(TimeoutError):  # the next solve will begin again
+            try:  # noqa: SIM105 (`suppress` shows in a small solve)
                 self._workspace.prepare(must_stop)
+            except TimeoutError:
+                pass  # the next solve will begin again
         self._setup_time = perf_counter() - began
 
     def __getstate__(self) -> dict[str, Any]:
@@ -172,12 +191,17 @@ class Solver:
                     "algorithm='simplex' solves only linear programs, and this objective is "
                     "quadratic; use 'active_set' or 'interior'"
                 )
-            start, warmth = self._start(x0, y0)
+            given = _given_start(self._model, x0, y0)
+            start = given or self._last
+            warmth = Warmth.CALLER if given else Warmth.LAST_SOLUTION if start else Warmth.COLD
             self._ranks.require_same(x0=start and start.x)
             monitor = Monitor(settings, self._ranks, self._setup_time, self._is_halted, self._sense)
             result = None
             try:
-                result = self._result(self._verdict(start, warmth, settings, monitor), monitor)
+                verdict = self._verdict(start, warmth, settings, monitor)
+                self._ranks.columns.shared(verdict.point.z)
+                backend = self._setup.backend.name if self._workspace.is_ready else "native"
+                result = result_of(verdict, monitor, self._setup_time, backend)
             finally:
                 monitor.close(result)
         self._setup_time, self._answer = 0.0, result
@@ -242,7 +266,7 @@ class Solver:
         self._last = self._workspace.weight = None
 
     def _checked_settings(self, options: dict[str, Any], base: Settings | None) -> Settings:
-        settings = settings_from(options, base)
+        settings = base if type(base) is Settings and not options else settings_from(options, base)
         if self._ranks.size == 1:
             return settings
         self._ranks.require_same(**vars(replace(settings, callback=None)))
@@ -274,15 +298,6 @@ class Solver:
         is_taught = self.settings.algorithm != "auto" and model.nonzeros <= _LECTURE_SIZE
         return Depth.BOUNDS if is_taught else Depth.FIXPOINT
 
-    def _start(self, x0: Any, y0: Any) -> tuple[Point | None, Warmth]:
-        """The starting point in the user's model, if there is one."""
-        if x0 is None and y0 is None:
-            return self._last, Warmth.LAST_SOLUTION if self._last else Warmth.COLD
-        n, m = self._model.n, self._model.m
-        x = np.zeros(n) if x0 is None else as_vector("x0", x0, n)
-        y = np.zeros(m) if y0 is None else as_vector("y0", y0, m)
-        return Point(x, y, np.zeros(n)), Warmth.CALLER
-
     def _verdict(
         self, start: Point | None, warmth: Warmth, settings: Settings, monitor: Monitor
     ) -> Verdict:
@@ -296,35 +311,6 @@ class Solver:
                 return run_course(self._workspace, start, warmth, settings, monitor)
             except DeviceMemoryError as error:
                 self._workspace.leave_gpu(error)
-
-    def _result(self, verdict: Verdict, monitor: Monitor) -> Result:
-        residuals, (x, y, z) = verdict.residuals, verdict.point
-        if residuals and verdict.is_polished:
-            monitor.record_answer(residuals, verdict.objective, x)
-        primal, dual, gap = residuals.relative if residuals else (math.nan,) * 3
-        return result_of(
-            monitor.make_history,
-            status=verdict.status,
-            message=MESSAGES[verdict.status] + (f" ({verdict.cause})" if verdict.cause else ""),
-            x=x,
-            y=y,
-            z=self._model.columns.shared(z),
-            ray=verdict.ray,
-            objective=verdict.objective,
-            objective_error=verdict.objective_error,
-            is_vertex=verdict.is_vertex,
-            primal_residual=primal,
-            dual_residual=dual,
-            gap=gap,
-            iterations=monitor.iterations,
-            restarts=monitor.restarts,
-            newton_steps=monitor.newton_steps,
-            steps=monitor.steps,
-            polished=verdict.is_polished,
-            setup_time=self._setup_time,
-            solve_time=monitor.seconds - self._setup_time,
-            backend=self._setup.backend.name if self._workspace.is_ready else "native",
-        )
 
 
 class MemberSolver(Solver):
@@ -352,9 +338,25 @@ class MemberSolver(Solver):
         return min(super()._depth(model), Depth.LASTING)
 
 
+@cache
+def _early_exit() -> "type[EarlyExit]":
+    """Only a solve that takes this way imports its pivots."""
+    from .early_exit import EarlyExit
+
+    return EarlyExit
+
+
 def _ranks_of(comm: Any) -> Ranks:
     if comm is None or isinstance(comm, Ranks):
         return comm or ALONE
     from .linalg.mpi import MpiRanks
 
     return MpiRanks(comm)
+
+
+def _given_start(model: Model, x0: Any, y0: Any) -> Point | None:
+    if x0 is None and y0 is None:
+        return None
+    x = np.zeros(model.n) if x0 is None else as_vector("x0", x0, model.n)
+    y = np.zeros(model.m) if y0 is None else as_vector("y0", y0, model.m)
+    return Point(x, y, np.zeros(model.n))

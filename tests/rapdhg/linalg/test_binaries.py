@@ -42,6 +42,7 @@ def test_no_constant_or_cast_is_in_single_precision():
 )
 def test_a_missing_or_stale_binary_says_how_to_build(tmp_path, monkeypatch, spoil, name, cause):
     monkeypatch.setattr(binaries, "_PACKAGE", shutil.copytree(binaries._PACKAGE, tmp_path / "copy"))
+    (binaries._PACKAGE / "built.json").write_text(json.dumps(RECORD | {"is_in_place": True}))
     binaries.require_binaries()
     spoil(binaries._PACKAGE / name)
     with pytest.raises(ImportError, match=f"{cause}.*pip install"):

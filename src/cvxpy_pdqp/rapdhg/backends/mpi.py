@@ -9,36 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..linalg.arrays import Indices, Vector
-from ..linalg.operators import Entries, Operator
-from ..linalg.spaces import Space
+from ..linalg.arrays import Vector
+from ..linalg.operators import on_ranks
 from ..model import Model, Point
 from ..settings import Settings
 from .cpu import CpuBackend
 from .protocol import COLUMN_STATISTICS, ROW_MAXIMA, Backend, SaddleData, Scales, Statistics
-
-
-class _SplitOperator:
-    """A matrix of which this rank has some rows."""
-
-    def __init__(self, block: Operator, rows: Space) -> None:
-        self._block, self._rows = block, rows
-        self.shape, self.cost = block.shape, max(rows.parts(block.cost))
-
-    def part(self, rows: Indices, columns: Indices) -> Operator:
-        return _SplitOperator(self._block.part(rows, columns), self._rows)
-
-    def times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
-        return self._block.times(vector, entries)
-
-    def transposed_times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
-        combine = self._rows.greatest if entries == Entries.MAX else self._rows.summed
-        return combine(self._block.transposed_times(vector, entries))
-
-
-def on_ranks(block: Operator, rows: Space) -> Operator:
-    """The operator of the whole matrix, from that of this rank's rows."""
-    return _SplitOperator(block, rows) if rows.is_split else block
 
 
 class MpiBackend(Backend):
@@ -55,7 +31,7 @@ class MpiBackend(Backend):
         self._row_space, self._column_space, self.name = model.rows, model.columns, local.name
         costs = model.rows.parts(local.iteration_cost)
         self.description = f"{local.description}, on each of {len(costs)} ranks"
-        self.A, self.Q = _SplitOperator(local.A, model.rows), local.Q
+        self.A, self.Q = on_ranks(local.A, model.rows), local.Q
         self.iteration_cost = max(costs)
 
     def load(self, data: SaddleData, scales: Scales) -> None:

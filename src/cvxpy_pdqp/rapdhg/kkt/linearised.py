@@ -27,7 +27,7 @@ from ..model import Point
 from ..prepare.scaled import ScaledModel
 from .activity import activity_at
 from .constraints import REGULARISATION, Constraints
-from .schur import constraints_by_products
+from .products import constraints_by_products
 from .system import NewtonSystem
 
 # The shifts S to try. All but the first need a factor with pivoting. Those below rounding serve

@@ -1,6 +1,7 @@
 """The Schur complement Q + A'·diag(w)·A + diag(h), known by its products and solved by CG."""
 
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from ..linalg.krylov import NormalEquations, conjugate_gradients
 from ..linalg.operators import Entries, Operator
 from ..linalg.spaces import Space
 from ..prepare.scaled import ScaledModel
+from .constraints import Constraints
+from .schur import SchurFactor, core_of
 
 # The relative residual at which a solve ends. With less accuracy, full Newton steps go astray.
 _ACCURACY = 0.01
@@ -116,3 +119,12 @@ class ConjugateGradients:
         whole[self._moving] = vector
         image = A.transposed_times(self._weights * A.times(whole)) + Q.times(whole)
         return image[self._moving] + self._added * vector
+
+
+def constraints_by_products(
+    scaled: ScaledModel, negligible: float, must_stop: Callable[[], bool]
+) -> tuple[Constraints, ConjugateGradients]:
+    """The constraints, with a CG solver that stands in for their factor."""
+    solver = ConjugateGradients(scaled, core_of(scaled), negligible)
+    system = SimpleNamespace(factor=SchurFactor(scaled, solver))
+    return Constraints(scaled, system, must_stop), solver

@@ -6,7 +6,7 @@ dense and factorised, or known by its products.
 """
 
 from collections.abc import Callable
-from types import SimpleNamespace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,8 +16,9 @@ from ..linalg.factor import Factor
 from ..linalg.gram import GramFactor
 from ..linalg.operators import Entries
 from ..prepare.scaled import ScaledModel
-from .constraints import Constraints
-from .products import ConjugateGradients
+
+if TYPE_CHECKING:
+    from .products import ConjugateGradients
 
 # A row's pivot stays as it is unless it moves by this share, as regularisation alone seldom makes
 # it. A dense complement is then updated only by the other rows. Steps by CG need the exact pivots.
@@ -42,7 +43,7 @@ def dense_complement(scaled: ScaledModel, threads: int) -> GramFactor:
 class SchurFactor(Factor):
     """Solves the system by its Schur complement in `core_of`."""
 
-    def __init__(self, scaled: ScaledModel, complement: GramFactor | ConjugateGradients) -> None:
+    def __init__(self, scaled: ScaledModel, complement: "GramFactor | ConjugateGradients") -> None:
         model, self._A, self._complement = scaled.model, scaled.A, complement
         super().__init__(model.n + model.m)
         self._n, is_private = model.n, _private(scaled)
@@ -84,12 +85,3 @@ class SchurFactor(Factor):
 
     def regularisation(self) -> Vector:
         return self._added
-
-
-def constraints_by_products(
-    scaled: ScaledModel, negligible: float, must_stop: Callable[[], bool]
-) -> tuple[Constraints, ConjugateGradients]:
-    """The constraints, with a CG solver that stands in for their factor."""
-    solver = ConjugateGradients(scaled, core_of(scaled), negligible)
-    system = SimpleNamespace(factor=SchurFactor(scaled, solver))
-    return Constraints(scaled, system, must_stop), solver

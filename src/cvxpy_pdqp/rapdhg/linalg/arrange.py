@@ -32,8 +32,9 @@ _AHEAD = cython.declare(Size, 32)
 
 def from_dense(array: Any) -> Any:
     """The nonzeros of a two-dimensional array of doubles, as rows."""
-    m: Size = array.shape[0]
-    n: Size = array.shape[1]
+    m: Size
+    n: Size
+    m, n = array.shape
     if not array.flags.c_contiguous:
         if array.flags.f_contiguous:
             return transposed(from_dense(array.T))

@@ -17,6 +17,8 @@ def require_binaries() -> None:
         record = json.loads((_PACKAGE / "built.json").read_text())
     except FileNotFoundError:
         raise ImportError(f"cvxpy-pdqp has not been compiled. {_REMEDY}") from None
+    if not record["is_in_place"]:  # a wheel has no stale parts, and these checks take 3 ms
+        return
     for name in record["binaries"]:
         if not (_PACKAGE / name).exists():
             raise ImportError(f"cvxpy-pdqp lacks its compiled module {name}. {_REMEDY}")

@@ -16,8 +16,9 @@ from typing import Any
 
 from .watch import NO_CONTEXT
 
-# BLAS starts no threads for fewer multiply-adds, and the first look for its libraries takes 10 ms.
-_NEVER_THREADED = 5e4
+# OpenBLAS starts no threads for a product or a factor of fewer multiply-adds. To hold it takes
+# 30 µs, and the first look for its libraries 10 ms.
+NEVER_THREADED = 2e5
 
 _lock = RLock()
 _holders = 0
@@ -27,7 +28,7 @@ _lowered: list[tuple[Any, int]] = []
 
 def single_threaded_blas(work: float = math.inf) -> AbstractContextManager[None]:
     """Hold BLAS to one thread, for calls of at most `work` multiply-adds."""
-    return _held() if work > _NEVER_THREADED else NO_CONTEXT
+    return _held() if work > NEVER_THREADED else NO_CONTEXT
 
 
 def held_if_others_are() -> AbstractContextManager[None]:

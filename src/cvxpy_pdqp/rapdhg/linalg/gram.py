@@ -11,7 +11,7 @@ from scipy.linalg.lapack import dpotrf
 
 from .arrange import dense_columns
 from .arrays import Indices, Matrix, Vector
-from .blas import single_threaded_blas
+from .blas import NEVER_THREADED, single_threaded_blas
 from .costs import BLAS_SPEED, UNINTERRUPTED
 from .csr import kernel_parts, row_lengths
 from .gram_kernel import add_outer_products
@@ -30,6 +30,8 @@ _CHUNK_ENTRIES = 2**19
 _BAND_ENTRIES = 2**18
 # Each band is one more pass over the rows, which pays for each such part of a row's length.
 _LENGTH_PER_BAND = 10
+# Up to this many products that are too small for threads take less time than to hold BLAS.
+_SMALL_PRODUCTS = 8
 # Added to the diagonal, relatively, when rounding has made the matrix indefinite.
 _SHIFTS = (0.0, 1e-14, 1e-11)
 
@@ -82,6 +84,10 @@ class GramFactor:
         self._places[columns] = np.arange(columns.size)
         is_small = _dense_cost(V.shape[0], columns.size) < _WORTH_A_KERNEL
         self._dense = dense_columns(V, columns) if is_small else None
+        self._rows_at_once = max(V.shape[0], 1)
+        unthreaded = int(2 * NEVER_THREADED / max(columns.size, 1) ** 2)
+        if is_small and V.shape[0] <= _SMALL_PRODUCTS * unthreaded:
+            self._rows_at_once = min(self._rows_at_once, max(unthreaded, 1))
         self._clear()
 
     def _clear(self) -> None:
@@ -105,7 +111,7 @@ class GramFactor:
             part.ravel()[:: diagonal.size + 1] += diagonal
             return part.T
 
-        with single_threaded_blas(self._order**2 * (self._order / 3 + weights.size) / 2):
+        with single_threaded_blas(self._order**2 * max(self._order / 3, self._rows_at_once) / 2):
             self._factor = Cholesky(matrix)
 
     def solve(self, rhs: Vector) -> Vector:
@@ -114,8 +120,10 @@ class GramFactor:
     def _update(self, weights: Vector, must_stop: Callable[[], bool]) -> None:
         if self._dense is not None:  # to keep track would cost more than to begin again
             rows, self._gram = weights.nonzero()[0], self._base.T
-            if (block := self._dense[rows] * np.sqrt(weights[rows, None])).size:
-                self._gram = dsyrk(1.0, block.T, 1.0, self._gram, lower=True)
+            block = self._dense[rows] * np.sqrt(weights[rows, None])
+            for first in range(0, rows.size if self._order else 0, self._rows_at_once):
+                piece = block[first : first + self._rows_at_once].T
+                self._gram = dsyrk(1.0, piece, 1.0, self._gram, lower=True, overwrite_c=first > 0)
             return
         moved = weights != self._weights
         # To begin again may be cheaper, and subtracting leaves rounding behind.

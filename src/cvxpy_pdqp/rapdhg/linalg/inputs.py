@@ -20,6 +20,7 @@ from cython.cimports.native import (
     fill,
     floats,
     ints,
+    is_of_doubles,
     plain_length,
 )
 
@@ -30,7 +31,6 @@ INFINITE_LIMIT = 1e20
 _INFINITE_LIMIT = cython.declare(cython.double, INFINITE_LIMIT)
 _SPARSE = sp.sparray, sp.spmatrix
 _NOT_DENSE = *_SPARSE, type(None)
-_DOUBLE = np.dtype(np.float64)
 
 
 class NotFiniteError(ValueError):
@@ -73,9 +73,8 @@ def as_bound(name: str, value: Any, size: Size, absent: float) -> Any:
         bound = empty_floats(size)
         fill(floats(bound, size), size, absent if value is None else value)
         return bound
-    if getattr(value, "shape", None) == () or (
-        type(value) is not np.ndarray and np.isscalar(value)
-    ):
+    is_plain: Flag = plain_length(value, NPY_FLOAT64) >= 0
+    if not is_plain and (getattr(value, "shape", None) == () or np.isscalar(value)):
         value = np.full(size, value)
     return without_stand_ins(as_vector(name, value, size, False), 0, absent)
 
@@ -119,7 +118,7 @@ def dense_parts(**matrices: Any) -> set[str]:
 
 
 def as_real(name: str, value: Any) -> Any:
-    if type(value) is np.ndarray and value.dtype is _DOUBLE and value.flags.aligned:
+    if is_of_doubles(value):
         return value
     try:
         if np.iscomplexobj(value):

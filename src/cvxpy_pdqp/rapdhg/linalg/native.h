@@ -24,6 +24,13 @@ static inline npy_intp pdqp_plain_length(PyObject *object, int type) {
     return is_plain ? PyArray_DIM(array, 0) : -1;
 }
 
+/* Whether it is a plain array of aligned doubles, of any shape. */
+static inline int pdqp_is_of_doubles(PyObject *object) {
+    PyArrayObject *array = (PyArrayObject *)object;
+    if (PyArray_ImportNumPyAPI() < 0) return -1;
+    return PyArray_CheckExact(object) && PyArray_TYPE(array) == NPY_FLOAT64 && PyArray_ISBEHAVED_RO(array);
+}
+
 /* The entries of a contiguous array of that size and type, or NULL with an exception set. */
 static inline void *pdqp_data_of(PyObject *object, npy_intp size, int type) {
     PyArrayObject *array = (PyArrayObject *)object;

@@ -42,6 +42,7 @@ cdef extern from "native.h":
         IS_SANITISED "PDQP_IS_SANITISED"
     object new_array "pdqp_new_array" (Size size, int type, bint is_zeroed)
     Size plain_length "pdqp_plain_length" (object array, int type) except -2
+    bint is_of_doubles "pdqp_is_of_doubles" (object array) except -1
     void* data_of "pdqp_data_of" (object array, Size size, int type) except NULL
 
 # Positions in a team's counters, a cache line apart; see `team`. Each share has a claim.

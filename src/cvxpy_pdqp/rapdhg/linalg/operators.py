@@ -126,3 +126,26 @@ class SparseOperator:
     def _with(self, entries: Entries) -> Matrix:
         M = self._matrix
         return with_entries(M, _ENTRY_FUNCTIONS[entries](M.data)) if entries else M
+
+
+class _SplitOperator:
+    """A matrix of which this rank has some rows."""
+
+    def __init__(self, block: Operator, rows: Space) -> None:
+        self._block, self._rows = block, rows
+        self.shape, self.cost = block.shape, max(rows.parts(block.cost))
+
+    def part(self, rows: Indices, columns: Indices) -> Operator:
+        return _SplitOperator(self._block.part(rows, columns), self._rows)
+
+    def times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
+        return self._block.times(vector, entries)
+
+    def transposed_times(self, vector: Vector, entries: Entries = Entries.SIGNED) -> Vector:
+        combine = self._rows.greatest if entries == Entries.MAX else self._rows.summed
+        return combine(self._block.transposed_times(vector, entries))
+
+
+def on_ranks(block: Operator, rows: Space) -> Operator:
+    """The operator of the whole matrix, from that of this rank's rows."""
+    return _SplitOperator(block, rows) if rows.is_split else block

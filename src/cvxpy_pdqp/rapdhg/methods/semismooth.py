@@ -14,7 +14,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..kkt.schur import constraints_by_products
+from ..kkt.products import constraints_by_products
 from ..linalg.arrays import Mask, Vector
 from ..model import Point
 from ..prepare.scaled import ScaledModel

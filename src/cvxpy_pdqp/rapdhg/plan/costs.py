@@ -48,6 +48,8 @@ class CostModel(NamedTuple):
 
     # The dual active-set method costs about this share of n²(m + 2n).
     dense_pivot_share: float = 0.4
+    # It is the first method if it costs no more than this, beyond the interior-point steps' solves.
+    small_work: float = 2e6
     # An LP with no more rows times variables goes straight to pivots.
     tiny_lp: int = 20_000
     # The simplex method must promise to finish after this share of its budget.
@@ -85,6 +87,9 @@ class CostModel(NamedTuple):
     mendings: int = 2
     # The most proximal steps that take the pull of Q's shift out of an optimum.
     proximal_steps: int = 3
+
+    def dense_pivot_work(self, variables: int, rows: int) -> float:
+        return self.dense_pivot_share * variables**2 * (rows + 2 * variables)
 
 
 COSTS = CostModel()

@@ -9,12 +9,25 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
+from ..model import Model
 from ..settings import Settings
 from .costs import COSTS, CostModel
 from .records import Attempt, End, Finding, Method, Stage, Warmth
 from .task import Task
 
 _POLISHES = Method.ACTIVE_SET, Method.CROSSOVER
+
+
+def may_leave_early(settings: Settings, model: Model, costs: CostModel = COSTS) -> bool:
+    """Whether to try `early_exit`: the first stage would be its pivots, and nobody is watching."""
+    if not model.is_curved_throughout or model.has_cones or settings.split_equalities:
+        return False
+    if settings.algorithm != "auto" or not settings.polish or settings.linear_solver == "cg":
+        return False
+    if settings.verbose or settings.progress or settings.callback is not None:
+        return False
+    is_small = costs.dense_pivot_work(model.n, model.m) <= costs.small_work
+    return is_small and settings.backend == "auto" and settings.max_iter > costs.fewest_steps
 
 
 def next_stage(

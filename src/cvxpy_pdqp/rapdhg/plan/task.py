@@ -80,9 +80,10 @@ class Task:
     @property
     def is_small(self) -> bool:
         """Whether dense pivots cost less than interior-point steps would even without a factor."""
-        costs, n, m = self.costs, self.counts.variables, self.counts.rows
-        rival = costs.free_work / 10 + costs.interior_steps * self.counts.solve_cost
-        return costs.dense_pivot_share * n**2 * (m + 2 * n) <= rival and not self.counts.has_cones
+        costs, counts = self.costs, self.counts
+        rival = costs.small_work + costs.interior_steps * counts.solve_cost
+        work = costs.dense_pivot_work(counts.variables, counts.rows)
+        return work <= rival and not counts.has_cones
 
     def _has_cheap_factor(self) -> bool:
         if self.counts.factor_cost == math.inf:

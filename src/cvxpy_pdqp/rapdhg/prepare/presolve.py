@@ -7,15 +7,16 @@ the present numbers. So do those of `squares` and `tall_cones`, which come betwe
 
 from collections.abc import Callable
 from enum import IntEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..linalg.arrays import Vector
 from ..model import Model, Point
 from ..settings import Settings
-from .fixpoint.reduction import Fixpoint, is_promising
-from .squares import Squares, squares_in
+from .fixpoint.prospects import is_promising
 from .structure import Structure
-from .tall_cones import tall_cones_in
+
+if TYPE_CHECKING:
+    from .squares import Squares
 
 
 class Depth(IntEnum):
@@ -34,7 +35,7 @@ class Presolved:
         conflict: A Farkas ray that was found on the way to the fixpoint.
     """
 
-    squares: Squares | None = None
+    squares: "Squares | None" = None
     conflict: Point | None = None
 
     def __init__(
@@ -52,18 +53,30 @@ class Presolved:
         self._later: list[Any] = []
         if depth < Depth.FIXPOINT or is_literal or model.is_split:
             return
-        if model.cones and (squares := squares_in(self.reduced)):
-            self.squares, structure = squares, Structure(squares.reduced, False, True)
-            self._later, self.reduced = [squares, structure], structure.reduced
-        if self.reduced.cones and settings.polish and (tall := tall_cones_in(self.reduced)):
-            self._later, self.reduced = [*self._later, tall], tall.reduced
+        if model.cones:
+            self._reduce_cones(settings.polish)
         if not self.reduced.cones and is_promising(self.reduced, settings.polish):
+            from .fixpoint.reduction import Fixpoint
+
             found = Fixpoint(self.reduced, must_stop)
             if found.conflict:
                 self.conflict = self.restore(found.conflict, as_ray=True)
             if found.reduced is not None:
                 self.reduced = found.reduced
                 self._later.append(found)
+
+    def _reduce_cones(self, may_factorise: bool) -> None:
+        from . import squares, tall_cones
+
+        if found := squares.squares_in(self.reduced):
+            self.squares, structure = found, Structure(found.reduced, False, True)
+            self._later, self.reduced = [found, structure], structure.reduced
+        if (
+            self.reduced.cones
+            and may_factorise
+            and (tall := tall_cones.tall_cones_in(self.reduced))
+        ):
+            self._later, self.reduced = [*self._later, tall], tall.reduced
 
     @property
     def rests_on_numbers(self) -> bool:

@@ -1,24 +1,25 @@
 """Everything that is prepared once and serves solve after solve."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from weakref import finalize
 
 import numpy as np
 
 from ..backends import GpuUse, choose_backend
-from ..backends.mpi import on_ranks
 from ..linalg.arrays import Vector
 from ..linalg.csr import same_pattern
-from ..linalg.operators import Operator
+from ..linalg.operators import Operator, on_ranks
 from ..linalg.rows import Rows
 from ..model import Model
 from ..settings import Settings
 from .blocks import blocks_of
-from .norms import Norms
 from .presolve import Depth, Presolved
 from .scaled import ScaledModel
 from .scaling import Scaling, equilibrate, without_residue
+
+if TYPE_CHECKING:
+    from .norms import Norms
 
 # A scaling is kept while no entry has grown or shrunk by more than this factor.
 _DRIFT = 10.0
@@ -35,7 +36,7 @@ class Setup:
 
     scaled: ScaledModel
     _before_fixpoint: Scaling  # the test on the user's data needs scales for what that removes
-    known_norms: dict[bytes | None, Norms]  # by the variables that move
+    known_norms: "dict[bytes | None, Norms]"  # by the variables that move
     _original: ScaledModel | None
     _release: Any = bool
 
@@ -54,7 +55,8 @@ class Setup:
         self._take_matrices(self._scaled_for, None, must_stop)
         if self.presolved.rests_on_numbers:
             unreduced = self.presolved.structure.reduced
-            self._before_fixpoint = self._scaling_of(unreduced, *_operators(unreduced), must_stop)
+            operators = _operators(unreduced)
+            self._before_fixpoint = scaling_of(unreduced, *operators, settings.scaling, must_stop)
 
     def update(self, model: Model) -> bool:
         """Take new data of the same shape. False, with nothing changed, if too much differs."""
@@ -108,7 +110,8 @@ class Setup:
         scaling: Any = structure.restore_scales(scales.columns), None
         scaled = ScaledModel(model, *operators, Scaling(*scaling))
         if structure.merges[0] and blocks_of(structure.reduced).size > scaled.blocks.size:
-            return ScaledModel(model, *operators, self._scaling_of(model, *operators, bool))
+            scaling = scaling_of(model, *operators, self._settings.scaling)
+            return ScaledModel(model, *operators, scaling)
         return scaled
 
     def _take_matrices(
@@ -123,16 +126,17 @@ class Setup:
         if device and model.Q_rows.size <= _SHORT_ROWS * model.n:
             Q = model.Q_rows
         with backend.in_use():
-            scaling = scaling or self._scaling_of(model, A, Q, must_stop)
+            scaling = scaling or scaling_of(model, A, Q, self._settings.scaling, must_stop)
         self.scaled = ScaledModel(model, A, Q, scaling, device)
         self.known_norms, self._original = {}, None
 
-    def _scaling_of(
-        self, model: Model, A: Operator, Q: Operator, must_stop: Callable[[], bool]
-    ) -> Scaling:
-        cleaned = without_residue(model)
-        balanced = A if cleaned is None else on_ranks(cleaned, model.rows)
-        return equilibrate(A, Q, model, self._settings.scaling, balanced, must_stop)
+
+def scaling_of(
+    model: Model, A: Operator, Q: Operator, method: str, must_stop: Callable[[], bool] = bool
+) -> Scaling:
+    cleaned = without_residue(model)
+    balanced = A if cleaned is None else on_ranks(cleaned, model.rows)
+    return equilibrate(A, Q, model, method, balanced, must_stop)
 
 
 def scaled_as_it_is(model: Model) -> ScaledModel:

@@ -117,6 +117,9 @@ class Structure:
 
     def reduced_model(self) -> Any:
         model, layout, A = self.original, self.layout, self.original.A_rows
+        is_unchanged: Flag = layout.A is A and self.lb is model.lb and not self.may_conflict
+        if is_unchanged and model.Q_shift is None:
+            return model
         n, m, first = layout.A.n, layout.A.m, layout.kept_equalities
         vectors = zero_floats(n), zero_floats(m), zero_floats(n), zero_floats(n)
         b, lb, ub = floats(vectors[1], m), floats(vectors[2], n), floats(vectors[3], n)

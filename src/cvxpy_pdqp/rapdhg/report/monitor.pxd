@@ -15,5 +15,5 @@ cdef class Monitor:
     cdef bint _may_run_out, _limits_all_steps
 
     cpdef bint has_reached_limit(self) except -1
-    cdef void record(self, str method, Progress progress, double offset, object variables) except *
+    cpdef void record(self, str method, Progress progress, double offset, object variables) except *
     cdef void _show(self, tuple record, object variables) except *

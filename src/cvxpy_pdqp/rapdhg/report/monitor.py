@@ -1,12 +1,12 @@
 """The limits and the record of a solve, and those who watch it."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from time import perf_counter
 from typing import Any
 
 from cython.cimports.cvxpy_pdqp.rapdhg.methods.protocol import Progress
+from cython.cimports.libc.math import INFINITY
 
 from ..linalg.arrays import Vector
 from ..linalg.ranks import Ranks
@@ -61,8 +61,8 @@ class Monitor:
     ) -> None:
         self._settings, self._ranks, self._is_halted = settings, ranks, is_halted
         self._began, self._sense = perf_counter() - elapsed, sense
-        self._time_limit = math.inf if settings.time_limit is None else settings.time_limit
-        self._may_run_out = self._time_limit < math.inf or is_halted is not bool
+        self._time_limit = INFINITY if settings.time_limit is None else settings.time_limit
+        self._may_run_out = self._time_limit < INFINITY or is_halted is not bool
         self._max_iter, self._limits_all_steps = settings.max_iter, settings.algorithm != "auto"
         self.has_callback = True in ranks.gather(settings.callback is not None)
         self.is_watched = self.has_callback or settings.verbose
@@ -101,7 +101,7 @@ class Monitor:
 
     def out_of_time(self) -> bool:
         is_late = (
-            self._time_limit < math.inf
+            self._time_limit < INFINITY
             and max(self._ranks.gather(self.seconds)) >= self._time_limit
         )
         return is_late or self._is_halted()

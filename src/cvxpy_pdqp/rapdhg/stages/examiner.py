@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..linalg.arrays import RESIDUE, Mask, Vector
+from ..linalg.arrays import Mask, Vector
 from ..methods.protocol import Rays
 from ..model import Model, Point
 from ..plan.records import Finding
@@ -16,10 +16,6 @@ from ..verify.scales import Scales
 from ..verify.sums import sums_of
 from .complementary import complementary, complementary_sums, nearly_complementary
 from .workspace import Workspace
-
-# A point is accurate if it would pass the test at this share of the tolerance, and its constraints
-# at the square of that share. From an origin 1e9 away, a conflict of one unit is then in sight.
-_ACCURATE = 1e-3
 
 
 class Examiner:
@@ -35,7 +31,7 @@ class Examiner:
 
     def __init__(self, workspace: Workspace, evidence: Evidence) -> None:
         self.evidence, self._settings, setup = evidence, evidence.settings, workspace.setup
-        self._tolerance = self._settings.tolerance
+        self._tolerance = evidence.tolerance
         self._is_strict = self._settings.criterion == "strict"
         self.presolved = setup.presolved
         self._scaled = setup.scaled
@@ -168,11 +164,9 @@ class Examiner:
             return Finding.NEAR if is_near else Finding.NOTHING
         if at_best is Finding.PASSED or not self._is_strict:
             return at_best
-        tolerance = _ACCURATE * self._tolerance
-        if grade.measures.relative_violation() > max(_ACCURATE * tolerance, RESIDUE):
-            return Finding.STRAINED_VERTEX if at_best is Finding.VERTEX else Finding.PASSED
-        is_accurate = at_best is Finding.VERTEX or grade.strict_error(tolerance) <= 1
-        return at_best if is_accurate else Finding.PASSED
+        if at_best is Finding.VERTEX:
+            return Finding.STRAINED_VERTEX if grade.is_strained(self._tolerance) else at_best
+        return at_best if grade.is_accurate(self._tolerance) else Finding.PASSED
 
     def _meets_loose_limit(self, ray: Vector) -> bool:
         model = self.evidence.model

@@ -14,7 +14,6 @@ from ..linalg.arrays import Vector, on_host
 from ..methods.protocol import Stepper
 from ..plan.records import Finding
 from ..prepare.presolve import Presolved
-from ..prepare.squares import Squares
 from .examiner import Examiner
 
 
@@ -63,7 +62,7 @@ def _users_variables(presolved: Presolved, origin: Any, x: Vector) -> Vector:
     return presolved.restore_variables(origin + on_host(x))
 
 
-def _as_norm(of: Progress, squares: Squares, offset: float) -> Progress:
+def _as_norm(of: Progress, squares: Any, offset: float) -> Progress:
     """The progress with the user's own objective, which presolve has squared."""
     old = of.residuals
     primal = squares.objective(old.primal_objective + offset) - offset

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from ..cones.turn import Turn
 from ..linalg.arrays import RESIDUE, Vector
 from ..linalg.csr import row_lengths
 from ..linalg.inputs import as_matrix
@@ -18,6 +19,9 @@ from .measures import Measures
 from .optimality import Grade, grade_of
 from .scales import LARGEST_LIMIT, Scales
 from .sums import accurate_sums, recompute_residuals, sums_of
+
+if TYPE_CHECKING:
+    from ..cones.turn import Turn
 
 # Whatever eps is, a slight conflict is taken for rounding if a point is feasible to this tolerance.
 _ROUNDED_DATA = 1e-6
@@ -43,7 +47,7 @@ class Evidence:
 
     def __init__(self, model: Model, settings: Settings, parent: Evidence | None = None) -> None:
         self.model, self.settings, self.parent = model, settings, parent
-        self.is_infeasible = False
+        self.tolerance, self.is_infeasible = settings.tolerance, False
         self.has_objective: bool = parent.has_objective if parent else True
         self.best: Grade | None = None
         self.lowest: Grade | None = None
@@ -61,14 +65,14 @@ class Evidence:
     @property
     def lacks_feasible_point(self) -> bool:
         """Whether the optimum, like a ray, counts only if the constraints alone can be met."""
-        return self.hidden_conflict > self.settings.tolerance and self.has_objective
+        return self.hidden_conflict > self.tolerance and self.has_objective
 
     def doubts(self) -> tuple[bool, bool, float]:
         """Whether the optimum is taken for zero or pulled by Q's shift, and what it may hide."""
         if (best := self.best) is None or not best.passes:
             return False, False, 0.0
         is_pulled = self.model.Q_shift is not None and self._is_pulled_by_shift(best)
-        is_uncertain = best.objective_error > self.settings.tolerance * abs(best.objective)
+        is_uncertain = best.objective_error > self.tolerance * abs(best.objective)
         return is_uncertain and self.model.has_cones, is_pulled, self.hidden_conflict
 
     def _is_pulled_by_shift(self, optimum: Grade) -> bool:
@@ -85,7 +89,7 @@ class Evidence:
         if self.best is None:
             return False
         measures = Measures(self.best.measures.scaled, accurate_sums(self.model, point))
-        tolerance = self.settings.tolerance
+        tolerance = self.tolerance
         of_zero = measures.allowed_objective_error(0.0, tolerance)
         is_uncertain = objective_error > tolerance * abs(objective) + of_zero
         is_strict = self.settings.criterion == "strict"

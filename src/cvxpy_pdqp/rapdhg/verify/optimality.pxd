@@ -12,4 +12,5 @@ cdef class Grade:
     cdef readonly bint passes, is_polished, is_vertex
 
     cpdef bint is_better_than(self, Grade other) noexcept
+    cpdef bint is_strained(self, double tolerance) except -1
     cpdef double strict_error(self, double tolerance) except? -1

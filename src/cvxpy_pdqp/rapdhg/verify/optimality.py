@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import cython
 from cython.cimports.cvxpy_pdqp.rapdhg.prepare.scaled import ScaledModel
 from cython.cimports.cvxpy_pdqp.rapdhg.verify.measures import Measures
 from cython.cimports.cvxpy_pdqp.rapdhg.verify.residuals import Residuals
@@ -9,10 +10,15 @@ from cython.cimports.cvxpy_pdqp.rapdhg.verify.sums import accurate_sums
 from cython.cimports.libc.math import INFINITY, logb
 from cython.cimports.native import Flag, dot, floats, larger
 
+from ..linalg.arrays import RESIDUE
 from ..settings import Settings
 from .measures import FLOOR
 from .rank import fit_error
 from .scales import DUAL, ROUNDING
+
+# A point is accurate if it would pass the test at this share of the tolerance, and its constraints
+# at the square of that share. From an origin 1e9 away, a conflict of one unit is then in sight.
+_ACCURATE = cython.declare(cython.double, 1e-3)
 
 
 class Grade:
@@ -50,6 +56,14 @@ class Grade:
         allowed = measures.allowed_objective_error(self.objective, tolerance)
         error = larger(measures.entrywise_error(tolerance), self.objective_error / allowed)
         return measures.model.worst(error)
+
+    def is_strained(self, tolerance: float) -> Any:
+        """Whether it misses a constraint by more than an accurate point may."""
+        return self.measures.relative_violation() > larger(_ACCURATE**2 * tolerance, RESIDUE)
+
+    def is_accurate(self, tolerance: float) -> bool:
+        is_firm: Flag = self.passes and not self.is_strained(tolerance)
+        return is_firm and self.strict_error(_ACCURATE * tolerance) <= 1
 
     def is_near(self, settings: Settings) -> bool:
         """Whether the residuals are small, if only beside terms that may cancel.

@@ -17,6 +17,12 @@ from tests.models import assert_solution, in_cvxpy, planted
 PROBLEM, POINT = planted(0)
 
 
+@pytest.fixture(autouse=True)
+def is_never_small(monkeypatch):
+    """The problem stands for a large one, which gets a back-end."""
+    monkeypatch.setattr("cvxpy_pdqp.rapdhg.solver.may_leave_early", lambda *_: False)
+
+
 def test_auto_takes_the_gpu_only_for_large_problems(emulator, monkeypatch):
     assert solve(PROBLEM).backend == "native"
     assert not emulator.events

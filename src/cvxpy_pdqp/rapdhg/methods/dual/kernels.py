@@ -73,7 +73,9 @@ class WorkingSet:
         self.sides, self.D = memory.floats(m + n), memory.floats(n + 1)
         self.multipliers, self.move = memory.floats(n + 1), memory.floats(n + 1)
         self.shift, self.u = memory.floats(n), memory.floats(n)
-        y, z = floats(start.y, m), floats(start.z, n)
+        y = z = cython.cast(FloatPointer, cython.NULL)
+        if start is not None:
+            y, z = floats(start[1], m), floats(start[2], n)
         for j in range(n):  # R⁻ᵀc
             cost, normal = model.costs[j] * self.lengths[m + j], self.M + (m + j) * n
             for k in range(j, n):
@@ -87,7 +89,7 @@ class WorkingSet:
             self.upper[i] = (model.upper[i - m] if i >= m else b[i]) / self.lengths[i] + offset
         for is_guessed in range(2):
             for i in range(m + n):
-                guess = y[i] if i < m else z[i - m]
+                guess = 0.0 if not z else y[i] if i < m else z[i - m]
                 is_equality: Flag = self.lower[i] == self.upper[i]
                 limit = self.lower[i] if guess < 0 else self.upper[i]
                 if (guess != 0 and not is_equality) if is_guessed else is_equality:
@@ -117,7 +119,7 @@ class WorkingSet:
         return found[: self.model.m]
 
     def point(self) -> tuple[Any, Any]:
-        """The point and its residuals, for the log. An active bound holds exactly."""
+        """The point and its residuals, for the log. The bounds hold exactly."""
         model, n, m, most, objective = self.model, self.n, self.model.m, 0.0, 0.0
         found = new_point(n, m)
         x, y, z = floats(found[0], n), floats(found[1], m), floats(found[2], n)
@@ -129,6 +131,7 @@ class WorkingSet:
             most = max(most, max(value - self.upper[i], self.lower[i] - value) * self.lengths[i])
             if j >= 0:
                 free = (value - self.along(i, self.shift)) * self.lengths[i]
+                free = min(max(free, model.lower[j]), model.upper[j])
                 x[j] = model.upper[j] if z[j] > 0 else model.lower[j] if z[j] < 0 else free
                 objective += (self.u[j] - self.shift[j]) * (self.u[j] + self.shift[j]) / 2
         # Stationarity and complementarity hold by construction.

@@ -26,11 +26,12 @@ class DualActiveSet:
         self,
         scaled: ScaledModel,
         form: LeastDistance,
-        start: Point,
+        start: Point | None,
         weight: float,
         shows_each_pivot: bool,
     ) -> None:
-        self._point, self._weight, model = start, weight, scaled.model
+        self._model = model = scaled.model
+        self._point, self._weight = start, weight
         self._working, rows = WorkingSet(form, model, start), model.m + model.n
         self._pivots_left = _PIVOTS * rows
         self._in_a_step = 1 if shows_each_pivot else 1 + int(UNINTERRUPTED / (rows * model.n))
@@ -46,7 +47,7 @@ class DualActiveSet:
         return Progress(residuals, self._weight, is_solved, rays, steps=made)
 
     def point(self) -> Point:
-        return self._point
+        return self._point or self._model.origin()
 
     def variables(self) -> Vector:
-        return self._point.x.copy()
+        return self.point().x.copy()
