@@ -141,6 +141,16 @@ def test_a_point_that_comes_with_a_proved_conflict_does_not_excuse_it(seed):
     assert solve(case.problem, algorithm="rapdhg").status == case.status == "infeasible"
 
 
+@pytest.mark.parametrize("seed", [4516, 9844, 13063, 20602, 31123, 33073, 98707, 128659])
+def test_a_huge_variable_hides_no_conflict_among_the_others(seed):
+    """Curvature that ignores the units makes one variable's scale huge."""
+    case = case_of(seed, chance=0.6)
+    diagonal = case.problem.Q.diagonal()
+    ridge = 10.0 ** -(seed // 3 % 8) * np.where(diagonal, diagonal, 1.0)
+    result = solve(replace(case.problem, Q=case.problem.Q + np.diag(ridge)))
+    assert result.status == case.status == "infeasible"
+
+
 @pytest.mark.parametrize("seed", [55, 100, 583])
 def test_company_hides_no_conflict_far_from_the_origin(seed):
     """Neither its zero bounds nor an empty row may pass for a sign that the origin is natural."""

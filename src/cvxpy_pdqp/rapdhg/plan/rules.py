@@ -47,7 +47,7 @@ def next_stage(
         stage = _seek_balance(Task(settings, attempts, costs), costs.rebalancings - 1)
     if stage is None and last.finding in (Finding.NEAR, Finding.PASSED):
         stage = _polish_feasibility(Task(settings, attempts, costs))
-    if stage is None and (last.hidden_conflict or _has_recentred(attempts)):
+    if stage is None and (last.hidden_conflict or _has_met_rounding(attempts)):
         stage = _seek_hidden_conflict(Task(settings, attempts, costs))
     if stage is None and last.is_pulled_by_shift:
         taken = sum(attempt.stage.method is Method.CENTRE_SHIFT for attempt in attempts)
@@ -91,8 +91,16 @@ def _within_task(settings: Settings, attempts: Sequence[Attempt], costs: CostMod
     )
 
 
-def _has_recentred(attempts: Sequence[Attempt]) -> bool:
-    return Method.RECENTRE in [attempt.stage.method for attempt in attempts]
+def _has_met_rounding(attempts: Sequence[Attempt]) -> bool:
+    """Whether the origin had to move, or pivots that are exact in theory have fallen short."""
+    for attempt in attempts:
+        method = attempt.stage.method
+        if method is Method.RECENTRE:
+            return True
+        has_fallen_short = attempt.steps and attempt.finding < attempt.stage.goal
+        if has_fallen_short and method is Method.DUAL_ACTIVE_SET:
+            return attempts[-1].finding >= Finding.NEAR
+    return False
 
 
 def _is_polished(attempt: Attempt) -> bool:

@@ -72,11 +72,13 @@ class PhaseOneRunner(_PivotRunner):
     """Pivots for a Farkas vector alone. It begins near zero, since a bound may be far away.
 
     Every conflict has a limit that x = 0 breaks, so those limits set the unit of its tolerances.
+    The objective has no say in its scaling.
     """
 
     def run(self, stage: Stage, start: Start) -> Report:
-        model, sizes = self.scaled.model, typical_sizes(self.scaled, of_broken_limits=True)
-        frame = self.scaled.with_vectors(model.replaced(c=np.zeros(model.n)))
+        model, n = self.scaled.model, self.scaled.model.n
+        frame = scaled_as_it_is(model.replaced(Q=empty_rows(n, n), c=np.zeros(n)))
+        sizes = typical_sizes(frame, of_broken_limits=True)
         point = model.origin()._replace(x=model.clipped(np.zeros(model.n)))
         method = Vertex(frame, point, start.weight, sizes, stage.budget, self.monitor.out_of_time)
         method.skip_pushes()  # a push takes a variable to its bound, however far away that is

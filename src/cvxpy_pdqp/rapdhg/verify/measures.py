@@ -132,6 +132,7 @@ class Measures:
         """The largest violation of a constraint over its terms and its block's extent.
 
         The terms count only up to that extent. Beyond it they come from a limit that need not bind.
+        A limit that is not zero needs no extent, which one huge variable could make too lenient.
         """
         at, most = self.scales, 0.0
         for k in range(self.model.cones.count if with_cones else 0):
@@ -143,7 +144,10 @@ class Measures:
                 continue
             if not (at.is_residue(of.limit, of.block, of.unit) and of.slack >= -fabs(of.limit)):
                 least = at.extent[of.block] * of.unit + _TINY
-                most = larger(most, -of.slack / (min(self.terms(place), least) + least))
+                size = min(self.terms(place), least) + least
+                if not at.is_residue(of.limit, of.block, of.unit):
+                    size = min(size, self.terms(place) + fabs(of.limit))
+                most = larger(most, -of.slack / size)
         return self.model.worst(most)
 
     def hidden_conflict(self) -> float:
