@@ -41,6 +41,16 @@ def test_a_broken_package_does_not_break_a_host():
     assert python("-c", program) == "imported\n"
 
 
+def test_a_solve_imports_only_the_methods_that_it_uses():
+    program = """
+import sys
+from cvxpy_pdqp import QuadraticProgram, Solver
+print(Solver(QuadraticProgram([[2, 1], [1, 2]], [1, -1], lb=0)).solve().status)
+print(*{name.split(".")[3] for name in sys.modules if ".rapdhg.methods." in name} - {"protocol"})
+"""
+    assert python("-c", program).split() == ["optimal", "dual"]
+
+
 def test_a_small_solve_imports_no_host_and_no_extra():
     extras = "{'cupy', 'mpi4py', 'matplotlib', 'tqdm', 'cvxpy', 'qpsolvers'}"
     printed = python("-c", f"import sys; {SOLVE}; print(r.backend, {extras} & set(sys.modules))")

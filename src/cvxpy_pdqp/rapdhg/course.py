@@ -34,7 +34,7 @@ _RUNNERS = {
     Method.ELASTIC: ("elastic", "ElasticRunner"),
     Method.ACTIVE_SET: ("newton", "ActiveSetRunner"),
     Method.RECENTRE: ("recentre", "RecentreRunner"),
-    Method.DUAL_ACTIVE_SET: ("pivots", "DualActiveSetRunner"),
+    Method.DUAL_ACTIVE_SET: ("dual", "DualActiveSetRunner"),
     Method.SIMPLEX: ("pivots", "SimplexRunner"),
     Method.PHASE_ONE: ("pivots", "PhaseOneRunner"),
     Method.SEEK_RAY: ("pivots", "RaySeeker"),

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
 from cvxpy_pdqp.rapdhg.model import Point, as_model
-from cvxpy_pdqp.rapdhg.prepare.fixpoint import prospects
+from cvxpy_pdqp.rapdhg.prepare.fixpoint import reduction
 from cvxpy_pdqp.rapdhg.prepare.fixpoint.reduction import Fixpoint
 from cvxpy_pdqp.rapdhg.verify.certificates import is_descent_ray, is_farkas_ray
 from cvxpy_pdqp.rapdhg.verify.sums import recompute_residuals
@@ -110,7 +110,7 @@ def test_each_reduction_maps_solutions_and_certificates_back(name, seed, kind):
 
 @pytest.fixture
 def at_any_size(monkeypatch):
-    monkeypatch.setattr(prospects, "_TOO_FEW_ENTRIES", -1)
+    monkeypatch.setattr(reduction, "_TOO_FEW_ENTRIES", -1)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from benchmarks.families import case_of
 from benchmarks.statuses import RIGHT, finding
 from cvxpy_pdqp import QuadraticProgram, Settings, Solver, solve
 from cvxpy_pdqp.rapdhg.model import Point, as_model
-from cvxpy_pdqp.rapdhg.prepare.fixpoint import prospects
+from cvxpy_pdqp.rapdhg.prepare.fixpoint import reduction
 from cvxpy_pdqp.rapdhg.prepare.setup import Setup
 from cvxpy_pdqp.rapdhg.verify import evidence
 from cvxpy_pdqp.rapdhg.verify.optimality import grade_of
@@ -36,7 +36,7 @@ def grade_on(problem, point):
         return scaled, grade_of(scaled, point, Settings())
 
 
-@pytest.mark.parametrize("too_few", [prospects._TOO_FEW_ENTRIES, -1], ids=["tiny", "presolved"])
+@pytest.mark.parametrize("too_few", [reduction._TOO_FEW_ENTRIES, -1], ids=["tiny", "presolved"])
 @settings(max_examples=300)
 @given(st.integers(0, 10**6))
 @example(6851)  # a descent of one unit, beside multipliers that are not unique
@@ -57,7 +57,7 @@ def grade_on(problem, point):
 def test_each_status_is_right_and_holds_in_exact_arithmetic(too_few, seed):
     case = case_of(seed)
     with (
-        patch.object(prospects, "_TOO_FEW_ENTRIES", too_few),
+        patch.object(reduction, "_TOO_FEW_ENTRIES", too_few),
         patch.object(evidence, "grade_of", wraps=grade_of) as check,
     ):
         result = solve(case.problem)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from ..linalg.arrays import Vector
 from ..model import Model, Point
 from ..settings import Settings
-from .fixpoint.prospects import is_promising
+from .fixpoint.reduction import Fixpoint, is_promising
 from .structure import Structure
 
 if TYPE_CHECKING:
@@ -56,8 +56,6 @@ class Presolved:
         if model.cones:
             self._reduce_cones(settings.polish)
         if not self.reduced.cones and is_promising(self.reduced, settings.polish):
-            from .fixpoint.reduction import Fixpoint
-
             found = Fixpoint(self.reduced, must_stop)
             if found.conflict:
                 self.conflict = self.restore(found.conflict, as_ray=True)

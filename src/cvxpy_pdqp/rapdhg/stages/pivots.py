@@ -1,13 +1,11 @@
-"""The stages that pivot: the simplex method, the crossover and the dual active-set method."""
+"""The stages that pivot on a basis: the simplex method and the crossover."""
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..linalg.arrays import dot
-from ..linalg.dense import LARGEST_ORDER
 from ..linalg.inputs import as_matrix
 from ..linalg.rows import empty_rows
-from ..methods.dual.method import DualActiveSet
 from ..methods.protocol import Rays
 from ..methods.vertex.method import Vertex
 from ..model import Model, Point
@@ -16,20 +14,13 @@ from ..prepare.setup import scaled_as_it_is
 from ..prepare.typical import typical_sizes
 from .runner import FINISHED, Report, Runner, Start
 
-# Up to this many rows and variables, a solve that is watched or taught reports every pivot.
-_FEW_ENOUGH_TO_SHOW = 200
-
 
 class _PivotRunner(Runner):
-    @property
-    def is_small(self) -> bool:
-        return self.scaled.model.n + self.scaled.model.m <= _FEW_ENOUGH_TO_SHOW
-
     def vertex_method(self, stage: Stage, point: Point | None, weight: float) -> Vertex:
         sizes, must_stop = typical_sizes(self.scaled), self.monitor.out_of_time
         method = Vertex(self.scaled, point, weight, sizes, stage.budget, must_stop)
         is_shown = self.monitor.is_watched or self.settings.algorithm == "simplex"
-        method.shows_each_pivot = is_shown and self.is_small
+        method.shows_each_pivot = is_shown and self.is_easy_to_follow
         return method
 
     def pivot(self, stage: Stage, method: Vertex) -> Report:
@@ -104,23 +95,4 @@ class RaySeeker(_PivotRunner):
         while not (method.is_finished or method.work >= stage.budget or must_stop()):
             if method.step().is_candidate and dot(model.c, ray := method.point().x) < 0:
                 self.examiner.check_rays(Rays(ray, None))
-        return FINISHED
-
-
-class DualActiveSetRunner(_PivotRunner):
-    def run(self, stage: Stage, start: Start) -> Report:
-        is_chosen, n = self.settings.algorithm == "active_set", self.scaled.model.n
-        form = self.workspace.system.least_distance if n <= LARGEST_ORDER else None
-        if form is None and is_chosen:
-            raise ValueError(
-                f"algorithm='active_set' needs a positive definite Q of at most {LARGEST_ORDER} "
-                "variables; use 'auto' or 'interior'"
-            )
-        if form is not None:
-            each_pivot = is_chosen and self.is_small
-            method = DualActiveSet(self.scaled, form, start.point, start.weight, each_pivot)
-            for progress in self.steps(stage, method, self.scaled):
-                if progress.is_candidate:
-                    self.examiner.check_active_set(self.scaled, method.point(), Finding.ACCURATE)
-            self.keep_if_cut_off(self.scaled, method.point)
         return FINISHED

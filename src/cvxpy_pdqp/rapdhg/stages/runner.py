@@ -13,6 +13,9 @@ from .examiner import Examiner
 from .steps import steps_of
 from .workspace import Workspace
 
+# Up to this many rows and variables, a solve that is watched or taught reports every pivot.
+_FEW_ENOUGH_TO_SHOW = 200
+
 
 class Start(NamedTuple):
     """A point in a frame, which is the reduced model or that with its origin moved.
@@ -44,6 +47,10 @@ class Runner:
         self.workspace, self.examiner = workspace, examiner
         self.monitor, self.settings = monitor, examiner.evidence.settings
         self.scaled = workspace.setup.scaled
+
+    @property
+    def is_easy_to_follow(self) -> bool:
+        return self.scaled.model.n + self.scaled.model.m <= _FEW_ENOUGH_TO_SHOW
 
     def run(self, stage: Stage, start: Start) -> Report:
         """Raises TimeoutError if the time is up within a step."""
