@@ -16,6 +16,7 @@ class DualActiveSetRunner(Runner):
                 "variables; use 'auto' or 'interior'"
             )
         if form is not None:
+            self.examiner.is_definite = True
             each_pivot = is_chosen and self.is_easy_to_follow
             method = DualActiveSet(self.scaled, form, start.point, start.weight, each_pivot)
             for progress in self.steps(stage, method, self.scaled):

@@ -27,6 +27,7 @@ class Examiner:
         broken_limits: The loose limits that a point has broken, or a ray has met.
         far_point: Where that ray meets the first of them.
         cleaned: The model without the residue that the evidence rests on.
+        is_definite: Whether a factor has shown Q to be, so that there is no ray of descent.
     """
 
     def __init__(self, workspace: Workspace, evidence: Evidence) -> None:
@@ -44,7 +45,7 @@ class Examiner:
         self.broken_limits: Mask | None = None
         self.far_point: Vector | None = None
         self.cleaned: Model | None = None
-        self._quality = Finding.NOTHING
+        self._quality, self.is_definite = Finding.NOTHING, False
         self._take_stock()
 
     def _take_stock(self) -> None:
@@ -166,7 +167,8 @@ class Examiner:
             return at_best
         if at_best is Finding.VERTEX:
             return Finding.STRAINED_VERTEX if grade.is_strained(self._tolerance) else at_best
-        return at_best if grade.is_accurate(self._tolerance) else Finding.PASSED
+        is_open = not self.is_definite and grade.may_descend(self._tolerance)
+        return at_best if grade.is_accurate(self._tolerance) and not is_open else Finding.PASSED
 
     def _meets_loose_limit(self, ray: Vector) -> bool:
         model = self.evidence.model

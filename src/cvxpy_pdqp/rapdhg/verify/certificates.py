@@ -23,8 +23,12 @@ EXACT = 1e-12
 _SAFETY = 10
 # The last place of a number in single precision, relatively.
 _SINGLE_PRECISION = 2.0**-23
-# A number with no more significant bits has been written down exactly.
-_SHORT = 44
+# Costs that were computed with cancellation may be off by this share: in double precision, and in
+# single.
+_CANCELLED, _CANCELLED_SINGLE = 1e-7, 1e-4
+# A number with no more significant bits has been written down exactly: in double precision, and in
+# single.
+_SHORT, _SHORT_SINGLE = 44, 20
 # A certificate is in a cone if a change of its entries by this share could bring it there.
 _BOUNDARY = 1e-14
 _LAST_BITS = 2 * np.finfo(float).eps
@@ -106,9 +110,9 @@ def _are_exact(space: Space, limits: Vector, entries: Vector) -> bool:
     return are_short(space, numbers) and space.any(np.frexp(limits)[0] * 2.0**24 % 1 != 0)
 
 
-def are_short(space: Space, numbers: Vector) -> bool:
-    """Whether the last bits of each are zero."""
-    return space.all(np.frexp(numbers)[0] * 2.0**_SHORT % 1 == 0)
+def are_short(space: Space, numbers: Vector, bits: int = _SHORT) -> bool:
+    """Whether each has no more significant bits."""
+    return space.all(np.frexp(numbers)[0] * 2.0**bits % 1 == 0)
 
 
 def is_farkas_ray(model: Model, ray: Point) -> bool:
@@ -134,6 +138,24 @@ def is_descent_ray(model: Model, ray: Vector) -> bool:
         and model.rows.all(_is_firmly_in(model, in_cones, False))
         and columns.all(_is_flat(model, ray))
     )
+
+
+def is_slight_descent(model: Model, ray: Vector) -> bool:
+    """Whether the ray meets rounded numbers, and their rounding could explain its fall."""
+    share, moves = descent_share(model, ray, np.zeros(model.n)), ray != 0
+    if share > _CANCELLED_SINGLE:
+        return False
+    of_Q, of_A = (each.data[moves[each.indices]] for each in (model.Q_rows, model.A_rows))
+    numbers = np.concatenate((model.c[moves], of_Q, of_A))
+    if are_short(model.rows, numbers, 24) and not are_short(model.rows, of_Q, _SHORT_SINGLE):
+        return True
+    return share <= _CANCELLED and not are_short(model.rows, numbers)
+
+
+def descent_share(model: Model, ray: Vector, x: Vector) -> float:
+    """The fall along the ray, over the terms of (Qx + c)'d."""
+    terms = np.abs(model.c) + model.Q_rows.times(np.abs(x), Entries.ABS)
+    return -model.columns.dot(model.c, ray) / model.columns.dot(terms, np.abs(ray))
 
 
 def _relative_error(space: Space, residual: Vector, terms: Vector) -> float:

@@ -14,7 +14,7 @@ from ..model import Model, Point
 from ..prepare.convexity import raised
 from ..prepare.scaled import ScaledModel
 from ..settings import Settings
-from .certificates import Conflict, is_descent_ray
+from .certificates import EXACT, Conflict, descent_share, is_descent_ray, is_slight_descent
 from .measures import Measures
 from .optimality import Grade, grade_of
 from .scales import LARGEST_LIMIT, Scales
@@ -42,6 +42,7 @@ class Evidence:
         is_infeasible: Whether that conflict is more than the rounding of the data.
         feasible_x: A point that meets the constraints closely in spite of a slight conflict.
         ray: A ray of descent.
+        rival: A point that is nearly optimal if that ray's slight descent is only rounding.
         hidden_conflict: The largest conflict that the optimum may hide, relative to its limits.
     """
 
@@ -54,6 +55,7 @@ class Evidence:
         self.conflict: Conflict | None = None
         self.feasible_x: Vector | None = None
         self.ray: Vector | None = None
+        self.rival: Grade | None = None
         self.hidden_conflict = 0.0
         self.turn: Turn | None = None
         self.centre: Vector | float = parent.centre if parent else 0.0
@@ -133,8 +135,19 @@ class Evidence:
         self.conflict, self.is_infeasible = conflict, not conflict.is_slight
 
     def add_ray(self, ray: Vector) -> None:
-        if is_descent_ray(self.model, ray):
+        """A slight descent proves nothing, but it casts doubt on a point unless it is far slighter.
+
+        The normal equations of dependent columns have such rays, since their c is in the range of
+        their Q only up to rounding.
+        """
+        model, best = self.model, self.best
+        if not is_descent_ray(model, ray):
+            return
+        near = best if best and (best.passes or best.is_near(self.settings)) else None
+        if not is_slight_descent(model, ray):
             self.ray = ray
+        elif near and descent_share(model, ray, near.measures.point.x) > EXACT:
+            self.ray, self.rival = ray, near
 
     def weigh_conflict(self, scaled: ScaledModel, x: Vector) -> None:
         """Decide at a nearly feasible point whether the slight conflict is only rounding.

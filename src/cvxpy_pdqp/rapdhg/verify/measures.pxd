@@ -18,6 +18,7 @@ cdef class Measures:
     cdef double* row_terms
     cdef unsigned char* is_coupled
 
+    cdef double dual_error(self, double tolerance) except? -1
     cpdef double entrywise_error(self, double tolerance) except? -1
     cpdef double primal_error(self, double tolerance, bint with_multipliers=*) except? -1
     cpdef double relative_violation(self, bint with_cones=*) except? -1

@@ -55,11 +55,15 @@ class Measures:
 
     def entrywise_error(self, tolerance: float) -> float:
         """The largest of any constraint, and of any entry of Qx + c + A'y + z."""
+        return larger(self.primal_error(tolerance, True), self.dual_error(tolerance))
+
+    def dual_error(self, tolerance: float) -> float:
+        """The largest of any entry of Qx + c + A'y + z."""
         most, stationarity = 0.0, self.scales.sums.stationarity
         for j in range(self.model.n):
             allowed = tolerance * self.column_size(j) + self.column_rounding(j)
             most = larger(most, fabs(stationarity[j]) / allowed)
-        return self.model.worst(larger(self.primal_error(tolerance, True), most))
+        return self.model.worst(most)
 
     def primal_error(self, tolerance: float, with_multipliers: Flag = False) -> float:
         """The largest of any constraint.

@@ -12,6 +12,7 @@ from cython.cimports.native import Flag, dot, floats, larger
 
 from ..linalg.arrays import RESIDUE
 from ..settings import Settings
+from .certificates import are_short
 from .measures import FLOOR
 from .rank import fit_error
 from .scales import DUAL, ROUNDING
@@ -64,6 +65,17 @@ class Grade:
     def is_accurate(self, tolerance: float) -> bool:
         is_firm: Flag = self.passes and not self.is_strained(tolerance)
         return is_firm and self.strict_error(_ACCURATE * tolerance) <= 1
+
+    def may_descend(self, tolerance: float) -> bool:
+        """Whether its stationarity leaves room for a slight ray of descent.
+
+        Only exact costs are asked. With rounded ones, as in least squares of dependent columns,
+        such a ray would be their rounding.
+        """
+        measures, model = self.measures, self.measures.model
+        if measures.has_cones or measures.dual_error(_ACCURATE**2 * tolerance) <= 1:
+            return False
+        return are_short(model.columns, model.c)
 
     def is_near(self, settings: Settings) -> bool:
         """Whether the residuals are small, if only beside terms that may cancel.

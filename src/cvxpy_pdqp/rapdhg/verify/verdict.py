@@ -34,6 +34,10 @@ _ILL_CONDITIONED = (
     "the problem is too ill-conditioned, as high powers, long chains of differences and huge "
     "weights make it; centre and scale the data, or loosen eps"
 )
+_SLIGHT_DESCENT = (
+    "the objective falls along a ray, but so slowly that this may be the rounding of the data; "
+    "centre the data, drop dependent columns, or bound x"
+)
 _NO_SOLUTION = (
     "or else the problem has no solution and no certificate: x may have to grow without bound, as "
     "in max log(x), or the constraints be met only in a limit, as exp(x) <= 0 is"
@@ -189,6 +193,8 @@ def _with_feasibility(found: Verdict, parent: Evidence, limit: Status | None) ->
         if found.status == Status.OPTIMAL:
             parent.hidden_conflict = 0.0
         return _on_its_model(parent, limit)
+    if parent.rival is not None:
+        return _at(parent.rival, Status.OPTIMAL_INACCURATE, _SLIGHT_DESCENT)
     if found.status == Status.OPTIMAL:
         return Verdict(Status.UNBOUNDED, found.point, objective=-math.inf, ray=parent.ray)
     cause = "the problem is either infeasible or unbounded"
