@@ -187,3 +187,14 @@ def test_a_far_point_that_misses_a_constraint_is_not_optimal_by_itself():
     assert grade.passes
     assert verdict.status == "optimal_inaccurate"
     assert "hide a conflict" in verdict.cause
+
+
+@pytest.mark.parametrize("seed", [338, 874, 1233, 1726, 2038])
+def test_an_accurate_point_wins_over_one_that_only_passes(seed):
+    """One huge column makes the rows nearly parallel, so a point can pass and ignore one."""
+    rng = np.random.default_rng(seed)
+    A = np.c_[np.ones(5), rng.dirichlet(np.ones(5), 5), rng.uniform(1e4, 1e6, 5)]
+    b = A @ rng.normal(size=7)
+    result = solve(QuadraticProgram(np.eye(7), np.zeros(7), A, b, num_equalities=5))
+    assert result.status == "optimal"
+    np.testing.assert_allclose(result.x, np.linalg.lstsq(A, b)[0], atol=1e-4)

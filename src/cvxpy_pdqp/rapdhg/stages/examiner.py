@@ -144,13 +144,17 @@ class Examiner:
             )
         had_optimum = evidence.has_optimum
         grade = evidence.add_point(self._tested, restored, tail, is_polished, is_vertex)
-        if self.nearest is None or grade.is_better_than(self.nearest[0]):
+        quality = self._quality_of(grade, at_best)
+        # An error near 1 may be all rounding, so it cannot tell an accurate point from another.
+        is_first_accurate = self._quality < quality == Finding.ACCURATE
+        if is_first_accurate and evidence.best is not grade:
+            evidence.keep_as_best(grade)
+        if is_first_accurate or self.nearest is None or grade.is_better_than(self.nearest[0]):
             self.nearest = grade, reduced
         if evidence.conflict:
             evidence.weigh_conflict(self._tested, restored.x)
         elif grade.passes and not had_optimum:
             self.cleaned = cleaned_model(evidence)
-        quality = self._quality_of(grade, at_best)
         self._quality = max(self._quality, quality)
         self._take_stock()
         return quality

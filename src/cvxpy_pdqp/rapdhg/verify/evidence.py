@@ -123,13 +123,16 @@ class Evidence:
         """`scaled` is the model with its units. A vertex that passes wins over any other point."""
         grade = grade_of(scaled, point, self.settings, tail, is_polished, is_vertex)
         if grade.is_better_than(self.best) or (is_vertex and grade.passes):
-            self.best = grade
-            if grade.passes and self.settings.criterion == "strict":
-                self.hidden_conflict = grade.measures.hidden_conflict()
+            self.keep_as_best(grade)
         is_lower = self.lowest is None or grade.objective < self.lowest.objective
         if is_lower and not grade.passes and grade.measures.relative_violation() <= RESIDUE:
             self.lowest = grade
         return grade
+
+    def keep_as_best(self, grade: Grade) -> None:
+        self.best = grade
+        if grade.passes and self.settings.criterion == "strict":
+            self.hidden_conflict = grade.measures.hidden_conflict()
 
     def add_conflict(self, conflict: Conflict) -> None:
         self.conflict, self.is_infeasible = conflict, not conflict.is_slight
