@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from cvxpy_pdqp import QuadraticProgram, Solver, solve
 from cvxpy_pdqp.rapdhg.linalg import blas, team
@@ -101,10 +101,23 @@ def test_overlapping_solves_each_hold_blas_and_give_it_back(monkeypatch, kind):
 
 def test_each_member_of_a_team_holds_its_own_blas(monkeypatch):
     library, together = LimitOfEachThread(), threading.Barrier(2)
-    monkeypatch.setattr(blas, "_libraries", lambda: [library])
-    with blas.single_threaded_blas():
+    monkeypatch.setattr(blas, "_libraries_of_scipy", lambda: [library])
+    with blas.single_threaded_scipy(np.inf):
         seen = team.map_in_team(2, lambda _: (together.wait(), library.threads)[1], [0, 1])
     assert seen == [1, 1]
+
+
+def test_the_kernels_leave_the_blas_in_numpys_wheel_alone():
+    def limits():
+        found = (each for each in threadpool_info() if each["user_api"] == "blas")
+        return {each["filepath"]: each["num_threads"] for each in found}
+
+    with threadpool_limits(2, "blas"):
+        before = limits()
+        with blas.single_threaded_scipy(np.inf):
+            during = limits()
+    ours = {each.filepath for each in blas._libraries()}
+    assert all(during[path] == (before[path] if "numpy.libs" in path else 1) for path in ours)
 
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")

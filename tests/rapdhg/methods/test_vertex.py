@@ -99,7 +99,7 @@ def dense_factors(monkeypatch):
     """The multiply-adds of each dense elimination within a basis."""
     found = []
     monkeypatch.setattr(
-        markowitz, "single_threaded_blas", lambda work: nullcontext(found.append(work))
+        markowitz, "single_threaded_scipy", lambda work: nullcontext(found.append(work))
     )
     return found
 

@@ -15,7 +15,7 @@ from cython.cimports.native import Flag, FloatPointer, Size, dot, fill, floats
 from cython.cimports.scipy.linalg.cython_blas import dtrmm
 from cython.cimports.scipy.linalg.cython_lapack import dtrtri
 
-from ..linalg.blas import single_threaded_blas
+from ..linalg.blas import single_threaded_scipy
 
 # A pivot below this share of its diagonal entry leaves too few digits in the normals.
 _LEAST_PIVOT = cython.declare(cython.double, 1e-8)
@@ -38,7 +38,7 @@ def least_distance_form(model: Model) -> Any:
     model.A_rows.scatter(form.normals, n)
     model.Q_rows.scatter(form.normals + m * n, n)
     is_definite: Flag
-    with single_threaded_blas(n * n * (m + n) / 2.0), cython.nogil:
+    with single_threaded_scipy(n * n * (m + n) / 2.0), cython.nogil:
         is_definite = _transform(form.normals, m, n, diagonal)
         for i in range(m + n if is_definite else 0):
             row = form.normals + i * n

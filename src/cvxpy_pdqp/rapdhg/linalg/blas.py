@@ -11,6 +11,7 @@ import math
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cache
+from pathlib import Path
 from threading import RLock, Thread
 from typing import Any
 
@@ -28,22 +29,34 @@ _lowered: list[tuple[Any, int]] = []
 
 def single_threaded_blas(work: float = math.inf) -> AbstractContextManager[None]:
     """Hold BLAS to one thread, for calls of at most `work` multiply-adds."""
-    return _held() if work > NEVER_THREADED else NO_CONTEXT
+    return _held(_libraries()) if work > NEVER_THREADED else NO_CONTEXT
+
+
+def single_threaded_scipy(work: float) -> AbstractContextManager[None]:
+    """Likewise, for code that calls only SciPy's BLAS, as the kernels do.
+
+    NumPy's wheel has a second one. In a forked process, to set its limit would start its threads,
+    and they spin for a tenth of a second.
+    """
+    return _held(_libraries_of_scipy()) if work > NEVER_THREADED else NO_CONTEXT
 
 
 def held_if_others_are() -> AbstractContextManager[None]:
-    """For a thread that helps another, and does not inherit its limit."""
-    return _held() if _holders else NO_CONTEXT
+    """For a thread that helps another, and does not inherit its limit.
+
+    The BLAS in NumPy's wheel has one limit for the whole process, so it needs nothing here.
+    """
+    return _held(_libraries_of_scipy()) if _holders else NO_CONTEXT
 
 
 @contextmanager
-def _held() -> Iterator[None]:
+def _held(libraries: list[Any]) -> Iterator[None]:
     global _holders
     own: list[tuple[Any, int]] = []
     try:
         with _lock:
             _holders += 1
-            for library in _libraries():
+            for library in libraries:
                 if (threads := library.get_num_threads()) > 1:
                     (_lowered if _is_process_wide(library) else own).append((library, threads))
                     _set_threads(library, 1)
@@ -80,3 +93,8 @@ def _libraries() -> list[Any]:
     from threadpoolctl import ThreadpoolController
 
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+@cache
+def _libraries_of_scipy() -> list[Any]:
+    return [each for each in _libraries() if Path(each.filepath).parent.name != "numpy.libs"]

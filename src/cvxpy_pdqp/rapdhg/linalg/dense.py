@@ -11,7 +11,7 @@ from cython.cimports.native import Flag, FloatPointer, Size, flags, floats
 from cython.cimports.scipy.linalg.cython_lapack import dpotrf
 
 from .arrays import RESIDUE
-from .blas import single_threaded_blas
+from .blas import single_threaded_scipy
 
 # The largest order of a dense factor: 200 MB, and about a second.
 LARGEST_ORDER = 5000
@@ -79,6 +79,6 @@ def _has_factor(matrix: Rows, shift: FloatPointer) -> Flag:
         if is_coupled[i]:
             dense[names[i] * (n + 1)] += shift[i]
     is_definite: Flag
-    with single_threaded_blas(n * n * n / 6.0), cython.nogil:
+    with single_threaded_scipy(n * n * n / 6.0), cython.nogil:
         is_definite = cholesky(dense, n)
     return is_definite

@@ -11,7 +11,7 @@ from scipy.linalg.lapack import dpotrf
 
 from .arrange import dense_columns
 from .arrays import Indices, Matrix, Vector
-from .blas import NEVER_THREADED, single_threaded_blas
+from .blas import NEVER_THREADED, single_threaded_scipy
 from .costs import BLAS_SPEED, UNINTERRUPTED
 from .csr import kernel_parts, row_lengths
 from .gram_kernel import add_outer_products
@@ -111,7 +111,7 @@ class GramFactor:
             part.ravel()[:: diagonal.size + 1] += diagonal
             return part.T
 
-        with single_threaded_blas(self._order**2 * max(self._order / 3, self._rows_at_once) / 2):
+        with single_threaded_scipy(self._order**2 * max(self._order / 3, self._rows_at_once) / 2):
             self._factor = Cholesky(matrix)
 
     def solve(self, rhs: Vector) -> Vector:

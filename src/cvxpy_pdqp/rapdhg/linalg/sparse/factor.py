@@ -10,7 +10,7 @@ from cython.cimports.cvxpy_pdqp.rapdhg.linalg.sparse.kernels import Ldl, Workspa
 from cython.cimports.native import Flag, FloatPointer, Size
 
 from ..arrays import Indices, Vector
-from ..blas import single_threaded_blas
+from ..blas import single_threaded_scipy
 from ..costs import BLAS_SPEED, UNINTERRUPTED
 from ..team import run_team
 from .supernodes import Layout, lay_out, list_tasks
@@ -62,7 +62,7 @@ class SparseFactor(CompiledFactor):
         self, diagonal: FloatPointer, floors: FloatPointer, must_stop: object
     ) -> cython.int:
         self.ldl.begin(diagonal, floors)
-        with single_threaded_blas(self.work_for_blas):
+        with single_threaded_scipy(self.work_for_blas):
             if self.batches:
                 self._factorise_in_team(must_stop)
             else:

@@ -14,7 +14,7 @@ from cython.cimports.cvxpy_pdqp.rapdhg.linalg.watch import Watch
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.native import Flag, Size
 
-from ..blas import single_threaded_blas
+from ..blas import single_threaded_scipy
 from ..costs import BLAS_SPEED
 from ..machine import has_room
 
@@ -287,7 +287,7 @@ class Markowitz:
         if self.work + work > most_work or not has_room(_DENSE_BYTES * size):
             return False
         dense = Panels(self.height, self.width)
-        with single_threaded_blas(multiply_adds), cython.nogil:
+        with single_threaded_scipy(multiply_adds), cython.nogil:
             self.gather_nucleus(dense)
             while dense.last < dense.width and not self.watch.says_stop(self.work):
                 dense.advance(self.least_pivot)
