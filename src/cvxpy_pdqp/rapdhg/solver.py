@@ -5,6 +5,7 @@ status.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from time import perf_counter
@@ -119,10 +120,8 @@ class Solver:
             must_stop = set_up_deadline(self.settings, self._ranks, began)
             model, self._is_convex = self._checked(model, True, must_stop)
             self._workspace = Workspace(model, self.settings, self._depth(model))
-            try:  # noqa: SIM105 (`suppress` shows in a small solve)
+            with suppress(TimeoutError):  # the next solve will begin again
                 self._workspace.prepare(must_stop)
-            except TimeoutError:
-                pass  # the next solve will begin again
         self._setup_time = perf_counter() - began
 
     def __getstate__(self) -> dict[str, Any]:

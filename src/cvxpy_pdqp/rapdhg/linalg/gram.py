@@ -84,10 +84,10 @@ class GramFactor:
         self._places[columns] = np.arange(columns.size)
         is_small = _dense_cost(V.shape[0], columns.size) < _WORTH_A_KERNEL
         self._dense = dense_columns(V, columns) if is_small else None
-        self._rows_at_once = max(V.shape[0], 1)
+        # A row costs order²/2 multiply-adds, so BLAS adds this many without threads.
         unthreaded = int(2 * NEVER_THREADED / max(columns.size, 1) ** 2)
-        if is_small and V.shape[0] <= _SMALL_PRODUCTS * unthreaded:
-            self._rows_at_once = min(self._rows_at_once, max(unthreaded, 1))
+        is_cut = is_small and unthreaded < V.shape[0] <= _SMALL_PRODUCTS * unthreaded
+        self._rows_at_once = unthreaded if is_cut else max(V.shape[0], 1)
         self._clear()
 
     def _clear(self) -> None:
