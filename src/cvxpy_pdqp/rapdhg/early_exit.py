@@ -23,7 +23,7 @@ from .verify.verdict import verdict_of
 
 
 class EarlyExit:
-    """It keeps the factor and the scaling for as long as the models share their matrices."""
+    """Solves models in turn, and keeps the factor and the scaling while they share matrices."""
 
     _structure: Structure | None = None
     _scaled: ScaledModel | None = None

@@ -152,8 +152,8 @@ def with_later_history(
     make_history: Callable[[], tuple[Check, ...]], **other_fields: Any
 ) -> Result:
     """A result whose history is made when it is first read."""
-    result, other_fields["_make_history"] = object.__new__(Result), make_history
-    object.__setattr__(result, "__dict__", other_fields)
+    result = object.__new__(Result)
+    vars(result).update(other_fields, _make_history=make_history)
     return result
 
 

@@ -72,7 +72,7 @@ def solve(
 
 
 def solve_once(model: Model, settings: Settings, x0: Any, y0: Any, began: float) -> Result:
-    """For a model whose checks `began` at that time. NumPy's warnings must be off."""
+    """Solve a model that is not kept. Its checks `began` then, and NumPy's warnings must be off."""
     if may_leave_early(settings, model):
         start, checked = _given_start(model, x0, y0), perf_counter() - began
         if result := _early_exit()(settings).solve(model, start, checked):
@@ -265,7 +265,7 @@ class Solver:
         self._last = self._workspace.weight = None
 
     def _checked_settings(self, options: dict[str, Any], base: Settings | None) -> Settings:
-        settings = base if type(base) is Settings and not options else settings_from(options, base)
+        settings = settings_from(options, base)
         if self._ranks.size == 1:
             return settings
         self._ranks.require_same(**vars(replace(settings, callback=None)))
@@ -339,7 +339,7 @@ class MemberSolver(Solver):
 
 @cache
 def _early_exit() -> "type[EarlyExit]":
-    """Only a solve that takes this way imports its pivots."""
+    """The early exit is imported on first use, since most solves need none of its pivots."""
     from .early_exit import EarlyExit
 
     return EarlyExit

@@ -46,9 +46,9 @@ def test_least_squares_of_dependent_columns(fit, seed):
     np.testing.assert_allclose(data @ x, data @ np.linalg.lstsq(data, target)[0], atol=1e-6)
 
 
-@pytest.mark.parametrize("options", [{"algorithm": "rapdhg"}, {"linear_solver": "cg"}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"algorithm": "rapdhg"}, {"linear_solver": "cg"}], ids=str)
 @pytest.mark.parametrize("seed", range(10))
-def test_the_iteration_finds_no_ray_there(seed, options):
+def test_no_route_finds_a_ray_among_uncentred_features(seed, options):
     data, target = with_all_dummies(seed)
     data[:, 4:] += 2000
     problem = QuadraticProgram(data.T @ data, -data.T @ target)

@@ -18,7 +18,7 @@ from typing import Any
 from .watch import NO_CONTEXT
 
 # OpenBLAS starts no threads for a product or a factor of fewer multiply-adds. To hold it takes
-# 30 µs, and the first look for its libraries 10 ms.
+# 10 µs, and the first look for its libraries 10 ms.
 NEVER_THREADED = 2e5
 
 _lock = RLock()
@@ -33,9 +33,9 @@ def single_threaded_blas(work: float = math.inf) -> AbstractContextManager[None]
 
 
 def single_threaded_scipy(work: float) -> AbstractContextManager[None]:
-    """Likewise, for code that calls only SciPy's BLAS, as the kernels do.
+    """Hold only SciPy's BLAS to one thread, for code that calls no other, as the kernels do.
 
-    NumPy's wheel has a second one. In a forked process, to set its limit would start its threads,
+    NumPy's wheel has a second BLAS. In a forked process, to set its limit would start its threads,
     and they spin for a tenth of a second.
     """
     return _held(_libraries_of_scipy()) if work > NEVER_THREADED else NO_CONTEXT

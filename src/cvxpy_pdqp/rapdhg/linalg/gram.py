@@ -30,7 +30,8 @@ _CHUNK_ENTRIES = 2**19
 _BAND_ENTRIES = 2**18
 # Each band is one more pass over the rows, which pays for each such part of a row's length.
 _LENGTH_PER_BAND = 10
-# Up to this many products that are too small for threads take less time than to hold BLAS.
+# Up to this many products that are too small for threads take about as long as one with BLAS held,
+# and spare a first solve the look for its libraries.
 _SMALL_PRODUCTS = 8
 # Added to the diagonal, relatively, when rounding has made the matrix indefinite.
 _SHIFTS = (0.0, 1e-14, 1e-11)

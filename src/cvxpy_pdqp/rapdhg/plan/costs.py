@@ -48,7 +48,8 @@ class CostModel(NamedTuple):
 
     # The dual active-set method costs about this share of n²(m + 2n).
     dense_pivot_share: float = 0.4
-    # It is the first method if it costs no more than this, beyond the interior-point steps' solves.
+    # The dual active-set method comes first if it costs at most this much more than the solves of
+    # the interior-point method would.
     small_work: float = 2e6
     # An LP with no more rows times variables goes straight to pivots.
     tiny_lp: int = 20_000

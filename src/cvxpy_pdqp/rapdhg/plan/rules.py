@@ -13,7 +13,7 @@ from ..model import Model
 from ..settings import Settings
 from .costs import COSTS, CostModel
 from .records import Attempt, End, Finding, Method, Stage, Warmth
-from .task import Task
+from .task import Task, allows_factor
 
 _POLISHES = Method.ACTIVE_SET, Method.CROSSOVER
 
@@ -22,7 +22,7 @@ def may_leave_early(settings: Settings, model: Model, costs: CostModel = COSTS) 
     """Whether to try `early_exit`: the first stage would be its pivots, and nobody is watching."""
     if not model.is_curved_throughout or model.has_cones or settings.split_equalities:
         return False
-    if settings.algorithm != "auto" or not settings.polish or settings.linear_solver == "cg":
+    if settings.algorithm != "auto" or not allows_factor(settings):
         return False
     if settings.verbose or settings.progress or settings.callback is not None:
         return False
@@ -92,14 +92,17 @@ def _within_task(settings: Settings, attempts: Sequence[Attempt], costs: CostMod
 
 
 def _has_met_rounding(attempts: Sequence[Attempt]) -> bool:
-    """Whether the origin had to move, or pivots that are exact in theory have fallen short."""
+    """Whether the origin had to move, or the dual active-set method fell short of a near point.
+
+    That method is exact in theory, so either is a sign that rounding may hide a conflict.
+    """
+    is_near = attempts[-1].finding >= Finding.NEAR
     for attempt in attempts:
         method = attempt.stage.method
-        if method is Method.RECENTRE:
+        has_pivoted = method is Method.DUAL_ACTIVE_SET and attempt.steps > 0
+        has_fallen_short = has_pivoted and attempt.finding < attempt.stage.goal
+        if method is Method.RECENTRE or (has_fallen_short and is_near):
             return True
-        has_fallen_short = attempt.steps and attempt.finding < attempt.stage.goal
-        if has_fallen_short and method is Method.DUAL_ACTIVE_SET:
-            return attempts[-1].finding >= Finding.NEAR
     return False
 
 

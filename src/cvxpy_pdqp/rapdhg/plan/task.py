@@ -8,6 +8,10 @@ from .costs import CostModel
 from .records import BEGINNINGS, Attempt, End, Finding, Method
 
 
+def allows_factor(settings: Settings) -> bool:
+    return settings.polish and settings.algorithm != "rapdhg" and settings.linear_solver != "cg"
+
+
 class Task:
     """A view of the attempts, from the last one that began a task.
 
@@ -38,7 +42,7 @@ class Task:
         self.last = attempts[-1]
         self.counts, self.finding = self.last.counts, self.last.finding
         is_free = settings.polish and settings.algorithm != "rapdhg"
-        self.may_factorise = is_free and settings.linear_solver != "cg"
+        self.may_factorise = allows_factor(settings)
         self.may_use_cg = is_free and settings.linear_solver != "direct"
         self.may_use_cg &= not self.counts.has_cones
         self.is_cheap = self.may_factorise and self._has_cheap_factor()

@@ -8,9 +8,10 @@ from .monitor import Monitor
 
 
 def result_of(verdict: Verdict, monitor: Monitor, setup_time: float, backend: str) -> Result:
-    status, (x, y, z), cause, residuals, objective, error, ray, is_polished, is_vertex = verdict
-    if residuals and is_polished:
-        monitor.record_answer(residuals, objective, x)
+    status, cause, residuals = verdict.status, verdict.cause, verdict.residuals
+    x, y, z = verdict.point
+    if residuals and verdict.is_polished:
+        monitor.record_answer(residuals, verdict.objective, x)
     primal, dual, gap = residuals.relative if residuals else (math.nan,) * 3
     return with_later_history(
         monitor.make_history,
@@ -19,10 +20,10 @@ def result_of(verdict: Verdict, monitor: Monitor, setup_time: float, backend: st
         x=x,
         y=y,
         z=z,
-        ray=ray,
-        objective=objective,
-        objective_error=error,
-        is_vertex=is_vertex,
+        ray=verdict.ray,
+        objective=verdict.objective,
+        objective_error=verdict.objective_error,
+        is_vertex=verdict.is_vertex,
         primal_residual=primal,
         dual_residual=dual,
         gap=gap,
@@ -30,7 +31,7 @@ def result_of(verdict: Verdict, monitor: Monitor, setup_time: float, backend: st
         restarts=monitor.restarts,
         newton_steps=monitor.newton_steps,
         steps=monitor.steps,
-        polished=is_polished,
+        polished=verdict.is_polished,
         setup_time=setup_time,
         solve_time=monitor.seconds - setup_time,
         backend=backend,

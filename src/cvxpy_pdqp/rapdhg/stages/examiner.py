@@ -27,7 +27,7 @@ class Examiner:
         broken_limits: The loose limits that a point has broken, or a ray has met.
         far_point: Where that ray meets the first of them.
         cleaned: The model without the residue that the evidence rests on.
-        is_definite: Whether a factor has shown Q to be, so that there is no ray of descent.
+        is_definite: Whether a factor has shown Q to be definite, so that no ray can descend.
     """
 
     def __init__(self, workspace: Workspace, evidence: Evidence) -> None:
@@ -145,7 +145,7 @@ class Examiner:
         had_optimum = evidence.has_optimum
         grade = evidence.add_point(self._tested, restored, tail, is_polished, is_vertex)
         quality = self._quality_of(grade, at_best)
-        # An error near 1 may be all rounding, so it cannot tell an accurate point from another.
+        # An accurate point wins even with the larger error, since that error may be all rounding.
         is_first_accurate = self._quality < quality == Finding.ACCURATE
         if is_first_accurate and evidence.best is not grade:
             evidence.keep_as_best(grade)
@@ -171,8 +171,10 @@ class Examiner:
             return at_best
         if at_best is Finding.VERTEX:
             return Finding.STRAINED_VERTEX if grade.is_strained(self._tolerance) else at_best
-        is_open = not self.is_definite and grade.may_descend(self._tolerance)
-        return at_best if grade.is_accurate(self._tolerance) and not is_open else Finding.PASSED
+        if not grade.is_accurate(self._tolerance):
+            return Finding.PASSED
+        may_descend = not self.is_definite and grade.may_descend(self._tolerance)
+        return Finding.PASSED if may_descend else at_best
 
     def _meets_loose_limit(self, ray: Vector) -> bool:
         model = self.evidence.model

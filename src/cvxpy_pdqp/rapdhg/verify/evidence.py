@@ -138,10 +138,11 @@ class Evidence:
         self.conflict, self.is_infeasible = conflict, not conflict.is_slight
 
     def add_ray(self, ray: Vector) -> None:
-        """A slight descent proves nothing, but it casts doubt on a point unless it is far slighter.
+        """Keep a ray of descent, unless the rounding of the data could explain its fall.
 
         The normal equations of dependent columns have such rays, since their c is in the range of
-        their Q only up to rounding.
+        their Q only up to rounding. One that falls by more than `EXACT` of the gradient's terms at
+        a nearly optimal point is kept with that point as its `rival`, and neither is believed.
         """
         model, best = self.model, self.best
         if not is_descent_ray(model, ray):

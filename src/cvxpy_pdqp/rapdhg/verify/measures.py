@@ -136,7 +136,8 @@ class Measures:
         """The largest violation of a constraint over its terms and its block's extent.
 
         The terms count only up to that extent. Beyond it they come from a limit that need not bind.
-        A limit that is not zero needs no extent, which one huge variable could make too lenient.
+        A constraint whose limit is not zero is held to its own terms and limit if those are less,
+        since one huge variable can inflate the extent.
         """
         at, most = self.scales, 0.0
         for k in range(self.model.cones.count if with_cones else 0):

@@ -59,7 +59,7 @@ class Grade:
         return measures.model.worst(error)
 
     def is_strained(self, tolerance: float) -> Any:
-        """Whether it misses a constraint by more than an accurate point may."""
+        """Whether the point misses a constraint by more than an accurate point may."""
         return self.measures.relative_violation() > larger(_ACCURATE**2 * tolerance, RESIDUE)
 
     def is_accurate(self, tolerance: float) -> bool:
@@ -67,10 +67,10 @@ class Grade:
         return is_firm and self.strict_error(_ACCURATE * tolerance) <= 1
 
     def may_descend(self, tolerance: float) -> bool:
-        """Whether its stationarity leaves room for a slight ray of descent.
+        """Whether the point's dual residual leaves room for a slight ray of descent.
 
-        Only exact costs are asked. With rounded ones, as in least squares of dependent columns,
-        such a ray would be their rounding.
+        That counts only if the costs are exact numbers. Where they are rounded, as in least squares
+        of dependent columns, such a ray would be their rounding.
         """
         measures, model = self.measures, self.measures.model
         if measures.has_cones or measures.dual_error(_ACCURATE**2 * tolerance) <= 1:

@@ -106,10 +106,7 @@ def accurate_sums(model: Model, point: Any, tail: Any = None, threads: Any = 1) 
     rests, further = memory.floats(n), cython.NULL if tail is None else floats(tail, n)
     cuts = model.A_rows.cuts_for(threads)
     parts = [zero_floats(2 * n) for _ in range(len(cuts) - 1)]
-    if len(parts) == 1:
-        _add_rows(sums, cuts, parts, 0)
-    else:
-        run_shares(len(parts), partial(_add_rows, sums, cuts, parts))
+    run_shares(len(parts), partial(_add_rows, sums, cuts, parts))
     copy_floats(model.costs, n, sums.slope)
     with cython.nogil:
         add_product(Q, 0, n, sums.x, sums.slope, rests)
@@ -130,7 +127,6 @@ def accurate_sums(model: Model, point: Any, tail: Any = None, threads: Any = 1) 
     return sums
 
 
-@cython.ccall
 def _add_rows(sums: Sums, cuts: list, parts: list, share: Size) -> None:
     """Write the excess of a share of the rows, and their part of A'y with its rests."""
     first, last = cython.cast(Size, cuts[share]), cython.cast(Size, cuts[share + 1])
